@@ -1,0 +1,70 @@
+import leven from 'leven';
+import { z } from 'zod';
+import { settingsSchema } from './settings.js';
+
+type KeyPath = readonly PropertyKey[];
+
+interface JsonSchema {
+  properties?: Record<string, JsonSchema>;
+  items?: JsonSchema;
+}
+
+/** One line for each mistake: where it is, which key, and what would be right. */
+export function explainIssues(issues: readonly z.core.$ZodIssue[], toml: string): string[] {
+  const at = (path: KeyPath): string => `line ${lineOf(path, toml)}: ${nameOf(path)}`;
+  const unknown = issues.flatMap((issue) =>
+    issue.code === 'unrecognized_keys'
+      ? issue.keys.map((key) => `${at([...issue.path, key])} is not a setting; ${suggest(key, issue.path)}`)
+      : [],
+  );
+  const wrong = issues.flatMap((issue) =>
+    issue.code === 'unrecognized_keys' ? [] : `${at(issue.path)} ${issue.message}`,
+  );
+  return [...unknown, ...wrong];
+}
+
+function nameOf(path: KeyPath): string {
+  return path.filter((part) => typeof part === 'string').join('.');
+}
+
+function keyPathsOf({ properties = {}, items }: JsonSchema): string[][] {
+  if (items) return keyPathsOf(items);
+  return Object.entries(properties).flatMap(([key, inner]) => [
+    [key],
+    ...keyPathsOf(inner).map((rest) => [key, ...rest]),
+  ]);
+}
+
+function suggest(key: string, table: KeyPath): string {
+  const known = keyPathsOf(z.toJSONSchema(settingsSchema, { io: 'input', unrepresentable: 'any' }) as JsonSchema);
+  const siblings = known.filter((path) => nameOf(path.slice(0, -1)) === nameOf(table)).map((path) => path.at(-1) ?? '');
+  const distance = (sibling: string): number => leven(key.toLowerCase(), sibling);
+  const closest = siblings.toSorted((a, b) => distance(a) - distance(b))[0];
+  if (closest && distance(closest) <= Math.max(2, closest.length / 3)) return `did you mean ${closest}?`;
+  const elsewhere = known.find((path) => path.at(-1) === key);
+  if (elsewhere) return `it belongs ${elsewhere.length > 1 ? `under [${elsewhere[0]}]` : 'above the first table'}`;
+  return `the settings here are ${siblings.join(', ')}`;
+}
+
+/** The line that sets the most of `path`. The TOML parser keeps no positions, so the text is scanned. */
+function lineOf(path: KeyPath, toml: string): number {
+  const split = (dotted: string): string[] => dotted.split('.').map((part) => part.trim().replace(/^["']|["']$/g, ''));
+  const repeats = new Map<string, number>();
+  let table: PropertyKey[] = [];
+  let best = { line: 1, depth: 0 };
+  for (const [index, line] of toml.split('\n').entries()) {
+    const [, double, heading] = /^\s*\[(\[)?([^\]]+)\]/.exec(line) ?? [];
+    const [, key] = /^\s*([^#=[]+)=/.exec(line) ?? [];
+    if (heading) table = split(heading);
+    if (heading && double) {
+      const repeat = repeats.get(nameOf(table)) ?? 0;
+      repeats.set(nameOf(table), repeat + 1);
+      table.push(repeat);
+    }
+    const here = key ? [...table, ...split(key)] : table;
+    const mismatch = here.findIndex((part, depth) => part !== path[depth]);
+    const depth = mismatch < 0 ? here.length : mismatch;
+    if (depth > best.depth) best = { line: index + 1, depth };
+  }
+  return best.line;
+}

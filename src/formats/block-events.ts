@@ -1,0 +1,101 @@
+import { Column, Requests } from '../model/requests.js';
+import { SECTOR_BYTES } from '../model/units.js';
+
+export const ISSUED = 0;
+export const COMPLETED = 1;
+export const FAILED = 2;
+type EventKind = typeof ISSUED | typeof COMPLETED | typeof FAILED;
+const KINDS = 3;
+
+/** The kernel's internal device number (MINORBITS in include/linux/kdev_t.h). */
+export function deviceNumber(major: number, minor: number): number {
+  return major * 2 ** 20 + minor;
+}
+
+export function deviceName(device: number): string {
+  return `${Math.floor(device / 2 ** 20)}:${device % 2 ** 20}`;
+}
+
+export interface Pairing {
+  requests: Requests;
+  /** Issues with no completion, and completions with no issue. */
+  unmatched: number;
+  failed: number;
+}
+
+/** The read events of one device, in any order. */
+export class DeviceEvents {
+  readonly #timeUs = new Column();
+  readonly #sector = new Column();
+  readonly #bytesAndKind = new Column();
+
+  add(kind: EventKind, timeUs: number, sector: number, bytes: number): void {
+    this.#timeUs.push(timeUs);
+    this.#sector.push(sector);
+    this.#bytesAndKind.push(bytes * KINDS + kind);
+  }
+
+  /** Matches each completion to the latest issue of its sector, which is the one that counts after a requeue. */
+  pair(isWanted: (addressBytes: number) => boolean): Pairing {
+    const rows = new Requests();
+    const inFlight = new Map<number, number>();
+    let [unmatched, failed] = [0, 0];
+    for (const event of this.#timeOrder()) {
+      const sector = this.#sector.at(event);
+      const addressBytes = sector * SECTOR_BYTES;
+      if (!isWanted(addressBytes)) continue;
+      const kind = this.#bytesAndKind.at(event) % KINDS;
+      const bytes = (this.#bytesAndKind.at(event) - kind) / KINDS;
+      if (kind === ISSUED) {
+        inFlight.set(sector, rows.count);
+        rows.add(this.#timeUs.at(event), Number.NaN, addressBytes, bytes);
+        continue;
+      }
+      const row = inFlight.get(sector);
+      inFlight.delete(sector);
+      if (row === undefined) unmatched++;
+      else if (kind === FAILED) failed++;
+      else if (addressBytes + bytes < rows.addressBytes.at(row) + rows.sizeBytes.at(row)) {
+        // A driver may complete a request in parts.
+        inFlight.set(sector + bytes / SECTOR_BYTES, row);
+      } else rows.latencyUs.set(row, this.#timeUs.at(event) - rows.issuedUs.at(row));
+    }
+    dropUnfinished(rows);
+    return { requests: rows, unmatched: unmatched + inFlight.size, failed };
+  }
+
+  /** Each CPU's events are already in order, and V8's TimSort merges such runs in linear time. */
+  #timeOrder(): number[] {
+    const timeUs = this.#timeUs;
+    const order = new Array<number>(timeUs.length);
+    for (let event = 0; event < order.length; event++) order[event] = event;
+    return order.sort((a, b) => Math.sign(timeUs.at(a) - timeUs.at(b)));
+  }
+}
+
+function dropUnfinished(rows: Requests): void {
+  const columns = [rows.issuedUs, rows.latencyUs, rows.addressBytes, rows.sizeBytes];
+  let kept = 0;
+  for (let row = 0; row < rows.count; row++) {
+    if (Number.isNaN(rows.latencyUs.at(row))) continue;
+    if (kept < row) for (const column of columns) column.set(kept, column.at(row));
+    kept++;
+  }
+  for (const column of columns) column.length = kept;
+}
+
+/** What the parsers gather from the files of one capture. */
+export class BlockEvents {
+  readonly devices = new Map<number, DeviceEvents>();
+  /** Events that the kernel had no room for. */
+  dropped = 0;
+
+  of(device: number): DeviceEvents {
+    let events = this.devices.get(device);
+    if (!events) {
+      events = new DeviceEvents();
+      this.devices.set(device, events);
+    }
+    return events;
+  }
+}

@@ -1,0 +1,174 @@
+import Papa from 'papaparse';
+import { InputError } from '../model/errors.js';
+import { MODES, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../model/reading.js';
+import { type DecimalMark, decimalMarkOf, isMissing, parseNumber, parseTime, unguardFormula } from './series-cells.js';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+/** Room for a title and some notes above the header. */
+const MAX_HEADER_LINE = 50;
+const CHUNK_CHARS = 1 << 18;
+const REQUIRED = 'a series needs the columns time, file and throughput_mb_per_s';
+
+type CellParser = (cell: string) => unknown;
+
+interface Header {
+  /** Counted from 1. */
+  line: number;
+  delimiter: string;
+  names: string[];
+  body: string;
+}
+
+/** Reads a series as people save it, and returns the readings in time order. */
+export function parseSeries(text: string): Reading[] {
+  const header = findHeader(text);
+  const mark = findDecimalMark(header);
+  const columns = header.names.flatMap((name, index) => {
+    const parse = parserFor(name, mark);
+    if (parse && header.names.indexOf(name) < index) throw new InputError(`line ${header.line}: two ${name} columns`);
+    return parse ? { name, index, parse: rememberLast(parse) } : [];
+  });
+  const timeIndex = header.names.indexOf('time');
+  const readings: Reading[] = [];
+  forEachRow(header, (cells) => {
+    // Files that were joined repeat their header.
+    if (isBlank(cells) || (cells[timeIndex]?.length === 4 && nameOf(cells[timeIndex]) === 'time')) return;
+    if (cells.length > header.names.length && !isBlank(cells.slice(header.names.length))) {
+      throw new InputError(`${cells.length} cells under ${header.names.length} headings; is a comma left unquoted?`);
+    }
+    const row: Record<string, unknown> = { mode: 'buffered' };
+    for (const { name, index, parse } of columns) {
+      try {
+        const value = parse(cells[index] ?? '');
+        if (value !== undefined) row[name] = value;
+      } catch (error) {
+        throw error instanceof InputError ? new InputError(`${name} ${error.message}`) : error;
+      }
+    }
+    if (isComplete(row, cells.length < header.names.length)) readings.push(row as unknown as Reading);
+  });
+  if (readings.length === 0) throw new InputError('there are no readings under the header');
+  return readings.sort(byTimeThenName);
+}
+
+/** Names break ties, so that the order of the rows never changes a finding. */
+function byTimeThenName(a: Reading, b: Reading): number {
+  return a.time - b.time || compare(a.drive, b.drive) || compare(a.file, b.file) || compare(a.mode, b.mode);
+}
+
+function compare(a = '', b = ''): number {
+  return a < b ? -1 : Number(a > b);
+}
+
+function isBlank(cells: readonly string[]): boolean {
+  return cells.every((cell) => cell.trim() === '') || (cells.length === 1 && cells[0]?.startsWith('#') === true);
+}
+
+/** A row whose throughput is merely missing is a gap in the history, and is left out. */
+function isComplete(row: Partial<Reading>, isShort: boolean): boolean {
+  const isMeasured = row.throughput_mb_per_s !== undefined || row.error !== undefined;
+  if (!isMeasured && isShort) throw new InputError('the row ends before its throughput; is the file cut off?');
+  if (!isMeasured) return false;
+  if (row.time === undefined) throw new InputError('the time is missing');
+  if (row.file === undefined && row.mode !== 'passive') throw new InputError('the file is missing');
+  return true;
+}
+
+function nameOf(heading = ''): string {
+  return heading
+    .trim()
+    .replace(/^(#\s*)?"?|"$/g, '')
+    .toLowerCase()
+    .replace(/[\s-]+/g, '_');
+}
+
+function findHeader(text: string): Header {
+  let start = 0;
+  for (const [index, line] of text.split('\n', MAX_HEADER_LINE).entries()) {
+    start += line.length + 1;
+    for (const delimiter of /time/i.test(line) ? DELIMITERS : []) {
+      const names = (Papa.parse<string[]>(line, { delimiter }).data[0] ?? []).map(nameOf);
+      if (!names.includes('time') || names.length < 2) continue;
+      if (!names.includes('throughput_mb_per_s') && !names.includes('error')) {
+        throw new InputError(`line ${index + 1}: no throughput_mb_per_s column; ${REQUIRED}`);
+      }
+      return { line: index + 1, delimiter, names, body: text.slice(start) };
+    }
+  }
+  throw new InputError(text.trim() ? `no header with a time column; ${REQUIRED}` : 'it is empty');
+}
+
+/** The first number that proves a mark decides. Failing that, a comma between cells implies a decimal point. */
+function findDecimalMark({ names, delimiter, body }: Header): DecimalMark | undefined {
+  const numeric = names.map((name) => NUMBER_COLUMNS.some((column) => column === name));
+  for (const cells of Papa.parse<string[]>(body.slice(0, CHUNK_CHARS), { delimiter }).data.slice(0, -1)) {
+    for (const [index, cell] of cells.entries()) {
+      const mark = numeric[index] ? decimalMarkOf(cell.trim()) : undefined;
+      if (mark) return mark;
+    }
+  }
+  return delimiter === ',' ? '.' : undefined;
+}
+
+function parserFor(name: string, mark: DecimalMark | undefined): CellParser | undefined {
+  if (name === 'time' || name === 'written_at') return unlessMissing(parseTime);
+  if (name === 'mode') return unlessMissing(parseMode);
+  if (name === 'flags') return unlessMissing((cell) => cell.toLowerCase());
+  if (name === 'region_latencies_us') {
+    return unlessMissing((cell) => cell.split(/\s+/).map((part) => parseNumber(part, '.')));
+  }
+  if (TEXT_COLUMNS.some((column) => column === name)) return unlessMissing(unguardFormula);
+  if (!NUMBER_COLUMNS.some((column) => column === name)) return undefined;
+  return unlessMissing((cell) => {
+    const value = parseNumber(cell, mark);
+    if (value < 0 && name !== 'temperature_c') throw new InputError(`"${cell}" is negative`);
+    return value;
+  });
+}
+
+function parseMode(cell: string): string {
+  const mode = MODES.find((known) => known === cell.toLowerCase());
+  if (!mode) throw new InputError(`"${cell}" is not one of ${MODES.join(', ')}`);
+  return mode;
+}
+
+function unlessMissing(parse: CellParser): CellParser {
+  return (padded) => {
+    const cell = padded.trim();
+    return isMissing(cell) ? undefined : parse(cell);
+  };
+}
+
+/** Most columns repeat the cell above. */
+function rememberLast(parse: CellParser): CellParser {
+  let lastCell: string | undefined;
+  let lastValue: unknown;
+  return (cell) => {
+    if (cell !== lastCell) {
+      lastValue = parse(cell);
+      lastCell = cell;
+    }
+    return lastValue;
+  };
+}
+
+/** Calls `onRow` for each row, and adds the line to any error. */
+function forEachRow({ body, delimiter, line }: Header, onRow: (cells: string[]) => void): void {
+  let rowStart = 0;
+  Papa.parse<string[]>(body, {
+    delimiter,
+    newline: '\n',
+    // Without quotes the parser would split the whole text into lines first, at twice the memory.
+    fastMode: false,
+    step: ({ data, errors, meta }) => {
+      try {
+        if (errors.length > 0) throw new InputError('a quotation mark is not closed');
+        onRow(data);
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        throw new InputError(`line ${line + body.slice(0, rowStart).split('\n').length}: ${error.message}`);
+      }
+      rowStart = meta.cursor;
+    },
+  });
+}

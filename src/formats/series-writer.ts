@@ -1,0 +1,22 @@
+import Papa from 'papaparse';
+import { NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
+import { guardFormula } from './series-cells.js';
+
+const LEADING_COLUMNS = ['time', 'host', 'drive', 'model', 'file', 'mode'] as const;
+const COLUMNS = [
+  ...new Set([...LEADING_COLUMNS, ...NUMBER_COLUMNS, 'written_at', ...TEXT_COLUMNS, 'region_latencies_us'] as const),
+];
+
+export const SERIES_HEADER = `${COLUMNS.join(',')}\n`;
+
+/** CSV rows that are safe to open in a spreadsheet. Needs at least one reading. */
+export function formatSeriesRows(readings: readonly Reading[]): string {
+  const rows = readings.map(withTextTimes).map((reading) => COLUMNS.map((column) => reading[column]).map(formatCell));
+  // A spreadsheet may split at these too, which would start a new cell inside a name.
+  return `${Papa.unparse(rows, { newline: '\n', quotes: (cell) => /[;\t]/.test(cell) })}\n`;
+}
+
+function formatCell(value: string | number | number[] | undefined): string {
+  if (Array.isArray(value)) return value.join(' ');
+  return typeof value === 'string' ? guardFormula(value) : String(value ?? '');
+}

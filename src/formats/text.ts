@@ -1,0 +1,43 @@
+import { isUtf8 } from 'node:buffer';
+import { InputError } from '../model/errors.js';
+
+/** No tool writes a line this long, so the input is something else. */
+const MAX_LINE_CHARS = 1 << 20;
+
+/** UTF-16 shows in its byte-order mark, or in the zero bytes between ASCII letters. */
+function encodingOf([first, second, third, fourth]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0 && third && fourth === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second && third === 0 && fourth)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** Decodes a file that a person saved, with `\n` line ends. A code page is refused, since it does not say which it is. */
+export function decodeText(bytes: Uint8Array): string {
+  const encoding = encodingOf(bytes);
+  const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n?/g, '\n');
+  if (text.slice(0, 4096).includes('\0')) throw new InputError('this is binary data, not UTF-8 or UTF-16 text');
+  if (encoding === 'utf-8' && !isUtf8(bytes)) {
+    const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
+    throw new InputError(`line ${line}: the text is not UTF-8 or UTF-16; save the file as UTF-8`);
+  }
+  return text;
+}
+
+/** The lines of a stream of any size. */
+export function* linesOf(chunks: Iterable<Uint8Array>): Generator<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  let rest = '';
+  for (const chunk of chunks) {
+    decoder ??= new TextDecoder(encodingOf(chunk));
+    const lines = (rest + decoder.decode(chunk, { stream: true })).split(/[\r\n]+/);
+    rest = lines.pop() ?? '';
+    if (rest.length > MAX_LINE_CHARS) throw new InputError('this is not text in lines');
+    yield* lines;
+  }
+  if (rest) yield rest;
+}
+
+/** Shows control characters as escapes, so that a file name cannot steer a terminal or forge a line. */
+export function printable(text: string): string {
+  return text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}

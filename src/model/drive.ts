@@ -1,0 +1,28 @@
+export interface Drive {
+  /** An identity that survives renaming. */
+  drive: string;
+  /** Today's kernel name, such as `nvme0n1`. */
+  device?: string;
+  model?: string;
+  firmware?: string;
+}
+
+export interface SmartHealth {
+  temperature_c?: number;
+  wear_percent?: number;
+  media_errors?: number;
+}
+
+/** What the daemon last knew about a drive. */
+export interface DriveRecord extends Drive, SmartHealth {
+  host: string;
+  reader?: string;
+  source?: string;
+  /** What cannot be measured on this drive, and why. */
+  limits: string[];
+  /** The share of its latest round readings that could be judged; absent before the first. */
+  usable_share?: number;
+  /** Rounds until its files are judged; 0 once they are. */
+  learning_rounds: number;
+  learning_s: number;
+}

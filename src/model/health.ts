@@ -1,0 +1,24 @@
+import type { DriveRecord } from './drive.js';
+import type { FileRecord } from './tracked-file.js';
+
+/** The monitor's own health. */
+export interface Health {
+  running: boolean;
+  started_at: string | null;
+  /** When the daemon last wrote these figures. */
+  updated_at: string | null;
+  last_reading_at: string | null;
+  /** Readings ever stored. */
+  readings: number;
+  /** Whatever keeps it from measuring, storing or delivering, one sentence each. */
+  problems: string[];
+  /** Stored readings that InfluxDB has not acknowledged, and points that it refused for good. */
+  influxdb?: { backlog_readings: number; rejected_points: number };
+}
+
+/** The daemon's view of the host, which it stores for `status` to read. */
+export interface Snapshot {
+  drives: DriveRecord[];
+  files: FileRecord[];
+  health: Health;
+}

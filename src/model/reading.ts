@@ -1,0 +1,108 @@
+import { formatTime } from './units.js';
+
+export const ROUND_MODES = ['buffered', 'direct'] as const;
+export const MODES = [...ROUND_MODES, 'pulse', 'passive'] as const;
+export type RoundMode = (typeof ROUND_MODES)[number];
+export type Mode = (typeof MODES)[number];
+
+export type ReaderName = 'fio' | 'builtin';
+export type SourceName = 'blktrace' | 'tracefs' | 'reader';
+export type Flag = 'cached' | 'contended' | 'events-dropped';
+
+/** Counts of requests in consecutive logarithmic latency buckets; see `stats/histogram.ts`. */
+export interface Histogram {
+  firstBucket: number;
+  counts: number[];
+}
+
+/**
+ * One measurement. The keys are the public column names, which docs/series.md defines.
+ * `time` and `written_at` are epoch milliseconds until they are written out.
+ */
+export interface Reading extends Partial<Record<TextColumn, string>>, Partial<Record<NumberColumn, number>> {
+  time: number;
+  mode: Mode;
+  written_at?: number;
+  latency_histogram?: Histogram;
+  /** Median request latency in each equal part of the file, in file order. */
+  region_latencies_us?: number[];
+}
+
+export const TEXT_COLUMNS = [
+  'host',
+  'drive',
+  'model',
+  'file',
+  'reader',
+  'source',
+  'scheduler',
+  'kernel',
+  'firmware',
+  'flags',
+  'error',
+] as const;
+
+export const NUMBER_COLUMNS = [
+  'throughput_mb_per_s',
+  'latency_p50_us',
+  'latency_p99_us',
+  'latency_mean_us',
+  'foreign_bytes',
+  'drive_written_bytes',
+  'temperature_c',
+  'readahead_kib',
+  'bytes',
+  'wall_throughput_mb_per_s',
+  'requests_in_flight',
+  'request_size_bytes',
+  'overlap_imbalance_us',
+  'dynamic_layout_score',
+  'extents',
+  'extent_start_loss',
+  'recovery_requests',
+] as const;
+
+export type TextColumn = (typeof TEXT_COLUMNS)[number];
+export type NumberColumn = (typeof NUMBER_COLUMNS)[number];
+
+export function isRoundMode(mode: Mode): mode is RoundMode {
+  return mode === 'buffered' || mode === 'direct';
+}
+
+export function hasFlag(reading: Reading, flag: Flag): boolean {
+  return reading.flags?.includes(flag) ?? false;
+}
+
+/** Whether the figures describe the drive. A contended reading does, and the detectors allow for its load. */
+export function isUsable(reading: Reading): boolean {
+  return (
+    !reading.error &&
+    (reading.throughput_mb_per_s ?? 0) > 0 &&
+    !hasFlag(reading, 'cached') &&
+    !hasFlag(reading, 'events-dropped')
+  );
+}
+
+/** Readings compare only with others that were taken the same way. */
+export function setupOf(reading: Reading): string {
+  const readaheadKib = reading.mode === 'buffered' ? reading.readahead_kib : undefined;
+  return `${reading.mode} ${reading.reader ?? ''} ${reading.source ?? ''} ${readaheadKib ?? ''}`;
+}
+
+export function withTextTimes(reading: Reading): Omit<Reading, 'time' | 'written_at'> & TextTimes {
+  const { time, written_at, ...rest } = reading;
+  return { time: formatTime(time), ...rest, written_at: written_at === undefined ? undefined : formatTime(written_at) };
+}
+
+interface TextTimes {
+  time: string;
+  written_at?: string;
+}
+
+/** Errors that come of the file, its permissions or the monitor's own needs, and say nothing about the drive. */
+const NOT_THE_DRIVE =
+  /^(E(NOENT|ACCES|PERM|INVAL|ISDIR|NOTDIR|LOOP|NAMETOOLONG|NOMEM|NOSPC|ROFS|BUSY|EXIST|[MN]FILE|AGAIN|INTR)|ABORT_ERR|ERR_\w+)$/;
+
+export function isDriveFault(error: string): boolean {
+  return !NOT_THE_DRIVE.test(error);
+}

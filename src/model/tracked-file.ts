@@ -1,0 +1,26 @@
+export type FileRole = 'aging' | 'control' | 'pulse' | 'user';
+
+export interface TrackedFile {
+  file: string;
+  role: FileRole;
+  /** Read only once a day, because some firmware refreshes data that is read often. */
+  daily?: boolean;
+}
+
+export interface Layout {
+  extents: number;
+  d_span_bytes: number;
+  layout_score: number;
+}
+
+/** What the daemon last knew about a file. */
+export interface FileRecord extends TrackedFile, Partial<Layout> {
+  drive: string;
+  size_bytes?: number;
+  written_at?: string;
+  read_at?: string;
+  buffered_mb_per_s?: number;
+  direct_mb_per_s?: number;
+  /** Why the file was not measured in full. */
+  problem?: string;
+}

@@ -1,0 +1,42 @@
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+export const GIB = 1024 * MIB;
+
+/** The block layer counts in these whatever the drive's own sector size (Documentation/block/stat.rst). */
+export const SECTOR_BYTES = 512;
+
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+/** RFC 3339 in UTC, with milliseconds only where there are some. */
+export function formatTime(epochMs: number): string {
+  return new Date(epochMs).toISOString().replace('.000Z', 'Z');
+}
+
+export function round(value: number, decimals: number): number {
+  const scale = 10 ** decimals;
+  return Math.round(value * scale) / scale;
+}
+
+export function formatPercent(fraction: number): string {
+  return `${round(fraction * 100, Math.abs(fraction) < 0.095 ? 1 : 0)}%`;
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes >= GIB) return `${round(bytes / GIB, 1)} GiB`;
+  if (bytes >= MIB) return `${round(bytes / MIB, 1)} MiB`;
+  return `${round(bytes / KIB, 1)} KiB`;
+}
+
+export function formatDuration(ms: number): string {
+  if (ms >= 2 * DAY_MS) return `${round(ms / DAY_MS, 1)} days`;
+  if (ms >= 3 * HOUR_MS) return `${round(ms / HOUR_MS, 1)} h`;
+  if (ms >= 2 * MINUTE_MS) return `${round(ms / MINUTE_MS, 0)} min`;
+  return `${round(ms / SECOND_MS, ms < 10 * SECOND_MS ? 1 : 0)} s`;
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

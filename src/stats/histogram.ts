@@ -1,0 +1,26 @@
+import type { Histogram } from '../model/reading.js';
+
+/** Buckets 9% wide: fine enough to show a 25% shift in a CDF, and small enough to keep with every reading. */
+const BUCKETS_PER_DOUBLING = 8;
+
+function bucketOf(latencyUs: number): number {
+  return Math.ceil(Math.log2(Math.max(1, latencyUs)) * BUCKETS_PER_DOUBLING);
+}
+
+export function histogramOfSorted(latenciesUs: ArrayLike<number> & Iterable<number>): Histogram {
+  const firstBucket = bucketOf(latenciesUs[0] ?? 1);
+  const lastBucket = bucketOf(latenciesUs[latenciesUs.length - 1] ?? 1);
+  const counts = new Array<number>(lastBucket - firstBucket + 1).fill(0);
+  for (const latencyUs of latenciesUs) {
+    const slot = bucketOf(latencyUs) - firstBucket;
+    counts[slot] = (counts[slot] ?? 0) + 1;
+  }
+  return { firstBucket, counts };
+}
+
+/** The buckets that hold something, each with its upper edge. */
+export function bucketsOf({ firstBucket, counts }: Histogram): { le_us: number; requests: number }[] {
+  return counts.flatMap((requests, slot) =>
+    requests ? { le_us: Number((2 ** ((firstBucket + slot) / BUCKETS_PER_DOUBLING)).toPrecision(4)), requests } : [],
+  );
+}
