@@ -1,0 +1,126 @@
+import { type Extent, extentFinder } from '../../model/extent.js';
+import type { Requests } from '../../model/requests.js';
+import { round } from '../../model/units.js';
+import { binomialTail } from '../../stats/binomial.js';
+import { busyTimeUs } from '../../stats/request-metrics.js';
+import { ascending, mean, median, quantileOfSorted, standardDeviation, sum } from '../../stats/summary.js';
+
+export interface ExtentStarts {
+  /** 0 if the starts are no slower than the rest. */
+  loss: number;
+  recoveryRequests?: number;
+}
+
+interface Request {
+  latencyUs: number;
+  /** The time that it added to the read. */
+  busyUs: number;
+}
+
+/** With fewer, one slow region or two stalls could pass for a pattern. */
+const MIN_EXTENTS = 4;
+const MIN_REQUESTS_PER_EXTENT = 6;
+/** A request cut short by an extent's edge is quick for that reason alone. */
+const MIN_SHARE_OF_USUAL_SIZE = 0.75;
+/** Recovery lengths vary fivefold between drives, so several lengths of start are tried. */
+const START_LENGTHS = [2, 4, 8, 16, 32];
+/** An extent's start is slow if its median latency is this far above that of the extent's end. */
+const SLOW_RATIO = 1.08;
+const MIN_SLOW_SHARE = 2 / 3;
+/** The chance that a healthy start looks slow is put at twice what a noisy host shows. */
+const SIGN_TEST = { chance: 0.3, level: 1e-4 };
+/** For few extents, which a sign test cannot decide: Student's t of their log ratios, every one of them slow. */
+const MIN_T = 12;
+const MIN_LOSS = 0.005;
+
+/**
+ * Compares the start of each extent with its own end, so that a file which is slow all over, or in one region,
+ * shows nothing. Undefined if the file has too few extents of several requests each.
+ */
+export function measureExtentStarts(requests: Requests, extents: readonly Extent[]): ExtentStarts | undefined {
+  const { byExtent, busyUs } = groupByExtent(requests, extents);
+  if (byExtent.length < MIN_EXTENTS) return undefined;
+  const startLength = START_LENGTHS.findLast((length) => areStartsSlow(byExtent, length));
+  if (!startLength) return { loss: 0 };
+
+  const lengths = byExtent.map((extent) => recoveryLength(extent, startLength));
+  const starts = byExtent.flatMap((extent, index) => extent.slice(0, lengths[index]));
+  const rests = byExtent.flatMap((extent, index) => extent.slice(lengths[index]));
+  // The first extent was left out for its ramp, but pays like the others.
+  const slowRequests = starts.length * (1 + 1 / byExtent.length);
+  const loss = (slowRequests * (typicalBusyUs(starts) - typicalBusyUs(rests))) / busyUs;
+  if (!(loss >= MIN_LOSS)) return { loss: 0 };
+  const recoveryRequests = Math.round(median(lengths.filter((length) => length > 0)));
+  return { loss: round(Math.min(loss, 0.99), 3), recoveryRequests };
+}
+
+function groupByExtent(requests: Requests, extents: readonly Extent[]): { byExtent: Request[][]; busyUs: number } {
+  const find = extentFinder(extents, 'physicalBytes');
+  const usualBytes = median(Array.from({ length: requests.count }, (_, row) => requests.sizeBytes.at(row)));
+  const groups = new Map<Extent, Request[]>();
+  const lastPass = new Map<Extent, number>();
+  const busyUs = busyTimeUs(requests, (row, addedUs) => {
+    const addressBytes = requests.addressBytes.at(row);
+    const extent = find(addressBytes);
+    // Reads of a file's first extent are slow while readahead ramps up, on any drive.
+    if (!extent || extent === extents[0] || requests.sizeBytes.at(row) < usualBytes * MIN_SHARE_OF_USUAL_SIZE) return;
+    // A capture may hold several reads of the file, and each starts the extent anew.
+    const isNewPass = addressBytes < (lastPass.get(extent) ?? 0) - extent.lengthBytes / 2;
+    if (isNewPass) groups.set({ ...extent }, groups.get(extent) ?? []);
+    if (isNewPass || !groups.has(extent)) groups.set(extent, []);
+    groups.get(extent)?.push({ latencyUs: Math.max(1, requests.latencyUs.at(row)), busyUs: addedUs });
+    lastPass.set(extent, addressBytes);
+  });
+  return { byExtent: [...groups.values()].filter(({ length }) => length >= MIN_REQUESTS_PER_EXTENT), busyUs };
+}
+
+function medianLatencyUs(requests: readonly Request[]): number {
+  return median(requests.map(({ latencyUs }) => latencyUs));
+}
+
+function startLatencyUs(extent: readonly Request[], startLength: number): number {
+  return medianLatencyUs(extent.slice(0, Math.min(startLength, extent.length / 2)));
+}
+
+/** The last quarter, or the last three requests where a slow start has lasted into that quarter. */
+function endLatencyUs(extent: readonly Request[]): number {
+  const quarterUs = medianLatencyUs(extent.slice(-Math.max(2, extent.length / 4)));
+  const lastUs = medianLatencyUs(extent.slice(-3));
+  return quarterUs > lastUs * SLOW_RATIO ** 2 ? lastUs : quarterUs;
+}
+
+function areStartsSlow(byExtent: readonly Request[][], startLength: number): boolean {
+  const logRatios = byExtent.map((extent) => Math.log(startLatencyUs(extent, startLength) / endLatencyUs(extent)));
+  const slow = logRatios.filter((logRatio) => logRatio > Math.log(SLOW_RATIO)).length;
+  if (slow < MIN_SLOW_SHARE * byExtent.length || isOneSlope(byExtent, startLength)) return false;
+  const t = (mean(logRatios) * Math.sqrt(logRatios.length)) / standardDeviation(logRatios);
+  if (slow === byExtent.length && t >= MIN_T) return true;
+  return binomialTail(slow, byExtent.length, SIGN_TEST.chance) < SIGN_TEST.level;
+}
+
+/** A read that speeds up from first to last has slow starts too, but they are no slower than the ends before them. */
+function isOneSlope(byExtent: readonly Request[][], startLength: number): boolean {
+  const jumps = byExtent
+    .slice(1)
+    .map((extent, index) => startLatencyUs(extent, startLength) / endLatencyUs(byExtent[index] ?? []));
+  return median(jumps) < SLOW_RATIO;
+}
+
+/** The split that best separates slow requests from normal ones. Each has one vote, so that a stall has no more. */
+function recoveryLength(extent: readonly Request[], startLength: number): number {
+  const [startUs, endUs] = [startLatencyUs(extent, startLength), endLatencyUs(extent)];
+  const thresholdUs = Math.max(Math.sqrt(startUs * endUs), endUs * Math.sqrt(SLOW_RATIO));
+  let [votes, bestVotes, bestLength] = [0, 0, 0];
+  for (const [index, { latencyUs }] of extent.entries()) {
+    votes += latencyUs > thresholdUs ? 1 : -1;
+    if (votes > bestVotes) [bestVotes, bestLength] = [votes, index + 1];
+  }
+  return bestLength;
+}
+
+/** A mean, since overlapping requests share their time unevenly, with stalls held to the 95th percentile. */
+function typicalBusyUs(requests: readonly Request[]): number {
+  const sorted = ascending(requests.map(({ busyUs }) => busyUs));
+  const limitUs = quantileOfSorted(sorted, 0.95);
+  return sum(sorted.map((busyUs) => Math.min(busyUs, limitUs))) / sorted.length;
+}

@@ -1,0 +1,105 @@
+import { newCusum, runOf } from '../../stats/cusum.js';
+import { learnNoise, sigmaOf } from '../../stats/noise.js';
+import { median } from '../../stats/summary.js';
+import { type Common, compareFiles, HARMLESS_MARGIN, loadMargin } from './compare-files.js';
+import { doubtOf, followHeat, patienceOf } from './doubt.js';
+import { type Lane, type LaneFile, type Sample, SIGNALS, type Signal } from './lane.js';
+import {
+  baselineMargin,
+  beginSlowdown,
+  followSlowdown,
+  hasBaseline,
+  isCalm,
+  isProven,
+  isSteady,
+  learnBaseline,
+  RECENT_READINGS,
+  recentDrop,
+  test,
+} from './track.js';
+import { decideSharedDrop, type Precedent } from './witnesses.js';
+
+/** Latency may prove that a file has changed, but a finding needs throughput to have suffered. */
+const MIN_THROUGHPUT_DROP = 0.03;
+/** The whole drive drifts by this much, on top of its scatter, with nothing wrong. */
+const LEVEL_DRIFT = 0.015;
+/** Twice what a day's median level wanders by on a quiet drive. */
+const SAG = 0.025;
+/** A level that stays this far above its baseline, for this many rounds, is the new baseline. */
+const FASTER = { rise: 0.03, quietRounds: RECENT_READINGS, noisyRounds: 4 * RECENT_READINGS };
+
+/** Weighs a round's new samples, and marks the files or the lane as slow where that is proven. */
+export function judgeRound(lane: Lane, samples: readonly Sample[], judged: number, precedent: Precedent): void {
+  const nowMs = lane.round.lastMs;
+  if (judged === 0) followHeat(lane, samples);
+  for (const signal of SIGNALS) {
+    const common = compareFiles(lane, signal, samples, judged);
+    if (common && judged === 0) followLevel(lane, signal, common, nowMs);
+  }
+  for (const { file } of samples.slice(judged)) {
+    if (hasBaseline(file.tracks.throughput)) file.learnedAtMs = Math.min(file.learnedAtMs, nowMs);
+    if (!file.slow) markIfProven(lane, file);
+    else if (isSteady(file.slow)) file.slow.throughputDrop = recentDrop(file.tracks.throughput);
+  }
+  if (judged > 0) return;
+  const { level } = lane.channels.throughput;
+  lane.isSagging = level.residuals.length === RECENT_READINGS && recentDrop(level) > SAG;
+  if (isProven(level) && !lane.driveWide) decideSharedDrop(lane, precedent);
+  else lane.undecided = undefined;
+}
+
+function markIfProven(lane: Lane, file: LaneFile): void {
+  const signal = SIGNALS.find((candidate) => isProven(file.tracks[candidate]));
+  if (!signal) return;
+  const run = runOf(file.tracks[signal].cusum);
+  const { throughput } = file.tracks;
+  const { level, noise } = lane.channels.throughput;
+  const throughputDrop = recentDrop(throughput, run.length);
+  const standardError = sigmaOf(noise) / Math.sqrt(run.length);
+  if (throughputDrop < Math.max(MIN_THROUGHPUT_DROP, standardError)) return;
+  // Peers that got faster are no fault of this file's.
+  const speed = median(file.speeds.slice(-run.length).map(({ value }) => value));
+  if (throughput.baseline + level.baseline - speed < throughputDrop / 3) return;
+  const slowdown = beginSlowdown(file.tracks[signal], run);
+  beginSlowdown(file.tracks[signal === 'latency' ? 'throughput' : 'latency'], run);
+  file.slow = { ...slowdown, signal, throughputDrop };
+}
+
+function followLevel(lane: Lane, signal: Signal, { value, load }: Common, nowMs: number): void {
+  const channel = lane.channels[signal];
+  const { level, levelNoise } = channel;
+  const sigma = sigmaOf(levelNoise);
+  const residual = value - level.baseline;
+  const busyMargin = level.count > 0 ? loadMargin(load - lane.usual.load) : 0;
+  const isUsual = busyMargin < HARMLESS_MARGIN && lane.heatMargin < HARMLESS_MARGIN;
+  const isTeaching = isUsual && !lane.driveWide && isCalm(lane.channels.throughput.level);
+  if (isTeaching && level.count > 0) learnNoise(levelNoise, residual, level.residuals.at(-1) ?? 0, lane.isSagging);
+  if (hasBaseline(level)) {
+    const margin = LEVEL_DRIFT + Math.max(sigma, baselineMargin(level, sigma)) + busyMargin;
+    const doubt = { ...doubtOf(channel, levelNoise), sigma, margin };
+    test(level, residual, nowMs, doubt);
+    if (signal === 'throughput' && lane.driveWide && !followSlowdown(lane.driveWide, level, doubt)) {
+      lane.driveWide = undefined;
+      level.cusum = newCusum();
+    }
+    if (signal === 'throughput') followRise(lane, load);
+  }
+  if (hasBaseline(level) && (!isTeaching || lane.isSagging)) return;
+  const { count } = level;
+  learnBaseline(level, value, sigma);
+  if (signal === 'throughput' && level.count > count) lane.usual.load += (load - lane.usual.load) / level.count;
+}
+
+/** A drive that has become faster for good is held to its new speed. */
+function followRise(lane: Lane, load: number): void {
+  const channel = lane.channels.throughput;
+  const isFaster = (channel.level.residuals.at(-1) ?? 0) > FASTER.rise;
+  lane.fasterRounds = isFaster ? lane.fasterRounds + 1 : Math.max(0, lane.fasterRounds - 3);
+  if (lane.fasterRounds < (patienceOf(channel) > 0 ? FASTER.noisyRounds : FASTER.quietRounds)) return;
+  for (const { level } of Object.values(lane.channels)) {
+    if (level.residuals.length > 0) level.baseline -= recentDrop(level);
+    level.residuals = [];
+  }
+  lane.usual.load = Math.min(lane.usual.load, load);
+  lane.fasterRounds = 0;
+}

@@ -1,0 +1,111 @@
+import type { RoundMode } from '../../model/reading.js';
+import { newCusum, runOf } from '../../stats/cusum.js';
+import { sigmaOf } from '../../stats/noise.js';
+import { median } from '../../stats/summary.js';
+import { patienceOf, unrestOf } from './doubt.js';
+import type { Lane, LaneFile } from './lane.js';
+import { beginSlowdown, dropSinceOnset, recentDrop } from './track.js';
+
+/** A whole drive wanders by less than this on many healthy hosts. */
+const MIN_DRIVE_WIDE_DROP = 0.1;
+const MIN_FILE_DROP = 0.04;
+/** How far new data can differ from the old under its name: fragmentation costs buffered reads up to 13%. */
+const GENERATION_SPREAD: Record<RoundMode, number> = { buffered: 0.14, direct: 0.02 };
+const MIN_WITNESS_READINGS = 3;
+/** After this many rounds without a sure answer, the likelier one is given. */
+const MAX_UNDECIDED_ROUNDS = 48;
+const STILL_GROWING = 1.1;
+
+/** What the drive's other lanes have already concluded. */
+export type Precedent = () => 'drive' | 'files' | undefined;
+
+interface Witness {
+  file: LaneFile;
+  /** Its log throughputs since the onset. */
+  speeds: number[];
+  /** The log throughput that it had before. */
+  usual: number;
+  drop: number;
+  tolerance: number;
+  hasOwnBaseline: boolean;
+}
+
+/**
+ * Most files have slowed together, so they cannot show each other up. If some file, as a rule the control file,
+ * has kept its speed, the drive is sound and the others are blamed. If none has, the slowdown is the drive's.
+ */
+export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
+  const { level } = lane.channels.throughput;
+  const { onsetMs } = runOf(level.cusum);
+  const drop = dropSinceOnset(level);
+  if (recentDrop(level, 1) < drop / 2) return;
+  const all = [...lane.files.values()].flatMap((file) => (file.slow ? [] : testimonyOf(lane, file, onsetMs)));
+  const witnesses = all.filter(({ speeds }) => speeds.length >= MIN_WITNESS_READINGS);
+  // A drop that is still growing will soon tell more.
+  if (!lane.undecided || drop > STILL_GROWING * lane.undecided.drop) lane.undecided = { rounds: 0, drop };
+  const isOverdue = ++lane.undecided.rounds > MAX_UNDECIDED_ROUNDS;
+  const elsewhere = precedent();
+
+  const hasSlowed = (witness: Witness): boolean => witness.drop > Math.max(witness.tolerance, drop / 2);
+  const seemsFast = (witness: Witness): boolean => witness.drop < drop / 2 && !witness.file.isSettling;
+  const hasKeptSpeed = (witness: Witness): boolean => {
+    const mayHave = !witness.hasOwnBaseline && drop >= MIN_DRIVE_WIDE_DROP;
+    if (mayHave && elsewhere === 'files') return !hasSlowed(witness);
+    const isLikelier = mayHave && isOverdue && elsewhere !== 'drive';
+    return seemsFast(witness) && (witness.drop + witness.tolerance < drop || isLikelier);
+  };
+  const isYoungSlow = witnesses.some((witness) => witness.file.lineage && hasSlowed(witness));
+  const isAlone = lane.files.size === 1 && drop >= MIN_DRIVE_WIDE_DROP;
+
+  if (isAlone || (witnesses.some(hasKeptSpeed) && !isYoungSlow)) {
+    if (drop > 2 * lane.heatMargin) blameFiles(lane, all, hasSlowed, onsetMs);
+  } else if (drop >= MIN_DRIVE_WIDE_DROP && witnesses.length > 0) {
+    const isSure = all.every(
+      (witness) => hasSlowed(witness) || (witness.hasOwnBaseline && !seemsFast(witness)) || isRarelyRead(witness),
+    );
+    if (isSure || isYoungSlow || elsewhere === 'drive' || isOverdue) lane.driveWide = beginSlowdown(level);
+  }
+}
+
+function isRarelyRead({ speeds, hasOwnBaseline }: Witness): boolean {
+  return hasOwnBaseline && speeds.length < MIN_WITNESS_READINGS;
+}
+
+function testimonyOf(lane: Lane, file: LaneFile, onsetMs: number): Witness[] {
+  const channel = lane.channels.throughput;
+  const speeds = file.speeds.filter(({ timeMs }) => timeMs >= onsetMs).map(({ value }) => value);
+  // A baseline that was learned after the onset has the drop in it.
+  const hasOwnBaseline = file.learnedAtMs < onsetMs;
+  const baseline = hasOwnBaseline ? file.tracks.throughput.baseline : file.lineage?.baseline;
+  if (baseline === undefined || speeds.length === 0) return [];
+  const usual = baseline + channel.level.baseline;
+  const chance = (3 * sigmaOf(channel.noise)) / Math.sqrt(speeds.length);
+  const lingering = 3 * unrestOf(channel) * patienceOf(channel);
+  const tolerance = chance + lingering + (hasOwnBaseline ? 0 : GENERATION_SPREAD[lane.mode]);
+  return [{ file, speeds, usual, drop: usual - median(speeds), tolerance, hasOwnBaseline }];
+}
+
+function blameFiles(
+  lane: Lane,
+  all: readonly Witness[],
+  hasSlowed: (witness: Witness) => boolean,
+  onsetMs: number,
+): void {
+  const { level } = lane.channels.throughput;
+  for (const witness of all) {
+    const { file, speeds, usual, drop } = witness;
+    const { throughput, latency } = file.tracks;
+    if (hasSlowed(witness) && witness.hasOwnBaseline && drop > MIN_FILE_DROP) {
+      throughput.residuals = speeds.map((speed) => speed - usual);
+      latency.cusum = newCusum();
+      const slowdown = beginSlowdown(throughput, { onsetMs, length: speeds.length });
+      file.slow = { ...slowdown, signal: 'throughput', throughputDrop: drop };
+    } else if (!witness.hasOwnBaseline && throughput.count > 0) {
+      // It was measured against peers that were already slow.
+      throughput.baseline = median(speeds) - level.baseline;
+      Object.assign(latency, { first: [], count: 0, residuals: [] });
+    }
+  }
+  Object.assign(level, { cusum: newCusum(), residuals: [] });
+  lane.undecided = undefined;
+}

@@ -1,0 +1,121 @@
+import type { Reading } from '../model/reading.js';
+import { plural, round } from '../model/units.js';
+import { clamp, median, pushRecent } from '../stats/summary.js';
+import type { Ledger } from './ledger.js';
+
+/** One drive's latest readings of one kind, and its standing among its peers. */
+interface Member {
+  points: Point[];
+  seen: number;
+  /** Median log latency at each step of load, as of the last verdict. */
+  profile: Map<number, number>;
+  profileMs: number;
+  score: number;
+  onsetMs: number;
+  excesses: number[];
+  isSlow: boolean;
+}
+
+interface Point {
+  timeMs: number;
+  loadStep: number;
+  logLatency: number;
+}
+
+/** By peer group and then by drive. A group is one host's drives of one model, measured one way. */
+export type PeerGroups = Map<string, Map<string, Member>>;
+
+/** Loads within a factor of 1.2 are alike. */
+const LOAD_STEP = Math.log(1.2);
+/** Below this a drive is idle, and its few requests mostly measure waking up. */
+const IDLE_MB_PER_S = 0.05;
+/** A verdict is taken after each `stride` readings, over the last `window`. */
+const READINGS = { window: 120, stride: 40, perStep: 3 };
+/** With one peer there is no telling which of the two is the odd one. */
+const MIN_PEERS = 2;
+/** In the Perseus data healthy drives have at most 1.1 times their peers' latency, and slow ones 1.9 or more. */
+const RATIO = { slow: 1.25, healthy: 1.15 };
+/** Slow verdicts less healthy ones, so a burst that fills a window or two is not enough. */
+const PROOF_VERDICTS = 6;
+
+/** Compares a drive with its peers: by its own workload's latency under like load, and by its direct reads. */
+export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: Ledger): void {
+  const point = pointOf(reading);
+  if (!point || reading.drive === undefined) return;
+  const { host = '', model = '', drive, mode, reader = '', source = '' } = reading;
+  const groupKey = `${host}\0${model}\0${mode}\0${reader}\0${source}`;
+  const group = groups.get(groupKey) ?? new Map<string, Member>();
+  const member = group.get(drive) ?? newMember();
+  groups.set(groupKey, group.set(drive, member));
+  pushRecent(member.points, point, READINGS.window);
+  if (++member.seen % READINGS.stride !== 0 || group.size <= MIN_PEERS) return;
+
+  member.profile = profileOf(member.points);
+  member.profileMs = reading.time;
+  const sinceMs = member.points[0]?.timeMs ?? 0;
+  const peers = [...group.values()].filter((peer) => peer !== member && peer.profileMs >= sinceMs && peer.profile.size);
+  const excess = peers.length >= MIN_PEERS ? excessOver(member, peers) : undefined;
+  if (excess === undefined) return;
+  if (member.score === 0) Object.assign(member, { onsetMs: sinceMs, excesses: [] });
+  const isSlowNow = excess > Math.log(member.isSlow ? RATIO.healthy : RATIO.slow);
+  member.score = clamp(member.score + (isSlowNow ? 1 : -1), 0, PROOF_VERDICTS);
+  if (isSlowNow) pushRecent(member.excesses, excess, 2 * PROOF_VERDICTS);
+
+  if (member.score === PROOF_VERDICTS) {
+    member.isSlow = true;
+    const ratio = Math.exp(median(member.excesses));
+    const summary = `The drive takes ${round(ratio, 1)} times as long as its ${plural(peers.length, 'peer')} under like load.`;
+    const figures = { loss: 1 - 1 / ratio, latency_ratio: round(ratio, 2), peers: peers.length };
+    ledger.report(reading, member.onsetMs, { kind: 'slow-drive', summary, ...figures });
+  } else if (member.score === 0 && member.isSlow) {
+    member.isSlow = false;
+    const isSlowOtherwise = [...groups].some(([key, other]) => key.startsWith(`${host}\0`) && other.get(drive)?.isSlow);
+    if (!isSlowOtherwise) ledger.resolve(reading, 'slow-drive');
+  }
+}
+
+export function hasComparedPeers(groups: PeerGroups): boolean {
+  const hasVerdicts = ({ seen }: Member): boolean => seen > PROOF_VERDICTS * READINGS.stride;
+  return [...groups.values()].some((group) => [...group.values()].filter(hasVerdicts).length > MIN_PEERS);
+}
+
+function newMember(): Member {
+  return { points: [], seen: 0, profile: new Map(), profileMs: 0, score: 0, onsetMs: 0, excesses: [], isSlow: false };
+}
+
+function pointOf(reading: Reading): Point | undefined {
+  const { time: timeMs, mode, throughput_mb_per_s: throughput = 0 } = reading;
+  if (mode === 'direct') {
+    const load = Math.log1p((reading.foreign_bytes ?? 0) / (reading.bytes || 2 ** 28));
+    return { timeMs, loadStep: Math.round((2 * load) / LOAD_STEP), logLatency: -Math.log(throughput) };
+  }
+  const latencyUs = reading.latency_mean_us ?? reading.latency_p50_us;
+  if (mode !== 'passive' || !latencyUs || throughput < IDLE_MB_PER_S) return undefined;
+  return { timeMs, loadStep: Math.round(Math.log(throughput) / LOAD_STEP), logLatency: Math.log(latencyUs) };
+}
+
+function profileOf(points: readonly Point[]): Map<number, number> {
+  const steps = new Map<number, number[]>();
+  for (const { loadStep, logLatency } of points) steps.set(loadStep, [...(steps.get(loadStep) ?? []), logLatency]);
+  const populated = [...steps].filter(([, values]) => values.length >= READINGS.perStep);
+  return new Map(populated.map(([step, values]) => [step, median(values)]));
+}
+
+/** The median, over the drive's readings, of how much slower it is than its peers at the same load. */
+function excessOver({ points, profile }: Member, peers: readonly Member[]): number | undefined {
+  const usual = new Map([...profile.keys()].map((step) => [step, median(peers.map((peer) => latencyAt(peer, step)))]));
+  const excesses = points.flatMap(({ loadStep, logLatency }) => {
+    const expected = usual.get(loadStep);
+    return expected === undefined ? [] : logLatency - expected;
+  });
+  return excesses.length >= READINGS.stride / 2 ? median(excesses) : undefined;
+}
+
+/** Where a peer has not seen this load, the drive gets the benefit: latency may be proportional to load, or inversely. */
+function latencyAt({ profile }: Member, step: number): number {
+  let [distance, logLatency] = [Number.POSITIVE_INFINITY, 0];
+  for (const [otherStep, value] of profile) {
+    if (Math.abs(otherStep - step) < distance) [distance, logLatency] = [Math.abs(otherStep - step), value];
+  }
+  return logLatency + distance * LOAD_STEP;
+}

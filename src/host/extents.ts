@@ -1,0 +1,38 @@
+import type { FileHandle } from 'node:fs/promises';
+import { type Extent, normalizeExtents } from '../model/extent.js';
+import { ioctl } from './libc.js';
+
+// struct fiemap and struct fiemap_extent, from Documentation/filesystems/fiemap.rst.
+const FS_IOC_FIEMAP = 0xc020660b;
+const HEADER = { bytes: 32, start: 0, length: 8, mapped: 20, capacity: 24 };
+const ENTRY = { bytes: 56, logical: 0, physical: 8, length: 16, flags: 40 };
+const FLAG = { last: 0x1, unknown: 0x2, delalloc: 0x4, inline: 0x200, unwritten: 0x800 };
+const WITHOUT_DATA = FLAG.unknown | FLAG.delalloc | FLAG.inline | FLAG.unwritten;
+const ENTRIES_PER_CALL = 256;
+
+/** The extents that hold a file's first `bytes`; undefined where the file system does not tell. */
+export async function readExtents(file: FileHandle, bytes: number): Promise<Extent[] | undefined> {
+  const extents: Extent[] = [];
+  const map = Buffer.alloc(HEADER.bytes + ENTRY.bytes * ENTRIES_PER_CALL);
+  const numberAt = (offset: number): number => Number(map.readBigUInt64LE(offset));
+  for (let start = 0; start < bytes; ) {
+    map.fill(0);
+    map.writeBigUInt64LE(BigInt(start), HEADER.start);
+    map.writeBigUInt64LE(BigInt(bytes - start), HEADER.length);
+    map.writeUInt32LE(ENTRIES_PER_CALL, HEADER.capacity);
+    if ((await ioctl(file.fd, FS_IOC_FIEMAP, map)) !== 0) return undefined;
+    const count = map.readUInt32LE(HEADER.mapped);
+    if (count === 0) break;
+    for (let at = HEADER.bytes; at < HEADER.bytes + count * ENTRY.bytes; at += ENTRY.bytes) {
+      const flags = map.readUInt32LE(at + ENTRY.flags);
+      const extent = {
+        logicalBytes: numberAt(at + ENTRY.logical),
+        physicalBytes: numberAt(at + ENTRY.physical),
+        lengthBytes: numberAt(at + ENTRY.length),
+      };
+      if (!(flags & WITHOUT_DATA)) extents.push(extent);
+      start = flags & FLAG.last ? bytes : extent.logicalBytes + extent.lengthBytes;
+    }
+  }
+  return normalizeExtents(extents, bytes);
+}

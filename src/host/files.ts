@@ -1,0 +1,38 @@
+import { closeSync, constants, openSync, readSync, type Stats } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { codeOf } from '../model/errors.js';
+import { KIB } from '../model/units.js';
+
+const CHUNK_BYTES = 256 * KIB;
+
+/** Opens without changing the access time where that is allowed, and without waiting on a pipe. */
+export async function openForReading(path: string, extraFlags = 0): Promise<FileHandle> {
+  const flags = constants.O_RDONLY | constants.O_NONBLOCK | extraFlags;
+  try {
+    return await open(path, flags | constants.O_NOATIME);
+  } catch (error) {
+    if (codeOf(error) !== 'EPERM') throw error;
+    return open(path, flags);
+  }
+}
+
+/** A path to what a handle has open, which no rename or symbolic link can redirect. */
+export function pathOfHandle(handle: FileHandle): string {
+  return `/proc/self/fd/${handle.fd}`;
+}
+
+/** Copying tools preserve the modification time, so data is no older than its file. */
+export function writtenAtMs({ birthtimeMs, mtimeMs }: Stats): number {
+  return Math.floor(Math.max(birthtimeMs, mtimeMs));
+}
+
+/** The bytes of a file or pipe. Each chunk is overwritten by the next. */
+export function* chunksOf(path: string): Generator<Uint8Array> {
+  const fd = path === '-' ? 0 : openSync(path, 'r');
+  try {
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    for (let bytes = readSync(fd, chunk); bytes > 0; bytes = readSync(fd, chunk)) yield chunk.subarray(0, bytes);
+  } finally {
+    if (fd !== 0) closeSync(fd);
+  }
+}

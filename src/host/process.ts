@@ -1,0 +1,67 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { codeOf, messageOf } from '../model/errors.js';
+import { MIB } from '../model/units.js';
+
+/** A program that prints without end must not fill the daemon's memory. */
+const MAX_OUTPUT_CHARS = 8 * MIB;
+/** Where distributions put blktrace, dmsetup and smartctl; an ordinary user's PATH lacks them. */
+const ADMIN_PATH = '/usr/local/sbin:/usr/sbin:/sbin';
+
+export interface ProcessOptions {
+  /** Becomes the child's descriptor 3. */
+  fd?: number;
+  input?: string;
+  /** Kills the child. */
+  signal?: AbortSignal;
+}
+
+export interface ProcessResult {
+  /** Why the program did not succeed; undefined if it did. */
+  failure?: string;
+  stdout: string;
+  stderr: string;
+}
+
+export interface RunningProcess {
+  child: ChildProcess;
+  /** Never rejects. A child that is stuck in a read outlives its kill, and so does this promise. */
+  result: Promise<ProcessResult>;
+}
+
+/** Starts a program with no shell, outside the terminal's process group so that Ctrl-C cannot cut a reading short. */
+export function startProcess(program: string, args: readonly string[], options: ProcessOptions = {}): RunningProcess {
+  const { fd, input, signal } = options;
+  const child = spawn(program, args, {
+    stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe', ...(fd === undefined ? [] : [fd])],
+    env: { ...process.env, LC_ALL: 'C', PATH: `${process.env.PATH ?? '/usr/bin:/bin'}:${ADMIN_PATH}` },
+    detached: true,
+    killSignal: 'SIGKILL',
+    signal,
+  });
+  const output = { stdout: '', stderr: '' };
+  for (const stream of ['stdout', 'stderr'] as const) {
+    child[stream]?.setEncoding('utf8').on('data', (text: string) => {
+      if (output[stream].length < MAX_OUTPUT_CHARS) output[stream] += text;
+    });
+  }
+  // A program need not read its input.
+  child.stdin?.on('error', () => undefined).end(input);
+  const result = new Promise<ProcessResult>((resolve) => {
+    let startFailure: string | undefined;
+    child.on('error', (error) => {
+      if (error.name === 'AbortError') return;
+      startFailure = codeOf(error) === 'ENOENT' ? `${program} is not installed` : messageOf(error);
+    });
+    child.on('close', (status, killedBy) => {
+      const ending = killedBy ? `was stopped by ${killedBy}` : `exited with ${status}`;
+      const said = output.stderr.trim().split('\n')[0]?.slice(0, 200);
+      const failure = status === 0 ? undefined : `${program} ${ending}${said ? `: ${said}` : ''}`;
+      resolve({ failure: startFailure ?? failure, ...output });
+    });
+  });
+  return { child, result };
+}
+
+export function runProcess(program: string, args: readonly string[], options?: ProcessOptions): Promise<ProcessResult> {
+  return startProcess(program, args, options).result;
+}

@@ -1,0 +1,79 @@
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import type { Settings } from '../config/settings.js';
+import type { Volume } from '../host/volume.js';
+import { causeOf } from '../model/errors.js';
+import type { SourceName } from '../model/reading.js';
+import { leftoversIn } from './leftovers.js';
+import { builtinReader } from './readers/builtin.js';
+import { checkFio, fioReader } from './readers/fio.js';
+import type { Reader } from './readers/reader.js';
+import { blktraceTracer } from './tracers/blktrace.js';
+import { tracefsTracer } from './tracers/tracefs.js';
+import type { Tracer } from './tracers/tracer.js';
+
+const TRACERS_BEST_FIRST = [blktraceTracer, tracefsTracer];
+
+export interface PassedOver {
+  name: 'fio' | Tracer['name'];
+  reason: string;
+  /** The settings asked for it by name. */
+  required: boolean;
+}
+
+/** How files on one volume are read and timed. */
+export interface Method {
+  reader: Reader;
+  /** Absent where the reader's own timings are the source. */
+  tracer?: Tracer;
+  passedOver: PassedOver[];
+}
+
+/** Needs no other program and no privilege. */
+export const PLAIN_METHOD: Method = { reader: builtinReader, passedOver: [] };
+
+export function sourceOf(method: Method): SourceName {
+  return method.tracer?.name ?? 'reader';
+}
+
+/** Takes the best reader and tracer that the settings allow and that work when tried. */
+export async function chooseMethod(settings: Settings['probe'], volume: Volume): Promise<Method> {
+  // Another user's leftovers are not ours to remove.
+  for (const leftover of leftoversIn(tmpdir())) await rm(leftover, { recursive: true }).catch(() => undefined);
+
+  const method: Method = { reader: builtinReader, passedOver: [] };
+  const works = async (name: PassedOver['name'], setting: string, trial: () => Promise<void>): Promise<boolean> => {
+    if (setting !== 'auto' && setting !== name) return false;
+    try {
+      await trial();
+      return true;
+    } catch (error) {
+      method.passedOver.push({ name, reason: causeOf(error), required: setting === name });
+      return false;
+    }
+  };
+  if (await works('fio', settings.reader, checkFio)) method.reader = fioReader;
+  for (const tracer of TRACERS_BEST_FIRST) {
+    if (await works(tracer.name, settings.tracer, () => tryTracer(tracer, volume))) return { ...method, tracer };
+  }
+  return method;
+}
+
+async function tryTracer(tracer: Tracer, { disk, unmappable }: Volume): Promise<void> {
+  if (!disk || unmappable) throw new Error(`requests cannot be matched to files: ${unmappable}`);
+  try {
+    await (await tracer.start(disk, 0)).stop();
+  } catch (error) {
+    throw process.getuid?.() === 0 ? error : new Error(`it needs root (${causeOf(error)})`);
+  }
+}
+
+export function describePassedOver({ name, reason }: PassedOver): string {
+  return `${name} is not used: ${reason}`;
+}
+
+/** A reader or tracer that the settings name is never quietly replaced. */
+export function insistOnSettings({ passedOver }: Method): void {
+  const missing = passedOver.find(({ required }) => required);
+  if (missing) throw new Error(`the settings ask for ${missing.name}, which does not work here: ${missing.reason}`);
+}

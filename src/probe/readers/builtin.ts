@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { Worker } from 'node:worker_threads';
+import { adviseSequential } from '../../host/page-cache.js';
+import { runProcess } from '../../host/process.js';
+import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
+import type { ReadPlan, ReadReply } from './timed-reads.js';
+
+const ENTRY = fileURLToPath(new URL('./builtin-entry.js', import.meta.url));
+
+/** Reads away from the main thread, whose pauses would pass for stalls and which a hung drive must not stop. */
+export const builtinReader: Reader = {
+  name: 'builtin',
+  async read({ file, mode, offsetBytes, bytes, signal }: ReadJob): Promise<ReadOutcome> {
+    if (mode === 'buffered') await adviseSequential(file);
+    const plan = { ...PATTERNS[mode], fd: file.fd, offsetBytes, bytes };
+    const reply = await (mode === 'pulse' ? readInThread(plan) : readInProcess(plan, signal));
+    if ('errorCode' in reply) throw systemError(reply.errorCode);
+    return reply;
+  },
+};
+
+/** Parallel reads use Node's thread pool, and a process has its own to lose. */
+async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadReply> {
+  const args = [ENTRY, JSON.stringify({ ...plan, fd: 3 })];
+  const { failure, stdout } = await runProcess(process.execPath, args, { fd: plan.fd, signal });
+  signal.throwIfAborted();
+  if (failure) throw new Error(failure);
+  return JSON.parse(stdout);
+}
+
+/** All drives share one idle thread. Another is started only while that one is busy. */
+let idleThread: Worker | undefined;
+
+/** Pulses are too frequent to start a process for each. */
+async function readInThread(plan: ReadPlan): Promise<ReadReply> {
+  const thread = idleThread ?? new Worker(ENTRY, { resourceLimits: { maxYoungGenerationSizeMb: 1 } });
+  idleThread = undefined;
+  thread.ref();
+  thread.postMessage(plan);
+  const [reply] = await once(thread, 'message');
+  thread.unref();
+  if (idleThread) await thread.terminate();
+  else idleThread = thread;
+  return reply;
+}

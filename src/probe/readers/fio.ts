@@ -1,0 +1,68 @@
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { getSystemErrorName } from 'node:util';
+import { parseFioJson, parseFioLatencyLog } from '../../formats/fio.js';
+import { runProcess } from '../../host/process.js';
+import { scratchPrefix } from '../leftovers.js';
+import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
+
+/** Version 3 is the first to log latency in nanoseconds. */
+const MIN_MAJOR_VERSION = 3;
+
+export const fioReader: Reader = {
+  name: 'fio',
+  async read(job: ReadJob): Promise<ReadOutcome> {
+    const scratch = await mkdtemp(scratchPrefix());
+    try {
+      return await runFio(job, `${scratch}/reads`);
+    } finally {
+      await rm(scratch, { recursive: true, force: true });
+    }
+  },
+};
+
+/** Throws with the reason if fio cannot be used. */
+export async function checkFio(): Promise<void> {
+  const signal = AbortSignal.timeout(30_000);
+  const { failure, stdout } = await runProcess('fio', ['--version'], { signal });
+  if (failure) throw new Error(failure);
+  if (!(Number(/^fio-(\d+)/m.exec(stdout)?.[1]) >= MIN_MAJOR_VERSION)) {
+    throw new Error(
+      `fio ${MIN_MAJOR_VERSION} or later is needed, and this one says ${JSON.stringify(stdout.slice(0, 40))}`,
+    );
+  }
+}
+
+async function runFio({ file, mode, offsetBytes, bytes, signal }: ReadJob, logPrefix: string): Promise<ReadOutcome> {
+  const { blockBytes, depth } = PATTERNS[mode];
+  const args = [
+    '--readonly',
+    '--output-format=json',
+    '--name=ssdwatch',
+    // By descriptor, fio can neither split the name at a colon nor create a file that has just been deleted.
+    '--filename=/proc/self/fd/3',
+    '--allow_file_create=0',
+    '--rw=read',
+    '--thread',
+    '--invalidate=0',
+    '--disk_util=0',
+    `--offset=${offsetBytes}`,
+    `--size=${bytes}`,
+    `--bs=${blockBytes}`,
+    `--iodepth=${depth}`,
+    `--direct=${mode === 'buffered' ? 0 : 1}`,
+    `--ioengine=${depth > 1 ? 'libaio' : 'psync'}`,
+    `--write_lat_log=${logPrefix}`,
+    '--log_offset=1',
+  ];
+  const { failure, stdout } = await runProcess('fio', args, { fd: file.fd, signal });
+  signal.throwIfAborted();
+  if (failure && !stdout.includes('"jobs"')) throw new Error(failure);
+  const report = parseFioJson(stdout);
+  if (report.errno) throw systemError(getSystemErrorName(-report.errno));
+  if (failure || report.interrupted) throw new Error(failure ?? 'fio was interrupted');
+  const reads = parseFioLatencyLog(await readFile(`${logPrefix}_lat.1.log`, 'utf8').catch(() => ''), depth);
+  if (reads.length * blockBytes < report.bytes) throw new Error("fio's latency log is incomplete");
+  // The runtime is in whole milliseconds, which is too coarse for a small file.
+  const lastCompletionUs = reads.reduce((last, [issuedUs, latencyUs]) => Math.max(last, issuedUs + latencyUs), 0);
+  return { reads, wallUs: Math.max(lastCompletionUs, (report.runtimeMs - 1) * 1000) };
+}

@@ -1,0 +1,42 @@
+import type { FileHandle } from 'node:fs/promises';
+import type { ReaderName, RoundMode } from '../../model/reading.js';
+import type { TimedRead } from '../../model/requests.js';
+import { KIB, MIB } from '../../model/units.js';
+
+export interface ReadPattern {
+  blockBytes: number;
+  depth: number;
+}
+
+/** The thesis's two workloads, and a pulse in which each stall shows by itself. */
+export const PATTERNS: Record<RoundMode | 'pulse', ReadPattern> = {
+  buffered: { blockBytes: 256 * KIB, depth: 1 },
+  direct: { blockBytes: MIB, depth: 4 },
+  pulse: { blockBytes: 256 * KIB, depth: 1 },
+};
+
+export interface ReadJob {
+  /** Opened with O_DIRECT unless the mode is buffered. */
+  file: FileHandle;
+  mode: RoundMode | 'pulse';
+  offsetBytes: number;
+  /** A whole number of MiB. */
+  bytes: number;
+  signal: AbortSignal;
+}
+
+export interface ReadOutcome {
+  /** Fewer bytes than were asked for if the file ended early. */
+  reads: TimedRead[];
+  wallUs: number;
+}
+
+export interface Reader {
+  name: ReaderName;
+  /** Throws an error with the `code` of the system call that failed, or a plain one if the reader itself did. */
+  read(job: ReadJob): Promise<ReadOutcome>;
+}
+
+export function systemError(code: string): Error {
+  return Object.assign(new Error(`the read failed with ${code}`), { code });
+}

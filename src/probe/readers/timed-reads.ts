@@ -1,0 +1,54 @@
+import { read, readSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { codeOf } from '../../model/errors.js';
+import type { TimedRead } from '../../model/requests.js';
+import { MIB } from '../../model/units.js';
+import type { ReadOutcome, ReadPattern } from './reader.js';
+
+export interface ReadPlan extends ReadPattern {
+  fd: number;
+  offsetBytes: number;
+  bytes: number;
+}
+
+export type ReadReply = ReadOutcome | { errorCode: string };
+
+declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
+const WASM_PAGE_BYTES = 65536;
+/** O_DIRECT needs aligned memory, and this is the only kind that Node aligns. */
+const memory = new WebAssembly.Memory({ initial: (4 * MIB) / WASM_PAGE_BYTES }).buffer;
+
+const readAsync = promisify(read);
+
+/** Blocks while it reads, so it runs in a thread or process of its own. */
+export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth }: ReadPlan): Promise<ReadReply> {
+  const reads: TimedRead[] = [];
+  const startMs = performance.now();
+  const elapsedUs = (): number => (performance.now() - startMs) * 1000;
+  let nextOffset = offsetBytes;
+
+  async function keepOneInFlight(slot: number): Promise<void> {
+    const block = new Uint8Array(memory, slot * blockBytes, blockBytes);
+    while (nextOffset < offsetBytes + bytes) {
+      const offset = nextOffset;
+      nextOffset += blockBytes;
+      const issuedUs = elapsedUs();
+      const size =
+        depth === 1
+          ? readSync(fd, block, 0, blockBytes, offset)
+          : (await readAsync(fd, block, 0, blockBytes, offset)).bytesRead;
+      const latencyUs = elapsedUs() - issuedUs;
+      if (size === 0) return;
+      reads.push([issuedUs, latencyUs, offset, size]);
+      // A read stops short at a bad block, and only the next one says why.
+      if (size < blockBytes) readSync(fd, block, 0, blockBytes, offset + size);
+    }
+  }
+
+  try {
+    await Promise.all(Array.from({ length: depth }, (_, slot) => keepOneInFlight(slot)));
+    return { reads, wallUs: elapsedUs() };
+  } catch (error) {
+    return { errorCode: codeOf(error) ?? 'UNKNOWN' };
+  }
+}

@@ -1,0 +1,55 @@
+import { constants } from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import { readExtents } from '../host/extents.js';
+import { openForReading, pathOfHandle, writtenAtMs } from '../host/files.js';
+import { codeOf, InputError } from '../model/errors.js';
+import type { Extent } from '../model/extent.js';
+import { MIB } from '../model/units.js';
+
+/** A file, open for measuring. All reads go through the handle, so they concern one file whatever becomes of its name. */
+export interface Target {
+  path: string;
+  handle: FileHandle;
+  sizeBytes: number;
+  /** The part that is read: whole MiB from the start. */
+  readBytes: number;
+  writtenAtMs: number;
+}
+
+/** The file cannot be measured now, through no fault of the drive. */
+export class NotMeasurable extends InputError {}
+
+/** The caller closes the handle. */
+export async function openTarget(path: string, maxBytes: number): Promise<Target> {
+  const handle = await openForReading(path, constants.O_NOFOLLOW);
+  try {
+    const stats = await handle.stat();
+    if (!stats.isFile()) throw new NotMeasurable('not a regular file');
+    if (stats.size < MIB) throw new NotMeasurable('smaller than 1 MiB, which is too little to time');
+    const readBytes = Math.floor(Math.min(stats.size, maxBytes) / MIB) * MIB;
+    return { path, handle, sizeBytes: stats.size, readBytes, writtenAtMs: writtenAtMs(stats) };
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+}
+
+export async function openDirect({ handle }: Target): Promise<FileHandle> {
+  try {
+    return await openForReading(pathOfHandle(handle), constants.O_DIRECT);
+  } catch (error) {
+    throw codeOf(error) === 'EINVAL' ? new NotMeasurable('this file system refuses direct I/O') : error;
+  }
+}
+
+/** Undefined where the file system does not tell, or the file holds no data. */
+export async function extentsOf({ handle, readBytes }: Target): Promise<Extent[] | undefined> {
+  const extents = await readExtents(handle, readBytes);
+  return extents?.length ? extents : undefined;
+}
+
+export async function assertUnchanged(target: Target): Promise<void> {
+  const stats = await target.handle.stat();
+  if (stats.size < target.sizeBytes) throw new NotMeasurable('it shrank while it was read');
+  if (writtenAtMs(stats) !== target.writtenAtMs) throw new NotMeasurable('it was written to while it was read');
+}
