@@ -1,0 +1,28 @@
+import { createReadStream, statSync } from 'node:fs';
+import { decodeText } from '../formats/text.js';
+import { causeOf, codeOf, InputError } from '../model/errors.js';
+import { formatBytes } from '../model/units.js';
+
+/** Puts the file's name before whatever is wrong with it. */
+export async function fromFile<T>(path: string, read: () => T | Promise<T>): Promise<T> {
+  try {
+    return await read();
+  } catch (error) {
+    if (!(error instanceof InputError) && !codeOf(error)) throw error;
+    throw new InputError(`${path === '-' ? 'standard input' : path}: ${causeOf(error)}`);
+  }
+}
+
+/** The text of a file, or of standard input for `-`. */
+export async function readText(path: string, maxBytes: number): Promise<string> {
+  const tooLarge = new InputError(`larger than the limit of ${formatBytes(maxBytes)}`);
+  if (path !== '-' && statSync(path).size > maxBytes) throw tooLarge;
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of path === '-' ? process.stdin : createReadStream(path, { highWaterMark: 1 << 22 })) {
+    bytes += chunk.length;
+    if (bytes > maxBytes) throw tooLarge;
+    chunks.push(chunk);
+  }
+  return decodeText(Buffer.concat(chunks.splice(0)));
+}

@@ -1,0 +1,64 @@
+import { styleText } from 'node:util';
+import { printable } from '../formats/text.js';
+import { type Finding, REMEDIES } from '../model/finding.js';
+
+export interface OutputOptions {
+  json?: boolean;
+}
+
+export interface SettingsOptions extends OutputOptions {
+  config?: string;
+}
+
+export type Cell = string | number | undefined;
+
+/** Prints the document as JSON, or else the lines that `render` makes of it. */
+export function printResult<T>(document: T, { json }: OutputOptions, render: (document: T) => string[]): void {
+  process.stdout.write(`${json ? JSON.stringify(document, null, 2) : render(document).join('\n')}\n`);
+}
+
+export function warn(message: string): void {
+  process.stderr.write(`ssdwatch: ${printable(message)}\n`);
+}
+
+export function coloured(colour: 'red' | 'yellow' | 'green' | 'dim' | 'bold', text: string): string {
+  return process.stdout.isTTY && !process.env.NO_COLOR ? styleText(colour, text) : text;
+}
+
+/** Columns of numbers are aligned right, and columns with nothing in them are left out. */
+export function table(headings: readonly string[], rows: readonly Cell[][]): string[] {
+  const columns = headings.flatMap((heading, index) => {
+    const cells = rows.map((row) => row[index]);
+    if (cells.every((cell) => cell === undefined || cell === '')) return [];
+    const texts = [heading, ...cells.map((cell) => printable(String(cell ?? '-')))];
+    const width = Math.max(...texts.map(({ length }) => length));
+    const isNumeric = cells.some((cell) => typeof cell === 'number');
+    return [texts.map((text) => (isNumeric ? text.padStart(width) : text.padEnd(width)))];
+  });
+  const [header = '', ...lines] = [headings, ...rows].map((_, line) =>
+    columns
+      .map((column) => column[line])
+      .join('  ')
+      .trimEnd(),
+  );
+  return [coloured('dim', header), ...lines];
+}
+
+export function whole(value: number | undefined): number | undefined {
+  return value === undefined ? undefined : Math.round(value);
+}
+
+export function findingLines(findings: readonly Finding[]): string[] {
+  return findings.flatMap(({ id, kind, status, host, drive, onset, resolved_at, summary }, index) => {
+    const isActive = status === 'active';
+    const toMinute = (time: string): string => `${time.slice(0, 16).replace('T', ' ')} UTC`;
+    const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
+    const details = [host, drive, ...when, id].filter(Boolean).join(', ');
+    const isLastOfKind = findings.findLastIndex((other) => other.kind === kind && other.status === 'active') === index;
+    return [
+      `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
+      coloured('dim', `  ${printable(details)}`),
+      ...(isLastOfKind ? [`  ${REMEDIES[kind]}`] : []),
+    ];
+  });
+}

@@ -1,0 +1,82 @@
+import { loadSettings } from '../config/load.js';
+import { printable } from '../formats/text.js';
+import type { Health } from '../model/health.js';
+import { formatDuration, plural, SECOND_MS } from '../model/units.js';
+import { nagiosCheck } from '../outputs/nagios.js';
+import { type DriveVerdict, type Status, storedStatus } from '../outputs/status.js';
+import { isDaemonRunning } from '../store/daemon-lock.js';
+import { Store } from '../store/store.js';
+import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
+
+const COLOURS: Record<DriveVerdict, 'red' | 'yellow' | 'green'> = {
+  unreadable: 'red',
+  slow: 'red',
+  'not-measurable': 'yellow',
+  learning: 'yellow',
+  healthy: 'green',
+};
+
+export async function status(options: SettingsOptions & { check?: boolean }): Promise<number> {
+  const { state_dir: stateDir } = loadSettings(options.config);
+  const store = Store.forReading(stateDir);
+  const document = storedStatus(store, isDaemonRunning(stateDir));
+  store?.close();
+  const check = nagiosCheck(document, Date.now());
+  printResult(document, options, () => (options.check ? [check.line] : render(document, stateDir)));
+  return options.check ? check.exitStatus : 0;
+}
+
+function ago(time: string): string {
+  return `${formatDuration(Math.max(0, Date.now() - Date.parse(time)))} ago`;
+}
+
+function render({ drives, files, findings, health }: Status, stateDir: string): string[] {
+  if (!health.started_at && !health.running && health.readings === 0) {
+    return [`Nothing is stored in ${printable(stateDir)} yet. Start the monitor with "ssdwatch run DIR".`];
+  }
+  const sections = drives.map((drive) => {
+    const own = files.filter((file) => file.drive === drive.drive && (file.role !== 'pulse' || file.problem));
+    const rows = own.map((file) => [
+      file.file,
+      file.written_at && formatDuration(Date.now() - Date.parse(file.written_at)),
+      file.extents,
+      whole(file.buffered_mb_per_s),
+      whole(file.direct_mb_per_s),
+      file.problem ?? (file.daily ? 'read daily' : ''),
+    ]);
+    const lines = own.length > 0 ? table(['file', 'age', 'extents', 'buffered MB/s', 'direct MB/s', 'note'], rows) : [];
+    return [...driveLines(drive), ...lines.map((line) => `  ${line}`)];
+  });
+  return [...sections, findingLines(findings), healthLines(health)].flatMap((lines, index) =>
+    index > 0 && lines.length > 0 ? ['', ...lines] : lines,
+  );
+}
+
+function driveLines(drive: Status['drives'][number]): string[] {
+  const { verdict, learning_rounds: rounds, learning_s: seconds, temperature_c, wear_percent, media_errors } = drive;
+  const wait = `, for ${plural(rounds, 'more round')} (about ${formatDuration(seconds * SECOND_MS)})`;
+  const facts = [
+    drive.model,
+    drive.firmware && `firmware ${drive.firmware}`,
+    temperature_c !== undefined && `${temperature_c} °C`,
+    wear_percent !== undefined && `${wear_percent}% worn`,
+    media_errors !== undefined && plural(media_errors, 'media error'),
+    drive.reader && `reader ${drive.reader}, source ${drive.source}`,
+  ];
+  const name = printable(drive.device ? `${drive.device} (${drive.drive})` : drive.drive);
+  return [
+    `${coloured('bold', name)}: ${coloured(COLOURS[verdict], verdict.replace('-', ' '))}${verdict === 'learning' ? wait : ''}`,
+    ...[facts.filter(Boolean).join(', '), ...drive.limits].map((line) => coloured('dim', `  ${printable(line)}`)),
+  ];
+}
+
+function healthLines({ running, readings, last_reading_at, influxdb, problems }: Health): string[] {
+  const facts = [
+    `The monitor is ${running ? 'running' : coloured('red', 'not running')}.`,
+    `It has stored ${plural(readings, 'reading')}${last_reading_at ? `, the last ${ago(last_reading_at)}` : ''}.`,
+    influxdb && `InfluxDB lacks ${influxdb.backlog_readings || 'none'} of them.`,
+    influxdb?.rejected_points && `It refused ${plural(influxdb.rejected_points, 'point')}.`,
+  ];
+  const problemLines = problems.map((problem) => `${coloured('yellow', 'problem')}: ${printable(problem)}`);
+  return [facts.filter(Boolean).join(' '), ...problemLines];
+}

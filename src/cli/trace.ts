@@ -1,0 +1,105 @@
+import { singleReadFinding } from '../detect/intrinsic/detector.js';
+import { measureExtentStarts } from '../detect/intrinsic/extent-starts.js';
+import { BlockEvents, deviceName } from '../formats/block-events.js';
+import { parseCapture } from '../formats/capture.js';
+import { parseFilefrag } from '../formats/filefrag.js';
+import { chunksOf } from '../host/files.js';
+import { InputError } from '../model/errors.js';
+import { type Extent, extentFinder } from '../model/extent.js';
+import type { Requests } from '../model/requests.js';
+import { formatBytes, MIB, plural, SECTOR_BYTES } from '../model/units.js';
+import { bucketsOf } from '../stats/histogram.js';
+import { dynamicLayoutScore, layoutOf } from '../stats/layout.js';
+import { measureRequests } from '../stats/request-metrics.js';
+import { sum } from '../stats/summary.js';
+import { fromFile, readText } from './input.js';
+import { findingLines, type OutputOptions, printResult } from './output.js';
+
+interface TraceOptions extends OutputOptions {
+  extents?: string;
+  startSector?: string;
+}
+
+const MAX_EXTENT_LIST_BYTES = 100 * MIB;
+
+export async function trace(paths: string[], options: TraceOptions): Promise<void> {
+  const extents = await readExtents(options);
+  const events = new BlockEvents();
+  const warnings: string[] = [];
+  for (const path of new Set(paths)) {
+    const flaw = await fromFile(path, () => parseCapture(chunksOf(path), events));
+    if (flaw) warnings.push(`${path} ${flaw}`);
+  }
+  const requests = chooseRequests(events, extents, warnings);
+  const metrics = measureRequests(requests);
+  const fileBytes = sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []);
+  if (metrics.bytes < fileBytes)
+    warnings.push(`the capture holds ${formatBytes(metrics.bytes)} of the file's ${formatBytes(fileBytes)}`);
+  const starts = extents && measureExtentStarts(requests, extents);
+  const findings = singleReadFinding(
+    { extent_start_loss: starts?.loss, recovery_requests: starts?.recoveryRequests },
+    null,
+  );
+  const document = {
+    requests: requests.count,
+    ...metrics,
+    latency_histogram: bucketsOf(metrics.latency_histogram),
+    dynamic_layout_score: dynamicLayoutScore(requests),
+    ...(extents && layoutOf(extents)),
+    extent_start_loss: starts?.loss ?? null,
+    findings,
+    warnings,
+  };
+  printResult(document, options, () => {
+    let verdict = starts ? 'no slower than the rest' : 'not measurable: too few extents of several requests each';
+    if (!extents) verdict = 'not examined; give --extents';
+    return [
+      `reads          ${requests.count} of ${formatBytes(metrics.request_size_bytes)} on average, ${formatBytes(metrics.bytes)} in all`,
+      `throughput     ${metrics.throughput_mb_per_s.toFixed(1)} MB/s while busy, with ${metrics.requests_in_flight} in flight`,
+      `latency        median ${metrics.latency_p50_us} µs, mean ${metrics.latency_mean_us} µs, p99 ${metrics.latency_p99_us} µs`,
+      ...(findings.length > 0 ? ['', ...findingLines(findings)] : [`extent starts  ${verdict}`]),
+      ...warnings.map((warning) => `partial: ${warning}`),
+    ];
+  });
+}
+
+/** The file's extents at their addresses on the disk. */
+async function readExtents({ extents: path, startSector }: TraceOptions): Promise<Extent[] | undefined> {
+  if (!/^\d{1,13}$/.test(startSector ?? '0')) {
+    throw new InputError(`--start-sector takes a count of 512-byte sectors, not "${startSector}"`);
+  }
+  if (path === undefined) {
+    if (Number(startSector) > 0) throw new InputError('--start-sector places the extents, so it needs --extents');
+    return undefined;
+  }
+  const extents = await fromFile(path, async () => parseFilefrag(await readText(path, MAX_EXTENT_LIST_BYTES)));
+  const startBytes = Number(startSector ?? 0) * SECTOR_BYTES;
+  return extents.map((extent) => ({ ...extent, physicalBytes: extent.physicalBytes + startBytes }));
+}
+
+/** The wanted reads of the device that has the most. Adds a warning for all that is left out. */
+function chooseRequests(events: BlockEvents, extents: Extent[] | undefined, warnings: string[]): Requests {
+  const find = extents && extentFinder(extents, 'physicalBytes');
+  const [chosen, ...others] = [...events.devices]
+    .map(([device, deviceEvents]) => ({
+      device,
+      ...deviceEvents.pair((address) => !find || find(address) !== undefined),
+    }))
+    .filter(({ requests }) => requests.count > 0)
+    .sort((a, b) => b.requests.count - a.requests.count);
+  if (!chosen) {
+    const cause =
+      extents && events.devices.size > 0
+        ? 'no completed read lies within those extents; on a partition or volume, give its --start-sector'
+        : 'the capture holds no completed reads; give the files of all CPUs';
+    throw new InputError([cause, ...warnings].join('\n'));
+  }
+  if (others.length > 0) {
+    const names = others.map(({ device }) => deviceName(device)).join(', ');
+    warnings.push(`these are the reads of device ${deviceName(chosen.device)}; those of ${names} were left out`);
+  }
+  if (events.dropped > 0) warnings.push(`the kernel dropped ${plural(events.dropped, 'event')}`);
+  if (chosen.unmatched > 0) warnings.push(`${plural(chosen.unmatched, 'read')} lacked an issue or a completion`);
+  if (chosen.failed > 0) warnings.push(`${plural(chosen.failed, 'read')} failed`);
+  return chosen.requests;
+}

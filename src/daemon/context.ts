@@ -1,0 +1,21 @@
+import type { Logger } from 'pino';
+import type { Settings } from '../config/settings.js';
+import type { Problems } from '../outputs/problems.js';
+import type { Store } from '../store/store.js';
+import type { Recorder } from './recorder.js';
+
+/** What every part of a running daemon is given. */
+export interface Context {
+  settings: Settings;
+  /** The usual time between rounds. */
+  paceMs: number;
+  host: string;
+  store: Store;
+  recorder: Recorder;
+  problems: Problems;
+  log: Logger;
+  /** Aborts when the daemon is to stop. */
+  signal: AbortSignal;
+  /** Asks for the stored status to be brought up to date. */
+  publish(): void;
+}

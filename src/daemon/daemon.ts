@@ -1,0 +1,110 @@
+import { setMaxListeners } from 'node:events';
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import type { Logger } from 'pino';
+import { paceMsOf } from '../config/schedule.js';
+import type { Settings } from '../config/settings.js';
+import { pause } from '../host/clock.js';
+import { causeOf, InputError } from '../model/errors.js';
+import type { Snapshot } from '../model/health.js';
+import { formatTime, SECOND_MS } from '../model/units.js';
+import { Problems } from '../outputs/problems.js';
+import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
+import { lockStateDir } from '../store/daemon-lock.js';
+import { Store } from '../store/store.js';
+import type { Context } from './context.js';
+import { type Outputs, startOutputs } from './outputs.js';
+import { Publisher } from './publisher.js';
+import { runPulses } from './pulses.js';
+import { Recorder, STORE_TOPIC } from './recorder.js';
+import { runRounds } from './rounds.js';
+import { Sites } from './sites.js';
+import { NotMounted } from './upkeep.js';
+import { Watch } from './watch.js';
+
+/** How long a stop waits for readings to end. One that is stuck in the kernel is left behind. */
+const STOP_GRACE_MS = 10 * SECOND_MS;
+
+/** Runs the monitor until `stop` aborts. Throws if it cannot start, or if no watched folder can be used. */
+export async function runDaemon(settings: Settings, log: Logger, stop: AbortSignal): Promise<void> {
+  const unlock = await lockStateDir(settings.state_dir);
+  try {
+    const store = Store.forWriting(settings.state_dir);
+    try {
+      await monitor(settings, store, log, stop);
+    } finally {
+      store.close();
+    }
+  } finally {
+    unlock();
+  }
+}
+
+async function monitor(settings: Settings, store: Store, log: Logger, stop: AbortSignal): Promise<void> {
+  const ending = new AbortController();
+  const signal = AbortSignal.any([stop, ending.signal]);
+  setMaxListeners(0, signal);
+  const startedAt = formatTime(Date.now());
+  const stored = store.note<Snapshot>(SNAPSHOT_NOTE);
+  let outputs: Outputs | undefined;
+
+  const snapshot = (): Snapshot => ({
+    drives: sites.describeDrives(),
+    files: watches.flatMap((watch) => watch.describeFiles()),
+    health: {
+      running: true,
+      started_at: startedAt,
+      updated_at: formatTime(Date.now()),
+      last_reading_at: recorder.lastReadingMs === undefined ? null : formatTime(recorder.lastReadingMs),
+      readings: store.readings.lastId(),
+      problems: problems.list(),
+      ...outputs?.health(),
+    },
+  });
+  const publisher = new Publisher(store, snapshot, (cause) =>
+    problems.set(STORE_TOPIC, `cannot be written (${cause})`),
+  );
+  const publish = (): void => publisher.request();
+  const problems = new Problems(log, publish);
+  const recorder = new Recorder(store, problems, log);
+  const paceMs = paceMsOf(settings.schedule.rounds);
+  const context: Context = { settings, paceMs, host: hostname(), store, recorder, problems, log, signal, publish };
+  const sites = new Sites(context);
+  const watches = settings.watch.map((watch) => new Watch(watch, sites, context, stored?.files ?? []));
+
+  try {
+    outputs = await startOutputs(context, () => statusOf(snapshot(), store));
+    await runWatches(watches, context);
+  } finally {
+    ending.abort();
+    recorder.close();
+    await outputs?.stop();
+    publisher.close();
+  }
+}
+
+/** Each folder goes at its own pace, so that a hung or missing one never holds up the others. */
+async function runWatches(watches: readonly Watch[], context: Context): Promise<void> {
+  const { settings, signal, publish } = context;
+  const { pulse } = settings.schedule;
+  const refusals: Error[] = [];
+  const running = watches.map(async (watch) => {
+    const failure = await watch.refresh();
+    if (failure && !signal.aborted && isHopeless(watch, failure)) {
+      const message = `${watch.settings.dir}: ${causeOf(failure)}`;
+      refusals.push(failure instanceof InputError ? new InputError(message) : new Error(message));
+      if (refusals.length === watches.length) throw refusals[0];
+    }
+    publish();
+    await Promise.all([runRounds(watch, context), pulse === 'off' || runPulses(watch, watches, pulse, signal)]);
+  });
+  const finished = new AbortController();
+  const overdue = pause(Number.POSITIVE_INFINITY, signal).then(() => pause(STOP_GRACE_MS, finished.signal));
+  await Promise.race([Promise.all(running), overdue]).finally(() => finished.abort());
+}
+
+/** Nothing of its own to read, and no reason to expect that waiting would help. */
+function isHopeless({ entries }: Watch, failure: unknown): boolean {
+  const hasFiles = entries.some(({ tracked }) => tracked.role !== 'user' && existsSync(tracked.file));
+  return !hasFiles && !(failure instanceof NotMounted);
+}

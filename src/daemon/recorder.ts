@@ -1,0 +1,93 @@
+import type { Logger } from 'pino';
+import { Detectors } from '../detect/detectors.js';
+import { messageOf } from '../model/errors.js';
+import type { Episode, Finding } from '../model/finding.js';
+import type { Reading } from '../model/reading.js';
+import type { Problems } from '../outputs/problems.js';
+import { isDamage } from '../store/database.js';
+import type { Store } from '../store/store.js';
+
+export const STORE_TOPIC = 'the state folder';
+/** A start after a crash replays at most this many readings. */
+const CHECKPOINT_READINGS = 2000;
+
+/** Stores each reading and then runs the detectors on what was stored, so that they see just what `export` gives. */
+export class Recorder {
+  readonly detectors: Detectors;
+  lastReadingMs: number | undefined;
+  readonly #store: Store;
+  readonly #problems: Problems;
+  readonly #log: Logger;
+  #seenId: number;
+  #checkpointId: number;
+  readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
+
+  constructor(store: Store, problems: Problems, log: Logger) {
+    const checkpoint = store.checkpoint();
+    this.detectors = new Detectors(checkpoint?.state);
+    this.#store = store;
+    this.#problems = problems;
+    this.#log = log;
+    this.#seenId = this.#checkpointId = checkpoint?.readingId ?? 0;
+    this.lastReadingMs = store.readings.after(store.readings.lastId() - 1)[0]?.reading.time;
+    this.#attempt(() => this.#detect());
+  }
+
+  record(reading: Reading): void {
+    this.#log.debug(reading, 'reading');
+    this.#attempt(() => {
+      this.#store.readings.add(reading);
+      this.lastReadingMs = reading.time;
+      this.#detect();
+    });
+  }
+
+  close(): void {
+    this.#attempt(() => {
+      this.#saveNews();
+      this.#saveCheckpoint();
+    });
+  }
+
+  #attempt(work: () => void): void {
+    try {
+      work();
+      this.#problems.clear(STORE_TOPIC);
+    } catch (error) {
+      const remedy = isDamage(error) ? '; restore the database, or move it aside' : '';
+      this.#problems.set(STORE_TOPIC, `new readings are not being stored (${messageOf(error)})${remedy}`);
+    }
+  }
+
+  #detect(): void {
+    for (const page of this.#store.readings.pagesAfter(this.#seenId)) {
+      for (const { id, reading } of page) {
+        this.#seenId = id;
+        this.detectors.observe(reading);
+      }
+    }
+    this.#saveNews();
+    if (this.#seenId - this.#checkpointId >= CHECKPOINT_READINGS) this.#saveCheckpoint();
+  }
+
+  #saveNews(): void {
+    const news = this.detectors.takeNews();
+    const { findings, episodes } = this.#unsaved;
+    for (const finding of news.findings) findings.set(finding.id, finding);
+    for (const episode of news.episodes) episodes.push(episode);
+    if (findings.size + episodes.length === 0) return;
+    const turned = [...findings.values()].filter(({ id, status }) => this.#store.findings.get(id)?.status !== status);
+    this.#store.findings.save([...findings.values()], episodes, Date.now());
+    findings.clear();
+    episodes.length = 0;
+    for (const finding of turned) {
+      if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
+      else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
+    }
+  }
+
+  #saveCheckpoint(): void {
+    this.#store.setCheckpoint({ readingId: this.#seenId, state: this.detectors.state });
+    this.#checkpointId = this.#seenId;
+  }
+}

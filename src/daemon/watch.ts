@@ -1,0 +1,143 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { WatchSettings } from '../config/settings.js';
+import { isWithin, mountOf } from '../formats/mountinfo.js';
+import { readMounts } from '../host/volume.js';
+import { causeOf } from '../model/errors.js';
+import { isRoundMode } from '../model/reading.js';
+import type { FileRecord, TrackedFile } from '../model/tracked-file.js';
+import { formatTime, MIB } from '../model/units.js';
+import { KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
+import { findUserFiles, MAX_TRACKED_FILES } from '../probe/user-files.js';
+import type { Context } from './context.js';
+import { InUse, type Job, type Measurement, measure } from './measure.js';
+import type { Site, Sites } from './sites.js';
+import { keepFiles, locate } from './upkeep.js';
+
+/** One file of a watch, and what is known of it. */
+export interface Entry {
+  tracked: TrackedFile;
+  site: Site;
+  facts: Partial<FileRecord>;
+  problems: Map<Job['mode'], string>;
+  /** How long its last reading in each mode held the drive. */
+  busyMs: Map<Job['mode'], number>;
+}
+
+/** A user's file is read only this far, so that a huge one costs no more than the others. */
+export function userFileBytes(watch: WatchSettings): number {
+  return Math.max(256 * MIB, watch.file_size);
+}
+
+/** One watched folder: which files it has just now, and the reading of them. */
+export class Watch {
+  readonly settings: WatchSettings;
+  entries: Entry[] = [];
+  readonly #sites: Sites;
+  readonly #context: Context;
+  readonly #stored: readonly FileRecord[];
+
+  /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
+  constructor(settings: WatchSettings, sites: Sites, context: Context, stored: readonly FileRecord[]) {
+    this.settings = settings;
+    this.#sites = sites;
+    this.#context = context;
+    this.#stored = stored;
+  }
+
+  /** Brings the files up to date for a round. Returns what went wrong, if anything; what can be read still is. */
+  async refresh(): Promise<unknown> {
+    const { problems, settings, signal } = this.#context;
+    const before = this.entries;
+    let failure: unknown;
+    try {
+      const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
+      const site = await this.#sites.of(watch.dir);
+      const kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+      await keepFiles(watch, kept, site, this.#context).catch((error: unknown) => {
+        failure = error;
+      });
+      const files = [...kept.map((tracked) => ({ tracked, site })), ...(await this.#userFiles(watch.dir, site))];
+      this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
+    } catch (error) {
+      failure = error;
+      this.entries = [];
+    }
+    for (const { tracked } of before) {
+      if (!this.entries.some((entry) => entry.tracked.file === tracked.file)) problems.clear(tracked.file);
+    }
+    if (failure === undefined) problems.clear(this.settings.dir);
+    else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
+    return failure;
+  }
+
+  /** Never throws: a file that cannot be read must not keep the others from it. */
+  async read(entry: Entry, mode: Job['mode'], range?: Job['range']): Promise<Measurement | undefined> {
+    const { problems, signal, publish } = this.#context;
+    const { tracked, site } = entry;
+    const maxBytes = userFileBytes(this.settings);
+    try {
+      const measurement = await measure({ tracked, site, mode, range, maxBytes }, this.#context);
+      entry.busyMs.set(mode, measurement.busyMs);
+      entry.problems.delete(mode);
+      if (entry.problems.size === 0) problems.clear(tracked.file);
+      if (isRoundMode(mode)) this.#note(entry, measurement);
+      return measurement;
+    } catch (error) {
+      if (signal.aborted) return undefined;
+      entry.problems.set(mode, causeOf(error));
+      if (error instanceof InUse) return undefined;
+      problems.set(tracked.file, causeOf(error));
+      if (isRoundMode(mode) && tracked.role !== 'user') site.monitor.noteRoundReading(false);
+      return undefined;
+    } finally {
+      if (isRoundMode(mode)) publish();
+    }
+  }
+
+  describeFiles(): FileRecord[] {
+    return this.entries.map(({ tracked, site, facts, problems }) => {
+      const [problem] = problems.values();
+      return { ...tracked, drive: site.volume.drive.drive, ...facts, problem };
+    });
+  }
+
+  #note({ facts, site }: Entry, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
+    const topic = `the reader and tracer for ${site.volume.mount.mountPoint}`;
+    if (toolFailure) {
+      this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
+      this.#sites.reconsider(site);
+    } else this.#context.problems.clear(topic);
+    Object.assign(facts, layout, {
+      size_bytes: sizeBytes,
+      written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
+      read_at: formatTime(reading.time),
+      [`${reading.mode}_mb_per_s`]: reading.throughput_mb_per_s,
+    });
+  }
+
+  #recall(path: string, before: readonly Entry[]): Pick<Entry, 'facts' | 'problems' | 'busyMs'> {
+    const { drive: _drive, role: _role, ...facts } = this.#stored.find(({ file }) => file === path) ?? {};
+    return before.find(({ tracked }) => tracked.file === path) ?? { facts, problems: new Map(), busyMs: new Map() };
+  }
+
+  async #userFiles(dir: string, ownSite: Site): Promise<Pick<Entry, 'tracked' | 'site'>[]> {
+    const { problems } = this.#context;
+    const isKept = (path: string): boolean => isWithin(path, join(dir, KEPT_FOLDER));
+    const { files, matched } = await findUserFiles(this.settings.track, isKept);
+    if (matched > MAX_TRACKED_FILES && !this.entries.length) {
+      this.#context.log.info(`${dir}: track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`);
+    }
+    const entries: Pick<Entry, 'tracked' | 'site'>[] = [];
+    for (const file of files) {
+      try {
+        const isBeside = mountOf(readMounts(), file)?.mountPoint === ownSite.volume.mount.mountPoint;
+        const site = isBeside || !existsSync(file) ? ownSite : await this.#sites.of(file);
+        entries.push({ tracked: { file, role: 'user' }, site });
+      } catch (error) {
+        problems.set(file, causeOf(error));
+      }
+    }
+    return entries;
+  }
+}

@@ -1,0 +1,87 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { readFileSync } from 'node:fs';
+import { Agent, type IncomingMessage } from 'node:http';
+import { Agent as TlsAgent } from 'node:https';
+import { readSecret } from '../../config/secrets.js';
+import { DEFAULT_DATABASE, type InfluxSettings } from '../../config/settings.js';
+import { codeOf, messageOf } from '../../model/errors.js';
+import { SECOND_MS } from '../../model/units.js';
+import { DeliveryError } from '../retry.js';
+import type { Point } from './points.js';
+
+/** Resolves only once the server has acknowledged every point, and otherwise throws a `DeliveryError`. */
+export type Write = (points: readonly Point[], signal: AbortSignal) => Promise<void>;
+
+/** What one write through a client library is given. */
+export interface Connection {
+  settings: InfluxSettings;
+  secret: string | undefined;
+  agent: Agent;
+  signal: AbortSignal;
+}
+
+const TIMEOUT_MS = 30 * SECOND_MS;
+const RESPONSES = 'http.client.response.finish';
+
+/** Names the place that is written to, which has its own cursor. */
+export function destinationOf({ url, bucket, org, database, retention_policy }: InfluxSettings): string {
+  const place = bucket ? [org, bucket] : [database ?? DEFAULT_DATABASE, retention_policy];
+  return [url.replace(/\/+$/, ''), ...place].filter(Boolean).join(' ');
+}
+
+export async function connect(settings: InfluxSettings): Promise<Write> {
+  const { write } = await (settings.bucket ? import('./version-2.js') : import('./version-1.js'));
+  return async (points, stop) => {
+    const secret = settings.bucket
+      ? readSecret('influxdb-token', settings.token_file)
+      : readSecret('influxdb-password', settings.password_file);
+    const ca = settings.ca_file && readFileSync(settings.ca_file);
+    const agent = /^https/i.test(settings.url) ? new TlsAgent({ ca }) : new Agent();
+    const controller = new AbortController();
+    const abort = (): void => controller.abort();
+    const timer = setTimeout(abort, TIMEOUT_MS);
+    stop.addEventListener('abort', abort);
+    // The libraries lose the status and headers of some replies, so these are taken from Node itself.
+    let reply: IncomingMessage | undefined;
+    const onResponse = (message: unknown): void => {
+      const { request, response } = message as { request: { agent?: Agent }; response: IncomingMessage };
+      if (request.agent === agent) reply = response;
+    };
+    subscribe(RESPONSES, onResponse);
+    try {
+      stop.throwIfAborted();
+      await Promise.race([
+        write(points, { settings, secret, agent, signal: controller.signal }),
+        expiry(controller.signal),
+      ]);
+      // Whatever else answers 200, such as a proxy's login page, has stored nothing.
+      if (reply?.headers['content-type']?.includes('html'))
+        throw new Error('the reply is a web page, not from InfluxDB');
+    } catch (error) {
+      throw describeFailure(error, reply, secret);
+    } finally {
+      unsubscribe(RESPONSES, onResponse);
+      stop.removeEventListener('abort', abort);
+      clearTimeout(timer);
+      agent.destroy();
+    }
+  };
+}
+
+function expiry(signal: AbortSignal): Promise<never> {
+  return new Promise((_, reject) => signal.addEventListener('abort', () => reject(new Error('no reply in time'))));
+}
+
+function describeFailure(
+  error: unknown,
+  reply: IncomingMessage | undefined,
+  secret: string | undefined,
+): DeliveryError {
+  const said = (messageOf(error) || codeOf(error) || '')
+    .replace(/^A \d+ .*? error occurred: /, '')
+    .replace(/\s+/g, ' ');
+  const safe = (secret ? said.replaceAll(secret, '***') : said).trim();
+  const brief = safe.length > 300 ? `${safe.slice(0, 200)} … ${safe.slice(-80)}` : safe;
+  const status = reply?.statusCode;
+  return new DeliveryError(status ? `HTTP ${status}: ${brief}` : brief, status, reply?.headers['retry-after']);
+}

@@ -1,0 +1,31 @@
+import { Point as ClientPoint, InfluxDB, setLogger } from '@influxdata/influxdb-client';
+import type { Connection } from './client.js';
+import type { Point } from './points.js';
+
+// Failures reach the log through the follower, once and without secrets.
+setLogger({ error: (): void => undefined, warn: (): void => undefined });
+
+/** Writes to InfluxDB 2.x and 3, and to whatever else accepts their write path. */
+export async function write(points: readonly Point[], { settings, secret, agent }: Connection): Promise<void> {
+  const client = new InfluxDB({ url: settings.url, token: secret, timeout: 60_000, transportOptions: { agent } });
+  // With any other options the client sends by itself, and `close` can resolve after a write has failed.
+  const options = {
+    batchSize: points.length + 1,
+    maxBatchBytes: Number.MAX_SAFE_INTEGER,
+    flushInterval: 0,
+    maxRetries: 0,
+  };
+  const api = client.getWriteApi(settings.org ?? '', settings.bucket ?? '', 'ms', options);
+  api.writePoints(points.map(toClientPoint));
+  await api.close();
+}
+
+function toClientPoint({ measurement, tags, fields, timestamp }: Point): ClientPoint {
+  const point = new ClientPoint(measurement).timestamp(timestamp);
+  for (const [name, value] of Object.entries(tags)) point.tag(name, value);
+  for (const [name, value] of Object.entries(fields)) {
+    if (typeof value === 'string') point.stringField(name, value);
+    else point.floatField(name, value);
+  }
+  return point;
+}

@@ -1,0 +1,45 @@
+import type { DriveRecord } from '../model/drive.js';
+import type { Finding } from '../model/finding.js';
+import type { Health, Snapshot } from '../model/health.js';
+import type { FileRecord } from '../model/tracked-file.js';
+import type { Store } from '../store/store.js';
+
+export type DriveVerdict = 'unreadable' | 'slow' | 'not-measurable' | 'learning' | 'healthy';
+
+export interface Status {
+  drives: (DriveRecord & { verdict: DriveVerdict })[];
+  files: FileRecord[];
+  findings: Finding[];
+  health: Health;
+}
+
+export const SNAPSHOT_NOTE = 'snapshot';
+const RESOLVED_FINDINGS_SHOWN = 50;
+/** With fewer usable readings than this, silence from the detectors means nothing. */
+const MIN_USABLE_SHARE = 0.25;
+
+const NEVER_RUN: Snapshot = {
+  drives: [],
+  files: [],
+  health: { running: false, started_at: null, updated_at: null, last_reading_at: null, readings: 0, problems: [] },
+};
+
+export function statusOf(snapshot: Snapshot, store: Store | undefined): Status {
+  const findings = store?.findings.current(RESOLVED_FINDINGS_SHOWN) ?? [];
+  const drives = snapshot.drives.map((drive) => ({ ...drive, verdict: verdictOn(drive, findings) }));
+  return { drives, files: snapshot.files, findings, health: snapshot.health };
+}
+
+/** The status as the daemon last stored it. */
+export function storedStatus(store: Store | undefined, running: boolean): Status {
+  const snapshot = store?.note<Snapshot>(SNAPSHOT_NOTE) ?? NEVER_RUN;
+  const health = { ...snapshot.health, running, readings: store?.readings.lastId() ?? 0 };
+  return statusOf({ ...snapshot, health }, store);
+}
+
+function verdictOn(drive: DriveRecord, findings: readonly Finding[]): DriveVerdict {
+  const active = findings.filter((finding) => finding.status === 'active' && finding.drive === drive.drive);
+  if (active.length > 0) return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
+  if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE) return 'not-measurable';
+  return drive.learning_rounds > 0 ? 'learning' : 'healthy';
+}

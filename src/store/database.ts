@@ -1,0 +1,89 @@
+import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
+import Sqlite from 'better-sqlite3';
+import { causeOf, codeOf } from '../model/errors.js';
+import { MIB } from '../model/units.js';
+import { APPLICATION_ID, MIGRATIONS } from './schema.js';
+
+export type Database = Sqlite.Database;
+
+// The database header, from sqlite.org/fileformat.html.
+const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60 };
+/** A full check reads the whole file. Past this size it is left to `doctor`, so that start-up time stays flat. */
+const MAX_CHECKED_BYTES = 32 * MIB;
+const BUSY_TIMEOUT_MS = 5000;
+
+class Refusal extends Error {}
+
+export function isDamage(error: unknown): boolean {
+  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
+}
+
+function damaged(path: string, cause: string): Refusal {
+  return new Refusal(
+    `${path} is damaged (${cause}) and was left untouched; restore it, or move it aside to start anew`,
+  );
+}
+
+function assertKnownVersion(path: string, version: number, known: number): void {
+  if (version <= known) return;
+  throw new Refusal(
+    `${path} has format version ${version}, from a newer ssdwatch; this one reads up to ${known} and left it untouched`,
+  );
+}
+
+/** Judges the file before SQLite sees it, since even a reader would leave files beside it. */
+function checkHeader(path: string, knownVersion: number): void {
+  const header = Buffer.alloc(HEADER.bytes);
+  const fd = openSync(path, 'r');
+  const bytes = readSync(fd, header);
+  closeSync(fd);
+  if (bytes === 0) return;
+  if (!header.toString('latin1').startsWith(HEADER.magic)) throw damaged(path, 'it is not an SQLite database');
+  assertKnownVersion(path, header.readInt32BE(HEADER.userVersion), knownVersion);
+}
+
+export function versionOf(database: Database): number {
+  return database.pragma('user_version', { simple: true }) as number;
+}
+
+export function checkIntegrity(database: Database): void {
+  const result = String(database.pragma('quick_check(1)', { simple: true }));
+  if (result !== 'ok') throw damaged(database.name, result.split('\n').at(-1) ?? result);
+}
+
+/** Opens a database that exists without changing it. Throws if it is damaged, foreign, or newer than `migrations`. */
+export function openReadOnly(path: string, migrations: readonly string[] = MIGRATIONS): Database {
+  let database: Database | undefined;
+  try {
+    checkHeader(path, migrations.length);
+    database = new Sqlite(path, { readonly: true, timeout: BUSY_TIMEOUT_MS });
+    const isEmpty = database.prepare('SELECT count(*) FROM sqlite_schema').pluck().get() === 0;
+    if (!isEmpty && database.pragma('application_id', { simple: true }) !== APPLICATION_ID) {
+      throw new Refusal(`${path} is another program's database, and was left untouched`);
+    }
+    assertKnownVersion(path, versionOf(database), migrations.length);
+    if (statSync(path).size <= MAX_CHECKED_BYTES) checkIntegrity(database);
+    return database;
+  } catch (error) {
+    database?.close();
+    if (error instanceof Refusal) throw error;
+    throw isDamage(error) ? damaged(path, causeOf(error)) : new Error(`cannot read ${path}: ${causeOf(error)}`);
+  }
+}
+
+/** Creates the database, or brings it to the current format version in one transaction. */
+export function openForWriting(path: string, migrations: readonly string[] = MIGRATIONS): Database {
+  if (existsSync(path)) openReadOnly(path, migrations).close();
+  const database = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
+  database.pragma('journal_mode = WAL');
+  // A stored reading must outlast a power cut, not only a crash.
+  database.pragma('synchronous = FULL');
+  const pending = migrations.slice(versionOf(database));
+  if (pending.length === 0) return database;
+  database.transaction(() => {
+    for (const migration of pending) database.exec(migration);
+    database.pragma(`application_id = ${APPLICATION_ID}`);
+    database.pragma(`user_version = ${migrations.length}`);
+  })();
+  return database;
+}

@@ -1,0 +1,69 @@
+import type { Episode, Finding } from '../model/finding.js';
+import type { Database } from './database.js';
+
+export interface StoredFinding {
+  /** Rises with every change to any finding, so that an output can follow with a cursor. */
+  revision: number;
+  changedMs: number;
+  finding: Finding;
+}
+
+export interface StoredEpisode extends Episode {
+  id: number;
+}
+
+export class FindingTable {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** Saving the same news twice, as happens after a crash, changes nothing. */
+  save(findings: readonly Finding[], episodes: readonly Episode[], nowMs: number): void {
+    const saveFinding = this.#database.prepare(`
+      INSERT INTO findings VALUES (?, (SELECT coalesce(max(revision), 0) + 1 FROM findings), ?, ?, ?)
+      ON CONFLICT (id) DO UPDATE
+      SET revision = excluded.revision, changed_ms = excluded.changed_ms, status = excluded.status, json = excluded.json
+      WHERE json != excluded.json`);
+    const saveEpisode = this.#database.prepare('INSERT OR IGNORE INTO episodes VALUES (?, ?, ?, ?, ?)');
+    this.#database.transaction(() => {
+      for (const finding of findings) saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
+      for (const { host, drive, startMs, durationMs, loss } of episodes) {
+        saveEpisode.run(host ?? '', drive ?? '', startMs, durationMs, loss);
+      }
+    })();
+  }
+
+  get(id: string): Finding | undefined {
+    return this.#select('id = ?', id)[0]?.finding;
+  }
+
+  active(): Finding[] {
+    return this.#select("status = 'active' ORDER BY rowid").map(({ finding }) => finding);
+  }
+
+  /** Those that are active, and then the latest that were resolved. */
+  current(resolvedLimit: number): Finding[] {
+    const resolved = this.#select("status = 'resolved' ORDER BY revision DESC LIMIT ?", resolvedLimit);
+    return [...this.active(), ...resolved.map(({ finding }) => finding)];
+  }
+
+  changedAfter(revision: number, limit: number): StoredFinding[] {
+    return this.#select('revision > ? ORDER BY revision LIMIT ?', revision, limit);
+  }
+
+  episodesAfter(id: number, limit: number): StoredEpisode[] {
+    const sql = `SELECT rowid AS id, host, drive, start_ms AS startMs, duration_ms AS durationMs, loss
+      FROM episodes WHERE rowid > ? ORDER BY rowid LIMIT ?`;
+    return this.#database.prepare<number[], StoredEpisode>(sql).all(id, limit);
+  }
+
+  #select(condition: string, ...values: unknown[]): StoredFinding[] {
+    const sql = `SELECT revision, changed_ms AS changedMs, json FROM findings WHERE ${condition}`;
+    return this.#database
+      .prepare<unknown[], { revision: number; changedMs: number; json: string }>(sql)
+      .all(...values)
+      .map(({ json, ...rest }) => ({ ...rest, finding: JSON.parse(json) }));
+  }
+}

@@ -1,0 +1,95 @@
+import type { Statement } from 'better-sqlite3';
+import { NUMBER_COLUMNS, type Reading } from '../model/reading.js';
+import type { Database } from './database.js';
+
+export interface StoredReading {
+  id: number;
+  reading: Reading;
+}
+
+const CONTEXT_COLUMNS = [
+  'host',
+  'drive',
+  'model',
+  'file',
+  'mode',
+  'written_at',
+  'reader',
+  'source',
+  'readahead_kib',
+  'scheduler',
+  'kernel',
+  'firmware',
+];
+const PLAIN_COLUMNS = [
+  'time',
+  ...NUMBER_COLUMNS.filter((name) => !CONTEXT_COLUMNS.includes(name)),
+  'flags',
+  'error',
+] as const;
+const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us'] as const;
+const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
+const PAGE_READINGS = 2000;
+
+export class ReadingTable {
+  readonly #database: Database;
+  readonly #select: Statement<[number, number], unknown[]>;
+  readonly #selectContext: Statement<[number], string>;
+  #insert: ((reading: Reading) => void) | undefined;
+
+  constructor(database: Database) {
+    this.#database = database;
+    this.#select = database
+      .prepare<[number, number], unknown[]>(
+        `SELECT ${COLUMNS}, context_id, id FROM readings WHERE id > ? ORDER BY id LIMIT ?`,
+      )
+      .raw();
+    this.#selectContext = database.prepare<[number], string>('SELECT json FROM contexts WHERE id = ?').pluck();
+  }
+
+  add(reading: Reading): void {
+    this.#insert ??= this.#prepareInsert();
+    this.#insert(reading);
+  }
+
+  /** Up to `limit` readings that were stored after the one with this id. */
+  after(id: number, limit = PAGE_READINGS): StoredReading[] {
+    const contexts = new Map<number, object>();
+    return this.#select.all(id, limit).map((row) => {
+      const contextId = row[COLUMNS.length] as number;
+      if (!contexts.has(contextId)) contexts.set(contextId, JSON.parse(this.#selectContext.get(contextId) ?? '{}'));
+      const reading: Record<string, unknown> = { ...contexts.get(contextId) };
+      for (const [index, name] of COLUMNS.entries()) {
+        const value = row[index];
+        if (value !== null) reading[name] = index < PLAIN_COLUMNS.length ? value : JSON.parse(value as string);
+      }
+      return { id: row[COLUMNS.length + 1] as number, reading: reading as unknown as Reading };
+    });
+  }
+
+  /** In pages, each its own query, so that a slow consumer never holds the database. */
+  *pagesAfter(id: number): Generator<StoredReading[]> {
+    for (let page = this.after(id); page.length > 0; page = this.after(page.at(-1)?.id ?? 0)) yield page;
+  }
+
+  lastId(): number {
+    return this.#database.prepare<[], number | null>('SELECT max(id) FROM readings').pluck().get() ?? 0;
+  }
+
+  #prepareInsert(): (reading: Reading) => void {
+    const database = this.#database;
+    const findContext = database.prepare<[string], number>('SELECT id FROM contexts WHERE json = ?').pluck();
+    const addContext = database.prepare<[string]>('INSERT INTO contexts (json) VALUES (?)');
+    const addRow = database.prepare(
+      `INSERT INTO readings (${COLUMNS}, context_id) VALUES (${COLUMNS.map(() => '?')}, ?)`,
+    );
+    return database.transaction((reading: Reading) => {
+      const context = JSON.stringify(reading, CONTEXT_COLUMNS);
+      addRow.run(
+        ...PLAIN_COLUMNS.map((name) => reading[name] ?? null),
+        ...JSON_COLUMNS.map((name) => JSON.stringify(reading[name]) ?? null),
+        findContext.get(context) ?? addContext.run(context).lastInsertRowid,
+      );
+    });
+  }
+}

@@ -1,0 +1,91 @@
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { deserialize, serialize } from 'node:v8';
+import { DETECTOR_STATE_VERSION, type DetectorState } from '../detect/detectors.js';
+import { causeOf, codeOf } from '../model/errors.js';
+import { checkIntegrity, type Database, openForWriting, openReadOnly, versionOf } from './database.js';
+import { FindingTable } from './findings.js';
+import { ReadingTable } from './readings.js';
+
+export interface Checkpoint {
+  /** The last reading that the state has seen. */
+  readingId: number;
+  state: DetectorState;
+}
+
+export function databasePath(stateDir: string): string {
+  return join(stateDir, 'ssdwatch.db');
+}
+
+/** The only record and the only queue. */
+export class Store {
+  readonly readings: ReadingTable;
+  readonly findings: FindingTable;
+  readonly #database: Database;
+
+  private constructor(database: Database) {
+    this.#database = database;
+    this.readings = new ReadingTable(database);
+    this.findings = new FindingTable(database);
+  }
+
+  static forWriting(stateDir: string): Store {
+    return new Store(openForWriting(databasePath(stateDir)));
+  }
+
+  /** Undefined if nothing has been stored in this folder yet. */
+  static forReading(stateDir: string): Store | undefined {
+    const path = databasePath(stateDir);
+    try {
+      statSync(path);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') return undefined;
+      throw new Error(`cannot read ${path}: ${causeOf(error)}`);
+    }
+    const database = openReadOnly(path);
+    if (versionOf(database) > 0) return new Store(database);
+    database.close();
+    return undefined;
+  }
+
+  transaction(work: () => void): void {
+    this.#database.transaction(work)();
+  }
+
+  note<T>(name: string): T | undefined {
+    const json = this.#database.prepare<[string], string>('SELECT json FROM notes WHERE name = ?').pluck().get(name);
+    return json === undefined ? undefined : JSON.parse(json);
+  }
+
+  setNote(name: string, value: unknown): void {
+    this.#database.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(name, JSON.stringify(value));
+  }
+
+  /** Undefined if there is none that this version can take up. */
+  checkpoint(): Checkpoint | undefined {
+    const sql = 'SELECT reading_id AS readingId, state FROM detector_state WHERE version = ?';
+    const row = this.#database.prepare<[number], { readingId: number; state: Buffer }>(sql).get(DETECTOR_STATE_VERSION);
+    try {
+      return row && { readingId: row.readingId, state: deserialize(row.state) };
+    } catch {
+      // A newer Node wrote it.
+      return undefined;
+    }
+  }
+
+  setCheckpoint({ readingId, state }: Checkpoint): void {
+    this.transaction(() => {
+      this.#database.exec('DELETE FROM detector_state');
+      const insert = this.#database.prepare('INSERT INTO detector_state VALUES (?, ?, ?)');
+      insert.run(DETECTOR_STATE_VERSION, readingId, serialize(state));
+    });
+  }
+
+  checkIntegrity(): void {
+    checkIntegrity(this.#database);
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+}
