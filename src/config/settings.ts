@@ -81,7 +81,7 @@ export const DEFAULT_DATABASE = 'ssdwatch';
 
 const influxSchema = z
   .strictObject({
-    url: url.refine((text) => !new URL(text).password && !new URL(text).search, {
+    url: url.refine((text) => !/^[^/]*\/\/[^/]*@|\?/.test(text), {
       error: 'must hold no password or query; use username and password_file',
     }),
     database: name.optional(),

@@ -8,7 +8,7 @@ function digest(text: string): Buffer {
 
 /** A bearer token, or the password of basic authentication, which a browser can ask for. */
 function offeredToken(authorization = ''): string {
-  const [scheme = '', value = ''] = authorization.split(' ');
+  const [, scheme = '', value = ''] = /^(\w+) (.*)$/.exec(authorization) ?? [];
   return /^basic$/i.test(scheme)
     ? Buffer.from(value, 'base64')
         .toString()

@@ -3,7 +3,7 @@ import type { Requests } from '../../model/requests.js';
 import { round } from '../../model/units.js';
 import { binomialTail } from '../../stats/binomial.js';
 import { busyTimeUs } from '../../stats/request-metrics.js';
-import { ascending, mean, median, quantileOfSorted, standardDeviation, sum } from '../../stats/summary.js';
+import { mean, median, standardDeviation } from '../../stats/summary.js';
 
 export interface ExtentStarts {
   /** 0 if the starts are no slower than the rest. */
@@ -118,9 +118,8 @@ function recoveryLength(extent: readonly Request[], startLength: number): number
   return bestLength;
 }
 
-/** A mean, since overlapping requests share their time unevenly, with stalls held to the 95th percentile. */
+/** A mean, since overlapping requests share their time unevenly, with stalls held to twice the median latency. */
 function typicalBusyUs(requests: readonly Request[]): number {
-  const sorted = ascending(requests.map(({ busyUs }) => busyUs));
-  const limitUs = quantileOfSorted(sorted, 0.95);
-  return sum(sorted.map((busyUs) => Math.min(busyUs, limitUs))) / sorted.length;
+  const limitUs = 2 * medianLatencyUs(requests);
+  return mean(requests.map(({ busyUs }) => Math.min(busyUs, limitUs)));
 }

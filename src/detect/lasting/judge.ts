@@ -37,7 +37,7 @@ export function judgeRound(lane: Lane, samples: readonly Sample[], judged: numbe
     if (common && judged === 0) followLevel(lane, signal, common, nowMs);
   }
   for (const { file } of samples.slice(judged)) {
-    if (hasBaseline(file.tracks.throughput)) file.learnedAtMs = Math.min(file.learnedAtMs, nowMs);
+    if (hasBaseline(file.tracks.throughput) && !lane.isSagging) file.learnedAtMs = Math.min(file.learnedAtMs, nowMs);
     if (!file.slow) markIfProven(lane, file);
     else if (isSteady(file.slow)) file.slow.throughputDrop = recentDrop(file.tracks.throughput);
   }
@@ -59,7 +59,8 @@ function markIfProven(lane: Lane, file: LaneFile): void {
   if (throughputDrop < Math.max(MIN_THROUGHPUT_DROP, standardError)) return;
   // Peers that got faster are no fault of this file's.
   const speed = median(file.speeds.slice(-run.length).map(({ value }) => value));
-  if (throughput.baseline + level.baseline - speed < throughputDrop / 3) return;
+  const ownDrop = throughput.baseline + level.baseline - speed;
+  if (ownDrop < throughputDrop / 3) return;
   const slowdown = beginSlowdown(file.tracks[signal], run);
   beginSlowdown(file.tracks[signal === 'latency' ? 'throughput' : 'latency'], run);
   file.slow = { ...slowdown, signal, throughputDrop };

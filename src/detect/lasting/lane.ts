@@ -25,7 +25,7 @@ export interface LaneFile {
   tracks: Record<Signal, Track>;
   /** Its own mean square residual, since a small file scatters more than its peers. */
   variance: Record<Signal, number>;
-  /** When its baseline was complete. */
+  /** When it first had a baseline that was measured against sound peers. */
   learnedAtMs: number;
   /** The mean baseline of the earlier data under this name; only a file that is rewritten has one. */
   lineage?: { baseline: number; count: number };

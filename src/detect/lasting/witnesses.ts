@@ -11,6 +11,8 @@ const MIN_DRIVE_WIDE_DROP = 0.1;
 const MIN_FILE_DROP = 0.04;
 /** How far new data can differ from the old under its name: fragmentation costs buffered reads up to 13%. */
 const GENERATION_SPREAD: Record<RoundMode, number> = { buffered: 0.14, direct: 0.02 };
+/** How far the old files may have slid, unseen, when a rewritten file was first measured against them. */
+const UNSEEN_SLIDE = 0.05;
 const MIN_WITNESS_READINGS = 3;
 /** After this many rounds without a sure answer, the likelier one is given. */
 const MAX_UNDECIDED_ROUNDS = 48;
@@ -61,7 +63,7 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
     if (drop > 2 * lane.heatMargin) blameFiles(lane, all, hasSlowed, onsetMs);
   } else if (drop >= MIN_DRIVE_WIDE_DROP && witnesses.length > 0) {
     const isSure = all.every(
-      (witness) => hasSlowed(witness) || (witness.hasOwnBaseline && !seemsFast(witness)) || isRarelyRead(witness),
+      (witness) => hasSlowed(witness) || (!witness.file.lineage && !seemsFast(witness)) || isRarelyRead(witness),
     );
     if (isSure || isYoungSlow || elsewhere === 'drive' || isOverdue) lane.driveWide = beginSlowdown(level);
   }
@@ -81,7 +83,8 @@ function testimonyOf(lane: Lane, file: LaneFile, onsetMs: number): Witness[] {
   const usual = baseline + channel.level.baseline;
   const chance = (3 * sigmaOf(channel.noise)) / Math.sqrt(speeds.length);
   const lingering = 3 * unrestOf(channel) * patienceOf(channel);
-  const tolerance = chance + lingering + (hasOwnBaseline ? 0 : GENERATION_SPREAD[lane.mode]);
+  const ownBias = file.lineage ? UNSEEN_SLIDE : 0;
+  const tolerance = chance + lingering + (hasOwnBaseline ? ownBias : GENERATION_SPREAD[lane.mode]);
   return [{ file, speeds, usual, drop: usual - median(speeds), tolerance, hasOwnBaseline }];
 }
 

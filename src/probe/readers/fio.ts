@@ -1,6 +1,8 @@
+import { closeSync } from 'node:fs';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { getSystemErrorName } from 'node:util';
 import { parseFioJson, parseFioLatencyLog } from '../../formats/fio.js';
+import { readOnlyView } from '../../host/detached-mounts.js';
 import { runProcess } from '../../host/process.js';
 import { scratchPrefix } from '../leftovers.js';
 import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
@@ -12,9 +14,11 @@ export const fioReader: Reader = {
   name: 'fio',
   async read(job: ReadJob): Promise<ReadOutcome> {
     const scratch = await mkdtemp(scratchPrefix());
+    const view = readOnlyView(job.file.fd);
     try {
-      return await runFio(job, `${scratch}/reads`);
+      return await runFio(job, view ?? job.file.fd, `${scratch}/reads`);
     } finally {
+      if (view !== undefined) closeSync(view);
       await rm(scratch, { recursive: true, force: true });
     }
   },
@@ -32,7 +36,11 @@ export async function checkFio(): Promise<void> {
   }
 }
 
-async function runFio({ file, mode, offsetBytes, bytes, signal }: ReadJob, logPrefix: string): Promise<ReadOutcome> {
+async function runFio(
+  { mode, offsetBytes, bytes, signal }: ReadJob,
+  fd: number,
+  logPrefix: string,
+): Promise<ReadOutcome> {
   const { blockBytes, depth } = PATTERNS[mode];
   const args = [
     '--readonly',
@@ -45,6 +53,8 @@ async function runFio({ file, mode, offsetBytes, bytes, signal }: ReadJob, logPr
     '--thread',
     '--invalidate=0',
     '--disk_util=0',
+    // Calibrating the CPU's own clock takes half of fio's start-up.
+    '--clocksource=clock_gettime',
     `--offset=${offsetBytes}`,
     `--size=${bytes}`,
     `--bs=${blockBytes}`,
@@ -54,7 +64,7 @@ async function runFio({ file, mode, offsetBytes, bytes, signal }: ReadJob, logPr
     `--write_lat_log=${logPrefix}`,
     '--log_offset=1',
   ];
-  const { failure, stdout } = await runProcess('fio', args, { fd: file.fd, signal });
+  const { failure, stdout } = await runProcess('fio', args, { fd, signal });
   signal.throwIfAborted();
   if (failure && !stdout.includes('"jobs"')) throw new Error(failure);
   const report = parseFioJson(stdout);

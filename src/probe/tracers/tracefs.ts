@@ -2,7 +2,7 @@ import { mkdir, readFile, rmdir, writeFile } from 'node:fs/promises';
 import { BlockEvents, deviceNumber } from '../../formats/block-events.js';
 import { parseTraceText } from '../../formats/trace-text.js';
 import type { Disk } from '../../host/block-stack.js';
-import { tracefsRoot } from '../../host/tracefs-mount.js';
+import { tracefsRoot } from '../../host/detached-mounts.js';
 import { KIB } from '../../model/units.js';
 import { leftoversIn, OWNER_PREFIX } from '../leftovers.js';
 import type { Capture, Tracer } from './tracer.js';

@@ -1,0 +1,48 @@
+import { get } from 'node:http';
+import { describe, expect, test } from 'vitest';
+import { ssdwatch } from '../support/cli.js';
+import { daemonOn } from '../support/daemon.js';
+import { lab } from '../support/lab.js';
+import { LAB, lacks } from '../support/needs.js';
+import { scratchFile } from '../support/scratch.js';
+
+const statusCode = (url, headers) =>
+  new Promise((resolve) => get(url, { headers }, (reply) => resolve(reply.resume().statusCode)));
+
+describe.skipIf(lacks(...LAB))('the daemon', () => {
+  test('starts its first round at once, is alone in its state folder, and answers beside its commands', async () => {
+    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '0 0 1 1 *' } });
+    daemon.start();
+    await daemon.until('a round', ({ health }) => health.readings === 6);
+    expect(await daemon.command(['run'])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('already running'),
+    });
+    expect(await daemon.readings()).toHaveLength(6);
+    expect(await statusCode(`${daemon.url}/healthz`)).toBe(200);
+    expect(await statusCode(`${daemon.url}/api/v1/status`, { host: 'rebound.example' })).toBe(403);
+    await expect
+      .poll(() => daemon.command(['status', '--check']), { timeout: 20_000 })
+      .toMatchObject({ status: 3, stdout: expect.stringContaining('still learning') });
+
+    await daemon.stop('SIGKILL');
+    expect(await daemon.command(['status', '--check'])).toMatchObject({
+      status: 2,
+      stdout: expect.stringContaining('not running'),
+    });
+    expect((await daemon.command(['status'])).stdout).toMatch(/learning, for \d+ more rounds.*aging-1.*not running/s);
+    expect((await ssdwatch(['run', '--for', '1s', '--config', daemon.config])).status).toBe(0);
+  });
+
+  test('with a token, serves only those who bring it', async () => {
+    const daemon = await daemonOn(lab().dir);
+    daemon.settings.http.token_file = scratchFile('open sesame\n');
+    daemon.save();
+    daemon.start();
+    await expect.poll(async () => (await fetch(`${daemon.url}/healthz`)).status, { timeout: 20_000 }).toBe(401);
+    const asking = (authorization) => statusCode(`${daemon.url}/healthz`, { authorization, host: 'storage-7' });
+    expect(await asking('Bearer open')).toBe(401);
+    expect(await asking('Bearer open sesame')).toBe(200);
+    expect(await asking(`Basic ${btoa('any:open sesame')}`)).toBe(200);
+  });
+});

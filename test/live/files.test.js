@@ -1,0 +1,149 @@
+import { createHash } from 'node:crypto';
+import {
+  chownSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  truncateSync,
+} from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { filesDue } from '../../src/probe/kept-files.js';
+import { MIB, run, writeRandomFile } from '../lab/lab.js';
+import { ROOT, until } from '../support/cli.js';
+import { daemonOn } from '../support/daemon.js';
+import { lab } from '../support/lab.js';
+import { LAB, lacks } from '../support/needs.js';
+import { scratch } from '../support/scratch.js';
+
+const identity = (path) => `${statSync(path).ino} ${statSync(path).ctimeMs} ${statSync(path).size}`;
+const digest = (path) => createHash('sha256').update(readFileSync(path)).digest('hex');
+
+describe.skipIf(lacks(...LAB))('files', () => {
+  test('an odd name, a missing file and one that shrinks are left as they are, and the others are read', async () => {
+    const drive = lab();
+    const [odd, missing, shrinking] = ['odd: name, é=1', 'missing', 'shrinking'].map((name) => `${drive.dir}/${name}`);
+    const before = [digest(writeRandomFile(odd, 8)), identity(odd)];
+    drive.age(writeRandomFile(shrinking, 64), 50_000);
+    for (const file of [odd, shrinking]) drive.evict(file);
+    const daemon = await daemonOn(drive.dir, { watch: { track: [odd, missing, shrinking] } });
+    daemon.start();
+    await until('a buffered read of it', () => Number(run('fincore', '-bno', 'RES', shrinking)) > 0);
+    truncateSync(shrinking, 2 * MIB);
+    await until('the warning', () => daemon.log().includes('shrank while it was read'));
+    await daemon.untilMoreReadings(20);
+    await daemon.stop();
+
+    expect([digest(odd), identity(odd)]).toEqual(before);
+    expect(statSync(shrinking).size).toBe(2 * MIB);
+    expect(readdirSync(drive.dir).sort()).toEqual(['lost+found', 'odd: name, é=1', 'shrinking', 'ssdwatch']);
+    const { findings, files } = await daemon.storedStatus();
+    expect(findings).toEqual([]);
+    expect(files.find(({ file }) => file === missing).problem).toBe('no such file or folder');
+    expect(files.find(({ file }) => file === odd)).toMatchObject({
+      buffered_mb_per_s: expect.any(Number),
+      extents: 1,
+      layout_score: 1,
+    });
+  });
+
+  test("a user's file that is cached is read direct only, and stays cached", async () => {
+    const drive = lab();
+    const hot = writeRandomFile(`${drive.dir}/blk_1`, 8);
+    const daemon = await daemonOn(drive.dir, { watch: { files: 0, track: [`${drive.dir}/blk_*`] } });
+    daemon.start();
+    await daemon.untilMoreReadings(9);
+    expect(new Set((await daemon.readings()).filter(({ file }) => file === hot).map(({ mode }) => mode))).toEqual(
+      new Set(['direct']),
+    );
+    expect(Number(run('fincore', '-bno', 'RES', hot))).toBe(8 * MIB);
+  });
+
+  test('a kill while the files are written costs nothing, and no restart rewrites an aging file', async () => {
+    const drive = lab();
+    const folder = `${drive.dir}/ssdwatch`;
+    const daemon = await daemonOn(drive.dir, { watch: { files: 6, file_size: '128MiB' } });
+    daemon.start();
+    await until('a half-written file', () => existsSync(`${folder}/aging-1`) && existsSync(`${folder}/.partial`));
+    await daemon.stop('SIGKILL');
+    const first = identity(`${folder}/aging-1`);
+    rmSync(daemon.settings.state_dir, { recursive: true });
+    daemon.start();
+    await daemon.untilMoreReadings(3);
+    await daemon.until('a reading', ({ files }) => files.some(({ read_at }) => read_at));
+    expect(readdirSync(folder).map((name) => statSync(`${folder}/${name}`).size)).toEqual(Array(7).fill(128 * MIB));
+    expect(identity(`${folder}/aging-1`)).toBe(first);
+    expect(daemon.log()).toMatch(/writing \d files? in .*% of/);
+  });
+
+  test('files that would crowd the file system are refused, with the sizes', async () => {
+    const drive = lab({ mib: 2048 });
+    const daemon = await daemonOn(drive.dir, { watch: { files: 8, file_size: '256MiB' } });
+    const { status, stderr } = await daemon.start().ended;
+    expect([status, stderr]).toEqual([
+      2,
+      expect.stringMatching(/need 2.3 GiB, 1.\d GiB of 1.9 GiB is free, and 1 GiB/),
+    ]);
+    expect(readdirSync(drive.dir)).toEqual(['lost+found']);
+  });
+
+  test('a symbolic link in place of the folder is not followed', async () => {
+    const [dir, elsewhere] = [scratch(), scratch()];
+    symlinkSync(elsewhere, `${dir}/ssdwatch`);
+    const { status, stderr } = await (await daemonOn(dir)).start().ended;
+    expect([status, stderr, readdirSync(elsewhere)]).toEqual([2, expect.stringContaining('not a symbolic link'), []]);
+  });
+
+  test('after a week the control and pulse files are due, and never an aging file', async () => {
+    const dir = scratch();
+    const files = ['aging', 'control', 'pulse'].map((role) => ({ role, file: writeRandomFile(`${dir}/${role}`, 1) }));
+    const dueAfter = async (days) => (await filesDue(files, Date.now() + days * 86_400_000)).map(({ role }) => role);
+    expect([await dueAfter(6.9), await dueAfter(7.1), await dueAfter(900)]).toEqual([
+      [],
+      ['control', 'pulse'],
+      ['control', 'pulse'],
+    ]);
+  });
+
+  test('two of eight aging files are read once a day, across restarts', async () => {
+    const daemon = await daemonOn(lab().dir, {
+      watch: { files: 8, file_size: '1MiB' },
+      probe: { reader: 'builtin', tracer: 'none' },
+    });
+    for (const _ of ['first run', 'second run']) {
+      daemon.start();
+      await daemon.untilMoreReadings(36);
+      await daemon.stop();
+    }
+    const reads = (await daemon.readings()).filter(({ mode }) => mode === 'direct').map(({ file }) => file.at(-1));
+    const counts = ['6', '7', '8'].map((number) => reads.filter((name) => name === number).length);
+    expect(counts).toEqual([expect.toSatisfy((count) => count >= 3), 1, 1]);
+  });
+});
+
+describe.skipIf(lacks('root'))("on this machine's own disk", () => {
+  test('an ordinary user without fio gets readings, and is told what is missing', async () => {
+    const [dir, copy] = [scratch(), scratch()];
+    // The checkout may lie where that user cannot read.
+    for (const name of ['dist', 'package.json', 'node_modules']) run('cp', '-aH', `${ROOT}${name}`, copy);
+    mkdirSync(`${copy}/bin`);
+    const daemon = await daemonOn(dir, { schedule: { rounds: '5s', pulse: '500ms' } });
+    for (const folder of [dir, daemon.home]) chownSync(folder, 65534, 65534);
+    daemon.start({ main: `${copy}/dist/main.js`, uid: 65534, gid: 65534, cwd: copy, env: { PATH: `${copy}/bin` } });
+    await daemon.untilMoreReadings(30);
+    const { drives, health } = await daemon.status();
+    expect(drives).toMatchObject([{ reader: 'builtin', source: 'reader' }]);
+    expect(drives[0].limits).toEqual(
+      expect.arrayContaining(['fio is not used: fio is not installed', expect.stringContaining('tracefs is not used')]),
+    );
+    expect(health.problems).toEqual([]);
+    const usable = (await daemon.readings()).filter(
+      ({ flags, throughput_mb_per_s }) => !flags.includes('cached') && throughput_mb_per_s > 0,
+    );
+    expect(usable.map(({ mode }) => mode)).toEqual(expect.arrayContaining(['buffered', 'direct', 'pulse']));
+    expect(await daemon.readings()).toContainEqual(expect.objectContaining({ mode: 'passive', file: '' }));
+  });
+});

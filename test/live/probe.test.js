@@ -1,0 +1,106 @@
+import { statSync, utimesSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { MIB, run, writeRandomFile } from '../lab/lab.js';
+import { ssdwatch, ssdwatchJson, start } from '../support/cli.js';
+import { lab } from '../support/lab.js';
+import { LAB, lacks } from '../support/needs.js';
+import { scratchFile } from '../support/scratch.js';
+
+const using = (reader, tracer) => ['--config', scratchFile(`[probe]\nreader = "${reader}"\ntracer = "${tracer}"`)];
+const cachedBytes = (file) => Number(run('fincore', '--bytes', '--noheadings', '--output=RES', file));
+
+describe.skipIf(lacks(...LAB)).each([
+  ['fio', 'tracefs'],
+  ['fio', 'none'],
+  ['builtin', 'tracefs'],
+  ['builtin', 'none'],
+])('reader %s with tracer %s', (reader, tracer) => {
+  const probe = (...files) => ssdwatchJson(['probe', ...files, ...using(reader, tracer)]);
+
+  test('measures the drive, changes nothing, and leaves nothing cached', async () => {
+    const drive = lab({ partitionStartMib: 100 });
+    const file = writeRandomFile(`${drive.dir}/odd: name, é=1`, 32);
+    utimesSync(file, 1000, 2000);
+    drive.control('drive', 300, 50);
+    const { readings, findings } = await probe(file);
+    const common = {
+      file,
+      bytes: 32 * MIB,
+      reader,
+      source: tracer === 'none' ? 'reader' : tracer,
+      flags: '',
+      readahead_kib: 128,
+    };
+    expect(readings).toMatchObject([
+      { ...common, mode: 'buffered' },
+      { ...common, mode: 'direct' },
+    ]);
+    for (const reading of readings) {
+      expect(reading.throughput_mb_per_s).toBeGreaterThan(25);
+      expect(reading.throughput_mb_per_s).toBeLessThan(55);
+      expect(reading.written_at).toBe(
+        new Date(Math.floor(statSync(file).birthtimeMs)).toISOString().replace('.000Z', 'Z'),
+      );
+    }
+    expect(readings[1].requests_in_flight).toBeGreaterThan(2.5);
+    expect(findings).toEqual([]);
+    expect(statSync(file)).toMatchObject({ atimeMs: 1e6, mtimeMs: 2e6, size: 32 * MIB });
+    expect(cachedBytes(file)).toBe(0);
+  });
+
+  test('tells slow extent starts from a file that is only fragmented, and reports a bad block', async () => {
+    const drive = lab();
+    const [healthy, slow] = ['healthy', 'slow'].map((name) => drive.writeFragmented(`${drive.dir}/${name}`, 128, 16));
+    const broken = writeRandomFile(`${drive.dir}/broken`, 8);
+    drive.slowExtentStarts(slow, 2000);
+    drive.fail(broken, 5, 6);
+    const { findings, readings } = await probe(healthy, slow, broken);
+    expect(findings).toMatchObject([
+      { kind: 'intrinsic', file: slow, recovery_requests: expect.toSatisfy((length) => length >= 14 && length <= 18) },
+      { kind: 'unreadable', file: broken },
+    ]);
+    expect(readings.slice(4).map(({ error }) => error)).toEqual(['EIO', 'EIO']);
+  });
+});
+
+describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
+  test("leaves another program's requests out, and marks the reading", async () => {
+    const drive = lab({ type: 'xfs' });
+    const [file, other] = ['mine', 'other'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 64));
+    const args = [
+      '--name=other',
+      `--filename=${other}`,
+      '--readonly',
+      '--direct=1',
+      '--bs=64k',
+      '--thread',
+      '--time_based',
+      '--runtime=60',
+    ];
+    const neighbour = start('fio', args);
+    onTestFinished(() => neighbour.stop());
+    const [buffered] = (await ssdwatchJson(['probe', file, file, ...using('fio', 'tracefs')])).readings.slice(2);
+    expect(buffered.flags).toBe('contended');
+    expect(buffered.foreign_bytes).toBeGreaterThan(3 * MIB);
+    const requests = buffered.latency_histogram.reduce((total, bucket) => total + bucket.requests, 0);
+    expect((requests * buffered.request_size_bytes) / (64 * MIB)).toBeCloseTo(1, 3);
+  });
+
+  test("on btrfs it uses the reader's timings, and says why", async () => {
+    const file = writeRandomFile(`${lab({ type: 'btrfs' }).dir}/a`, 16);
+    const { readings, files } = await ssdwatchJson(['probe', file, ...using('auto', 'auto')]);
+    expect(readings).toMatchObject([{ source: 'reader', drive: expect.stringMatching(/^loop:/) }, { mode: 'direct' }]);
+    expect(files[0].notes).toContainEqual(expect.stringMatching(/tracefs is not used: .*btrfs/));
+    expect(await ssdwatch(['probe', file, ...using('fio', 'tracefs')])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('ask for tracefs'),
+    });
+  });
+
+  test('marks a reading that did not come from the drive', async () => {
+    const file = `${lab().dir}/sparse`;
+    run('truncate', '--size=16M', file);
+    const { readings } = await ssdwatchJson(['probe', file, ...using('auto', 'auto')]);
+    expect(readings.map(({ flags }) => flags)).toEqual(['cached', 'cached']);
+  });
+});

@@ -1,0 +1,51 @@
+import { writeFileSync } from 'node:fs';
+import Papa from 'papaparse';
+import { stringify } from 'smol-toml';
+import { onTestFailed, onTestFinished } from 'vitest';
+import { freePort, MAIN, ssdwatch, ssdwatchJson, start, until } from './cli.js';
+import { scratch } from './scratch.js';
+
+/** Settings for a small, quick daemon on `dir`, and the means to run and question it. */
+export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {}) {
+  const home = scratch();
+  const config = `${home}/config.toml`;
+  const port = await freePort();
+  const settings = {
+    state_dir: `${home}/state`,
+    watch: [dir].flat().map((each) => ({ dir: each, files: 2, file_size: '8MiB', ...watch })),
+    schedule: { rounds: '1s', pulse: 'off', ...schedule },
+    http: { listen: `127.0.0.1:${port}` },
+    ...rest,
+  };
+  let running;
+  const daemon = {
+    home,
+    config,
+    settings,
+    url: `http://127.0.0.1:${port}`,
+    save: () => writeFileSync(config, stringify(settings)),
+    start({ main = MAIN, ...options } = {}) {
+      running = start(process.execPath, [main, 'run', '--config', config], options);
+      return running;
+    },
+    stop: (signal) => running?.stop(signal),
+    log: () => running.output.stderr,
+    command: (args, options) => ssdwatch([...args, '--config', config], options),
+    storedStatus: () => ssdwatchJson(['status', '--config', config]),
+    status: async () => (await fetch(`${daemon.url}/api/v1/status`)).json(),
+    /** Waits until `check` likes the live status, and returns what it gave. */
+    until: (what, check, timeoutMs) => until(what, async () => check(await daemon.status()), timeoutMs),
+    async untilMoreReadings(count) {
+      const { readings } = await daemon.until('the API', ({ health }) => health);
+      return daemon.until(`${count} more readings`, ({ health }) => health.readings >= readings + count);
+    },
+    async readings() {
+      const { stdout } = await daemon.command(['export']);
+      return Papa.parse(stdout, { header: true, skipEmptyLines: true }).data;
+    },
+  };
+  daemon.save();
+  onTestFailed(() => console.error(running?.output.stderr.split('\n').slice(-40).join('\n')));
+  onTestFinished(() => daemon.stop());
+  return daemon;
+}

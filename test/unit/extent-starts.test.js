@@ -1,0 +1,68 @@
+import { describe, expect, test } from 'vitest';
+import { measureExtentStarts } from '../../src/detect/intrinsic/extent-starts.js';
+import { requestsOf } from '../../src/model/requests.js';
+import { randomFrom } from '../simulator/random.js';
+
+const REQUEST_BYTES = 262144;
+const SEEDS = Array.from({ length: 40 }, (_, seed) => seed);
+
+/** A simulated read, one request at a time. `slowness` multiplies a request's latency. */
+function measure(seed, { extents = 16, requests = 64, sigma = 0.05, passes = 1 }, slowness) {
+  const random = randomFrom(seed);
+  const layout = Array.from({ length: extents }, (_, extent) => ({
+    logicalBytes: extent * requests * REQUEST_BYTES,
+    physicalBytes: (extents - extent) * 2 ** 30,
+    lengthBytes: requests * REQUEST_BYTES,
+  }));
+  const reads = [];
+  let nowUs = 0;
+  for (let index = 0; index < passes * extents * requests; index++) {
+    const [extent, within] = [Math.floor(index / requests) % extents, index % requests];
+    const latencyUs = 600 * Math.exp(random.normal(sigma)) * slowness({ index, extent, within, random });
+    reads.push([nowUs, latencyUs, layout[extent].physicalBytes + within * REQUEST_BYTES, REQUEST_BYTES]);
+    nowUs += latencyUs;
+  }
+  return measureExtentStarts(requestsOf(reads), layout);
+}
+
+describe.each([5, 16, 29])('a file of %i extents', (extents) => {
+  test.each([
+    ['healthy', () => 1],
+    ['uniformly slow', () => 3],
+    ['slow in one region', ({ index }) => (index >= 128 && index < 230 ? 2 : 1)],
+    ['hit by stalls', ({ random }) => (random.chance(0.04) ? 9 : 1)],
+    ['slow to ramp up', ({ index }) => (index < 12 ? 8 : 1)],
+    ['getting ever faster', ({ index }) => 0.997 ** index],
+  ])('shows nothing when it is %s', (_name, slowness) => {
+    expect(SEEDS.map((seed) => measure(seed, { extents }, slowness))).toEqual(SEEDS.map(() => ({ loss: 0 })));
+  });
+
+  test.each([4, 16, 40])('gives the loss and the recovery length of starts that last %i requests', (length) => {
+    const trueLoss = 1 - 64 / (64 + 0.6 * length);
+    for (const seed of SEEDS) {
+      const found = measure(
+        seed,
+        { extents },
+        ({ within, random }) => (within < length ? 1.6 : 1) * (random.chance(0.002) ? 9 : 1),
+      );
+      expect(found.recoveryRequests).toBe(length);
+      expect(Math.abs(found.loss - trueLoss)).toBeLessThan(0.03);
+    }
+  });
+});
+
+test('finds starts that take up nine tenths of each extent', () => {
+  expect(measure(1, { extents: 29, requests: 32 }, ({ within }) => (within < 29 ? 1.3 : 1)).recoveryRequests).toBe(29);
+});
+
+test('takes each read of the file by itself, where a capture holds several', () => {
+  expect(measure(1, { passes: 3 }, ({ within }) => (within < 8 ? 1.6 : 1))).toEqual({
+    loss: expect.closeTo(0.07, 1),
+    recoveryRequests: 8,
+  });
+});
+
+test('says nothing either way about a file with too few extents, or too few requests in each', () => {
+  expect(measure(1, { extents: 3 }, ({ within }) => (within < 8 ? 2 : 1))).toBeUndefined();
+  expect(measure(1, { requests: 4 }, () => 1)).toBeUndefined();
+});
