@@ -2,7 +2,7 @@ import { learnNoise, sigmaOf } from '../../stats/noise.js';
 import { clamp, mean, median, robustMean, sum } from '../../stats/summary.js';
 import { doubtOf } from './doubt.js';
 import type { Channel, Lane, Sample, Signal } from './lane.js';
-import { baselineMargin, followSlowdown, hasBaseline, isCalm, learnBaseline, test } from './track.js';
+import { baselineMargin, followSlowdown, hasBaseline, isCalm, isLow, learnBaseline, test } from './track.js';
 
 /** Peers count in full within this many sigmas of their median. */
 const PEER_REACH_SIGMAS = 1.5;
@@ -74,10 +74,11 @@ export function compareFiles(
       (lane.heatMargin + loadMargin(sample.load - load) * Math.max(0, 1 + loadSlope)) * MARGIN_SCALE[signal];
     const isTeaching = !file.slow && isCalm(track) && circumstances < HARMLESS_MARGIN;
     const ownSigma = Math.max(sigma, 0.8 * Math.sqrt(file.variance[signal])) * spread;
+    const maySlide = lane.isSagging || isLow(track, ownSigma);
     if (isTeaching && track.count > 0 && others > 0) {
-      learnNoise(channel.noise, residual / spread, (track.residuals.at(-1) ?? 0) / spread, lane.isSagging);
+      learnNoise(channel.noise, residual / spread, (track.residuals.at(-1) ?? 0) / spread, maySlide);
       const square = Math.min(residual ** 2, (2.5 * ownSigma) ** 2) / spread ** 2;
-      if (!lane.isSagging)
+      if (!maySlide)
         file.variance[signal] += (square - file.variance[signal]) / Math.min(track.count + 3, FILE_VARIANCE_MEMORY);
     }
     // A file with no peer is the drive's level, and is tested as that.
@@ -91,12 +92,13 @@ export function compareFiles(
         margin,
       };
       test(track, residual, sample.timeMs, doubt);
-      if (file.slow?.signal === signal && !followSlowdown(file.slow, track, doubt)) file.slow = undefined;
+      // Peers that are catching up with a slow file are no recovery.
+      const canRecover = !lane.isSagging || lane.driveWide !== undefined;
+      if (file.slow?.signal === signal && canRecover && !followSlowdown(file.slow, track, doubt)) file.slow = undefined;
     }
     // Heat slows old data more than young, so a baseline from a hot day would be wrong on every other.
     const isStarting = !hasBaseline(track) && lane.heatMargin < HARMLESS_MARGIN;
-    if (isStarting || (isTeaching && !lane.isSagging && lane.files.size > 1))
-      learnBaseline(track, value - common, ownSigma);
+    if (isStarting || (isTeaching && !maySlide && lane.files.size > 1)) learnBaseline(track, value - common, ownSigma);
   }
   if (judged === 0) learnLoad(channel, signal, peers);
   return peers.length > 0 ? { value: total / peers.length, load } : undefined;

@@ -16,9 +16,10 @@ const PLAIN_SIGMAS = 3;
 /** Old data on an 840 EVO reads about 1.5% slower for each degree. Sensors flicker by the first two. */
 const HEAT = { dropPerDegree: 0.02, harmlessDegrees: 2, fade: 0.8, memoryRounds: 500 };
 
-/** The scatter of a file about its peers, or of all of them together, whichever is worse. */
+/** The worst of a file's scatter about its peers, their scatter together, and twice the lasting part of that. */
 export function unrestOf({ noise, levelNoise }: Channel): number {
-  return Math.max(worstSigmaOf(noise), worstSigmaOf(levelNoise));
+  const wander = Math.sqrt(levelNoise.variance * clamp(levelNoise.lagProduct, 0, 1));
+  return Math.max(worstSigmaOf(noise), worstSigmaOf(levelNoise), 2 * wander);
 }
 
 /** From 0 on a quiet drive to 1 on a noisy one. */

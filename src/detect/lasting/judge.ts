@@ -14,6 +14,7 @@ import {
   isSteady,
   learnBaseline,
   RECENT_READINGS,
+  rebase,
   recentDrop,
   test,
 } from './track.js';
@@ -25,6 +26,8 @@ const MIN_THROUGHPUT_DROP = 0.03;
 const LEVEL_DRIFT = 0.015;
 /** Twice what a day's median level wanders by on a quiet drive. */
 const SAG = 0.025;
+/** A few rounds this far from the baseline are a change of speed, and not scatter. */
+const JUMP_SIGMAS = 3;
 /** A level that stays this far above its baseline, for this many rounds, is the new baseline. */
 const FASTER = { rise: 0.03, quietRounds: RECENT_READINGS, noisyRounds: 4 * RECENT_READINGS };
 
@@ -42,8 +45,9 @@ export function judgeRound(lane: Lane, samples: readonly Sample[], judged: numbe
     else if (isSteady(file.slow)) file.slow.throughputDrop = recentDrop(file.tracks.throughput);
   }
   if (judged > 0) return;
-  const { level } = lane.channels.throughput;
-  lane.isSagging = level.residuals.length === RECENT_READINGS && recentDrop(level) > SAG;
+  const { level, levelNoise } = lane.channels.throughput;
+  const hasSlid = level.residuals.length === RECENT_READINGS && recentDrop(level) > SAG;
+  lane.isSagging = hasSlid || recentDrop(level, 3) > JUMP_SIGMAS * sigmaOf(levelNoise);
   if (isProven(level) && !lane.driveWide) decideSharedDrop(lane, precedent);
   else lane.undecided = undefined;
 }
@@ -60,7 +64,7 @@ function markIfProven(lane: Lane, file: LaneFile): void {
   // Peers that got faster are no fault of this file's.
   const speed = median(file.speeds.slice(-run.length).map(({ value }) => value));
   const ownDrop = throughput.baseline + level.baseline - speed;
-  if (ownDrop < throughputDrop / 3) return;
+  if (ownDrop < throughputDrop * (lane.fasterRounds > 1 ? 0.9 : 1 / 3)) return;
   const slowdown = beginSlowdown(file.tracks[signal], run);
   beginSlowdown(file.tracks[signal === 'latency' ? 'throughput' : 'latency'], run);
   file.slow = { ...slowdown, signal, throughputDrop };
@@ -74,7 +78,9 @@ function followLevel(lane: Lane, signal: Signal, { value, load }: Common, nowMs:
   const busyMargin = level.count > 0 ? loadMargin(load - lane.usual.load) : 0;
   const isUsual = busyMargin < HARMLESS_MARGIN && lane.heatMargin < HARMLESS_MARGIN;
   const isTeaching = isUsual && !lane.driveWide && isCalm(lane.channels.throughput.level);
-  if (isTeaching && level.count > 0) learnNoise(levelNoise, residual, level.residuals.at(-1) ?? 0, lane.isSagging);
+  const previous = level.residuals.at(-1) ?? 0;
+  const hasJumped = Math.min(residual, previous) > JUMP_SIGMAS * sigma;
+  if (isTeaching && level.count > 0) learnNoise(levelNoise, residual, previous, lane.isSagging || hasJumped);
   if (hasBaseline(level)) {
     const margin = LEVEL_DRIFT + Math.max(sigma, baselineMargin(level, sigma)) + busyMargin;
     const doubt = { ...doubtOf(channel, levelNoise), sigma, margin };
@@ -97,9 +103,10 @@ function followRise(lane: Lane, load: number): void {
   const isFaster = (channel.level.residuals.at(-1) ?? 0) > FASTER.rise;
   lane.fasterRounds = isFaster ? lane.fasterRounds + 1 : Math.max(0, lane.fasterRounds - 3);
   if (lane.fasterRounds < (patienceOf(channel) > 0 ? FASTER.noisyRounds : FASTER.quietRounds)) return;
-  for (const { level } of Object.values(lane.channels)) {
-    if (level.residuals.length > 0) level.baseline -= recentDrop(level);
-    level.residuals = [];
+  // The files need not all have gained alike.
+  const healthy = [...lane.files.values()].filter(({ slow }) => !slow);
+  for (const signal of SIGNALS) {
+    for (const track of [lane.channels[signal].level, ...healthy.map(({ tracks }) => tracks[signal])]) rebase(track);
   }
   lane.usual.load = Math.min(lane.usual.load, load);
   lane.fasterRounds = 0;

@@ -27,7 +27,7 @@ export const RECENT_READINGS = 24;
 /** Evidence beyond this stops a track from learning, or from teaching the noise estimate. */
 const SUSPICION = PROOF / 3;
 /** A file has recovered when it is this close to its baseline, or has made up three quarters of its loss. */
-const RECOVERED = { drop: 0.025, share: 0.25, readings: 8 };
+const RECOVERED = { drop: 0.025, share: 0.25, readings: 5 };
 
 export function newTrack(): Track {
   return { first: [], baseline: 0, count: 0, cusum: newCusum(), residuals: [] };
@@ -39,6 +39,12 @@ export function hasBaseline(track: Track): boolean {
 
 export function isCalm(track: Track): boolean {
   return evidenceOf(track.cusum) < SUSPICION;
+}
+
+/** Low for a day, if not yet by enough to be suspect. Learning from it now would absorb a small drop. */
+export function isLow(track: Track, sigma: number): boolean {
+  if (evidenceOf(track.cusum) === 0 || track.residuals.length < RECENT_READINGS) return false;
+  return recentDrop(track) > Math.max(RECOVERED.drop, 0.6 * sigma);
 }
 
 export function isProven(track: Track): boolean {
@@ -71,6 +77,13 @@ export function recentDrop(track: Track, readings = RECENT_READINGS): number {
   return -median(track.residuals.slice(-readings));
 }
 
+/** Takes the latest readings as the baseline, and goes on refining it from there. */
+export function rebase(track: Track): void {
+  if (track.residuals.length < RECENT_READINGS) return;
+  track.baseline -= recentDrop(track);
+  Object.assign(track, { count: RECENT_READINGS, residuals: [], cusum: newCusum() });
+}
+
 export function dropSinceOnset(track: Track): number {
   return recentDrop(track, runOf(track.cusum).length);
 }
@@ -91,7 +104,8 @@ export function followSlowdown(slowdown: Slowdown, track: Track, doubt: Doubt): 
   if (slowdown.recovery >= PROOF) {
     const left = recentDrop(track, RECOVERED.readings);
     if (left < Math.max(RECOVERED.drop, RECOVERED.share * slowdown.drop)) return false;
-    slowdown.recovery = 0;
+    // Still slow, if less so: the estimate must follow it.
+    if (left > slowdown.drop / 2 || slowdown.recovery > 3 * PROOF) slowdown.recovery = 0;
   }
   // While it seems to be going, the estimate stays at its last sure value.
   if (isSteady(slowdown)) slowdown.drop = recentDrop(track);

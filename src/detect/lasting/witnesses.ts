@@ -13,6 +13,8 @@ const MIN_FILE_DROP = 0.04;
 const GENERATION_SPREAD: Record<RoundMode, number> = { buffered: 0.14, direct: 0.02 };
 /** How far the old files may have slid, unseen, when a rewritten file was first measured against them. */
 const UNSEEN_SLIDE = 0.05;
+/** A file has slowed like the rest if it shows this share of their drop. */
+const LIKE_THE_REST = 0.75;
 const MIN_WITNESS_READINGS = 3;
 /** After this many rounds without a sure answer, the likelier one is given. */
 const MAX_UNDECIDED_ROUNDS = 48;
@@ -48,7 +50,7 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
   const isOverdue = ++lane.undecided.rounds > MAX_UNDECIDED_ROUNDS;
   const elsewhere = precedent();
 
-  const hasSlowed = (witness: Witness): boolean => witness.drop > Math.max(witness.tolerance, drop / 2);
+  const hasSlowed = (witness: Witness): boolean => witness.drop > Math.max(witness.tolerance, LIKE_THE_REST * drop);
   const seemsFast = (witness: Witness): boolean => witness.drop < drop / 2 && !witness.file.isSettling;
   const hasKeptSpeed = (witness: Witness): boolean => {
     const mayHave = !witness.hasOwnBaseline && drop >= MIN_DRIVE_WIDE_DROP;
@@ -59,7 +61,14 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
   const isYoungSlow = witnesses.some((witness) => witness.file.lineage && hasSlowed(witness));
   const isAlone = lane.files.size === 1 && drop >= MIN_DRIVE_WIDE_DROP;
 
-  if (isAlone || (witnesses.some(hasKeptSpeed) && !isYoungSlow)) {
+  // Where most old files are slow already, a modest drop in the last few is more of the same.
+  const old = [...lane.files.values()].filter(({ lineage }) => !lineage);
+  const isMoreOfTheSame =
+    old.filter(({ slow }) => slow).length >= old.length / 2 &&
+    drop < 2 * MIN_DRIVE_WIDE_DROP &&
+    witnesses.some((witness) => !witness.file.lineage && hasSlowed(witness));
+
+  if (isAlone || isMoreOfTheSame || (witnesses.some(hasKeptSpeed) && !isYoungSlow)) {
     if (drop > 2 * lane.heatMargin) blameFiles(lane, all, hasSlowed, onsetMs);
   } else if (drop >= MIN_DRIVE_WIDE_DROP && witnesses.length > 0) {
     const isSure = all.every(
@@ -81,7 +90,7 @@ function testimonyOf(lane: Lane, file: LaneFile, onsetMs: number): Witness[] {
   const baseline = hasOwnBaseline ? file.tracks.throughput.baseline : file.lineage?.baseline;
   if (baseline === undefined || speeds.length === 0) return [];
   const usual = baseline + channel.level.baseline;
-  const chance = (3 * sigmaOf(channel.noise)) / Math.sqrt(speeds.length);
+  const chance = (4 * sigmaOf(channel.noise)) / Math.sqrt(speeds.length);
   const lingering = 3 * unrestOf(channel) * patienceOf(channel);
   const ownBias = file.lineage ? UNSEEN_SLIDE : 0;
   const tolerance = chance + lingering + (hasOwnBaseline ? ownBias : GENERATION_SPREAD[lane.mode]);
@@ -98,13 +107,13 @@ function blameFiles(
   for (const witness of all) {
     const { file, speeds, usual, drop } = witness;
     const { throughput, latency } = file.tracks;
-    if (hasSlowed(witness) && witness.hasOwnBaseline && drop > MIN_FILE_DROP) {
+    if (hasSlowed(witness) && witness.hasOwnBaseline && !file.lineage && drop > MIN_FILE_DROP) {
       throughput.residuals = speeds.map((speed) => speed - usual);
       latency.cusum = newCusum();
       const slowdown = beginSlowdown(throughput, { onsetMs, length: speeds.length });
       file.slow = { ...slowdown, signal: 'throughput', throughputDrop: drop };
-    } else if (!witness.hasOwnBaseline && throughput.count > 0) {
-      // It was measured against peers that were already slow.
+    } else if ((file.lineage || !witness.hasOwnBaseline) && throughput.count > 0) {
+      // It may have been measured against peers that were already slow.
       throughput.baseline = median(speeds) - level.baseline;
       Object.assign(latency, { first: [], count: 0, residuals: [] });
     }

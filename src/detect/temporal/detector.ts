@@ -53,8 +53,10 @@ export function observePulse(state: Temporal, pulse: Reading, ledger: Ledger): E
   const isActive = ledger.isActive(pulse, 'temporal');
   if (!run) {
     const hasOpened = !wasOpen && state.finder.run?.cause === 'drive';
-    if (isActive && hasStopped(state)) ledger.resolve(pulse, 'temporal');
-    else if (isActive && (hasOpened || pulse.time > state.reviewAtMs)) report(state, pulse, ledger);
+    if (isActive && hasStopped(state)) {
+      ledger.resolve(pulse, 'temporal');
+      state.recent = [];
+    } else if (isActive && (hasOpened || pulse.time > state.reviewAtMs)) report(state, pulse, ledger);
     return undefined;
   }
   const durationMs = run.lastStallMs - run.startMs + pulseGapMs(state.finder);
@@ -76,7 +78,8 @@ function isRecurring({ recent, pulses }: Temporal): boolean {
 function hasStopped({ recent, pulses, pattern, finder }: Temporal): boolean {
   const [first, last] = [recent[0], recent.at(-1)];
   if (!first || !last) return true;
-  const usualPulses = (last.pulseNumber - first.pulseNumber) / (recent.length - 1);
+  const meanPulses = (last.pulseNumber - first.pulseNumber) / (recent.length - 1);
+  const usualPulses = pattern.periodMs ? pattern.periodMs / pulseGapMs(finder) : meanPulses;
   if (pulses - last.pulseNumber < MISSED_TO_RESOLVE * usualPulses) return false;
   const writtenSince =
     (finder.writtenBytes ?? 0) - (last.counterEpoch === finder.counterEpoch ? (last.writtenBytes ?? 0) : 0);

@@ -1,0 +1,162 @@
+import { deserialize, serialize } from 'node:v8';
+import { describe, expect, test } from 'vitest';
+import { Detectors, replay } from '../../src/detect/detectors.js';
+import { structuralRegions } from '../../src/detect/regions.js';
+import { DAY, HOUR, merged, rounds, START } from '../simulator/histories.js';
+import { randomFrom } from '../simulator/random.js';
+import { SCENARIOS, score } from '../simulator/score.js';
+
+const history = (name, seed = 1) => SCENARIOS[name](randomFrom(seed)).readings;
+
+describe.each(Object.keys(SCENARIOS))('%s', (name) => {
+  // The accuracy benchmark gives the rates; this catches a detector that has broken.
+  test('raises no false alarm in three simulated histories, and gets at least two of them wholly right', () => {
+    const results = [1, 2, 3].map((seed) => {
+      const scenario = SCENARIOS[name](randomFrom(seed));
+      return score(scenario, replay(scenario.readings));
+    });
+    expect(results.flatMap(({ falseAlarms }) => falseAlarms)).toEqual([]);
+    const wrong = results.map(({ mistakes }) => mistakes).filter(({ length }) => length > 0);
+    expect(wrong.slice(1)).toEqual([]);
+  });
+});
+
+test('the scoring notices a miss, a wrong figure and a false alarm', () => {
+  const want = { kind: 'permanent', file: 'a', loss: 0.13 };
+  const found = { kind: 'permanent', status: 'active', file: 'a', loss: 0.3 };
+  expect(score({ expected: [want] }, [found]).mistakes).toEqual(['permanent a has loss 0.3']);
+  expect(score({ expected: [want] }, [{ ...found, file: 'b' }])).toMatchObject({
+    mistakes: ['missed permanent a'],
+    falseAlarms: ['false permanent b'],
+  });
+});
+
+describe.each([
+  'step, then rewritten',
+  'all old files collapse',
+  'episodes by writes',
+  'a new kernel slows the drive',
+  'one slow drive on an idle host',
+])('%s', (name) => {
+  test('gives the same findings when its state is saved and taken up again along the way', () => {
+    const readings = history(name);
+    const findings = new Map();
+    let detectors = new Detectors();
+    for (let from = 0; from < readings.length; from += 333) {
+      for (const finding of replay(readings.slice(from, from + 333), detectors)) findings.set(finding.id, finding);
+      detectors = new Detectors(deserialize(serialize(detectors.state)));
+    }
+    expect([...findings.values()]).toEqual(replay(readings));
+    expect(findings.size).toBeGreaterThan(0);
+  });
+
+  test('needs the reading at detected_at, and none after it', () => {
+    const readings = history(name);
+    const [{ id, detected_at }] = replay(readings);
+    const ids = (holds) =>
+      replay(readings.filter(({ time }) => holds(time, Date.parse(detected_at)))).map((found) => found.id);
+    expect(ids((time, detected) => time <= detected)).toContain(id);
+    expect(ids((time, detected) => time < detected)).not.toContain(id);
+  });
+});
+
+test('the state does not grow with the history', () => {
+  const readings = history('healthy year');
+  const sizeAfter = (count) => {
+    const detectors = new Detectors();
+    replay(readings.slice(0, count), detectors);
+    return serialize(detectors.state).length;
+  };
+  expect(sizeAfter(readings.length)).toBeLessThan(1.2 * sizeAfter(5000));
+});
+
+test('a schedule of seconds works like one of hours', () => {
+  const squeeze = (time) => START + (time - START) / 1000;
+  const readings = history('13% step').map((reading) => ({
+    ...reading,
+    time: squeeze(reading.time),
+    written_at: squeeze(reading.written_at),
+  }));
+  expect(replay(readings)).toMatchObject([{ kind: 'permanent', file: 'aging-3', status: 'active' }]);
+});
+
+test('a permanent finding gives before, after, age, whether direct I/O hides it, and the slow region', () => {
+  const random = randomFrom(1);
+  const effect = ({ t, file, mode }) => {
+    const isSlow = file === 'aging-1' && mode === 'buffered' && t >= 5 * DAY;
+    const latency = (region) => (isSlow && region >= 4 && region < 8 ? 2000 : 1000) * (random.chance(0.1) ? 3 : 1);
+    return {
+      kept: isSlow ? 0.8 : 1,
+      latency_p50_us: 1000,
+      region_latencies_us: Array.from({ length: 16 }, (_, region) => latency(region)),
+    };
+  };
+  const [finding, ...others] = replay(rounds(random, { days: 7, speed: 1000, effect }));
+  expect(others).toEqual([]);
+  expect(finding).toMatchObject({
+    hidden_by_direct_io: true,
+    slow_regions: [{ from_fraction: 0.25, to_fraction: 0.5, latency_ratio: 2 }],
+  });
+  expect(finding.before_mb_per_s).toSatisfy((rate) => rate > 850 && rate < 1020);
+  expect(finding.after_mb_per_s / finding.before_mb_per_s).toBeCloseTo(0.8, 1);
+  expect(finding.age_at_onset_s / 86400).toBeCloseTo(5, 0);
+});
+
+test('a region that is slow only now and then is chance', () => {
+  const read = (slow) => Array.from({ length: 16 }, (_, region) => (slow.includes(region) ? 900 : 100));
+  expect(structuralRegions([read([0, 3]), read([0, 3]), read([0]), read([0, 9]), read([0])])).toEqual([
+    { from_fraction: 0, to_fraction: 1 / 16, latency_ratio: 9 },
+  ]);
+});
+
+test('readings that were cached or lost events are no evidence', () => {
+  for (const flags of ['cached', 'contended events-dropped']) {
+    const effect = ({ t, file }) => (file === 'aging-1' && t > 4 * DAY ? { kept: 0.5, flags } : {});
+    expect(replay(rounds(randomFrom(1), { days: 7, effect }))).toEqual([]);
+  }
+});
+
+test('a failed read is one finding until the file reads again, and a missing file is none', () => {
+  const failing =
+    (error) =>
+    ({ t, file }) =>
+      file === 'aging-1' && t > DAY && t < 2 * DAY ? { error, throughput_mb_per_s: undefined } : {};
+  const findings = (error, days) => replay(rounds(randomFrom(1), { days, effect: failing(error) }));
+  expect(findings('EIO', 1.5)).toMatchObject([{ kind: 'unreadable', file: 'aging-1', status: 'active', error: 'EIO' }]);
+  expect(findings('timeout', 3)).toMatchObject([{ kind: 'unreadable', status: 'resolved' }]);
+  expect(findings('ENOENT', 3)).toEqual([]);
+});
+
+test('the finding of a file that is no longer read resolves after a week', () => {
+  const effect = ({ t, file }) => file === 'aging-1' && { kept: t > 3 * DAY ? 0.7 : 1, skip: t > 5 * DAY };
+  const statuses = [11, 16].map(
+    (days) => replay(rounds(randomFrom(1), { days, effect: (read) => effect(read) || {} }))[0].status,
+  );
+  expect(statuses).toEqual(['active', 'resolved']);
+});
+
+test('it knows how long it has yet to learn, and whom it suspects', () => {
+  const readings = merged(
+    rounds(randomFrom(1), {
+      days: 4,
+      outliers: 0,
+      effect: ({ t, file }) => ({ kept: file === 'aging-2' && t >= 72 * HOUR ? 0.8 : 1 }),
+    }),
+  );
+  const after = (hours) => {
+    const detectors = new Detectors();
+    const findings = replay(
+      readings.filter(({ time }) => time < START + hours * HOUR),
+      detectors,
+    );
+    const suspects = new Set(detectors.suspects('', 'ssd', 0).map(({ file }) => file));
+    return {
+      rounds: detectors.roundsUntilJudged('', 'ssd', START + hours * HOUR, HOUR),
+      suspects: [...suspects],
+      findings: findings.length,
+    };
+  };
+  expect([0, 10, 32].map((hours) => after(hours).rounds)).toEqual([31, 21, 0]);
+  expect(after(73)).toMatchObject({ suspects: ['aging-2'], findings: 0 });
+  expect(after(90)).toMatchObject({ suspects: [], findings: 1 });
+});
