@@ -2,7 +2,8 @@
 # Sets everything up and runs the linter, the type checker and the tests. Further arguments go to vitest.
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
-install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fuse3 e2fsprogs xfsprogs btrfs-progs fdisk
+install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fuse3 e2fsprogs xfsprogs btrfs-progs \
+  util-linux-extra openssl victoria-metrics prometheus prometheus-alertmanager
 build
 npm run --silent lint
 npm run --silent typecheck

@@ -2,7 +2,7 @@ import { realpath } from 'node:fs/promises';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { replay } from '../detect/detectors.js';
-import { singleReadFinding } from '../detect/intrinsic/detector.js';
+import { CANNOT_JUDGE, singleReadFinding } from '../detect/intrinsic/detector.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { printable } from '../formats/text.js';
 import { readTemperatureC } from '../host/drive.js';
@@ -16,6 +16,7 @@ import { chooseMethod, describePassedOver, insistOnSettings, type Method } from 
 import { describeReading, takeReading } from '../probe/take-reading.js';
 import { extentsOf, NotMeasurable, openTarget, type Target } from '../probe/target.js';
 import { layoutOf } from '../stats/layout.js';
+import { sum } from '../stats/summary.js';
 import { fromFile } from './input.js';
 import { interruption } from './interruption.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, warn, whole } from './output.js';
@@ -36,7 +37,7 @@ export async function probe(paths: string[], options: SettingsOptions): Promise<
   const signal = interruption();
   const methods = new Map<string, Method>();
   const results: Result[] = [];
-  let failures = 0;
+  const errors: string[] = [];
   for (const path of paths) {
     try {
       results.push(await fromFile(path, () => probeFile(path, settings, methods, signal)));
@@ -44,20 +45,20 @@ export async function probe(paths: string[], options: SettingsOptions): Promise<
       if (signal.aborted) throw new Error('interrupted');
       if (!(error instanceof InputError)) throw error;
       warn(error.message);
-      failures++;
+      errors.push(error.message);
     }
   }
   const readings = results.flatMap((result) => result.readings);
   const slowStarts = readings.flatMap((reading) => singleReadFinding(reading, formatTime(reading.time)));
   const findings = [...slowStarts, ...replay(readings.filter(({ error }) => error))];
   const files = results.map(({ file, layout, notes }) => ({ file, ...layout, notes }));
-  const document = { readings: readings.map(readingToJson), findings, files };
-  if (results.length > 0) {
+  const document = { readings: readings.map(readingToJson), findings, files, errors };
+  if (results.length > 0 || options.json) {
     printResult(document, options, () =>
       [...results.flatMap(render), ...findingLines(findings)].slice(0, findings.length ? undefined : -1),
     );
   }
-  return failures > 0 ? 2 : 0;
+  return errors.length > 0 ? 2 : 0;
 }
 
 async function probeFile(
@@ -75,6 +76,9 @@ async function probeFile(
     insistOnSettings(method);
     const extents = await extentsOf(target);
     const notes = method.passedOver.map(describePassedOver);
+    if (sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []) < target.readBytes && volume.segments) {
+      notes.push('it has holes or unwritten parts, which are not read from the drive');
+    }
     const readings = await readBothModes(target, volume, method, signal, notes);
     return { file, volume, layout: extents && layoutOf(extents), readings, notes };
   } finally {
@@ -126,10 +130,7 @@ function render({ file, volume, layout, readings, notes }: Result): string[] {
     reading.request_size_bytes && formatBytes(reading.request_size_bytes),
     reading.error ?? reading.flags ?? '',
   ]);
-  const starts =
-    extent_start_loss === 0
-      ? 'are no slower than the rest'
-      : 'cannot be judged: too few extents of several requests each';
+  const starts = extent_start_loss === 0 ? 'are no slower than the rest' : CANNOT_JUDGE;
   const remarks = [...(extent_start_loss ? [] : [`extent starts ${starts}`]), ...notes];
   return [
     `${coloured('bold', printable(file))}: ${printable(facts.filter(Boolean).join(', '))}`,

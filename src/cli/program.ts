@@ -6,6 +6,7 @@ import { codeOf, InputError, messageOf } from '../model/errors.js';
 const EXIT = { done: 0, failed: 1, badInput: 2, nagiosUnknown: 3 };
 
 interface Definition {
+  group?: keyof typeof GROUPS;
   usage: string;
   summary: string;
   example: string;
@@ -71,13 +72,33 @@ const COMMANDS: Definition[] = [
     options: [CONFIG, JSON_OUTPUT],
     load: async () => (await import('./export.js')).exportHistory,
   },
+  {
+    group: 'alerts',
+    usage: 'test',
+    summary: 'send a trial alert to each destination, through the running daemon if there is one',
+    example: 'alerts test',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./alerts.js')).testAlerts,
+  },
+  {
+    group: 'alerts',
+    usage: 'ack <id>',
+    summary: 'stop the reminders of a finding until it gets much worse',
+    example: 'alerts ack permanent-7f43873732',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./alerts.js')).acknowledge,
+  },
 ];
+
+const GROUPS = { alerts: 'try the alerts, or silence a finding' };
 
 function createProgram(onExit: (status: number) => void): Command {
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   const program = new Command('ssdwatch').description(description).version(version).exitOverride();
-  for (const { usage, summary, example, options = [], load } of COMMANDS) {
-    const command = program
+  const groupCommand = (group: keyof typeof GROUPS): Command =>
+    program.commands.find((command) => command.name() === group) ?? program.command(group).description(GROUPS[group]);
+  for (const { group, usage, summary, example, options = [], load } of COMMANDS) {
+    const command = (group ? groupCommand(group) : program)
       .command(usage)
       .description(summary)
       .addHelpText('after', `\nExample:\n  ssdwatch ${example}`);

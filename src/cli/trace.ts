@@ -1,4 +1,4 @@
-import { singleReadFinding } from '../detect/intrinsic/detector.js';
+import { CANNOT_JUDGE, singleReadFinding } from '../detect/intrinsic/detector.js';
 import { measureExtentStarts } from '../detect/intrinsic/extent-starts.js';
 import { BlockEvents, deviceName } from '../formats/block-events.js';
 import { parseCapture } from '../formats/capture.js';
@@ -30,12 +30,20 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
     const flaw = await fromFile(path, () => parseCapture(chunksOf(path), events));
     if (flaw) warnings.push(`${path} ${flaw}`);
   }
+  if (events.files.text > 0 && events.files.binary > 0) {
+    throw new InputError("these are both binary and text; give blktrace's files or blkparse's text, not both");
+  }
+  if (events.files.text > 1) warnings.push(`${events.files.text} text files were taken as parts of one capture`);
   const requests = chooseRequests(events, extents, warnings);
   const metrics = measureRequests(requests);
+  if (metrics.latency_p99_us === 0) throw new InputError('its reads take no time; the trace clock is too coarse');
   const fileBytes = sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []);
-  if (metrics.bytes < fileBytes)
-    warnings.push(`the capture holds ${formatBytes(metrics.bytes)} of the file's ${formatBytes(fileBytes)}`);
-  const starts = extents && measureExtentStarts(requests, extents);
+  const held = `the capture holds ${formatBytes(metrics.bytes)} of the file's ${formatBytes(fileBytes)}`;
+  if (metrics.bytes < fileBytes) warnings.push(`${held}; if all of it was read, --start-sector is wrong`);
+  if (extents && metrics.bytes > fileBytes) warnings.push(`${held}, so it was read more than once`);
+  const measured = extents && measureExtentStarts(requests, extents);
+  // Misplaced extents show no slow starts either.
+  const starts = measured?.loss === 0 && metrics.bytes < fileBytes ? undefined : measured;
   const findings = singleReadFinding(
     { extent_start_loss: starts?.loss, recovery_requests: starts?.recoveryRequests },
     null,
@@ -51,7 +59,8 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
     warnings,
   };
   printResult(document, options, () => {
-    let verdict = starts ? 'no slower than the rest' : 'not measurable: too few extents of several requests each';
+    let verdict = starts ? 'no slower than the rest' : CANNOT_JUDGE;
+    if (!starts && measured) verdict = 'cannot be judged from a part of the file';
     if (!extents) verdict = 'not examined; give --extents';
     return [
       `reads          ${requests.count} of ${formatBytes(metrics.request_size_bytes)} on average, ${formatBytes(metrics.bytes)} in all`,

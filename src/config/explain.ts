@@ -20,7 +20,7 @@ export function explainIssues(issues: readonly z.core.$ZodIssue[], toml: string)
   const wrong = issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys' ? [] : `${at(issue.path)} ${issue.message}`,
   );
-  return [...unknown, ...wrong];
+  return [...unknown, ...wrong].sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
 }
 
 function nameOf(path: KeyPath): string {
@@ -39,6 +39,7 @@ function suggest(key: string, table: KeyPath): string {
   const known = keyPathsOf(z.toJSONSchema(settingsSchema, { io: 'input', unrepresentable: 'any' }) as JsonSchema);
   const siblings = known.filter((path) => nameOf(path.slice(0, -1)) === nameOf(table)).map((path) => path.at(-1) ?? '');
   const distance = (sibling: string): number => leven(key.toLowerCase(), sibling);
+  if (siblings.includes(`${key}_file`)) return `secrets stay out of this file; use ${key}_file`;
   const closest = siblings.toSorted((a, b) => distance(a) - distance(b))[0];
   if (closest && distance(closest) <= Math.max(2, closest.length / 3)) return `did you mean ${closest}?`;
   const elsewhere = known.find((path) => path.at(-1) === key);

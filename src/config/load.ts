@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { decodeText } from '../formats/text.js';
@@ -33,11 +33,19 @@ function parseToml(toml: string): unknown {
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
   const path = file ?? (existsSync(DEFAULT_SETTINGS_FILE) ? DEFAULT_SETTINGS_FILE : undefined);
   const settings = path === undefined ? parseSettings('') : readSettings(path);
-  if (dirs.length === 0) return settings;
-  const watch = [...new Set(dirs.map((dir) => resolve(dir)))].map(
-    (dir) => settings.watch.find((known) => resolve(known.dir) === dir) ?? defaultWatch(dir),
+  const named = [...new Map(dirs.map((dir) => [realOf(dir), resolve(dir)]))].map(
+    ([real, dir]) => settings.watch.find((known) => realOf(known.dir) === real) ?? defaultWatch(dir),
   );
+  const watch = named.length > 0 ? named : settings.watch;
+  const repeated = watch.find(
+    ({ dir }, index) => watch.findIndex((other) => realOf(other.dir) === realOf(dir)) < index,
+  );
+  if (repeated) throw new InputError(`${path}: ${repeated.dir} is in two [[watch]] tables; merge them`);
   return { ...settings, watch };
+}
+
+function realOf(dir: string): string {
+  return existsSync(dir) ? realpathSync(dir) : resolve(dir);
 }
 
 function readSettings(path: string): Settings {

@@ -3,6 +3,7 @@ import { isAbsolute, join, normalize } from 'node:path';
 import { Cron } from 'croner';
 import { z } from 'zod';
 import { parseDurationMs, parseFraction, parseSizeBytes } from '../formats/quantities.js';
+import { FINDING_KINDS, URGENT_KINDS } from '../model/finding.js';
 import { DAY_MS, GIB, MIB } from '../model/units.js';
 
 export type RoundSchedule = { everyMs: number } | { cron: string };
@@ -14,11 +15,13 @@ export interface ListenAddress {
 
 /** A string that `parse` turns into a value, or rejects by returning undefined. */
 function parsed<T>(expected: string, parse: (text: string) => T | undefined): z.ZodType<T, string> {
-  return z.string({ error: `must be ${expected}` }).transform((text, context) => {
-    const value = parse(text.trim());
-    if (value === undefined) context.addIssue(`must be ${expected}`);
-    return value as T;
-  });
+  return z
+    .string({ error: ({ input }) => `${input === undefined ? 'is missing; it ' : ''}must be ${expected}` })
+    .transform((text, context) => {
+      const value = parse(text.trim());
+      if (value === undefined) context.addIssue(`must be ${expected}`);
+      return value as T;
+    });
 }
 
 function within(value: number | undefined, low: number, high: number): number | undefined {
@@ -101,6 +104,18 @@ const influxSchema = z
     for (const key of misplaced) if (influx[key]) context.addIssue({ code: 'custom', path: [key], message });
   });
 
+const COMMAND = 'must be a list such as ["program", "argument"]; no shell is used';
+const alertSchema = z
+  .strictObject({
+    webhook: url.optional(),
+    alertmanager: url.optional(),
+    command: z.array(z.string(COMMAND), COMMAND).min(1, COMMAND).optional(),
+    kinds: z.array(oneOf(FINDING_KINDS), 'must be a list of kinds, in [brackets]').default([...URGENT_KINDS]),
+  })
+  .refine(({ webhook, alertmanager, command }) => [webhook, alertmanager, command].filter(Boolean).length === 1, {
+    error: 'needs exactly one of webhook, alertmanager and command',
+  });
+
 const TABLE = 'must be a table, headed by its name in [brackets]';
 export const settingsSchema = z.strictObject({
   state_dir: path.default(defaultStateDir),
@@ -140,12 +155,14 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({}),
   influxdb: influxSchema.optional(),
+  alert: z.array(alertSchema, 'must be headed [[alert]], in double brackets').default([]),
 });
 
 /** Sizes are in bytes, durations in milliseconds and shares in fractions. */
 export type Settings = z.output<typeof settingsSchema>;
 export type WatchSettings = z.output<typeof watchSchema>;
 export type InfluxSettings = z.output<typeof influxSchema>;
+export type AlertSettings = z.output<typeof alertSchema>;
 
 export function defaultWatch(dir: string): WatchSettings {
   return watchSchema.parse({ dir });

@@ -33,7 +33,7 @@ export async function runDaemon(settings: Settings, log: Logger, stop: AbortSign
     try {
       await monitor(settings, store, log, stop);
     } finally {
-      store.close();
+      store.closeAtRest();
     }
   } finally {
     unlock();
@@ -47,6 +47,7 @@ async function monitor(settings: Settings, store: Store, log: Logger, stop: Abor
   const startedAt = formatTime(Date.now());
   const stored = store.note<Snapshot>(SNAPSHOT_NOTE);
   let outputs: Outputs | undefined;
+  let hasRun = false;
 
   const snapshot = (): Snapshot => ({
     drives: sites.describeDrives(),
@@ -75,11 +76,12 @@ async function monitor(settings: Settings, store: Store, log: Logger, stop: Abor
   try {
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     await runWatches(watches, context);
+    hasRun = true;
   } finally {
     ending.abort();
     recorder.close();
     await outputs?.stop();
-    publisher.close();
+    publisher.close(hasRun ? undefined : stored);
   }
 }
 

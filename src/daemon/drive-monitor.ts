@@ -14,6 +14,7 @@ import type { Context } from './context.js';
 
 const PASSIVE_EVERY_MS = MINUTE_MS;
 const SMART_EVERY_MS = HOUR_MS;
+const NO_PULSES = 'pulses are off, so episodes of stalls are not looked for';
 /** About two rounds. */
 const RECENT_ROUND_READINGS = 32;
 
@@ -97,14 +98,16 @@ export class DriveMonitor {
   }
 
   describe(): DriveRecord {
-    const { host, paceMs, recorder } = this.#context;
+    const { host, paceMs, recorder, settings } = this.#context;
     const rounds = recorder.detectors.roundsUntilJudged(host, this.drive.drive, Date.now(), paceMs);
     return {
       host,
       ...this.drive,
       ...this.#smart,
       temperature_c: this.temperatureC,
-      limits: this.#smartFailure ? [this.#smartFailure] : [],
+      limits: [this.#smartFailure, settings.schedule.pulse === 'off' ? NO_PULSES : undefined].filter(
+        (limit) => limit !== undefined,
+      ),
       usable_share: this.#usable.length > 0 ? round(mean(this.#usable), 2) : undefined,
       learning_rounds: rounds,
       learning_s: Math.round((rounds * paceMs) / SECOND_MS),

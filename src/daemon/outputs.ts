@@ -2,6 +2,8 @@ import { pause } from '../host/clock.js';
 import { causeOf, InputError } from '../model/errors.js';
 import type { Health } from '../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../model/units.js';
+import { Alerter } from '../outputs/alerts/alerter.js';
+import { destinationsOf } from '../outputs/alerts/destinations.js';
 import { connect } from '../outputs/influx/client.js';
 import { InfluxFollower } from '../outputs/influx/follower.js';
 import { retryDelayMs } from '../outputs/retry.js';
@@ -11,7 +13,7 @@ import type { Context } from './context.js';
 import { STORE_TOPIC } from './recorder.js';
 
 export interface Outputs {
-  health(): Pick<Health, 'influxdb'>;
+  health(): Pick<Health, 'influxdb' | 'alerts'>;
   /** Call it once the daemon's signal has aborted. It makes one last, short try at delivering. */
   stop(): Promise<void>;
 }
@@ -37,10 +39,14 @@ export async function startOutputs(context: Context, status: () => Status): Prom
     influx = new InfluxFollower({ settings: settings.influxdb, store, write, host, status, statusEveryMs, log });
     followers.push({ topic: 'InfluxDB', catchUp: influx.catchUp.bind(influx) });
   }
+  const alerters = startAlerters(context);
+  for (const alerter of alerters) {
+    followers.push({ topic: `alerts to ${alerter.destination.name}`, catchUp: alerter.catchUp.bind(alerter) });
+  }
   const cutOff = new AbortController();
   const running = Promise.all(followers.map((follower) => follow(follower, context, cutOff.signal)));
   return {
-    health: () => ({ influxdb: influx?.health() }),
+    health: () => ({ influxdb: influx?.health(), alerts: alerters.map((alerter) => alerter.health()) }),
     async stop(): Promise<void> {
       const timer = setTimeout(() => cutOff.abort(), LAST_TRY_MS);
       await running;
@@ -50,8 +56,14 @@ export async function startOutputs(context: Context, status: () => Status): Prom
   };
 }
 
+function startAlerters({ settings, store, host, paceMs, recorder }: Context): Alerter[] {
+  const hasSuspects = (drive: string): boolean =>
+    recorder.detectors.suspects(host, drive, Date.now() - 2 * paceMs).length > 0;
+  return destinationsOf(settings.alert).map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
+}
+
 async function follow(follower: Follower, context: Context, cutOff: AbortSignal): Promise<void> {
-  const { problems, paceMs, signal } = context;
+  const { problems, paceMs, signal, publish } = context;
   const pollMs = clamp(paceMs / 4, POLL.fastestMs, POLL.slowestMs);
   let [failures, waitMs] = [0, POLL.fastestMs];
   for (let isLast = false; !isLast; ) {
@@ -59,6 +71,7 @@ async function follow(follower: Follower, context: Context, cutOff: AbortSignal)
     try {
       await follower.catchUp(cutOff, isLast);
       problems.clear(follower.topic);
+      if (failures > 0) publish();
       [failures, waitMs] = [0, pollMs];
     } catch (error) {
       problems.set(follower.topic, `${causeOf(error)}; nothing is lost, and it will be tried again`);
@@ -75,8 +88,8 @@ async function serve(context: Context, status: () => Status): Promise<{ close():
   const { startServer } = await import('../web/server.js');
   try {
     const isStoring = (): boolean => !problems.has(STORE_TOPIC);
-    const server = await startServer({ listen, tokenFile: token_file, status, isStoring });
-    log.info(`serving ${server.url}`);
+    const server = await startServer({ listen, tokenFile: token_file, paceMs: context.paceMs, status, isStoring });
+    log.info(`serving ${server.url}api/v1/status`);
     return server;
   } catch (error) {
     if (error instanceof InputError) throw error;

@@ -27,17 +27,18 @@ export class Publisher {
     if (!this.#isClosed) this.#pending ??= setTimeout(() => this.#write(), SETTLE_MS);
   }
 
-  close(): void {
+  /** A start that failed leaves `previous`, the last daemon's view, in place of its own empty one. */
+  close(previous?: Snapshot): void {
     this.#isClosed = true;
     clearInterval(this.#heartbeat);
     clearTimeout(this.#pending);
-    this.#write();
+    this.#write(previous);
   }
 
-  #write(): void {
+  #write(snapshot?: Snapshot): void {
     this.#pending = undefined;
     try {
-      this.#store.setNote(SNAPSHOT_NOTE, this.#snapshot());
+      this.#store.setNote(SNAPSHOT_NOTE, snapshot ?? this.#snapshot());
     } catch (error) {
       this.#onFailure(messageOf(error));
     }

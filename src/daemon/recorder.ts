@@ -36,7 +36,7 @@ export class Recorder {
   record(reading: Reading): void {
     this.#log.debug(reading, 'reading');
     this.#attempt(() => {
-      this.#store.readings.add(reading);
+      this.#store.readings.add({ ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) });
       this.lastReadingMs = reading.time;
       this.#detect();
     });

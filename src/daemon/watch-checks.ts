@@ -67,7 +67,7 @@ async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<O
     await access(existsSync(folder) ? folder : watch.dir, constants.W_OK);
     await assertRoom(watch.dir, due.length * watch.file_size);
     const files = `${plural(kept.length, 'file')} of ${formatBytes(watch.file_size)}`;
-    return { status: 'ok', detail: `room for ${files} in ${folder}, of which ${due.length} are still to be written` };
+    return { status: 'ok', detail: `room for ${files} in ${folder}, with ${due.length} still to be written` };
   } catch (error) {
     const remedy = 'Free some space, run as a user who may write there, or watch another folder on this drive.';
     return { status: 'failed', detail: `its files cannot be written: ${causeOf(error)}`, remedy };

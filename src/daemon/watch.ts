@@ -4,7 +4,7 @@ import type { WatchSettings } from '../config/settings.js';
 import { isWithin, mountOf } from '../formats/mountinfo.js';
 import { readMounts } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
-import { isRoundMode } from '../model/reading.js';
+import { isRoundMode, isUsable, ROUND_MODES } from '../model/reading.js';
 import type { FileRecord, TrackedFile } from '../model/tracked-file.js';
 import { formatTime, MIB } from '../model/units.js';
 import { KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
@@ -86,6 +86,7 @@ export class Watch {
     } catch (error) {
       if (signal.aborted) return undefined;
       entry.problems.set(mode, causeOf(error));
+      if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
       if (error instanceof InUse) return undefined;
       problems.set(tracked.file, causeOf(error));
       if (isRoundMode(mode) && tracked.role !== 'user') site.monitor.noteRoundReading(false);
@@ -102,17 +103,22 @@ export class Watch {
     });
   }
 
-  #note({ facts, site }: Entry, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
+  #note(entry: Entry, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
+    const { tracked, facts, site, problems, busyMs } = entry;
     const topic = `the reader and tracer for ${site.volume.mount.mountPoint}`;
     if (toolFailure) {
       this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
       this.#sites.reconsider(site);
     } else this.#context.problems.clear(topic);
+    if (!isUsable(reading))
+      problems.set(reading.mode, `its ${reading.mode} reading was unusable: ${reading.error ?? reading.flags}`);
+    // A daily file that a stop left with one mode is still due.
+    const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
     Object.assign(facts, layout, {
       size_bytes: sizeBytes,
       written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
-      read_at: formatTime(reading.time),
-      [`${reading.mode}_mb_per_s`]: reading.throughput_mb_per_s,
+      read_at: isDone ? formatTime(reading.time) : facts.read_at,
+      [`${reading.mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,
     });
   }
 

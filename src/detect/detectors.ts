@@ -2,7 +2,15 @@ import type { Episode, Finding, FindingKind } from '../model/finding.js';
 import { isRoundMode, isUsable, type Reading, type RoundMode } from '../model/reading.js';
 import { DAY_MS } from '../model/units.js';
 import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
-import { forgetFile, type Lasting, newLasting, noteRewrite, observeRound, suspectsOf } from './lasting/detector.js';
+import {
+  baselineFor,
+  forgetFile,
+  type Lasting,
+  newLasting,
+  noteRewrite,
+  observeRound,
+  suspectsOf,
+} from './lasting/detector.js';
 import { isJudging, roundsUntilJudged } from './lasting/learning.js';
 import { Ledger } from './ledger.js';
 import { hasComparedPeers, observeAmongPeers, type PeerGroups } from './slow-drive.js';
@@ -92,6 +100,12 @@ export class Detectors {
 
   roundsUntilJudged(host: string, drive: string, nowMs: number, paceMs: number): number {
     return roundsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting, nowMs, paceMs);
+  }
+
+  /** The throughput that a reading would have if its file were healthy, once that is known. */
+  baselineFor(reading: Reading): number | undefined {
+    const state = this.state.drives.get(driveKey(reading.host, reading.drive));
+    return state && baselineFor(state.lasting, reading);
   }
 
   /** The kinds of slowdown for which there has been enough data, so that no finding means no slowdown. */

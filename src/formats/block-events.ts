@@ -89,6 +89,8 @@ export class BlockEvents {
   readonly devices = new Map<number, DeviceEvents>();
   /** Events that the kernel had no room for. */
   dropped = 0;
+  /** How many files of each format they came from. */
+  readonly files = { binary: 0, text: 0 };
 
   of(device: number): DeviceEvents {
     let events = this.devices.get(device);

@@ -11,7 +11,9 @@ export function parseCapture(chunks: IterableIterator<Uint8Array>, events: Block
   const first = chunks.next();
   if (first.done) return undefined;
   const whole = prepend(first.value, chunks);
-  return isBlktrace(first.value) ? parseBlktrace(whole, events) : parseTraceText(linesOf(whole), events);
+  const isBinary = isBlktrace(first.value);
+  events.files[isBinary ? 'binary' : 'text']++;
+  return isBinary ? parseBlktrace(whole, events) : parseTraceText(linesOf(whole), events);
 }
 
 function* prepend<T>(first: T, rest: Iterable<T>): Generator<T> {

@@ -16,8 +16,9 @@ const LOST_EVENTS = /\[LOST (\d+) EVENTS\]|^Skips: \d+ forward \((\d+)/;
 /** Reads the text of blkparse or tracefs. Returns what was wrong with the file, if anything. */
 export function parseTraceText(lines: Iterable<string>, events: BlockEvents): string | undefined {
   let recognized = false;
-  let malformed = 0;
+  let [malformed, entries, promised] = [0, 0, 0];
   for (const line of lines) {
+    if (!line.startsWith('#')) entries++;
     const event = splitEvent(line);
     if (event) {
       recognized = true;
@@ -29,9 +30,11 @@ export function parseTraceText(lines: Iterable<string>, events: BlockEvents): st
       const [, lost, skipped] = LOST_EVENTS.exec(line) ?? [];
       events.dropped += header ? Number(written) - Number(kept) : Number(lost ?? skipped ?? 0);
       recognized ||= header !== undefined;
+      promised += Number(kept ?? 0);
     }
   }
   if (!recognized) throw new InputError('not a blktrace, blkparse or tracefs capture: it holds no block events');
+  if (entries < promised) return `is cut off: it has ${entries} of the ${promised} entries that its header promises`;
   return malformed ? `has ${plural(malformed, 'cut-off or malformed event')}, left out` : undefined;
 }
 

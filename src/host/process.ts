@@ -28,12 +28,19 @@ export interface RunningProcess {
   result: Promise<ProcessResult>;
 }
 
+/** Without ssdwatch's own variables, which hold its secrets. */
+function childEnvironment(): NodeJS.ProcessEnv {
+  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SSDWATCH_'));
+  const path = `${process.env.PATH ?? '/usr/bin:/bin'}:${ADMIN_PATH}`;
+  return { ...Object.fromEntries(inherited), LC_ALL: 'C.UTF-8', PATH: path };
+}
+
 /** Starts a program with no shell, outside the terminal's process group so that Ctrl-C cannot cut a reading short. */
 export function startProcess(program: string, args: readonly string[], options: ProcessOptions = {}): RunningProcess {
   const { fd, input, signal } = options;
   const child = spawn(program, args, {
     stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe', ...(fd === undefined ? [] : [fd])],
-    env: { ...process.env, LC_ALL: 'C', PATH: `${process.env.PATH ?? '/usr/bin:/bin'}:${ADMIN_PATH}` },
+    env: childEnvironment(),
     detached: true,
     killSignal: 'SIGKILL',
     signal,

@@ -73,6 +73,7 @@ export interface UnreadableFinding extends FindingBase {
 export type Finding =
   IntrinsicFinding | PermanentFinding | TemporalFinding | DriveWideFinding | SlowDriveFinding | UnreadableFinding;
 
+export const FINDING_KINDS = ['intrinsic', 'temporal', 'permanent', 'drive-wide', 'slow-drive', 'unreadable'] as const;
 export type FindingKind = Finding['kind'];
 
 /** A stretch of time in which a drive's reads stalled. */

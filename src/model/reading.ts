@@ -60,6 +60,7 @@ export const NUMBER_COLUMNS = [
   'extents',
   'extent_start_loss',
   'recovery_requests',
+  'baseline_mb_per_s',
 ] as const;
 
 export type TextColumn = (typeof TEXT_COLUMNS)[number];

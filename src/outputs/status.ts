@@ -4,7 +4,8 @@ import type { Health, Snapshot } from '../model/health.js';
 import type { FileRecord } from '../model/tracked-file.js';
 import type { Store } from '../store/store.js';
 
-export type DriveVerdict = 'unreadable' | 'slow' | 'not-measurable' | 'learning' | 'healthy';
+export const DRIVE_VERDICTS = ['unreadable', 'slow', 'not-measurable', 'learning', 'healthy'] as const;
+export type DriveVerdict = (typeof DRIVE_VERDICTS)[number];
 
 export interface Status {
   drives: (DriveRecord & { verdict: DriveVerdict })[];
@@ -26,7 +27,7 @@ const NEVER_RUN: Snapshot = {
 
 export function statusOf(snapshot: Snapshot, store: Store | undefined): Status {
   const findings = store?.findings.current(RESOLVED_FINDINGS_SHOWN) ?? [];
-  const drives = snapshot.drives.map((drive) => ({ ...drive, verdict: verdictOn(drive, findings) }));
+  const drives = snapshot.drives.map((drive) => ({ ...drive, verdict: verdictOn(drive, snapshot.files, findings) }));
   return { drives, files: snapshot.files, findings, health: snapshot.health };
 }
 
@@ -37,9 +38,13 @@ export function storedStatus(store: Store | undefined, running: boolean): Status
   return statusOf({ ...snapshot, health }, store);
 }
 
-function verdictOn(drive: DriveRecord, findings: readonly Finding[]): DriveVerdict {
+function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: readonly Finding[]): DriveVerdict {
   const active = findings.filter((finding) => finding.status === 'active' && finding.drive === drive.drive);
   if (active.length > 0) return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
-  if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE) return 'not-measurable';
+  const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
+  const isUnmeasured = (file: FileRecord): boolean =>
+    !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s;
+  if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE || (old.length > 0 && old.every(isUnmeasured)))
+    return 'not-measurable';
   return drive.learning_rounds > 0 ? 'learning' : 'healthy';
 }

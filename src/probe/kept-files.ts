@@ -1,6 +1,6 @@
 import { createCipheriv, randomBytes } from 'node:crypto';
 import { constants } from 'node:fs';
-import { type FileHandle, lstat, mkdir, open, rename, rm, statfs } from 'node:fs/promises';
+import { type FileHandle, lstat, mkdir, open, readdir, rename, rm, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { WatchSettings } from '../config/settings.js';
 import { pathOfHandle, writtenAtMs } from '../host/files.js';
@@ -71,6 +71,7 @@ export async function writeKeptFiles(
   const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
   try {
     if (!tryLock(folder.fd, 'exclusive')) throw new Error(`another ssdwatch is writing to ${folderPath}`);
+    await assertOurs(folder, folderPath);
     await rm(partial, { force: true });
     await assertRoom(watch.dir, totalBytes);
     for (const [index, { file }] of due.entries()) {
@@ -80,6 +81,14 @@ export async function writeKeptFiles(
     }
   } finally {
     await folder.close();
+  }
+}
+
+/** A folder that merely has the name, such as a checkout of this program, is someone else's. */
+async function assertOurs(folder: FileHandle, path: string): Promise<void> {
+  const names = await readdir(pathOfHandle(folder));
+  if (names.length > 0 && !names.some((name) => name === PARTIAL_NAME || /^(aging-\d+|control|pulse)$/.test(name))) {
+    throw new InputError(`${path} holds other files, such as ${names[0]}; watch another folder on this drive`);
   }
 }
 

@@ -24,7 +24,7 @@ export async function lockStateDir(stateDir: string): Promise<() => void> {
 
 function openLockFile(stateDir: string): number {
   try {
-    mkdirSync(stateDir, { recursive: true, mode: 0o750 });
+    mkdirSync(stateDir, { recursive: true });
     return openSync(lockPath(stateDir), 'a');
   } catch (error) {
     throw new Error(`cannot use the state folder ${stateDir}: ${causeOf(error)}; set state_dir to another`);

@@ -53,6 +53,10 @@ export class FindingTable {
     return this.#select('revision > ? ORDER BY revision LIMIT ?', revision, limit);
   }
 
+  lastRevision(): number {
+    return this.#database.prepare<[], number | null>('SELECT max(revision) FROM findings').pluck().get() ?? 0;
+  }
+
   episodesAfter(id: number, limit: number): StoredEpisode[] {
     const sql = `SELECT rowid AS id, host, drive, start_ms AS startMs, duration_ms AS durationMs, loss
       FROM episodes WHERE rowid > ? ORDER BY rowid LIMIT ?`;

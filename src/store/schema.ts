@@ -16,7 +16,7 @@ export const MIGRATIONS: readonly string[] = [
     foreign_bytes INTEGER, drive_written_bytes INTEGER, temperature_c REAL, bytes INTEGER,
     wall_throughput_mb_per_s REAL, requests_in_flight REAL, request_size_bytes INTEGER, overlap_imbalance_us REAL,
     dynamic_layout_score REAL, extents INTEGER, extent_start_loss REAL, recovery_requests INTEGER,
-    flags TEXT, error TEXT, latency_histogram TEXT, region_latencies_us TEXT
+    baseline_mb_per_s REAL, flags TEXT, error TEXT, latency_histogram TEXT, region_latencies_us TEXT
   );
 
   CREATE TABLE findings (

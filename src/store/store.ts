@@ -85,6 +85,17 @@ export class Store {
     checkIntegrity(this.#database);
   }
 
+  /** Leaves WAL mode, in which a user who may not write to the folder could not read the database. */
+  closeAtRest(): void {
+    try {
+      this.#database.pragma('busy_timeout = 0');
+      this.#database.pragma('journal_mode = DELETE');
+    } catch {
+      // Someone is reading it, and so keeps the files that other readers need.
+    }
+    this.close();
+  }
+
   close(): void {
     this.#database.close();
   }

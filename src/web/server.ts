@@ -10,6 +10,7 @@ import { guard } from './guard.js';
 export interface ServerOptions {
   listen: ListenAddress;
   tokenFile: string | undefined;
+  paceMs: number;
   status(): Status;
   isStoring(): boolean;
 }
@@ -27,7 +28,7 @@ export async function startServer(options: ServerOptions): Promise<{ url: string
   };
 }
 
-function createApp({ tokenFile, status, isStoring }: ServerOptions): Express {
+function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions): Express {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((_request, response, next) => {
     response.set({ 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' });
@@ -38,6 +39,11 @@ function createApp({ tokenFile, status, isStoring }: ServerOptions): Express {
   app.get('/healthz', (_request, response) => {
     const { health } = status();
     response.status(isStoring() ? 200 : 503).json({ ok: isStoring(), ...health });
+  });
+  app.get('/metrics', async (_request, response) => {
+    const { metricsOf } = await import('../outputs/prometheus.js');
+    const registry = metricsOf(status(), paceMs);
+    response.set('Content-Type', registry.contentType).end(await registry.metrics());
   });
   app.get('/api/v1/status', (_request, response) => {
     response.json(status());

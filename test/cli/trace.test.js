@@ -36,7 +36,16 @@ test('slow extent starts are found, with their length and about the loss against
 test('a partial capture says that it is', async () => {
   const cut = scratchFile(readFileSync(`${cwd}/${HEALTHY}/trace.txt`).subarray(0, 100_050));
   const { stdout } = await ssdwatch(['trace', cut, ...extents(HEALTHY)], { cwd });
+  expect(stdout).toMatch(/of the 2048 entries that its header promises/);
   expect(stdout).toMatch(/partial: the capture holds 1\d\d(\.\d)? MiB of the file's 256 MiB/);
+});
+
+test('a wrong start sector gives no all-clear', async () => {
+  const result = await ssdwatchJson(['trace', `${SLOW}/trace.txt`, ...extents(SLOW, 8192)], { cwd });
+  expect(result).toMatchObject({
+    extent_start_loss: null,
+    warnings: [expect.stringContaining('--start-sector is wrong')],
+  });
 });
 
 test('a capture saved as UTF-16 with CRLF, on standard input, gives the same figures', async () => {
@@ -48,6 +57,7 @@ test('a capture saved as UTF-16 with CRLF, on standard input, gives the same fig
 });
 
 test.each([
+  [[...binary(XFS), `${XFS}/blkparse.txt`], 'both binary and text'],
   [['nowhere'], 'nowhere: no such file'],
   [[XFS], 'is a folder'],
   [['README.md'], 'README.md: not a blktrace, blkparse or tracefs capture'],

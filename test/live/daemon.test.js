@@ -32,6 +32,8 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     });
     expect((await daemon.command(['status'])).stdout).toMatch(/learning, for \d+ more rounds.*aging-1.*not running/s);
     expect((await ssdwatch(['run', '--for', '1s', '--config', daemon.config])).status).toBe(0);
+    expect((await daemon.command(['run', '/nowhere'])).status).toBe(2);
+    expect((await daemon.storedStatus()).files).toHaveLength(3);
   });
 
   test('with a token, serves only those who bring it', async () => {

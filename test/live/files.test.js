@@ -97,6 +97,34 @@ describe.skipIf(lacks(...LAB))('files', () => {
     expect([status, stderr, readdirSync(elsewhere)]).toEqual([2, expect.stringContaining('not a symbolic link'), []]);
   });
 
+  test("someone else's folder of that name is left alone", async () => {
+    const dir = scratch();
+    mkdirSync(`${dir}/ssdwatch/src`, { recursive: true });
+    const { status, stderr } = await (await daemonOn(dir)).start().ended;
+    expect([status, stderr, readdirSync(`${dir}/ssdwatch`)]).toEqual([
+      2,
+      expect.stringContaining('holds other files'),
+      ['src'],
+    ]);
+  });
+
+  test('a drive on which no old file can be measured is not called healthy', async () => {
+    const { dir } = lab();
+    mkdirSync(`${dir}/ssdwatch`);
+    run('truncate', '--size=8M', `${dir}/ssdwatch/aging-1`);
+    symlinkSync('/etc/passwd', `${dir}/ssdwatch/aging-2`);
+    const daemon = await daemonOn(dir);
+    daemon.start();
+    await daemon.untilMoreReadings(10);
+    const { drives, files } = await daemon.status();
+    expect(drives[0].verdict).toBe('not-measurable');
+    expect(files.map(({ problem }) => problem)).toEqual([
+      expect.stringContaining('cached'),
+      'is a symbolic link',
+      undefined,
+    ]);
+  });
+
   test('after a week the control and pulse files are due, and never an aging file', async () => {
     const dir = scratch();
     const files = ['aging', 'control', 'pulse'].map((role) => ({ role, file: writeRandomFile(`${dir}/${role}`, 1) }));
@@ -145,5 +173,12 @@ describe.skipIf(lacks('root'))("on this machine's own disk", () => {
     );
     expect(usable.map(({ mode }) => mode)).toEqual(expect.arrayContaining(['buffered', 'direct', 'pulse']));
     expect(await daemon.readings()).toContainEqual(expect.objectContaining({ mode: 'passive', file: '' }));
+
+    await daemon.stop();
+    const stranger = { main: `${copy}/dist/main.js`, uid: 65533, gid: 65533, cwd: copy };
+    expect(await daemon.command(['status'], stranger)).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining('aging-1'),
+    });
   });
 });

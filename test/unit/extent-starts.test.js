@@ -34,7 +34,9 @@ describe.each([5, 16, 29])('a file of %i extents', (extents) => {
     ['slow to ramp up', ({ index }) => (index < 12 ? 8 : 1)],
     ['getting ever faster', ({ index }) => 0.997 ** index],
   ])('shows nothing when it is %s', (_name, slowness) => {
-    expect(SEEDS.map((seed) => measure(seed, { extents }, slowness))).toEqual(SEEDS.map(() => ({ loss: 0 })));
+    const losses = SEEDS.map((seed) => measure(seed, { extents }, slowness)?.loss);
+    expect(losses.filter((loss) => loss > 0)).toEqual([]);
+    expect(losses.filter((loss) => loss === 0).length).toBeGreaterThan(36);
   });
 
   test.each([4, 16, 40])('gives the loss and the recovery length of starts that last %i requests', (length) => {

@@ -19,7 +19,7 @@ test.each([
   ['pulse = "1s"', 'line 1: pulse is not a setting; it belongs under [schedule]'],
   ['[[watch]]\ndir = "/a"\nfiles = 1\n[[watch]]\ndir = "/b"\nfiles = -1', 'line 6: watch.files must be a whole number'],
   ['[[watch]]\ndir = "/a"\nfilesize = "1GiB"', 'line 3: watch.filesize is not a setting; did you mean file_size?'],
-  ['\n[[watch]]\nfiles = 1', 'line 2: watch.dir must be an absolute path'],
+  ['\n[[watch]]\nfiles = 1', 'line 2: watch.dir is missing; it must be an absolute path'],
   ['[watch]\ndir = "/a"', 'line 1: watch must be headed [[watch]]'],
   ['schedule.pulse = 20', 'line 1: schedule.pulse must be a duration'],
   ['[schedule]\nrounds = "hourly"', 'line 2: schedule.rounds must be a duration such as "1h", or a cron'],

@@ -10,6 +10,8 @@ export type IntrinsicHistory = { timeMs: number; loss: number; recoveryRequests:
 /** One read is tested at 1 in 10,000, and a drive makes 60,000 a year; so three of the last eight must agree. */
 const READS = { kept: 8, toRaise: 3 };
 
+export const CANNOT_JUDGE = 'cannot be judged: too few extents of several requests each, or too much noise';
+
 type Description = Pick<IntrinsicFinding, 'kind' | 'file' | 'loss' | 'recovery_requests' | 'summary'>;
 
 function describe(file: string | undefined, loss: number, recoveryRequests: number): Description {

@@ -30,18 +30,19 @@ const MIN_SLOW_SHARE = 2 / 3;
 /** The chance that a healthy start looks slow is put at twice what a noisy host shows. */
 const SIGN_TEST = { chance: 0.3, level: 1e-4 };
 /** For few extents, which a sign test cannot decide: Student's t of their log ratios, every one of them slow. */
-const MIN_T = 12;
+const MIN_T = { base: 3, perFreedom: 27 };
 const MIN_LOSS = 0.005;
 
 /**
  * Compares the start of each extent with its own end, so that a file which is slow all over, or in one region,
- * shows nothing. Undefined if the file has too few extents of several requests each.
+ * shows nothing. Undefined if the file has too few extents of several requests each, or the answer is in doubt.
  */
 export function measureExtentStarts(requests: Requests, extents: readonly Extent[]): ExtentStarts | undefined {
   const { byExtent, busyUs } = groupByExtent(requests, extents);
   if (byExtent.length < MIN_EXTENTS) return undefined;
-  const startLength = START_LENGTHS.findLast((length) => areStartsSlow(byExtent, length));
-  if (!startLength) return { loss: 0 };
+  const answers = START_LENGTHS.map((length) => areStartsSlow(byExtent, length));
+  const startLength = START_LENGTHS[answers.lastIndexOf(true)];
+  if (!startLength) return answers.includes(undefined) ? undefined : { loss: 0 };
 
   const lengths = byExtent.map((extent) => recoveryLength(extent, startLength));
   const starts = byExtent.flatMap((extent, index) => extent.slice(0, lengths[index]));
@@ -89,13 +90,14 @@ function endLatencyUs(extent: readonly Request[]): number {
   return quarterUs > lastUs * SLOW_RATIO ** 2 ? lastUs : quarterUs;
 }
 
-function areStartsSlow(byExtent: readonly Request[][], startLength: number): boolean {
+/** Undefined if most look slow, but not beyond chance. */
+function areStartsSlow(byExtent: readonly Request[][], startLength: number): boolean | undefined {
   const logRatios = byExtent.map((extent) => Math.log(startLatencyUs(extent, startLength) / endLatencyUs(extent)));
   const slow = logRatios.filter((logRatio) => logRatio > Math.log(SLOW_RATIO)).length;
   if (slow < MIN_SLOW_SHARE * byExtent.length || isOneSlope(byExtent, startLength)) return false;
   const t = (mean(logRatios) * Math.sqrt(logRatios.length)) / standardDeviation(logRatios);
-  if (slow === byExtent.length && t >= MIN_T) return true;
-  return binomialTail(slow, byExtent.length, SIGN_TEST.chance) < SIGN_TEST.level;
+  if (slow === byExtent.length && t >= MIN_T.base + MIN_T.perFreedom / (slow - 1)) return true;
+  return binomialTail(slow, byExtent.length, SIGN_TEST.chance) < SIGN_TEST.level || undefined;
 }
 
 /** A read that speeds up from first to last has slow starts too, but they are no slower than the ends before them. */

@@ -89,6 +89,18 @@ function laneFor({ lanes }: Lasting, setup: string, mode: RoundMode): Lane {
   return lane;
 }
 
+function usualThroughput(lane: Lane, file: LaneFile): number {
+  return Math.exp(file.tracks.throughput.baseline + lane.channels.throughput.level.baseline);
+}
+
+export function baselineFor({ lanes }: Lasting, reading: Reading): number | undefined {
+  const lane = lanes.get(setupOf(reading));
+  const file = lane?.files.get(reading.file ?? '');
+  if (!lane || !file || file.writtenAtMs !== reading.written_at || !hasBaseline(file.tracks.throughput))
+    return undefined;
+  return round(usualThroughput(lane, file), 1);
+}
+
 function lossOf(drop: number): number {
   return 1 - Math.exp(-Math.max(0, drop));
 }
@@ -112,7 +124,7 @@ function reportFile(state: Lasting, path: string, now: Moment, ledger: Ledger): 
   const onsetMs = Math.min(...slow.map((view) => view.onsetMs));
   const modes = modesOf(slow.map((view) => view.lane));
   const loss = lossOf(worst.throughputDrop);
-  const before = Math.exp(file.tracks.throughput.baseline + lane.channels.throughput.level.baseline);
+  const before = usualThroughput(lane, file);
   const after = before * (1 - loss);
   const reads = (state.regions.get(path) ?? []).filter((read) => read.mode === lane.mode && read.timeMs >= onsetMs);
   ledger.report(now, onsetMs, {

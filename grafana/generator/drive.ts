@@ -1,0 +1,82 @@
+import type { Dashboard, Panel } from './panels.js';
+
+/** `:regex` escapes the value, so that a name stays a name. */
+export function chosen(variable: string): string {
+  return `"${variable}" =~ /^\${${variable}:regex}$/`;
+}
+
+export const THIS_DRIVE = `${chosen('host')} AND ${chosen('drive')}`;
+
+export const DRIVE_VARIABLES: Dashboard['variables'] = [
+  { name: 'host', query: 'SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "host"' },
+  { name: 'drive', query: `SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "drive" WHERE ${chosen('host')}` },
+];
+
+function over(mode: 'pulse' | 'passive', selection: string, alias: string): Panel['queries'][number] {
+  const where = `${THIS_DRIVE} AND "mode" = '${mode}' AND $timeFilter`;
+  return {
+    alias,
+    query: `SELECT ${selection} FROM "ssdwatch_reading" WHERE ${where} GROUP BY time($__interval) fill(none)`,
+  };
+}
+
+export const DRIVE: Dashboard = {
+  name: 'drive',
+  title: 'Drive',
+  from: 'now-24h',
+  variables: DRIVE_VARIABLES,
+  annotations: [
+    {
+      name: 'Episodes',
+      colour: 'orange',
+      endColumn: 'end_ms',
+      query: `SELECT "loss" AS "text", "end_ms" FROM "ssdwatch_episode" WHERE ${THIS_DRIVE} AND $timeFilter`,
+    },
+  ],
+  panels: [
+    {
+      title: 'Pulses',
+      description: 'Throughput of the 16 MiB pulses; dips under the orange marks are episodes of stalls.',
+      type: 'timeseries',
+      unit: 'MBs',
+      width: 24,
+      queries: [
+        over('pulse', 'mean("throughput_mb_per_s")', 'mean'),
+        over('pulse', 'min("throughput_mb_per_s")', 'slowest'),
+      ],
+    },
+    {
+      title: 'Tail latency',
+      description: 'In an episode the slowest request of a pulse jumps while the median stays flat.',
+      type: 'timeseries',
+      unit: 'µs',
+      width: 24,
+      queries: [over('pulse', 'max("latency_p99_us")', 'p99'), over('pulse', 'median("latency_p50_us")', 'median')],
+    },
+    {
+      title: 'Temperature',
+      description: 'A slowdown that comes and goes with this line is heat; it is empty if the drive has no sensor.',
+      type: 'timeseries',
+      unit: 'celsius',
+      width: 8,
+      queries: [over('passive', 'max("temperature_c")', 'temperature')],
+    },
+    {
+      title: 'Writes',
+      description: 'Episodes that crowd together when this rises are set off by writes.',
+      type: 'timeseries',
+      unit: 'Bps',
+      width: 8,
+      queries: [over('passive', 'non_negative_derivative(last("drive_written_bytes"), 1s)', 'written')],
+    },
+    {
+      title: 'Other I/O',
+      description:
+        "Other programs' reads and writes; a dip in the pulses under a peak here is contention, not the drive.",
+      type: 'timeseries',
+      unit: 'MBs',
+      width: 8,
+      queries: [over('passive', 'mean("throughput_mb_per_s")', 'other programs')],
+    },
+  ],
+};

@@ -1,0 +1,82 @@
+import type { Dashboard } from './panels.js';
+
+export const FLEET: Dashboard = {
+  name: 'fleet',
+  title: 'Fleet',
+  from: 'now-24h',
+  variables: [],
+  annotations: [],
+  panels: [
+    {
+      title: 'Active findings',
+      description:
+        'One row for each slowdown that still stands, worst first; an empty table is good news if no host is silent.',
+      type: 'table',
+      unit: 'percentunit',
+      width: 24,
+      sortBy: { displayName: 'loss', desc: true },
+      queries: [
+        {
+          query: `SELECT "loss", "summary", "since" FROM (SELECT last("active") AS "active", last("loss") AS "loss", last("summary") AS "summary", last("onset") AS "since" FROM "ssdwatch_finding" WHERE "event" = 'state' AND $timeFilter GROUP BY "host", "drive", "kind", "id") WHERE "active" = 1 GROUP BY "host", "drive", "kind", "id"`,
+        },
+      ],
+    },
+    {
+      title: 'Drives against their peers: direct reads',
+      description: 'Mean direct throughput, slowest first; a drive well below others of its model is the odd one.',
+      type: 'table',
+      unit: 'MBs',
+      width: 12,
+      sortBy: { displayName: 'throughput', desc: false },
+      queries: [
+        {
+          query: `SELECT mean("throughput_mb_per_s") AS "throughput" FROM "ssdwatch_reading" WHERE "mode" = 'direct' AND $timeFilter GROUP BY "model", "host", "drive"`,
+        },
+      ],
+    },
+    {
+      title: 'Drives against their peers: own workload',
+      description:
+        'Latency beside load over the last hour; high latency at a load like that of its peers points to the drive.',
+      type: 'table',
+      unit: 'µs',
+      units: { load: 'MBs' },
+      width: 12,
+      sortBy: { displayName: 'latency', desc: true },
+      queries: [
+        {
+          query: `SELECT median("latency_mean_us") AS "latency", mean("throughput_mb_per_s") AS "load" FROM "ssdwatch_reading" WHERE "mode" = 'passive' AND time > now() - 1h GROUP BY "model", "host", "drive"`,
+        },
+      ],
+    },
+    {
+      title: 'Loss by model and firmware',
+      description:
+        "The mean and the worst of each drive's largest active loss; a high mean points to the firmware, not to one drive.",
+      type: 'table',
+      unit: 'percentunit',
+      units: { drives: 'none' },
+      width: 12,
+      sortBy: { displayName: 'mean loss', desc: true },
+      queries: [
+        {
+          query: `SELECT count("loss") AS "drives", mean("loss") AS "mean loss", max("loss") AS "worst loss" FROM (SELECT last("loss") AS "loss" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive", "model", "firmware") GROUP BY "model", "firmware"`,
+        },
+      ],
+    },
+    {
+      title: 'Silent hosts',
+      description:
+        'When each host was last heard from in three days, longest silence first; more than a few minutes means it is not being watched.',
+      type: 'table',
+      unit: 'dateTimeFromNow',
+      width: 12,
+      sortBy: { displayName: 'last heard', desc: false },
+      queries: [
+        {
+          query: `SELECT last("heartbeat_ms") AS "last heard" FROM "ssdwatch_health" WHERE time > now() - 70h GROUP BY "host"`,
+        },
+      ],
+    },
+  ],
+};

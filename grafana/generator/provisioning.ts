@@ -1,0 +1,111 @@
+import { DATASOURCE_UID } from './panels.js';
+
+/** Grafana fills the `$` values from its environment. */
+export const DATASOURCES = {
+  apiVersion: 1,
+  datasources: [
+    {
+      name: 'ssdwatch',
+      uid: DATASOURCE_UID,
+      type: 'influxdb',
+      access: 'proxy',
+      url: '$SSDWATCH_INFLUXDB_URL',
+      jsonData: {
+        version: 'InfluxQL',
+        dbName: '$SSDWATCH_INFLUXDB_DATABASE',
+        httpMode: 'POST',
+        httpHeaderName1: 'Authorization',
+      },
+      secureJsonData: { httpHeaderValue1: '$SSDWATCH_INFLUXDB_AUTHORIZATION' },
+    },
+  ],
+};
+
+export const DASHBOARD_PROVIDERS = {
+  apiVersion: 1,
+  providers: [
+    { name: 'ssdwatch', folder: 'ssdwatch', type: 'file', options: { path: '/usr/share/ssdwatch/grafana/dashboards' } },
+  ],
+};
+
+interface Rule {
+  uid: string;
+  title: string;
+  summary: string;
+  query: string;
+  lookBackS: number;
+  firesWhen: { type: 'gt' | 'lt'; params: [number] };
+  pendingFor: string;
+  noDataState: 'KeepLast' | 'Alerting';
+}
+
+function findingsRule(field: string): Pick<Rule, 'query' | 'lookBackS' | 'firesWhen' | 'pendingFor' | 'noDataState'> {
+  return {
+    query: `SELECT last("${field}") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"`,
+    lookBackS: 3600,
+    firesWhen: { type: 'gt', params: [0] },
+    pendingFor: '0s',
+    noDataState: 'KeepLast',
+  };
+}
+
+const RULES: Rule[] = [
+  {
+    uid: 'ssdwatch-permanent',
+    title: 'Files read slowly for good',
+    summary:
+      'Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Fleet dashboard names them; rewrite them.',
+    ...findingsRule('permanent_findings'),
+  },
+  {
+    uid: 'ssdwatch-drive',
+    title: 'A drive is slow or unreadable',
+    summary:
+      '{{ $labels.drive }} of {{ $labels.host }} is slow as a whole, or a read failed. Check its kernel log, link and temperature.',
+    ...findingsRule('drive_findings'),
+  },
+  {
+    uid: 'ssdwatch-silent',
+    title: 'A monitor has gone silent',
+    summary: 'ssdwatch on {{ $labels.host }} has fallen silent, so its drives are not being watched.',
+    // A host is missed for as long as it has a point in the window, which InfluxDB 3 Core limits to 72 hours.
+    query: 'SELECT count("heartbeat_ms") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY time(30m), "host" fill(0)',
+    lookBackS: 70 * 3600,
+    firesWhen: { type: 'lt', params: [1] },
+    pendingFor: '15m',
+    noDataState: 'Alerting',
+  },
+];
+
+function ruleJson({ uid, title, summary, query, lookBackS, firesWhen, pendingFor, noDataState }: Rule): object {
+  const step = (refId: string, model: object): object => ({
+    refId,
+    datasourceUid: '__expr__',
+    model: { refId, ...model },
+  });
+  return {
+    uid,
+    title,
+    condition: 'C',
+    for: pendingFor,
+    noDataState,
+    execErrState: 'Error',
+    labels: { severity: 'critical' },
+    annotations: { summary },
+    data: [
+      {
+        refId: 'A',
+        datasourceUid: DATASOURCE_UID,
+        relativeTimeRange: { from: lookBackS, to: 0 },
+        model: { refId: 'A', rawQuery: true, resultFormat: 'time_series', query },
+      },
+      step('B', { type: 'reduce', expression: 'A', reducer: 'last' }),
+      step('C', { type: 'threshold', expression: 'B', conditions: [{ evaluator: firesWhen }] }),
+    ],
+  };
+}
+
+export const ALERT_RULES = {
+  apiVersion: 1,
+  groups: [{ orgId: 1, name: 'ssdwatch', folder: 'ssdwatch', interval: '1m', rules: RULES.map(ruleJson) }],
+};

@@ -1,0 +1,125 @@
+# Made by "npm run grafana" from grafana/generator.
+apiVersion: 1
+groups:
+  - orgId: 1
+    name: ssdwatch
+    folder: ssdwatch
+    interval: 1m
+    rules:
+      - uid: ssdwatch-permanent
+        title: Files read slowly for good
+        condition: C
+        for: 0s
+        noDataState: KeepLast
+        execErrState: Error
+        labels:
+          severity: critical
+        annotations:
+          summary: Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Fleet dashboard names them; rewrite them.
+        data:
+          - refId: A
+            datasourceUid: ssdwatch-influxdb
+            relativeTimeRange:
+              from: 3600
+              to: 0
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last("permanent_findings") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              expression: A
+              reducer: last
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: gt
+                    params:
+                      - 0
+      - uid: ssdwatch-drive
+        title: A drive is slow or unreadable
+        condition: C
+        for: 0s
+        noDataState: KeepLast
+        execErrState: Error
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.drive }} of {{ $labels.host }} is slow as a whole, or a read failed. Check its kernel log, link and temperature."
+        data:
+          - refId: A
+            datasourceUid: ssdwatch-influxdb
+            relativeTimeRange:
+              from: 3600
+              to: 0
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last("drive_findings") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              expression: A
+              reducer: last
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: gt
+                    params:
+                      - 0
+      - uid: ssdwatch-silent
+        title: A monitor has gone silent
+        condition: C
+        for: 15m
+        noDataState: Alerting
+        execErrState: Error
+        labels:
+          severity: critical
+        annotations:
+          summary: ssdwatch on {{ $labels.host }} has fallen silent, so its drives are not being watched.
+        data:
+          - refId: A
+            datasourceUid: ssdwatch-influxdb
+            relativeTimeRange:
+              from: 252000
+              to: 0
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT count("heartbeat_ms") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY time(30m), "host" fill(0)
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              expression: A
+              reducer: last
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: lt
+                    params:
+                      - 1

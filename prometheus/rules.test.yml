@@ -1,0 +1,47 @@
+rule_files: [rules.yml]
+tests:
+  - name: a healthy monitor and a minor finding raise nothing
+    interval: 1m
+    input_series:
+      - { series: 'up{job="ssdwatch",instance="a"}', values: 1x90 }
+      - { series: 'ssdwatch_last_reading_timestamp_seconds{instance="a"}', values: 0+60x90 }
+      - { series: 'ssdwatch_round_interval_seconds{instance="a"}', values: 60x90 }
+      - { series: 'ssdwatch_problems{instance="a"}', values: 1x10 0x80 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="temporal"}', values: 0.14x90 }
+    promql_expr_test:
+      - { expr: "ALERTS", eval_time: 90m, exp_samples: [] }
+  - name: files that slow together raise one alert, and an unreadable drive another
+    interval: 1m
+    input_series:
+      - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="permanent",file="x"}', values: 0.13x5 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="permanent",file="y"}', values: 0.2x5 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="e",kind="unreadable",file="z"}', values: 1x5 }
+    alert_rule_test:
+      - alertname: SsdwatchPermanentSlowdown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, drive: d }
+            exp_annotations:
+              summary: Files on d of a read up to 20% slower.
+              description: Run "ssdwatch status" there to see which, and rewrite them.
+      - alertname: SsdwatchDriveSlowOrUnreadable
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, drive: e, kind: unreadable }
+            exp_annotations:
+              summary: e of a has a finding of the kind unreadable.
+              description: Check the kernel log, the link and the temperature.
+  - name: a monitor that is down, one that takes no readings, and one with a lasting problem
+    interval: 1m
+    input_series:
+      - { series: 'up{job="ssdwatch",instance="a"}', values: 0x90 }
+      - { series: 'ssdwatch_last_reading_timestamp_seconds{instance="b"}', values: 0x90 }
+      - { series: 'ssdwatch_round_interval_seconds{instance="b"}', values: 60x90 }
+      - { series: 'ssdwatch_problems{instance="c"}', values: 1x90 }
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 90m
+        exp_samples:
+          - { labels: '{alertname="SsdwatchSilent",instance="a"}', value: 1 }
+          - { labels: '{alertname="SsdwatchSilent",instance="b"}', value: 1 }
+          - { labels: '{alertname="SsdwatchHasProblems",instance="c"}', value: 1 }

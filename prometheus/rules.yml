@@ -1,0 +1,35 @@
+# Alert rules for a Prometheus that scrapes ssdwatch as the job "ssdwatch".
+groups:
+  - name: ssdwatch
+    rules:
+      - alert: SsdwatchPermanentSlowdown
+        expr: max by (instance, drive) (ssdwatch_finding_loss_ratio{kind="permanent"})
+        labels:
+          severity: critical
+        annotations:
+          summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
+          description: Run "ssdwatch status" there to see which, and rewrite them.
+      - alert: SsdwatchDriveSlowOrUnreadable
+        expr: max by (instance, drive, kind) (ssdwatch_finding_loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.drive }} of {{ $labels.instance }} has a finding of the kind {{ $labels.kind }}."
+          description: Check the kernel log, the link and the temperature.
+      - alert: SsdwatchSilent
+        expr: |
+          up{job="ssdwatch"} == 0
+          or absent(up{job="ssdwatch"})
+          or time() - ssdwatch_last_reading_timestamp_seconds > 2 * ssdwatch_round_interval_seconds + 600
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: ssdwatch on {{ $labels.instance }} is down or takes no readings.
+      - alert: SsdwatchHasProblems
+        expr: ssdwatch_problems > 0 or ssdwatch_drive_verdict{verdict="not-measurable"} == 1
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: ssdwatch on {{ $labels.instance }} cannot measure, store or deliver everything.

@@ -1,0 +1,78 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { loadSettings } from '../config/load.js';
+import { printable } from '../formats/text.js';
+import { InputError } from '../model/errors.js';
+import { SECOND_MS } from '../model/units.js';
+import { sendTrial } from '../outputs/alerts/alerter.js';
+import { type Destination, destinationsOf } from '../outputs/alerts/destinations.js';
+import * as notes from '../outputs/alerts/notes.js';
+import { storedStatus } from '../outputs/status.js';
+import { isDaemonRunning } from '../store/daemon-lock.js';
+import { Store } from '../store/store.js';
+import { interruption } from './interruption.js';
+import { coloured, printResult, type SettingsOptions } from './output.js';
+
+/** The daemon may be backing off for 30 s, and then wait as long for the receiver. */
+const TRIAL_WAIT_MS = 75 * SECOND_MS;
+/** Time for a daemon that has just started to say which destinations it has. */
+const START_UP_MS = 3 * SECOND_MS;
+
+/** Through the daemon if one runs, since its settings, sandbox and environment are what real alerts meet. */
+export async function testAlerts(options: SettingsOptions): Promise<number> {
+  const settings = loadSettings(options.config);
+  const destinations = destinationsOf(settings.alert);
+  if (destinations.length === 0) throw new InputError('there is nowhere to send alerts; add [[alert]] to the settings');
+  const [requestedMs, signal] = [Date.now(), interruption()];
+  const store = isDaemonRunning(settings.state_dir) ? Store.forWriting(settings.state_dir) : undefined;
+  store?.setNote(notes.TRIAL_REQUEST_NOTE, requestedMs);
+  const results = await Promise.all(
+    destinations.map(async (destination) => {
+      const { error } = await (store
+        ? awaitDaemon(store, destination, requestedMs, signal)
+        : sendTrial(destination, requestedMs, signal));
+      return { destination: destination.name, delivered: error === null, error };
+    }),
+  );
+  store?.close();
+  printResult({ through_daemon: store !== undefined, results }, options, () => [
+    ...results.map(({ destination, error }) =>
+      error === null
+        ? `${coloured('green', 'delivered')}  ${destination}`
+        : `${coloured('red', 'failed')}     ${destination}: ${printable(error)}`,
+    ),
+    store ? 'The running daemon sent these.' : 'No daemon is running, so this command sent these itself.',
+  ]);
+  return results.every(({ delivered }) => delivered) ? 0 : 1;
+}
+
+async function awaitDaemon(
+  store: Store,
+  { id }: Destination,
+  requestedMs: number,
+  signal: AbortSignal,
+): Promise<notes.TrialResult> {
+  for (let waitedMs = 0; waitedMs < TRIAL_WAIT_MS && !signal.aborted; waitedMs += 100) {
+    const result = store.note<notes.TrialResult>(notes.trialResultNote(id));
+    if (result?.requestedMs === requestedMs) return result;
+    if (waitedMs >= START_UP_MS && !storedStatus(store, true).health.alerts?.some((known) => known.id === id)) {
+      return { requestedMs, error: 'the running daemon does not have this destination; restart it' };
+    }
+    await sleep(100);
+  }
+  return { requestedMs, error: 'the daemon did not answer; see "ssdwatch status"' };
+}
+
+export function acknowledge(id: string, options: SettingsOptions): void {
+  const { state_dir: stateDir } = loadSettings(options.config);
+  const reader = Store.forReading(stateDir);
+  const finding = reader?.findings.get(id);
+  reader?.close();
+  if (!finding) throw new InputError(`no finding has the id ${id}; "ssdwatch status" lists them`);
+  if (finding.status !== 'active') throw new InputError(`${id} has resolved already`);
+  const store = Store.forWriting(stateDir);
+  notes.acknowledge(store, finding);
+  store.close();
+  printResult({ acknowledged: finding }, options, () => [
+    `No more reminders unless this gets much worse: ${printable(finding.summary)}`,
+  ]);
+}

@@ -1,0 +1,111 @@
+import { Counter, Gauge, Registry } from 'prom-client';
+import { FINDING_KINDS } from '../model/finding.js';
+import { ROUND_MODES } from '../model/reading.js';
+import { SECOND_MS } from '../model/units.js';
+import { DRIVE_VERDICTS, type Status } from './status.js';
+
+type Labels = Record<string, string | null | undefined>;
+type Sample = [labels: Labels, value: number | undefined];
+
+function scaled(value: number | undefined, factor: number): number | undefined {
+  return value === undefined ? undefined : value * factor;
+}
+
+/** Made afresh for each scrape, so that a file or finding that has gone leaves no series behind. */
+export function metricsOf({ drives, files, findings, health }: Status, paceMs: number): Registry {
+  const registry = new Registry();
+  const add = (name: string, help: string, samples: Sample[]): void => {
+    const known = samples.filter(([, value]) => value !== undefined);
+    if (known.length === 0) return;
+    const options = { name, help, labelNames: Object.keys(known[0]?.[0] ?? {}), registers: [registry] };
+    const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
+    for (const [labels, value] of known) {
+      metric.inc(Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text ?? ''])), value);
+    }
+  };
+  const perDrive = (value: (drive: Status['drives'][number]) => number | undefined): Sample[] =>
+    drives.map((drive) => [{ drive: drive.drive }, value(drive)]);
+  const active = findings.filter(({ status }) => status === 'active');
+
+  add(
+    'ssdwatch_drive_info',
+    'What a drive is, and how it is read.',
+    drives.map(({ drive, device, model, firmware, reader, source }) => [
+      { drive, device, model, firmware, reader, source },
+      1,
+    ]),
+  );
+  add(
+    'ssdwatch_drive_verdict',
+    '1 for the verdict that holds.',
+    drives.flatMap(({ drive, verdict: held }) =>
+      DRIVE_VERDICTS.map((verdict): Sample => [{ drive, verdict }, Number(verdict === held)]),
+    ),
+  );
+  add(
+    'ssdwatch_drive_temperature_celsius',
+    'From hwmon or smartctl.',
+    perDrive((drive) => drive.temperature_c),
+  );
+  add(
+    'ssdwatch_drive_wear_ratio',
+    'The share of its rated life that is used.',
+    perDrive((drive) => scaled(drive.wear_percent, 0.01)),
+  );
+  add(
+    'ssdwatch_drive_media_errors_total',
+    'As the drive counts them.',
+    perDrive((drive) => drive.media_errors),
+  );
+  add(
+    'ssdwatch_file_throughput_bytes_per_second',
+    "A file's latest reading.",
+    files.flatMap((record) =>
+      ROUND_MODES.map(
+        (mode): Sample => [{ drive: record.drive, file: record.file, mode }, scaled(record[`${mode}_mb_per_s`], 1e6)],
+      ),
+    ),
+  );
+  add(
+    'ssdwatch_findings',
+    'Active findings.',
+    drives.flatMap(({ drive }) =>
+      FINDING_KINDS.map(
+        (kind): Sample => [
+          { drive, kind },
+          active.filter((finding) => finding.drive === drive && finding.kind === kind).length,
+        ],
+      ),
+    ),
+  );
+  add(
+    'ssdwatch_finding_loss_ratio',
+    'The share of throughput that an active finding costs.',
+    active.map(({ id, kind, drive, file, loss }) => [{ id, kind, drive, file }, loss]),
+  );
+
+  const { last_reading_at: lastReading, influxdb, alerts = [] } = health;
+  const { user, system } = process.cpuUsage();
+  add('ssdwatch_readings_total', 'Readings ever stored.', [[{}, health.readings]]);
+  add('ssdwatch_last_reading_timestamp_seconds', 'When the latest reading was taken.', [
+    [{}, lastReading ? Date.parse(lastReading) / SECOND_MS : undefined],
+  ]);
+  add('ssdwatch_round_interval_seconds', 'The usual time between rounds.', [[{}, paceMs / SECOND_MS]]);
+  add('ssdwatch_problems', 'Things that keep the monitor from measuring, storing or delivering.', [
+    [{}, health.problems.length],
+  ]);
+  add('ssdwatch_influxdb_backlog_readings', 'Readings that InfluxDB has not acknowledged.', [
+    [{}, influxdb?.backlog_readings],
+  ]);
+  add('ssdwatch_influxdb_rejected_points_total', 'Points that InfluxDB refused for good.', [
+    [{}, influxdb?.rejected_points],
+  ]);
+  add(
+    'ssdwatch_alerts_pending_messages',
+    'Messages that a destination has yet to accept.',
+    alerts.map(({ destination, pending_messages }) => [{ destination }, pending_messages]),
+  );
+  add('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage.rss()]]);
+  add('process_cpu_seconds_total', 'CPU time, without that of child processes.', [[{}, (user + system) / 1e6]]);
+  return registry;
+}

@@ -1,0 +1,139 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { parse } from 'yaml';
+import { connect } from '../../src/outputs/influx/client.js';
+import { InfluxFollower } from '../../src/outputs/influx/follower.js';
+import { healthPoint } from '../../src/outputs/influx/points.js';
+import { statusOf, storedStatus } from '../../src/outputs/status.js';
+import { run } from '../lab/lab.js';
+import { DAY, HOUR, MINUTE, merged, passive, pulses, rounds, START } from '../simulator/histories.js';
+import { randomFrom } from '../simulator/random.js';
+import { ROOT } from '../support/cli.js';
+import { dashboard, interpolate } from '../support/grafana.js';
+import { QUIET, storeHistory } from '../support/history.js';
+import { influxd } from '../support/influxd.js';
+import { lacks } from '../support/needs.js';
+import { scratch } from '../support/scratch.js';
+
+const DASHBOARDS = ['fleet', 'drive', 'files'].map(dashboard);
+const yaml = (name) => parse(readFileSync(`${ROOT}grafana/${name}`, 'utf8'));
+const RULES = yaml('provisioning/alerting/ssdwatch.yaml').groups[0].rules;
+const VARIABLES = { host: 'store-1.example', drive: 'loop:/var/a (1)', file: 'aging-1' };
+
+/** Four simulated days that end now, with an aged file and episodes. */
+function history() {
+  const random = randomFrom(1);
+  const episodes = Array.from({ length: 48 }, (_, index) => [
+    (2 * index + 0.5) * HOUR,
+    (2 * index + 0.5) * HOUR + 5 * MINUTE,
+  ]);
+  const shift = Date.now() - START - 4 * DAY;
+  return merged(
+    rounds(random, {
+      days: 4,
+      effect: ({ t, file }) => ({ extents: 3, kept: file === 'aging-1' && t > 3 * DAY ? 0.7 : 1 }),
+    }),
+    pulses(random, { days: 4, episodes }),
+    passive(random, {
+      days: 4,
+      effect: ({ t, drive }) => ({ skip: drive > 0, temperature_c: 40, drive_written_bytes: t }),
+    }),
+  ).map(({ time, written_at, ...rest }) => {
+    const subject = { host: VARIABLES.host, drive: VARIABLES.drive, model: 'M' };
+    return { ...rest, ...subject, time: time + shift, written_at: written_at && written_at + shift };
+  });
+}
+
+test('the files are what the generator makes', () => {
+  const fresh = scratch();
+  run(`${ROOT}node_modules/.bin/tsc`, '-p', `${ROOT}grafana/generator`);
+  run(process.execPath, `${ROOT}build/grafana/generate.js`, fresh);
+  const names = readdirSync(fresh, { recursive: true }).filter((name) => name.includes('.'));
+  expect(names).toHaveLength(6);
+  for (const name of names)
+    expect(readFileSync(`${ROOT}grafana/${name}`, 'utf8'), name).toBe(readFileSync(`${fresh}/${name}`, 'utf8'));
+});
+
+test('the files fit together', () => {
+  const [datasource] = yaml('provisioning/datasources/ssdwatch.yaml').datasources;
+  const { grafana } = yaml('compose.yaml').services;
+  expect(grafana.volumes).toContain(
+    `./dashboards:${yaml('provisioning/dashboards/ssdwatch.yaml').providers[0].options.path}:ro`,
+  );
+  for (const value of [datasource.url, datasource.jsonData.dbName])
+    expect(grafana.environment).toHaveProperty(value.slice(1));
+  for (const { uid } of [datasource, ...DASHBOARDS, ...RULES]) expect(uid).toMatch(/^[\w-]{1,40}$/);
+  for (const { data, condition } of RULES) {
+    expect(data.map(({ refId, datasourceUid, model }) => [refId, datasourceUid, model.expression])).toEqual([
+      ['A', datasource.uid, undefined],
+      ['B', '__expr__', 'A'],
+      [condition, '__expr__', 'B'],
+    ]);
+    expect(data[0].model.query).not.toContain('${');
+  }
+  for (const { panels, templating } of DASHBOARDS) {
+    expect(templating.list[0]).toMatchObject({ type: 'datasource', name: 'datasource' });
+    for (const { description, fieldConfig, gridPos, datasource: source } of panels) {
+      expect([description, fieldConfig.defaults.unit, source.uid]).toEqual([
+        expect.stringMatching(/\w\.$/),
+        expect.any(String),
+        '$datasource',
+      ]);
+      expect(gridPos.x + gridPos.w).toBeLessThanOrEqual(24);
+    }
+  }
+});
+
+describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
+  test('every query gives rows, and the rules fire for the right hosts', async () => {
+    const server = await (await influxd(scratch())).start();
+    onTestFinished(() => server.stop());
+    const store = storeHistory(scratch(), history());
+    const drives = [{ drive: VARIABLES.drive, model: 'M', firmware: 'F', learning_rounds: 0 }];
+    const status = () => statusOf({ drives, files: [], health: storedStatus(store, true).health }, store);
+    const [settings, { signal }] = [{ url: server.url }, new AbortController()];
+    const write = await connect(settings);
+    await new InfluxFollower({
+      settings,
+      store,
+      write,
+      host: VARIABLES.host,
+      status,
+      statusEveryMs: 1e9,
+      log: QUIET,
+    }).catchUp(signal);
+    await write([healthPoint(status(), 'gone', Date.now() - 2 * HOUR)], signal);
+
+    for (const { panels, templating, annotations, time } of DASHBOARDS) {
+      const queries = [...panels.flatMap(({ targets }) => targets), ...templating.list.slice(1), ...annotations.list];
+      for (const { query } of queries) {
+        const rows = await server.query(interpolate(query, time.from.slice(4), VARIABLES));
+        expect(rows.filter((row) => !Object.values(row).includes(null)).length, query).toBeGreaterThan(0);
+      }
+    }
+    const findings = await server.query(interpolate(DASHBOARDS[0].panels[0].targets[0].query, '1d'));
+    expect(findings.map(({ kind }) => kind)).toEqual(['permanent', 'temporal']);
+
+    const firing = {};
+    for (const { uid, data } of RULES) {
+      const rows = await server.query(interpolate(data[0].model.query, `${data[0].relativeTimeRange.from}s`));
+      expect(rows.length, uid).toBeGreaterThan(0);
+      const { type, params } = data[2].model.conditions[0].evaluator;
+      // The last two buckets, in case one has just begun.
+      const latest = (host) =>
+        Math.max(
+          ...rows
+            .filter((row) => row.host === host)
+            .slice(-2)
+            .map((row) => row.last ?? row.count),
+        );
+      const hosts = [...new Set(rows.map(({ host }) => host))];
+      firing[uid] = hosts.filter((host) => (type === 'gt' ? latest(host) > params[0] : latest(host) < params[0]));
+    }
+    expect(firing).toEqual({
+      'ssdwatch-permanent': [VARIABLES.host],
+      'ssdwatch-drive': [],
+      'ssdwatch-silent': ['gone'],
+    });
+  });
+});
