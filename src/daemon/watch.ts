@@ -4,7 +4,7 @@ import type { WatchSettings } from '../config/settings.js';
 import { isWithin, mountOf } from '../formats/mountinfo.js';
 import { readMounts } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
-import { isRoundMode, isUsable, ROUND_MODES } from '../model/reading.js';
+import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../model/reading.js';
 import type { FileRecord, TrackedFile } from '../model/tracked-file.js';
 import { formatTime, MIB } from '../model/units.js';
 import { KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
@@ -81,7 +81,7 @@ export class Watch {
       entry.busyMs.set(mode, measurement.busyMs);
       entry.problems.delete(mode);
       if (entry.problems.size === 0) problems.clear(tracked.file);
-      if (isRoundMode(mode)) this.#note(entry, measurement);
+      if (isRoundMode(mode)) this.#note(entry, mode, measurement);
       return measurement;
     } catch (error) {
       if (signal.aborted) return undefined;
@@ -103,22 +103,21 @@ export class Watch {
     });
   }
 
-  #note(entry: Entry, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
+  #note(entry: Entry, mode: RoundMode, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
     const { tracked, facts, site, problems, busyMs } = entry;
     const topic = `the reader and tracer for ${site.volume.mount.mountPoint}`;
     if (toolFailure) {
       this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
       this.#sites.reconsider(site);
     } else this.#context.problems.clear(topic);
-    if (!isUsable(reading))
-      problems.set(reading.mode, `its ${reading.mode} reading was unusable: ${reading.error ?? reading.flags}`);
+    if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);
     // A daily file that a stop left with one mode is still due.
     const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
     Object.assign(facts, layout, {
       size_bytes: sizeBytes,
       written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
       read_at: isDone ? formatTime(reading.time) : facts.read_at,
-      [`${reading.mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,
+      [`${mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,
     });
   }
 

@@ -28,8 +28,10 @@ export async function influxd(dir, http = {}) {
     signal: (name) => running.child.kill(name),
     /** The rows of all series, each with its tags. */
     async query(q, parameters = {}) {
-      const body = new URLSearchParams({ db: 'ssdwatch', epoch: 'ms', q, ...parameters });
-      const reply = await (await fetch(`${server.url}/query`, { method: 'POST', body })).json();
+      const body = new URLSearchParams({ db: 'ssdwatch', epoch: 'ms', q });
+      const reply = await (
+        await fetch(`${server.url}/query?${new URLSearchParams(parameters)}`, { method: 'POST', body })
+      ).json();
       const error = reply.error ?? reply.results.find((result) => result.error)?.error;
       if (error) throw new Error(`${error} in ${q}`);
       return reply.results
