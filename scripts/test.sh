@@ -3,7 +3,8 @@
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fuse3 e2fsprogs xfsprogs btrfs-progs \
-  util-linux-extra openssl victoria-metrics prometheus prometheus-alertmanager
+  util-linux-extra openssl victoria-metrics prometheus prometheus-alertmanager \
+  qemu-system-x86 qemu-utils mmdebstrap debian-archive-keyring git
 build
 npm run --silent lint
 npm run --silent typecheck

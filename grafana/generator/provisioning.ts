@@ -75,6 +75,16 @@ const RULES: Rule[] = [
     pendingFor: '15m',
     noDataState: 'Alerting',
   },
+  {
+    uid: 'ssdwatch-problems',
+    title: 'A monitor cannot do all of its job',
+    summary: 'ssdwatch on {{ $labels.host }} cannot measure, store or deliver everything. Run "ssdwatch status" there.',
+    query: 'SELECT last("problems") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY "host"',
+    lookBackS: 3600,
+    firesWhen: { type: 'gt', params: [0] },
+    pendingFor: '1h',
+    noDataState: 'KeepLast',
+  },
 ];
 
 function ruleJson({ uid, title, summary, query, lookBackS, firesWhen, pendingFor, noDataState }: Rule): object {

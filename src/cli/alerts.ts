@@ -59,7 +59,10 @@ async function awaitDaemon(
     }
     await sleep(100);
   }
-  return { requestedMs, error: 'the daemon did not answer; see "ssdwatch status"' };
+  return {
+    requestedMs,
+    error: 'the daemon has not tried it yet, as when a receiver has asked it to wait; see "ssdwatch status"',
+  };
 }
 
 export function acknowledge(id: string, options: SettingsOptions): void {

@@ -18,7 +18,15 @@ export async function exportHistory(options: SettingsOptions): Promise<void> {
     else await write(formatSeriesRows(readings));
     separator = ',\n';
   }
-  if (options.json) await write('\n]}\n');
+  if (options.json) {
+    await write('\n],"rollups":[');
+    separator = '\n';
+    for (const rollup of store?.rollups.all() ?? []) {
+      await write(separator + JSON.stringify(rollup));
+      separator = ',\n';
+    }
+    await write('\n]}\n');
+  }
   store?.close();
 }
 

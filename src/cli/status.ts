@@ -1,7 +1,8 @@
+import { statfsSync } from 'node:fs';
 import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
 import type { Health } from '../model/health.js';
-import { formatDuration, plural, SECOND_MS } from '../model/units.js';
+import { formatDuration, MIB, plural, SECOND_MS } from '../model/units.js';
 import { nagiosCheck } from '../outputs/nagios.js';
 import { type DriveVerdict, type Status, storedStatus } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
@@ -21,6 +22,10 @@ export async function status(options: SettingsOptions & { check?: boolean }): Pr
   const store = Store.forReading(stateDir);
   const document = storedStatus(store, isDaemonRunning(stateDir));
   store?.close();
+  // A daemon whose disk is full cannot store the fact.
+  if (store && statfsSync(stateDir).bavail * statfsSync(stateDir).bsize < MIB) {
+    document.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
+  }
   const check = nagiosCheck(document, Date.now());
   printResult(document, options, () => (options.check ? [check.line] : render(document, stateDir)));
   return options.check ? check.exitStatus : 0;

@@ -17,6 +17,7 @@ import { type Outputs, startOutputs } from './outputs.js';
 import { Publisher } from './publisher.js';
 import { runPulses } from './pulses.js';
 import { Recorder, STORE_TOPIC } from './recorder.js';
+import { keepRollingUp } from './retention.js';
 import { runRounds } from './rounds.js';
 import { Sites } from './sites.js';
 import { NotMounted } from './upkeep.js';
@@ -25,13 +26,16 @@ import { Watch } from './watch.js';
 /** How long a stop waits for readings to end. One that is stuck in the kernel is left behind. */
 const STOP_GRACE_MS = 10 * SECOND_MS;
 
+/** Called once the store and the outputs are up, before any file is written. */
+type OnReady = (problems: Problems) => void;
+
 /** Runs the monitor until `stop` aborts. Throws if it cannot start, or if no watched folder can be used. */
-export async function runDaemon(settings: Settings, log: Logger, stop: AbortSignal): Promise<void> {
+export async function runDaemon(settings: Settings, log: Logger, stop: AbortSignal, onReady: OnReady): Promise<void> {
   const unlock = await lockStateDir(settings.state_dir);
   try {
     const store = Store.forWriting(settings.state_dir);
     try {
-      await monitor(settings, store, log, stop);
+      await monitor(settings, store, log, stop, onReady);
     } finally {
       store.closeAtRest();
     }
@@ -40,7 +44,13 @@ export async function runDaemon(settings: Settings, log: Logger, stop: AbortSign
   }
 }
 
-async function monitor(settings: Settings, store: Store, log: Logger, stop: AbortSignal): Promise<void> {
+async function monitor(
+  settings: Settings,
+  store: Store,
+  log: Logger,
+  stop: AbortSignal,
+  onReady: OnReady,
+): Promise<void> {
   const ending = new AbortController();
   const signal = AbortSignal.any([stop, ending.signal]);
   setMaxListeners(0, signal);
@@ -75,6 +85,8 @@ async function monitor(settings: Settings, store: Store, log: Logger, stop: Abor
 
   try {
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
+    onReady(problems);
+    void keepRollingUp(context);
     await runWatches(watches, context);
     hasRun = true;
   } finally {

@@ -1,10 +1,26 @@
+import { fstatSync } from 'node:fs';
 import { type Logger, pino } from 'pino';
 import { printable } from '../formats/text.js';
 
-/** Lines for a person on a terminal, and JSON for anything else. Both go to standard error. */
+/** syslog priorities by pino's level, for the prefix of sd-daemon(3). */
+const PRIORITIES: Record<number, number> = { 10: 7, 20: 7, 30: 6, 40: 4, 50: 3, 60: 2 };
+
+/** The variable is inherited, so it counts only if it names standard error itself (systemd.exec(5)). */
+function isJournal(): boolean {
+  const { dev, ino } = fstatSync(2);
+  return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
+}
+
+function writeToJournal(line: string): void {
+  const { level, msg } = JSON.parse(line);
+  process.stderr.write(`<${PRIORITIES[level]}>${printable(String(msg))}\n`);
+}
+
+/** Plain lines for a terminal or the journal, and JSON for anything else. All go to standard error. */
 export async function createLogger(): Promise<Logger> {
   const level = process.env.SSDWATCH_LOG_LEVEL ?? 'info';
   const options = { level, base: null, timestamp: pino.stdTimeFunctions.isoTime };
+  if (isJournal()) return pino(options, { write: writeToJournal });
   if (!process.stderr.isTTY) {
     return pino({ ...options, formatters: { level: (label) => ({ level: label }) } }, pino.destination(2));
   }

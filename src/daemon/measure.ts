@@ -15,6 +15,8 @@ export interface Job {
   site: Site;
   mode: ReadingRequest['mode'];
   maxBytes: number;
+  /** As last seen, which sets the deadline. */
+  sizeBytes: number | undefined;
   /** The part to read, given how much there is. */
   range?: (readBytes: number) => ReadingRequest['range'];
 }
@@ -37,7 +39,7 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
   const { tracked, site, mode } = job;
   return site.monitor.takeTurn(async () => {
     const startMs = performance.now();
-    const bytes = job.range?.(job.maxBytes)?.bytes ?? job.maxBytes;
+    const bytes = job.range?.(job.maxBytes)?.bytes ?? Math.min(job.maxBytes, job.sizeBytes ?? job.maxBytes);
     const failed = (error: string): Measurement => ({
       reading: { ...describeReading({ ...site, mode, target: { path: tracked.file } }), error },
     });

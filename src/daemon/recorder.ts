@@ -37,7 +37,8 @@ export class Recorder {
     this.#log.debug(reading, 'reading');
     this.#attempt(() => {
       this.#store.readings.add({ ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) });
-      this.lastReadingMs = reading.time;
+      // Passive readings go on even when every read is stuck.
+      if (reading.mode !== 'passive') this.lastReadingMs = reading.time;
       this.#detect();
     });
   }

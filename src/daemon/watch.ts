@@ -77,7 +77,10 @@ export class Watch {
     const { tracked, site } = entry;
     const maxBytes = userFileBytes(this.settings);
     try {
-      const measurement = await measure({ tracked, site, mode, range, maxBytes }, this.#context);
+      const measurement = await measure(
+        { tracked, site, mode, range, maxBytes, sizeBytes: entry.facts.size_bytes },
+        this.#context,
+      );
       entry.busyMs.set(mode, measurement.busyMs);
       entry.problems.delete(mode);
       if (entry.problems.size === 0) problems.clear(tracked.file);
@@ -114,7 +117,7 @@ export class Watch {
     // A daily file that a stop left with one mode is still due.
     const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
     Object.assign(facts, layout, {
-      size_bytes: sizeBytes,
+      size_bytes: sizeBytes ?? facts.size_bytes,
       written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
       read_at: isDone ? formatTime(reading.time) : facts.read_at,
       [`${mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,

@@ -15,7 +15,7 @@ import { isJudging, roundsUntilJudged } from './lasting/learning.js';
 import { Ledger } from './ledger.js';
 import { hasComparedPeers, observeAmongPeers, type PeerGroups } from './slow-drive.js';
 import { newTemporal, noteRoundReading, observePulse, type Temporal } from './temporal/detector.js';
-import { type Failures, observeFailures } from './unreadable.js';
+import { type Failures, newFailures, noteNewData, observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
 export const DETECTOR_STATE_VERSION = 1;
@@ -136,12 +136,13 @@ export class Detectors {
     const lastSeen = { timeMs: reading.time, reading: drive.readings };
     let file = drive.files.get(path);
     if (!file) {
-      file = { writtenAtMs: undefined, lastSeen, intrinsic: [], failures: new Map() };
+      file = { writtenAtMs: undefined, lastSeen, intrinsic: [], failures: newFailures() };
       drive.files.set(path, file);
     }
     const writtenAtMs = reading.written_at ?? file.writtenAtMs;
     if (file.writtenAtMs !== undefined && writtenAtMs !== file.writtenAtMs) {
       file.intrinsic = [];
+      noteNewData(file.failures);
       noteRewrite(drive.lasting, path);
       for (const kind of ['permanent', 'intrinsic'] as const) this.#ledger.resolve(reading, kind, path);
     }

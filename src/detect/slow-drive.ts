@@ -1,6 +1,6 @@
 import type { Reading } from '../model/reading.js';
 import { plural, round } from '../model/units.js';
-import { clamp, median, pushRecent } from '../stats/summary.js';
+import { ascending, clamp, median, pushRecent } from '../stats/summary.js';
 import type { Ledger } from './ledger.js';
 
 /** One drive's latest readings of one kind, and its standing among its peers. */
@@ -103,12 +103,19 @@ function profileOf(points: readonly Point[]): Map<number, number> {
 
 /** The median, over the drive's readings, of how much slower it is than its peers at the same load. */
 function excessOver({ points, profile }: Member, peers: readonly Member[]): number | undefined {
-  const usual = new Map([...profile.keys()].map((step) => [step, median(peers.map((peer) => latencyAt(peer, step)))]));
+  const usual = new Map(
+    [...profile.keys()].map((step) => [step, upperMedian(peers.map((peer) => latencyAt(peer, step)))]),
+  );
   const excesses = points.flatMap(({ loadStep, logLatency }) => {
     const expected = usual.get(loadStep);
     return expected === undefined ? [] : logLatency - expected;
   });
   return excesses.length >= READINGS.stride / 2 ? median(excesses) : undefined;
+}
+
+/** So that a drive must be slower than most of its peers, and one fast peer of two convicts nobody. */
+function upperMedian(values: readonly number[]): number {
+  return ascending(values)[values.length >> 1] ?? Number.NaN;
 }
 
 /** Where a peer has not seen this load, the drive gets the benefit: latency may be proportional to load, or inversely. */

@@ -4,6 +4,7 @@ import { MIB } from '../model/units.js';
 
 /** A program that prints without end must not fill the daemon's memory. */
 const MAX_OUTPUT_CHARS = 8 * MIB;
+const DRAIN_MS = 200;
 /** Where distributions put blktrace, dmsetup and smartctl; an ordinary user's PATH lacks them. */
 const ADMIN_PATH = '/usr/local/sbin:/usr/sbin:/sbin';
 
@@ -53,6 +54,10 @@ export function startProcess(program: string, args: readonly string[], options: 
   }
   // A program need not read its input.
   child.stdin?.on('error', () => undefined).end(input);
+  // A user's script may leave a child behind that holds its output open.
+  if (input !== undefined) {
+    child.on('exit', () => setTimeout(() => [child.stdout, child.stderr].map((stream) => stream?.destroy()), DRAIN_MS));
+  }
   const result = new Promise<ProcessResult>((resolve) => {
     let startFailure: string | undefined;
     child.on('error', (error) => {

@@ -84,10 +84,11 @@ export function metricsOf({ drives, files, findings, health }: Status, paceMs: n
     active.map(({ id, kind, drive, file, loss }) => [{ id, kind, drive, file }, loss]),
   );
 
-  const { last_reading_at: lastReading, influxdb, alerts = [] } = health;
+  const { influxdb, alerts = [] } = health;
+  const lastReading = health.last_reading_at ?? health.started_at;
   const { user, system } = process.cpuUsage();
   add('ssdwatch_readings_total', 'Readings ever stored.', [[{}, health.readings]]);
-  add('ssdwatch_last_reading_timestamp_seconds', 'When the latest reading was taken.', [
+  add('ssdwatch_last_reading_timestamp_seconds', 'When a file was last read; before that, the start.', [
     [{}, lastReading ? Date.parse(lastReading) / SECOND_MS : undefined],
   ]);
   add('ssdwatch_round_interval_seconds', 'The usual time between rounds.', [[{}, paceMs / SECOND_MS]]);

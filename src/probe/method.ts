@@ -1,14 +1,12 @@
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import type { Settings } from '../config/settings.js';
 import type { Volume } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
 import type { SourceName } from '../model/reading.js';
-import { leftoversIn } from './leftovers.js';
 import { builtinReader } from './readers/builtin.js';
 import { checkFio, fioReader } from './readers/fio.js';
 import type { Reader } from './readers/reader.js';
 import { blktraceTracer } from './tracers/blktrace.js';
+import { clearScratchLeftovers } from './tracers/blktrace-leftovers.js';
 import { tracefsTracer } from './tracers/tracefs.js';
 import type { Tracer } from './tracers/tracer.js';
 
@@ -38,8 +36,7 @@ export function sourceOf(method: Method): SourceName {
 
 /** Takes the best reader and tracer that the settings allow and that work when tried. */
 export async function chooseMethod(settings: Settings['probe'], volume: Volume): Promise<Method> {
-  // Another user's leftovers are not ours to remove.
-  for (const leftover of leftoversIn(tmpdir())) await rm(leftover, { recursive: true }).catch(() => undefined);
+  await clearScratchLeftovers();
 
   const method: Method = { reader: builtinReader, passedOver: [] };
   const works = async (name: PassedOver['name'], setting: string, trial: () => Promise<void>): Promise<boolean> => {

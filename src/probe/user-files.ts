@@ -1,6 +1,7 @@
-import { createHash } from 'node:crypto';
-import { realpath } from 'node:fs/promises';
-import { glob, isDynamicPattern } from 'tinyglobby';
+import { hash } from 'node:crypto';
+import { opendir, realpath } from 'node:fs/promises';
+import { join } from 'node:path';
+import picomatch from 'picomatch';
 
 /** Each file costs two readings a round, so a wide pattern must not turn the monitor into a workload. */
 export const MAX_TRACKED_FILES = 32;
@@ -17,32 +18,41 @@ export async function findUserFiles(
   isKept: (path: string) => boolean,
 ): Promise<UserFiles> {
   const named = new Set<string>();
-  const matches = new Set<string>();
+  const chosen: { path: string; rank: string }[] = [];
+  let matches = 0;
   for (const pattern of patterns) {
     const existing = await realpath(pattern).catch(() => undefined);
-    const found = existing || !isDynamicPattern(pattern) ? [] : await expand(pattern);
-    if (found.length === 0) named.add(existing ?? pattern);
-    for (const path of found) matches.add(path);
+    const before = matches;
+    for await (const path of existing ? [] : expand(pattern)) {
+      if (isKept(path)) continue;
+      matches++;
+      // The lowest hashes are kept, so that files which come and go hardly change the choice.
+      const rank = hash('sha1', path);
+      if (rank >= (chosen[MAX_TRACKED_FILES - 1]?.rank ?? 'z') || chosen.some((other) => other.rank === rank)) continue;
+      chosen.splice(chosen.findLastIndex((other) => other.rank < rank) + 1, 0, { path, rank });
+      chosen.length = Math.min(chosen.length, MAX_TRACKED_FILES);
+    }
+    if (matches === before && !isKept(existing ?? pattern)) named.add(existing ?? pattern);
   }
-  const files = new Set([...named].filter((path) => !isKept(path)));
-  const matched = new Set([...files, ...matches]).size;
-  for (const path of inStableOrder(matches)) {
-    if (files.size >= MAX_TRACKED_FILES) break;
-    const real = await realpath(path).catch(() => undefined);
-    if (real && !isKept(real)) files.add(real);
-  }
-  return { files: [...files].slice(0, MAX_TRACKED_FILES), matched };
+  const files = [...new Set([...named, ...chosen.map(({ path }) => path)])];
+  return { files: files.slice(0, MAX_TRACKED_FILES), matched: named.size + matches };
 }
 
-function expand(pattern: string): Promise<string[]> {
-  const fixedPart = pattern.slice(0, pattern.lastIndexOf('/', pattern.search(/[*?[{(!\\]/)) + 1);
-  const options = { cwd: fixedPart, absolute: true, followSymbolicLinks: false, expandDirectories: false };
-  return glob(pattern.slice(fixedPart.length), options);
-}
-
-/** By a hash of the name, so that files which come and go hardly change the choice. */
-function inStableOrder(paths: Iterable<string>): string[] {
-  return Array.from(paths, (path) => ({ path, rank: createHash('sha256').update(path).digest().readUIntBE(0, 6) }))
-    .sort((a, b) => a.rank - b.rank)
-    .map(({ path }) => path);
+/** Walks as it goes, so that a million matches take no more memory than ten. It follows no links past the fixed part. */
+async function* expand(pattern: string): AsyncGenerator<string> {
+  const { base, glob, isGlob } = picomatch.scan(pattern, { unescape: true });
+  const root = isGlob ? await realpath(base).catch(() => undefined) : undefined;
+  if (!root) return;
+  const isMatch = picomatch(glob);
+  const folders = [
+    { relative: '', depthLeft: glob.includes('**') ? Number.POSITIVE_INFINITY : glob.split('/').length - 1 },
+  ];
+  for (let folder = folders.pop(); folder; folder = folders.pop()) {
+    for await (const entry of await opendir(join(root, folder.relative), { bufferSize: 256 }).catch(() => [])) {
+      const relative = folder.relative + entry.name;
+      if (entry.isFile() && isMatch(relative)) yield join(root, relative);
+      if (entry.isDirectory() && folder.depthLeft > 0)
+        folders.push({ relative: `${relative}/`, depthLeft: folder.depthLeft - 1 });
+    }
+  }
 }

@@ -19,6 +19,13 @@ export const MIGRATIONS: readonly string[] = [
     baseline_mb_per_s REAL, flags TEXT, error TEXT, latency_histogram TEXT, region_latencies_us TEXT
   );
 
+  CREATE TABLE rollups (
+    context_id INTEGER NOT NULL REFERENCES contexts, hour INTEGER NOT NULL, readings INTEGER NOT NULL,
+    throughput_sum REAL, throughput_min REAL, latencies INTEGER, latency_sum REAL, latency_p99_max REAL,
+    temperature_max REAL,
+    PRIMARY KEY (hour, context_id)
+  ) WITHOUT ROWID;
+
   CREATE TABLE findings (
     id TEXT PRIMARY KEY,
     revision INTEGER NOT NULL UNIQUE,

@@ -6,6 +6,7 @@ import { causeOf, codeOf } from '../model/errors.js';
 import { checkIntegrity, type Database, openForWriting, openReadOnly, versionOf } from './database.js';
 import { FindingTable } from './findings.js';
 import { ReadingTable } from './readings.js';
+import { RollupTable } from './rollups.js';
 
 export interface Checkpoint {
   /** The last reading that the state has seen. */
@@ -21,12 +22,14 @@ export function databasePath(stateDir: string): string {
 export class Store {
   readonly readings: ReadingTable;
   readonly findings: FindingTable;
+  readonly rollups: RollupTable;
   readonly #database: Database;
 
   private constructor(database: Database) {
     this.#database = database;
     this.readings = new ReadingTable(database);
     this.findings = new FindingTable(database);
+    this.rollups = new RollupTable(database);
   }
 
   static forWriting(stateDir: string): Store {

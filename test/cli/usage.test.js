@@ -54,7 +54,7 @@ test('before the first run, nothing reads as healthy', async () => {
     health: { running: false },
   });
   expect((await ssdwatch(['status', '--check', ...settings()])).status).toBe(3);
-  expect(await ssdwatchJson(['export', ...settings()])).toEqual({ readings: [] });
+  expect(await ssdwatchJson(['export', ...settings()])).toEqual({ readings: [], rollups: [] });
 });
 
 test('doctor gives a remedy for each thing that does not work, and writes nothing', async () => {

@@ -134,6 +134,7 @@ describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
       'ssdwatch-permanent': [VARIABLES.host],
       'ssdwatch-drive': [],
       'ssdwatch-silent': ['gone'],
+      'ssdwatch-problems': [],
     });
   });
 });

@@ -186,8 +186,8 @@ describe.each([
     expect([follower.health(), arrived().length]).toEqual([{ backlog_readings: 0, rejected_points: 1 }, 3]);
   });
 
-  test('a login page is no acknowledgement', async () => {
-    const { follower } = await against(() => [200, '<html>', { 'Content-Type': 'text/html' }]);
+  test('some other server that says OK is no acknowledgement', async () => {
+    const { follower } = await against(() => [200, 'OK']);
     await expect(follower.catchUp()).rejects.toThrow();
     expect(follower.health().backlog_readings).toBe(NAMES.length);
   });

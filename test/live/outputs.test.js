@@ -83,7 +83,10 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
 
   test('a trial fails where a real alert would', async () => {
     const hook = await receiver();
-    const daemon = await daemonOn(lab().dir, { ...QUICK, alert: [{ command: ['sh', '-c', 'test -z "$BROKEN"'] }] });
+    const daemon = await daemonOn(lab().dir, {
+      ...QUICK,
+      alert: [{ command: ['sh', '-c', 'sleep 40 & test -z "$BROKEN"'] }],
+    });
     expect((await daemon.command(['alerts', 'test'])).status).toBe(0);
     daemon.start({ env: { ...process.env, BROKEN: 'in the daemon alone' } });
     await daemon.untilMoreReadings(6);

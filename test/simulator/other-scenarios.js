@@ -68,6 +68,13 @@ export const OTHER_SCENARIOS = {
       hourlyFor(5 * MINUTE)(t) ? { stalls: true, foreign_bytes: Math.round(random.between(3e6, 3e7)) } : {};
     return { readings: pulses(random, { days: 3, episodes: [], effect }), expected: [] };
   },
+  'a cron job on a busy drive': (random) => {
+    const effect = ({ t }) => ({
+      stalls: hourlyFor(5 * MINUTE)(t),
+      foreign_bytes: Math.round((hourlyFor(5 * MINUTE)(t) ? 5e6 : 2e6) * random.between(0.9, 1.1)),
+    });
+    return { readings: pulses(random, { days: 3, episodes: [], effect }), expected: [] };
+  },
   "the monitor's own rounds": (random) => {
     const stalled = pulses(random, {
       days: 3,
@@ -120,6 +127,10 @@ export const OTHER_SCENARIOS = {
       drive < 3 ? { model: 'slow', latency: 3 } : { latency: drive === 5 && t > DAY && t < DAY + HOUR ? 10 : 1 };
     return { readings: passive(random, { days: 2, effect }), expected: [] };
   },
+  'one fast drive of three': (random) => ({
+    readings: passive(random, { days: 2, effect: ({ drive }) => ({ skip: drive > 2, latency: drive ? 1 : 0.5 }) }),
+    expected: [],
+  }),
   'one slow drive on an idle host': (random) => {
     const drives = [1000, 1040, 970, 500].map((speed, drive) =>
       rounds(random, { days: 4, speed, effect: () => ({ drive: `ssd-${drive}` }) }),

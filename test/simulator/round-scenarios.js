@@ -89,6 +89,8 @@ export const ROUND_SCENARIOS = {
     }),
   'some files get faster': (random) =>
     healthy(random, { days: 21, effect: ({ t, file }) => ({ kept: t > 6 * DAY && file < 'aging-5' ? 1.2 : 1 }) }),
+  'faster at weekends': (random) =>
+    healthy(random, { days: 42, effect: ({ t }) => ({ kept: t % (7 * DAY) > 5 * DAY ? 1.15 : 1 }) }),
   'noisy virtual disk': (random) => ({
     ...healthy(random, { days: 21, ...UNRULY, effect: unruly(random) }),
     tolerated: ['drive-wide'],
@@ -171,6 +173,13 @@ export const ROUND_SCENARIOS = {
     return {
       readings: rounds(random, { days: 21, effect }),
       expected: [{ kind: 'drive-wide', onset, loss, within: 12 * HOUR, changes }],
+    };
+  },
+  'a slow kernel is rolled back, with the readahead': (random) => {
+    const effect = ({ t }) => ({ kept: t > 4 * DAY && t < 9 * DAY ? 0.7 : 1, readahead_kib: t < 9 * DAY ? 128 : 256 });
+    return {
+      readings: rounds(random, { days: 14, effect }),
+      expected: [{ kind: 'drive-wide', status: 'resolved', loss: 0.3 }],
     };
   },
   'the drive throttles when hot': (random) => {

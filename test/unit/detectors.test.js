@@ -127,6 +127,14 @@ test('a failed read is one finding until the file reads again, and a missing fil
   expect(findings('ENOENT', 3)).toEqual([]);
 });
 
+test('an error that comes and goes does not page each time', () => {
+  const findings = (everyHours) => {
+    const effect = ({ t, file }) => (file === 'aging-1' && t % (everyHours * HOUR) < HOUR ? { error: 'EIO' } : {});
+    return replay(rounds(randomFrom(1), { days: 30, effect })).length;
+  };
+  expect([findings(4), findings(20)]).toEqual([1, 2]);
+});
+
 test('the finding of a file that is no longer read resolves after a week', () => {
   const effect = ({ t, file }) => file === 'aging-1' && { kept: t > 3 * DAY ? 0.7 : 1, skip: t > 5 * DAY };
   const statuses = [11, 16].map(

@@ -123,3 +123,42 @@ groups:
                     type: lt
                     params:
                       - 1
+      - uid: ssdwatch-problems
+        title: A monitor cannot do all of its job
+        condition: C
+        for: 1h
+        noDataState: KeepLast
+        execErrState: Error
+        labels:
+          severity: critical
+        annotations:
+          summary: ssdwatch on {{ $labels.host }} cannot measure, store or deliver everything. Run "ssdwatch status" there.
+        data:
+          - refId: A
+            datasourceUid: ssdwatch-influxdb
+            relativeTimeRange:
+              from: 3600
+              to: 0
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last("problems") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY "host"
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              expression: A
+              reducer: last
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: gt
+                    params:
+                      - 0

@@ -2,14 +2,14 @@ import type { Change } from '../../model/finding.js';
 import { type Reading, ROUND_MODES, type RoundMode, setupOf } from '../../model/reading.js';
 import { formatPercent, round, SECOND_MS } from '../../model/units.js';
 import { evidenceOf, PROOF } from '../../stats/cusum.js';
-import { pushRecent } from '../../stats/summary.js';
+import { median, pushRecent } from '../../stats/summary.js';
 import type { Ledger, Moment } from '../ledger.js';
 import { MAX_READS, structuralRegions } from '../regions.js';
 import { changesSince, newSurroundings, noteSurroundings, type Surroundings } from './changes.js';
 import { judgeRound } from './judge.js';
 import { type Lane, type LaneFile, newLane } from './lane.js';
 import { addToRound } from './rounds.js';
-import { hasBaseline } from './track.js';
+import { hasBaseline, RECENT_READINGS } from './track.js';
 import type { Precedent } from './witnesses.js';
 
 /** One drive's state for the two lasting slowdowns, permanent and drive-wide, which only each other can tell apart. */
@@ -49,8 +49,24 @@ export function observeRound(state: Lasting, reading: Reading, mode: RoundMode, 
     for (const file of lane.files.values()) {
       if (file.slow || recovered.includes(file)) reportFile(state, file.path, reading, ledger);
     }
-    if (lane.driveWide || wasDriveWide) reportDrive(state, reading, ledger);
+    const hasClearedOther = clearAbandonedLanes(state, lane);
+    if (lane.driveWide || wasDriveWide || hasClearedOther) reportDrive(state, reading, ledger);
   });
+}
+
+/** A lane that is no longer read cannot see its drive recover. Its files' speed in the lane that took over must do. */
+function clearAbandonedLanes({ lanes }: Lasting, current: Lane): boolean {
+  const recovered = [...lanes.values()].filter((lane) => {
+    if (!lane.driveWide || lane === current || lane.mode !== current.mode) return false;
+    const drops = [...lane.files.values()].flatMap((file) => {
+      const speeds = current.files.get(file.path)?.speeds ?? [];
+      const isTakenOver = speeds.length === RECENT_READINGS && (speeds[0]?.timeMs ?? 0) > lane.round.lastMs;
+      return isTakenOver ? Math.log(usualThroughput(lane, file)) - median(speeds.map(({ value }) => value)) : [];
+    });
+    return median(drops) < lane.driveWide.drop / 2;
+  });
+  for (const lane of recovered) lane.driveWide = undefined;
+  return recovered.length > 0;
 }
 
 function precedentFor(lane: Lane, { lanes }: Lasting): ReturnType<Precedent> {

@@ -18,7 +18,7 @@ import {
   recentDrop,
   test,
 } from './track.js';
-import { decideSharedDrop, type Precedent } from './witnesses.js';
+import { decideSharedDrop, type Precedent, recentGain } from './witnesses.js';
 
 /** Latency may prove that a file has changed, but a finding needs throughput to have suffered. */
 const MIN_THROUGHPUT_DROP = 0.03;
@@ -103,6 +103,7 @@ function followRise(lane: Lane, load: number): void {
   const isFaster = (channel.level.residuals.at(-1) ?? 0) > FASTER.rise;
   lane.fasterRounds = isFaster ? lane.fasterRounds + 1 : Math.max(0, lane.fasterRounds - 3);
   if (lane.fasterRounds < (patienceOf(channel) > 0 ? FASTER.noisyRounds : FASTER.quietRounds)) return;
+  lane.gain = { rise: recentGain(lane) - recentDrop(channel.level), round: lane.round.number };
   // The files need not all have gained alike.
   const healthy = [...lane.files.values()].filter(({ slow }) => !slow);
   for (const signal of SIGNALS) {

@@ -63,6 +63,8 @@ export interface Lane {
   driveWide?: Slowdown;
   /** Rounds for which the level has been above its baseline. */
   fasterRounds: number;
+  /** How far the baseline has been raised of late, and in which round. Losing that again is no slowdown. */
+  gain?: { rise: number; round: number };
   /** Rounds for which a proven drop of about this size has had no verdict. */
   undecided?: { rounds: number; drop: number };
 }
@@ -70,7 +72,7 @@ export interface Lane {
 /** New data may sit in the SLC cache for hours, and would set a baseline that it can never meet again. */
 export const SETTLING_MS = DAY_MS;
 /** Rounds closer than this are an experiment, whose owner would not wait a day. */
-const EXPERIMENT_PACE_MS = 10 * MINUTE_MS;
+const EXPERIMENT_PACE_MS = 2 * MINUTE_MS;
 /** For a series that does not say how much was read. */
 const USUAL_READ_BYTES = 256 * MIB;
 

@@ -4,7 +4,7 @@ import { sigmaOf } from '../../stats/noise.js';
 import { median } from '../../stats/summary.js';
 import { patienceOf, unrestOf } from './doubt.js';
 import type { Lane, LaneFile } from './lane.js';
-import { beginSlowdown, dropSinceOnset, recentDrop } from './track.js';
+import { beginSlowdown, dropSinceOnset, RECENT_READINGS, recentDrop } from './track.js';
 
 /** A whole drive wanders by less than this on many healthy hosts. */
 const MIN_DRIVE_WIDE_DROP = 0.1;
@@ -18,6 +18,8 @@ const LIKE_THE_REST = 0.75;
 const MIN_WITNESS_READINGS = 3;
 /** After this many rounds without a sure answer, the likelier one is given. */
 const MAX_UNDECIDED_ROUNDS = 48;
+/** After a month of hourly rounds, a higher speed is what the drive is held to. */
+const GAIN_MEMORY_ROUNDS = 720;
 const STILL_GROWING = 1.1;
 
 /** What the drive's other lanes have already concluded. */
@@ -70,12 +72,23 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
 
   if (isAlone || isMoreOfTheSame || (witnesses.some(hasKeptSpeed) && !isYoungSlow)) {
     if (drop > 2 * lane.heatMargin) blameFiles(lane, all, hasSlowed, onsetMs);
-  } else if (drop >= MIN_DRIVE_WIDE_DROP && witnesses.length > 0) {
+  } else if (drop - recentGain(lane) < MIN_DRIVE_WIDE_DROP) {
+    // With a day of it behind, a return from a fast spell is the baseline again.
+    if (lane.gain && runOf(level.cusum).length >= RECENT_READINGS && recentGain(lane) > 0) {
+      const back = Math.min(drop, lane.gain.rise);
+      lane.gain.rise -= back;
+      Object.assign(level, { baseline: level.baseline - back, cusum: newCusum(), residuals: [] });
+    }
+  } else if (witnesses.length > 0) {
     const isSure = all.every(
       (witness) => hasSlowed(witness) || (!witness.file.lineage && !seemsFast(witness)) || isRarelyRead(witness),
     );
     if (isSure || isYoungSlow || elsewhere === 'drive' || isOverdue) lane.driveWide = beginSlowdown(level);
   }
+}
+
+export function recentGain({ gain, round }: Lane): number {
+  return gain && round.number - gain.round < GAIN_MEMORY_ROUNDS ? gain.rise : 0;
 }
 
 function isRarelyRead({ speeds, hasOwnBaseline }: Witness): boolean {

@@ -25,7 +25,7 @@ const MIN_TAIL_RISE = Math.log(2);
 const SIGMAS = { tail: 3, throughputAlone: 2.75, throughputBesideTail: 4.5 };
 const MIN_THROUGHPUT_DROP = { alone: 0.04, besideTail: 0.12 };
 /** Other programs explain a stall if they moved this much more than usual during the pulse. */
-const BUSY = { timesUsual: 3, extraBytes: MIB };
+const BUSY = { timesUsual: 3, sigmas: 4, extraBytes: MIB };
 /** Stands in for the bytes where a series has only the flag. */
 const CONTENDED_BYTES = 4 * MIB;
 
@@ -53,13 +53,14 @@ export function learnPulse(norms: PulseNorms, pulse: Reading): void {
   if (norms.seen < WARM_UP_PULSES || (norms.seen > 2 * REFRESH_PULSES && norms.seen % REFRESH_PULSES !== 0)) return;
   const slowness = goodSide(norms.logThroughputs.map((value) => -value));
   const tail = goodSide(norms.logTails);
+  const load = goodSide(norms.foreignBytes);
   norms.limits = {
     usualLogThroughput: -slowness.centre,
     slowBelow: -slowness.centre - Math.max(MIN_THROUGHPUT_DROP.alone, SIGMAS.throughputAlone * slowness.sigma),
     verySlowBelow:
       -slowness.centre - Math.max(MIN_THROUGHPUT_DROP.besideTail, SIGMAS.throughputBesideTail * slowness.sigma),
     tailAbove: tail.centre + Math.max(MIN_TAIL_RISE, SIGMAS.tail * tail.sigma),
-    busyAbove: BUSY.timesUsual * medianOfSorted(ascending(norms.foreignBytes)) + BUSY.extraBytes,
+    busyAbove: Math.min(BUSY.timesUsual * load.centre, load.centre + BUSY.sigmas * load.sigma) + BUSY.extraBytes,
   };
 }
 

@@ -42,7 +42,9 @@ export function composeMessage(event: AlertEvent, findings: Finding[]): Message 
     ...(findings.length > MAX_LISTED ? [`- and ${plural(findings.length - MAX_LISTED, 'more finding')}`] : []),
     ...(event === 'resolved'
       ? []
-      : [`What to do: ${[...remedies].join(' ')} To stop reminders: ssdwatch alerts ack ID`]),
+      : [
+          `What to do: ${[...remedies].join(' ')} To stop reminders: ssdwatch alerts ack ${findings.length === 1 ? findings[0]?.id : 'ID'}`,
+        ]),
   ];
   return { event, text: lines.join('\n'), findings };
 }

@@ -24,5 +24,7 @@ export async function requestJson(
   const text = await reply.text().catch(() => '');
   if (reply.ok) return text;
   const { status, statusText } = reply;
-  throw new DeliveryError(`HTTP ${status} ${statusText}`, status, reply.headers.get('retry-after') ?? undefined);
+  // A bare word, such as Slack's channel_is_archived, helps. A longer reply may repeat the address.
+  const word = /^\w{1,60}$/.test(text) ? ` (${text})` : '';
+  throw new DeliveryError(`HTTP ${status} ${statusText}${word}`, status, reply.headers.get('retry-after') ?? undefined);
 }

@@ -21,6 +21,7 @@ export interface Connection {
 }
 
 const TIMEOUT_MS = 30 * SECOND_MS;
+const NO_CONTENT = 204;
 const RESPONSES = 'http.client.response.finish';
 
 /** Names the place that is written to, which has its own cursor. */
@@ -55,8 +56,7 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
         expiry(controller.signal),
       ]);
       // Whatever else answers 200, such as a proxy's login page, has stored nothing.
-      if (reply?.headers['content-type']?.includes('html'))
-        throw new Error('the reply is a web page, not from InfluxDB');
+      if (reply?.statusCode !== NO_CONTENT) throw new Error('that is not how InfluxDB acknowledges a write; check url');
     } catch (error) {
       throw describeFailure(error, reply, secret);
     } finally {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { mkdtemp, readdir, rm } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BlockEvents } from '../../formats/block-events.js';
@@ -8,6 +9,7 @@ import { type RunningProcess, startProcess } from '../../host/process.js';
 import { attribute, THIS_SYSTEM } from '../../host/system.js';
 import { readMounts } from '../../host/volume.js';
 import { scratchPrefix } from '../leftovers.js';
+import { tearDownTrace } from './blktrace-leftovers.js';
 import type { Capture, Tracer } from './tracer.js';
 
 /** If ssdwatch is killed, blktrace ends by itself after this long and frees the device. */
@@ -21,11 +23,13 @@ export const blktraceTracer: Tracer = {
   name: 'blktrace',
   async start(disk: Disk): Promise<Capture> {
     const debugfs = debugfsRoot();
+    // A second blktrace would fail, and tear down the first one's trace as it went.
+    if (existsSync(`${debugfs}/block/${disk.name}/dropped`)) throw new Error(`another blktrace has ${disk.name}`);
     const scratch = await mkdtemp(scratchPrefix());
     const args = ['-d', `/dev/${disk.name}`, '-r', debugfs, '-D', scratch, '-w', String(LIFETIME_S)];
     const blktrace = startProcess('blktrace', [...args, '-a', 'issue', '-a', 'complete']);
     const stop = (): Promise<BlockEvents> =>
-      collect(blktrace, scratch).finally(() => rm(scratch, { recursive: true, force: true }));
+      collect(blktrace, disk, scratch).finally(() => rm(scratch, { recursive: true, force: true }));
     if (await isStarted(blktrace, scratch)) return { stop };
     await stop();
     throw new Error('blktrace did not start a trace');
@@ -52,12 +56,13 @@ async function isStarted({ child }: RunningProcess, scratch: string): Promise<bo
   return isAlive();
 }
 
-async function collect({ child, result }: RunningProcess, scratch: string): Promise<BlockEvents> {
+async function collect({ child, result }: RunningProcess, disk: Disk, scratch: string): Promise<BlockEvents> {
   // SIGKILL is the last resort, because it leaves the device busy for the next trace.
   child.kill('SIGINT');
   const lastResort = setTimeout(() => child.kill('SIGKILL'), STOP_TIMEOUT_MS);
   const { failure, stdout, stderr } = await result;
   clearTimeout(lastResort);
+  if (child.signalCode && (await readdir(scratch)).length > 0) await tearDownTrace(disk.name);
   if (failure) throw new Error(failure);
   const events = new BlockEvents();
   for (const name of await readdir(scratch)) {

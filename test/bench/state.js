@@ -1,0 +1,45 @@
+// The store of one simulated drive-year at the default schedule, and the daemon's start-up as the history grows.
+import { statSync } from 'node:fs';
+import { Recorder } from '../../dist/daemon/recorder.js';
+import { rollUpStep } from '../../dist/daemon/retention.js';
+import { Problems } from '../../dist/outputs/problems.js';
+import { databasePath, Store } from '../../dist/store/store.js';
+import { DAY, START } from '../simulator/histories.js';
+import { randomFrom } from '../simulator/random.js';
+import { QUIET } from '../support/history.js';
+import { benchmark } from './measure.js';
+import { readingsAt } from './sample-readings.js';
+
+const TICKS_PER_DAY = DAY / 20_000;
+
+await benchmark((dir) => {
+  const [random, rows] = [randomFrom(1), []];
+  let day = 0;
+  for (const days of [7, 30, 120, 365]) {
+    const store = Store.forWriting(dir);
+    const recorder = new Recorder(store, new Problems(console), QUIET);
+    for (; day < days; day++) {
+      store.transaction(() => {
+        for (let tick = day * TICKS_PER_DAY; tick < (day + 1) * TICKS_PER_DAY; tick++) {
+          for (const reading of readingsAt(tick, START, { host: 'h', drive: 'ssd', model: 'M' }, random))
+            recorder.record(reading);
+        }
+      });
+      while (rollUpStep(store, undefined, START + (day + 1) * DAY));
+    }
+    recorder.close();
+    store.closeAtRest();
+    const startMs = performance.now();
+    const reopened = Store.forWriting(dir);
+    new Recorder(reopened, new Problems(console), QUIET);
+    const openMs = Math.round(performance.now() - startMs);
+    rows.push({
+      days,
+      readings: reopened.readings.lastId(),
+      MB: Math.round(statSync(databasePath(dir)).size / 1e6),
+      'start-up ms': openMs,
+    });
+    reopened.closeAtRest();
+  }
+  console.table(rows);
+});

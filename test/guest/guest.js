@@ -1,0 +1,57 @@
+import { createHash } from 'node:crypto';
+import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { ROOT, start } from '../support/cli.js';
+
+const HERE = `${ROOT}test/guest`;
+
+export async function runOrThrow(program, args, options) {
+  const { status, stdout, stderr } = await start(program, args, options).ended;
+  if (status !== 0) throw new Error(`${program} exited with ${status}: ${stderr.slice(-3000)}`);
+  return stdout;
+}
+
+/** The image takes minutes to build, so it is kept in the user's cache for as long as its recipe is the same. */
+async function image() {
+  const recipe = createHash('sha256')
+    .update(readFileSync(`${HERE}/build-image.sh`))
+    .digest('hex')
+    .slice(0, 12);
+  const folder = `${homedir()}/.cache/ssdwatch/guest-${recipe}`;
+  if (!existsSync(`${folder}/root.img`)) await runOrThrow(`${HERE}/build-image.sh`, [folder]);
+  return folder;
+}
+
+/** An emulated Debian host with NVMe drives of these serial numbers. `${dir}/host` is its /host. */
+export async function createGuest(dir, serials) {
+  const base = await image();
+  const share = `${dir}/host`;
+  mkdirSync(share);
+  await runOrThrow('cp', ['--sparse=always', `${base}/root.img`, dir]);
+  await runOrThrow('truncate', ['--size=3G', ...serials.map((serial) => `${dir}/${serial}.img`)]);
+  copyFileSync(`${HERE}/common.sh`, `${share}/common.sh`);
+  const read = (name) => readFileSync(`${share}/${name}`, 'utf8');
+  return {
+    share,
+    read,
+    /** Boots with the drives in this order, runs the script, and powers off. */
+    async boot(script, order) {
+      copyFileSync(`${HERE}/${script}`, `${share}/boot.sh`);
+      const drives = order.flatMap((serial) => [
+        ...['-drive', `file=${dir}/${serial}.img,if=none,id=${serial},format=raw,cache=unsafe`],
+        ...['-device', `nvme,drive=${serial},serial=${serial}`],
+      ]);
+      const args = [
+        ...['-accel', 'tcg', '-smp', '2', '-m', '3G', '-display', 'none', '-nic', 'none', '-no-reboot'],
+        ...['-kernel', `${base}/vmlinuz`, '-initrd', `${base}/initrd.img`, '-serial', `file:${dir}/console.txt`],
+        ...['-append', 'root=/dev/vda rw console=ttyS0 quiet mitigations=off panic=-1'],
+        ...['-drive', `file=${dir}/root.img,if=virtio,format=raw,cache=unsafe`],
+        ...['-virtfs', `local,path=${share},mount_tag=host,security_model=none`],
+      ];
+      await runOrThrow('qemu-system-x86_64', [...args, ...drives], { timeout: 1_200_000 });
+      if (existsSync(`${share}/boot.log`) && /^done$/m.test(read('boot.log').slice(-300))) return;
+      const logs = ['../console.txt', 'journal.txt', 'boot.log'].filter((name) => existsSync(`${share}/${name}`));
+      throw new Error(`${script} failed:\n${logs.map((name) => read(name).slice(-3000)).join('\n')}`);
+    },
+  };
+}
