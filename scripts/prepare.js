@@ -2,18 +2,12 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
-const run = (...args) => execFileSync('npm', args, { stdio: ['ignore', 2, 2] });
+const stdio = ['ignore', 2, 2];
 
-// A global install from git does not fetch the compiler first.
+// A global install from git does not fetch the compiler first. Its own options do not apply to this local install.
 if (!existsSync('node_modules/.bin/tsc')) {
-  run(
-    'ci',
-    '--global=false',
-    '--location=project',
-    `--prefix=${process.cwd()}`,
-    '--include=dev',
-    '--ignore-scripts',
-    '--no-audit',
-  );
+  const isGlobalOption = (name) => /^npm_config_(global|location|prefix|allow.scripts)$/i.test(name);
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !isGlobalOption(name)));
+  execFileSync('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit'], { env, stdio });
 }
-execFileSync('node_modules/.bin/tsc', { stdio: ['ignore', 2, 2] });
+execFileSync('node_modules/.bin/tsc', { stdio });

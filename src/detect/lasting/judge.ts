@@ -47,6 +47,7 @@ export function judgeRound(lane: Lane, samples: readonly Sample[], judged: numbe
   if (judged > 0) return;
   const { level, levelNoise } = lane.channels.throughput;
   const hasSlid = level.residuals.length === RECENT_READINGS && recentDrop(level) > SAG;
+  lane.slidingRounds = hasSlid ? lane.slidingRounds + 1 : 0;
   lane.isSagging = hasSlid || recentDrop(level, 3) > JUMP_SIGMAS * sigmaOf(levelNoise);
   if (isProven(level) && !lane.driveWide) decideSharedDrop(lane, precedent);
   else lane.undecided = undefined;

@@ -60,6 +60,8 @@ export interface Lane {
   heatMargin: number;
   /** The level has lately been a little low, which may be the start of a slide. No baseline is refined meanwhile. */
   isSagging: boolean;
+  /** Rounds for which it has been low by a day's median, which a step takes half a day to bring down. */
+  slidingRounds: number;
   driveWide?: Slowdown;
   /** Rounds for which the level has been above its baseline. */
   fasterRounds: number;
@@ -92,6 +94,7 @@ export function newLane(mode: RoundMode): Lane {
     usual: { load: 0, temperatureC: 0, temperatures: 0 },
     heatMargin: 0,
     isSagging: false,
+    slidingRounds: 0,
     fasterRounds: 0,
   };
 }

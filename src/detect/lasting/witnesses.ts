@@ -34,6 +34,8 @@ interface Witness {
   drop: number;
   tolerance: number;
   hasOwnBaseline: boolean;
+  /** How far a rewritten file has surely pulled ahead of the old ones since it was written. */
+  lead: number;
 }
 
 /**
@@ -55,12 +57,13 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
   const hasSlowed = (witness: Witness): boolean => witness.drop > Math.max(witness.tolerance, LIKE_THE_REST * drop);
   const seemsFast = (witness: Witness): boolean => witness.drop < drop / 2 && !witness.file.isSettling;
   const hasKeptSpeed = (witness: Witness): boolean => {
+    if (witness.lead > drop / 3) return true;
     const mayHave = !witness.hasOwnBaseline && drop >= MIN_DRIVE_WIDE_DROP;
     if (mayHave && elsewhere === 'files') return !hasSlowed(witness);
     const isLikelier = mayHave && isOverdue && elsewhere !== 'drive';
     return seemsFast(witness) && (witness.drop + witness.tolerance < drop || isLikelier);
   };
-  const isYoungSlow = witnesses.some((witness) => witness.file.lineage && hasSlowed(witness));
+  const isYoungSlow = witnesses.some((witness) => witness.file.lineage && hasSlowed(witness) && !hasKeptSpeed(witness));
   const isAlone = lane.files.size === 1 && drop >= MIN_DRIVE_WIDE_DROP;
 
   // Where most old files are slow already, a modest drop in the last few is more of the same.
@@ -83,7 +86,11 @@ export function decideSharedDrop(lane: Lane, precedent: Precedent): void {
     const isSure = all.every(
       (witness) => hasSlowed(witness) || (!witness.file.lineage && !seemsFast(witness)) || isRarelyRead(witness),
     );
-    if (isSure || isYoungSlow || elsewhere === 'drive' || isOverdue) lane.driveWide = beginSlowdown(level);
+    // In a slide the control file needs some days to show whether it is sliding too.
+    const isSlide = lane.slidingRounds > Math.max(0, runOf(level.cusum).length - RECENT_READINGS / 3);
+    const isEarly = isSlide && drop < 2 * MIN_DRIVE_WIDE_DROP;
+    if (((isSure || isYoungSlow) && !isEarly) || elsewhere === 'drive' || isOverdue)
+      lane.driveWide = beginSlowdown(level);
   }
 }
 
@@ -107,7 +114,11 @@ function testimonyOf(lane: Lane, file: LaneFile, onsetMs: number): Witness[] {
   const lingering = 3 * unrestOf(channel) * patienceOf(channel);
   const ownBias = file.lineage ? UNSEEN_SLIDE : 0;
   const tolerance = chance + lingering + (hasOwnBaseline ? ownBias : GENERATION_SPREAD[lane.mode]);
-  return [{ file, speeds, usual, drop: usual - median(speeds), tolerance, hasOwnBaseline }];
+  const { throughput } = file.tracks;
+  const ahead =
+    file.lineage && throughput.residuals.length >= speeds.length ? -recentDrop(throughput, speeds.length) : 0;
+  const lead = ahead > Math.max(MIN_FILE_DROP, chance) + lingering ? ahead : 0;
+  return [{ file, speeds, usual, drop: usual - median(speeds), tolerance, hasOwnBaseline, lead }];
 }
 
 function blameFiles(
