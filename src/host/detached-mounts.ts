@@ -13,12 +13,13 @@ const MOUNT_ATTR = { readOnly: 0x1n, noAtime: 0x10n, atimeMask: 0x70n };
 
 let detachedRoot: string | undefined;
 
-/** The root of tracefs. Where the host has not mounted it, this process gets a mount that no other can see. */
-export function tracefsRoot(): string {
+/** tracefs's folder of instances. Where the host has not mounted it, this process gets a mount that no other can see. */
+export function tracefsInstances(): string {
   const mounted = readMounts().find(({ type, options }) => type === 'tracefs' && options.startsWith('rw'));
-  if (mounted) return mounted.mountPoint;
+  // The service's sandbox mounts that folder alone writable.
+  if (mounted) return mounted.mountPoint.replace(/(\/instances)?$/, '/instances');
   detachedRoot ??= `/proc/self/fd/${mountDetached()}`;
-  return detachedRoot;
+  return `${detachedRoot}/instances`;
 }
 
 function mountDetached(): number {

@@ -45,7 +45,9 @@ export async function chooseMethod(settings: Settings['probe'], volume: Volume):
       await trial();
       return true;
     } catch (error) {
-      method.passedOver.push({ name, reason: causeOf(error), required: setting === name });
+      // No tracer could serve this volume, and the setting is there for the others.
+      const isMoot = name !== 'fio' && volume.unmappable !== undefined;
+      method.passedOver.push({ name, reason: causeOf(error), required: setting === name && !isMoot });
       return false;
     }
   };

@@ -15,7 +15,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { tracefsRoot } from '../../src/host/detached-mounts.js';
+import { tracefsInstances } from '../../src/host/detached-mounts.js';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
 import { DAY } from '../simulator/histories.js';
 import { ROOT, until } from '../support/cli.js';
@@ -184,7 +184,7 @@ describe.skipIf(lacks(...LAB))('faults', () => {
 
   test("after a kill in mid-trace, the next start removes its own leftovers and nobody else's", async () => {
     const drive = lab();
-    const instances = `${tracefsRoot()}/instances`;
+    const instances = tracefsInstances();
     mkdirSync(`${instances}/ssdwatch-test-bystander`);
     onTestFinished(() => rmdirSync(`${instances}/ssdwatch-test-bystander`));
     drive.control('drive', 300, 4);

@@ -91,10 +91,8 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
     const { readings, files } = await ssdwatchJson(['probe', file, ...using('auto', 'auto')]);
     expect(readings).toMatchObject([{ source: 'reader', drive: expect.stringMatching(/^loop:/) }, { mode: 'direct' }]);
     expect(files[0].notes).toContainEqual(expect.stringMatching(/tracefs is not used: .*btrfs/));
-    expect(await ssdwatch(['probe', file, ...using('fio', 'tracefs')])).toMatchObject({
-      status: 1,
-      stderr: expect.stringContaining('ask for tracefs'),
-    });
+    const withoutFio = await ssdwatch(['probe', file, ...using('fio', 'tracefs')], { env: { PATH: '/nowhere' } });
+    expect(withoutFio).toMatchObject({ status: 1, stderr: expect.stringContaining('ask for fio') });
   });
 
   test('marks a reading that did not come from the drive', async () => {

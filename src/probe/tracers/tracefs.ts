@@ -2,7 +2,7 @@ import { mkdir, readFile, rmdir, writeFile } from 'node:fs/promises';
 import { BlockEvents, deviceNumber } from '../../formats/block-events.js';
 import { parseTraceText } from '../../formats/trace-text.js';
 import type { Disk } from '../../host/block-stack.js';
-import { tracefsRoot } from '../../host/detached-mounts.js';
+import { tracefsInstances } from '../../host/detached-mounts.js';
 import { KIB } from '../../model/units.js';
 import { leftoversIn, OWNER_PREFIX } from '../leftovers.js';
 import type { Capture, Tracer } from './tracer.js';
@@ -18,7 +18,7 @@ let instancesMade = 0;
 export const tracefsTracer: Tracer = {
   name: 'tracefs',
   async start(disk: Disk, bytes: number): Promise<Capture> {
-    const instances = `${tracefsRoot()}/instances`;
+    const instances = tracefsInstances();
     // Another ssdwatch may be removing the same ones.
     for (const leftover of leftoversIn(instances)) await rmdir(leftover).catch(() => undefined);
     const instance = `${instances}/${OWNER_PREFIX}${instancesMade++}`;
