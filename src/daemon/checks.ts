@@ -6,6 +6,7 @@ import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
 import { plural } from '../model/units.js';
 import { connect, destinationOf } from '../outputs/influx/client.js';
+import { point } from '../outputs/influx/points.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import { type Check, examineWatch, type Outcome } from './watch-checks.js';
@@ -59,7 +60,7 @@ async function examineInflux(settings: InfluxSettings): Promise<Outcome> {
   try {
     const write = await connect(settings);
     await write(
-      [{ measurement: 'ssdwatch_health', tags: { host: hostname() }, fields: { doctor: 1 }, timestamp: Date.now() }],
+      [point('ssdwatch_health', Date.now(), { host: hostname() }, { doctor: 1 })],
       AbortSignal.timeout(10_000),
     );
     return { status: 'ok', detail: `${destinationOf(settings)} accepts writes` };

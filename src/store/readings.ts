@@ -54,13 +54,14 @@ export class ReadingTable {
 
   /** Up to `limit` readings that were stored after the one with this id. */
   after(id: number, limit = PAGE_READINGS): StoredReading[] {
-    const contexts = new Map<number, object>();
+    const contexts = new Map<number, Record<string, unknown>>();
     return this.#select.all(id, limit).map((row) => {
       const contextId = row[COLUMNS.length] as number;
       if (!contexts.has(contextId)) contexts.set(contextId, JSON.parse(this.#selectContext.get(contextId) ?? '{}'));
-      const reading: Record<string, unknown> = { ...contexts.get(contextId) };
-      for (const [index, name] of COLUMNS.entries()) {
-        const value = row[index];
+      // Adding keys to a spread copy is several times slower in V8.
+      const reading: Record<string, unknown> = Object.assign({}, contexts.get(contextId));
+      for (let index = 0; index < COLUMNS.length; index++) {
+        const [name, value] = [COLUMNS[index] as string, row[index]];
         if (value !== null) reading[name] = index < PLAIN_COLUMNS.length ? value : JSON.parse(value as string);
       }
       return { id: row[COLUMNS.length + 1] as number, reading: reading as unknown as Reading };

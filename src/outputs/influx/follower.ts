@@ -1,10 +1,11 @@
 import type { Logger } from 'pino';
 import type { InfluxSettings } from '../../config/settings.js';
 import type { Health } from '../../model/health.js';
+import { plural } from '../../model/units.js';
 import type { Store } from '../../store/store.js';
 import type { Status } from '../status.js';
 import { destinationOf, type Write } from './client.js';
-import { type Channel, deliver } from './deliver.js';
+import { deliver } from './deliver.js';
 import { episodePoint, findingPoint, healthPoint, type Point, readingPoint, statusPoints } from './points.js';
 
 /** The last of each kind that the server has acknowledged. */
@@ -51,33 +52,43 @@ export class InfluxFollower {
 
   /** Sends all that the server does not have yet. Throws if it has to be tried again. */
   async catchUp(signal: AbortSignal, isLast = false): Promise<void> {
-    if (isLast) this.#statusDueMs = 0;
-    while (await this.#sendBatch(signal));
+    const { host, status, statusEveryMs } = this.#options;
+    const ahead = { ...this.#cursor };
+    // The next batch is read and sent while the server works on the last. They are acknowledged in order.
+    let last: Promise<void> | undefined;
+    for (let points = this.#queuedPoints(ahead); points.length > 0; points = this.#queuedPoints(ahead)) {
+      const [before, reached] = [last, { ...ahead }];
+      last = Promise.all([this.#deliver(points, signal), before]).then(([rejected]) =>
+        this.#advance(reached, rejected),
+      );
+      last.catch(() => undefined);
+      await (points.length < BATCH_ROWS ? last : before);
+    }
+    await last;
+    if (!isLast && performance.now() < this.#statusDueMs) return;
+    const rejected = await this.#deliver(statusPoints(status(), host, Date.now()), signal);
+    this.#statusDueMs = performance.now() + statusEveryMs;
+    if (rejected > 0) this.#advance(this.#cursor, rejected);
   }
 
-  async #sendBatch(signal: AbortSignal): Promise<boolean> {
-    const { store, write, host, status, statusEveryMs, log } = this.#options;
-    const next = { ...this.#cursor };
-    const points = this.#queuedPoints(next);
-    const hasQueued = points.length > 0;
-    const isStatusDue = performance.now() >= this.#statusDueMs;
-    if (isStatusDue) points.push(...statusPoints(status(), host, Date.now()));
-    if (points.length === 0) return false;
-    let refusal: string | undefined;
-    const channel: Channel = {
+  /** Returns how many of the points the server refused for good. */
+  async #deliver(points: readonly Point[], signal: AbortSignal): Promise<number> {
+    const { write, host, status, log } = this.#options;
+    let [rejected, refusal] = [0, ''];
+    await deliver(points, {
       write: (batch) => write(batch, signal),
       goodPoint: () => healthPoint(status(), host, Date.now()),
       onRejected(count, cause): void {
-        next.rejected += count;
-        refusal = cause;
+        [rejected, refusal] = [rejected + count, cause];
       },
-    };
-    await deliver(points, channel);
-    if (refusal) log.warn(`InfluxDB refused ${next.rejected - this.#cursor.rejected} points for good: ${refusal}`);
-    if (isStatusDue) this.#statusDueMs = performance.now() + statusEveryMs;
-    if (hasQueued || refusal) store.setNote(this.#note, next);
-    this.#cursor = next;
-    return hasQueued;
+    });
+    if (rejected > 0) log.warn(`InfluxDB refused ${plural(rejected, 'point')} for good: ${refusal}`);
+    return rejected;
+  }
+
+  #advance(reached: Cursor, rejected: number): void {
+    this.#cursor = { ...reached, rejected: this.#cursor.rejected + rejected };
+    this.#options.store.setNote(this.#note, this.#cursor);
   }
 
   /** Moves `cursor` past the points that it returns. */

@@ -1,48 +1,52 @@
 import type { Episode, Finding } from '../../model/finding.js';
 import { NUMBER_COLUMNS, type Reading } from '../../model/reading.js';
-import { round, SECOND_MS } from '../../model/units.js';
+import { formatTime, round, SECOND_MS } from '../../model/units.js';
 import type { Status } from '../status.js';
 
-/** Every number is sent as a float, so that no field can ever conflict in type. */
-export interface Point {
-  measurement: string;
-  tags: Record<string, string>;
-  fields: Record<string, number | string>;
-  timestamp: number;
-}
+/** One line of line protocol. Every number is sent as a float, so that no field can ever conflict in type. */
+export type Point = string;
 
 type Values = Record<string, number | string | boolean | null | undefined>;
 
 const TEXT_FIELDS = ['reader', 'source', 'scheduler', 'kernel', 'firmware', 'flags', 'error'] as const;
+const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;
 
-export function escapeText(text: string): string {
-  return text.replace(UNSAFE, encodeURIComponent);
+const PLAIN = /^[\w./:-]*$/;
+
+function escaped(text: string, special: RegExp): string {
+  return PLAIN.test(text) ? text : text.replace(UNSAFE, encodeURIComponent).replace(special, '\\$&');
 }
 
-/** Leaves out empty tags and numbers that are not finite, which InfluxDB would refuse. */
-function point(measurement: string, timestamp: number, tagValues: Values, fieldValues: Values): Point {
-  const result: Point = { measurement, tags: {}, fields: {}, timestamp };
-  for (const name in tagValues) if (tagValues[name]) result.tags[name] = escapeText(String(tagValues[name]));
-  for (const name in fieldValues) {
-    const value = fieldValues[name];
-    if (typeof value === 'string') result.fields[name] = escapeText(value);
-    else if (value !== null && Number.isFinite(Number(value))) result.fields[name] = Number(value);
-  }
-  return result;
+/** With a comma before it. A number that is not finite is left out, since InfluxDB would refuse it. */
+function field(name: string, value: Values[string]): string {
+  if (value === undefined || value === null) return '';
+  if (typeof value === 'string') return `,${name}="${escaped(value, /"/g)}"`;
+  return Number.isFinite(Number(value)) ? `,${name}=${Number(value)}` : '';
+}
+
+/** An empty tag is left out, since InfluxDB would refuse it. */
+function line(measurement: string, timeMs: number, tags: Values, fields: string): Point {
+  let series = measurement;
+  for (const name in tags) if (tags[name]) series += `,${name}=${escaped(String(tags[name]), /[, =]/g)}`;
+  return `${series} ${fields.slice(1)} ${Math.round(timeMs)}`;
+}
+
+export function point(measurement: string, timeMs: number, tags: Values, values: Values): Point {
+  const fields = Object.entries(values).map(([name, value]) => field(name, value));
+  return line(measurement, timeMs, tags, fields.join(''));
 }
 
 export function readingPoint(reading: Reading): Point {
   const { time, host, drive, model, file, mode, written_at: writtenAtMs } = reading;
-  const fields: Values = {};
-  for (const name of NUMBER_COLUMNS) if (reading[name] !== undefined) fields[name] = reading[name];
-  for (const name of TEXT_FIELDS) if (reading[name] !== undefined) fields[name] = reading[name];
+  let fields = '';
+  for (const name of READING_FIELDS) fields += field(name, reading[name]);
   if (writtenAtMs !== undefined) {
-    fields.written_at = new Date(writtenAtMs).toISOString();
-    fields.age_s = Math.round((time - writtenAtMs) / SECOND_MS);
+    fields +=
+      field('written_at', formatTime(writtenAtMs)) + field('age_s', Math.round((time - writtenAtMs) / SECOND_MS));
   }
-  return point('ssdwatch_reading', time, { host, drive, model, file, mode }, fields);
+  return line('ssdwatch_reading', time, { drive, file, host, mode, model }, fields);
 }
 
 /** `onset` points mark charts. `state` points tell how a finding stood at that time. */

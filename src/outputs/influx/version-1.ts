@@ -24,8 +24,13 @@ export async function write(points: readonly Point[], { settings, secret, agent,
     ],
     pool: { maxRetries: 0 },
   });
+  // The client's own formatting is the slowest part of a backlog, and lets bad names through. It sends a point that has
+  // nothing but a measurement verbatim.
   const send = (): Promise<void> =>
-    client.writePoints([...points], { precision: 'ms', retentionPolicy: settings.retention_policy });
+    client.writePoints([{ measurement: points.join('\n') }], {
+      precision: 'ms',
+      retentionPolicy: settings.retention_policy,
+    });
   try {
     await send();
   } catch (error) {

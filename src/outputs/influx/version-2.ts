@@ -1,4 +1,4 @@
-import { Point as ClientPoint, InfluxDB, setLogger } from '@influxdata/influxdb-client';
+import { InfluxDB, setLogger } from '@influxdata/influxdb-client';
 import type { Connection } from './client.js';
 import type { Point } from './points.js';
 
@@ -16,16 +16,6 @@ export async function write(points: readonly Point[], { settings, secret, agent 
     maxRetries: 0,
   };
   const api = client.getWriteApi(settings.org ?? '', settings.bucket ?? '', 'ms', options);
-  api.writePoints(points.map(toClientPoint));
+  api.writeRecords([...points]);
   await api.close();
-}
-
-function toClientPoint({ measurement, tags, fields, timestamp }: Point): ClientPoint {
-  const point = new ClientPoint(measurement).timestamp(timestamp);
-  for (const [name, value] of Object.entries(tags)) point.tag(name, value);
-  for (const [name, value] of Object.entries(fields)) {
-    if (typeof value === 'string') point.stringField(name, value);
-    else point.floatField(name, value);
-  }
-  return point;
 }
