@@ -72,9 +72,9 @@ async function monitor(
       ...outputs?.health(),
     },
   });
-  const publisher = new Publisher(store, snapshot, (cause) =>
-    problems.set(STORE_TOPIC, `cannot be written (${cause})`),
-  );
+  const publisher = new Publisher(store, snapshot, (cause) => {
+    if (!problems.has(STORE_TOPIC)) problems.set(STORE_TOPIC, `cannot be written (${cause})`);
+  });
   const publish = (): void => publisher.request();
   const problems = new Problems(log, publish);
   const recorder = new Recorder(store, problems, log);

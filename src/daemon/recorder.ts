@@ -4,12 +4,15 @@ import { messageOf } from '../model/errors.js';
 import type { Episode, Finding } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
 import type { Problems } from '../outputs/problems.js';
+import { pushRecent } from '../stats/summary.js';
 import { isDamage } from '../store/database.js';
 import type { Store } from '../store/store.js';
 
 export const STORE_TOPIC = 'the state folder';
 /** A start after a crash replays at most this many readings. */
 const CHECKPOINT_READINGS = 2000;
+/** While the disk is full, this many readings wait in memory: nearly two days of one drive's. */
+const MAX_WAITING_READINGS = 10_000;
 
 /** Stores each reading and then runs the detectors on what was stored, so that they see just what `export` gives. */
 export class Recorder {
@@ -20,6 +23,8 @@ export class Recorder {
   readonly #log: Logger;
   #seenId: number;
   #checkpointId: number;
+  #isClosed = false;
+  readonly #waiting: Reading[] = [];
   readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
 
   constructor(store: Store, problems: Problems, log: Logger) {
@@ -35,8 +40,17 @@ export class Recorder {
 
   record(reading: Reading): void {
     this.#log.debug(reading, 'reading');
+    if (this.#isClosed) return;
+    pushRecent(
+      this.#waiting,
+      { ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) },
+      MAX_WAITING_READINGS,
+    );
     this.#attempt(() => {
-      this.#store.readings.add({ ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) });
+      for (let [next] = this.#waiting; next; [next] = this.#waiting) {
+        this.#store.readings.add(next);
+        this.#waiting.shift();
+      }
       // Passive readings go on even when every read is stuck.
       if (reading.mode !== 'passive') this.lastReadingMs = reading.time;
       this.#detect();
@@ -44,6 +58,7 @@ export class Recorder {
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#attempt(() => {
       this.#saveNews();
       this.#saveCheckpoint();

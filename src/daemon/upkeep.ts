@@ -17,18 +17,24 @@ export class NotMounted extends Error {}
 
 const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
 
-/** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
-export async function locate(dir: string, { store }: Context): Promise<string> {
-  const note = `mount of ${dir}`;
-  const real = await realpath(dir).catch(() => undefined);
-  const mountPoint = mountOf(readMounts(), real ?? dir)?.mountPoint ?? '/';
-  const remembered = store.note<string>(note);
-  const missing = [remembered ?? '/', ...parseFstab(attribute('/etc/fstab') ?? '')].find(
-    (expected) => isWithin(real ?? dir, expected) && expected.length > mountPoint.length,
+/** Throws if /etc/fstab, or the mount point that was `remembered`, shows that the folder's file system is missing. */
+export function checkedMountPoint(dir: string, remembered = '/'): string {
+  const mountPoint = mountOf(readMounts(), dir)?.mountPoint ?? '/';
+  const missing = [remembered, ...parseFstab(attribute('/etc/fstab') ?? '')].find(
+    (expected) => isWithin(dir, expected) && expected.length > mountPoint.length,
   );
   if (missing && !existsSync(join(dir, KEPT_FOLDER))) {
     throw new NotMounted(`${missing} is not mounted; to use the disk beneath it, create ${join(dir, KEPT_FOLDER)}`);
   }
+  return mountPoint;
+}
+
+/** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
+export async function locate(dir: string, { store }: Context): Promise<string> {
+  const note = `mount of ${dir}`;
+  const real = await realpath(dir).catch(() => undefined);
+  const remembered = store.note<string>(note);
+  const mountPoint = checkedMountPoint(real ?? dir, remembered);
   const stats = await stat(dir).catch((error: unknown) => {
     throw new InputError(causeOf(error));
   });

@@ -13,6 +13,7 @@ import { chooseMethod, describePassedOver, type PassedOver } from '../probe/meth
 import { findUserFiles, MAX_TRACKED_FILES } from '../probe/user-files.js';
 import { sum } from '../stats/summary.js';
 import { PULSE_BYTES } from './pulses.js';
+import { checkedMountPoint } from './upkeep.js';
 import { userFileBytes } from './watch.js';
 
 export interface Outcome {
@@ -43,6 +44,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
   try {
     watch = { ...given, dir: await realpath(given.dir) };
     if (!(await stat(watch.dir)).isDirectory()) throw new InputError('not a folder');
+    checkedMountPoint(watch.dir);
     volume = await volumeOf(watch.dir);
   } catch (error) {
     return [{ status: 'failed', detail: causeOf(error), remedy: 'Name a folder on the drive to be watched.' }];

@@ -47,7 +47,7 @@ export async function assertRoom(dir: string, bytes: number): Promise<void> {
   const [freeBytes, totalBytes] = [bavail * bsize, blocks * bsize];
   const reserveBytes = Math.max(MIN_FREE.bytes, totalBytes * MIN_FREE.share);
   if (bytes > 0 && freeBytes - bytes < reserveBytes) {
-    throw new InputError(
+    throw new Error(
       `not enough room: the files need ${formatBytes(bytes)}, ${formatBytes(freeBytes)} of ${formatBytes(totalBytes)} ` +
         `is free, and ${formatBytes(reserveBytes)} (1 GiB or 10%) must stay free; lower files or file_size in [[watch]]`,
     );

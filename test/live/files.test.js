@@ -84,7 +84,7 @@ describe.skipIf(lacks(...LAB))('files', () => {
     const daemon = await daemonOn(drive.dir, { watch: { files: 8, file_size: '256MiB' } });
     const { status, stderr } = await daemon.start().ended;
     expect([status, stderr]).toEqual([
-      2,
+      1,
       expect.stringMatching(/need 2.3 GiB, 1.\d GiB of 1.9 GiB is free, and 1 GiB/),
     ]);
     expect(readdirSync(drive.dir)).toEqual(['lost+found']);
