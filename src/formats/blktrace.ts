@@ -17,11 +17,15 @@ export function isBlktrace(start: Uint8Array): boolean {
 /** Reads blktrace's binary output, of either byte order. Returns what was wrong with the file, if anything. */
 export function parseBlktrace(chunks: Iterable<Uint8Array>, events: BlockEvents): string | undefined {
   const lastSequences = new Map<number, number>();
-  let rest: Uint8Array = new Uint8Array();
+  // One buffer serves throughout, with the unfinished record of the last chunk at its start.
+  let buffer = Buffer.alloc(0);
+  let restBytes = 0;
   let position = 0;
   let little: boolean | undefined;
   for (const chunk of chunks) {
-    const bytes = rest.length ? Buffer.concat([rest, chunk]) : chunk;
+    if (buffer.length < restBytes + chunk.length) buffer = Buffer.concat([buffer], 2 * (restBytes + chunk.length));
+    buffer.set(chunk, restBytes);
+    const bytes = buffer.subarray(0, restBytes + chunk.length);
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     let at = 0;
     while (at + HEADER_BYTES <= bytes.length) {
@@ -35,9 +39,9 @@ export function parseBlktrace(chunks: Iterable<Uint8Array>, events: BlockEvents)
       at = end;
     }
     position += at;
-    rest = new Uint8Array(bytes.subarray(at));
+    restBytes = bytes.copy(buffer, 0, at);
   }
-  return rest.length ? `is cut off in the record at byte ${position}` : undefined;
+  return restBytes ? `is cut off in the record at byte ${position}` : undefined;
 }
 
 function takeRecord(

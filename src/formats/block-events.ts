@@ -64,12 +64,27 @@ export class DeviceEvents {
     return { requests: rows, unmatched: unmatched + inFlight.size, failed };
   }
 
-  /** Each CPU's events are already in order, and V8's TimSort merges such runs in linear time. */
-  #timeOrder(): number[] {
+  /** A natural merge sort, since each CPU's events are already in order. The built-in sorts take far more memory. */
+  #timeOrder(): Uint32Array {
     const timeUs = this.#timeUs;
-    const order = new Array<number>(timeUs.length);
-    for (let event = 0; event < order.length; event++) order[event] = event;
-    return order.sort((a, b) => Math.sign(timeUs.at(a) - timeUs.at(b)));
+    let [order, merged] = [new Uint32Array(timeUs.length), new Uint32Array(timeUs.length)];
+    let starts: number[] = [];
+    for (let event = 0; event < order.length; event++) {
+      order[event] = event;
+      if (event === 0 || timeUs.at(event) < timeUs.at(event - 1)) starts.push(event);
+    }
+    for (; starts.length > 1; starts = starts.filter((_, run) => run % 2 === 0)) {
+      for (let run = 0; run < starts.length; run += 2) {
+        const [start = 0, middle = order.length, end = order.length] = starts.slice(run, run + 3);
+        for (let slot = start, left = start, right = middle; slot < end; slot++) {
+          const isLeft =
+            right === end || (left < middle && timeUs.at(order[left] as number) <= timeUs.at(order[right] as number));
+          merged[slot] = order[isLeft ? left++ : right++] as number;
+        }
+      }
+      [order, merged] = [merged, order];
+    }
+    return order;
   }
 }
 

@@ -1,23 +1,22 @@
-/** A growing column of numbers. Captures run to millions of rows, which objects would not hold lightly. */
+const PAGE_BITS = 11;
+const IN_PAGE = (1 << PAGE_BITS) - 1;
+
+/** A column of numbers that grows by pages and never copies. Objects would not hold millions of rows lightly. */
 export class Column {
   length = 0;
-  #cells = new Float64Array(256);
+  readonly #pages: Float64Array[] = [];
 
   push(value: number): void {
-    if (this.length === this.#cells.length) {
-      const larger = new Float64Array(Math.ceil(this.length * 1.5));
-      larger.set(this.#cells);
-      this.#cells = larger;
-    }
-    this.#cells[this.length++] = value;
+    if (this.length >> PAGE_BITS === this.#pages.length) this.#pages.push(new Float64Array(IN_PAGE + 1));
+    this.set(this.length++, value);
   }
 
   at(row: number): number {
-    return this.#cells[row] as number;
+    return (this.#pages[row >> PAGE_BITS] as Float64Array)[row & IN_PAGE] as number;
   }
 
   set(row: number, value: number): void {
-    this.#cells[row] = value;
+    (this.#pages[row >> PAGE_BITS] as Float64Array)[row & IN_PAGE] = value;
   }
 }
 

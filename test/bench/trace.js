@@ -38,14 +38,18 @@ await benchmark((cwd) => {
       const name = `capture-${rows.length}`;
       writeCapture(`${cwd}/${name}`, events, actions);
       const hasPeer = events === 1e6 && actions.length > 2;
+      const peerRun = (flags) =>
+        measure('sh', ['-c', `blkparse ${flags} -i ${name} -d merged >/dev/null && btt -i merged`], { cwd });
       const runs = Array.from({ length: REPEATS }, () => ({
         own: measure(process.execPath, [MAIN, 'trace', '--json', `${name}.blktrace.0`, `${name}.blktrace.1`], { cwd }),
-        peer: hasPeer && measure('sh', ['-c', `blkparse -O -i ${name} -d merged >/dev/null && btt -i merged`], { cwd }),
+        peer: hasPeer && peerRun(''),
+        textless: hasPeer && peerRun('-O'),
       }));
       if (JSON.parse(runs[0].own.stdout).requests !== events / actions.length) throw new Error('requests were lost');
       const seconds = (side) => Number(median(runs.map((run) => run[side].seconds)).toFixed(2));
       const peer = hasPeer && {
         'blkparse + btt, s': seconds('peer'),
+        'with -O, s': seconds('textless'),
         ratio: Number((seconds('own') / seconds('peer')).toFixed(2)),
       };
       rows.push({ shape, events, seconds: seconds('own'), MiB: Math.round(runs[0].own.mib), ...peer });

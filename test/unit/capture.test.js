@@ -93,6 +93,17 @@ describe.each(Object.entries(FORMATS))('%s', (_name, write) => {
     expect(parse([write([complete(50, 8)]), '', write([issue(10, 8)])]).reads).toEqual([[8, 4096, 40]]);
   });
 
+  test('gives the same reads however the events are dealt out to CPUs', () => {
+    fc.assert(
+      fc.property(someReads, fc.integer({ min: 1, max: 7 }), (reads, cpus) => {
+        const files = Array.from({ length: cpus }, (_, cpu) =>
+          write(eventsOf(reads).filter((_, index) => index % cpus === cpu)),
+        );
+        expect(parse(files).reads).toEqual(reads);
+      }),
+    );
+  });
+
   test('times a requeued request from its last issue', () => {
     expect(parse([write([issue(0, 8), issue(30, 8), complete(50, 8)])])).toMatchObject({
       reads: [[8, 4096, 20]],
