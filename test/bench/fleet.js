@@ -40,6 +40,7 @@ function* dayOf(host, startMs, random) {
 await benchmark(async (dir) => {
   const server = await (await influxd(dir)).start();
   try {
+    await server.query('CREATE DATABASE ssdwatch');
     const [write, random, startMs] = [await connect({ url: server.url }), randomFrom(1), Date.now() - DAY];
     let [count, writing] = [0];
     for (let host = 0; host < HOSTS; host++) {

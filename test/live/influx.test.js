@@ -83,6 +83,14 @@ describe.skipIf(lacks('influxd', 'victoria-metrics', 'openssl'))('real servers',
     expect(series[0].timestamps).toEqual([NOW]);
   });
 
+  test('a server that is configured late, with no database yet, gets a long history', async () => {
+    const server = await realInflux();
+    await (await follow({ url: server.url }, Array(9000).fill(`/${'x'.repeat(1000)}`))).catchUp();
+    expect(await server.query('SELECT count(throughput_mb_per_s) FROM ssdwatch_reading')).toMatchObject([
+      { count: 9000 },
+    ]);
+  });
+
   test('a point that InfluxDB cannot take is counted, and the rest arrive', async () => {
     const server = await realInflux();
     const follower = await follow({ url: server.url }, ['/a', `/${'x'.repeat(70_000)}`, '/b']);

@@ -52,7 +52,8 @@ export class InfluxFollower {
 
   /** Sends all that the server does not have yet. Throws if it has to be tried again. */
   async catchUp(signal: AbortSignal, isLast = false): Promise<void> {
-    const { host, status, statusEveryMs } = this.#options;
+    // The small write goes first: a server that refuses a large one may hang up before it has said why.
+    if (isLast || performance.now() >= this.#statusDueMs) await this.#sendStatus(signal);
     const ahead = { ...this.#cursor };
     // The next batch is read and sent while the server works on the last. They are acknowledged in order.
     let last: Promise<void> | undefined;
@@ -65,7 +66,10 @@ export class InfluxFollower {
       await (points.length < BATCH_ROWS ? last : before);
     }
     await last;
-    if (!isLast && performance.now() < this.#statusDueMs) return;
+  }
+
+  async #sendStatus(signal: AbortSignal): Promise<void> {
+    const { host, status, statusEveryMs } = this.#options;
     const rejected = await this.#deliver(statusPoints(status(), host, Date.now()), signal);
     this.#statusDueMs = performance.now() + statusEveryMs;
     if (rejected > 0) this.#advance(this.#cursor, rejected);
