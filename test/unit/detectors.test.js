@@ -104,6 +104,20 @@ test('a permanent finding gives before, after, age, whether direct I/O hides it,
   expect(finding.age_at_onset_s / 86400).toBeCloseTo(5, 0);
 });
 
+test("steady latency convicts a file while the host's load makes throughput swing and rise", () => {
+  const random = randomFrom(1);
+  const effect = ({ t, file }) => {
+    const isSlow = file === 'aging-1' && t >= 4 * DAY;
+    return {
+      kept: (isSlow ? 0.85 : 1) * (t >= 4 * DAY ? 1.15 : 1),
+      latency_p50_us: (isSlow ? 1130 : 1000) * Math.exp(random.normal(0.015)),
+    };
+  };
+  expect(replay(rounds(random, { days: 4.42, sigma: 0.12, effect }))).toMatchObject([
+    { kind: 'permanent', file: 'aging-1' },
+  ]);
+});
+
 test('a region that is slow only now and then is chance', () => {
   const read = (slow) => Array.from({ length: 16 }, (_, region) => (slow.includes(region) ? 900 : 100));
   expect(structuralRegions([read([0, 3]), read([0, 3]), read([0]), read([0, 9]), read([0])])).toEqual([

@@ -58,17 +58,24 @@ function markIfProven(lane: Lane, file: LaneFile): void {
   if (!signal) return;
   const run = runOf(file.tracks[signal].cusum);
   const { throughput } = file.tracks;
-  const { level, noise } = lane.channels.throughput;
+  const { noise } = lane.channels.throughput;
   const throughputDrop = recentDrop(throughput, run.length);
   const standardError = sigmaOf(noise) / Math.sqrt(run.length);
   if (throughputDrop < Math.max(MIN_THROUGHPUT_DROP, standardError)) return;
-  // Peers that got faster are no fault of this file's.
-  const speed = median(file.speeds.slice(-run.length).map(({ value }) => value));
-  const ownDrop = throughput.baseline + level.baseline - speed;
-  if (ownDrop < throughputDrop * (lane.fasterRounds > 1 ? 0.9 : 1 / 3)) return;
+  if (!isSlowerThanItWas(lane, file, signal, run.length)) return;
   const slowdown = beginSlowdown(file.tracks[signal], run);
   beginSlowdown(file.tracks[signal === 'latency' ? 'throughput' : 'latency'], run);
   file.slow = { ...slowdown, signal, throughputDrop };
+}
+
+/** Peers that got faster are no fault of this file's. It is asked of the signal that gave the proof, which is the quieter. */
+function isSlowerThanItWas(lane: Lane, file: LaneFile, signal: Signal, readings: number): boolean {
+  const { level } = lane.channels[signal];
+  const track = file.tracks[signal];
+  const drop = recentDrop(track, readings);
+  if (signal === 'latency') return drop + recentDrop(level, readings) >= 0.7 * drop;
+  const speed = median(file.speeds.slice(-readings).map(({ value }) => value));
+  return track.baseline + level.baseline - speed >= drop * (lane.fasterRounds > 1 ? 0.9 : 1 / 3);
 }
 
 function followLevel(lane: Lane, signal: Signal, { value, load }: Common, nowMs: number): void {
