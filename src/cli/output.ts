@@ -1,6 +1,7 @@
 import { styleText } from 'node:util';
 import { printable } from '../formats/text.js';
 import { type Finding, REMEDIES } from '../model/finding.js';
+import { toMinute } from '../model/units.js';
 
 export interface OutputOptions {
   json?: boolean;
@@ -51,7 +52,6 @@ export function whole(value: number | undefined): number | undefined {
 export function findingLines(findings: readonly Finding[]): string[] {
   return findings.flatMap(({ id, kind, status, host, drive, onset, resolved_at, summary }, index) => {
     const isActive = status === 'active';
-    const toMinute = (time: string): string => `${time.slice(0, 16).replace('T', ' ')} UTC`;
     const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
     const details = [host, drive, ...when, id].filter(Boolean).join(', ');
     const isLastOfKind = findings.findLastIndex((other) => other.kind === kind && other.status === 'active') === index;

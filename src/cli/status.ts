@@ -23,7 +23,8 @@ export async function status(options: SettingsOptions & { check?: boolean }): Pr
   const document = storedStatus(store, isDaemonRunning(stateDir));
   store?.close();
   // A daemon whose disk is full cannot store the fact.
-  if (store && statfsSync(stateDir).bavail * statfsSync(stateDir).bsize < MIB) {
+  const disk = store && statfsSync(stateDir);
+  if (disk && disk.bavail * disk.bsize < MIB) {
     document.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
   }
   const check = nagiosCheck(document, Date.now());

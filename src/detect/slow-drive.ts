@@ -1,4 +1,4 @@
-import type { Reading } from '../model/reading.js';
+import { loadOf, type Reading } from '../model/reading.js';
 import { plural, round } from '../model/units.js';
 import { ascending, clamp, median, pushRecent } from '../stats/summary.js';
 import type { Ledger } from './ledger.js';
@@ -86,7 +86,7 @@ function newMember(): Member {
 function pointOf(reading: Reading): Point | undefined {
   const { time: timeMs, mode, throughput_mb_per_s: throughput = 0 } = reading;
   if (mode === 'direct') {
-    const load = Math.log1p((reading.foreign_bytes ?? 0) / (reading.bytes || 2 ** 28));
+    const load = loadOf(reading);
     return { timeMs, loadStep: Math.round((2 * load) / LOAD_STEP), logLatency: -Math.log(throughput) };
   }
   const latencyUs = reading.latency_mean_us ?? reading.latency_p50_us;

@@ -1,4 +1,4 @@
-import { formatTime } from './units.js';
+import { formatTime, MIB } from './units.js';
 
 export const ROUND_MODES = ['buffered', 'direct'] as const;
 export const MODES = [...ROUND_MODES, 'pulse', 'passive'] as const;
@@ -106,4 +106,12 @@ const NOT_THE_DRIVE =
 
 export function isDriveFault(error: string): boolean {
   return !NOT_THE_DRIVE.test(error);
+}
+
+/** For a series that does not say how much was read. */
+const USUAL_READ_BYTES = 256 * MIB;
+
+/** The logarithm of how much longer the read would take if other programs' bytes took their turn with it. */
+export function loadOf(reading: Reading): number {
+  return Math.log1p((reading.foreign_bytes ?? 0) / (reading.bytes || USUAL_READ_BYTES));
 }

@@ -1,5 +1,5 @@
-import type { Reading, RoundMode } from '../../model/reading.js';
-import { DAY_MS, MIB, MINUTE_MS } from '../../model/units.js';
+import { loadOf, type Reading, type RoundMode } from '../../model/reading.js';
+import { DAY_MS, MINUTE_MS } from '../../model/units.js';
 import { type Noise, newNoise } from '../../stats/noise.js';
 import { newTrack, type Slowdown, type Track } from './track.js';
 
@@ -42,7 +42,7 @@ export interface Sample {
   timeMs: number;
   /** NaN where the reading lacks the signal. */
   values: Record<Signal, number>;
-  /** The logarithm of how much longer the read would take if other programs' bytes took their turn with it. */
+  /** See `loadOf`. */
   load: number;
   temperatureC: number | undefined;
 }
@@ -75,8 +75,6 @@ export interface Lane {
 export const SETTLING_MS = DAY_MS;
 /** Rounds closer than this are an experiment, whose owner would not wait a day. */
 const EXPERIMENT_PACE_MS = 2 * MINUTE_MS;
-/** For a series that does not say how much was read. */
-const USUAL_READ_BYTES = 256 * MIB;
 
 function perSignal<T>(make: () => T): Record<Signal, T> {
   return { throughput: make(), latency: make() };
@@ -118,12 +116,12 @@ export function waitsForDataToSettle(paceMs: number): boolean {
 }
 
 export function sampleOf(file: LaneFile, reading: Reading): Sample {
-  const { throughput_mb_per_s: throughput = 0, latency_p50_us: latencyUs, foreign_bytes: foreignBytes = 0 } = reading;
+  const { throughput_mb_per_s: throughput = 0, latency_p50_us: latencyUs } = reading;
   return {
     file,
     timeMs: reading.time,
     values: { throughput: Math.log(throughput), latency: latencyUs ? -Math.log(latencyUs) : Number.NaN },
-    load: Math.log1p(foreignBytes / (reading.bytes || USUAL_READ_BYTES)),
+    load: loadOf(reading),
     temperatureC: reading.temperature_c,
   };
 }

@@ -1,6 +1,6 @@
 import { printable } from '../../formats/text.js';
 import { type Finding, REMEDIES } from '../../model/finding.js';
-import { formatPercent, formatTime, plural } from '../../model/units.js';
+import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
 
 export type AlertEvent = 'raised' | 'worsened' | 'reminder' | 'resolved' | 'test';
 
@@ -29,7 +29,7 @@ function quoted(name: string): string {
 
 function lineOf({ id, kind, file, summary, onset, loss, status }: Finding): string {
   const sentence = file ? summary.replace(file, () => quoted(file)) : summary;
-  const since = onset ? `, since ${onset.slice(0, 16).replace('T', ' ')} UTC` : '';
+  const since = onset ? `, since ${toMinute(onset)}` : '';
   return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${kind}, loss ${formatPercent(loss)}${since}, id ${id})`;
 }
 
