@@ -18,6 +18,10 @@ const NO_PULSES = 'pulses are off, so episodes of stalls are not looked for';
 /** About two rounds. */
 const RECENT_ROUND_READINGS = 32;
 
+export const STUCK = 'a read is stuck; others wait for it to end';
+/** The work under way on each device. It outlives a reload, as a stuck read does. */
+const workUnderWay = new Map<string, Promise<unknown>>();
+
 /** One drive: whose turn it is, its own workload, its sensors, and its share of the I/O budget. */
 export class DriveMonitor {
   readonly drive: Drive;
@@ -37,6 +41,14 @@ export class DriveMonitor {
     this.#context = context;
     this.budget = new Budget(context.settings.schedule.io_budget);
     this.workload = new Workload(() => disk && readCounters(disk));
+    const stuck = workUnderWay.get(this.#device);
+    if (!stuck) return;
+    context.problems.set(drive.drive, STUCK);
+    this.#turn = stuck.catch(() => undefined).then(() => context.problems.clear(drive.drive));
+  }
+
+  get #device(): string {
+    return this.#disk?.device ?? this.drive.drive;
   }
 
   get temperatureC(): number | undefined {
@@ -53,7 +65,12 @@ export class DriveMonitor {
     const result = this.#turn.then(() => {
       this.#context.signal.throwIfAborted();
       this.workload.suspend();
-      return work().finally(() => this.workload.resume());
+      const running = work();
+      workUnderWay.set(this.#device, running);
+      return running.finally(() => {
+        workUnderWay.delete(this.#device);
+        this.workload.resume();
+      });
     });
     this.#turn = result.catch(() => undefined);
     return result;

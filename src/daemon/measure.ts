@@ -8,6 +8,7 @@ import { describeReading, type ReadingRequest, takeReading } from '../probe/take
 import { extentsOf, NotMeasurable, openTarget, type Target } from '../probe/target.js';
 import { layoutOf } from '../stats/layout.js';
 import type { Context } from './context.js';
+import { STUCK } from './drive-monitor.js';
 import type { Site } from './sites.js';
 
 export interface Job {
@@ -52,8 +53,7 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
     });
     const measurement = result === TIMED_OUT ? failed('timeout') : result;
     site.monitor.record(measurement.reading);
-    if (result === TIMED_OUT)
-      context.problems.set(site.volume.drive.drive, 'a read is stuck; others wait for it to end');
+    if (result === TIMED_OUT) context.problems.set(site.volume.drive.drive, STUCK);
     await ended;
     context.problems.clear(site.volume.drive.drive);
     return { ...measurement, busyMs: performance.now() - startMs };

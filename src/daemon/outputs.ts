@@ -14,7 +14,7 @@ import { STORE_TOPIC } from './recorder.js';
 
 export interface Outputs {
   health(): Pick<Health, 'influxdb' | 'alerts'>;
-  /** Call it once the daemon's signal has aborted. It makes one last, short try at delivering. */
+  /** Call it once the last reading is stored. It makes one last, short try at delivering. */
   stop(): Promise<void>;
 }
 
@@ -43,11 +43,13 @@ export async function startOutputs(context: Context, status: () => Status): Prom
   for (const alerter of alerters) {
     followers.push({ topic: `alerts to ${alerter.destination.name}`, catchUp: alerter.catchUp.bind(alerter) });
   }
-  const cutOff = new AbortController();
-  const running = Promise.all(followers.map((follower) => follow(follower, context, cutOff.signal)));
+  // Not the daemon's own signal: a reading that is under way when that aborts is stored after it.
+  const [stopping, cutOff] = [new AbortController(), new AbortController()];
+  const running = Promise.all(followers.map((follower) => follow(follower, context, stopping.signal, cutOff.signal)));
   return {
     health: () => ({ influxdb: influx?.health(), alerts: alerters.map((alerter) => alerter.health()) }),
     async stop(): Promise<void> {
+      stopping.abort();
       const timer = setTimeout(() => cutOff.abort(), LAST_TRY_MS);
       await running;
       clearTimeout(timer);
@@ -62,12 +64,12 @@ function startAlerters({ settings, store, host, paceMs, recorder }: Context): Al
   return destinationsOf(settings.alert).map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
 }
 
-async function follow(follower: Follower, context: Context, cutOff: AbortSignal): Promise<void> {
-  const { problems, paceMs, signal, publish } = context;
+async function follow(follower: Follower, context: Context, stopping: AbortSignal, cutOff: AbortSignal): Promise<void> {
+  const { problems, paceMs, publish } = context;
   const pollMs = clamp(paceMs / 4, POLL.fastestMs, POLL.slowestMs);
   let [failures, waitMs] = [0, POLL.fastestMs];
   for (let isLast = false; !isLast; ) {
-    isLast = !(await pause(waitMs, signal));
+    isLast = !(await pause(waitMs, stopping));
     try {
       await follower.catchUp(cutOff, isLast);
       problems.clear(follower.topic);

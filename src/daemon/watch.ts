@@ -7,7 +7,7 @@ import { causeOf } from '../model/errors.js';
 import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../model/reading.js';
 import type { FileRecord, TrackedFile } from '../model/tracked-file.js';
 import { formatTime, MIB } from '../model/units.js';
-import { KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
+import { assertFolderIsNoLink, KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
 import { findUserFiles, MAX_TRACKED_FILES } from '../probe/user-files.js';
 import type { Context } from './context.js';
 import { InUse, type Job, type Measurement, measure } from './measure.js';
@@ -53,10 +53,14 @@ export class Watch {
     try {
       const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
       const site = await this.#sites.of(watch.dir);
-      const kept = keptFiles(watch, settings.schedule.pulse !== 'off');
-      await keepFiles(watch, kept, site, this.#context).catch((error: unknown) => {
+      let kept: TrackedFile[] = [];
+      try {
+        await assertFolderIsNoLink(watch.dir);
+        kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+        await keepFiles(watch, kept, site, this.#context);
+      } catch (error) {
         failure = error;
-      });
+      }
       const files = [...kept.map((tracked) => ({ tracked, site })), ...(await this.#userFiles(watch.dir, site))];
       this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
     } catch (error) {

@@ -92,6 +92,11 @@ async function assertOurs(folder: FileHandle, path: string): Promise<void> {
   }
 }
 
+export async function assertFolderIsNoLink(dir: string): Promise<void> {
+  const path = join(dir, KEPT_FOLDER);
+  if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
+}
+
 /** Whoever may write to the watched folder must not be able to steer root's writes elsewhere. */
 async function openFolder(path: string): Promise<FileHandle> {
   try {

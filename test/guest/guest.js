@@ -29,7 +29,7 @@ export async function createGuest(dir, serials) {
   mkdirSync(share);
   await runOrThrow('cp', ['--sparse=always', `${base}/root.img`, dir]);
   await runOrThrow('truncate', ['--size=3G', ...serials.map((serial) => `${dir}/${serial}.img`)]);
-  copyFileSync(`${HERE}/common.sh`, `${share}/common.sh`);
+  for (const name of ['common.sh', 'faulty-blktrace.sh']) copyFileSync(`${HERE}/${name}`, `${share}/${name}`);
   const read = (name) => readFileSync(`${share}/${name}`, 'utf8');
   return {
     share,
@@ -48,7 +48,7 @@ export async function createGuest(dir, serials) {
         ...['-drive', `file=${dir}/root.img,if=virtio,format=raw,cache=unsafe`],
         ...['-virtfs', `local,path=${share},mount_tag=host,security_model=none`],
       ];
-      await runOrThrow('qemu-system-x86_64', [...args, ...drives], { timeout: 1_200_000 });
+      await runOrThrow('qemu-system-x86_64', [...args, ...drives], { timeout: 1_500_000 });
       if (existsSync(`${share}/boot.log`) && /^done$/m.test(read('boot.log').slice(-300))) return;
       const logs = ['../console.txt', 'journal.txt', 'boot.log'].filter((name) => existsSync(`${share}/${name}`));
       throw new Error(`${script} failed:\n${logs.map((name) => read(name).slice(-3000)).join('\n')}`);

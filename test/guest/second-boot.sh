@@ -10,6 +10,28 @@ cursor=$(journal_cursor)
 wait_for_rounds "$cursor"
 api /api/v1/status >/host/after-kill.json
 
+# With auto, a blktrace that is killed or writes rubbish is done without.
+for fault in killed rubbish; do
+  install /host/faulty-blktrace.sh /usr/local/bin/blktrace
+  echo $fault >/run/blktrace-fault
+  rm -f /run/ssdwatch/tried-*
+  cursor=$(journal_cursor)
+  systemctl reload ssdwatch
+  wait_for_rounds "$cursor"
+  api /api/v1/status >/host/blktrace-$fault.json
+done
+rm /usr/local/bin/blktrace /run/ssdwatch/tried-*
+
+# A file system that is mounted after the service has started must be writable in its sandbox.
+systemctl stop ssdwatch
+rm /srv/ext4/ssdwatch/control
+umount /srv/ext4
+systemctl start ssdwatch
+wait_until 'api /healthz | grep -q "/srv/ext4 is not mounted"'
+ls -A /srv/ext4 >/host/beneath.txt
+mount /srv/ext4
+wait_until 'ls /srv/ext4/ssdwatch/control'
+
 printf '[probe]\ntracer = "tracefs"\n' >>/etc/ssdwatch/config.toml
 cursor=$(journal_cursor)
 dpkg -i /host/upgrade.deb

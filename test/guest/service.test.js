@@ -94,6 +94,17 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     expect(guest.read('leftovers.txt')).toBe('');
   });
 
+  test.each(['killed', 'rubbish'])('readings go on without a blktrace that fails: %s', (fault) => {
+    const { health, findings, files } = json(`blktrace-${fault}.json`);
+    expect(health.problems).toContainEqual(expect.stringContaining('reading without them meanwhile'));
+    expect(files.filter(({ role, direct_mb_per_s }) => role === 'aging' && direct_mb_per_s > 0)).toHaveLength(5);
+    expect(findings.filter(({ kind }) => kind === 'unreadable')).toEqual([]);
+  });
+
+  test('nothing is written beneath a file system that is mounted late', () => {
+    expect(guest.read('beneath.txt')).toBe('');
+  });
+
   test('an upgrade and a removal keep the history and the aging files', () => {
     expect(json('history.json').readings.length).toBeGreaterThan(json('after-kill.json').health.readings);
     expect(guest.read('aging-after.txt')).toBe(guest.read('aging-before.txt'));

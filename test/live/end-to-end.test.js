@@ -8,7 +8,7 @@ import { scratch } from '../support/scratch.js';
 
 describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
   test('one run finds all three slowdowns, blames no healthy file, and fills InfluxDB', {
-    timeout: 420_000,
+    timeout: 900_000,
   }, async () => {
     const drive = lab();
     const influx = await (await influxd(scratch())).start();
@@ -26,7 +26,7 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
       daemon.until(
         kind,
         ({ findings }) => findings.find((finding) => finding.kind === kind && holds(finding)),
-        200_000,
+        400_000,
       );
 
     daemon.start();

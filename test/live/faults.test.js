@@ -42,8 +42,12 @@ async function twoDrives(settings = {}) {
 }
 
 describe.skipIf(lacks(...LAB))('faults', () => {
-  test('a read that fails, and then one that hangs: no pile of processes, and the other drive goes on', async () => {
-    const { faulty, sound, daemon, untilRead, untilNoProblem } = await twoDrives({ schedule: { pulse: '300ms' } });
+  test('a read that fails, and then one that hangs through a reload: no pile of processes, and the other drive goes on', {
+    timeout: 360_000,
+  }, async () => {
+    const { faulty, sound, daemon, untilRead, untilProblem, untilNoProblem } = await twoDrives({
+      schedule: { pulse: '300ms' },
+    });
     const { child } = daemon.start();
     await untilRead(faulty.dir);
     faulty.fail(`${faulty.dir}/ssdwatch/aging-1`, 0, 1);
@@ -58,8 +62,12 @@ describe.skipIf(lacks(...LAB))('faults', () => {
       ({ findings }) => findings.find(({ error }) => error === 'EIO').status === 'resolved',
     );
 
-    faulty.control('hang', 50_000);
+    faulty.control('hang', 125_000);
     await daemon.until('the timeout', ({ findings }) => findings.some(({ error }) => error === 'timeout'));
+    await untilRead(sound.dir);
+    child.kill('SIGHUP');
+    await until('the reload', () => daemon.log().split('serving http').length === 3);
+    await untilProblem(/a read is stuck/);
     await untilRead(sound.dir);
     const children = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').split(' ').filter(Boolean);
     expect(children.length).toBeLessThanOrEqual(2);

@@ -92,9 +92,15 @@ describe.skipIf(lacks(...LAB))('files', () => {
 
   test('a symbolic link in place of the folder is not followed', async () => {
     const [dir, elsewhere] = [scratch(), scratch()];
+    const names = ['aging-1', 'aging-2', 'control'];
+    for (const name of names) writeRandomFile(`${elsewhere}/${name}`, 1);
     symlinkSync(elsewhere, `${dir}/ssdwatch`);
     const { status, stderr } = await (await daemonOn(dir)).start().ended;
-    expect([status, stderr, readdirSync(elsewhere)]).toEqual([2, expect.stringContaining('not a symbolic link'), []]);
+    expect([status, stderr, readdirSync(elsewhere)]).toEqual([
+      2,
+      expect.stringContaining('not a symbolic link'),
+      names,
+    ]);
   });
 
   test("someone else's folder of that name is left alone", async () => {

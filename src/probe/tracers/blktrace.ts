@@ -68,6 +68,7 @@ async function collect({ child, result }: RunningProcess, disk: Disk, scratch: s
   for (const name of await readdir(scratch)) {
     if (parseCapture(chunksOf(`${scratch}/${name}`), events)) events.dropped++;
   }
+  if (events.files.text > 0) throw new Error('blktrace wrote something that is not a trace');
   const [, total, warned] = /\(dropped ([1-9]\d*)\)|You have (\d+) .*dropped events/.exec(stdout + stderr) ?? [];
   events.dropped = Math.max(events.dropped, Number(total ?? warned ?? 0));
   return events;
