@@ -1,6 +1,6 @@
 // Builds dist/ for `npm ci`, `npm pack` and an install from git.
 import { execFileSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 
 const stdio = ['ignore', 2, 2];
 
@@ -10,4 +10,5 @@ if (!existsSync('node_modules/.bin/tsc')) {
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !isGlobalOption(name)));
   execFileSync('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit'], { env, stdio });
 }
-execFileSync('node_modules/.bin/tsc', { stdio });
+const { build } = JSON.parse(readFileSync('package.json', 'utf8')).scripts;
+execFileSync('sh', ['-c', `PATH="node_modules/.bin:$PATH"; ${build}`], { stdio });

@@ -4,7 +4,7 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fuse3 e2fsprogs xfsprogs btrfs-progs \
   util-linux-extra openssl victoria-metrics prometheus prometheus-alertmanager \
-  qemu-system-x86 qemu-utils mmdebstrap debian-archive-keyring git
+  qemu-system-x86 qemu-utils mmdebstrap debian-archive-keyring git chromium fonts-dejavu-core
 build
 npm run --silent lint
 npm run --silent typecheck

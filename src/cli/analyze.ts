@@ -1,6 +1,6 @@
 import { Detectors, replay } from '../detect/detectors.js';
 import { parseSeries } from '../formats/series-reader.js';
-import { isUsable } from '../model/reading.js';
+import { isUsable, type Reading } from '../model/reading.js';
 import { formatDuration, MIB, plural } from '../model/units.js';
 import { fromFile, readText } from './input.js';
 import { findingLines, type OutputOptions, printResult } from './output.js';
@@ -8,8 +8,12 @@ import { findingLines, type OutputOptions, printResult } from './output.js';
 /** The longest string that Node can hold, which is some forty drive-years of rounds. */
 const MAX_SERIES_BYTES = 500 * MIB;
 
+export function readSeries(path: string): Promise<Reading[]> {
+  return fromFile(path, async () => parseSeries(await readText(path, MAX_SERIES_BYTES)));
+}
+
 export async function analyze(path: string, options: OutputOptions): Promise<void> {
-  const readings = await fromFile(path, async () => parseSeries(await readText(path, MAX_SERIES_BYTES)));
+  const readings = await readSeries(path);
   const detectors = new Detectors();
   const findings = replay(readings, detectors);
   const judged = detectors.kindsJudged();

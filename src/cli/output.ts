@@ -1,5 +1,6 @@
 import { styleText } from 'node:util';
 import { printable } from '../formats/text.js';
+import type { Cell } from '../model/figure.js';
 import { type Finding, REMEDIES } from '../model/finding.js';
 import { toMinute } from '../model/units.js';
 
@@ -10,8 +11,6 @@ export interface OutputOptions {
 export interface SettingsOptions extends OutputOptions {
   config?: string;
 }
-
-export type Cell = string | number | undefined;
 
 /** Prints the document as JSON, or else the lines that `render` makes of it. */
 export function printResult<T>(document: T, { json }: OutputOptions, render: (document: T) => string[]): void {

@@ -18,6 +18,8 @@ interface Definition {
 const CONFIG: [string, string] = ['--config <file>', 'the settings (default: /etc/ssdwatch/config.toml, if it exists)'];
 const JSON_OUTPUT: [string, string] = ['--json', 'print one JSON document and nothing else'];
 
+const OUT: [string, string] = ['--out <file>', 'the HTML file to write'];
+
 const COMMANDS: Definition[] = [
   {
     usage: 'run [dirs...]',
@@ -71,6 +73,18 @@ const COMMANDS: Definition[] = [
     example: 'export > history.csv',
     options: [CONFIG, JSON_OUTPUT],
     load: async () => (await import('./export.js')).exportHistory,
+  },
+  {
+    usage: 'report',
+    summary: 'write the characterization of each drive as one HTML file',
+    example: 'report --out report.html',
+    options: [
+      ['--series <file>', 'a history in CSV, in place of the stored one; - is standard input'],
+      OUT,
+      CONFIG,
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./report.js')).report,
   },
   {
     group: 'alerts',

@@ -9,6 +9,7 @@ import { InfluxFollower } from '../outputs/influx/follower.js';
 import { retryDelayMs } from '../outputs/retry.js';
 import type { Status } from '../outputs/status.js';
 import { clamp } from '../stats/summary.js';
+import type { Server } from '../web/server.js';
 import type { Context } from './context.js';
 import { STORE_TOPIC } from './recorder.js';
 
@@ -53,7 +54,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
       const timer = setTimeout(() => cutOff.abort(), LAST_TRY_MS);
       await running;
       clearTimeout(timer);
-      server?.close();
+      await server?.close();
     },
   };
 }
@@ -83,15 +84,22 @@ async function follow(follower: Follower, context: Context, stopping: AbortSigna
 }
 
 /** A port that is taken costs the API, not the readings. */
-async function serve(context: Context, status: () => Status): Promise<{ close(): void } | undefined> {
+async function serve(context: Context, status: () => Status): Promise<Server | undefined> {
   const { settings, problems, log } = context;
   const { listen, token_file } = settings.http;
   if (listen === 'off') return undefined;
   const { startServer } = await import('../web/server.js');
   try {
     const isStoring = (): boolean => !problems.has(STORE_TOPIC);
-    const server = await startServer({ listen, tokenFile: token_file, paceMs: context.paceMs, status, isStoring });
-    log.info(`serving ${server.url}api/v1/status`);
+    const server = await startServer({
+      listen,
+      tokenFile: token_file,
+      stateDir: settings.state_dir,
+      paceMs: context.paceMs,
+      status,
+      isStoring,
+    });
+    log.info(`serving ${server.url}`);
     return server;
   } catch (error) {
     if (error instanceof InputError) throw error;

@@ -59,7 +59,12 @@ export class Sites {
       const passedOver = sites.flatMap(({ method }) => method.passedOver.map(describePassedOver));
       const method = sites[0]?.method;
       const limits = [...new Set([...passedOver, ...record.limits])];
-      return { ...record, reader: method?.reader.name, source: method && sourceOf(method), limits };
+      const file_systems = sites.map(({ volume: { mount } }) => ({
+        mount_point: mount.mountPoint,
+        type: mount.type,
+        options: mount.options,
+      }));
+      return { ...record, reader: method?.reader.name, source: method && sourceOf(method), file_systems, limits };
     });
   }
 

@@ -109,8 +109,9 @@ export class Detectors {
   }
 
   /** The kinds of slowdown for which there has been enough data, so that no finding means no slowdown. */
-  kindsJudged(): FindingKind[] {
-    const drives = [...this.state.drives.values()];
+  kindsJudged(only?: { host: string | null; drive: string | null }): FindingKind[] {
+    const onlyKey = only && driveKey(only.host ?? '', only.drive ?? '');
+    const drives = [...this.state.drives].flatMap(([key, state]) => (only && key !== onlyKey ? [] : [state]));
     const hasBaselines = drives.some(({ lasting }) => [...lasting.lanes.values()].some(isJudging));
     const judged: [FindingKind, boolean][] = [
       ['intrinsic', drives.some(({ files }) => [...files.values()].some(({ intrinsic }) => isEnoughReads(intrinsic)))],

@@ -9,7 +9,7 @@ const REGIONS = 16;
 const SLOW_RATIO = 1.08;
 /** Slow nearly every time is structural; anything less is chance (Aota and Kono). */
 const STRUCTURAL_SHARE = 0.8;
-const MIN_READS = 3;
+export const MIN_READS = 3;
 export const MAX_READS = 10;
 
 /** Median request latency in each sixteenth of a file; undefined if a sixteenth had no request. */
@@ -25,14 +25,17 @@ export function regionLatenciesUs(requests: Requests, extents: readonly Extent[]
   return regions.every(({ length }) => length) ? regions.map((latencies) => Math.round(median(latencies))) : undefined;
 }
 
+/** Each region's latency as a multiple of that of the file's fast quarter. */
+export function regionRatios(read: readonly number[]): number[] {
+  const fastUs = Math.max(1, quantileOfSorted(ascending(read), 0.25));
+  return read.map((latencyUs) => latencyUs / fastUs);
+}
+
 /** The parts of a file that are slower than the rest of it in nearly all of the given reads. */
 export function structuralRegions(reads: readonly number[][]): SlowRegion[] {
   const count = reads[0]?.length ?? 0;
   if (reads.length < MIN_READS) return [];
-  const ratios = reads.map((read) => {
-    const fastUs = Math.max(1, quantileOfSorted(ascending(read), 0.25));
-    return read.map((latencyUs) => latencyUs / fastUs);
-  });
+  const ratios = reads.map(regionRatios);
   const runs: { from: number; ratios: number[] }[] = [];
   for (let region = 0; region < count; region++) {
     const here = ratios.map((read) => read[region] ?? 1);

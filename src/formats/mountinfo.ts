@@ -19,7 +19,7 @@ export function parseMountinfo(text: string): Mount[] {
     const [, , device, , mountPoint, mountOptions] = fields;
     const [type, source, superOptions] = fields.slice(separator + 1);
     if (separator < 0 || !device || !mountPoint || !type) return [];
-    const options = [mountOptions, superOptions].filter(Boolean).join(',');
+    const options = [...new Set(`${mountOptions},${superOptions ?? ''}`.split(','))].filter(Boolean).join(',');
     return { device, mountPoint, type, source: source ?? '', options };
   });
 }

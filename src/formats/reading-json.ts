@@ -3,6 +3,7 @@ import { bucketsOf } from '../stats/histogram.js';
 
 /** A reading as `--json` and the API publish it. */
 export function readingToJson(reading: Reading): object {
-  const { latency_histogram, flags = '' } = reading;
-  return { ...withTextTimes(reading), flags, latency_histogram: latency_histogram && bucketsOf(latency_histogram) };
+  const { latency_histogram: all, extent_start_histogram: starts, flags = '' } = reading;
+  const histograms = { latency_histogram: all && bucketsOf(all), extent_start_histogram: starts && bucketsOf(starts) };
+  return { ...withTextTimes(reading), flags, ...histograms };
 }

@@ -18,6 +18,7 @@ export interface DriveRecord extends Drive, SmartHealth {
   host: string;
   reader?: string;
   source?: string;
+  file_systems?: { mount_point: string; type: string; options: string }[];
   /** What cannot be measured on this drive, and why. */
   limits: string[];
   /** The share of its latest round readings that could be judged; absent before the first. */

@@ -16,7 +16,7 @@ export interface Histogram {
 }
 
 /**
- * One measurement. The keys are the public column names, which docs/series.md defines.
+ * One measurement. The keys are the public column names, which docs/readings.md defines.
  * `time` and `written_at` are epoch milliseconds until they are written out.
  */
 export interface Reading extends Partial<Record<TextColumn, string>>, Partial<Record<NumberColumn, number>> {
@@ -24,6 +24,8 @@ export interface Reading extends Partial<Record<TextColumn, string>>, Partial<Re
   mode: Mode;
   written_at?: number;
   latency_histogram?: Histogram;
+  /** Of those requests, the ones at the start of an extent. */
+  extent_start_histogram?: Histogram;
   /** Median request latency in each equal part of the file, in file order. */
   region_latencies_us?: number[];
 }

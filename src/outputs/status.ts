@@ -17,7 +17,7 @@ export interface Status {
 export const SNAPSHOT_NOTE = 'snapshot';
 const RESOLVED_FINDINGS_SHOWN = 50;
 /** With fewer usable readings than this, silence from the detectors means nothing. */
-const MIN_USABLE_SHARE = 0.25;
+export const MIN_USABLE_SHARE = 0.25;
 
 const NEVER_RUN: Snapshot = {
   drives: [],
@@ -38,9 +38,16 @@ export function storedStatus(store: Store | undefined, running: boolean): Status
   return statusOf({ ...snapshot, health }, store);
 }
 
+/** Undefined if none of a drive's findings is active. */
+export function verdictOfFindings(findings: readonly Finding[]): DriveVerdict | undefined {
+  const active = findings.filter(({ status }) => status === 'active');
+  if (active.length === 0) return undefined;
+  return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
+}
+
 function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: readonly Finding[]): DriveVerdict {
-  const active = findings.filter((finding) => finding.status === 'active' && finding.drive === drive.drive);
-  if (active.length > 0) return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
+  const found = verdictOfFindings(findings.filter((finding) => finding.drive === drive.drive));
+  if (found) return found;
   const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
   const isUnmeasured = (file: FileRecord): boolean =>
     !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s;

@@ -2,10 +2,16 @@ import { measureExtentStarts } from '../detect/intrinsic/extent-starts.js';
 import { regionLatenciesUs } from '../detect/regions.js';
 import { type BlockEvents, DeviceEvents } from '../formats/block-events.js';
 import { type Extent, extentFinder } from '../model/extent.js';
-import type { Reading, RoundMode } from '../model/reading.js';
+import type { Histogram, Reading, RoundMode } from '../model/reading.js';
 import { Requests } from '../model/requests.js';
+import { groupBy } from '../stats/curves.js';
+import { histogramOfSorted } from '../stats/histogram.js';
 import { dynamicLayoutScore } from '../stats/layout.js';
 import { measureRequests } from '../stats/request-metrics.js';
+import { ascending } from '../stats/summary.js';
+
+/** What counts as an extent's start where none is slow. */
+const START_REQUESTS = 4;
 
 /** Requests, and the file's extents with `physicalBytes` in the same address space as theirs. */
 export interface Timings {
@@ -37,6 +43,16 @@ function evenedOut({ count, issuedUs, latencyUs, addressBytes, sizeBytes }: Requ
   return even;
 }
 
+/** The first `length` requests of each extent but the file's first, where readahead is still ramping up. */
+function startHistogram(requests: Requests, extents: readonly Extent[], length: number): Histogram | undefined {
+  const find = extentFinder(extents.slice(1), 'physicalBytes');
+  const rows = Array.from({ length: requests.count }, (_, row) => row);
+  const latenciesUs = [...groupBy(rows, (row) => find(requests.addressBytes.at(row)))].flatMap(([extent, own]) =>
+    extent && own.length > length ? own.slice(0, length).map((row) => requests.latencyUs.at(row)) : [],
+  );
+  return latenciesUs.length > 0 ? histogramOfSorted(ascending(latenciesUs)) : undefined;
+}
+
 /** The columns of a round's reading that come from its requests. */
 export function roundFigures(timings: Timings, mode: RoundMode, bytes: number): Partial<Reading> {
   const { requests, extents, isTraced } = timings;
@@ -51,6 +67,10 @@ export function roundFigures(timings: Timings, mode: RoundMode, bytes: number): 
     ...(isTraced ? {} : { overlap_imbalance_us: undefined }),
     extent_start_loss: starts?.loss,
     recovery_requests: starts?.recoveryRequests,
+    extent_start_histogram:
+      mode === 'buffered' && extents
+        ? startHistogram(requests, extents, starts?.recoveryRequests ?? START_REQUESTS)
+        : undefined,
     region_latencies_us: regionLatenciesUs(
       isTraced ? requests : evenedOut(requests),
       isTraced && extents ? extents : wholeFile,

@@ -1,4 +1,7 @@
+import type { Point } from '../model/figure.js';
 import type { Histogram } from '../model/reading.js';
+import { round } from '../model/units.js';
+import { sum } from './summary.js';
 
 /** Buckets 9% wide: fine enough to show a 25% shift in a CDF, and small enough to keep with every reading. */
 const BUCKETS_PER_DOUBLING = 8;
@@ -23,4 +26,25 @@ export function bucketsOf({ firstBucket, counts }: Histogram): { le_us: number; 
   return counts.flatMap((requests, slot) =>
     requests ? { le_us: Number((2 ** ((firstBucket + slot) / BUCKETS_PER_DOUBLING)).toPrecision(4)), requests } : [],
   );
+}
+
+/** The sum of the histograms, less those `without`. */
+export function combined(histograms: readonly Histogram[], without: readonly Histogram[] = []): Histogram {
+  const totals: number[] = [];
+  const add = ({ firstBucket, counts }: Histogram, sign: number): void => {
+    for (const [slot, count] of counts.entries())
+      totals[firstBucket + slot] = (totals[firstBucket + slot] ?? 0) + sign * count;
+  };
+  for (const histogram of histograms) add(histogram, 1);
+  for (const histogram of without) add(histogram, -1);
+  return { firstBucket: 0, counts: Array.from(totals, (count) => count ?? 0) };
+}
+
+export function cdfOfHistogram(histogram: Histogram): Point[] {
+  const total = sum(histogram.counts);
+  let below = 0;
+  return bucketsOf(histogram).map(({ le_us, requests }) => {
+    below += requests;
+    return [le_us, round(below / total, 5)];
+  });
 }

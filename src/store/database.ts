@@ -71,6 +71,11 @@ export function openReadOnly(path: string, migrations: readonly string[] = MIGRA
   }
 }
 
+/** Skips the checks, which open the file by themselves: closing it would drop this process's locks on it. */
+export function openAgain(path: string): Database {
+  return new Sqlite(path, { readonly: true, timeout: BUSY_TIMEOUT_MS });
+}
+
 /** Creates the database, or brings it to the current format version in one transaction. */
 export function openForWriting(path: string, migrations: readonly string[] = MIGRATIONS): Database {
   if (existsSync(path)) openReadOnly(path, migrations).close();

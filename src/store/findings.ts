@@ -1,5 +1,7 @@
 import type { Episode, Finding } from '../model/finding.js';
 import type { Database } from './database.js';
+import { conditionsOf } from './filter.js';
+import type { Period, Subject } from './history.js';
 
 export interface StoredFinding {
   /** Rises with every change to any finding, so that an output can follow with a cursor. */
@@ -11,6 +13,10 @@ export interface StoredFinding {
 export interface StoredEpisode extends Episode {
   id: number;
 }
+
+export type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
+
+const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
 export class FindingTable {
   readonly #database: Database;
@@ -49,6 +55,13 @@ export class FindingTable {
     return [...this.active(), ...resolved.map(({ finding }) => finding)];
   }
 
+  /** Those that match and were raised after the finding `afterId`, in the order in which they were raised. */
+  matching(filter: FindingFilter, afterId = '', limit = -1): Finding[] {
+    const after = 'rowid > coalesce((SELECT rowid FROM findings WHERE id = :afterId), 0)';
+    const condition = `${conditionsOf(filter, [...FILTER_KEYS])} AND ${after} ORDER BY rowid LIMIT :limit`;
+    return this.#select(condition, { ...filter, afterId, limit }).map(({ finding }) => finding);
+  }
+
   changedAfter(revision: number, limit: number): StoredFinding[] {
     return this.#select('revision > ? ORDER BY revision LIMIT ?', revision, limit);
   }
@@ -61,6 +74,12 @@ export class FindingTable {
     const sql = `SELECT rowid AS id, host, drive, start_ms AS startMs, duration_ms AS durationMs, loss
       FROM episodes WHERE rowid > ? ORDER BY rowid LIMIT ?`;
     return this.#database.prepare<number[], StoredEpisode>(sql).all(id, limit);
+  }
+
+  episodesOf({ host, drive }: Subject, { fromMs, toMs }: Period): Episode[] {
+    const sql = `SELECT host, drive, start_ms AS startMs, duration_ms AS durationMs, loss FROM episodes
+      WHERE host = ? AND drive = ? AND start_ms + duration_ms >= ? AND start_ms <= ? ORDER BY start_ms`;
+    return this.#database.prepare<unknown[], Episode>(sql).all(host ?? '', drive ?? '', fromMs, toMs);
   }
 
   #select(condition: string, ...values: unknown[]): StoredFinding[] {

@@ -1,6 +1,8 @@
 import type { Statement } from 'better-sqlite3';
 import { NUMBER_COLUMNS, type Reading } from '../model/reading.js';
+import { thinned } from '../stats/curves.js';
 import type { Database } from './database.js';
+import { conditionsOf, type ReadingFilter } from './filter.js';
 
 export interface StoredReading {
   id: number;
@@ -27,7 +29,7 @@ const PLAIN_COLUMNS = [
   'flags',
   'error',
 ] as const;
-const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us'] as const;
+const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_histogram'] as const;
 const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
 const PAGE_READINGS = 2000;
 
@@ -54,8 +56,41 @@ export class ReadingTable {
 
   /** Up to `limit` readings that were stored after the one with this id. */
   after(id: number, limit = PAGE_READINGS): StoredReading[] {
+    return this.#decode(this.#select.all(id, limit));
+  }
+
+  /** Those that match, in the order in which they were stored. */
+  matching(filter: ReadingFilter, afterId = 0, limit = -1): StoredReading[] {
+    return this.#withIds(this.#ids(filter, afterId, limit));
+  }
+
+  /** At most `limit` of those that match, evenly spread. */
+  sample(filter: ReadingFilter, limit: number): Reading[] {
+    return this.#withIds(thinned(this.#ids(filter, 0, -1), limit)).map(({ reading }) => reading);
+  }
+
+  #ids(filter: ReadingFilter, afterId: number, limit: number): number[] {
+    const { fromMs = Number.MIN_SAFE_INTEGER, toMs = Number.MAX_SAFE_INTEGER } = filter;
+    // A page of everything is quickest straight from the table, and any narrower one from the index.
+    const isNarrowed = Object.values(filter).some((value) => value !== undefined);
+    const sql = `SELECT id FROM readings ${isNarrowed ? 'INDEXED BY readings_by_context' : 'NOT INDEXED'}
+      WHERE context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)})
+        AND time BETWEEN :fromMs AND :toMs AND id > :afterId
+      ORDER BY id LIMIT :limit`;
+    return this.#database
+      .prepare<object, number>(sql)
+      .pluck()
+      .all({ ...filter, fromMs, toMs, afterId, limit });
+  }
+
+  #withIds(ids: readonly number[]): StoredReading[] {
+    const sql = `SELECT ${COLUMNS}, context_id, id FROM readings WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id`;
+    return this.#decode(this.#database.prepare<[string], unknown[]>(sql).raw().all(JSON.stringify(ids)));
+  }
+
+  #decode(rows: unknown[][]): StoredReading[] {
     const contexts = new Map<number, Record<string, unknown>>();
-    return this.#select.all(id, limit).map((row) => {
+    return rows.map((row) => {
       const contextId = row[COLUMNS.length] as number;
       if (!contexts.has(contextId)) contexts.set(contextId, JSON.parse(this.#selectContext.get(contextId) ?? '{}'));
       // Adding keys to a spread copy is several times slower in V8.

@@ -6,6 +6,7 @@ export const MIGRATIONS: readonly string[] = [
   `
   -- The columns that stay the same over many readings, as JSON, stored once.
   CREATE TABLE contexts (id INTEGER PRIMARY KEY, json TEXT NOT NULL UNIQUE);
+  CREATE INDEX contexts_by_drive ON contexts (json ->> 'drive');
 
   -- Ids are never reused, because cursors point at them.
   CREATE TABLE readings (
@@ -16,8 +17,13 @@ export const MIGRATIONS: readonly string[] = [
     foreign_bytes INTEGER, drive_written_bytes INTEGER, temperature_c REAL, bytes INTEGER,
     wall_throughput_mb_per_s REAL, requests_in_flight REAL, request_size_bytes INTEGER, overlap_imbalance_us REAL,
     dynamic_layout_score REAL, extents INTEGER, extent_start_loss REAL, recovery_requests INTEGER,
-    baseline_mb_per_s REAL, flags TEXT, error TEXT, latency_histogram TEXT, region_latencies_us TEXT
+    baseline_mb_per_s REAL, flags TEXT, error TEXT, latency_histogram TEXT, region_latencies_us TEXT,
+    extent_start_histogram TEXT
   );
+
+  -- It holds all that a timeline needs, since one drive's readings lie scattered among the others'.
+  CREATE INDEX readings_by_context
+  ON readings (context_id, time, throughput_mb_per_s, latency_p99_us, temperature_c, flags);
 
   CREATE TABLE rollups (
     context_id INTEGER NOT NULL REFERENCES contexts, hour INTEGER NOT NULL, readings INTEGER NOT NULL,

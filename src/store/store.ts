@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { DETECTOR_STATE_VERSION, type DetectorState } from '../detect/detectors.js';
 import { causeOf, codeOf } from '../model/errors.js';
-import { checkIntegrity, type Database, openForWriting, openReadOnly, versionOf } from './database.js';
+import { checkIntegrity, type Database, openAgain, openForWriting, openReadOnly, versionOf } from './database.js';
 import { FindingTable } from './findings.js';
+import { History } from './history.js';
 import { ReadingTable } from './readings.js';
 import { RollupTable } from './rollups.js';
 
@@ -23,6 +24,7 @@ export class Store {
   readonly readings: ReadingTable;
   readonly findings: FindingTable;
   readonly rollups: RollupTable;
+  readonly history: History;
   readonly #database: Database;
 
   private constructor(database: Database) {
@@ -30,10 +32,21 @@ export class Store {
     this.readings = new ReadingTable(database);
     this.findings = new FindingTable(database);
     this.rollups = new RollupTable(database);
+    this.history = new History(database);
   }
 
   static forWriting(stateDir: string): Store {
     return new Store(openForWriting(databasePath(stateDir)));
+  }
+
+  /** For a history that is only to be looked at. SQLite spills it to a temporary file that has no name. */
+  static temporary(): Store {
+    return new Store(openForWriting(''));
+  }
+
+  /** A reader for another thread of the process that writes. */
+  static forThread(stateDir: string): Store {
+    return new Store(openAgain(databasePath(stateDir)));
   }
 
   /** Undefined if nothing has been stored in this folder yet. */

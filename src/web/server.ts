@@ -6,35 +6,65 @@ import type { ListenAddress } from '../config/settings.js';
 import { InputError, messageOf } from '../model/errors.js';
 import type { Status } from '../outputs/status.js';
 import { guard } from './guard.js';
+import { ASSET_NAMES, readAsset, securityPolicy } from './html/assets.js';
+import { QueryThread } from './query-thread.js';
 
 export interface ServerOptions {
   listen: ListenAddress;
   tokenFile: string | undefined;
+  stateDir: string;
   paceMs: number;
   status(): Status;
   isStoring(): boolean;
 }
 
-export async function startServer(options: ServerOptions): Promise<{ url: string; close(): void }> {
+export interface Server {
+  url: string;
+  close(): Promise<void>;
+}
+
+const HEADERS = {
+  'Cache-Control': 'no-store',
+  'Content-Security-Policy': `${securityPolicy("'self'", "'self'")}; connect-src 'self'; frame-ancestors 'none'`,
+  'Referrer-Policy': 'no-referrer',
+  'X-Content-Type-Options': 'nosniff',
+};
+
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const queries = new QueryThread(options.stateDir);
   const { host, port } = options.listen;
-  const server = createApp(options).listen(port, host);
+  const server = createApp(options, queries).listen(port, host);
   await once(server, 'listening');
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/`,
-    close(): void {
+    close(): Promise<void> {
       server.close();
       server.closeAllConnections();
+      return queries.close();
     },
   };
 }
 
-function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions): Express {
+function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions, queries: QueryThread): Express {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((_request, response, next) => {
-    response.set({ 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' });
+    response.set(HEADERS);
     next();
   });
   app.use(guard(readSecret('http-token', tokenFile)));
+  app.use((request, response, next) => {
+    if (request.method === 'GET' || request.method === 'HEAD') next();
+    else response.status(405).set('Allow', 'GET, HEAD').json({ error: 'every route is read-only' });
+  });
+  app.get('/', async ({ query }, response) => {
+    const { code, body } = await queries.ask({ route: 'page', query, status: status() });
+    response.status(code).type('html').send(body);
+  });
+  for (const name of ASSET_NAMES) {
+    app.get(`/assets/${name}`, (_request, response) => {
+      response.type(name).send(readAsset(name));
+    });
+  }
   // About the monitor and not the drives: a slow drive is no reason to restart it.
   app.get('/healthz', (_request, response) => {
     const { health } = status();
@@ -48,8 +78,16 @@ function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions): Exp
   app.get('/api/v1/status', (_request, response) => {
     response.json(status());
   });
+  for (const route of ['findings', 'readings'] as const) {
+    app.get(`/api/v1/${route}`, async ({ query }, response) => {
+      const { code, body } = await queries.ask({ route, query });
+      response.status(code).type('json').send(body);
+    });
+  }
   app.use((_request, response) => {
-    response.status(404).json({ error: 'no such route; try /api/v1/status' });
+    response.status(404).json({
+      error: 'no such route; there are /, /healthz, /metrics, and status, findings and readings under /api/v1',
+    });
   });
   app.use(onError);
   return app;

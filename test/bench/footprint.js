@@ -1,6 +1,6 @@
 // The real daemon on loop devices. It needs root.
 //   node test/bench/footprint.js idle DRIVES   memory and CPU at the default schedule
-//   node test/bench/footprint.js soak          memory and descriptors over 100,000 readings
+//   node test/bench/footprint.js soak          memory, descriptors and start-up time over 100,000 readings
 //   node test/bench/footprint.js foreground    what a round and the pulses cost another program, on the lab drive
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -74,14 +74,33 @@ async function idle(dir, drives) {
 
 async function soak(dir) {
   mkdirSync(`${dir}/data`);
-  const daemon = await startDaemon(dir, {
+  const settings = {
     watch: [{ dir: `${dir}/data`, files: 4, file_size: '1MiB' }],
     schedule: { rounds: '20s', pulse: '1ms' },
-  });
+  };
+  const daemon = await startDaemon(dir, settings);
+  // Of a second daemon, on a copy of the state as a crash would leave it.
+  const startUpMs = async (home) => {
+    mkdirSync(home);
+    daemon.child.kill('SIGSTOP');
+    run('cp', '-r', `${dir}/state`, home);
+    daemon.child.kill('SIGCONT');
+    const startMs = performance.now();
+    const second = await startDaemon(home, { ...settings, watch: [{ dir: home, files: 0, file_size: '1MiB' }] });
+    while (!second.output.stderr.includes('serving')) await sleep(5);
+    const tookMs = Math.round(performance.now() - startMs);
+    await second.stop();
+    return tookMs;
+  };
   const rows = [];
   for (const readings of [10_000, 25_000, 50_000, 75_000, 100_000]) {
     await until('readings', async () => (await daemon.readings()) >= readings, 3_600_000);
-    rows.push({ readings, MiB: daemon.mib('VmRSS'), descriptors: daemon.descriptors() });
+    rows.push({
+      readings,
+      MiB: daemon.mib('VmRSS'),
+      descriptors: daemon.descriptors(),
+      'start-up ms': await startUpMs(`${dir}/copy-${readings}`),
+    });
   }
   await daemon.stop();
   console.table(rows);

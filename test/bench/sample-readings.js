@@ -50,6 +50,7 @@ export function readingsAt(tick, startMs, subject, random) {
         firstBucket: 70,
         counts: Array.from({ length: 28 }, (_, slot) => Math.round(around(400) / (1 + (slot - 8) ** 2))),
       },
+      extent_start_histogram: index % 2 ? undefined : { firstBucket: 76, counts: [1, 2, 3, 0, 1, 0, 0, 1] },
       region_latencies_us: Array.from({ length: 16 }, () => Math.round(around(1000))),
     });
   }

@@ -63,8 +63,7 @@ export function rounds(random, { days, effect = () => ({}), files = [...AGING, '
 }
 
 /** A pulse every 20 s or so. In an episode, one request in 25 stalls. `effect` is as for rounds, with `stalls`. */
-export function pulses(random, { days, episodes, effect = () => ({}) }) {
-  const speed = random.between(400, 2500);
+export function pulses(random, { days, episodes, effect = () => ({}), speed = random.between(400, 2500) }) {
   const readings = [];
   for (let t = 0; t < days * DAY; t += Math.round(random.between(16_000, 24_000))) {
     const { skip, stalls: forced, ...columns } = effect({ t }) ?? {};

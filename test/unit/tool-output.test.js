@@ -49,7 +49,7 @@ describe('mountinfo', () => {
           mountPoint: `/${name}`,
           type: 'btrfs',
           source: '/dev/sdb1',
-          options: 'rw,noatime,rw,ssd',
+          options: 'rw,noatime,ssd',
         });
       }),
     );

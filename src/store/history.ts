@@ -1,0 +1,76 @@
+import type { Mode } from '../model/reading.js';
+import { HOUR_MS } from '../model/units.js';
+import type { Database } from './database.js';
+import { conditionsOf, type ReadingFilter } from './filter.js';
+
+/** The usable readings of one file and mode in one stretch of time. */
+export interface Bucket {
+  file: string | null;
+  mode: Mode;
+  time: number;
+  meanMbPerS: number;
+  minMbPerS: number;
+  /** Null where the readings have been rolled up. */
+  meanP99Us: number | null;
+  maxP99Us: number | null;
+  maxTemperatureC: number | null;
+}
+
+export interface Subject {
+  host: string | null;
+  drive: string | null;
+}
+
+export interface Period {
+  fromMs: number;
+  toMs: number;
+}
+
+const BUCKETS = 400;
+
+/** Summaries of the stored history for charts. Each is answered from an index alone. */
+export class History {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  subjects(): Subject[] {
+    const sql = "SELECT DISTINCT json ->> 'host' AS host, json ->> 'drive' AS drive FROM contexts ORDER BY 1, 2";
+    return this.#database.prepare<[], Subject>(sql).all();
+  }
+
+  /** From the first reading to the last; undefined if there is none. */
+  period(filter: ReadingFilter): Period | undefined {
+    const edge = (of: string): string => `${of}((SELECT ${of}(time) FROM readings WHERE context_id = contexts.id))`;
+    const sql = `SELECT ${edge('min')} AS fromMs, ${edge('max')} AS toMs FROM contexts WHERE ${conditionsOf(filter)}`;
+    const period = this.#database.prepare<ReadingFilter, Period>(sql).get(filter);
+    return period?.fromMs === null ? undefined : period;
+  }
+
+  /** A few hundred buckets for each file and mode, in time order, with the hourly summaries of what was rolled up. */
+  timeline(filter: ReadingFilter & Period): Bucket[] {
+    const widthMs = Math.max(1, Math.ceil((filter.toMs - filter.fromMs) / BUCKETS));
+    const within = `context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)})`;
+    const sql = `
+      SELECT json ->> 'file' AS file, json ->> 'mode' AS mode, sum(times) / sum(readings) AS time,
+        sum(total) / sum(readings) AS meanMbPerS, min(low) AS minMbPerS, nullif(max(p99), 0) AS maxP99Us,
+        avg(usual_p99) AS meanP99Us, max(heat) AS maxTemperatureC
+      FROM (
+        SELECT context_id, time / ${widthMs} AS bucket, total(time) AS times, count(*) AS readings,
+          total(throughput_mb_per_s) AS total, min(throughput_mb_per_s) AS low, max(latency_p99_us) AS p99,
+          avg(nullif(latency_p99_us, 0)) AS usual_p99, max(temperature_c) AS heat
+        FROM readings INDEXED BY readings_by_context
+        WHERE ${within} AND time BETWEEN :fromMs AND :toMs AND throughput_mb_per_s IS NOT NULL
+          AND (flags IS NULL OR (flags NOT LIKE '%cached%' AND flags NOT LIKE '%events-dropped%'))
+        GROUP BY context_id, bucket
+        UNION ALL
+        SELECT context_id, hour / ${widthMs}, total((hour + ${HOUR_MS / 2}) * readings), sum(readings),
+          total(throughput_sum), min(throughput_min), max(latency_p99_max), NULL, max(temperature_max)
+        FROM rollups WHERE +${within} AND hour BETWEEN :fromMs AND :toMs GROUP BY 1, 2
+      ) JOIN contexts ON contexts.id = context_id
+      GROUP BY file, mode, bucket ORDER BY time`;
+    return this.#database.prepare<ReadingFilter, Bucket>(sql).all(filter);
+  }
+}

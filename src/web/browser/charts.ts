@@ -1,0 +1,235 @@
+import type Plot from 'uplot';
+import type { Chart, Point, Series } from '../../model/figure.js';
+import { axisOf, formatValue, scaleOf } from './axes.js';
+
+declare const uPlot: typeof Plot;
+
+interface Look {
+  colour: string;
+  dash: number[];
+  symbol: string;
+}
+
+/** Series differ by dash and symbol as well as by colour. */
+const DASHES = [[], [7, 4], [2, 3], [9, 3, 2, 3]];
+const SYMBOLS = ['●', '▲', '■', '◆'];
+/** A line with no more points than this shows each of them. */
+const FEW_POINTS = 12;
+
+const plots = new Map<HTMLElement, Plot>();
+let onZoom: ((fromMs: number, toMs: number, chart: HTMLElement) => void) | undefined;
+
+function cssValue(name: string): string {
+  return getComputedStyle(document.documentElement).getPropertyValue(name);
+}
+
+function element(tag: string, className: string, ...children: (Node | string)[]): HTMLElement {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+function looksOf(series: readonly Series[]): Look[] {
+  const named = series.filter(({ style }) => style !== 'backdrop');
+  return series.map((each) => {
+    const at = named.indexOf(each) % DASHES.length;
+    return {
+      colour: cssValue(at < 0 ? '--backdrop' : `--series-${at}`),
+      dash: DASHES[at] ?? [],
+      symbol: SYMBOLS[at] ?? '•',
+    };
+  });
+}
+
+function keyOf({ name, style }: Series, { colour, dash, symbol }: Look): HTMLElement {
+  const sample = Object.assign(document.createElement('canvas'), { width: 48, height: 24 });
+  const pen = sample.getContext('2d') as CanvasRenderingContext2D;
+  pen.scale(2, 2);
+  Object.assign(pen, {
+    strokeStyle: colour,
+    fillStyle: colour,
+    lineWidth: style === 'line' ? 2 : 1,
+    textAlign: 'center',
+  });
+  pen.setLineDash(dash);
+  if (style === 'points') pen.fillText(symbol, 12, 10);
+  else pen.stroke(new Path2D('M0 6H24'));
+  return element('li', '', sample, name);
+}
+
+function legendOf({ series, bands }: Chart, looks: readonly Look[]): HTMLElement {
+  const keys = new Map(series.map((each, at) => [each.name, keyOf(each, looks[at] as Look)]));
+  return element(
+    'ul',
+    'legend',
+    ...keys.values(),
+    ...(bands ? [element('li', '', element('i', 'band'), bands.label)] : []),
+  );
+}
+
+/** uPlot has one y for each x, so points that share an x are moved apart by less than can be seen. */
+function columnsOf(points: readonly Point[]): Plot.AlignedData {
+  let last = Number.NEGATIVE_INFINITY;
+  const xs = points.map(([x]) => {
+    last = x > last ? x : last + (Math.abs(last) || 1) * 1e-12;
+    return last;
+  });
+  return [xs, points.map(([, y]) => y)];
+}
+
+/** Draws within the plotting area, in CSS pixels. */
+function paint(plot: Plot, draw: (pen: CanvasRenderingContext2D, heightPx: number) => void): void {
+  const { ctx, bbox } = plot;
+  const ratio = devicePixelRatio;
+  ctx.save();
+  ctx.translate(bbox.left, bbox.top);
+  ctx.scale(ratio, ratio);
+  ctx.beginPath();
+  ctx.rect(0, -6, bbox.width / ratio + 4, bbox.height / ratio + 12);
+  ctx.clip();
+  Object.assign(ctx, { font: '11px system-ui, sans-serif', textAlign: 'center', textBaseline: 'middle', lineWidth: 1 });
+  draw(ctx, bbox.height / ratio);
+  ctx.restore();
+}
+
+function paintBands(plot: Plot, { bands }: Chart): void {
+  paint(plot, (pen, heightPx) => {
+    pen.fillStyle = cssValue('--band');
+    for (const [from, to] of bands?.spans ?? []) {
+      const leftPx = plot.valToPos(from, 'x');
+      pen.fillRect(leftPx, 0, Math.max(1, plot.valToPos(to, 'x') - leftPx), heightPx);
+    }
+  });
+}
+
+function paintSymbolsAndMarks(plot: Plot, { y: upright, series, marks = [] }: Chart, looks: readonly Look[]): void {
+  paint(plot, (pen, heightPx) => {
+    for (const [at, { style, points }] of series.entries()) {
+      const { colour, symbol } = looks[at] as Look;
+      Object.assign(pen, { fillStyle: colour, globalAlpha: points.length > 100 ? 0.5 : 1 });
+      for (const [index, [x, y]] of points.entries()) {
+        const isAlone = typeof points[index - 1]?.[1] !== 'number' && typeof points[index + 1]?.[1] !== 'number';
+        const isShown =
+          style === 'points' || (points.length <= FEW_POINTS && upright.key !== 'cumulative_fraction') || isAlone;
+        if (y !== null && isShown) pen.fillText(symbol, plot.valToPos(x, 'x'), plot.valToPos(y, 'y'));
+      }
+    }
+    Object.assign(pen, {
+      fillStyle: cssValue('--text'),
+      strokeStyle: cssValue('--text'),
+      globalAlpha: 1,
+      textAlign: 'right',
+    });
+    pen.setLineDash([3, 3]);
+    let freeFromPx = Number.NEGATIVE_INFINITY;
+    for (const { x, label } of marks.toSorted((a, b) => a.x - b.x)) {
+      const atPx = plot.valToPos(x, 'x');
+      pen.stroke(new Path2D(`M${atPx} 0V${heightPx}`));
+      if (atPx - pen.measureText(label).width > freeFromPx) pen.fillText(label, atPx - 4, heightPx - 10);
+      freeFromPx = atPx + 8;
+    }
+  });
+}
+
+/** The values nearest to x: those of the named series, or of one grey line if there is no other. */
+function readOut({ x, y, series }: Chart, at: number): string {
+  const named = series.filter(({ style }) => style !== 'backdrop');
+  const values = (named.length > 0 ? named : series.slice(0, 1)).map(({ name, points }) => {
+    const [, value] = points.reduce((best, point) => (Math.abs(point[0] - at) < Math.abs(best[0] - at) ? point : best));
+    return `${named.length > 0 ? name : 'one of them'} ${value === null ? '–' : formatValue(y, value)}`;
+  });
+  return `${formatValue(x, at)}: ${values.join(' · ')}`;
+}
+
+function optionsOf(chart: Chart, looks: readonly Look[], host: HTMLElement, output: HTMLElement): Plot.Options {
+  const colours = { text: cssValue('--quiet'), grid: cssValue('--grid') };
+  const isTimeline = chart.x.scale === 'time';
+  const showValues = (plot: Plot): void => {
+    const x = plot.data[0][plot.cursor.idx ?? -1];
+    output.textContent = x === undefined ? '' : readOut(chart, x);
+  };
+  const zoom = (plot: Plot): void => {
+    const { left, width } = plot.select;
+    if (width > 4) onZoom?.(plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x'), host);
+  };
+  return {
+    width: host.clientWidth,
+    height: Number.parseInt(getComputedStyle(host).getPropertyValue('--chart-height'), 10),
+    ms: 1,
+    tzDate: (ms) => uPlot.tzDate(new Date(ms), 'Etc/UTC'),
+    padding: [10, 18, 0, 0],
+    legend: { show: false },
+    cursor: { y: false, points: { show: false }, drag: { x: isTimeline, setScale: !onZoom } },
+    scales: {
+      x: { ...scaleOf(chart.x, false), min: chart.range?.[0], max: chart.range?.[1] },
+      y: scaleOf(chart.y, true),
+    },
+    axes: [axisOf(chart.x, false, colours), axisOf(chart.y, true, colours)],
+    series: [
+      {},
+      ...chart.series.map(({ style }, at) => ({
+        stroke: looks[at]?.colour,
+        dash: looks[at]?.dash.map((length) => length * devicePixelRatio),
+        width: { line: 1.75, backdrop: 1, points: 0 }[style],
+        points: { show: false },
+      })),
+    ],
+    hooks: {
+      drawClear: [(plot) => paintBands(plot, chart)],
+      draw: [(plot) => paintSymbolsAndMarks(plot, chart, looks)],
+      setCursor: [showValues],
+      setSelect: [zoom],
+    },
+  };
+}
+
+function moveCursor(plot: Plot, event: KeyboardEvent): void {
+  const [xs] = plot.data;
+  const step = { ArrowLeft: -1, ArrowRight: 1, Home: -xs.length, End: xs.length }[event.key];
+  if (!step || event.altKey) return;
+  event.preventDefault();
+  const from = plot.cursor.idx ?? (step > 0 ? -1 : xs.length);
+  const index = Math.min(xs.length - 1, Math.max(0, from + step * Math.ceil(xs.length / 100)));
+  plot.setCursor({ left: Math.max(0, plot.valToPos(xs[index] ?? 0, 'x')), top: 1 });
+}
+
+function draw(host: HTMLElement): void {
+  const data = host.querySelector('script') as HTMLScriptElement;
+  const chart: Chart = JSON.parse(data.text);
+  // What is drawn later lies on top.
+  chart.series.sort((a, b) => Number(b.style === 'backdrop') - Number(a.style === 'backdrop'));
+  const looks = looksOf(chart.series);
+  const output = element('output', 'quiet');
+  plots.get(host)?.destroy();
+  host.replaceChildren(data);
+  const plot = new uPlot(
+    optionsOf(chart, looks, host, output),
+    uPlot.join(chart.series.map(({ points }) => columnsOf(points))),
+    host,
+  );
+  host.append(legendOf(chart, looks), output);
+  host.onkeydown = (event): void => moveCursor(plot, event);
+  plots.set(host, plot);
+}
+
+/** Draws the charts that are new. With `zoomTo`, dragging across a timeline calls that in place of zooming by itself. */
+export function drawCharts(zoomTo?: typeof onZoom): void {
+  onZoom = zoomTo;
+  for (const [host, plot] of plots) if (!host.isConnected && plots.delete(host)) plot.destroy();
+  for (const host of document.querySelectorAll<HTMLElement>('.chart')) if (!plots.has(host)) draw(host);
+}
+
+function redraw(isPrinting = false): void {
+  document.documentElement.classList.toggle('printing', isPrinting);
+  for (const host of plots.keys()) draw(host);
+}
+
+new ResizeObserver(() => {
+  for (const [host, plot] of plots)
+    if (plot.width !== host.clientWidth) plot.setSize({ width: host.clientWidth, height: plot.height });
+}).observe(document.documentElement);
+matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () =>
+  redraw(document.documentElement.classList.contains('printing')),
+);
+addEventListener('beforeprint', () => redraw(true));
+addEventListener('afterprint', () => redraw());

@@ -1,0 +1,84 @@
+import { drawCharts } from './charts.js';
+
+const REFRESH_MS = 5000;
+/** A view that is slow to make is asked for less often, so that an open tab never keeps the monitor busy. */
+const PAUSE_PER_WORK = 100;
+const TIMEOUT_MS = 20_000;
+const FOCUSABLE = 'a, [tabindex]';
+
+const main = document.querySelector('main') as HTMLElement;
+const offline = document.getElementById('offline') as HTMLElement;
+/** Each part as the server sent it, before charts were drawn in it. */
+const sent = new WeakMap<Element, string>([...main.children].map((part) => [part, part.outerHTML]));
+let timer: number | undefined;
+
+/** Replaces the parts that have changed, and keeps the focus and the sideways scrolling where they were. */
+function show(fresh: Document): void {
+  const focusAt = [...main.querySelectorAll(FOCUSABLE)].indexOf(document.activeElement as Element);
+  const scrolledPx = [...main.querySelectorAll('.scroll')].map(({ scrollLeft }) => scrollLeft);
+  const { scrollY } = window;
+  const parts = [...(fresh.querySelector('main')?.children ?? [])];
+  for (const [at, part] of parts.entries()) {
+    const shown = main.children[at];
+    sent.set(part, part.outerHTML);
+    if (!shown) main.append(part);
+    else if (sent.get(shown) !== sent.get(part)) shown.replaceWith(part);
+  }
+  for (const extra of [...main.children].slice(parts.length)) extra.remove();
+  document.title = fresh.title;
+  drawCharts(zoomTo);
+  for (const [at, table] of main.querySelectorAll('.scroll').entries()) table.scrollLeft = scrolledPx[at] ?? 0;
+  main.querySelectorAll<HTMLElement>(FOCUSABLE)[focusAt]?.focus({ preventScroll: true });
+  scrollTo({ top: scrollY });
+}
+
+async function load(): Promise<void> {
+  const [{ origin, pathname, search }, startMs] = [location, performance.now()];
+  try {
+    const reply = await fetch(origin + pathname + search, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const fresh = new DOMParser().parseFromString(await reply.text(), 'text/html');
+    offline.hidden = fresh.querySelector('main') !== null;
+    if (offline.hidden && search === location.search) show(fresh);
+  } catch {
+    offline.hidden = false;
+  }
+  refreshIn(
+    offline.hidden ? Math.max(REFRESH_MS, PAUSE_PER_WORK * Math.min(600, performance.now() - startMs)) : REFRESH_MS,
+  );
+}
+
+/** A refresh would take away what someone is selecting, dragging across or reading off a chart. */
+function isInUse(): boolean {
+  return getSelection()?.isCollapsed === false || main.querySelector('.chart:active, .chart:focus-visible') !== null;
+}
+
+function refreshIn(ms: number): void {
+  clearTimeout(timer);
+  timer = setTimeout(() => (document.hidden || isInUse() ? refreshIn(REFRESH_MS / 5) : load()), ms);
+}
+
+function go(address: string): void {
+  history.pushState(null, '', address);
+  void load();
+}
+
+function zoomTo(fromMs: number, toMs: number, chart: HTMLElement): void {
+  // A chart on the overview leads to its drive.
+  const drive = chart.closest('.drive')?.querySelector('a');
+  const query = new URLSearchParams((drive ?? location).search);
+  query.delete('last');
+  query.set('from', new Date(fromMs).toISOString());
+  query.set('to', new Date(toMs).toISOString());
+  go(`?${query}`);
+}
+
+main.addEventListener('click', (event) => {
+  const link = (event.target as Element).closest<HTMLAnchorElement>('.period a');
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  go(link.search);
+});
+addEventListener('popstate', load);
+
+drawCharts(zoomTo);
+refreshIn(REFRESH_MS);

@@ -1,0 +1,55 @@
+import { MAX_READS, MIN_READS, regionRatios, structuralRegions } from '../../detect/regions.js';
+import type { Figure, RichCell } from '../../model/figure.js';
+import type { Reading } from '../../model/reading.js';
+import { groupBy } from '../../stats/curves.js';
+import { median } from '../../stats/summary.js';
+import { shortName } from './timeline.js';
+
+const HEAT_RATIOS = [1.08, 1.25, 2];
+
+/** The latest reads of the data that the file holds now: buffered ones, unless it is read only direct. */
+function latestReads(readings: readonly Reading[]): number[][] {
+  const current = readings.filter(({ written_at }) => written_at === readings.at(-1)?.written_at);
+  const mode = current.some((reading) => reading.mode === 'buffered') ? 'buffered' : 'direct';
+  return current
+    .filter((reading) => reading.mode === mode)
+    .slice(-MAX_READS)
+    .map((reading) => reading.region_latencies_us ?? []);
+}
+
+function cellsOf(reads: readonly number[][]): RichCell[] {
+  const structural = structuralRegions(reads);
+  const ratios = reads.map(regionRatios);
+  return (ratios[0] ?? []).map((_, region, { length }) => {
+    const ratio = median(ratios.map((read) => read[region] ?? 1));
+    const isStructural = structural.some(
+      (run) => run.from_fraction <= region / length && region / length < run.to_fraction,
+    );
+    return {
+      text: `${ratio.toFixed(1)}${isStructural ? '*' : ''}`,
+      heat: HEAT_RATIOS.filter((step) => ratio > step).length,
+    };
+  });
+}
+
+export function regionFigure(rounds: readonly Reading[]): Figure {
+  const byFile = groupBy(
+    rounds.filter((reading) => reading.region_latencies_us),
+    ({ file = '' }) => file,
+  );
+  const rows = [...byFile]
+    .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
+    .map(([file, readings]) => ({ file, reads: latestReads(readings) }))
+    .filter(({ reads }) => reads.length >= MIN_READS)
+    .map(({ file, reads }) => [shortName(file), ...cellsOf(reads)]);
+  const about = {
+    name: 'slow-regions',
+    title: 'Map of slow regions',
+    caption:
+      'The latency in each sixteenth of a file, as a multiple of that in its fast parts, over its latest ten reads. ' +
+      'A star marks a part that is slow nearly every time; the rest is chance.',
+    isWide: true,
+  };
+  if (!rows[0]) return { ...about, missing: `It needs ${MIN_READS} readings of a file with region_latencies_us.` };
+  return { ...about, table: { headings: rows[0].map((_, column) => (column ? String(column) : 'file')), rows } };
+}

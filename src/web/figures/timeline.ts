@@ -1,0 +1,141 @@
+import { AXES, type Chart, chartFigure, type Figure, type Series } from '../../model/figure.js';
+import type { Episode, Finding } from '../../model/finding.js';
+import type { Mode, RoundMode } from '../../model/reading.js';
+import { groupBy, pointsOf, timeLine } from '../../stats/curves.js';
+import type { Bucket, Period } from '../../store/history.js';
+
+/** One drive over one period. */
+export interface Timeline extends Period {
+  buckets: Bucket[];
+  episodes: Episode[];
+  findings: Finding[];
+}
+
+const NO_PULSES = 'There are no pulses in this period. They come every 20 s by default, unless they are switched off.';
+/** More lines than this could not be told apart by their dashes. */
+const MAX_NAMED_FILES = 4;
+/** Bands closer together than this share of the period could not be seen apart. */
+const BAND_RESOLUTION = 1 / 2000;
+
+export function shortName(file: string): string {
+  return file.split('/').at(-1) || file;
+}
+
+function lineOf(name: string, buckets: readonly Bucket[], figureOf: (bucket: Bucket) => number | null): Series {
+  return { name, style: 'line', points: timeLine(pointsOf(buckets, (bucket) => [bucket.time, figureOf(bucket)])) };
+}
+
+function inMode({ buckets }: Timeline, mode: Mode): Bucket[] {
+  return buckets.filter((bucket) => bucket.mode === mode);
+}
+
+function overTime({ fromMs, toMs }: Period): Pick<Chart, 'x' | 'range'> {
+  return { x: AXES.time, range: [fromMs, toMs] };
+}
+
+function episodeBands({ episodes, fromMs, toMs }: Timeline): Chart['bands'] {
+  const spans: [number, number][] = [];
+  for (const { startMs, durationMs } of episodes) {
+    const last = spans.at(-1);
+    if (last && startMs - last[1] < (toMs - fromMs) * BAND_RESOLUTION) last[1] = Math.round(startMs + durationMs);
+    else spans.push([startMs, Math.round(startMs + durationMs)]);
+  }
+  return spans.length > 0 ? { label: 'episode', spans } : undefined;
+}
+
+export function onsetMarks(findings: readonly Finding[]): Chart['marks'] {
+  return findings.flatMap(({ kind, onset }) =>
+    onset && (kind === 'permanent' || kind === 'drive-wide') ? { x: Date.parse(onset), label: 'onset' } : [],
+  );
+}
+
+export function pulseFigure(timeline: Timeline): Figure {
+  const pulses = inMode(timeline, 'pulse');
+  const isSummed = pulses.some(({ meanMbPerS, minMbPerS }) => minMbPerS < 0.999 * meanMbPerS);
+  const slowest: Series = { ...lineOf('slowest', isSummed ? pulses : [], (each) => each.minMbPerS), style: 'backdrop' };
+  const series = [lineOf(isSummed ? 'mean' : 'pulse', pulses, (each) => each.meanMbPerS), slowest];
+  return chartFigure(
+    {
+      name: 'timeline',
+      title: 'Pulse throughput',
+      caption: 'Short direct reads between the rounds. A dip that keeps coming back is a temporal slowdown.',
+      missing: NO_PULSES,
+    },
+    { ...overTime(timeline), y: { ...AXES.throughput, label: 'pulse MB/s' }, series, bands: episodeBands(timeline) },
+  );
+}
+
+export function tailFigure(timeline: Timeline): Figure {
+  const pulses = inMode(timeline, 'pulse');
+  return chartFigure(
+    {
+      name: 'tail-latency',
+      title: 'Tail latency',
+      caption: 'The slowest requests of the pulses. In an episode these rise while the median hardly moves.',
+      missing: pulses.length > 0 ? 'The pulses have no latency_p99_us.' : NO_PULSES,
+    },
+    {
+      ...overTime(timeline),
+      y: AXES.latency,
+      series: [
+        lineOf('mean p99', pulses, (each) => each.meanP99Us),
+        { ...lineOf('highest', pulses, (each) => each.maxP99Us), style: 'backdrop' },
+      ],
+      bands: episodeBands(timeline),
+    },
+  );
+}
+
+export function filesFigure(timeline: Timeline, mode: RoundMode): Figure {
+  const slow = timeline.findings.filter((finding) => 'modes' in finding && finding.modes.includes(mode));
+  const named = [...new Set(slow.flatMap(({ file }) => file ?? []))].slice(0, MAX_NAMED_FILES);
+  const series = [...groupBy(inMode(timeline, mode), ({ file }) => file ?? '')].map(([file, own]): Series => {
+    const isNamed = named.includes(file);
+    const name = isNamed ? shortName(file) : named.length > 0 ? 'other files' : 'each file';
+    return { ...lineOf(name, own, (each) => each.meanMbPerS), style: isNamed ? 'line' : 'backdrop' };
+  });
+  return chartFigure(
+    {
+      name: `files-${mode}`,
+      title: `Files, read ${mode}`,
+      caption: 'One line for each file. A line that leaves the others and stays down is a permanent slowdown.',
+      missing: `No file has a usable ${mode} reading in this period.`,
+    },
+    { ...overTime(timeline), y: AXES.throughput, series, marks: onsetMarks(slow) },
+  );
+}
+
+export function temperatureFigure(timeline: Timeline): Figure {
+  const [fullest = []] = [...groupBy(timeline.buckets, ({ file, mode }) => `${mode} ${file}`).values()].sort(
+    (a, b) => b.length - a.length,
+  );
+  return chartFigure(
+    {
+      name: 'temperature',
+      title: 'Temperature',
+      caption: 'A hot drive throttles, and slows all its files together.',
+      missing: 'The drive has reported no temperature in this period.',
+    },
+    {
+      ...overTime(timeline),
+      y: AXES.temperature,
+      series: [lineOf('highest', fullest, (each) => each.maxTemperatureC)],
+    },
+  );
+}
+
+export function workloadFigure(timeline: Timeline): Figure {
+  return chartFigure(
+    {
+      name: 'workload',
+      title: 'Other programs’ I/O',
+      caption: 'What the drive did for everything but ssdwatch. Readings are slower while it is busy.',
+      missing: 'None was recorded in this period. It is sampled once a minute.',
+    },
+    {
+      ...overTime(timeline),
+      y: AXES.throughput,
+      series: [lineOf('reads and writes', inMode(timeline, 'passive'), (each) => each.meanMbPerS)],
+    },
+  );
+}

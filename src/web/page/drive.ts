@@ -1,0 +1,81 @@
+import type { Table } from '../../model/figure.js';
+import { ROUND_MODES } from '../../model/reading.js';
+import type { FileRecord } from '../../model/tracked-file.js';
+import { formatDuration, formatPercent } from '../../model/units.js';
+import { filesFigure, pulseFigure, tailFigure, temperatureFigure, workloadFigure } from '../figures/timeline.js';
+import { factsHtml, figuresHtml, section, tableHtml } from '../html/figure.js';
+import { verdictHtml } from '../html/finding.js';
+import { type Html, html } from '../html/markup.js';
+import { NotFound } from '../parameters.js';
+import { linkTo, periodControls, periodOf } from './address.js';
+import { evidenceList, reasonFor } from './overview.js';
+import { type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
+
+export function roleOf({ role, daily }: FileRecord): string {
+  return role === 'user' ? 'yours' : `${role}${daily ? ', read daily' : ''}`;
+}
+
+function fileTable({ status, nowMs }: Scene, drive: string): Table {
+  const files = status.files.filter((file) => file.drive === drive && (file.role !== 'pulse' || file.problem));
+  const rows = files.map((record) => {
+    const { file, written_at, extents, problem } = record;
+    const kinds = status.findings.flatMap((each) =>
+      each.status === 'active' && each.file === file ? `▼ ${each.kind}` : [],
+    );
+    return [
+      { text: file, link: linkTo({ drive, file }) },
+      [...kinds, problem].filter(Boolean).join('; '),
+      ...ROUND_MODES.map((mode) => record[`${mode}_mb_per_s`]).map((rate) => rate && Math.round(rate)),
+      written_at && formatDuration(Math.max(0, nowMs - Date.parse(written_at))),
+      extents,
+      roleOf(record),
+    ];
+  });
+  return { headings: ['file', 'state', 'buffered MB/s', 'direct MB/s', 'age', 'extents', 'role'], rows };
+}
+
+function aboutHtml(record: DriveStatus): Html {
+  const { wear_percent, usable_share, file_systems = [], limits } = record;
+  return html`<div class="card">${factsHtml({
+    Identity: record.drive,
+    Model: record.model,
+    Firmware: record.firmware,
+    'File system': file_systems.map(({ type, mount_point }) => `${type} on ${mount_point}`).join(', '),
+    Wear: wear_percent !== undefined && `${wear_percent}%`,
+    'Media errors': record.media_errors,
+    Reader: record.reader,
+    'Source of timings': record.source,
+    'Usable readings': usable_share !== undefined && `${formatPercent(usable_share)} of the latest`,
+    Limits: limits.length > 0 && limits.map((limit) => html`<p>${limit}</p>`),
+  })}</div>`;
+}
+
+export function driveView(scene: Scene, drive: string): View {
+  const { store, status, nowMs } = scene;
+  const address = { last: '24h', ...scene.address };
+  const record = status.drives.find((known) => known.drive === drive);
+  const stored = store.history.period({ drive });
+  if (!record && !stored) throw new NotFound(`no drive is called ${drive}`);
+  const period = periodOf(address, stored, nowMs);
+  const timeline = timelineOf(scene, drive, period);
+  const findings = timeline.findings.toReversed().sort((a, b) => a.status.localeCompare(b.status));
+  const figures = [
+    ...ROUND_MODES.map((mode) => filesFigure(timeline, mode)),
+    ...[pulseFigure, tailFigure, temperatureFigure, workloadFigure].map((figure) => figure(timeline)),
+  ];
+  const title = labelOf(scene, drive);
+  const files = fileTable(scene, drive);
+  return {
+    title,
+    trail: [],
+    parts: [
+      html`<header><div class="title"><h1>${title}</h1>${record && verdictHtml(record.verdict)}</div>
+        <p class="lead">${record ? reasonFor(record, status) : 'This drive is not being read now.'}</p></header>`,
+      periodControls(address, period, nowMs),
+      figuresHtml(figures),
+      findings.length > 0 && section('Findings', evidenceList(scene, findings)),
+      files.rows.length > 0 && section('Files', html`<div class="card">${tableHtml(files, 'Files')}</div>`),
+      record && section('About the drive', aboutHtml(record)),
+    ],
+  };
+}

@@ -1,0 +1,169 @@
+import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
+import { type Finding, REMEDIES } from '../../model/finding.js';
+import { ROUND_MODES } from '../../model/reading.js';
+import {
+  DAY_MS,
+  formatBytes,
+  formatDuration,
+  formatPercent,
+  formatTime,
+  MINUTE_MS,
+  SECOND_MS,
+  toMinute,
+} from '../../model/units.js';
+import { pointsOf, timeLine } from '../../stats/curves.js';
+import type { Period } from '../../store/history.js';
+import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
+import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
+import { episodeLatencyFigure } from '../figures/latency.js';
+import { regionFigure } from '../figures/regions.js';
+import { filesFigure, pulseFigure, shortName, tailFigure, temperatureFigure } from '../figures/timeline.js';
+import { factsHtml, figuresHtml } from '../html/figure.js';
+import { kindHtml } from '../html/finding.js';
+import { type Content, html } from '../html/markup.js';
+import { NotFound } from '../parameters.js';
+import { type Address, periodControls, periodOf } from './address.js';
+import { labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
+
+const MAX_FAILURES_SHOWN = 20;
+
+function duration(seconds: number | null): Content {
+  return seconds !== null && formatDuration(seconds * SECOND_MS);
+}
+
+function detailsOf(finding: Finding): Record<string, Content> {
+  switch (finding.kind) {
+    case 'permanent':
+      return {
+        Before: `${Math.round(finding.before_mb_per_s)} MB/s`,
+        After: `${Math.round(finding.after_mb_per_s)} MB/s`,
+        'Age at onset': duration(finding.age_at_onset_s),
+        'Direct I/O':
+          finding.hidden_by_direct_io !== null && (finding.hidden_by_direct_io ? 'hides it' : 'is slow too'),
+      };
+    case 'temporal':
+      return {
+        Episodes: finding.episodes,
+        'Each lasts': duration(finding.duration_s),
+        'They come every': finding.period_bytes
+          ? `${formatBytes(finding.period_bytes)} written`
+          : duration(finding.period_s),
+        'Next due': finding.next_at && toMinute(finding.next_at),
+      };
+    case 'intrinsic':
+      return { Recovery: `${finding.recovery_requests} requests` };
+    case 'drive-wide':
+      return {
+        'Changed with it': finding.changes.map(({ what, from, to }) => `${what} from ${from} to ${to}`).join(', '),
+      };
+    case 'slow-drive':
+      return { Latency: `${finding.latency_ratio} times that of ${finding.peers} peers` };
+    case 'unreadable':
+      return { Error: finding.error };
+  }
+}
+
+function peersFigure(scene: Scene, drive: string, period: Period, mode: 'passive' | 'direct'): Figure {
+  const { model } = scene.status.drives.find((known) => known.drive === drive) ?? {};
+  const series = scene.status.drives
+    .filter((peer) => peer.model === model)
+    .map((peer): Series => {
+      const readings = usableReadings(scene, { drive: peer.drive }, period, [mode], 400);
+      const points = timeLine(pointsOf(readings, (each) => [each.time, each.latency_mean_us || undefined]));
+      return peer.drive === drive
+        ? { name: labelOf(scene, drive), style: 'line', points }
+        : { name: 'its peers', style: 'backdrop', points };
+    });
+  const what = mode === 'passive' ? 'other programs’ I/O' : 'direct reads';
+  return chartFigure(
+    {
+      name: `peers-${mode}`,
+      title: `Latency of ${what}`,
+      caption: 'Against the other drives of its model.',
+      missing: `No latency of ${what} was recorded in this period.`,
+    },
+    { x: AXES.time, y: AXES.latency, range: [period.fromMs, period.toMs], series },
+  );
+}
+
+function failuresFigure({ store }: Scene, subject: { drive: string; file?: string }, period: Period): Figure {
+  const failures = store.readings.matching({ ...subject, ...period }).filter(({ reading }) => reading.error);
+  const rows = failures
+    .slice(-MAX_FAILURES_SHOWN)
+    .map(({ reading }) => [formatTime(reading.time), reading.mode, reading.error]);
+  const about = { name: 'failures', title: 'The latest reads that failed', caption: '', isWide: true };
+  return rows.length > 0
+    ? { ...about, table: { headings: ['time', 'mode', 'error'], rows } }
+    : { ...about, missing: 'None failed in this period.' };
+}
+
+function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
+  const subject = { drive: finding.drive ?? '', file: finding.file };
+  if (finding.kind === 'slow-drive')
+    return (['passive', 'direct'] as const).map((mode) => peersFigure(scene, subject.drive, period, mode));
+  if (finding.kind === 'temporal') {
+    const timeline = timelineOf(scene, subject.drive, period, 'pulse');
+    const pulses = usableReadings(scene, subject, period, ['pulse']);
+    return [
+      { ...pulseFigure(timeline), isWide: true },
+      tailFigure(timeline),
+      episodeLatencyFigure(pulses, timeline.episodes),
+    ];
+  }
+  const rounds = usableReadings(scene, subject, period, ROUND_MODES);
+  const throughput = throughputFigure(rounds, [finding], period);
+  if (finding.kind === 'unreadable') return [failuresFigure(scene, subject, period), throughput];
+  if (finding.kind === 'intrinsic')
+    return [extentStartFigure(rounds), recoveryFigure(rounds), { ...throughput, isWide: false }, overlapFigure(rounds)];
+  const timeline = { ...timelineOf(scene, subject.drive, period), findings: [finding] };
+  return [
+    throughput,
+    ...beforeAndAfterFigures(rounds, finding),
+    filesFigure(timeline, finding.modes[0] ?? 'buffered'),
+    temperatureFigure(timeline),
+    ...(finding.file ? [regionFigure(rounds)] : []),
+  ];
+}
+
+/** As long before the onset as after it. Episodes are short, so of those it shows the last day. */
+function usualPeriod({ kind, onset, resolved_at }: Finding, stored: Period | undefined, nowMs: number): Address {
+  const [onsetMs, endMs] = [Date.parse(onset ?? ''), resolved_at ? Date.parse(resolved_at) : nowMs];
+  if (kind === 'temporal' && !resolved_at) return { last: '24h' };
+  const marginMs = Math.max(DAY_MS, endMs - onsetMs);
+  const to = resolved_at ? Math.min(nowMs, endMs + marginMs / 4) : undefined;
+  return { from: Math.min(onsetMs - MINUTE_MS, Math.max(onsetMs - marginMs, stored?.fromMs ?? 0)), to };
+}
+
+export function findingView(scene: Scene, id: string): View {
+  const { store, nowMs } = scene;
+  const finding = store.findings.get(id);
+  if (!finding) throw new NotFound(`no finding has the id ${id}`);
+  const { kind, file, onset, detected_at, resolved_at, loss } = finding;
+  const drive = finding.drive ?? '';
+  const stored = store.history.period({ drive });
+  const isChosen = (['last', 'from', 'to'] as const).some((key) => key in scene.address);
+  const address = isChosen ? scene.address : { ...scene.address, ...usualPeriod(finding, stored, nowMs) };
+  const period = periodOf(address, stored, nowMs);
+  const name = file ? shortName(file) : labelOf(scene, drive);
+  const title = kind === 'unreadable' ? `Failed reads of ${name}` : `Slowdown of ${name}`;
+  const facts = {
+    Loss: kind !== 'unreadable' && formatPercent(loss),
+    ...detailsOf(finding),
+    Onset: onset && toMinute(onset),
+    Detected: detected_at && toMinute(detected_at),
+    Resolved: resolved_at && toMinute(resolved_at),
+    Id: id,
+  };
+  const trail: View['trail'] = [[labelOf(scene, drive), { drive }]];
+  return {
+    title,
+    trail: file ? [...trail, [name, { drive, file }]] : trail,
+    parts: [
+      html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary}</p>
+        ${!resolved_at && html`<p><strong>What to do:</strong> ${REMEDIES[kind]}</p>`}</header>`,
+      html`<div class="card summary">${factsHtml(facts)}</div>`,
+      periodControls(address, period, nowMs),
+      figuresHtml(evidenceOf(scene, finding, period)),
+    ],
+  };
+}

@@ -1,0 +1,99 @@
+import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
+import { formatDuration, formatPercent, plural, SECOND_MS } from '../../model/units.js';
+import { DRIVE_VERDICTS, type Status } from '../../outputs/status.js';
+import { median } from '../../stats/summary.js';
+import { pulseFigure } from '../figures/timeline.js';
+import { chartHtml, factsHtml, section } from '../html/figure.js';
+import { findingsHtml, verdictHtml } from '../html/finding.js';
+import { type Content, type Html, html } from '../html/markup.js';
+import { linkTo, periodOf } from './address.js';
+import { type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
+
+/** Why the drive has its verdict, in a sentence or two. */
+export function reasonFor(drive: DriveStatus, { findings, files }: Status): string {
+  const active = findings.filter((finding) => finding.status === 'active' && finding.drive === drive.drive);
+  const [worst] = active.toSorted(
+    (a, b) => Number(b.kind === 'unreadable') - Number(a.kind === 'unreadable') || b.loss - a.loss,
+  );
+  if (worst)
+    return `${worst.summary}${active.length > 1 ? ` The drive has ${plural(active.length - 1, 'more finding')}.` : ''}`;
+  if (drive.verdict === 'healthy') return 'Its files read as fast as they did, and no slowdown is active.';
+  if (drive.verdict === 'learning') {
+    const wait = `${plural(drive.learning_rounds, 'more round')}, about ${formatDuration(drive.learning_s * SECOND_MS)}`;
+    return `It needs ${wait}, to know how fast its files should be. Stalls and failed reads are caught sooner.`;
+  }
+  const problem = files.find((file) => file.drive === drive.drive && file.problem);
+  return problem
+    ? `${problem.file}: ${problem.problem}.`
+    : `Only ${formatPercent(drive.usable_share ?? 0)} of its readings could be used.`;
+}
+
+export function evidenceList(scene: Scene, findings: Status['findings'], namesDrive = false): Html {
+  return findingsHtml(
+    findings,
+    ({ id, drive }) =>
+      html`<p><a href="${linkTo({ finding: id })}">See the evidence${namesDrive && ` on ${labelOf(scene, drive ?? '')}`}</a></p>`,
+  );
+}
+
+function latestRate({ files }: Status, drive: string, mode: RoundMode): Content {
+  const rates = files.flatMap((file) => (file.drive === drive ? (file[`${mode}_mb_per_s`] ?? []) : []));
+  return rates.length > 0 && html`${Math.round(median(rates))} <small>MB/s</small>`;
+}
+
+function cardOf(scene: Scene, record: DriveStatus): Html {
+  const { store, status, nowMs } = scene;
+  const { drive, model, verdict, temperature_c, file_systems = [] } = record;
+  const period = periodOf({}, store.history.period({ drive }), nowMs);
+  const { chart } = pulseFigure(timelineOf(scene, drive, period, 'pulse'));
+  const [buffered, direct] = ROUND_MODES.map((mode) => latestRate(status, drive, mode));
+  return html`<article class="card drive">
+    <header class="title"><h2><a href="${linkTo({ drive })}">${labelOf(scene, drive)}</a></h2>${verdictHtml(verdict)}</header>
+    <p class="quiet">${[model, ...file_systems.map(({ mount_point }) => mount_point)].filter(Boolean).join(' · ')}</p>
+    <p>${reasonFor(record, status)}</p>
+    ${factsHtml({ Buffered: buffered, Direct: direct, Temperature: temperature_c !== undefined && html`${Math.round(temperature_c)} <small>°C</small>` })}
+    ${chart && chartHtml(chart, 'Pulse throughput')}
+  </article>`;
+}
+
+function headlineOf({ drives }: Status): string {
+  const [worst] = DRIVE_VERDICTS.filter((verdict) => drives.some((drive) => drive.verdict === verdict));
+  if (!worst) return 'No drive is being read yet';
+  const count = drives.filter(({ verdict }) => verdict === worst).length;
+  const who =
+    drives.length === 1
+      ? 'The drive'
+      : count === drives.length
+        ? `All ${count} drives`
+        : `${count} of ${drives.length} drives`;
+  const [is, has] = count === 1 ? ['is', 'has'] : ['are', 'have'];
+  const states = {
+    unreadable: `${has} failing reads`,
+    slow: `${is} slow`,
+    'not-measurable': 'cannot be measured',
+    learning: `${is} still learning`,
+    healthy: `${is} healthy`,
+  };
+  return `${who} ${states[worst]}`;
+}
+
+export function overview(scene: Scene): View {
+  const { status } = scene;
+  const title = headlineOf(status);
+  const rank = ({ verdict }: DriveStatus): number => DRIVE_VERDICTS.indexOf(verdict);
+  const drives = status.drives.toSorted((a, b) => rank(a) - rank(b));
+  const active = status.findings.filter((finding) => finding.status === 'active');
+  const isWriting = status.files.length === 0 && status.health.problems.length === 0;
+  return {
+    title,
+    trail: [],
+    parts: [
+      html`<header><h1>${title}</h1>${isWriting && html`<p class="lead">ssdwatch is writing its files. The first readings follow at once.</p>`}</header>`,
+      html`<div class="drives">${drives.map((drive) => cardOf(scene, drive))}</div>`,
+      section(
+        'Active findings',
+        active.length > 0 ? evidenceList(scene, active, true) : html`<p class="quiet">None.</p>`,
+      ),
+    ],
+  };
+}

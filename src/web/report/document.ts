@@ -1,0 +1,155 @@
+import { AXES, chartFigure, type Figure } from '../../model/figure.js';
+import { FINDING_KINDS, type FindingKind } from '../../model/finding.js';
+import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
+import { factsHtml, figuresHtml, section } from '../html/figure.js';
+import { findingsHtml, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
+import { type Html, html } from '../html/markup.js';
+import { standalone } from '../html/shell.js';
+import { type Characterization, worstLosses } from './characterize.js';
+
+const UNRECORDED = 'not recorded';
+const METHOD =
+  'ssdwatch rereads the same files in rounds, buffered (256 KiB reads) and direct (four 1 MiB requests in flight), and ' +
+  'reads short pulses between the rounds. Loss is 1 − after / before of throughput, and MB is 10⁶ bytes. Readings that ' +
+  'failed, came from the cache or lost trace events are left out of the figures. The slowdowns and their figures ' +
+  'follow chapter 3 of Borge’s thesis (2019), the measures of variation Cao et al. (FAST ’17), and the map of slow ' +
+  'regions Aota and Kono.';
+
+export function nameOf({ host, drive }: Characterization): string {
+  return [drive ?? 'The drive', host].filter(Boolean).join(' on ');
+}
+
+export function verdictWord({ verdict }: Characterization): string {
+  return verdict === 'learning' ? 'Too little data' : VERDICT_WORDS[verdict];
+}
+
+function verdictTable({ findings, kinds_judged, readings }: Characterization): Figure {
+  const verdictOn = (kind: FindingKind): string => {
+    const own = findings.filter((finding) => finding.kind === kind);
+    const active = own.filter(({ status }) => status === 'active').length;
+    if (own.length > 0)
+      return `Found: ${[active && `${active} active`, active < own.length && `${own.length - active} resolved`].filter(Boolean).join(', ')}`;
+    const isJudged = kind === 'unreadable' ? readings > 0 : kinds_judged.includes(kind);
+    return isJudged ? 'Not found' : 'Too little data to judge';
+  };
+  const losses = new Map(worstLosses(findings));
+  const rows = FINDING_KINDS.map((kind) => [
+    kind,
+    verdictOn(kind),
+    losses.has(kind) ? formatPercent(losses.get(kind) ?? 0) : undefined,
+  ]);
+  return {
+    name: 'verdicts',
+    title: 'Verdicts',
+    caption: '',
+    table: { headings: ['slowdown', 'verdict', 'worst loss'], rows },
+  };
+}
+
+function setupHtml({ drive, setup, from, to, readings, usable_share }: Characterization): Html {
+  const all = (values: readonly unknown[] = [], unit = ''): string =>
+    values.map((value) => `${value}${unit}`).join(', ') || UNRECORDED;
+  return factsHtml({
+    Drive: drive ?? UNRECORDED,
+    Model: all(setup.model),
+    Firmware: all(setup.firmware),
+    Kernel: all(setup.kernel),
+    'File system': all(setup.file_systems?.map(({ type, mount_point }) => `${type} on ${mount_point}`)),
+    'Mount options': all(setup.file_systems?.map(({ options }) => options)),
+    Readahead: all(setup.readahead_kib, ' KiB'),
+    Scheduler: all(setup.scheduler),
+    Reader: all(setup.reader),
+    'Source of timings': all(setup.source),
+    Period: `${toMinute(from)} to ${toMinute(to)} (${formatDuration(Date.parse(to) - Date.parse(from))})`,
+    Readings:
+      usable_share === null ? 'passive ones only' : `${readings}, of which ${formatPercent(usable_share)} were usable`,
+  });
+}
+
+function worstCase({ findings, worst_case_loss }: Characterization): string {
+  const parts = worstLosses(findings).map(([kind, loss]) => `${kind} ${formatPercent(loss)}`);
+  return parts.length > 0
+    ? `Combined worst case: ${formatPercent(worst_case_loss)} of the throughput is lost if the worst of each kind meet in one read (${parts.join(', ')}).`
+    : 'Combined worst case: no loss was found.';
+}
+
+function driveHtml(drive: Characterization): Html {
+  const { figures, onsets, variation } = drive;
+  const onsetHtml = onsets.map(
+    ({ finding, figures }) =>
+      html`<div class="onset"><h4>Onset at ${toMinute(finding.onset ?? '')}</h4><p>${finding.summary}</p>${figuresHtml(figures)}</div>`,
+  );
+  return html`<article class="drive-report">
+    <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(drive.verdict, verdictWord(drive))}</header>
+    <p class="lead">${worstCase(drive)}</p>
+    <div class="figures">${figuresHtml([verdictTable(drive)], false)}<div class="card"><strong>Set-up</strong>${setupHtml(drive)}</div></div>
+    ${drive.findings.length > 0 && section('Findings', findingsHtml(drive.findings), 3)}
+    ${section('Intrinsic slowdown: the starts of extents', figuresHtml(figures.intrinsic), 3)}
+    ${section('Temporal slowdown: episodes of stalls', figuresHtml(figures.temporal), 3)}
+    ${section('Permanent slowdown: files that stay slow', html`${figuresHtml(figures.permanent)}${onsets.length > 0 ? onsetHtml : html`<p>No onset was found, so there is no before and after to show.</p>`}`, 3)}
+    ${section('Age, heat and place', figuresHtml(figures.conditions), 3)}
+    ${section('Variation', html`<p class="lead">${variation.summary}</p>${figuresHtml(figures.variation)}`, 3)}
+  </article>`;
+}
+
+function sideBySide(drives: readonly Characterization[]): Figure[] {
+  const rows = drives.map((drive) => [
+    nameOf(drive),
+    drive.setup.model.join(', '),
+    drive.setup.firmware.join(', '),
+    verdictWord(drive),
+    ...[drive.buffered_mb_per_s, drive.direct_mb_per_s].map((rate) => (rate === null ? undefined : Math.round(rate))),
+    formatPercent(drive.worst_case_loss),
+    drive.variation.trusted_benchmark_s === null
+      ? undefined
+      : formatDuration(drive.variation.trusted_benchmark_s * 1000),
+  ]);
+  const headings = [
+    'no.',
+    'drive',
+    'model',
+    'firmware',
+    'verdict',
+    'buffered MB/s',
+    'direct MB/s',
+    'worst-case loss',
+    'benchmark length',
+  ];
+  const series = (['buffered', 'direct'] as const).map((mode) => ({
+    name: mode,
+    style: 'points' as const,
+    points: drives.flatMap((drive, at): [number, number][] => {
+      const rate = drive[`${mode}_mb_per_s`];
+      return rate === null ? [] : [[at + 1, rate]];
+    }),
+  }));
+  return [
+    {
+      name: 'drives',
+      title: 'Drives',
+      caption: '',
+      isWide: true,
+      table: { headings, rows: rows.map((row, at) => [at + 1, ...row]) },
+    },
+    chartFigure(
+      {
+        name: 'drive-throughput',
+        title: 'Median throughput',
+        caption: 'Drives of one model should be level.',
+        missing: 'No drive has usable round readings.',
+        isWide: true,
+      },
+      { x: { key: 'drive', label: 'number in the table', scale: 'count' }, y: AXES.throughput, series },
+    ),
+  ];
+}
+
+export function reportHtml(drives: readonly Characterization[], origin: string): string {
+  return standalone(
+    'Drive characterization',
+    `${plural(drives.length, 'drive')}, from ${origin}`,
+    html`${drives.length > 1 && section('Side by side', figuresHtml(sideBySide(drives)))}
+      ${drives.map(driveHtml)}
+      ${section('Method', html`<p>${METHOD}</p>`)}`,
+  );
+}

@@ -1,0 +1,19 @@
+import { SNAPSHOT_NOTE, statusOf } from '../../dist/outputs/status.js';
+import { startServer } from '../../dist/web/server.js';
+import { snapshotOf } from '../simulator/showcase.js';
+import { storeHistory } from './history.js';
+
+/** The daemon's own server over a simulated history. */
+export async function serveHistory(stateDir, readings) {
+  const store = storeHistory(stateDir, readings);
+  const snapshot = snapshotOf(readings);
+  store.setNote(SNAPSHOT_NOTE, snapshot);
+  const server = await startServer({
+    listen: { host: '127.0.0.1', port: 0 },
+    stateDir,
+    paceMs: 3_600_000,
+    status: () => statusOf(snapshot, store),
+    isStoring: () => true,
+  });
+  return { store, url: server.url, close: () => server.close().then(() => store.close()) };
+}
