@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { WatchSettings } from '../config/settings.js';
-import { isWithin, mountOf, parseFstab } from '../formats/mountinfo.js';
+import { isWithin, mountOf, parseFstab, withoutSelfBinds } from '../formats/mountinfo.js';
 import { attribute } from '../host/system.js';
 import { readMounts } from '../host/volume.js';
 import { causeOf, InputError } from '../model/errors.js';
@@ -19,7 +19,7 @@ const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
 
 /** Throws if /etc/fstab, or the mount point that was `remembered`, shows that the folder's file system is missing. */
 export function checkedMountPoint(dir: string, remembered = '/'): string {
-  const mountPoint = mountOf(readMounts(), dir)?.mountPoint ?? '/';
+  const mountPoint = mountOf(withoutSelfBinds(readMounts()), dir)?.mountPoint ?? '/';
   const missing = [remembered, ...parseFstab(attribute('/etc/fstab') ?? '')].find(
     (expected) => isWithin(dir, expected) && expected.length > mountPoint.length,
   );

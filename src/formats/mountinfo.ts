@@ -1,6 +1,8 @@
 export interface Mount {
   /** `major:minor`; the major is 0 where no block device is directly beneath. */
   device: string;
+  /** The folder of the file system that is mounted. */
+  root: string;
   mountPoint: string;
   type: string;
   source: string;
@@ -16,11 +18,11 @@ export function parseMountinfo(text: string): Mount[] {
   return text.split('\n').flatMap((line) => {
     const fields = line.split(' ').map(unescapeOctal);
     const separator = fields.indexOf('-', 6);
-    const [, , device, , mountPoint, mountOptions] = fields;
+    const [, , device, root = '/', mountPoint, mountOptions] = fields;
     const [type, source, superOptions] = fields.slice(separator + 1);
     if (separator < 0 || !device || !mountPoint || !type) return [];
     const options = [...new Set(`${mountOptions},${superOptions ?? ''}`.split(','))].filter(Boolean).join(',');
-    return { device, mountPoint, type, source: source ?? '', options };
+    return { device, root, mountPoint, type, source: source ?? '', options };
   });
 }
 
@@ -43,4 +45,15 @@ export function mountOf(mounts: readonly Mount[], path: string): Mount | undefin
     if (isWithin(path, mount.mountPoint) && mount.mountPoint.length >= (found?.mountPoint.length ?? 0)) found = mount;
   }
   return found;
+}
+
+/** Leaves out folders that are bound onto themselves, as systemd's sandbox does with each that may be written. */
+export function withoutSelfBinds(mounts: readonly Mount[]): Mount[] {
+  const pathOf = (...parts: string[]): string => parts.join('/').split('/').filter(Boolean).join('/');
+  const isShownBy = (outer: Mount, { device, root, mountPoint }: Mount): boolean =>
+    outer.device === device &&
+    outer.mountPoint !== mountPoint &&
+    isWithin(mountPoint, outer.mountPoint) &&
+    pathOf(outer.root, mountPoint.slice(outer.mountPoint.length)) === pathOf(root);
+  return mounts.filter((mount) => !mounts.some((outer) => isShownBy(outer, mount)));
 }

@@ -30,7 +30,14 @@ export function readMounts(system: System = THIS_SYSTEM): Mount[] {
 /** `realPath` has no symbolic links in it. */
 export async function volumeOf(realPath: string, system: System = THIS_SYSTEM): Promise<Volume> {
   const mounts = readMounts(system);
-  const mount = mountOf(mounts, realPath) ?? { device: '', mountPoint: '/', type: 'unknown', source: '', options: '' };
+  const mount = mountOf(mounts, realPath) ?? {
+    device: '',
+    root: '/',
+    mountPoint: '/',
+    type: 'unknown',
+    source: '',
+    options: '',
+  };
   if (IN_MEMORY.includes(mount.type)) {
     throw new InputError(`it is on ${mount.type}, which lives in memory; choose a place on the drive to be measured`);
   }

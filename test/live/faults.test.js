@@ -82,8 +82,10 @@ describe.skipIf(lacks(...LAB))('faults', () => {
     faulty.unmount();
     await untilProblem(/is not mounted/);
     await daemon.stop();
+    // As systemd's ReadWritePaths does, which must not pass for the file system.
+    run('mount', '--bind', faulty.dir, faulty.dir);
     daemon.start();
-    await untilProblem(/is not mounted/);
+    await untilProblem(/is not mounted/).finally(() => run('umount', faulty.dir));
     await untilRead(sound.dir);
     expect(readdirSync(faulty.dir)).toEqual([]);
     faulty.mount();

@@ -46,6 +46,7 @@ describe('mountinfo', () => {
         );
         expect(mount).toEqual({
           device: '0:41',
+          root: expect.stringMatching(/^\//),
           mountPoint: `/${name}`,
           type: 'btrfs',
           source: '/dev/sdb1',
