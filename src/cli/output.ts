@@ -49,7 +49,7 @@ export function whole(value: number | undefined): number | undefined {
 }
 
 export function findingLines(findings: readonly Finding[]): string[] {
-  return findings.flatMap(({ id, kind, status, host, drive, onset, resolved_at, summary }, index) => {
+  return findings.flatMap(({ id, kind, status, host, drive, onset, resolved_at, summary, diagnosis }, index) => {
     const isActive = status === 'active';
     const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
     const details = [host, drive, ...when, id].filter(Boolean).join(', ');
@@ -57,6 +57,7 @@ export function findingLines(findings: readonly Finding[]): string[] {
     return [
       `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
       coloured('dim', `  ${printable(details)}`),
+      ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
       ...(isLastOfKind ? [`  ${REMEDIES[kind]}`] : []),
     ];
   });

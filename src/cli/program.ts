@@ -10,7 +10,7 @@ interface Definition {
   usage: string;
   summary: string;
   example: string;
-  options?: [flags: string, description: string][];
+  options?: [flags: string, description: string, usual?: string][];
   /** Each command is loaded only when it runs, so that none pays for another's libraries. */
   load(): Promise<(...values: never[]) => Promise<number> | Promise<void> | void>;
 }
@@ -85,6 +85,25 @@ const COMMANDS: Definition[] = [
       JSON_OUTPUT,
     ],
     load: async () => (await import('./report.js')).report,
+  },
+  {
+    usage: 'scan <dir>',
+    summary: 'read a sample of the files under a folder, and show whether old ones are slower',
+    example: 'scan /srv/data1 --for 2m',
+    options: [
+      ['--for <duration>', 'stop after this long', '5m'],
+      ['--bytes <size>', 'read no more than this', '16GiB'],
+      OUT,
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./scan.js')).scanFolder,
+  },
+  {
+    usage: 'diagnose <file>',
+    summary: 'find by experiment why a file is slow and what helps; this evicts it from the page cache',
+    example: 'diagnose /srv/data1/blocks/blk_1073741825',
+    options: [['--no-copy', 'write no fresh copy to compare with'], OUT, CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./diagnose.js')).diagnoseFile,
   },
   {
     group: 'alerts',

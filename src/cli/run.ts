@@ -2,18 +2,17 @@ import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { runService } from '../daemon/service.js';
-import { parseDurationMs } from '../formats/quantities.js';
 import { pause } from '../host/clock.js';
 import { InputError } from '../model/errors.js';
 import { interruption } from './interruption.js';
+import { durationOption } from './options.js';
 import type { SettingsOptions } from './output.js';
 
 const NOTHING_TO_WATCH =
   'nothing to watch; name a folder, as in "ssdwatch run /srv/data1", or add [[watch]] to the settings';
 
 export async function run(dirs: string[], options: SettingsOptions & { for?: string }): Promise<void> {
-  const durationMs = options.for === undefined ? Number.POSITIVE_INFINITY : parseDurationMs(options.for);
-  if (!durationMs) throw new InputError(`--for takes a duration such as 90s, 12h or 14d, not "${options.for}"`);
+  const durationMs = options.for === undefined ? Number.POSITIVE_INFINITY : durationOption('--for', options.for);
   // By default V8 trades tens of MiB for a speed that a daemon which mostly sleeps has no use for.
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--optimize-for-size');

@@ -75,6 +75,7 @@ const watchSchema = z.strictObject({
     .transform((bytes) => Math.floor(bytes / MIB) * MIB)
     .prefault('256MiB'),
   track: z.array(path, 'must be a list of paths or patterns, in [brackets]').default([]),
+  copy_tracked: z.boolean('must be true or false, without quotes').default(false),
 });
 
 /** An absolute path, or the name of a systemd credential. */

@@ -21,6 +21,12 @@ export class Budget {
     return this.#balanceMs >= costMs;
   }
 
+  /** How long until it allows this cost, or as much of it as it can ever save up. */
+  msUntil(costMs: number): number {
+    this.spend(0);
+    return Math.max(0, (Math.min(costMs, SAVING_MS * this.#share) - this.#balanceMs) / this.#share);
+  }
+
   spend(costMs: number): void {
     const nowMs = this.#clockMs();
     const earnedMs = (nowMs - this.#updatedMs) * this.#share;

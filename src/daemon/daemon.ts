@@ -13,6 +13,7 @@ import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
 import { lockStateDir } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Context } from './context.js';
+import { runDiagnoses } from './diagnoses.js';
 import { type Outputs, startOutputs } from './outputs.js';
 import { Publisher } from './publisher.js';
 import { runPulses } from './pulses.js';
@@ -110,7 +111,11 @@ async function runWatches(watches: readonly Watch[], context: Context): Promise<
       if (refusals.length === watches.length) throw refusals[0];
     }
     publish();
-    await Promise.all([runRounds(watch, context), pulse === 'off' || runPulses(watch, watches, pulse, signal)]);
+    await Promise.all([
+      runRounds(watch, context),
+      runDiagnoses(watch, context),
+      pulse === 'off' || runPulses(watch, watches, pulse, signal),
+    ]);
   });
   const finished = new AbortController();
   const overdue = pause(Number.POSITIVE_INFINITY, signal).then(() => pause(STOP_GRACE_MS, finished.signal));

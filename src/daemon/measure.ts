@@ -85,7 +85,7 @@ async function read(job: Job, { settings }: Context, signal: AbortSignal): Promi
   }
 }
 
-function assertNotInUse({ handle, readBytes }: Target): void {
+export function assertNotInUse({ handle, readBytes }: Target): void {
   const cached = cachedFraction(handle, readBytes);
   if (cached === undefined) throw new InUse('read direct only: only its owner or root can tell whether it is in use');
   if (cached > IN_USE_SHARE) throw new InUse('read direct only: it is mostly cached, so it is in use');

@@ -2,6 +2,7 @@ import { msUntilNextRound } from '../config/schedule.js';
 import { pause } from '../host/clock.js';
 import { ROUND_MODES, type RoundMode } from '../model/reading.js';
 import { DAY_MS, MINUTE_MS, plural } from '../model/units.js';
+import { shuffled } from '../stats/random.js';
 import { median, sum } from '../stats/summary.js';
 import type { Context } from './context.js';
 import type { Entry, Watch } from './watch.js';
@@ -34,13 +35,6 @@ export async function runRounds(watch: Watch, context: Context): Promise<void> {
   }
 }
 
-function shuffled<T>(items: readonly T[]): T[] {
-  return items
-    .map((item) => ({ item, rank: Math.random() }))
-    .sort((a, b) => a.rank - b.rank)
-    .map(({ item }) => item);
-}
-
 function isDue({ tracked, facts }: Entry, paceMs: number): boolean {
   if (tracked.role === 'pulse') return false;
   if (!tracked.daily || !facts.read_at) return true;
@@ -50,7 +44,10 @@ function isDue({ tracked, facts }: Entry, paceMs: number): boolean {
 async function readRound(watch: Watch, { paceMs, signal, log }: Context): Promise<void> {
   const due = watch.entries.filter((entry) => isDue(entry, paceMs));
   const rates: Record<RoundMode, number[]> = { buffered: [], direct: [] };
-  for (const [entry, mode] of shuffled(due.flatMap((entry) => ROUND_MODES.map((mode): Read => [entry, mode])))) {
+  for (const [entry, mode] of shuffled(
+    due.flatMap((entry) => ROUND_MODES.map((mode): Read => [entry, mode])),
+    Math.random,
+  )) {
     const rate = (await watch.read(entry, mode))?.reading.throughput_mb_per_s;
     if (signal.aborted) return;
     if (rate !== undefined) rates[mode].push(rate);
@@ -80,7 +77,7 @@ async function followUp(watch: Watch, sinceMs: number, untilNextMs: () => number
     const { budget } = reads[0][0].site.monitor;
     if (!budget.allows(costMs)) continue;
     log.info(`${watch.settings.dir}: a file looks slow, so it and its peers are read again`);
-    for (const read of shuffled(reads)) {
+    for (const read of shuffled(reads, Math.random)) {
       await watch.read(...read);
       budget.spend(costOf(read));
     }

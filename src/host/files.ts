@@ -6,7 +6,7 @@ import { KIB } from '../model/units.js';
 const CHUNK_BYTES = 256 * KIB;
 
 /** Opens without changing the access time where that is allowed, and without waiting on a pipe. */
-export async function openForReading(path: string, extraFlags = 0): Promise<FileHandle> {
+export async function openForReading(path: string | Buffer, extraFlags = 0): Promise<FileHandle> {
   const flags = constants.O_RDONLY | constants.O_NONBLOCK | extraFlags;
   try {
     return await open(path, flags | constants.O_NOATIME);

@@ -20,6 +20,9 @@ export const munmap: (address: number, length: number) => number = libc.func('in
 export const mincore: (address: number, length: number, pages: Uint8Array) => number = libc.func(
   'int mincore(intptr_t, size_t, void *)',
 );
+export const getdents: (fd: number, entries: Buffer, bytes: number) => number = libc.func(
+  'long getdents64(int, void *, size_t)',
+);
 export const getpagesize: () => number = libc.func('int getpagesize()');
 
 /** Takes koffi's variadic form: a type name before each value. */

@@ -75,3 +75,11 @@ export const AXES = {
   age: { key: 'age_s', label: 'age of the data', scale: 'duration' },
   temperature: { key: 'temperature_c', label: '°C' },
 } as const satisfies Record<string, Axis>;
+
+/** The result of an experiment, for the terminal and for HTML alike. */
+export interface Presentation {
+  title: string;
+  conclusions: string[];
+  figures: Figure[];
+  notes: string[];
+}

@@ -1,3 +1,4 @@
+import type { Diagnosis } from './diagnosis.js';
 import type { RoundMode } from './reading.js';
 
 /** A finding as it is published; docs/findings.md defines the keys. */
@@ -13,6 +14,8 @@ export interface FindingBase {
   resolved_at?: string;
   loss: number;
   summary: string;
+  /** The daemon adds it to a permanent finding once it has run its experiments. */
+  diagnosis?: Diagnosis;
 }
 
 export interface IntrinsicFinding extends FindingBase {

@@ -42,14 +42,19 @@ export async function filesDue(files: readonly TrackedFile[], nowMs: number): Pr
 }
 
 /** Throws, naming the sizes, if writing `bytes` would crowd the file system. */
-export async function assertRoom(dir: string, bytes: number): Promise<void> {
+export async function assertRoom(
+  dir: string,
+  bytes: number,
+  whatNeeds = 'the files need',
+  remedy = 'lower files or file_size in [[watch]]',
+): Promise<void> {
   const { bavail, blocks, bsize } = await statfs(dir);
   const [freeBytes, totalBytes] = [bavail * bsize, blocks * bsize];
   const reserveBytes = Math.max(MIN_FREE.bytes, totalBytes * MIN_FREE.share);
   if (bytes > 0 && freeBytes - bytes < reserveBytes) {
     throw new Error(
-      `not enough room: the files need ${formatBytes(bytes)}, ${formatBytes(freeBytes)} of ${formatBytes(totalBytes)} ` +
-        `is free, and ${formatBytes(reserveBytes)} (1 GiB or 10%) must stay free; lower files or file_size in [[watch]]`,
+      `not enough room: ${whatNeeds} ${formatBytes(bytes)}, ${formatBytes(freeBytes)} of ${formatBytes(totalBytes)} ` +
+        `is free, and ${formatBytes(reserveBytes)} (1 GiB or 10%) must stay free; ${remedy}`,
     );
   }
 }

@@ -23,15 +23,19 @@ export class NotMeasurable extends InputError {}
 export async function openTarget(path: string, maxBytes: number): Promise<Target> {
   const handle = await openForReading(path, constants.O_NOFOLLOW);
   try {
-    const stats = await handle.stat();
-    if (!stats.isFile()) throw new NotMeasurable('not a regular file');
-    if (stats.size < MIB) throw new NotMeasurable('smaller than 1 MiB, which is too little to time');
-    const readBytes = Math.floor(Math.min(stats.size, maxBytes) / MIB) * MIB;
-    return { path, handle, sizeBytes: stats.size, readBytes, writtenAtMs: writtenAtMs(stats) };
+    return await targetOf(path, handle, maxBytes);
   } catch (error) {
     await handle.close();
     throw error;
   }
+}
+
+export async function targetOf(path: string, handle: FileHandle, maxBytes: number): Promise<Target> {
+  const stats = await handle.stat();
+  if (!stats.isFile()) throw new NotMeasurable('not a regular file');
+  if (stats.size < MIB) throw new NotMeasurable('smaller than 1 MiB, which is too little to time');
+  const readBytes = Math.floor(Math.min(stats.size, maxBytes) / MIB) * MIB;
+  return { path, handle, sizeBytes: stats.size, readBytes, writtenAtMs: writtenAtMs(stats) };
 }
 
 export async function openDirect({ handle }: Target): Promise<FileHandle> {

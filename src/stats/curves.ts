@@ -46,7 +46,7 @@ export function pointsOf<T>(
 export function cdfOf(values: readonly (number | undefined)[]): Point[] {
   const sorted = [...ascending(values.filter((value) => value !== undefined))];
   const points = sorted.map((value, rank): Point => [significant(value), significant((rank + 1) / sorted.length)]);
-  return thinned(points, CDF_POINTS);
+  return points[0] ? [[points[0][0], 0], ...thinned(points, CDF_POINTS)] : [];
 }
 
 /** One point for each bin of x: the median of each coordinate. */

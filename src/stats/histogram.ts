@@ -43,8 +43,12 @@ export function combined(histograms: readonly Histogram[], without: readonly His
 export function cdfOfHistogram(histogram: Histogram): Point[] {
   const total = sum(histogram.counts);
   let below = 0;
-  return bucketsOf(histogram).map(({ le_us, requests }) => {
+  // Each bucket is a rise from its lower edge to its upper one.
+  return bucketsOf(histogram).flatMap(({ le_us, requests }, at, buckets): Point[] => {
+    const lowerUs = le_us / 2 ** (1 / BUCKETS_PER_DOUBLING);
+    const foot: Point[] =
+      lowerUs > 1.01 * (buckets[at - 1]?.le_us ?? 0) ? [[round(lowerUs, 2), round(below / total, 5)]] : [];
     below += requests;
-    return [le_us, round(below / total, 5)];
+    return [...foot, [le_us, round(below / total, 5)]];
   });
 }

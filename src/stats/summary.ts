@@ -60,3 +60,9 @@ export function pushRecent<T>(window: T[], value: T, limit: number): void {
   window.push(value);
   if (window.length > limit) window.shift();
 }
+
+/** The mean after pulling the highest tenth down to the rest: a few stalls do not count, and a slow part does. */
+export function typicalOf(latencies: readonly number[]): number {
+  const limit = quantileOfSorted(ascending(latencies), latencies.length < 10 ? 0.75 : 0.9);
+  return mean(latencies.map((latency) => Math.min(latency, limit)));
+}

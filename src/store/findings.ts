@@ -1,3 +1,4 @@
+import type { Diagnosis } from '../model/diagnosis.js';
 import type { Episode, Finding } from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
@@ -16,6 +17,7 @@ export interface StoredEpisode extends Episode {
 
 export type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
 
+const NEXT_REVISION = '(SELECT coalesce(max(revision), 0) + 1 FROM findings)';
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
 export class FindingTable {
@@ -28,7 +30,7 @@ export class FindingTable {
   /** Saving the same news twice, as happens after a crash, changes nothing. */
   save(findings: readonly Finding[], episodes: readonly Episode[], nowMs: number): void {
     const saveFinding = this.#database.prepare(`
-      INSERT INTO findings VALUES (?, (SELECT coalesce(max(revision), 0) + 1 FROM findings), ?, ?, ?)
+      INSERT INTO findings VALUES (?, ${NEXT_REVISION}, ?, ?, ?, NULL)
       ON CONFLICT (id) DO UPDATE
       SET revision = excluded.revision, changed_ms = excluded.changed_ms, status = excluded.status, json = excluded.json
       WHERE json != excluded.json`);
@@ -39,6 +41,16 @@ export class FindingTable {
         saveEpisode.run(host ?? '', drive ?? '', startMs, durationMs, loss);
       }
     })();
+  }
+
+  /** Apart from the rest, which the detectors write afresh with each reading. */
+  setDiagnosis(id: string, diagnosis: Diagnosis, nowMs: number): void {
+    const sql = `UPDATE findings SET diagnosis = ?, changed_ms = ?, revision = ${NEXT_REVISION} WHERE id = ?`;
+    this.#database.prepare(sql).run(JSON.stringify(diagnosis), nowMs, id);
+  }
+
+  undiagnosed(): Finding[] {
+    return this.active().filter((finding) => finding.kind === 'permanent' && !finding.diagnosis);
   }
 
   get(id: string): Finding | undefined {
@@ -83,10 +95,13 @@ export class FindingTable {
   }
 
   #select(condition: string, ...values: unknown[]): StoredFinding[] {
-    const sql = `SELECT revision, changed_ms AS changedMs, json FROM findings WHERE ${condition}`;
+    const sql = `SELECT revision, changed_ms AS changedMs, json, diagnosis FROM findings WHERE ${condition}`;
     return this.#database
-      .prepare<unknown[], { revision: number; changedMs: number; json: string }>(sql)
+      .prepare<unknown[], { revision: number; changedMs: number; json: string; diagnosis: string | null }>(sql)
       .all(...values)
-      .map(({ json, ...rest }) => ({ ...rest, finding: JSON.parse(json) }));
+      .map(({ json, diagnosis, ...rest }) => ({
+        ...rest,
+        finding: { ...JSON.parse(json), ...(diagnosis && { diagnosis: JSON.parse(diagnosis) }) },
+      }));
   }
 }

@@ -37,7 +37,8 @@ export const MIGRATIONS: readonly string[] = [
     revision INTEGER NOT NULL UNIQUE,
     changed_ms INTEGER NOT NULL,
     status TEXT NOT NULL,
-    json TEXT NOT NULL
+    json TEXT NOT NULL,
+    diagnosis TEXT
   );
 
   CREATE TABLE episodes (

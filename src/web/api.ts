@@ -54,6 +54,7 @@ export function listFindings(store: Store, query: unknown): object {
 
 export function listReadings(store: Store, query: unknown): object {
   const { limit, after, from, to, ...filter } = parseQuery(readingsQuery, query);
+  if (from !== undefined && to !== undefined && from > to) throw new InputError('from is later than to');
   const found = store.readings.matching({ ...filter, fromMs: from, toMs: to }, after, limit + 1);
   return {
     readings: found.slice(0, limit).map(({ reading }) => readingToJson(reading)),

@@ -125,6 +125,18 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
       truncateSync(path, mib * MIB);
       return writeRandomFile(path, mib, 'r+');
     },
+    /** Makes each file so many days old. No system call sets a birth time, so this edits the unmounted ext4. */
+    backdate(filesAndDays) {
+      const commands = filesAndDays.flatMap(([path, days]) =>
+        ['crtime', 'mtime'].map(
+          (field) => `sif ${path.slice(dir.length)} ${field} @${Math.round(Date.now() / 1000 - days * 86_400)}`,
+        ),
+      );
+      writeFileSync(`${home}/commands`, `${commands.join('\n')}\n`);
+      run('umount', dir);
+      run('sh', '-c', 'debugfs -w -f "$0" "$1" 2>&1', `${home}/commands`, volume);
+      mount();
+    },
     evict: (path) => run('dd', `if=${path}`, 'iflag=nocache', 'count=0', 'status=none'),
   };
 }

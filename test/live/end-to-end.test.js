@@ -59,6 +59,6 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
 
     const replayed = await ssdwatchJson(['analyze', '-'], { input: (await daemon.command(['export'])).stdout });
     const byId = (a, b) => a.id.localeCompare(b.id);
-    expect(replayed.findings.sort(byId)).toEqual(findings.sort(byId));
+    expect(replayed.findings.sort(byId)).toEqual(findings.map(({ diagnosis, ...detected }) => detected).sort(byId));
   });
 });

@@ -78,7 +78,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
       'temperature',
     ]);
     expect(await page.locator('[data-name=workload]').innerText()).toContain('None was recorded');
-    await follow(page, '/srv/slow/ssdwatch/aging-3');
+    await follow(page, 'aging-3');
     expect(await drawnFigures(page)).toEqual(['throughput', 'latency', 'extent-start-latency']);
     await follow(page, 'See the evidence');
     expect(await page.locator('.summary').innerText()).toMatch(/Loss\s2[4-6]%.*Direct I\/O\shides it/s);
@@ -98,7 +98,8 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     const page = await visit('');
     await follow(page, HOSTILE);
     expect(await page.locator('h1').innerText()).toBe(HOSTILE);
-    await follow(page, `/srv/${HOSTILE}/ssdwatch/control`);
+    await follow(page, 'control');
+    expect(await page.locator('header p').innerText()).toBe(`/srv/${HOSTILE}/ssdwatch/control`);
     expect([await page.locator('h1').innerText(), await page.locator('img').count()]).toEqual(['control', 0]);
     const policy = (await fetch(site.url)).headers.get('content-security-policy');
     expect(policy).toMatch(/^default-src 'none'; script-src 'self'; style-src 'self';/);

@@ -53,6 +53,33 @@ test('of one bare reading it says what is missing, and does not call the drive h
   expect(drive.figures.filter(({ missing }) => !missing).map(({ name }) => name)).toEqual(['files-buffered']);
 });
 
+test.each([
+  [
+    'whose readings have long been unusable',
+    'not-measurable',
+    (reading) => ({ ...reading, flags: reading.time > START + 2.5 * DAY ? 'cached' : '' }),
+  ],
+  ['that has only pulses', 'learning', (reading) => (reading.mode === 'pulse' ? reading : [])],
+])('a drive %s is not called healthy, nor said to lose nothing', async (_name, verdict, change) => {
+  const input = SERIES_HEADER + formatSeriesRows(readings.filter(({ drive }) => drive === 'fine').flatMap(change));
+  expect((await ssdwatchJson(['report', '--series', '-'], { input })).drives).toMatchObject([
+    { verdict, worst_case_loss: null },
+  ]);
+});
+
+test('a change of speed that comes with a rewrite counts as variation', async () => {
+  const rewritten = (reading) => ({
+    ...reading,
+    written_at: START + DAY,
+    throughput_mb_per_s: reading.throughput_mb_per_s / 2,
+  });
+  const fine = readings
+    .filter(({ drive }) => drive === 'fine')
+    .map((each) => (each.time > START + DAY ? rewritten(each) : each));
+  const { drives } = await ssdwatchJson(['report', '--series', '-'], { input: SERIES_HEADER + formatSeriesRows(fine) });
+  expect(drives[0].variation.windows.at(-1).relative_range).toBeGreaterThan(0.6);
+});
+
 test('it refuses to write over its series, or where it cannot, or of nothing', async () => {
   const series = scratchFile('time,file,throughput_mb_per_s\n2026-01-01T00:00:00Z,a,400\n');
   for (const [args, cause] of [

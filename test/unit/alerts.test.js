@@ -135,3 +135,13 @@ test('the text says where, how much, since when and what to do, and a name stays
     expect.stringMatching(/^What to do: Rewrite the file/),
   ]);
 });
+
+test('a diagnosis is told once, after the finding, and does not come again when it worsens', async () => {
+  const it = world();
+  it.set('a');
+  it.store.findings.setDiagnosis('a', { cause: 'aged-data', summary: 'Aged.', remedies: [] }, it.nowMs);
+  expect(await it.pass(HOUR)).toEqual(['raised a', 'diagnosed a']);
+  it.restart();
+  it.set('a', { loss: 0.6 });
+  expect(await it.pass(HOUR, MINUTE)).toEqual(['worsened a']);
+});

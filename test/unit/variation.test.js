@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { timeLine } from '../../src/stats/curves.js';
+import { cdfOfHistogram } from '../../src/stats/histogram.js';
 import { correlation, ksRange, relativeRange, variationByWindow } from '../../src/stats/variation.js';
 
 test('the relative range is the range over the mean', () => {
@@ -37,6 +38,10 @@ test("the correlation is Pearson's", () => {
       [4, 3],
     ]),
   ).toBeCloseTo(0.6);
+});
+
+test('a distribution rises from nothing, and stays level where it is empty', () => {
+  expect(cdfOfHistogram({ firstBucket: 80, counts: [3, 0, 1] }).map(([, share]) => share)).toEqual([0, 0.75, 0.75, 1]);
 });
 
 test('a line over time breaks at an outage, and nowhere else', () => {

@@ -25,13 +25,17 @@ export class Alertmanager {
   async send({ event, findings }: Pick<Message, 'event' | 'findings'>, signal: AbortSignal): Promise<void> {
     const nowMs = Date.now();
     const endsMs = event === 'resolved' ? nowMs : nowMs + LIFETIME_MS[event === 'test' ? 'test' : 'real'];
-    const alerts = findings.map(({ id, kind, host, drive, file, summary, loss, onset, detected_at }) => ({
+    const alerts = findings.map(({ id, kind, host, drive, file, summary, loss, onset, detected_at, diagnosis }) => ({
       labels: {
         alertname: event === 'test' ? 'SsdwatchTest' : 'SsdwatchFinding',
         severity: URGENT_KINDS.includes(kind) ? 'critical' : 'warning',
         ...{ id, kind, host, drive, file },
       },
-      annotations: { summary, description: `Loss ${formatPercent(loss)}, since ${onset}. ${REMEDIES[kind]}` },
+      annotations: {
+        summary,
+        description: `Loss ${formatPercent(loss)}, since ${onset}. ${REMEDIES[kind]}`,
+        diagnosis: diagnosis?.summary,
+      },
       startsAt: formatTime(Math.min(nowMs, Date.parse(detected_at ?? ''))),
       endsAt: formatTime(endsMs),
     }));

@@ -2,7 +2,7 @@ import { printable } from '../../formats/text.js';
 import { type Finding, REMEDIES } from '../../model/finding.js';
 import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
 
-export type AlertEvent = 'raised' | 'worsened' | 'reminder' | 'resolved' | 'test';
+export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'resolved' | 'test';
 
 /** What a webhook or a command gets. All its findings are on one drive. */
 export interface Message {
@@ -14,6 +14,7 @@ export interface Message {
 const HEADLINES: Record<AlertEvent, string> = {
   raised: 'Slow or failing reads',
   worsened: 'Reads have got much worse',
+  diagnosed: 'Diagnosis of the slow reads',
   reminder: 'Still slow or failing reads',
   resolved: 'Resolved',
   test: 'Test alert, nothing is wrong',
@@ -27,10 +28,11 @@ function quoted(name: string): string {
   return `\`${entities.replaceAll('`', '\\x60')}\``;
 }
 
-function lineOf({ id, kind, file, summary, onset, loss, status }: Finding): string {
+function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Finding): string {
   const sentence = file ? summary.replace(file, () => quoted(file)) : summary;
   const since = onset ? `, since ${toMinute(onset)}` : '';
-  return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${kind}, loss ${formatPercent(loss)}${since}, id ${id})`;
+  const cause = diagnosis && status === 'active' ? `\n  ${diagnosis.summary}` : '';
+  return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${kind}, loss ${formatPercent(loss)}${since}, id ${id})${cause}`;
 }
 
 export function composeMessage(event: AlertEvent, findings: Finding[]): Message {

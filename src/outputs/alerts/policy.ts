@@ -8,6 +8,7 @@ export interface Told {
   loss: number;
   atMs: number;
   reminders: number;
+  isDiagnosed?: boolean;
 }
 
 export interface Situation {
@@ -29,7 +30,7 @@ const REMINDERS = { firstMs: DAY_MS, longestMs: 30 * DAY_MS };
 const MUCH_WORSE = { shareOfRest: 0.2, shareOfWhole: 0.1 };
 /** A message waits for the rest of the round, and for the follow-ups that other files of the drive are getting. */
 const WAIT = { roundMs: 30 * SECOND_MS, followUpsMs: 30 * MINUTE_MS, followUpRounds: 6 };
-const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'reminder', 'resolved'];
+const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'diagnosed', 'reminder', 'resolved'];
 
 export function isMuchWorse(lossBefore: number, loss: number): boolean {
   return loss - lossBefore >= Math.max(MUCH_WORSE.shareOfWhole, MUCH_WORSE.shareOfRest * (1 - lossBefore));
@@ -57,6 +58,7 @@ function eventFor(finding: Finding, { told, nowMs, isAcknowledged }: Situation):
   if (finding.status === 'resolved') return 'resolved';
   if (isAcknowledged(finding)) return undefined;
   if (isMuchWorse(last.loss, finding.loss)) return 'worsened';
+  if (finding.diagnosis && !last.isDiagnosed) return 'diagnosed';
   const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * 2 ** last.reminders);
   return nowMs - last.atMs >= gapMs ? 'reminder' : undefined;
 }
@@ -83,7 +85,8 @@ export function afterTelling(
     const last = told[id];
     if (event === 'resolved') delete next[id];
     else if (event === 'reminder' && last) next[id] = { ...last, atMs: nowMs, reminders: last.reminders + 1 };
-    else next[id] = { loss, atMs: nowMs, reminders: 0 };
+    else if (event === 'diagnosed' && last) next[id] = { ...last, isDiagnosed: true };
+    else next[id] = { ...last, loss, atMs: nowMs, reminders: 0 };
   }
   return next;
 }

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { adviseSequential } from '../../host/page-cache.js';
@@ -14,11 +15,30 @@ export const builtinReader: Reader = {
   async read({ file, mode, offsetBytes, bytes, signal }: ReadJob): Promise<ReadOutcome> {
     if (mode === 'buffered') await adviseSequential(file);
     const plan = { ...PATTERNS[mode], fd: file.fd, offsetBytes, bytes };
-    const reply = await (mode === 'pulse' ? readInThread(plan) : readInProcess(plan, signal));
-    if ('errorCode' in reply) throw systemError(reply.errorCode);
-    return reply;
+    return mode === 'pulse' ? outcomeOf(await readInThread(plan)) : readByPlan(plan, signal);
   },
 };
+
+export async function readByPlan(plan: ReadPlan, signal: AbortSignal): Promise<ReadOutcome> {
+  return outcomeOf(await readInProcess(plan, signal));
+}
+
+/** The latency of a request at each offset, one at a time. */
+export async function timeRequests(
+  file: FileHandle,
+  blockBytes: number,
+  offsets: number[],
+  signal: AbortSignal,
+): Promise<number[]> {
+  signal.throwIfAborted();
+  const plan = { fd: file.fd, blockBytes, depth: 1, offsetBytes: 0, bytes: offsets.length * blockBytes, offsets };
+  return outcomeOf(await readInThread(plan)).reads.map(([, latencyUs]) => latencyUs);
+}
+
+function outcomeOf(reply: ReadReply): ReadOutcome {
+  if ('errorCode' in reply) throw systemError(reply.errorCode);
+  return reply;
+}
 
 /** Parallel reads use Node's thread pool, and a process has its own to lose. */
 async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadReply> {

@@ -9,6 +9,8 @@ export interface ReadPlan extends ReadPattern {
   fd: number;
   offsetBytes: number;
   bytes: number;
+  /** Where to read, from `offsetBytes`, in place of one block after another. */
+  offsets?: number[];
 }
 
 export type ReadReply = ReadOutcome | { errorCode: string };
@@ -16,22 +18,22 @@ export type ReadReply = ReadOutcome | { errorCode: string };
 declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
 const WASM_PAGE_BYTES = 65536;
 /** O_DIRECT needs aligned memory, and this is the only kind that Node aligns. */
-const memory = new WebAssembly.Memory({ initial: (4 * MIB) / WASM_PAGE_BYTES }).buffer;
+const memory = new WebAssembly.Memory({ initial: (8 * MIB) / WASM_PAGE_BYTES }).buffer;
 
 const readAsync = promisify(read);
 
 /** Blocks while it reads, so it runs in a thread or process of its own. */
-export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth }: ReadPlan): Promise<ReadReply> {
+export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth, offsets }: ReadPlan): Promise<ReadReply> {
   const reads: TimedRead[] = [];
   const startMs = performance.now();
   const elapsedUs = (): number => (performance.now() - startMs) * 1000;
-  let nextOffset = offsetBytes;
+  let next = 0;
 
   async function keepOneInFlight(slot: number): Promise<void> {
     const block = new Uint8Array(memory, slot * blockBytes, blockBytes);
-    while (nextOffset < offsetBytes + bytes) {
-      const offset = nextOffset;
-      nextOffset += blockBytes;
+    while (next * blockBytes < bytes) {
+      const offset = offsetBytes + (offsets?.[next] ?? next * blockBytes);
+      next++;
       const issuedUs = elapsedUs();
       const size =
         depth === 1

@@ -88,7 +88,7 @@ export function axisOf(axis: Axis, isUpright: boolean, colours: { text: string; 
     ...(axis.scale === 'count' && { incrs: [1, 2, 5, 10, 20, 50, 100, 500, 1e3, 1e4, 1e5, 1e6] }),
     font,
     labelFont: font,
-    space: isUpright ? 32 : 70,
+    space: isUpright ? 28 : axis.scale === 'time' ? 64 : 48,
     stroke: colours.text,
     grid: { stroke: colours.grid, width: 1 },
     ticks: { show: false },

@@ -30,9 +30,9 @@ function element(tag: string, className: string, ...children: (Node | string)[])
 }
 
 function looksOf(series: readonly Series[]): Look[] {
-  const named = series.filter(({ style }) => style !== 'backdrop');
-  return series.map((each) => {
-    const at = named.indexOf(each) % DASHES.length;
+  const names = [...new Set(series.filter(({ style }) => style !== 'backdrop').map(({ name }) => name))];
+  return series.map(({ name }) => {
+    const at = names.indexOf(name) % DASHES.length;
     return {
       colour: cssValue(at < 0 ? '--backdrop' : `--series-${at}`),
       dash: DASHES[at] ?? [],

@@ -3,6 +3,7 @@ import { drawCharts } from './charts.js';
 const REFRESH_MS = 5000;
 /** A view that is slow to make is asked for less often, so that an open tab never keeps the monitor busy. */
 const PAUSE_PER_WORK = 100;
+const MAX_HOLD_MS = 60_000;
 const TIMEOUT_MS = 20_000;
 const FOCUSABLE = 'a, [tabindex]';
 
@@ -11,6 +12,7 @@ const offline = document.getElementById('offline') as HTMLElement;
 /** Each part as the server sent it, before charts were drawn in it. */
 const sent = new WeakMap<Element, string>([...main.children].map((part) => [part, part.outerHTML]));
 let timer: number | undefined;
+let loadedAtMs = 0;
 
 /** Replaces the parts that have changed, and keeps the focus and the sideways scrolling where they were. */
 function show(fresh: Document): void {
@@ -33,7 +35,8 @@ function show(fresh: Document): void {
 }
 
 async function load(): Promise<void> {
-  const [{ origin, pathname, search }, startMs] = [location, performance.now()];
+  const { origin, pathname, search } = location;
+  loadedAtMs = performance.now();
   try {
     const reply = await fetch(origin + pathname + search, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     const fresh = new DOMParser().parseFromString(await reply.text(), 'text/html');
@@ -43,7 +46,7 @@ async function load(): Promise<void> {
     offline.hidden = false;
   }
   refreshIn(
-    offline.hidden ? Math.max(REFRESH_MS, PAUSE_PER_WORK * Math.min(600, performance.now() - startMs)) : REFRESH_MS,
+    offline.hidden ? Math.max(REFRESH_MS, PAUSE_PER_WORK * Math.min(600, performance.now() - loadedAtMs)) : REFRESH_MS,
   );
 }
 
@@ -54,7 +57,8 @@ function isInUse(): boolean {
 
 function refreshIn(ms: number): void {
   clearTimeout(timer);
-  timer = setTimeout(() => (document.hidden || isInUse() ? refreshIn(REFRESH_MS / 5) : load()), ms);
+  const mustWait = (): boolean => document.hidden || (isInUse() && performance.now() - loadedAtMs < MAX_HOLD_MS);
+  timer = setTimeout(() => (mustWait() ? refreshIn(REFRESH_MS / 5) : load()), ms);
 }
 
 function go(address: string): void {

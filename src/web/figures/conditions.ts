@@ -25,7 +25,7 @@ export function ageFigure(rounds: readonly Reading[]): Figure {
       name: 'throughput-by-age',
       title: 'Throughput against data age',
       caption: 'The median of all files at each age. A fall to the right means that most data slows as it ages.',
-      missing: 'No reading says when its data was written.',
+      missing: 'No usable reading of a round says when its data was written.',
     },
     {
       x: AXES.age,
@@ -41,7 +41,7 @@ export function heatFigure(rounds: readonly Reading[]): Figure {
       name: 'throughput-by-temperature',
       title: 'Throughput against temperature',
       caption: 'The median of all files at each degree. A fall to the right suggests throttling.',
-      missing: 'No reading has a temperature.',
+      missing: 'No usable reading of a round has a temperature.',
     },
     {
       x: AXES.temperature,

@@ -31,7 +31,7 @@ export function extentStartFigure(rounds: readonly Reading[]): Figure {
   const fragmented = rounds.filter((reading) => reading.extent_start_histogram);
   const starts = fragmented.flatMap((reading) => reading.extent_start_histogram ?? []);
   const all = fragmented.flatMap((reading) => reading.latency_histogram ?? []);
-  const hasRequests = rounds.length === 0 || rounds.some((reading) => reading.latency_histogram);
+  const hasRequests = rounds.some((reading) => reading.latency_histogram);
   return chartFigure(
     {
       name: 'extent-start-latency',
@@ -39,7 +39,7 @@ export function extentStartFigure(rounds: readonly Reading[]): Figure {
       caption: 'Requests of buffered reads. On a healthy drive the two curves lie together.',
       missing: hasRequests
         ? 'It needs a buffered reading of a file with several extents. Track a fragmented file to get one.'
-        : 'It needs the latency of each request, which the store holds and a series does not.',
+        : 'It needs buffered readings with the latency of each request, which a series does not hold.',
     },
     {
       x: AXES.latency,

@@ -18,7 +18,7 @@ export function throughputFigure(rounds: readonly Reading[], findings: readonly 
       name: 'throughput',
       title: 'Throughput',
       caption: 'Direct reads keep several requests in flight, which can hide a slowdown that buffered reads show.',
-      missing: 'There is no usable reading in this period.',
+      missing: 'There is no usable buffered or direct reading in this period.',
       isWide: true,
     },
     {

@@ -3,9 +3,9 @@ import type { Figure, RichCell } from '../../model/figure.js';
 import type { Reading } from '../../model/reading.js';
 import { groupBy } from '../../stats/curves.js';
 import { median } from '../../stats/summary.js';
-import { shortName } from './timeline.js';
+import { namer } from './timeline.js';
 
-const HEAT_RATIOS = [1.08, 1.25, 2];
+const HEAT_RATIOS = [1.1, 1.3, 2];
 
 /** The latest reads of the data that the file holds now: buffered ones, unless it is read only direct. */
 function latestReads(readings: readonly Reading[]): number[][] {
@@ -27,7 +27,7 @@ function cellsOf(reads: readonly number[][]): RichCell[] {
     );
     return {
       text: `${ratio.toFixed(1)}${isStructural ? '*' : ''}`,
-      heat: HEAT_RATIOS.filter((step) => ratio > step).length,
+      heat: HEAT_RATIOS.filter((step) => Number(ratio.toFixed(1)) >= step).length,
     };
   });
 }
@@ -37,19 +37,20 @@ export function regionFigure(rounds: readonly Reading[]): Figure {
     rounds.filter((reading) => reading.region_latencies_us),
     ({ file = '' }) => file,
   );
+  const nameOf = namer([...byFile.keys()]);
   const rows = [...byFile]
     .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
     .map(([file, readings]) => ({ file, reads: latestReads(readings) }))
     .filter(({ reads }) => reads.length >= MIN_READS)
-    .map(({ file, reads }) => [shortName(file), ...cellsOf(reads)]);
+    .map(({ file, reads }) => [nameOf(file), ...cellsOf(reads)]);
   const about = {
     name: 'slow-regions',
     title: 'Map of slow regions',
     caption:
       'The latency in each sixteenth of a file, as a multiple of that in its fast parts, over its latest ten reads. ' +
-      'A star marks a part that is slow nearly every time; the rest is chance.',
+      'Darker is slower. A star marks a part that is slow nearly every time; the rest is chance.',
     isWide: true,
   };
-  if (!rows[0]) return { ...about, missing: `It needs ${MIN_READS} readings of a file with region_latencies_us.` };
+  if (!rows[0]) return { ...about, missing: `It needs ${MIN_READS} readings of a file that timed each part of it.` };
   return { ...about, table: { headings: rows[0].map((_, column) => (column ? String(column) : 'file')), rows } };
 }

@@ -21,6 +21,12 @@ export function shortName(file: string): string {
   return file.split('/').at(-1) || file;
 }
 
+/** Calls each file by its own name, or by its path if another has that name too. */
+export function namer(files: readonly string[]): (file: string) => string {
+  const baseNames = files.map(shortName);
+  return (file) => (baseNames.filter((name) => name === shortName(file)).length > 1 ? file : shortName(file));
+}
+
 function lineOf(name: string, buckets: readonly Bucket[], figureOf: (bucket: Bucket) => number | null): Series {
   return { name, style: 'line', points: timeLine(pointsOf(buckets, (bucket) => [bucket.time, figureOf(bucket)])) };
 }
@@ -72,7 +78,7 @@ export function tailFigure(timeline: Timeline): Figure {
       name: 'tail-latency',
       title: 'Tail latency',
       caption: 'The slowest requests of the pulses. In an episode these rise while the median hardly moves.',
-      missing: pulses.length > 0 ? 'The pulses have no latency_p99_us.' : NO_PULSES,
+      missing: pulses.length > 0 ? 'The pulses have no tail latency.' : NO_PULSES,
     },
     {
       ...overTime(timeline),
@@ -88,11 +94,17 @@ export function tailFigure(timeline: Timeline): Figure {
 
 export function filesFigure(timeline: Timeline, mode: RoundMode): Figure {
   const slow = timeline.findings.filter((finding) => 'modes' in finding && finding.modes.includes(mode));
-  const named = [...new Set(slow.flatMap(({ file }) => file ?? []))].slice(0, MAX_NAMED_FILES);
-  const series = [...groupBy(inMode(timeline, mode), ({ file }) => file ?? '')].map(([file, own]): Series => {
-    const isNamed = named.includes(file);
-    const name = isNamed ? shortName(file) : named.length > 0 ? 'other files' : 'each file';
-    return { ...lineOf(name, own, (each) => each.meanMbPerS), style: isNamed ? 'line' : 'backdrop' };
+  const slowFiles = [...new Set(slow.flatMap(({ file }) => file ?? []))];
+  const byFile = groupBy(inMode(timeline, mode), ({ file }) => file ?? '');
+  const nameOf = namer([...byFile.keys()]);
+  const series = [...byFile].map(([file, own]): Series => {
+    const line = lineOf(
+      slowFiles.length > MAX_NAMED_FILES ? 'slow files' : nameOf(file),
+      own,
+      (each) => each.meanMbPerS,
+    );
+    if (slowFiles.includes(file)) return line;
+    return { ...line, name: slowFiles.length > 0 ? 'other files' : 'each file', style: 'backdrop' };
   });
   return chartFigure(
     {
@@ -130,7 +142,7 @@ export function workloadFigure(timeline: Timeline): Figure {
       name: 'workload',
       title: 'Other programs’ I/O',
       caption: 'What the drive did for everything but ssdwatch. Readings are slower while it is busy.',
-      missing: 'None was recorded in this period. It is sampled once a minute.',
+      missing: 'None was recorded in this period. It is sampled each minute, while ssdwatch itself is not reading.',
     },
     {
       ...overTime(timeline),

@@ -33,10 +33,11 @@ export function kindHtml({ kind, status }: Finding): Html {
 /** `more` adds to each finding's line of details. */
 export function findingsHtml(findings: readonly Finding[], more?: (finding: Finding) => Html): Html {
   const items = findings.map((finding) => {
-    const { summary, onset, resolved_at, kind, status } = finding;
+    const { summary, onset, resolved_at, kind, status, diagnosis } = finding;
     const when = [onset && `Since ${toMinute(onset)}`, resolved_at && `until ${toMinute(resolved_at)}`].filter(Boolean);
     return html`<li class="card finding">${kindHtml(finding)}<div class="finding-text">
       <p>${summary}</p>
+      ${diagnosis && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}
       <p class="quiet">${when.join(', ')}. ${status === 'active' && REMEDIES[kind]}</p>
       ${more?.(finding)}
     </div></li>`;

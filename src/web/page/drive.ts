@@ -2,7 +2,7 @@ import type { Table } from '../../model/figure.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import type { FileRecord } from '../../model/tracked-file.js';
 import { formatDuration, formatPercent } from '../../model/units.js';
-import { filesFigure, pulseFigure, tailFigure, temperatureFigure, workloadFigure } from '../figures/timeline.js';
+import { filesFigure, namer, pulseFigure, tailFigure, temperatureFigure, workloadFigure } from '../figures/timeline.js';
 import { factsHtml, figuresHtml, section, tableHtml } from '../html/figure.js';
 import { verdictHtml } from '../html/finding.js';
 import { type Html, html } from '../html/markup.js';
@@ -17,13 +17,14 @@ export function roleOf({ role, daily }: FileRecord): string {
 
 function fileTable({ status, nowMs }: Scene, drive: string): Table {
   const files = status.files.filter((file) => file.drive === drive && (file.role !== 'pulse' || file.problem));
+  const nameOf = namer(files.map(({ file }) => file));
   const rows = files.map((record) => {
     const { file, written_at, extents, problem } = record;
     const kinds = status.findings.flatMap((each) =>
       each.status === 'active' && each.file === file ? `▼ ${each.kind}` : [],
     );
     return [
-      { text: file, link: linkTo({ drive, file }) },
+      { text: nameOf(file), link: linkTo({ drive, file }) },
       [...kinds, problem].filter(Boolean).join('; '),
       ...ROUND_MODES.map((mode) => record[`${mode}_mb_per_s`]).map((rate) => rate && Math.round(rate)),
       written_at && formatDuration(Math.max(0, nowMs - Date.parse(written_at))),
@@ -58,7 +59,8 @@ export function driveView(scene: Scene, drive: string): View {
   if (!record && !stored) throw new NotFound(`no drive is called ${drive}`);
   const period = periodOf(address, stored, nowMs);
   const timeline = timelineOf(scene, drive, period);
-  const findings = timeline.findings.toReversed().sort((a, b) => a.status.localeCompare(b.status));
+  const active = timeline.findings.filter((finding) => finding.status === 'active');
+  const resolved = timeline.findings.filter((finding) => finding.status === 'resolved').reverse();
   const figures = [
     ...ROUND_MODES.map((mode) => filesFigure(timeline, mode)),
     ...[pulseFigure, tailFigure, temperatureFigure, workloadFigure].map((figure) => figure(timeline)),
@@ -70,11 +72,12 @@ export function driveView(scene: Scene, drive: string): View {
     trail: [],
     parts: [
       html`<header><div class="title"><h1>${title}</h1>${record && verdictHtml(record.verdict)}</div>
-        <p class="lead">${record ? reasonFor(record, status) : 'This drive is not being read now.'}</p></header>`,
+        ${active.length === 0 && html`<p class="lead">${record ? reasonFor(record, status) : 'This drive is not being read now.'}</p>`}</header>`,
+      active.length > 0 && evidenceList(scene, active),
       periodControls(address, period, nowMs),
       figuresHtml(figures),
-      findings.length > 0 && section('Findings', evidenceList(scene, findings)),
       files.rows.length > 0 && section('Files', html`<div class="card">${tableHtml(files, 'Files')}</div>`),
+      resolved.length > 0 && section('Resolved findings', evidenceList(scene, resolved)),
       record && section('About the drive', aboutHtml(record)),
     ],
   };

@@ -6,26 +6,25 @@ import {
   formatBytes,
   formatDuration,
   formatPercent,
-  formatTime,
   MINUTE_MS,
   SECOND_MS,
   toMinute,
 } from '../../model/units.js';
 import { pointsOf, timeLine } from '../../stats/curves.js';
 import type { Period } from '../../store/history.js';
+import { remedyFigures } from '../../studies/diagnose/present.js';
 import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
+import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
 import { episodeLatencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
 import { filesFigure, pulseFigure, shortName, tailFigure, temperatureFigure } from '../figures/timeline.js';
-import { factsHtml, figuresHtml } from '../html/figure.js';
+import { factsHtml, figuresHtml, section } from '../html/figure.js';
 import { kindHtml } from '../html/finding.js';
 import { type Content, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { type Address, periodControls, periodOf } from './address.js';
 import { labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
-
-const MAX_FAILURES_SHOWN = 20;
 
 function duration(seconds: number | null): Content {
   return seconds !== null && formatDuration(seconds * SECOND_MS);
@@ -86,17 +85,6 @@ function peersFigure(scene: Scene, drive: string, period: Period, mode: 'passive
   );
 }
 
-function failuresFigure({ store }: Scene, subject: { drive: string; file?: string }, period: Period): Figure {
-  const failures = store.readings.matching({ ...subject, ...period }).filter(({ reading }) => reading.error);
-  const rows = failures
-    .slice(-MAX_FAILURES_SHOWN)
-    .map(({ reading }) => [formatTime(reading.time), reading.mode, reading.error]);
-  const about = { name: 'failures', title: 'The latest reads that failed', caption: '', isWide: true };
-  return rows.length > 0
-    ? { ...about, table: { headings: ['time', 'mode', 'error'], rows } }
-    : { ...about, missing: 'None failed in this period.' };
-}
-
 function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   const subject = { drive: finding.drive ?? '', file: finding.file };
   if (finding.kind === 'slow-drive')
@@ -112,7 +100,11 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   }
   const rounds = usableReadings(scene, subject, period, ROUND_MODES);
   const throughput = throughputFigure(rounds, [finding], period);
-  if (finding.kind === 'unreadable') return [failuresFigure(scene, subject, period), throughput];
+  if (finding.kind === 'unreadable')
+    return [
+      failuresFigure(scene.store.readings.matching({ ...subject, ...period }).map(({ reading }) => reading)),
+      throughput,
+    ];
   if (finding.kind === 'intrinsic')
     return [extentStartFigure(rounds), recoveryFigure(rounds), { ...throughput, isWide: false }, overlapFigure(rounds)];
   const timeline = { ...timelineOf(scene, subject.drive, period), findings: [finding] };
@@ -138,7 +130,7 @@ export function findingView(scene: Scene, id: string): View {
   const { store, nowMs } = scene;
   const finding = store.findings.get(id);
   if (!finding) throw new NotFound(`no finding has the id ${id}`);
-  const { kind, file, onset, detected_at, resolved_at, loss } = finding;
+  const { kind, file, onset, detected_at, resolved_at, loss, diagnosis } = finding;
   const drive = finding.drive ?? '';
   const stored = store.history.period({ drive });
   const isChosen = (['last', 'from', 'to'] as const).some((key) => key in scene.address);
@@ -162,6 +154,8 @@ export function findingView(scene: Scene, id: string): View {
       html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary}</p>
         ${!resolved_at && html`<p><strong>What to do:</strong> ${REMEDIES[kind]}</p>`}</header>`,
       html`<div class="card summary">${factsHtml(facts)}</div>`,
+      diagnosis &&
+        section('Diagnosis', html`<p class="lead">${diagnosis.summary}</p>${figuresHtml(remedyFigures(diagnosis))}`),
       periodControls(address, period, nowMs),
       figuresHtml(evidenceOf(scene, finding, period)),
     ],

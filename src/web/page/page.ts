@@ -1,4 +1,5 @@
 import { hostname } from 'node:os';
+import { InputError } from '../../model/errors.js';
 import { formatTime } from '../../model/units.js';
 import type { Status } from '../../outputs/status.js';
 import type { Store } from '../../store/store.js';
@@ -18,6 +19,7 @@ const HEAD = html`<link rel="stylesheet" href="assets/style.css">
 function viewOf(scene: Scene): View {
   const { drive, file, finding } = scene.address;
   if (finding !== undefined) return findingView(scene, finding);
+  if (drive === undefined && file !== undefined) throw new InputError('a file needs its drive beside it');
   if (drive === undefined) return overview(scene);
   return file === undefined ? driveView(scene, drive) : fileView(scene, drive, file);
 }

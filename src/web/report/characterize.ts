@@ -9,6 +9,7 @@ import type { Subject } from '../../store/history.js';
 import type { Store } from '../../store/store.js';
 import { ageFigure, heatFigure } from '../figures/conditions.js';
 import { extentCountFigure, extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
+import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
 import { episodeLatencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
@@ -21,9 +22,10 @@ const OVERLAPPING_KINDS: FindingKind[] = ['intrinsic', 'temporal', 'permanent', 
 /** Enough for every file of a drive, and it keeps the report small. */
 const MAX_ONSETS = 48;
 const CLOSE_UP_EPISODES = 4;
+const RECENT_READINGS = 32;
 
 /** Each column has every value that it took, in order. */
-export type Setup = Record<(typeof SETUP_COLUMNS)[number], (string | number)[]> & Pick<DriveRecord, 'file_systems'>;
+type Columns = Record<(typeof SETUP_COLUMNS)[number], (string | number)[]>;
 
 export interface Characterization extends Subject {
   verdict: DriveVerdict;
@@ -33,13 +35,15 @@ export interface Characterization extends Subject {
   /** Of rounds and pulses. */
   readings: number;
   usable_share: number | null;
-  setup: Setup;
+  setup: Columns & Pick<DriveRecord, 'device' | 'file_systems'>;
   buffered_mb_per_s: number | null;
   direct_mb_per_s: number | null;
-  worst_case_loss: number;
+  passive_latency_us: number | null;
+  /** Null where nothing was found and yet the drive is not known to be healthy. */
+  worst_case_loss: number | null;
   variation: Variation;
   findings: Finding[];
-  figures: Record<'intrinsic' | 'temporal' | 'permanent' | 'conditions' | 'variation', Figure[]>;
+  figures: Record<'failures' | 'intrinsic' | 'temporal' | 'permanent' | 'conditions' | 'variation', Figure[]>;
   onsets: { finding: Finding; figures: Figure[] }[];
 }
 
@@ -71,23 +75,27 @@ export function characterize(store: Store, subject: Subject, { kindsJudged, reco
   const timeline = { ...period, buckets: store.history.timeline({ ...subject, ...period }), episodes, findings };
   const { variation, figures: variationFigures } = variationOf(rounds, pulses);
   const usableShare = active.length > 0 ? round(usable.length / active.length, 3) : null;
-  const unjudged = (usableShare ?? 1) < MIN_USABLE_SHARE ? 'not-measurable' : 'learning';
-  const isJudged = kindsJudged.includes('permanent') || (rounds.length === 0 && kindsJudged.length > 0);
+  const verdict = record?.verdict ?? verdictOfFindings(findings) ?? verdictWithoutFindings(active, kindsJudged);
+  const losses = worstLosses(findings);
+  const kept = losses.reduce((share, [, loss]) => share * (1 - loss), 1);
+  const passive = readings.filter(({ mode }) => mode === 'passive').flatMap((each) => each.latency_mean_us ?? []);
   return {
     ...subject,
-    verdict: record?.verdict ?? verdictOfFindings(findings) ?? (isJudged ? 'healthy' : unjudged),
+    verdict,
     kinds_judged: kindsJudged,
     from: formatTime(period.fromMs),
     to: formatTime(period.toMs),
     readings: active.length,
     usable_share: usableShare,
-    setup: { ...setupOf(readings), file_systems: record?.file_systems },
+    setup: { ...setupOf(readings), device: record?.device, file_systems: record?.file_systems },
     buffered_mb_per_s: medianMbPerS(rounds, 'buffered'),
     direct_mb_per_s: medianMbPerS(rounds, 'direct'),
-    worst_case_loss: round(1 - worstLosses(findings).reduce((kept, [, loss]) => kept * (1 - loss), 1), 3),
+    passive_latency_us: passive.length > 0 ? round(median(passive), 1) : null,
+    worst_case_loss: losses.length > 0 || verdict === 'healthy' ? round(1 - kept, 3) : null,
     variation,
     findings,
     figures: {
+      failures: active.some(({ error }) => error) ? [failuresFigure(active)] : [],
       intrinsic: [extentCountFigure, extentStartFigure, recoveryFigure, overlapFigure].map((figure) => figure(rounds)),
       temporal: [
         { ...pulseFigure(timeline), isWide: true },
@@ -109,6 +117,14 @@ export function characterize(store: Store, subject: Subject, { kindsJudged, reco
   };
 }
 
+/** As `status` has it: healthy only if its files are being judged, on readings that can still be used. */
+function verdictWithoutFindings(active: readonly Reading[], kindsJudged: readonly FindingKind[]): DriveVerdict {
+  const rounds = active.filter(({ mode }) => isRoundMode(mode));
+  const recent = (rounds.length > 0 ? rounds : active).slice(-RECENT_READINGS);
+  if (recent.filter(isUsable).length < MIN_USABLE_SHARE * recent.length) return 'not-measurable';
+  return kindsJudged.includes('permanent') ? 'healthy' : 'learning';
+}
+
 /** Over weeks, episodes are too narrow to see. */
 function closeUp(store: Store, subject: Subject, timeline: Timeline): Figure[] {
   const episodes = timeline.episodes.slice(-CLOSE_UP_EPISODES);
@@ -123,13 +139,13 @@ function closeUp(store: Store, subject: Subject, timeline: Timeline): Figure[] {
   return [{ ...figure, name: 'latest-episodes', title: 'The latest episodes, close up', caption: '', isWide: true }];
 }
 
-function setupOf(readings: readonly Reading[]): Setup {
+function setupOf(readings: readonly Reading[]): Columns {
   // Pulses are always read one way, whatever the rounds use.
   const rounds = readings.filter(({ mode }) => isRoundMode(mode));
-  const valuesOf = (column: keyof Setup & keyof Reading): unknown[] => [
+  const valuesOf = (column: (typeof SETUP_COLUMNS)[number]): (string | number)[] => [
     ...new Set((rounds.length > 0 ? rounds : readings).flatMap((reading) => reading[column] ?? [])),
   ];
-  return Object.fromEntries(SETUP_COLUMNS.map((column) => [column, valuesOf(column)])) as Setup;
+  return Object.fromEntries(SETUP_COLUMNS.map((column) => [column, valuesOf(column)])) as Columns;
 }
 
 function medianMbPerS(rounds: readonly Reading[], mode: RoundMode): number | null {

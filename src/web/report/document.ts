@@ -11,9 +11,12 @@ const UNRECORDED = 'not recorded';
 const METHOD =
   'ssdwatch rereads the same files in rounds, buffered (256 KiB reads) and direct (four 1 MiB requests in flight), and ' +
   'reads short pulses between the rounds. Loss is 1 − after / before of throughput, and MB is 10⁶ bytes. Readings that ' +
-  'failed, came from the cache or lost trace events are left out of the figures. The slowdowns and their figures ' +
-  'follow chapter 3 of Borge’s thesis (2019), the measures of variation Cao et al. (FAST ’17), and the map of slow ' +
-  'regions Aota and Kono.';
+  'failed, came from the cache or lost trace events are left out of the figures.';
+const SOURCES = [
+  'The slowdowns: Borge, “Understanding and Improving the Performance of Read Operations Across the Storage Stack”, University of Sydney, 2019, chapter 3.',
+  'Variation: Cao et al., “On the Performance Variation in Modern Storage Stacks”, FAST ’17.',
+  'Slow regions: Aota and Kono, a quantitative analysis of tail latency in file systems (in Japanese).',
+];
 
 export function nameOf({ host, drive }: Characterization): string {
   return [drive ?? 'The drive', host].filter(Boolean).join(' on ');
@@ -30,7 +33,11 @@ function verdictTable({ findings, kinds_judged, readings }: Characterization): F
     if (own.length > 0)
       return `Found: ${[active && `${active} active`, active < own.length && `${own.length - active} resolved`].filter(Boolean).join(', ')}`;
     const isJudged = kind === 'unreadable' ? readings > 0 : kinds_judged.includes(kind);
-    return isJudged ? 'Not found' : 'Too little data to judge';
+    return isJudged
+      ? 'Not found'
+      : kind === 'slow-drive'
+        ? 'Not judged: it takes two peers'
+        : 'Too little data to judge';
   };
   const losses = new Map(worstLosses(findings));
   const rows = FINDING_KINDS.map((kind) => [
@@ -51,6 +58,7 @@ function setupHtml({ drive, setup, from, to, readings, usable_share }: Character
     values.map((value) => `${value}${unit}`).join(', ') || UNRECORDED;
   return factsHtml({
     Drive: drive ?? UNRECORDED,
+    Device: setup.device,
     Model: all(setup.model),
     Firmware: all(setup.firmware),
     Kernel: all(setup.kernel),
@@ -68,6 +76,10 @@ function setupHtml({ drive, setup, from, to, readings, usable_share }: Character
 
 function worstCase({ findings, worst_case_loss }: Characterization): string {
   const parts = worstLosses(findings).map(([kind, loss]) => `${kind} ${formatPercent(loss)}`);
+  if (worst_case_loss === null)
+    return findings.length > 0
+      ? 'The findings below are of a kind that has no combined loss.'
+      : 'There is too little usable data to say what this drive loses.';
   return parts.length > 0
     ? `Combined worst case: ${formatPercent(worst_case_loss)} of the throughput is lost if the worst of each kind meet in one read (${parts.join(', ')}).`
     : 'Combined worst case: no loss was found.';
@@ -79,16 +91,24 @@ function driveHtml(drive: Characterization): Html {
     ({ finding, figures }) =>
       html`<div class="onset"><h4>Onset at ${toMinute(finding.onset ?? '')}</h4><p>${finding.summary}</p>${figuresHtml(figures)}</div>`,
   );
+  const noOnset = html`<p>No onset was found, so there is no before and after to show.</p>`;
+  const sections = Object.entries({
+    'Intrinsic slowdown: the starts of extents': figuresHtml(figures.intrinsic),
+    'Temporal slowdown: episodes of stalls': figuresHtml(figures.temporal),
+    'Permanent slowdown: files that stay slow': [
+      figuresHtml(figures.permanent),
+      onsets.length > 0 ? onsetHtml : noOnset,
+    ],
+    'Age, heat and place': figuresHtml(figures.conditions),
+    Variation: [html`<p class="lead">${variation.summary}</p>`, figuresHtml(figures.variation)],
+  }).map(([title, body]) => section(title, body, 3));
   return html`<article class="drive-report">
     <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(drive.verdict, verdictWord(drive))}</header>
     <p class="lead">${worstCase(drive)}</p>
     <div class="figures">${figuresHtml([verdictTable(drive)], false)}<div class="card"><strong>Set-up</strong>${setupHtml(drive)}</div></div>
     ${drive.findings.length > 0 && section('Findings', findingsHtml(drive.findings), 3)}
-    ${section('Intrinsic slowdown: the starts of extents', figuresHtml(figures.intrinsic), 3)}
-    ${section('Temporal slowdown: episodes of stalls', figuresHtml(figures.temporal), 3)}
-    ${section('Permanent slowdown: files that stay slow', html`${figuresHtml(figures.permanent)}${onsets.length > 0 ? onsetHtml : html`<p>No onset was found, so there is no before and after to show.</p>`}`, 3)}
-    ${section('Age, heat and place', figuresHtml(figures.conditions), 3)}
-    ${section('Variation', html`<p class="lead">${variation.summary}</p>${figuresHtml(figures.variation)}`, 3)}
+    ${figures.failures.length > 0 && figuresHtml(figures.failures)}
+    ${drive.readings > 0 ? sections : html`<p>The other figures need readings of files, and this drive has none.</p>`}
   </article>`;
 }
 
@@ -99,7 +119,8 @@ function sideBySide(drives: readonly Characterization[]): Figure[] {
     drive.setup.firmware.join(', '),
     verdictWord(drive),
     ...[drive.buffered_mb_per_s, drive.direct_mb_per_s].map((rate) => (rate === null ? undefined : Math.round(rate))),
-    formatPercent(drive.worst_case_loss),
+    drive.passive_latency_us === null ? undefined : Math.round(drive.passive_latency_us),
+    drive.worst_case_loss === null ? undefined : formatPercent(drive.worst_case_loss),
     drive.variation.trusted_benchmark_s === null
       ? undefined
       : formatDuration(drive.variation.trusted_benchmark_s * 1000),
@@ -112,6 +133,7 @@ function sideBySide(drives: readonly Characterization[]): Figure[] {
     'verdict',
     'buffered MB/s',
     'direct MB/s',
+    'latency in use, µs',
     'worst-case loss',
     'benchmark length',
   ];
@@ -150,6 +172,6 @@ export function reportHtml(drives: readonly Characterization[], origin: string):
     `${plural(drives.length, 'drive')}, from ${origin}`,
     html`${drives.length > 1 && section('Side by side', figuresHtml(sideBySide(drives)))}
       ${drives.map(driveHtml)}
-      ${section('Method', html`<p>${METHOD}</p>`)}`,
+      ${section('Method', html`<p>${METHOD}</p><ul>${SOURCES.map((source) => html`<li>${source}</li>`)}</ul>`)}`,
   );
 }

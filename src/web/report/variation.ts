@@ -29,9 +29,9 @@ const MIN_PULSES = 100;
 const READINGS_PER_RUN = 20;
 const MIN_SETS_FOR_CORRELATION = 5;
 
-/** Readings that differ by nothing but chance and the drive's state. */
+/** Readings of one file that were taken one way. */
 function alike(readings: readonly Reading[]): Reading[][] {
-  return [...groupBy(readings, (reading) => `${setupOf(reading)} ${reading.file} ${reading.written_at}`).values()];
+  return [...groupBy(readings, (reading) => `${setupOf(reading)} ${reading.file}`).values()];
 }
 
 function throughputs(readings: readonly Reading[]): number[] {
@@ -95,7 +95,9 @@ export function variationOf(
   rounds: readonly Reading[],
   pulses: readonly Reading[],
 ): { variation: Variation; figures: Figure[] } {
-  const source = pulses.length >= MIN_PULSES || rounds.length === 0 ? 'pulses' : 'rounds';
+  const spanMs = (readings: readonly Reading[]): number => (readings.at(-1)?.time ?? 0) - (readings[0]?.time ?? 0);
+  const arePulsesEnough = pulses.length >= MIN_PULSES && spanMs(pulses) >= Math.min(7 * DAY_MS, spanMs(rounds) / 2);
+  const source = arePulsesEnough || rounds.length === 0 ? 'pulses' : 'rounds';
   const windows = windowsOf(source === 'pulses' ? pulses : rounds);
   const trustedS = windows[windows.findLastIndex((each) => each.ten_run_range > TRUSTED_RANGE) + 1]?.window_s ?? null;
   const ranges = rangesOfSets([...rounds, ...pulses]);
@@ -108,7 +110,17 @@ export function variationOf(
     trusted_benchmark_s: trustedS,
     summary: summaryOf(windows, trustedS),
   };
-  return { variation, figures: [windowFigure(variation), rangeFigure(variation, ranges)] };
+  return {
+    variation,
+    figures: [
+      windowFigure(variation),
+      rangeFigure(
+        variation,
+        ranges,
+        rounds.some((reading) => reading.latency_histogram),
+      ),
+    ],
+  };
 }
 
 function windowFigure({ source, windows }: Variation): Figure {
@@ -136,7 +148,14 @@ function windowFigure({ source, windows }: Variation): Figure {
   );
 }
 
-function rangeFigure({ latency_ks_range, ks_throughput_correlation }: Variation, ranges: [number, number][]): Figure {
+function rangeFigure(
+  { latency_ks_range, ks_throughput_correlation }: Variation,
+  ranges: [number, number][],
+  hasRequests: boolean,
+): Figure {
+  const caveat = hasRequests
+    ? ''
+    : ` Here a run is the medians of ${READINGS_PER_RUN} readings, so chance alone gives a K-S range near 0.4.`;
   const pearson = ks_throughput_correlation ?? 'unknown, for want of sets that differ';
   const found =
     ranges.length > 0 ? ` The median K-S range is ${latency_ks_range}, and the correlation is ${pearson}.` : '';
@@ -144,8 +163,8 @@ function rangeFigure({ latency_ks_range, ks_throughput_correlation }: Variation,
     {
       name: 'latency-range',
       title: 'Throughput range against latency range',
-      caption: `Each point is ten runs on one file. Their K-S range is the widest gap between two of their latency curves.${found}`,
-      missing: `It needs ten readings of one file with request latencies, or ${RUNS * READINGS_PER_RUN} with latency_p50_us.`,
+      caption: `Each point is ten runs on one file. Their K-S range is the widest gap between two of their latency curves.${found}${caveat}`,
+      missing: `It needs ten readings of one file with request latencies, or ${RUNS * READINGS_PER_RUN} with a median latency.`,
     },
     {
       x: { key: 'latency_ks_range', label: 'Kolmogorov-Smirnov range of latency' },

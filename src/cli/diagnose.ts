@@ -1,0 +1,51 @@
+import { accessSync, constants } from 'node:fs';
+import { realpath } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { loadSettings } from '../config/load.js';
+import { volumeOf } from '../host/volume.js';
+import { causeOf, InputError } from '../model/errors.js';
+import { MIB } from '../model/units.js';
+import { chooseMethod } from '../probe/method.js';
+import { NotMeasurable, openTarget } from '../probe/target.js';
+import { diagnose } from '../studies/diagnose/diagnose.js';
+import { evidenceToJson, presentDiagnosis } from '../studies/diagnose/present.js';
+import { type ExperimentOptions, runExperiment } from './experiment.js';
+import { fromFile } from './input.js';
+import type { SettingsOptions } from './output.js';
+
+/** Of a larger file, only the start is examined. */
+const MAX_BYTES = 256 * MIB;
+
+function assertWritable(dir: string): void {
+  try {
+    accessSync(dir, constants.W_OK);
+  } catch (error) {
+    throw new InputError(`cannot make a copy in ${dir}: ${causeOf(error)}; with --no-copy, none is made`);
+  }
+}
+
+export async function diagnoseFile(
+  path: string,
+  options: ExperimentOptions & SettingsOptions & { copy: boolean },
+): Promise<void> {
+  const settings = loadSettings(options.config);
+  const file = await fromFile(path, () => realpath(path));
+  const [volume, target] = await fromFile(
+    path,
+    async () => [await volumeOf(file), await openTarget(file, MAX_BYTES)] as const,
+  );
+  if (options.copy) assertWritable(dirname(file));
+  await runExperiment([file], options, async (watcher) => {
+    const method = await chooseMethod({ ...settings.probe, reader: 'builtin' }, volume);
+    const fresh = options.copy ? { copyIn: dirname(file) } : undefined;
+    const { evidence, ...diagnosis } = await diagnose({ target, volume, method, fresh }, watcher).catch(
+      (error: unknown) => {
+        throw new (error instanceof NotMeasurable ? InputError : Error)(`${path}: ${causeOf(error)}`);
+      },
+    );
+    return {
+      json: { ...diagnosis, file, bytes: target.readBytes, ...evidenceToJson(evidence) },
+      presentation: presentDiagnosis(diagnosis, evidence, target.readBytes),
+    };
+  }).finally(() => void target.handle.close());
+}

@@ -1,0 +1,62 @@
+import { SingleBar } from 'cli-progress';
+import { printable } from '../formats/text.js';
+import { type Presentation, textOf } from '../model/figure.js';
+import { SECOND_MS } from '../model/units.js';
+import { clamp } from '../stats/summary.js';
+import type { Watcher } from '../studies/progress.js';
+import { interruption } from './interruption.js';
+import { checkOutFile, writeOutFile } from './out-file.js';
+import { coloured, type OutputOptions, printResult, table } from './output.js';
+import { scatterLines } from './scatter.js';
+
+export interface ExperimentOptions extends OutputOptions {
+  out?: string;
+}
+
+export interface Outcome {
+  json: object;
+  presentation: Presentation;
+}
+
+function linesOf({ conclusions, figures, notes }: Presentation): string[] {
+  const blocks = figures.map(({ title, chart, table: content }) => {
+    if (content)
+      return [
+        coloured('bold', title),
+        ...table(
+          content.headings,
+          content.rows.map((row) => row.map(textOf)),
+        ),
+      ];
+    return chart?.x.scale === 'duration' ? [coloured('bold', title), ...scatterLines(chart)] : [];
+  });
+  return [...blocks, notes.map((note) => coloured('dim', printable(note))), conclusions.map(printable)]
+    .filter(({ length }) => length > 0)
+    .flatMap((lines, at) => (at > 0 ? ['', ...lines] : lines));
+}
+
+/** Runs an experiment under a progress bar, and shows its result in each way that was asked for. */
+export async function runExperiment(
+  subjects: string[],
+  options: ExperimentOptions,
+  experiment: (watcher: Watcher) => Promise<Outcome>,
+): Promise<void> {
+  checkOutFile(options.out, subjects);
+  const signal = interruption();
+  const bar = new SingleBar({
+    format: '{bar} {percentage}% {task}',
+    barsize: 30,
+    clearOnComplete: true,
+    noTTYOutput: true,
+    notTTYSchedule: 10 * SECOND_MS,
+  });
+  const onProgress: Watcher['onProgress'] = (task, doneShare) =>
+    bar.isActive ? bar.update(clamp(doneShare, 0, 1), { task }) : bar.start(1, 0, { task });
+  const { json, presentation } = await experiment({ signal, onProgress })
+    .catch((error: unknown) => Promise.reject(signal.aborted ? new Error('interrupted') : error))
+    .finally(() => bar.stop());
+  printResult(json, options, () => linesOf(presentation));
+  if (options.out === undefined) return;
+  const { presentationHtml } = await import('../web/html/presentation.js');
+  writeOutFile(options.out, presentationHtml(presentation, subjects.join(', ')));
+}

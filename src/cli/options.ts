@@ -1,0 +1,25 @@
+import { realpathSync, statSync } from 'node:fs';
+import { parseDurationMs, parseSizeBytes } from '../formats/quantities.js';
+import { InputError } from '../model/errors.js';
+import { MIB } from '../model/units.js';
+import { fromFile } from './input.js';
+
+export function durationOption(flag: string, text: string): number {
+  const ms = parseDurationMs(text);
+  if (!ms) throw new InputError(`${flag} takes a duration such as 90s, 12h or 14d, not "${text}"`);
+  return ms;
+}
+
+export function sizeOption(flag: string, text: string, leastMib: number): number {
+  const bytes = parseSizeBytes(text) ?? 0;
+  if (bytes < leastMib * MIB)
+    throw new InputError(`${flag} takes a size of ${leastMib}MiB or more, such as 2GiB, not "${text}"`);
+  return bytes;
+}
+
+export function realFolder(path: string): Promise<string> {
+  return fromFile(path, () => {
+    if (!statSync(path).isDirectory()) throw new InputError('not a folder');
+    return realpathSync(path);
+  });
+}

@@ -1,0 +1,107 @@
+import { dirname } from 'node:path';
+import { pause } from '../host/clock.js';
+import type { Diagnosis } from '../model/diagnosis.js';
+import { causeOf } from '../model/errors.js';
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../model/units.js';
+import { assertRoom } from '../probe/kept-files.js';
+import { openTarget, type Target } from '../probe/target.js';
+import { clamp, sum } from '../stats/summary.js';
+import type { Plan } from '../studies/diagnose/diagnose.js';
+import type { Context } from './context.js';
+import { assertNotInUse, InUse } from './measure.js';
+import { type Entry, userFileBytes, type Watch } from './watch.js';
+
+const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
+/** A file that is in use, or a diagnosis that could not be stored, is tried again after this long. */
+const RETRY_MS = HOUR_MS;
+
+/** Diagnoses each permanent finding of a watch's files once, one after another, until the daemon stops. */
+export async function runDiagnoses(watch: Watch, context: Context): Promise<void> {
+  const { settings, store, paceMs, log, signal } = context;
+  const triedAtMs = new Map<string, number>();
+  while (settings.schedule.io_budget > 0 && (await pause(clamp(paceMs, POLL.fastestMs, POLL.slowestMs), signal))) {
+    try {
+      for (const { id, file, drive } of store.findings.undiagnosed()) {
+        const entry = watch.entries.find(
+          ({ tracked, site }) => tracked.file === file && site.volume.drive.drive === drive,
+        );
+        const isResting = performance.now() - (triedAtMs.get(id) ?? -RETRY_MS) < RETRY_MS;
+        if (!entry || isResting || store.findings.get(id)?.status !== 'active') continue;
+        triedAtMs.set(id, performance.now());
+        const diagnosis = await diagnoseEntry(entry, watch, context);
+        if (!diagnosis) continue;
+        store.findings.setDiagnosis(id, diagnosis, Date.now());
+        triedAtMs.delete(id);
+        log.info(`diagnosed ${file}: ${diagnosis.summary}`);
+      }
+    } catch (error) {
+      if (!signal.aborted) log.warn(`a diagnosis could not be stored: ${causeOf(error)}`);
+    }
+  }
+}
+
+/** Undefined if it should be tried again. */
+async function diagnoseEntry(entry: Entry, watch: Watch, { signal }: Context): Promise<Diagnosis | undefined> {
+  const { tracked, site } = entry;
+  const opened: Target[] = [];
+  const open = async (file: string, maxBytes: number): Promise<Target> => {
+    const target = await site.monitor.takeTurn(() => openTarget(file, maxBytes));
+    opened.push(target);
+    return target;
+  };
+  try {
+    const { diagnose } = await import('../studies/diagnose/diagnose.js');
+    const target = await open(tracked.file, userFileBytes(watch.settings));
+    const control = watch.entries.find(
+      (other) => other.tracked.role === 'control' && other.site.volume.mount.device === site.volume.mount.device,
+    )?.tracked.file;
+    const copyIn = dirname(control ?? tracked.file);
+    const mayCopy = tracked.role !== 'user' || watch.settings.copy_tracked;
+    const canCopy =
+      mayCopy &&
+      (await assertRoom(copyIn, target.readBytes).then(
+        () => true,
+        () => false,
+      ));
+    // Without a copy, the control file is the youngest data at hand.
+    const fresh = canCopy
+      ? { copyIn }
+      : control && control !== tracked.file
+        ? await open(control, target.readBytes)
+        : undefined;
+    const turn = budgetedTurn(entry, watch, target, signal);
+    const { cause, summary, remedies } = await diagnose(
+      { ...site, target, fresh, turn },
+      { signal, onProgress: () => undefined },
+    );
+    return { cause, summary, remedies };
+  } catch (error) {
+    if (signal.aborted || error instanceof InUse) return undefined;
+    return { cause: 'unknown', summary: `The experiments failed: ${causeOf(error)}.`, remedies: [] };
+  } finally {
+    for (const { handle } of opened) void handle.close().catch(() => undefined);
+  }
+}
+
+/** Each trial waits until the budget has room for it and for a follow-up round, which an alert may be waiting for. */
+function budgetedTurn(
+  { tracked, site: { monitor }, busyMs }: Entry,
+  watch: Watch,
+  target: Target,
+  signal: AbortSignal,
+): Plan['turn'] {
+  return async (work) => {
+    const neighbours = watch.entries.filter(({ site }) => site.monitor === monitor);
+    const followUpMs = sum(neighbours.map((entry) => entry.busyMs.get('buffered') ?? 0));
+    const neededMs = followUpMs + (busyMs.get('buffered') ?? 0);
+    while (monitor.budget.msUntil(neededMs) > 0 && (await pause(monitor.budget.msUntil(neededMs), signal)));
+    return monitor.takeTurn(async () => {
+      if (tracked.role === 'user') assertNotInUse(target);
+      const startMs = performance.now();
+      const { outcome, ended } = work();
+      await Promise.allSettled([outcome, ended]);
+      monitor.budget.spend(performance.now() - startMs);
+      return outcome;
+    });
+  };
+}

@@ -1,0 +1,36 @@
+import type { Extent } from '../model/extent.js';
+import { KIB, MIB } from '../model/units.js';
+import { sum } from '../stats/summary.js';
+
+/** Direct I/O needs offsets that are multiples of the drive's block size. */
+const ALIGNMENT_BYTES = 4 * KIB;
+/** A slow start lasts some MiB, or most of a short extent (thesis 3.3.1). */
+const START = { bytes: 16 * MIB, share: 0.75 };
+
+export type Stretch = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
+
+/** The part of each extent that neither a seam nor a slow start touches, but at least its last `leastBytes`. */
+export function insides(extents: readonly Stretch[], leastBytes: number): Stretch[] {
+  return extents
+    .filter(({ lengthBytes }) => lengthBytes >= leastBytes)
+    .map(({ logicalBytes, lengthBytes }) => {
+      const startBytes = Math.min(START.bytes, START.share * lengthBytes, lengthBytes - leastBytes);
+      const skipped = startBytes - (startBytes % ALIGNMENT_BYTES);
+      return { logicalBytes: logicalBytes + skipped, lengthBytes: lengthBytes - skipped };
+    });
+}
+
+/** Up to `count` requests spread evenly over the stretches, each within one. `phase`, from 0 to 1, shifts them all. */
+export function spreadOver(stretches: readonly Stretch[], blockBytes: number, count: number, phase = 0): number[] {
+  const blocksIn = ({ lengthBytes }: Stretch): number => Math.floor(lengthBytes / blockBytes);
+  const stride = Math.max(1, sum(stretches.map(blocksIn)) / count);
+  const offsets: number[] = [];
+  let next = phase * stride;
+  for (const stretch of stretches) {
+    for (; next < blocksIn(stretch) && offsets.length < count; next += stride) {
+      offsets.push(stretch.logicalBytes + Math.floor(next) * blockBytes);
+    }
+    next -= blocksIn(stretch);
+  }
+  return offsets;
+}
