@@ -12,6 +12,7 @@ import { Problems } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
 import { lockStateDir } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
+import { keepClosingAbandoned } from './abandoned.js';
 import type { Context } from './context.js';
 import { runDiagnoses } from './diagnoses.js';
 import { type Outputs, startOutputs } from './outputs.js';
@@ -88,6 +89,7 @@ async function monitor(
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     onReady(problems);
     void keepRollingUp(context);
+    void keepClosingAbandoned(watches, context);
     await runWatches(watches, context);
     hasRun = true;
   } finally {

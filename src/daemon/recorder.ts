@@ -57,6 +57,18 @@ export class Recorder {
     });
   }
 
+  /** The checkpoint goes with it, since no stored reading would close them again after a crash. */
+  closeUnless(isWatched: (finding: Finding) => boolean): void {
+    const open = [...this.detectors.state.openFindings.values()];
+    const abandoned = open.filter((finding) => finding.status === 'active' && !isWatched(finding));
+    if (abandoned.length === 0) return;
+    for (const finding of abandoned) this.detectors.abandon(finding, Date.now());
+    this.#attempt(() => {
+      this.#saveNews();
+      this.#saveCheckpoint();
+    });
+  }
+
   close(): void {
     this.#isClosed = true;
     this.#attempt(() => {

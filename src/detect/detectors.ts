@@ -87,6 +87,11 @@ export class Detectors {
     if (!isExplained) observeAmongPeers(this.state.peerGroups, reading, ledger);
   }
 
+  /** Resolves a finding whose drive or file is no longer read. It is raised anew if they return and are still slow. */
+  abandon({ host, drive, kind, file }: Finding, time: number): void {
+    this.#ledger.resolve({ host: host ?? undefined, drive: drive ?? undefined, time }, kind, file);
+  }
+
   /** The findings that have changed, and the episodes that have ended, since the last call. */
   takeNews(): { findings: Finding[]; episodes: Episode[] } {
     return { findings: this.#ledger.takeChanged(), episodes: this.#episodes.splice(0) };

@@ -14,6 +14,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { tracefsInstances } from '../../src/host/detached-mounts.js';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
@@ -73,6 +74,24 @@ describe.skipIf(lacks(...LAB))('faults', () => {
     expect(children.length).toBeLessThanOrEqual(2);
     await untilNoProblem();
     await untilRead(faulty.dir);
+  });
+
+  test("a drive's finding stands while it is missing, and resolves once it has been replaced", async () => {
+    const { faulty, daemon, untilRead, untilProblem } = await twoDrives();
+    const statuses = ({ findings }) => findings.map(({ status }) => status).join();
+    daemon.start();
+    await untilRead(faulty.dir);
+    faulty.fail(`${faulty.dir}/ssdwatch/aging-1`, 0, 1);
+    await daemon.until('EIO', (status) => statuses(status) === 'active');
+    faulty.unmount();
+    await untilProblem(/is not mounted/);
+    await sleep(12_000);
+    expect(statuses(await daemon.status())).toBe('active');
+    const spare = lab();
+    run('mount', '--bind', spare.dir, faulty.dir);
+    await daemon
+      .until('its end', (status) => statuses(status) === 'resolved')
+      .finally(() => run('umount', '--lazy', faulty.dir));
   });
 
   test('a file system that is not mounted gets no files beneath it, and is taken up when it returns', async () => {
