@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { SingleBar } from 'cli-progress';
 import { printable } from '../formats/text.js';
 import { type Presentation, textOf } from '../model/figure.js';
@@ -58,5 +59,5 @@ export async function runExperiment(
   printResult(json, options, () => linesOf(presentation));
   if (options.out === undefined) return;
   const { presentationHtml } = await import('../web/html/presentation.js');
-  writeOutFile(options.out, presentationHtml(presentation, subjects.join(', ')));
+  writeOutFile(options.out, presentationHtml(presentation, subjects.join(', ') || hostname()));
 }

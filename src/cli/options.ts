@@ -23,3 +23,18 @@ export function realFolder(path: string): Promise<string> {
     return realpathSync(path);
   });
 }
+
+export function countOption(flag: string, text: string, least: number, most: number): number {
+  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+  throw new InputError(`${flag} takes a whole number from ${least} to ${most}, not "${text}"`);
+}
+
+export function choiceOption<const Choice extends string>(
+  flag: string,
+  text: string,
+  choices: readonly Choice[],
+): Choice {
+  const choice = choices.find((each) => each === text.toLowerCase());
+  if (!choice) throw new InputError(`${flag} takes one of ${choices.join(', ')}, not "${text}"`);
+  return choice;
+}

@@ -1,8 +1,12 @@
+import { randomUUID } from 'node:crypto';
 import { closeSync, constants, openSync, readSync, type Stats } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { join } from 'node:path';
 import { codeOf } from '../model/errors.js';
 import { KIB } from '../model/units.js';
 
+/** __O_TMPFILE of include/uapi/asm-generic/fcntl.h. */
+const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 const CHUNK_BYTES = 256 * KIB;
 
 /** Opens without changing the access time where that is allowed, and without waiting on a pipe. */
@@ -13,6 +17,19 @@ export async function openForReading(path: string | Buffer, extraFlags = 0): Pro
   } catch (error) {
     if (codeOf(error) !== 'EPERM') throw error;
     return open(path, flags);
+  }
+}
+
+/** A file that no one else can open, and that the kernel removes when this process ends, however it does. */
+export async function openNameless(dir: string): Promise<FileHandle> {
+  try {
+    return await open(dir, O_TMPFILE | constants.O_RDWR | constants.O_EXCL, 0o600);
+  } catch (error) {
+    if (!['ENOTSUP', 'EOPNOTSUPP', 'EISDIR'].includes(codeOf(error) ?? '')) throw error;
+    const path = join(dir, `.ssdwatch-${randomUUID()}`);
+    const file = await open(path, 'wx+', 0o600);
+    await unlink(path);
+    return file;
   }
 }
 

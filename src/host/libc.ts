@@ -2,7 +2,7 @@ import { promisify } from 'node:util';
 import koffi from 'koffi';
 
 /** The system calls that Node lacks. Those that may wait for a drive run off the main thread. */
-const libc = koffi.load('libc.so.6');
+export const libc = koffi.load('libc.so.6');
 
 function offThread<Arguments extends unknown[]>(prototype: string): (...values: Arguments) => Promise<number> {
   return promisify(libc.func(prototype).async) as (...values: unknown[]) => Promise<number>;

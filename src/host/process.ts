@@ -12,6 +12,8 @@ export interface ProcessOptions {
   /** Becomes the child's descriptor 3. */
   fd?: number;
   input?: string;
+  /** Gives the child a pipe that stays open until the caller ends it. */
+  keepsInputOpen?: boolean;
   /** Kills the child. */
   signal?: AbortSignal;
 }
@@ -38,9 +40,14 @@ function childEnvironment(): NodeJS.ProcessEnv {
 
 /** Starts a program with no shell, outside the terminal's process group so that Ctrl-C cannot cut a reading short. */
 export function startProcess(program: string, args: readonly string[], options: ProcessOptions = {}): RunningProcess {
-  const { fd, input, signal } = options;
+  const { fd, input, keepsInputOpen, signal } = options;
   const child = spawn(program, args, {
-    stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe', ...(fd === undefined ? [] : [fd])],
+    stdio: [
+      input === undefined && !keepsInputOpen ? 'ignore' : 'pipe',
+      'pipe',
+      'pipe',
+      ...(fd === undefined ? [] : [fd]),
+    ],
     env: childEnvironment(),
     detached: true,
     killSignal: 'SIGKILL',
@@ -53,7 +60,8 @@ export function startProcess(program: string, args: readonly string[], options: 
     });
   }
   // A program need not read its input.
-  child.stdin?.on('error', () => undefined).end(input);
+  child.stdin?.on('error', () => undefined);
+  if (!keepsInputOpen) child.stdin?.end(input);
   // A user's script may leave a child behind that holds its output open.
   if (input !== undefined) {
     child.on('exit', () => setTimeout(() => [child.stdout, child.stderr].map((stream) => stream?.destroy()), DRAIN_MS));

@@ -67,6 +67,11 @@ export function chartFigure(about: Omit<Figure, 'chart'> & { missing: string }, 
   return series.length > 0 ? { ...rest, chart: { ...chart, series } } : about;
 }
 
+/** None if the table has no rows. */
+export function tableFigures(name: string, title: string, table: Table): Figure[] {
+  return table.rows.length > 0 ? [{ name, title, caption: '', table, isWide: true }] : [];
+}
+
 export const AXES = {
   time: { key: 'time', label: 'time (UTC)', scale: 'time' },
   throughput: { key: 'throughput_mb_per_s', label: 'MB/s' },

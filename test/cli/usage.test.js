@@ -8,13 +8,25 @@ const settings = (more = '') => [
   scratchFile(`state_dir = "${scratch()}/state"\n[http]\nlisten = "off"\n${more}`),
 ];
 
-test.each(['run', 'status', 'doctor', 'probe', 'trace', 'analyze', 'export'])(
-  '%s has help with an example',
-  async (command) => {
-    const { status, stdout } = await ssdwatch([command, '--help']);
-    expect([status, stdout]).toEqual([0, expect.stringContaining(`Example:\n  ssdwatch ${command}`)]);
-  },
-);
+test.each([
+  'run',
+  'status',
+  'doctor',
+  'probe',
+  'trace',
+  'analyze',
+  'export',
+  'report',
+  'scan',
+  'diagnose',
+  'study aging',
+  'study allocation',
+  'study create',
+  'study hedging',
+])('%s has help with an example', async (command) => {
+  const { status, stdout } = await ssdwatch([...command.split(' '), '--help']);
+  expect([status, stdout]).toEqual([0, expect.stringContaining(`Example:\n  ssdwatch ${command}`)]);
+});
 
 test.each([
   [['statos'], 'Did you mean status'],

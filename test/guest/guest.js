@@ -1,15 +1,9 @@
 import { createHash } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { ROOT, start } from '../support/cli.js';
+import { ROOT, runOrThrow } from '../support/cli.js';
 
 const HERE = `${ROOT}test/guest`;
-
-export async function runOrThrow(program, args, options) {
-  const { status, stdout, stderr } = await start(program, args, options).ended;
-  if (status !== 0) throw new Error(`${program} exited with ${status}: ${stderr.slice(-3000)}`);
-  return stdout;
-}
 
 /** The image takes minutes to build, so it is kept in the user's cache for as long as its recipe is the same. */
 async function image() {

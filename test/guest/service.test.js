@@ -1,8 +1,8 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ROOT, ssdwatchJson } from '../support/cli.js';
+import { ROOT, runOrThrow, ssdwatchJson } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
-import { createGuest, runOrThrow } from './guest.js';
+import { createGuest } from './guest.js';
 
 const SERIALS = ['a', 'b', 'c', 'd', 'e', 'f'];
 const TRACEABLE = ['ext4', 'f2fs', 'xfs'];

@@ -1,7 +1,6 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { runOrThrow } from '../guest/guest.js';
-import { ROOT } from '../support/cli.js';
+import { ROOT, runOrThrow } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
 import { lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
@@ -49,13 +48,19 @@ const INSTALLS = {
 };
 
 describe.skipIf(lacks('git', 'dpkg-deb'))('outside the checkout', () => {
-  test.each(Object.keys(INSTALLS))('installed from %s, it takes readings', { timeout: 1_200_000 }, async (name) => {
-    const command = await INSTALLS[name](scratch());
-    const daemon = await daemonOn(scratch(), { schedule: { pulse: '200ms' } });
-    await runOrThrow(command, ['run', '--for', '8s', '--config', daemon.config], { cwd: daemon.home });
-    const { readings } = JSON.parse(
-      await runOrThrow(command, ['export', '--json', '--config', daemon.config], { cwd: daemon.home }),
-    );
-    expect(readings.map(({ mode }) => mode)).toEqual(expect.arrayContaining(['buffered', 'direct', 'pulse']));
-  });
+  test.each(Object.keys(INSTALLS))(
+    'installed from %s, it takes readings and reports on them',
+    { timeout: 1_200_000 },
+    async (name) => {
+      const command = await INSTALLS[name](scratch());
+      const daemon = await daemonOn(scratch(), { schedule: { pulse: '200ms' } });
+      await runOrThrow(command, ['run', '--for', '8s', '--config', daemon.config], { cwd: daemon.home });
+      const { readings } = JSON.parse(
+        await runOrThrow(command, ['export', '--json', '--config', daemon.config], { cwd: daemon.home }),
+      );
+      expect(readings.map(({ mode }) => mode)).toEqual(expect.arrayContaining(['buffered', 'direct', 'pulse']));
+      await runOrThrow(command, ['report', '--out', 'report.html', '--config', daemon.config], { cwd: daemon.home });
+      expect(readFileSync(`${daemon.home}/report.html`, 'utf8')).toMatch(/--series-0.*uPlot/s);
+    },
+  );
 });

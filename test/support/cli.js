@@ -58,3 +58,9 @@ export async function freePort() {
   await new Promise((resolve) => server.close(resolve));
   return port;
 }
+
+export async function runOrThrow(program, args, options) {
+  const { status, stdout, stderr } = await start(program, args, options).ended;
+  if (status !== 0) throw new Error(`${program} exited with ${status}: ${stderr.slice(-3000)}`);
+  return stdout;
+}

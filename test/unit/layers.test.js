@@ -5,6 +5,7 @@ import { ROOT } from '../support/cli.js';
 
 const TOP_DOWN = [
   'main.ts',
+  'index.ts',
   'cli',
   'daemon',
   'web',

@@ -1,4 +1,5 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Agent, type IncomingMessage } from 'node:http';
 import { Agent as TlsAgent } from 'node:https';
@@ -6,6 +7,7 @@ import { readSecret } from '../../config/secrets.js';
 import { DEFAULT_DATABASE, type InfluxSettings } from '../../config/settings.js';
 import { codeOf, messageOf } from '../../model/errors.js';
 import { SECOND_MS } from '../../model/units.js';
+import { TIMED_OUT, withDeadline } from '../../probe/deadline.js';
 import { DeliveryError } from '../retry.js';
 import type { Point } from './points.js';
 
@@ -38,10 +40,6 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
       : readSecret('influxdb-password', settings.password_file);
     const ca = settings.ca_file && readFileSync(settings.ca_file);
     const agent = /^https/i.test(settings.url) ? new TlsAgent({ ca }) : new Agent();
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    const timer = setTimeout(abort, TIMEOUT_MS);
-    stop.addEventListener('abort', abort);
     // The libraries lose the status and headers of some replies, so these are taken from Node itself.
     let reply: IncomingMessage | undefined;
     const onResponse = (message: unknown): void => {
@@ -51,25 +49,21 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
     subscribe(RESPONSES, onResponse);
     try {
       stop.throwIfAborted();
-      await Promise.race([
-        write(points, { settings, secret, agent, signal: controller.signal }),
-        expiry(controller.signal),
-      ]);
+      const { outcome } = withDeadline(TIMEOUT_MS, stop, (signal) =>
+        // Not every library ends its request when it is aborted.
+        Promise.race([write(points, { settings, secret, agent, signal }), once(signal, 'abort')]),
+      );
+      if ((await outcome) === TIMED_OUT || stop.aborted) throw new Error('no reply in time');
       // Whatever else answers 200, such as a proxy's login page, has stored nothing.
       if (reply?.statusCode !== NO_CONTENT) throw new Error('that is not how InfluxDB acknowledges a write; check url');
     } catch (error) {
       throw describeFailure(error, reply, secret);
     } finally {
       unsubscribe(RESPONSES, onResponse);
-      stop.removeEventListener('abort', abort);
-      clearTimeout(timer);
+
       agent.destroy();
     }
   };
-}
-
-function expiry(signal: AbortSignal): Promise<never> {
-  return new Promise((_, reject) => signal.addEventListener('abort', () => reject(new Error('no reply in time'))));
 }
 
 function describeFailure(

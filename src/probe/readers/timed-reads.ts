@@ -18,7 +18,7 @@ export type ReadReply = ReadOutcome | { errorCode: string };
 declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
 const WASM_PAGE_BYTES = 65536;
 /** O_DIRECT needs aligned memory, and this is the only kind that Node aligns. */
-const memory = new WebAssembly.Memory({ initial: (8 * MIB) / WASM_PAGE_BYTES }).buffer;
+export const alignedMemory: ArrayBuffer = new WebAssembly.Memory({ initial: (8 * MIB) / WASM_PAGE_BYTES }).buffer;
 
 const readAsync = promisify(read);
 
@@ -30,7 +30,7 @@ export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth, off
   let next = 0;
 
   async function keepOneInFlight(slot: number): Promise<void> {
-    const block = new Uint8Array(memory, slot * blockBytes, blockBytes);
+    const block = new Uint8Array(alignedMemory, slot * blockBytes, blockBytes);
     while (next * blockBytes < bytes) {
       const offset = offsetBytes + (offsets?.[next] ?? next * blockBytes);
       next++;

@@ -24,7 +24,7 @@ function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): 
 function causeOf(evidence: Evidence, hasInsides: boolean): [Cause, string] {
   const { modes, singles, addedShare, startLoss = 0, startRatio, extents } = evidence;
   const [worst] = modes
-    .filter(({ loss }) => exceeds(loss, NOTABLE.loss))
+    .filter(({ loss }) => exceeds(loss, NOTABLE.loss, NOTABLE.loss / 2))
     .sort((a, b) => (b.loss?.value ?? 0) - (a.loss?.value ?? 0));
   const lost = worst?.loss
     ? `, and its ${worst.mode} reads are ${formatPercent(worst.loss.value)} slower than those of fresh data`
@@ -55,9 +55,12 @@ function causeOf(evidence: Evidence, hasInsides: boolean): [Cause, string] {
       'unknown',
       'No slow extent starts were found. Without fresh data to compare, aged data cannot be ruled out.',
     ];
+  // Single requests are the steadier measure, so where they are clear, throughput need only not contradict them.
   const isClear =
-    modes.every(({ loss }) => (loss?.high ?? 0) < RULED_OUT.loss || (loss?.value ?? 0) < NOTABLE.loss / 2) &&
-    (!hasInsides || (addedShare?.high ?? 0) < RULED_OUT.addedShare);
+    hasInsides && addedShare
+      ? addedShare.high < RULED_OUT.addedShare &&
+        modes.every(({ loss }) => !exceeds(loss, NOTABLE.loss) && (loss?.value ?? 0) < RULED_OUT.loss)
+      : modes.every(({ loss }) => (loss?.high ?? 0) < RULED_OUT.loss);
   return isClear
     ? ['none', 'Nothing is wrong with this file: it reads as fast as fresh data.']
     : ['unknown', 'The readings scatter too much to tell. Try again when the drive is less busy.'];

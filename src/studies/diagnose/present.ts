@@ -1,5 +1,5 @@
 import type { Diagnosis } from '../../model/diagnosis.js';
-import { AXES, chartFigure, type Figure, type Presentation, type Table } from '../../model/figure.js';
+import { AXES, chartFigure, type Figure, type Presentation, tableFigures } from '../../model/figure.js';
 import { formatBytes, formatPercent, KIB, plural, round } from '../../model/units.js';
 import type { Estimate } from '../../stats/estimate.js';
 import type { Evidence } from './evidence.js';
@@ -10,12 +10,8 @@ function interval(estimate: Estimate | undefined, format: (value: number) => str
   return [estimate && format(estimate.value), estimate && `${format(estimate.low)} to ${format(estimate.high)}`];
 }
 
-function tableFigure(name: string, title: string, table: Table): Figure[] {
-  return table.rows.length > 0 ? [{ name, title, caption: '', table, isWide: name === 'remedies' }] : [];
-}
-
 export function remedyFigures({ remedies }: Diagnosis): Figure[] {
-  return tableFigure('remedies', 'Remedies, against plain buffered reads', {
+  return tableFigures('remedies', 'Remedies, against plain buffered reads', {
     headings: ['remedy', 'gain', '95% interval', 'how'],
     rows: remedies.map(({ name, gain, gain_low, gain_high, how }) => [
       name,
@@ -55,7 +51,7 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
     conclusions: [diagnosis.summary],
     notes: notes.filter((note) => note !== undefined),
     figures: [
-      ...tableFigure('copy', 'Throughput', {
+      ...tableFigures('copy', 'Throughput', {
         headings: ['mode', 'file MB/s', 'fresh copy MB/s', 'loss', '95% interval'],
         rows: modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => [
           mode,
@@ -64,7 +60,7 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
           ...interval(loss, formatPercent),
         ]),
       }),
-      ...tableFigure('single-requests', 'One request at a time', {
+      ...tableFigures('single-requests', 'One request at a time', {
         headings: ['request', 'file µs', 'fresh copy µs', 'added µs', '95% interval'],
         rows: singles.map(({ sizeBytes, fileUs, freshUs, addedUs }) => [
           formatBytes(sizeBytes),

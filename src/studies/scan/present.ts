@@ -1,4 +1,4 @@
-import { AXES, chartFigure, type Presentation, type Series } from '../../model/figure.js';
+import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../../model/figure.js';
 import { formatBytes, formatDuration, formatPercent, plural, SECOND_MS } from '../../model/units.js';
 import { pointsOf } from '../../stats/curves.js';
 import type { Skip } from './sample.js';
@@ -73,17 +73,10 @@ export function presentScan(result: Scan): Presentation {
           marks: from_age_s ? [{ x: from_age_s, label: 'slower from here' }] : [],
         },
       ),
-      ...(rows.length > 0
-        ? [
-            {
-              name: 'slowest',
-              title: 'The slowest files',
-              caption: '',
-              isWide: true,
-              table: { headings: ['MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'], rows },
-            },
-          ]
-        : []),
+      ...tableFigures('slowest', 'The slowest files', {
+        headings: ['MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'],
+        rows,
+      }),
     ],
   };
 }

@@ -1,0 +1,162 @@
+type Option = [flags: string, description: string, usual?: string];
+
+interface Definition {
+  group?: keyof typeof GROUPS;
+  usage: string;
+  summary: string;
+  example: string;
+  options?: Option[];
+  /** Each command is loaded only when it runs, so that none pays for another's libraries. */
+  load(): Promise<(...values: never[]) => Promise<number> | Promise<void> | void>;
+}
+
+const CONFIG: Option = ['--config <file>', 'the settings (default: /etc/ssdwatch/config.toml, if it exists)'];
+const JSON_OUTPUT: Option = ['--json', 'print one JSON document and nothing else'];
+
+const OUT: Option = ['--out <file>', 'the HTML file to write'];
+
+const STUDY: Option[] = [['--seed <number>', 'for its random choices', '1'], OUT, JSON_OUTPUT];
+
+export const COMMANDS: Definition[] = [
+  {
+    usage: 'run [dirs...]',
+    summary: 'watch the drives under these folders, or under those in the settings',
+    example: 'run /srv/data1 --for 14d',
+    options: [['--for <duration>', 'stop after this long, such as 90s, 12h or 14d'], CONFIG],
+    load: async () => (await import('./run.js')).run,
+  },
+  {
+    usage: 'status',
+    summary: "show drives, files, findings and the monitor's own health",
+    example: 'status --check',
+    options: [['--check', 'print one line and exit as a Nagios plugin does'], CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./status.js')).status,
+  },
+  {
+    usage: 'doctor [dirs...]',
+    summary: 'show what works on this host, what does not, and the remedy',
+    example: 'doctor /srv/data1',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./doctor.js')).doctor,
+  },
+  {
+    usage: 'probe <files...>',
+    summary: 'read each file now, buffered and direct; this evicts it from the page cache',
+    example: 'probe /srv/data1/blocks/blk_1073741825',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./probe.js')).probe,
+  },
+  {
+    usage: 'trace <captures...>',
+    summary: 'analyse the reads in a blktrace, blkparse or tracefs capture',
+    example: 'trace nvme0n1.blktrace.* --extents filefrag.txt --start-sector 2048',
+    options: [
+      ['--extents <file>', 'the output of filefrag -v; only reads of that file are counted'],
+      ['--start-sector <sector>', 'where its file system starts on the disk (default: 0)'],
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./trace.js')).trace,
+  },
+  {
+    usage: 'analyze <series>',
+    summary: 'replay a history in CSV through the detectors; - is standard input',
+    example: 'analyze history.csv',
+    options: [JSON_OUTPUT],
+    load: async () => (await import('./analyze.js')).analyze,
+  },
+  {
+    usage: 'export',
+    summary: 'print the stored history as CSV',
+    example: 'export > history.csv',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./export.js')).exportHistory,
+  },
+  {
+    usage: 'report',
+    summary: 'write the characterization of each drive as one HTML file',
+    example: 'report --out report.html',
+    options: [
+      ['--series <file>', 'a history in CSV, in place of the stored one; - is standard input'],
+      OUT,
+      CONFIG,
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./report.js')).report,
+  },
+  {
+    usage: 'scan <dir>',
+    summary: 'read a sample of the files under a folder, and show whether old ones are slower',
+    example: 'scan /srv/data1 --for 2m',
+    options: [
+      ['--for <duration>', 'stop after this long', '5m'],
+      ['--bytes <size>', 'read no more than this', '16GiB'],
+      OUT,
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./scan.js')).scanFolder,
+  },
+  {
+    usage: 'diagnose <file>',
+    summary: 'find by experiment why a file is slow and what helps; this evicts it from the page cache',
+    example: 'diagnose /srv/data1/blocks/blk_1073741825',
+    options: [['--no-copy', 'write no fresh copy to compare with'], OUT, CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./diagnose.js')).diagnoseFile,
+  },
+  {
+    group: 'study',
+    usage: 'aging <dir>',
+    summary: 'read a tree cold, against a fresh copy; this evicts it from the page cache',
+    example: 'study aging /srv/data1/projects',
+    options: [['--bytes <size>', 'take no more of the tree than this', '1GiB'], ...STUDY],
+    load: async () => (await import('./study.js')).aging,
+  },
+  {
+    group: 'study',
+    usage: 'allocation',
+    summary: 'find which workloads make a file system spread a small file; needs root',
+    example: 'study allocation --fs ext4 --runs 2000',
+    options: [
+      ['--fs <type>', 'ext4 or xfs', 'ext4'],
+      ['--runs <count>', 'each on a new file system', '1000'],
+      ...STUDY,
+    ],
+    load: async () => (await import('./study.js')).allocation,
+  },
+  {
+    group: 'study',
+    usage: 'create',
+    summary: 'find which file creations are slow by structure, and which by chance; needs root',
+    example: 'study create --fs xfs',
+    options: [['--fs <type>', 'ext4, xfs or btrfs', 'ext4'], ...STUDY],
+    load: async () => (await import('./study.js')).create,
+  },
+  {
+    group: 'study',
+    usage: 'hedging <replicas...>',
+    summary: 'read copies of a file with no hedging, static hedging and smart hedging',
+    example: 'study hedging /srv/data1/block /srv/data2/block',
+    options: [['--bytes <size>', 'read no more of the file than this', '256MiB'], ...STUDY],
+    load: async () => (await import('./study.js')).hedging,
+  },
+  {
+    group: 'alerts',
+    usage: 'test',
+    summary: 'send a trial alert to each destination, through the running daemon if there is one',
+    example: 'alerts test',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./alerts.js')).testAlerts,
+  },
+  {
+    group: 'alerts',
+    usage: 'ack <id>',
+    summary: 'stop the reminders of a finding until it gets much worse',
+    example: 'alerts ack permanent-7f43873732',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./alerts.js')).acknowledge,
+  },
+];
+
+export const GROUPS = {
+  alerts: 'try the alerts, or silence a finding',
+  study: 'run an experiment on the file system, or on hedged reads',
+};

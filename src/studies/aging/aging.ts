@@ -1,0 +1,138 @@
+import { randomUUID } from 'node:crypto';
+import { accessSync, constants, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { syncFileSystem } from '../../host/calls.js';
+import { startJanitor } from '../../host/janitor.js';
+import { volumeOf } from '../../host/volume.js';
+import { InputError } from '../../model/errors.js';
+import { type Presentation, tableFigures } from '../../model/figure.js';
+import { formatBytes, GIB, KIB, plural, round } from '../../model/units.js';
+import { assertRoom } from '../../probe/kept-files.js';
+import { ratioOf } from '../../stats/estimate.js';
+import { seededRandom, shuffled } from '../../stats/random.js';
+import { median } from '../../stats/summary.js';
+import type { Watcher } from '../progress.js';
+import { copyTree, evictTree, layoutScoreOf, listTree, readSeconds } from './tree.js';
+
+// The grep test of Conway et al., FAST '17: a tree as it has aged, against a fresh copy of it.
+
+interface Side {
+  cold_s_per_gib: number;
+  dynamic_layout_score: number | null;
+}
+
+export interface AgingStudy {
+  aged: Side;
+  fresh: Side;
+  /** The aged tree's time over the copy's, and its 95% interval. */
+  slowdown: number;
+  slowdown_low: number;
+  slowdown_high: number;
+  files: number;
+  bytes: number;
+  skipped: number;
+  complete: boolean;
+  /** Of the tree's data, what could not be evicted. */
+  still_cached_bytes: number;
+}
+
+const REPEATS = 5;
+const NOTABLE_SLOWDOWN = 1.1;
+
+/** Beside the tree if that is on its file system, so that the tree itself stays as it is. */
+function folderForCopy(dir: string): string {
+  const folder = [dirname(dir), dir].find((candidate) => {
+    try {
+      accessSync(candidate, constants.W_OK);
+      return statSync(candidate).dev === statSync(dir).dev;
+    } catch {
+      return false;
+    }
+  });
+  if (!folder) throw new InputError('a copy can be written neither beside it nor in it');
+  return join(folder, `.ssdwatch-${randomUUID()}`);
+}
+
+export async function studyAging(
+  dir: string,
+  maxBytes: number,
+  seed: number,
+  { signal, onProgress }: Watcher,
+): Promise<AgingStudy> {
+  await volumeOf(dir);
+  const copy = folderForCopy(dir);
+  const roots = { aged: Buffer.from(dir), fresh: Buffer.from(copy) };
+  onProgress('listing', 0);
+  const tree = await listTree(roots.aged, maxBytes, signal);
+  if (tree.files.length === 0) throw new InputError('it holds no file that can be read');
+  await assertRoom(
+    dir,
+    tree.bytes + 4 * KIB * (tree.files.length + tree.folders.length),
+    'the copy needs',
+    'lower --bytes',
+  );
+  const janitor = await startJanitor({ setUp: 'mkdir -m 700 "$1"', clearUp: 'rm -rf --one-file-system "$1"' }, [copy]);
+  try {
+    onProgress('copying', 0.05);
+    await copyTree(roots.aged, roots.fresh, tree, signal);
+    syncFileSystem(copy);
+    const [random, seconds] = [seededRandom(seed), { aged: [] as number[], fresh: [] as number[] }];
+    let stillCachedBytes = 0;
+    for (let repeat = 0; repeat < REPEATS; repeat++) {
+      onProgress(`repeat ${repeat + 1} of ${REPEATS}`, (repeat + 1) / (REPEATS + 1));
+      for (const side of shuffled(['aged', 'fresh'] as const, random)) {
+        stillCachedBytes = Math.max(stillCachedBytes, await evictTree(roots[side], tree, signal));
+        seconds[side].push(await readSeconds(roots[side], tree, signal));
+      }
+    }
+    await evictTree(roots.aged, tree, signal);
+    const sideOf = async (side: keyof typeof roots): Promise<Side> => ({
+      cold_s_per_gib: round((median(seconds[side]) * GIB) / tree.bytes, 3),
+      dynamic_layout_score: await layoutScoreOf(roots[side], tree, signal),
+    });
+    const { value, low, high } = ratioOf(seconds.aged, seconds.fresh);
+    return {
+      aged: await sideOf('aged'),
+      fresh: await sideOf('fresh'),
+      slowdown: round(value, 2),
+      slowdown_low: round(low, 2),
+      slowdown_high: round(high, 2),
+      files: tree.files.length,
+      bytes: tree.bytes,
+      skipped: tree.skipped,
+      complete: tree.isWhole,
+      still_cached_bytes: stillCachedBytes,
+    };
+  } finally {
+    await janitor.finish();
+  }
+}
+
+export function presentAging(study: AgingStudy): Presentation {
+  const { slowdown, slowdown_low, slowdown_high, files, bytes, skipped, complete, still_cached_bytes } = study;
+  const hasAged = slowdown >= NOTABLE_SLOWDOWN && slowdown_low > 1;
+  const notes = [
+    `It read ${plural(files, 'file')}, ${formatBytes(bytes)}${complete ? '' : ', which is only the start of the tree; --bytes sets how much'}.`,
+    skipped > 0 && `It skipped ${skipped} that are sparse or cannot be opened.`,
+    "Only these files' data was evicted. Folders, inodes and extent trees stayed cached, so a wholly cold read is slower.",
+    still_cached_bytes > 0 &&
+      `${formatBytes(still_cached_bytes)} of the data stayed cached too, because a program has it mapped.`,
+    'The copy is on the same file system, so scattered free space slows it too, and an SLC cache speeds it up.',
+  ];
+  const rows = (['aged', 'fresh'] as const).map((side) => [
+    side === 'aged' ? 'as it is' : 'fresh copy',
+    study[side].cold_s_per_gib,
+    study[side].dynamic_layout_score ?? undefined,
+  ]);
+  return {
+    title: 'File system aging',
+    conclusions: [
+      `${hasAged ? 'The tree has aged' : 'No aging shows'}: it takes ${slowdown} times as long to read as a fresh copy (${slowdown_low} to ${slowdown_high}).`,
+    ],
+    notes: notes.filter((note) => note !== false),
+    figures: tableFigures('aging', 'Reading the tree cold', {
+      headings: ['tree', 's per GiB', 'dynamic layout score'],
+      rows,
+    }),
+  };
+}

@@ -1,0 +1,115 @@
+import { closeSync, constants, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import { readExtents } from '../../host/extents.js';
+import { openForReading } from '../../host/files.js';
+import { cachedFraction, evict } from '../../host/page-cache.js';
+import { walk } from '../../host/walk.js';
+import type { Extent } from '../../model/extent.js';
+import { KIB, SECTOR_BYTES } from '../../model/units.js';
+import { layoutOf } from '../../stats/layout.js';
+
+/** The files in the order of a recursive walk, by their paths below its root. */
+export interface Tree {
+  folders: Buffer[];
+  files: { path: Buffer; bytes: number }[];
+  bytes: number;
+  skipped: number;
+  isWhole: boolean;
+}
+
+const MAX_ENTRIES = 200_000;
+const BLOCK_BYTES = 4 * KIB;
+/** As grep reads. */
+const chunk = Buffer.allocUnsafe(96 * KIB);
+
+export async function listTree(dir: Buffer, maxBytes: number, signal: AbortSignal): Promise<Tree> {
+  const tree: Tree = { folders: [], files: [], bytes: 0, skipped: 0, isWhole: true };
+  const skip = (): void => void tree.skipped++;
+  const inodes = new Set<number>();
+  for await (const { path, stats } of walk(dir, skip)) {
+    signal.throwIfAborted();
+    tree.isWhole = tree.bytes < maxBytes && tree.files.length + tree.folders.length < MAX_ENTRIES;
+    if (!tree.isWhole) break;
+    const below = Buffer.from(path.subarray(dir.length === 1 ? 0 : dir.length));
+    if (stats.isDirectory()) tree.folders.push(below);
+    if (!stats.isFile() || stats.size === 0 || inodes.has(stats.ino)) continue;
+    inodes.add(stats.ino);
+    const file = await openForReading(path, constants.O_NOFOLLOW).catch(() => undefined);
+    await file?.close();
+    // A copy would fill the holes of a sparse file, and so have more to read.
+    if (!file || stats.blocks * SECTOR_BYTES + BLOCK_BYTES < stats.size / 2) {
+      skip();
+      continue;
+    }
+    const bytes = Math.min(stats.size, maxBytes - tree.bytes);
+    tree.files.push({ path: below, bytes });
+    tree.bytes += bytes;
+    tree.isWhole = bytes === stats.size;
+  }
+  return tree;
+}
+
+type Visitor = (file: FileHandle, entry: Tree['files'][number]) => Promise<void> | void;
+
+async function eachFile(root: Buffer, { files }: Tree, signal: AbortSignal, visit: Visitor): Promise<void> {
+  for (const entry of files) {
+    signal.throwIfAborted();
+    const file = await openForReading(Buffer.concat([root, entry.path]), constants.O_NOFOLLOW);
+    try {
+      await visit(file, entry);
+    } finally {
+      await file.close();
+    }
+  }
+}
+
+function readThrough({ fd }: FileHandle, bytes: number, onChunk?: (filled: number) => void): void {
+  for (let [left, filled] = [bytes, 1]; left > 0 && filled > 0; left -= filled) {
+    filled = readSync(fd, chunk, 0, Math.min(left, chunk.length), null);
+    onChunk?.(filled);
+  }
+}
+
+/** One whole file after another, byte by byte, since a file system's own copy may share the old blocks. */
+export async function copyTree(from: Buffer, to: Buffer, tree: Tree, signal: AbortSignal): Promise<void> {
+  for (const folder of tree.folders) mkdirSync(Buffer.concat([to, folder]));
+  await eachFile(from, tree, signal, (file, { path, bytes }) => {
+    const copy = openSync(Buffer.concat([to, path]), 'wx', 0o600);
+    try {
+      readThrough(file, bytes, (filled) => writeSync(copy, chunk, 0, filled));
+    } finally {
+      closeSync(copy);
+    }
+  });
+}
+
+/** Returns how many bytes would not leave the cache, as those of a running program do not. */
+export async function evictTree(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
+  let cachedBytes = 0;
+  await eachFile(root, tree, signal, async (file, { bytes }) => {
+    await evict(file, Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES);
+    cachedBytes += bytes * (cachedFraction(file, bytes) ?? 0);
+  });
+  return Math.round(cachedBytes);
+}
+
+/** The time that the reads alone take. */
+export async function readSeconds(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
+  let totalMs = 0;
+  await eachFile(root, tree, signal, (file, { bytes }) => {
+    const startMs = performance.now();
+    readThrough(file, bytes);
+    totalMs += performance.now() - startMs;
+  });
+  return totalMs / 1000;
+}
+
+/** The dynamic layout score: that of all the blocks in the order in which a read of the tree asks for them. */
+export async function layoutScoreOf(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number | null> {
+  const extents: Extent[] = [];
+  await eachFile(root, tree, signal, async (file, { bytes }) => {
+    for (const extent of (await readExtents(file, Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES)) ?? [])
+      extents.push(extent);
+  });
+  return extents.length > 0 ? layoutOf(extents).layout_score : null;
+}

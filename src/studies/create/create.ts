@@ -1,0 +1,130 @@
+import { closeSync, constants, openSync } from 'node:fs';
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { openIn, syncFileSystem } from '../../host/calls.js';
+import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../../model/figure.js';
+import { GIB, plural, round } from '../../model/units.js';
+import { seededRandom } from '../../stats/random.js';
+import { median } from '../../stats/summary.js';
+import type { Watcher } from '../progress.js';
+import { type FileSystemType, withScratchFs } from '../scratch-fs.js';
+
+// Aota and Kono's experiment: a creation that is slow in every run is slow for a reason in the file system.
+
+export interface CreateStudy {
+  structural: number[];
+  /** How many creations were slow, over all runs, at other files than those. */
+  by_chance: number;
+  files: { number: number; latency_us: number; ratio: number; slow_runs: number }[];
+}
+
+const [FILES, RUNS] = [1024, 10];
+/** The length of a name decides when a folder's block is full. */
+const NAME_DIGITS = 7;
+const DISK_BYTES = 4 * GIB;
+/** A creation is slow if it takes this many times as long as those around it, whose pace drifts. */
+const SLOW = { ratio: 1.5, neighbours: 16, structuralRuns: 7 };
+const FILES_BETWEEN_PAUSES = 64;
+
+async function timeCreations(root: string, onCreated: (count: number) => void): Promise<number[]> {
+  const folder = openSync(root, 'r');
+  const latenciesUs: number[] = [];
+  try {
+    for (let number = 0; number < FILES; number++) {
+      const name = String(number).padStart(NAME_DIGITS, '0');
+      if (number % FILES_BETWEEN_PAUSES === 0) onCreated(await yieldToEvents(number));
+      syncFileSystem(root);
+      const startMs = performance.now();
+      const file = openIn(folder, name, constants.O_CREAT | constants.O_WRONLY | constants.O_TRUNC);
+      latenciesUs.push((performance.now() - startMs) * 1000);
+      closeSync(file);
+    }
+    return latenciesUs;
+  } finally {
+    closeSync(folder);
+  }
+}
+
+export function separate(runs: readonly number[][]): CreateStudy {
+  const ratios = runs.map((run) =>
+    run.map(
+      (latencyUs, at) => latencyUs / median(run.slice(Math.max(0, at - SLOW.neighbours), at + SLOW.neighbours + 1)),
+    ),
+  );
+  const files = (runs[0] ?? []).map((_, number) => ({
+    number,
+    latency_us: round(median(runs.map((run) => run[number] ?? 0)), 1),
+    ratio: round(median(ratios.map((run) => run[number] ?? 0)), 2),
+    slow_runs: ratios.filter((run) => (run[number] ?? 0) >= SLOW.ratio).length,
+  }));
+  const structural = files.filter(({ slow_runs }) => slow_runs >= SLOW.structuralRuns).map(({ number }) => number);
+  const by_chance = files.reduce(
+    (count, { slow_runs }) => count + (slow_runs < SLOW.structuralRuns ? slow_runs : 0),
+    0,
+  );
+  return { structural, by_chance, files };
+}
+
+export async function studyCreate(
+  type: FileSystemType,
+  seed: number,
+  { signal, onProgress }: Watcher,
+): Promise<CreateStudy> {
+  const random = seededRandom(seed);
+  const runs: number[][] = [];
+  const onCreated = (count: number): void => {
+    signal.throwIfAborted();
+    onProgress(`run ${runs.length + 1} of ${RUNS}`, (runs.length + count / FILES) / RUNS);
+  };
+  while (runs.length < RUNS) {
+    runs.push(
+      await withScratchFs(type, DISK_BYTES, random, (withMount) => withMount((root) => timeCreations(root, onCreated))),
+    );
+  }
+  return separate(runs);
+}
+
+export function presentCreate({ structural, by_chance, files }: CreateStudy, type: FileSystemType): Presentation {
+  const having = (isStructural: boolean): typeof files =>
+    files.filter(({ number }) => structural.includes(number) === isStructural);
+  const series = (name: string, isStructural: boolean): Series => ({
+    name,
+    style: 'points',
+    points: having(isStructural).map(({ number, latency_us }) => [number, latency_us]),
+  });
+  const usualUs = Math.round(median(files.map(({ latency_us }) => latency_us)));
+  return {
+    title: `File creation on ${type}`,
+    conclusions: [
+      `Of ${FILES} creations, ${structural.length} ${structural.length === 1 ? 'is' : 'are'} slow for a structural reason. The usual one takes ${usualUs} µs.`,
+    ],
+    notes: [
+      `Structural means ${SLOW.ratio} times as slow as its neighbours in ${SLOW.structuralRuns} or more of ${RUNS} runs, each on a new file system.`,
+      `${plural(by_chance, 'other creation')} of all ${FILES * RUNS} ${by_chance === 1 ? 'was' : 'were'} as slow by chance.`,
+    ],
+    figures: [
+      chartFigure(
+        {
+          name: 'creations',
+          title: 'Latency of each creation',
+          caption: 'The median of the runs.',
+          missing: '',
+          isWide: true,
+        },
+        {
+          x: { key: 'number', label: 'file number', scale: 'count' },
+          y: AXES.latency,
+          series: [series('others', false), series('structural', true)],
+        },
+      ),
+      ...tableFigures('structural', 'Structural tail latency', {
+        headings: ['file', 'median µs', 'times its neighbours', 'slow runs'],
+        rows: having(true).map(({ number, latency_us, ratio, slow_runs }) => [
+          number,
+          Math.round(latency_us),
+          round(ratio, 1),
+          slow_runs,
+        ]),
+      }),
+    ],
+  };
+}

@@ -1,0 +1,70 @@
+import { type FileHandle, realpath } from 'node:fs/promises';
+import { openNameless } from '../host/files.js';
+import { startJanitor } from '../host/janitor.js';
+import { runProcess } from '../host/process.js';
+import { MIB } from '../model/units.js';
+import { assertRoom } from '../probe/kept-files.js';
+import type { Random } from '../stats/random.js';
+
+export type FileSystemType = 'ext4' | 'xfs' | 'btrfs';
+
+/** Mounts the file system for as long as `work` takes. `work` must close all that it opens there. */
+export type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
+
+/** The image is sparse, and little but its metadata is ever written. */
+const IMAGE_ROOM_BYTES = 256 * MIB;
+const IMAGE = '/proc/self/fd/3';
+
+function mkfsArguments(type: FileSystemType, random: Random): string[] {
+  if (type !== 'ext4') return ['-q', '-K'];
+  // ext4 spreads folders by this seed, which would otherwise differ from run to run (Cao et al.).
+  const hashSeed = 'xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx'.replace(/x/g, () => Math.floor(16 * random()).toString(16));
+  return [
+    '-q',
+    '-F',
+    '-b',
+    '4096',
+    '-m',
+    '0',
+    '-E',
+    `nodiscard,lazy_itable_init=1,lazy_journal_init=1,hash_seed=${hashSeed}`,
+  ];
+}
+
+/** The mount is in a namespace that no other program sees, and its loop device goes with it. */
+async function whileMounted<T>(
+  image: FileHandle,
+  type: FileSystemType,
+  dir: string,
+  work: (root: string) => Promise<T>,
+): Promise<T> {
+  const commands = { setUp: `mount --no-canonicalize -t "$2" -o "$3" ${IMAGE} "$1"`, clearUp: 'umount "$1"' };
+  const options = type === 'ext4' ? 'loop,noinit_itable' : 'loop';
+  const janitor = await startJanitor(commands, [dir, type, options], { prefix: ['unshare', '--mount'], fd: image.fd });
+  try {
+    return await work(`/proc/${janitor.pid}/root${dir}`);
+  } finally {
+    await janitor.finish();
+  }
+}
+
+/** A new file system in an image that has no name, so that nothing is left of it however this process ends. */
+export async function withScratchFs<T>(
+  type: FileSystemType,
+  bytes: number,
+  random: Random,
+  work: (withMount: WithMount) => Promise<T>,
+): Promise<T> {
+  if (process.geteuid?.() !== 0) throw new Error('this study mounts a file system of its own, which needs root');
+  const dir = await realpath(process.env.TMPDIR || '/var/tmp');
+  await assertRoom(dir, IMAGE_ROOM_BYTES, `an image in ${dir} needs`, 'set TMPDIR to another folder');
+  const image = await openNameless(dir);
+  try {
+    await image.truncate(bytes);
+    const { failure } = await runProcess(`mkfs.${type}`, [...mkfsArguments(type, random), IMAGE], { fd: image.fd });
+    if (failure) throw new Error(failure);
+    return await work((use) => whileMounted(image, type, dir, use));
+  } finally {
+    await image.close();
+  }
+}

@@ -1,0 +1,142 @@
+import { randomBytes } from 'node:crypto';
+import {
+  closeSync,
+  copyFileSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  writeSync,
+} from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { MIB, run, writeRandomFile } from '../lab/lab.js';
+import { drawnFigures, launchBrowser, openTab } from '../support/browser.js';
+import { MAIN, ROOT, runOrThrow, ssdwatch, ssdwatchJson, start, until } from '../support/cli.js';
+import { lab } from '../support/lab.js';
+import { LAB, lacks } from '../support/needs.js';
+import { scratch } from '../support/scratch.js';
+
+/** Conway et al.'s ten files, grown to 400 KiB by turns in synced appends of 4 KiB. */
+function appendRoundRobin(dir) {
+  mkdirSync(dir);
+  const files = Array.from({ length: 10 }, (_, number) => openSync(`${dir}/${number}`, 'a'));
+  for (let round = 0; round < 100; round++) {
+    for (const fd of files) {
+      writeSync(fd, randomBytes(4096));
+      fsyncSync(fd);
+    }
+  }
+  for (const fd of files) closeSync(fd);
+  return dir;
+}
+
+async function chartsIn(file) {
+  const browser = await launchBrowser();
+  onTestFinished(() => browser.close());
+  const { page, errors } = await openTab(browser, `file://${file}`);
+  expect([errors, await page.locator('table').count()]).toEqual([[], 1]);
+  return drawnFigures(page);
+}
+
+describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', () => {
+  test('aging finds a tree that grew by turns slower than its copy, evicts nothing else, and leaves nothing', async () => {
+    const drive = lab({ type: 'btrfs' });
+    drive.control('drive', 2000, 450);
+    const [tree, bystander] = [appendRoundRobin(`${drive.dir}/tree`), writeRandomFile(`${drive.dir}/bystander`, 1)];
+    const before = statSync(`${tree}/0`);
+    const { aged, fresh, slowdown, files } = await ssdwatchJson(['study', 'aging', tree]);
+    expect([files, aged.dynamic_layout_score < 0.5, fresh.dynamic_layout_score > 0.95, slowdown > 1.5]).toEqual([
+      10,
+      true,
+      true,
+      true,
+    ]);
+    expect([readdirSync(drive.dir).sort(), statSync(`${tree}/0`)]).toEqual([['bystander', 'tree'], before]);
+    expect(Number(run('fincore', '-bno', 'RES', bystander))).toBe(MIB);
+
+    drive.control('drive', 50_000, 450);
+    const running = start(process.execPath, [MAIN, 'study', 'aging', tree]);
+    await until('the copy', () => readdirSync(drive.dir).length === 3);
+    await running.stop('SIGKILL');
+    await until('its removal', () => readdirSync(drive.dir).length === 2);
+  });
+
+  test.each([
+    ['xfs', [22, 61, 125, 189]],
+    ['ext4', [252]],
+  ])("create reproduces Aota and Kono's table for %s", async (fs, numbers) => {
+    const out = `${scratch()}/create.html`;
+    const { structural } = await ssdwatchJson(['study', 'create', '--fs', fs, '--out', out]);
+    expect(structural).toEqual(expect.arrayContaining(numbers));
+    expect(structural.length).toBeLessThan(60);
+    expect(await chartsIn(out)).toEqual(['creations']);
+  });
+
+  test.each(['ext4', 'xfs'])('allocation measures each run of its plan on %s', async (fs) => {
+    const out = `${scratch()}/allocation.html`;
+    const { runs, factors } = await ssdwatchJson(['study', 'allocation', '--fs', fs, '--runs', '14', '--out', out]);
+    expect([runs.length, factors.length, new Set(runs.map(({ levels }) => levels.DiskSize)).size]).toEqual([14, 12, 7]);
+    for (const { levels, d_span_bytes } of runs) {
+      expect(d_span_bytes).toBeGreaterThanOrEqual(levels.FileSize * Math.min(1, levels.InternalDensity));
+      expect(d_span_bytes).toBeLessThan(levels.DiskSize);
+    }
+    expect(await chartsIn(out)).toEqual(['d-span']);
+  });
+
+  test.each(['SIGINT', 'SIGKILL'])('after %s, nothing is left of its file system', async (signal) => {
+    const dir = scratch();
+    const devices = () =>
+      run('losetup', '--list')
+        .split('\n')
+        .filter((line) => line.includes(dir));
+    const running = start(process.execPath, [MAIN, 'study', 'create', '--fs', 'btrfs'], {
+      env: { ...process.env, TMPDIR: dir },
+    });
+    await until('its loop device', () => devices().length > 0);
+    expect(readFileSync('/proc/self/mountinfo', 'utf8')).not.toContain(dir);
+    await running.stop(signal);
+    await until('its removal', () => devices().length === 0);
+    expect(readdirSync(dir)).toEqual([]);
+  });
+
+  test.each([
+    [['create', '--fs', '/dev/sda'], 'takes one of ext4, xfs, btrfs'],
+    [['create', '/dev/sda'], 'too many arguments'],
+    [['allocation', '--runs', '1e9'], 'a whole number from 2'],
+    [['hedging', '/etc/passwd'], 'two or more copies'],
+    [['aging', '/etc/passwd'], 'not a folder'],
+  ])('%j is refused', async (args, cause) => {
+    expect(await ssdwatch(['study', ...args])).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
+  });
+
+  test("the docs' example of the exported reader runs", async () => {
+    const dir = scratch();
+    const [, example] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/studies.md`, 'utf8'));
+    copyFileSync(writeRandomFile(`${dir}/1`, 2), `${dir}/2`);
+    const code = example.replace(/\/srv\/data(\d)\/block/g, `${dir}/$1`);
+    expect(await runOrThrow(process.execPath, ['--input-type=module', '--eval', code], { cwd: ROOT })).toMatch(
+      /1048576/,
+    );
+  });
+
+  test('smart hedging halves the p99 when one drive stalls, and hedges far less than static when both are slow', async () => {
+    const drives = [lab(), lab()];
+    const replicas = drives.map(({ dir }) => `${dir}/replica`);
+    copyFileSync(writeRandomFile(replicas[0], 32), replicas[1]);
+    run('sync', replicas[1]);
+    const out = `${scratch()}/hedging.html`;
+    const study = async () => (await ssdwatchJson(['study', 'hedging', ...replicas, '--out', out])).policies;
+
+    drives[0].age(replicas[0], 1_000_000, 10, 12);
+    const [none, , smart] = await study();
+    expect([none.name, none.hedges, smart.name]).toEqual(['none', 0, 'smart']);
+    expect(smart.latency_p99_us).toBeLessThan(none.latency_p99_us / 2);
+
+    for (const [at, drive] of drives.entries()) drive.age(replicas[at], 150_000);
+    const [, fixed, sparing] = await study();
+    expect([fixed.hedges, sparing.hedges < 8]).toEqual([32, true]);
+    expect(await chartsIn(out)).toEqual(['latency']);
+  });
+});
