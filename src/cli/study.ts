@@ -2,12 +2,16 @@ import { realpath } from 'node:fs/promises';
 import { release } from 'node:os';
 import { volumeOf } from '../host/volume.js';
 import { InputError } from '../model/errors.js';
+import { SECTOR_BYTES } from '../model/units.js';
 import { openDirect, openTarget, type Target } from '../probe/target.js';
-import { presentAging, studyAging } from '../studies/aging/aging.js';
+import { studyAging } from '../studies/aging/aging.js';
+import { presentAging } from '../studies/aging/present.js';
 import { studyAllocation } from '../studies/allocation/allocation.js';
 import { presentAllocation } from '../studies/allocation/present.js';
-import { presentCreate, studyCreate } from '../studies/create/create.js';
-import { figuresOf, presentHedging, studyHedging } from '../studies/hedging/hedging.js';
+import { studyCreate } from '../studies/create/create.js';
+import { presentCreate } from '../studies/create/present.js';
+import { studyHedging } from '../studies/hedging/hedging.js';
+import { figuresOf, presentHedging } from '../studies/hedging/present.js';
 import { type ExperimentOptions, runExperiment } from './experiment.js';
 import { fromFile } from './input.js';
 import { choiceOption, countOption, realFolder, sizeOption } from './options.js';
@@ -52,6 +56,10 @@ export async function hedging(paths: string[], options: StudyOptions): Promise<v
   const open = async (path: string): Promise<Target & { drive: string }> => {
     const file = await realpath(path);
     const [{ drive }, target] = [await volumeOf(file), await openTarget(file, maxBytes)];
+    if ((await target.handle.stat()).blocks * SECTOR_BYTES < target.sizeBytes / 2) {
+      await target.handle.close();
+      throw new InputError('it is sparse or compressed, so its reads would not time the drive');
+    }
     return { ...target, drive: drive.drive, handle: await openDirect(target).finally(() => target.handle.close()) };
   };
   const replicas = await Promise.all(paths.map((path) => fromFile(path, () => open(path))));
@@ -61,12 +69,7 @@ export async function hedging(paths: string[], options: StudyOptions): Promise<v
   if (new Set(replicas.map(({ drive }) => drive)).size < replicas.length)
     warn('some of the copies share a drive, so they stall together');
   await runExperiment(paths, options, async (watcher) => {
-    const results = await studyHedging(
-      replicas.map(({ handle }) => handle),
-      first?.readBytes ?? 0,
-      seed,
-      watcher,
-    );
+    const results = await studyHedging(replicas, first?.readBytes ?? 0, seed, watcher);
     return { json: { policies: results.map(figuresOf), seed }, presentation: presentHedging(results) };
   });
   for (const { handle } of replicas) void handle.close();

@@ -6,7 +6,7 @@ import type { Store } from '../store/store.js';
 
 /** A burst of changes makes one write. */
 const SETTLE_MS = SECOND_MS;
-export const HEARTBEAT_MS = MINUTE_MS;
+const HEARTBEAT_MS = MINUTE_MS;
 
 /** Stores the daemon's view of the host for `status`: soon after a change, and once a minute as a sign of life. */
 export class Publisher {

@@ -5,6 +5,9 @@ export const GIB = 1024 * MIB;
 /** The block layer counts in these whatever the drive's own sector size (Documentation/block/stat.rst). */
 export const SECTOR_BYTES = 512;
 
+/** The usual block of a file system. Layout scores count these everywhere, and direct reads are aligned to them. */
+export const BLOCK_BYTES = 4 * KIB;
+
 export const SECOND_MS = 1000;
 export const MINUTE_MS = 60 * SECOND_MS;
 export const HOUR_MS = 60 * MINUTE_MS;

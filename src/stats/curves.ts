@@ -27,7 +27,7 @@ export function thinned<T>(items: readonly T[], limit = MAX_POINTS): T[] {
   return Array.from({ length: limit }, (_, at) => items[Math.round((at * (items.length - 1)) / (limit - 1))] as T);
 }
 
-export function significant(value: number, digits = 4): number {
+function significant(value: number, digits = 4): number {
   return Number(value.toPrecision(digits));
 }
 

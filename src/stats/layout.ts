@@ -1,10 +1,7 @@
 import type { Extent } from '../model/extent.js';
 import type { Requests } from '../model/requests.js';
 import type { Layout } from '../model/tracked-file.js';
-import { KIB, round } from '../model/units.js';
-
-/** Layout scores count 4 KiB blocks on every file system, so that they compare. */
-const BLOCK_BYTES = 4 * KIB;
+import { BLOCK_BYTES, round } from '../model/units.js';
 
 /** The share of blocks that directly follow the block before them (Conway et al., FAST '17). */
 function score(totalBytes: number, jumps: number): number {

@@ -1,9 +1,7 @@
 import type { Extent } from '../model/extent.js';
-import { KIB, MIB } from '../model/units.js';
+import { BLOCK_BYTES, MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 
-/** Direct I/O needs offsets that are multiples of the drive's block size. */
-const ALIGNMENT_BYTES = 4 * KIB;
 /** A slow start lasts some MiB, or most of a short extent (thesis 3.3.1). */
 const START = { bytes: 16 * MIB, share: 0.75 };
 
@@ -15,7 +13,7 @@ export function insides(extents: readonly Stretch[], leastBytes: number): Stretc
     .filter(({ lengthBytes }) => lengthBytes >= leastBytes)
     .map(({ logicalBytes, lengthBytes }) => {
       const startBytes = Math.min(START.bytes, START.share * lengthBytes, lengthBytes - leastBytes);
-      const skipped = startBytes - (startBytes % ALIGNMENT_BYTES);
+      const skipped = startBytes - (startBytes % BLOCK_BYTES);
       return { logicalBytes: logicalBytes + skipped, lengthBytes: lengthBytes - skipped };
     });
 }

@@ -2,6 +2,7 @@ import { type FileHandle, realpath } from 'node:fs/promises';
 import { openNameless } from '../host/files.js';
 import { startJanitor } from '../host/janitor.js';
 import { runProcess } from '../host/process.js';
+import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
 import { assertRoom } from '../probe/kept-files.js';
 import type { Random } from '../stats/random.js';
@@ -56,7 +57,10 @@ export async function withScratchFs<T>(
   work: (withMount: WithMount) => Promise<T>,
 ): Promise<T> {
   if (process.geteuid?.() !== 0) throw new Error('this study mounts a file system of its own, which needs root');
-  const dir = await realpath(process.env.TMPDIR || '/var/tmp');
+  const place = process.env.TMPDIR || '/var/tmp';
+  const dir = await realpath(`${place}/`).catch((error: unknown) => {
+    throw new InputError(`cannot make an image in ${place}: ${causeOf(error)}; set TMPDIR to another folder`);
+  });
   await assertRoom(dir, IMAGE_ROOM_BYTES, `an image in ${dir} needs`, 'set TMPDIR to another folder');
   const image = await openNameless(dir);
   try {

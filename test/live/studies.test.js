@@ -7,6 +7,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  rmSync,
   statSync,
   writeSync,
 } from 'node:fs';
@@ -55,6 +56,13 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', ()
     ]);
     expect([readdirSync(drive.dir).sort(), statSync(`${tree}/0`)]).toEqual([['bystander', 'tree'], before]);
     expect(Number(run('fincore', '-bno', 'RES', bystander))).toBe(MIB);
+
+    expect((await ssdwatch(['study', 'aging', tree, '--out', `${tree}/1`])).stderr).toContain('would overwrite');
+
+    const live = start(process.execPath, [MAIN, 'study', 'aging', tree, '--json']);
+    await until('the copy', () => readdirSync(drive.dir).length === 3);
+    rmSync(`${tree}/9`);
+    expect(JSON.parse((await live.ended).stdout)).toMatchObject({ files: 9, skipped: 1 });
 
     drive.control('drive', 50_000, 450);
     const running = start(process.execPath, [MAIN, 'study', 'aging', tree]);
@@ -138,5 +146,11 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', ()
     const [, fixed, sparing] = await study();
     expect([fixed.hedges, sparing.hedges < 8]).toEqual([32, true]);
     expect(await chartsIn(out)).toEqual(['latency']);
+
+    drives[0].fail(replicas[0], 0, 1);
+    expect(await ssdwatch(['study', 'hedging', ...replicas])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(`${replicas[0]}: EIO`),
+    });
   });
 });

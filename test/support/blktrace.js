@@ -1,4 +1,4 @@
-export const ACTIONS = { queue: 1, getRequest: 4, requeue: 6, issue: 7, complete: 8, insert: 12 };
+const ACTIONS = { queue: 1, getRequest: 4, requeue: 6, issue: 7, complete: 8, insert: 12 };
 const CATEGORIES = {
   queue: 1 << 4,
   getRequest: 1 << 4,

@@ -94,3 +94,27 @@ test('a replica that fails is replaced at once, and only the failure of all is a
   expect([reader.hedges, vi.getTimerCount()]).toEqual([0, 0]);
   expect(() => createHedgedReader([])).toThrow('at least one replica');
 });
+
+test('hedges that lose together count as one loss', async () => {
+  let msOf = [150, Infinity];
+  const { reader, readAll } = world(
+    () => msOf[0],
+    () => msOf[1],
+  );
+  const together = Promise.all(Array.from({ length: 12 }, () => reader.read(0, 1)));
+  await vi.advanceTimersByTimeAsync(200);
+  await together;
+  msOf = [600, 2];
+  expect(await readAll(2)).toEqual([
+    [0, 600],
+    [1, 102],
+  ]);
+});
+
+test('one slow answer long ago does not keep it from hedging', async () => {
+  const { readAll } = world(
+    (read) => ({ 0: 150, 200: 500 })[read] ?? 4,
+    (read) => (read === 0 ? 400 : 2),
+  );
+  expect((await readAll(201)).at(-1)).toEqual([1, 102]);
+});

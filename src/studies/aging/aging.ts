@@ -5,14 +5,14 @@ import { syncFileSystem } from '../../host/calls.js';
 import { startJanitor } from '../../host/janitor.js';
 import { volumeOf } from '../../host/volume.js';
 import { InputError } from '../../model/errors.js';
-import { type Presentation, tableFigures } from '../../model/figure.js';
-import { formatBytes, GIB, KIB, plural, round } from '../../model/units.js';
+
+import { BLOCK_BYTES, GIB, MIB, round } from '../../model/units.js';
 import { assertRoom } from '../../probe/kept-files.js';
 import { ratioOf } from '../../stats/estimate.js';
 import { seededRandom, shuffled } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
 import type { Watcher } from '../progress.js';
-import { copyTree, evictTree, layoutScoreOf, listTree, readSeconds } from './tree.js';
+import { copyTree, evictTree, layoutScoreOf, listTree, secondsPerByte } from './tree.js';
 
 // The grep test of Conway et al., FAST '17: a tree as it has aged, against a fresh copy of it.
 
@@ -37,7 +37,6 @@ export interface AgingStudy {
 }
 
 const REPEATS = 5;
-const NOTABLE_SLOWDOWN = 1.1;
 
 /** Beside the tree if that is on its file system, so that the tree itself stays as it is. */
 function folderForCopy(dir: string): string {
@@ -64,12 +63,12 @@ export async function studyAging(
   const roots = { aged: Buffer.from(dir), fresh: Buffer.from(copy) };
   onProgress('listing', 0);
   const tree = await listTree(roots.aged, maxBytes, signal);
-  if (tree.files.length === 0) throw new InputError('it holds no file that can be read');
+  if (tree.bytes < MIB) throw new InputError('it holds under 1 MiB that can be read, which is too little to time');
   await assertRoom(
     dir,
-    tree.bytes + 4 * KIB * (tree.files.length + tree.folders.length),
+    tree.bytes + BLOCK_BYTES * (tree.files.length + tree.folders.length),
     'the copy needs',
-    'lower --bytes',
+    'free some space, or lower --bytes',
   );
   const janitor = await startJanitor({ setUp: 'mkdir -m 700 "$1"', clearUp: 'rm -rf --one-file-system "$1"' }, [copy]);
   try {
@@ -82,12 +81,12 @@ export async function studyAging(
       onProgress(`repeat ${repeat + 1} of ${REPEATS}`, (repeat + 1) / (REPEATS + 1));
       for (const side of shuffled(['aged', 'fresh'] as const, random)) {
         stillCachedBytes = Math.max(stillCachedBytes, await evictTree(roots[side], tree, signal));
-        seconds[side].push(await readSeconds(roots[side], tree, signal));
+        seconds[side].push(GIB * (await secondsPerByte(roots[side], tree, signal)));
       }
     }
     await evictTree(roots.aged, tree, signal);
     const sideOf = async (side: keyof typeof roots): Promise<Side> => ({
-      cold_s_per_gib: round((median(seconds[side]) * GIB) / tree.bytes, 3),
+      cold_s_per_gib: round(median(seconds[side]), 3),
       dynamic_layout_score: await layoutScoreOf(roots[side], tree, signal),
     });
     const { value, low, high } = ratioOf(seconds.aged, seconds.fresh);
@@ -106,33 +105,4 @@ export async function studyAging(
   } finally {
     await janitor.finish();
   }
-}
-
-export function presentAging(study: AgingStudy): Presentation {
-  const { slowdown, slowdown_low, slowdown_high, files, bytes, skipped, complete, still_cached_bytes } = study;
-  const hasAged = slowdown >= NOTABLE_SLOWDOWN && slowdown_low > 1;
-  const notes = [
-    `It read ${plural(files, 'file')}, ${formatBytes(bytes)}${complete ? '' : ', which is only the start of the tree; --bytes sets how much'}.`,
-    skipped > 0 && `It skipped ${skipped} that are sparse or cannot be opened.`,
-    "Only these files' data was evicted. Folders, inodes and extent trees stayed cached, so a wholly cold read is slower.",
-    still_cached_bytes > 0 &&
-      `${formatBytes(still_cached_bytes)} of the data stayed cached too, because a program has it mapped.`,
-    'The copy is on the same file system, so scattered free space slows it too, and an SLC cache speeds it up.',
-  ];
-  const rows = (['aged', 'fresh'] as const).map((side) => [
-    side === 'aged' ? 'as it is' : 'fresh copy',
-    study[side].cold_s_per_gib,
-    study[side].dynamic_layout_score ?? undefined,
-  ]);
-  return {
-    title: 'File system aging',
-    conclusions: [
-      `${hasAged ? 'The tree has aged' : 'No aging shows'}: it takes ${slowdown} times as long to read as a fresh copy (${slowdown_low} to ${slowdown_high}).`,
-    ],
-    notes: notes.filter((note) => note !== false),
-    figures: tableFigures('aging', 'Reading the tree cold', {
-      headings: ['tree', 's per GiB', 'dynamic layout score'],
-      rows,
-    }),
-  };
 }

@@ -5,7 +5,7 @@ import { openForReading } from '../../host/files.js';
 import { cachedFraction, evict } from '../../host/page-cache.js';
 import { walk } from '../../host/walk.js';
 import type { Extent } from '../../model/extent.js';
-import { KIB, SECTOR_BYTES } from '../../model/units.js';
+import { BLOCK_BYTES, KIB, SECTOR_BYTES } from '../../model/units.js';
 import { layoutOf } from '../../stats/layout.js';
 
 /** The files in the order of a recursive walk, by their paths below its root. */
@@ -18,7 +18,7 @@ export interface Tree {
 }
 
 const MAX_ENTRIES = 200_000;
-const BLOCK_BYTES = 4 * KIB;
+
 /** As grep reads. */
 const chunk = Buffer.allocUnsafe(96 * KIB);
 
@@ -51,10 +51,17 @@ export async function listTree(dir: Buffer, maxBytes: number, signal: AbortSigna
 
 type Visitor = (file: FileHandle, entry: Tree['files'][number]) => Promise<void> | void;
 
-async function eachFile(root: Buffer, { files }: Tree, signal: AbortSignal, visit: Visitor): Promise<void> {
-  for (const entry of files) {
+/** A file that can no longer be opened is dropped from the tree, and so from both sides. */
+async function eachFile(root: Buffer, tree: Tree, signal: AbortSignal, visit: Visitor): Promise<void> {
+  for (const entry of [...tree.files]) {
     signal.throwIfAborted();
-    const file = await openForReading(Buffer.concat([root, entry.path]), constants.O_NOFOLLOW);
+    const file = await openForReading(Buffer.concat([root, entry.path]), constants.O_NOFOLLOW).catch(() => undefined);
+    if (!file) {
+      tree.files.splice(tree.files.indexOf(entry), 1);
+      tree.bytes -= entry.bytes;
+      tree.skipped++;
+      continue;
+    }
     try {
       await visit(file, entry);
     } finally {
@@ -93,15 +100,17 @@ export async function evictTree(root: Buffer, tree: Tree, signal: AbortSignal): 
   return Math.round(cachedBytes);
 }
 
-/** The time that the reads alone take. */
-export async function readSeconds(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
-  let totalMs = 0;
+/** Of the reads alone, and of as much as was there to read. */
+export async function secondsPerByte(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
+  let [totalMs, totalBytes] = [0, 0];
   await eachFile(root, tree, signal, (file, { bytes }) => {
     const startMs = performance.now();
-    readThrough(file, bytes);
+    readThrough(file, bytes, (filled) => {
+      totalBytes += filled;
+    });
     totalMs += performance.now() - startMs;
   });
-  return totalMs / 1000;
+  return totalMs / 1000 / totalBytes;
 }
 
 /** The dynamic layout score: that of all the blocks in the order in which a read of the tree asks for them. */

@@ -1,11 +1,10 @@
 import { closeSync, openSync, statfsSync } from 'node:fs';
 import { allocate, punchHole } from '../../host/calls.js';
-import { KIB, MIB } from '../../model/units.js';
+import { BLOCK_BYTES, MIB } from '../../model/units.js';
 import { type Random, shuffled } from '../../stats/random.js';
 import { sum } from '../../stats/summary.js';
 import type { Treatment } from './factors.js';
 
-const BLOCK_BYTES = 4 * KIB;
 /** Free extents are 4 KiB to 128 MiB, in doublings. */
 const SIZES_BYTES = Array.from({ length: 16 }, (_, doublings) => BLOCK_BYTES * 2 ** doublings);
 /** The median free extent of layouts 1 to 5, and the spread around it, in doublings. */

@@ -1,8 +1,8 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { openIn, syncFileSystem } from '../../host/calls.js';
-import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../../model/figure.js';
-import { GIB, plural, round } from '../../model/units.js';
+
+import { GIB, round } from '../../model/units.js';
 import { seededRandom } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
 import type { Watcher } from '../progress.js';
@@ -17,12 +17,13 @@ export interface CreateStudy {
   files: { number: number; latency_us: number; ratio: number; slow_runs: number }[];
 }
 
-const [FILES, RUNS] = [1024, 10];
+export const FILES = 1024;
+export const RUNS = 10;
 /** The length of a name decides when a folder's block is full. */
 const NAME_DIGITS = 7;
 const DISK_BYTES = 4 * GIB;
 /** A creation is slow if it takes this many times as long as those around it, whose pace drifts. */
-const SLOW = { ratio: 1.5, neighbours: 16, structuralRuns: 7 };
+export const SLOW = { ratio: 1.5, neighbours: 16, structuralRuns: 7 };
 const FILES_BETWEEN_PAUSES = 64;
 
 async function timeCreations(root: string, onCreated: (count: number) => void): Promise<number[]> {
@@ -81,50 +82,4 @@ export async function studyCreate(
     );
   }
   return separate(runs);
-}
-
-export function presentCreate({ structural, by_chance, files }: CreateStudy, type: FileSystemType): Presentation {
-  const having = (isStructural: boolean): typeof files =>
-    files.filter(({ number }) => structural.includes(number) === isStructural);
-  const series = (name: string, isStructural: boolean): Series => ({
-    name,
-    style: 'points',
-    points: having(isStructural).map(({ number, latency_us }) => [number, latency_us]),
-  });
-  const usualUs = Math.round(median(files.map(({ latency_us }) => latency_us)));
-  return {
-    title: `File creation on ${type}`,
-    conclusions: [
-      `Of ${FILES} creations, ${structural.length} ${structural.length === 1 ? 'is' : 'are'} slow for a structural reason. The usual one takes ${usualUs} µs.`,
-    ],
-    notes: [
-      `Structural means ${SLOW.ratio} times as slow as its neighbours in ${SLOW.structuralRuns} or more of ${RUNS} runs, each on a new file system.`,
-      `${plural(by_chance, 'other creation')} of all ${FILES * RUNS} ${by_chance === 1 ? 'was' : 'were'} as slow by chance.`,
-    ],
-    figures: [
-      chartFigure(
-        {
-          name: 'creations',
-          title: 'Latency of each creation',
-          caption: 'The median of the runs.',
-          missing: '',
-          isWide: true,
-        },
-        {
-          x: { key: 'number', label: 'file number', scale: 'count' },
-          y: AXES.latency,
-          series: [series('others', false), series('structural', true)],
-        },
-      ),
-      ...tableFigures('structural', 'Structural tail latency', {
-        headings: ['file', 'median µs', 'times its neighbours', 'slow runs'],
-        rows: having(true).map(({ number, latency_us, ratio, slow_runs }) => [
-          number,
-          Math.round(latency_us),
-          round(ratio, 1),
-          slow_runs,
-        ]),
-      }),
-    ],
-  };
 }

@@ -15,7 +15,7 @@ import { insides, type Stretch, spreadOver } from '../offsets.js';
 export const SINGLE_SIZES_BYTES = [128 * KIB, 256 * KIB, 512 * KIB, MIB];
 export const TRANSFER_SIZES_BYTES = [32, 128, 512, 1024, 2048, 4096, 8192].map((kib) => kib * KIB);
 /** The thesis's large buffered read, with as many in flight as a direct reading has. */
-export const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
+const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
 const SINGLE_REQUESTS = { least: 8, most: 24, bytesForEach: 4 * MIB };
 const EDGE = { blockBytes: 256 * KIB, minExtentBytes: 2 * MIB, minExtents: 4, maxExtents: 32 };
 

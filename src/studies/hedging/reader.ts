@@ -16,7 +16,9 @@ export interface HedgedReader<Data = Uint8Array> {
  * left to finish, since its time is worth knowing.
  */
 export function createHedgedReader<Data = Uint8Array>(replicas: readonly RangeSource<Data>[]): HedgedReader<Data> {
-  if (replicas.length === 0) throw new RangeError('a hedged reader needs at least one replica');
+  if (!Array.isArray(replicas) || replicas.length === 0 || replicas.some((source) => typeof source !== 'function')) {
+    throw new TypeError('a hedged reader needs an array of functions, with at least one replica');
+  }
   return readerWith(smartHedging(replicas.length), [...replicas]);
 }
 

@@ -24,7 +24,7 @@ export interface Survey {
 
 export const MIN_FILE_BYTES = MIB;
 export const MIN_ALLOCATED_SHARE = 0.9;
-export const MAX_FILES = 400;
+const MAX_FILES = 400;
 const AGE_CLASSES_PER_DOUBLING = 2;
 
 function reasonToSkip({ size, blocks, uid }: Stats, keepsAccessTimes: boolean): Skip | undefined {
