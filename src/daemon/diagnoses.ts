@@ -41,7 +41,7 @@ export async function runDiagnoses(watch: Watch, context: Context): Promise<void
 }
 
 /** Undefined if it should be tried again. */
-async function diagnoseEntry(entry: Entry, watch: Watch, { signal }: Context): Promise<Diagnosis | undefined> {
+async function diagnoseEntry(entry: Entry, watch: Watch, { signal, store }: Context): Promise<Diagnosis | undefined> {
   const { tracked, site } = entry;
   const opened: Target[] = [];
   const open = async (file: string, maxBytes: number): Promise<Target> => {
@@ -63,18 +63,23 @@ async function diagnoseEntry(entry: Entry, watch: Watch, { signal }: Context): P
         () => true,
         () => false,
       ));
-    // Without a copy, the control file is the youngest data at hand.
-    const fresh = canCopy
-      ? { copyIn }
-      : control && control !== tracked.file
-        ? await open(control, target.readBytes)
-        : undefined;
+    // Without a copy, the control file is the youngest data at hand, unless it is slow itself.
+    const isSound = control && store.findings.matching({ file: control, status: 'active' }).length === 0;
+    const standIn = !canCopy && isSound ? await open(control, target.readBytes) : undefined;
+    const fresh = canCopy ? { copyIn } : standIn;
     const turn = budgetedTurn(entry, watch, target, signal);
     const { cause, summary, remedies } = await diagnose(
       { ...site, target, fresh, turn },
       { signal, onProgress: () => undefined },
     );
-    return { cause, summary, remedies };
+    if (!standIn) return { cause, summary, remedies };
+    return cause === 'none'
+      ? {
+          cause: 'unknown',
+          summary: 'No copy was made, and the file reads as fast as the control file, which may be slow too.',
+          remedies,
+        }
+      : { cause, summary: `${summary} The control file stood in for a fresh copy.`, remedies };
   } catch (error) {
     if (signal.aborted || error instanceof InUse) return undefined;
     return { cause: 'unknown', summary: `The experiments failed: ${causeOf(error)}.`, remedies: [] };

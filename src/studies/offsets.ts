@@ -3,7 +3,7 @@ import { BLOCK_BYTES, MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 
 /** A slow start lasts some MiB, or most of a short extent (thesis 3.3.1). */
-const START = { bytes: 16 * MIB, share: 0.75 };
+const START = { bytes: 8 * MIB, share: 0.75 };
 
 export type Stretch = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
 

@@ -46,6 +46,11 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
     await running.stop('SIGKILL');
     await until('its removal', () => freeMib() > before - 1);
 
+    const broken = writeRandomFile(`${drive.dir}/broken`, 4);
+    drive.evict(broken);
+    drive.fail(broken, 0.5, 1.5);
+    expect(await ssdwatch(['diagnose', broken])).toMatchObject({ status: 1, stderr: expect.stringContaining('EIO') });
+
     run('fallocate', '--length=2200M', `${drive.dir}/ballast`);
     expect(await ssdwatch(['diagnose', file])).toMatchObject({
       status: 1,

@@ -25,7 +25,7 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
     const healthy = await ssdwatchJson(['scan', drive.dir]);
     expect([healthy.verdict, healthy.files.length, slowOf(healthy)]).toEqual(['not-slower', 17, []]);
 
-    drive.age(files[2], 4000);
+    drive.age(files[2], 8000, 0, 8);
     expect(slowOf(await ssdwatchJson(['scan', drive.dir]))).toEqual([files[2]]);
 
     drive.age(files[2], 0);
@@ -84,7 +84,10 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
         .split(/\s+/)[2];
     readdirSync(drive.dir).map((name) => statSync(`${drive.dir}/${name}`));
     let before = readBytes();
-    expect((await ssdwatchJson(['scan', drive.dir, '--bytes', '16MiB'])).files.length).toBeGreaterThan(1);
+    expect(await ssdwatchJson(['scan', drive.dir, '--bytes', '16MiB'])).toMatchObject({
+      complete: false,
+      files: { length: 4 },
+    });
     expect(readBytes() - before).toBeLessThan(17 * MIB);
 
     drive.fail(files[3], 0, 99);

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { estimateOf } from '../../src/stats/estimate.js';
 import { insides, spreadOver } from '../../src/studies/offsets.js';
-import { judgeAge } from '../../src/studies/scan/judge.js';
+import { judgeAge, peersOf } from '../../src/studies/scan/judge.js';
 import { randomFrom } from '../simulator/random.js';
 
 const [MIB, DAY_S] = [2 ** 20, 86_400];
@@ -38,6 +38,18 @@ test('requests are aligned, lie within one extent each, and never overlap', () =
       },
     ),
   );
+});
+
+test('two sound files are enough to judge all the others by, unless they are merely new', () => {
+  const files = (youngS) =>
+    Array.from({ length: 16 }, (_, at) => ({
+      kind: 'long',
+      ageS: at < 2 ? youngS : (20 + at) * DAY_S,
+      mbPerS: at < 2 ? 400 : 100 + at,
+    }));
+  const peerSpeeds = (youngS) => new Set([...peersOf(files(youngS)).values()].map(({ mbPerS }) => mbPerS));
+  expect([peerSpeeds(3 * DAY_S), peerSpeeds(60)]).toEqual([new Set([400]), new Set([114])]);
+  expect(judgeAge(files(3 * DAY_S))).toMatchObject({ verdict: 'old-data-slower', loss: expect.closeTo(0.73, 2) });
 });
 
 describe('the verdict on age', () => {

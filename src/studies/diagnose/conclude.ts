@@ -9,12 +9,14 @@ const NOTABLE = { loss: 0.06, addedShare: 0.1, startLoss: 0.01, startRatio: 1.15
 const RULED_OUT = { loss: 0.13, addedShare: 0.2 };
 /** Seams this far apart cost a sequential read next to nothing. */
 const HARMLESS_EXTENT_BYTES = 32 * MIB;
+const SHORT_EXTENT_BYTES = 4 * MIB;
 const MIN_USEFUL_GAIN = 0.03;
 
 const HOW: Record<Remedy['name'], string> = {
   'direct-io': 'Open the file with O_DIRECT, and keep four reads of 1 MiB in flight.',
   'larger-reads': 'Read 2 MiB at a time from four threads, after posix_fadvise(POSIX_FADV_SEQUENTIAL).',
-  rewrite: 'While nothing writes to it: cp -a --reflink=never FILE FILE.new && mv FILE.new FILE',
+  rewrite:
+    'While nothing has it open, and if it has no hard links: cp -a --reflink=never FILE FILE.new && mv FILE.new FILE',
 };
 
 function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): boolean {
@@ -30,11 +32,15 @@ function causeOf(evidence: Evidence, hasInsides: boolean): [Cause, string] {
     ? `, and its ${worst.mode} reads are ${formatPercent(worst.loss.value)} slower than those of fresh data`
     : '';
   if (hasInsides && exceeds(addedShare, NOTABLE.addedShare)) {
+    const caveat =
+      extents && extents.count > 2 && extents.medianBytes <= SHORT_EXTENT_BYTES
+        ? ' Its extents are so short that slow starts would look the same.'
+        : '';
     const addedUs = Math.round(singles[1]?.addedUs?.value ?? 0);
     const size = evidence.isAddedConstant
       ? 'whatever its size, which points to the drive and not the software'
       : 'at 256 KiB, and more if it is larger';
-    return ['aged-data', `The data has aged: each request takes ${addedUs} µs longer ${size}${lost}.`];
+    return ['aged-data', `The data has aged: each request takes ${addedUs} µs longer ${size}${lost}.${caveat}`];
   }
   if (startLoss >= NOTABLE.startLoss || exceeds(startRatio, NOTABLE.startRatio, 1)) {
     return ['fragmentation', `Fragmentation: each of the file's ${extents?.count} extents starts slowly${lost}.`];
@@ -53,7 +59,7 @@ function causeOf(evidence: Evidence, hasInsides: boolean): [Cause, string] {
   if (!modes[0]?.loss)
     return [
       'unknown',
-      'No slow extent starts were found. Without fresh data to compare, aged data cannot be ruled out.',
+      'No cause shows in the file itself. Without fresh data to compare, aged data cannot be ruled out.',
     ];
   // Single requests are the steadier measure, so where they are clear, throughput need only not contradict them.
   const isClear =
@@ -63,7 +69,7 @@ function causeOf(evidence: Evidence, hasInsides: boolean): [Cause, string] {
       : modes.every(({ loss }) => (loss?.high ?? 0) < RULED_OUT.loss);
   return isClear
     ? ['none', 'Nothing is wrong with this file: it reads as fast as fresh data.']
-    : ['unknown', 'The readings scatter too much to tell. Try again when the drive is less busy.'];
+    : ['unknown', 'The readings scatter too much to tell. Try a larger file, or when the drive is less busy.'];
 }
 
 export function conclude(evidence: Evidence, hasInsides: boolean): Diagnosis {
@@ -94,7 +100,7 @@ export function conclude(evidence: Evidence, hasInsides: boolean): Diagnosis {
   const sentences = [
     finding,
     isHidden && 'Direct I/O hides it.',
-    cause !== 'none' && advice && `What helps: ${advice}.`,
+    cause !== 'none' && advice && `What helps: ${advice}.${cause === 'aged-data' ? ' Only a rewrite cures it.' : ''}`,
   ];
   return { cause, summary: sentences.filter(Boolean).join(' '), remedies };
 }

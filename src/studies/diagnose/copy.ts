@@ -3,7 +3,7 @@ import { evict } from '../../host/page-cache.js';
 
 import { MIB } from '../../model/units.js';
 import { assertRoom } from '../../probe/kept-files.js';
-import { type Target, targetOf } from '../../probe/target.js';
+import { NotMeasurable, type Target, targetOf } from '../../probe/target.js';
 
 const CHUNK_BYTES = 4 * MIB;
 
@@ -13,7 +13,8 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
   const copy = await openNameless(dir);
   try {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    for (let offset = 0; offset < source.readBytes; offset += CHUNK_BYTES) {
+    // A read stops short at a bad block, and only the next one says why.
+    for (let offset = 0; offset < source.readBytes; ) {
       signal.throwIfAborted();
       const { bytesRead } = await source.handle.read(
         chunk,
@@ -21,7 +22,9 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
         Math.min(CHUNK_BYTES, source.readBytes - offset),
         offset,
       );
+      if (bytesRead === 0) throw new NotMeasurable('it shrank while it was read');
       await copy.writeFile(chunk.subarray(0, bytesRead));
+      offset += bytesRead;
     }
     await copy.datasync();
     for (const file of [copy, source.handle]) await evict(file, source.sizeBytes);

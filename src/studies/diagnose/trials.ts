@@ -17,7 +17,7 @@ export const TRANSFER_SIZES_BYTES = [32, 128, 512, 1024, 2048, 4096, 8192].map((
 /** The thesis's large buffered read, with as many in flight as a direct reading has. */
 const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
 const SINGLE_REQUESTS = { least: 8, most: 24, bytesForEach: 4 * MIB };
-const EDGE = { blockBytes: 256 * KIB, minExtentBytes: 2 * MIB, minExtents: 4, maxExtents: 32 };
+const EDGE = { blockBytes: 256 * KIB, minExtentBytes: 2 * MIB, minExtents: 2, maxExtents: 32 };
 
 export interface Subject {
   target: Target;

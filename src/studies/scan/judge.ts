@@ -2,7 +2,7 @@ import { DAY_MS, formatDuration, formatPercent, plural, round, SECOND_MS } from 
 import { groupBy } from '../../stats/curves.js';
 import { seededRandom } from '../../stats/random.js';
 import { findStepDown } from '../../stats/step.js';
-import { ascending, mean, quantileOfSorted, standardDeviation } from '../../stats/summary.js';
+import { mean, standardDeviation } from '../../stats/summary.js';
 
 export interface Measured {
   ageS: number;
@@ -20,11 +20,23 @@ export interface AgeVerdict {
 
 /** So that a file is still judged when most of its kind are slow. */
 const PEER_RANK = 0.8;
+const FAR_FASTER = { ratio: 1.25, files: 2, share: 0.02 };
 const MIN_PEERS = 4;
 const MIN_SIDE = 3;
-const STEP = { chance: 0.02, loss: 0.08 };
+const STEP = { chance: 0.02, loss: 0.08, minSide: 2 };
 /** The known slowdowns set in after days or weeks, so only files on both sides of that can clear a drive. */
 const CLEARS = { oldestMs: DAY_MS, youngestMs: 30 * DAY_MS, ageRatio: 2, files: 8, maxLoss: 0.1 };
+
+/** Near the top of its kind; or higher, if a few files are far faster than the rest and not merely new. */
+function fastOneOf<File extends Measured>(pool: readonly File[]): File | undefined {
+  const isNew = ({ ageS }: Measured): boolean => ageS * SECOND_MS < DAY_MS;
+  const bySpeed = pool.toSorted((a, b) => a.mbPerS - b.mbPerS);
+  const usual = bySpeed[Math.ceil(PEER_RANK * pool.length) - 1];
+  const fast = bySpeed.filter(
+    (file) => usual && file.mbPerS > FAR_FASTER.ratio * usual.mbPerS && (isNew(usual) || !isNew(file)),
+  );
+  return fast.length >= Math.max(FAR_FASTER.files, FAR_FASTER.share * pool.length) ? fast[fast.length >> 1] : usual;
+}
 
 /** For each file that has enough of its kind, a fast one of them to be compared with. */
 export function peersOf<File extends Measured>(files: readonly File[]): Map<File, File> {
@@ -33,8 +45,7 @@ export function peersOf<File extends Measured>(files: readonly File[]): Map<File
   const peers = new Map<File, File>();
   for (const [kind, own] of kinds) {
     const pool = own.length < MIN_PEERS && unfragmented.some((file) => file.kind === kind) ? unfragmented : own;
-    const mbPerS = quantileOfSorted(ascending(pool.map((file) => file.mbPerS)), PEER_RANK);
-    const peer = pool.find((file) => file.mbPerS === mbPerS);
+    const peer = fastOneOf(pool);
     for (const file of own) if (peer && pool.length >= MIN_PEERS) peers.set(file, peer);
   }
   return peers;
@@ -60,7 +71,7 @@ export function judgeAge(files: readonly Measured[]): AgeVerdict {
   if (byAge.length < 2 * MIN_SIDE)
     return cannotTell(`${plural(byAge.length, 'file')} could be compared, which is too few`);
   const speeds = byAge.map(({ logSpeed }) => logSpeed);
-  const { index, drop, chance } = findStepDown(speeds, MIN_SIDE, seededRandom(1));
+  const { index, drop, chance } = findStepDown(speeds, STEP.minSide, seededRandom(1));
   const [loss, fromS, youngS] = [-Math.expm1(-drop), byAge[index]?.ageS ?? 0, byAge[index - 1]?.ageS ?? 0];
   if (chance <= STEP.chance && loss >= STEP.loss) {
     const caveat =
@@ -86,7 +97,7 @@ function reasonToDoubt(byAge: readonly Measured[], speeds: readonly number[]): s
   if (youngS * SECOND_MS > CLEARS.youngestMs) {
     return `hardly any file is younger than ${age(youngS)}, so all may have slowed alike; "ssdwatch diagnose" compares one with a fresh copy`;
   }
-  if (oldS < CLEARS.ageRatio * youngS) return 'the files are all of much the same age';
+  if (oldS < CLEARS.ageRatio * youngS) return 'hardly any file is twice as old as the youngest few';
   const spansAges = ([young = 0, old = 0]: number[]): boolean =>
     old >= CLEARS.ageRatio * young && old * SECOND_MS >= CLEARS.oldestMs;
   if (![...groupBy(byAge, ({ kind }) => kind).values()].some((kind) => spansAges(spanOf(kind)))) {

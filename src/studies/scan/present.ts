@@ -8,20 +8,19 @@ const FILES_LISTED = { least: 5, most: 20 };
 const SKIPS: Record<Skip, string> = {
   tiny: 'under 1 MiB',
   sparse: 'sparse',
-  not_owned: 'of other users, whose access times would change',
+  not_owned: 'of other users, whose access times only root can keep',
   unreadable: 'that could not be opened',
   changed: 'that changed meanwhile',
   cached: 'that could only be read from the cache',
 };
 
-function notesOn({ files, files_seen, read_bytes, skipped, errors, complete, temperatures_c }: Scan): string[] {
+function notesOn({ files, files_seen, read_bytes, skipped, complete, temperatures_c }: Scan): string[] {
   const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
   return [
-    ...errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`),
     `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct, one 256 KiB request at a time.`,
     skips.length > 0 && `It skipped ${skips.join(', ')}.`,
     temperatures_c.length > 0 && `The drive went from ${temperatures_c.join(' to ')} °C.`,
-    !complete && 'It was cut short, so these results are partial; --for and --bytes set its budget.',
+    !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
   ].filter((note) => note !== false);
 }
 
@@ -55,7 +54,7 @@ export function presentScan(result: Scan): Presentation {
         : 'There are too few comparable files to call any slow.';
   return {
     title: 'Speed against age',
-    conclusions: [summary, blame],
+    conclusions: [summary, blame, ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`)],
     notes: notesOn(result),
     figures: [
       chartFigure(

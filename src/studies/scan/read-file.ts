@@ -10,13 +10,15 @@ import type { Extent } from '../../model/extent.js';
 import { GIB, KIB, MIB } from '../../model/units.js';
 import { timeRequests } from '../../probe/readers/builtin.js';
 import { sum, typicalOf } from '../../stats/summary.js';
-import { insides, spreadOver } from '../offsets.js';
+import { insides, type Stretch, spreadOver } from '../offsets.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
 
 /** One request at a time, since a deeper queue hides added latency (thesis 3.5). */
 export const REQUEST_BYTES = 256 * KIB;
 /** Of a larger file, only this much is sampled. */
 const MAX_SPAN_BYTES = 4 * GIB;
+/** A slow start can fill a short extent, and is lost in a long one. */
+const EXTENT_BYTES = { short: 6 * MIB, harmless: 64 * MIB };
 
 export interface FileReading {
   mbPerS: number;
@@ -48,21 +50,18 @@ async function writtenExtents(file: FileHandle, bytes: number): Promise<Extent[]
   return second;
 }
 
-/** Reads well inside the extents, so that fragmentation costs nothing. If they are too short for that, it is a kind apart. */
-function planOf(
-  extents: readonly Extent[] | undefined,
-  bytes: number,
-  maxBytes: number,
-): { offsets: number[]; kind: string } {
-  const whole = [{ logicalBytes: 0, lengthBytes: bytes }];
-  const inside = insides(extents ?? whole, MIN_FILE_BYTES);
-  const long = (extents ?? whole).filter(({ lengthBytes }) => lengthBytes >= MIN_FILE_BYTES);
-  const isFragmented = sum(long.map(({ lengthBytes }) => lengthBytes)) < bytes / 2;
-  const extentBytes = bytes / (extents?.length ?? 1);
-  return {
-    offsets: spreadOver(isFragmented ? whole : inside, REQUEST_BYTES, Math.floor(maxBytes / REQUEST_BYTES)),
-    kind: isFragmented ? `fragmented ${Math.round(Math.log2(extentBytes))}` : extentBytes < 6 * MIB ? 'short' : 'long',
-  };
+/** Of a file with many seams it reads only the insides of the extents, so that its fragmentation costs nothing. */
+function planOf(extents: readonly Extent[] = [], bytes: number, maxBytes: number): { offsets: number[]; kind: string } {
+  const extentBytes = bytes / Math.max(1, extents.length);
+  const spread = (stretches: Stretch[]): number[] =>
+    spreadOver(stretches, REQUEST_BYTES, Math.floor(maxBytes / REQUEST_BYTES));
+  const hasFewSeams = extents.length <= 2 || extentBytes >= EXTENT_BYTES.harmless;
+  const inside = hasFewSeams ? [] : spread(insides(extents, MIN_FILE_BYTES));
+  const offsets =
+    inside.length > 0 && extentBytes >= MIN_FILE_BYTES ? inside : spread([{ logicalBytes: 0, lengthBytes: bytes }]);
+  if (hasFewSeams || extentBytes >= EXTENT_BYTES.short)
+    return { offsets, kind: bytes < EXTENT_BYTES.short ? 'short' : 'long' };
+  return { offsets, kind: `fragmented ${Math.round(Math.log2(extentBytes))}` };
 }
 
 /** Direct where the file system allows, which leaves the cache as it is. */

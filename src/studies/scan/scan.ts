@@ -70,7 +70,7 @@ export async function scan(dir: string, limits: { ms: number; bytes: number }, w
     files: files
       .map((file) => describe(file, peers.get(file)))
       .sort((a, b) => a.throughput_mb_per_s - b.throughput_mb_per_s),
-    complete: isComplete && isWhole && areAllReread,
+    complete: isComplete && chosen.length === candidates.length && isWhole && areAllReread,
     files_seen: seen,
     read_bytes: reader.readBytes,
     skipped,
