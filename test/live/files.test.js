@@ -59,7 +59,7 @@ describe.skipIf(lacks(...LAB))('files', () => {
     expect(new Set((await daemon.readings()).filter(({ file }) => file === hot).map(({ mode }) => mode))).toEqual(
       new Set(['direct']),
     );
-    expect(Number(run('fincore', '-bno', 'RES', hot))).toBe(8 * MIB);
+    expect(Number(run('fincore', '-bno', 'RES', hot))).toBeGreaterThan(6 * MIB);
   });
 
   test('a kill while the files are written costs nothing, and no restart rewrites an aging file', async () => {

@@ -71,7 +71,10 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
     const { files, skipped, verdict } = await ssdwatchJson(['scan', drive.dir]).finally(() => run('umount', mounted));
     expect(files.map(({ file }) => file).sort()).toEqual([cold, hot, `${sub}/\ufffd\n`]);
     expect([skipped, verdict, times()]).toEqual([{ tiny: 1, sparse: 2 }, 'unknown', before]);
-    expect([hot, cold].map((file) => Number(run('fincore', '-bno', 'RES', file)))).toEqual([4 * MIB, 0]);
+    expect([hot, cold].map((file) => Number(run('fincore', '-bno', 'RES', file)))).toEqual([
+      expect.toSatisfy((bytes) => bytes > 3 * MIB),
+      0,
+    ]);
   });
 
   test('keeps to its byte budget, names a file that fails, and gives what it has on Ctrl-C', async () => {

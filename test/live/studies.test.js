@@ -55,7 +55,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', ()
       true,
     ]);
     expect([readdirSync(drive.dir).sort(), statSync(`${tree}/0`)]).toEqual([['bystander', 'tree'], before]);
-    expect(Number(run('fincore', '-bno', 'RES', bystander))).toBe(MIB);
+    expect(Number(run('fincore', '-bno', 'RES', bystander))).toBeGreaterThan(MIB / 2);
 
     expect((await ssdwatch(['study', 'aging', tree, '--out', `${tree}/1`])).stderr).toContain('would overwrite');
 

@@ -54,3 +54,14 @@ test('work that hangs is given up at its deadline, and is known to be still runn
   await noted;
   expect(hasEnded).toBe(true);
 });
+
+test('work that waits for the budget keeps to its share, even if it costs more than can be saved up', () => {
+  let [nowMs, spentMs] = [0, 0];
+  const budget = new Budget(0.001, () => nowMs);
+  for (let trial = 0; trial < 100; trial++) {
+    nowMs += budget.msUntil(10_000);
+    budget.spend(10_000);
+    spentMs += 10_000;
+  }
+  expect(spentMs / nowMs).toBeCloseTo(0.001, 4);
+});

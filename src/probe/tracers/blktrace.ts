@@ -8,6 +8,7 @@ import { chunksOf } from '../../host/files.js';
 import { type RunningProcess, startProcess } from '../../host/process.js';
 import { attribute, THIS_SYSTEM } from '../../host/system.js';
 import { readMounts } from '../../host/volume.js';
+import { messageOf } from '../../model/errors.js';
 import { scratchPrefix } from '../leftovers.js';
 import { tearDownTrace } from './blktrace-leftovers.js';
 import type { Capture, Tracer } from './tracer.js';
@@ -66,9 +67,14 @@ async function collect({ child, result }: RunningProcess, disk: Disk, scratch: s
   if (failure) throw new Error(failure);
   const events = new BlockEvents();
   for (const name of await readdir(scratch)) {
-    if (parseCapture(chunksOf(`${scratch}/${name}`), events)) events.dropped++;
+    try {
+      if (parseCapture(chunksOf(`${scratch}/${name}`), events)) events.dropped++;
+    } catch (error) {
+      // Not the parser's own error, which would blame the file that was read.
+      throw new Error(`blktrace wrote rubbish (${messageOf(error)})`);
+    }
   }
-  if (events.files.text > 0) throw new Error('blktrace wrote something that is not a trace');
+
   const [, total, warned] = /\(dropped ([1-9]\d*)\)|You have (\d+) .*dropped events/.exec(stdout + stderr) ?? [];
   events.dropped = Math.max(events.dropped, Number(total ?? warned ?? 0));
   return events;
