@@ -29,7 +29,9 @@ export function round(value: number, decimals: number): number {
 }
 
 export function formatPercent(fraction: number): string {
-  return `${round(fraction * 100, Math.abs(fraction) < 0.095 ? 1 : 0)}%`;
+  // Losses are stored to three places, and must print the same before and after.
+  const percent = Math.round(fraction * 1000) / 10;
+  return `${Math.abs(percent) < 9.5 ? percent : Math.round(percent)}%`;
 }
 
 export function formatBytes(bytes: number): string {

@@ -7,6 +7,7 @@ import { drawnFigures, launchBrowser, openTab } from '../support/browser.js';
 import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
+import { scratchFile } from '../support/scratch.js';
 import { serveHistory } from '../support/site.js';
 
 const HOSTILE = `<img src=x onerror="alert(1)">&'</script>#?`;
@@ -164,5 +165,19 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     expect(await page.locator('h1').innerText()).toBe('The drive is still learning');
     expect((await daemon.stop()).status).toBe(0);
     await page.getByRole('alert').waitFor({ timeout: 90_000 });
+  });
+
+  test('behind a token, it draws and reloads its data once the browser has the password', async () => {
+    const guarded = await site.withTokenFile(scratchFile('open sesame'));
+    onTestFinished(() => guarded.close());
+    expect((await fetch(guarded.url)).status).toBe(401);
+    const page = await visit(
+      '?drive=slow',
+      { httpCredentials: { username: '', password: 'open sesame' } },
+      guarded.url,
+    );
+    expect(await drawnFigures(page)).toContain('timeline');
+    await page.getByRole('link', { name: 'Zoom in' }).click();
+    await expect.poll(() => hoursShown(page), { timeout: 20_000 }).toBe(12);
   });
 });

@@ -8,12 +8,15 @@ export async function serveHistory(stateDir, readings) {
   const store = storeHistory(stateDir, readings);
   const snapshot = snapshotOf(readings);
   store.setNote(SNAPSHOT_NOTE, snapshot);
-  const server = await startServer({
-    listen: { host: '127.0.0.1', port: 0 },
-    stateDir,
-    paceMs: 3_600_000,
-    status: () => statusOf(snapshot, store),
-    isStoring: () => true,
-  });
-  return { store, url: server.url, close: () => server.close().then(() => store.close()) };
+  const serve = (tokenFile) =>
+    startServer({
+      tokenFile,
+      listen: { host: '127.0.0.1', port: 0 },
+      stateDir,
+      paceMs: 3_600_000,
+      status: () => statusOf(snapshot, store),
+      isStoring: () => true,
+    });
+  const server = await serve();
+  return { store, url: server.url, withTokenFile: serve, close: () => server.close().then(() => store.close()) };
 }

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { extentFinder, placeOnDisk } from '../../src/model/extent.js';
 import { requestsOf } from '../../src/model/requests.js';
+import { formatPercent } from '../../src/model/units.js';
 import { binomialTail } from '../../src/stats/binomial.js';
 import { bucketsOf, histogramOfSorted } from '../../src/stats/histogram.js';
 import { dynamicLayoutScore, layoutOf } from '../../src/stats/layout.js';
@@ -121,4 +122,8 @@ test('every byte of a file is found at its place on the disk, across segments', 
 test('binomial tails', () => {
   expect(binomialTail(8, 10, 0.5)).toBeCloseTo(56 / 1024, 10);
   expect(binomialTail(2501, 5001, 0.5)).toBeCloseTo(0.5, 6);
+});
+
+test('a loss prints the same as it does once it is stored to three places', () => {
+  expect([0.1346, 0.135, 0.1344, 0.0946, 0.042].map(formatPercent)).toEqual(['14%', '14%', '13%', '10%', '4.2%']);
 });
