@@ -6,7 +6,7 @@ import { formatTime, round } from '../model/units.js';
 type Details<F> = F extends Finding ? Omit<F, Exclude<keyof FindingBase, 'file' | 'loss' | 'summary'>> : never;
 
 /** What a detector knows about a slowdown. The ledger adds its identity and status. */
-export type Verdict = Details<Finding>;
+type Verdict = Details<Finding>;
 
 type Subject = Pick<Reading, 'host' | 'drive'>;
 export type Moment = Subject & Pick<Reading, 'time'>;

@@ -16,7 +16,7 @@ export function deviceName(device: number): string {
   return `${Math.floor(device / 2 ** 20)}:${device % 2 ** 20}`;
 }
 
-export interface Pairing {
+interface Pairing {
   requests: Requests;
   /** Issues with no completion, and completions with no issue. */
   unmatched: number;

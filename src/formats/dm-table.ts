@@ -1,6 +1,6 @@
 import { SECTOR_BYTES } from '../model/units.js';
 
-export interface LinearTarget {
+interface LinearTarget {
   volumeBytes: number;
   lengthBytes: number;
   /** `major:minor` of the device beneath. */

@@ -1,7 +1,7 @@
 import type { TimedRead } from '../model/requests.js';
 import { KIB } from '../model/units.js';
 
-export interface FioResult {
+interface FioResult {
   bytes: number;
   runtimeMs: number;
   /** The errno of the first job that failed, or 0. */

@@ -14,7 +14,7 @@ export interface Disk {
 }
 
 /** The whole disk beneath a volume, with the volume's place on it or the reason why that is unknown. */
-export type Placement = { disk: Disk } & ({ segments: Segment[] } | { unmappable: string });
+type Placement = { disk: Disk } & ({ segments: Segment[] } | { unmappable: string });
 
 const WHOLE: Segment = { volumeBytes: 0, diskBytes: 0, lengthBytes: Number.MAX_SAFE_INTEGER };
 

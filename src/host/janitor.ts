@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { startProcess } from './process.js';
 
-export interface Janitor {
+interface Janitor {
   pid: number;
   /** Resolves once it has cleared up. */
   finish(): Promise<void>;

@@ -8,7 +8,7 @@ const DRAIN_MS = 200;
 /** Where distributions put blktrace, dmsetup and smartctl; an ordinary user's PATH lacks them. */
 const ADMIN_PATH = '/usr/local/sbin:/usr/sbin:/sbin';
 
-export interface ProcessOptions {
+interface ProcessOptions {
   /** Becomes the child's descriptor 3. */
   fd?: number;
   input?: string;
@@ -18,7 +18,7 @@ export interface ProcessOptions {
   signal?: AbortSignal;
 }
 
-export interface ProcessResult {
+interface ProcessResult {
   /** Why the program did not succeed; undefined if it did. */
   failure?: string;
   stdout: string;

@@ -1,7 +1,7 @@
 import koffi from 'koffi';
 
 /** Sends a message of sd_notify(3). Node cannot open the datagram socket that this takes, so libsystemd does. */
-export type Notify = (message: string) => void;
+type Notify = (message: string) => void;
 
 /** Under systemd, also feeds the watchdog for as long as the event loop turns. Elsewhere it does nothing. */
 export function connectToServiceManager(): Notify {

@@ -4,7 +4,7 @@ import { KIB } from '../model/units.js';
 import { openForReading } from './files.js';
 import { getdents } from './libc.js';
 
-export interface WalkEntry {
+interface WalkEntry {
   /** In bytes, since a name need not be text. */
   path: Buffer;
   stats: Stats;

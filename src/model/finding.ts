@@ -29,7 +29,7 @@ export interface SlowRegion {
   latency_ratio: number;
 }
 
-export interface PermanentFinding extends FindingBase {
+interface PermanentFinding extends FindingBase {
   kind: 'permanent';
   modes: RoundMode[];
   before_mb_per_s: number;
@@ -56,19 +56,19 @@ export interface Change {
   to: string;
 }
 
-export interface DriveWideFinding extends FindingBase {
+interface DriveWideFinding extends FindingBase {
   kind: 'drive-wide';
   modes: RoundMode[];
   changes: Change[];
 }
 
-export interface SlowDriveFinding extends FindingBase {
+interface SlowDriveFinding extends FindingBase {
   kind: 'slow-drive';
   latency_ratio: number;
   peers: number;
 }
 
-export interface UnreadableFinding extends FindingBase {
+interface UnreadableFinding extends FindingBase {
   kind: 'unreadable';
   error: string;
 }

@@ -65,8 +65,8 @@ export const NUMBER_COLUMNS = [
   'baseline_mb_per_s',
 ] as const;
 
-export type TextColumn = (typeof TEXT_COLUMNS)[number];
-export type NumberColumn = (typeof NUMBER_COLUMNS)[number];
+type TextColumn = (typeof TEXT_COLUMNS)[number];
+type NumberColumn = (typeof NUMBER_COLUMNS)[number];
 
 export function isRoundMode(mode: Mode): mode is RoundMode {
   return mode === 'buffered' || mode === 'direct';

@@ -1,4 +1,4 @@
-export type FileRole = 'aging' | 'control' | 'pulse' | 'user';
+type FileRole = 'aging' | 'control' | 'pulse' | 'user';
 
 export interface TrackedFile {
   file: string;

@@ -10,7 +10,7 @@ export function deadlineMs(bytes: number): number {
   return GRACE_MS + bytes / SLOWEST_BYTES_PER_MS;
 }
 
-export interface Attempt<T> {
+interface Attempt<T> {
   outcome: Promise<T | typeof TIMED_OUT>;
   /** When the work has really ended. A read that is stuck in the kernel cannot be cancelled. */
   ended: Promise<void>;

@@ -14,7 +14,7 @@ import { ascending } from '../stats/summary.js';
 const START_REQUESTS = 4;
 
 /** Requests, and the file's extents with `physicalBytes` in the same address space as theirs. */
-export interface Timings {
+interface Timings {
   requests: Requests;
   extents: Extent[] | undefined;
   isTraced: boolean;

@@ -6,7 +6,7 @@ import picomatch from 'picomatch';
 /** Each file costs two readings a round, so a wide pattern must not turn the monitor into a workload. */
 export const MAX_TRACKED_FILES = 32;
 
-export interface UserFiles {
+interface UserFiles {
   /** Real paths, but a name that matches nothing stands as it was given. */
   files: string[];
   matched: number;

@@ -4,7 +4,7 @@ import { round } from '../model/units.js';
 import { histogramOfSorted } from './histogram.js';
 import { quantileOfSorted, sum } from './summary.js';
 
-export interface RequestMetrics {
+interface RequestMetrics {
   bytes: number;
   throughput_mb_per_s: number;
   latency_mean_us: number;

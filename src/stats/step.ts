@@ -3,7 +3,7 @@ import { mean } from './summary.js';
 
 const PERMUTATIONS = 999;
 
-export interface Step {
+interface Step {
   /** The first of the lower values. */
   index: number;
   drop: number;

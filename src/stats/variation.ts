@@ -8,7 +8,7 @@ export const RUNS = 10;
 /** A window with fewer readings than this share of the fullest ones lies at the edge of a gap. */
 const MIN_WINDOW_FILL = 0.5;
 
-export interface WindowVariation {
+interface WindowVariation {
   windows: number;
   relativeRange: number;
   rsd: number;

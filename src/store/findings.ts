@@ -4,18 +4,18 @@ import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
 
-export interface StoredFinding {
+interface StoredFinding {
   /** Rises with every change to any finding, so that an output can follow with a cursor. */
   revision: number;
   changedMs: number;
   finding: Finding;
 }
 
-export interface StoredEpisode extends Episode {
+interface StoredEpisode extends Episode {
   id: number;
 }
 
-export type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
+type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
 
 const NEXT_REVISION = '(SELECT coalesce(max(revision), 0) + 1 FROM findings)';
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;

@@ -4,7 +4,7 @@ import { thinned } from '../stats/curves.js';
 import type { Database } from './database.js';
 import { conditionsOf, type ReadingFilter } from './filter.js';
 
-export interface StoredReading {
+interface StoredReading {
   id: number;
   reading: Reading;
 }

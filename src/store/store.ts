@@ -9,7 +9,7 @@ import { History } from './history.js';
 import { ReadingTable } from './readings.js';
 import { RollupTable } from './rollups.js';
 
-export interface Checkpoint {
+interface Checkpoint {
   /** The last reading that the state has seen. */
   readingId: number;
   state: DetectorState;

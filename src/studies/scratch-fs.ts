@@ -10,7 +10,7 @@ import type { Random } from '../stats/random.js';
 export type FileSystemType = 'ext4' | 'xfs' | 'btrfs';
 
 /** Mounts the file system for as long as `work` takes. `work` must close all that it opens there. */
-export type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
+type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
 
 /** The image is sparse, and little but its metadata is ever written. */
 const IMAGE_ROOM_BYTES = 256 * MIB;

@@ -9,7 +9,7 @@ import { guard } from './guard.js';
 import { ASSET_NAMES, readAsset, securityPolicy } from './html/assets.js';
 import { QueryThread } from './query-thread.js';
 
-export interface ServerOptions {
+interface ServerOptions {
   listen: ListenAddress;
   tokenFile: string | undefined;
   stateDir: string;

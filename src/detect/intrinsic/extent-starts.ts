@@ -5,7 +5,7 @@ import { binomialTail } from '../../stats/binomial.js';
 import { busyTimeUs } from '../../stats/request-metrics.js';
 import { mean, median, standardDeviation } from '../../stats/summary.js';
 
-export interface ExtentStarts {
+interface ExtentStarts {
   /** 0 if the starts are no slower than the rest. */
   loss: number;
   recoveryRequests?: number;

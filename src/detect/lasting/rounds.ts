@@ -12,7 +12,7 @@ import {
 import { hasBaseline, RECENT_READINGS } from './track.js';
 
 /** A round's samples, of which the first `judged` have been judged before. */
-export type Judge = (samples: readonly Sample[], judged: number) => void;
+type Judge = (samples: readonly Sample[], judged: number) => void;
 
 const PACE_DECAY = 0.9;
 /** A file that is rewritten keeps the baselines of this many of its first generations, before any decay. */

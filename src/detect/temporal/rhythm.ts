@@ -1,7 +1,7 @@
 import { binomialTail } from '../../stats/binomial.js';
 import { clamp, median, sum } from '../../stats/summary.js';
 
-export interface Rhythm {
+interface Rhythm {
   period: number;
   /** The root mean square miss of all the intervals, as a share of the period. */
   scatter: number;

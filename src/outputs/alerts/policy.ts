@@ -11,7 +11,7 @@ export interface Told {
   isDiagnosed?: boolean;
 }
 
-export interface Situation {
+interface Situation {
   nowMs: number;
   told: Readonly<Record<string, Told>>;
   isAcknowledged(finding: Finding): boolean;

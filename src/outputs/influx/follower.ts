@@ -16,7 +16,7 @@ interface Cursor {
   rejected: number;
 }
 
-export interface FollowerOptions {
+interface FollowerOptions {
   settings: InfluxSettings;
   store: Store;
   write: Write;

@@ -9,7 +9,7 @@ import { BLOCK_BYTES, KIB, SECTOR_BYTES } from '../../model/units.js';
 import { layoutOf } from '../../stats/layout.js';
 
 /** The files in the order of a recursive walk, by their paths below its root. */
-export interface Tree {
+interface Tree {
   folders: Buffer[];
   files: { path: Buffer; bytes: number }[];
   bytes: number;

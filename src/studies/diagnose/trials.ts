@@ -43,7 +43,7 @@ export type Measure =
   | 'start loss'
   | `${'start' | 'end'} latency`;
 export type Results = Partial<Record<Measure, number>>;
-export type Trial = (signal: AbortSignal) => Promise<Results>;
+type Trial = (signal: AbortSignal) => Promise<Results>;
 
 function whole({ target }: Subject): Stretch[] {
   return [{ logicalBytes: 0, lengthBytes: target.readBytes }];

@@ -9,7 +9,7 @@ import { type AgeVerdict, judgeAge, type Measured, peersOf } from './judge.js';
 import { BudgetedReader } from './reader.js';
 import { type Candidate, type Survey, survey } from './sample.js';
 
-export interface ScannedFile {
+interface ScannedFile {
   file: string;
   age_s: number;
   throughput_mb_per_s: number;

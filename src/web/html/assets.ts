@@ -12,7 +12,7 @@ const FILES = {
   'live.js': [own('live.js')],
 };
 
-export type AssetName = keyof typeof FILES;
+type AssetName = keyof typeof FILES;
 export const ASSET_NAMES = Object.keys(FILES) as AssetName[];
 
 export function readAsset(name: AssetName): string {

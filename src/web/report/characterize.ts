@@ -48,7 +48,7 @@ export interface Characterization extends Subject {
 }
 
 /** What is known of a drive beyond its readings. */
-export interface Knowledge {
+interface Knowledge {
   kindsJudged: FindingKind[];
   record?: DriveRecord & { verdict: DriveVerdict };
 }
