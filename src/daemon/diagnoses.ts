@@ -12,26 +12,36 @@ import { assertNotInUse, InUse } from './measure.js';
 import { type Entry, userFileBytes, type Watch } from './watch.js';
 
 const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
-/** A file that is in use, or a diagnosis that could not be stored, is tried again after this long. */
-const RETRY_MS = HOUR_MS;
+/** What goes wrong may pass, as when a file is written to, so it is tried again a round later, or after an hour. */
+const RETRY = { longestMs: HOUR_MS, maxFailures: 3 };
+
+interface Attempts {
+  nextAtMs: number;
+  failures: number;
+  lastCause?: string;
+}
 
 /** Diagnoses each permanent finding of a watch's files once, one after another, until the daemon stops. */
 export async function runDiagnoses(watch: Watch, context: Context): Promise<void> {
   const { settings, store, paceMs, log, signal } = context;
-  const triedAtMs = new Map<string, number>();
+  const attemptsById = new Map<string, Attempts>();
   while (settings.schedule.io_budget > 0 && (await pause(clamp(paceMs, POLL.fastestMs, POLL.slowestMs), signal))) {
     try {
       for (const { id, file, drive } of store.findings.undiagnosed()) {
         const entry = watch.entries.find(
           ({ tracked, site }) => tracked.file === file && site.volume.drive.drive === drive,
         );
-        const isResting = performance.now() - (triedAtMs.get(id) ?? -RETRY_MS) < RETRY_MS;
-        if (!entry || isResting || store.findings.get(id)?.status !== 'active') continue;
-        triedAtMs.set(id, performance.now());
-        const diagnosis = await diagnoseEntry(entry, watch, context);
+        const attempts = attemptsById.get(id) ?? { nextAtMs: 0, failures: 0 };
+        if (!entry || performance.now() < attempts.nextAtMs || store.findings.get(id)?.status !== 'active') continue;
+        const diagnosis = await diagnoseEntry(entry, watch, context).catch((error: unknown) =>
+          afterFailure(error, entry, attempts, context),
+        );
+        // If the store refuses the result, the experiments wait as after any failure.
+        attempts.nextAtMs = performance.now() + Math.min(paceMs, RETRY.longestMs);
+        attemptsById.set(id, attempts);
         if (!diagnosis) continue;
         store.findings.setDiagnosis(id, diagnosis, Date.now());
-        triedAtMs.delete(id);
+        attemptsById.delete(id);
         log.info(`diagnosed ${file}: ${diagnosis.summary}`);
       }
     } catch (error) {
@@ -40,8 +50,19 @@ export async function runDiagnoses(watch: Watch, context: Context): Promise<void
   }
 }
 
-/** Undefined if it should be tried again. */
-async function diagnoseEntry(entry: Entry, watch: Watch, { signal, store }: Context): Promise<Diagnosis | undefined> {
+/** Undefined if it should be tried again. A file that is in use is waited for without end. */
+function afterFailure(error: unknown, entry: Entry, attempts: Attempts, context: Context): Diagnosis | undefined {
+  if (context.signal.aborted) return undefined;
+  const cause = error instanceof InUse ? 'it is in use' : causeOf(error);
+  if (!(error instanceof InUse) && ++attempts.failures >= RETRY.maxFailures) {
+    return { cause: 'unknown', summary: `The experiments failed: ${cause}.`, remedies: [] };
+  }
+  if (cause !== attempts.lastCause) context.log.info(`the diagnosis of ${entry.tracked.file} is put off: ${cause}`);
+  attempts.lastCause = cause;
+  return undefined;
+}
+
+async function diagnoseEntry(entry: Entry, watch: Watch, { signal, store }: Context): Promise<Diagnosis> {
   const { tracked, site } = entry;
   const opened: Target[] = [];
   const open = async (file: string, maxBytes: number): Promise<Target> => {
@@ -80,9 +101,6 @@ async function diagnoseEntry(entry: Entry, watch: Watch, { signal, store }: Cont
           remedies,
         }
       : { cause, summary: `${summary} The control file stood in for a fresh copy.`, remedies };
-  } catch (error) {
-    if (signal.aborted || error instanceof InUse) return undefined;
-    return { cause: 'unknown', summary: `The experiments failed: ${causeOf(error)}.`, remedies: [] };
   } finally {
     for (const { handle } of opened) void handle.close().catch(() => undefined);
   }

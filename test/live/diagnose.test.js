@@ -1,4 +1,4 @@
-import { readdirSync, statfsSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statfsSync, statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
 import { MAIN, ssdwatch, ssdwatchJson, start, until } from '../support/cli.js';
@@ -84,6 +84,10 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
       await daemon.until('baselines', ({ drives }) => drives[0]?.learning_rounds === 0, 240_000);
       const before = writtenMib();
       drive.age(file, 5000);
+      await daemon.until('the finding', ({ findings }) => findings.some((finding) => finding.file === file), 300_000);
+      // Someone uses the file for a while.
+      await until('the diagnosis to be put off', () => readFileSync(file) && daemon.log().includes('is put off'));
+      drive.evict(file);
       await until('the diagnosis', () => about().length === 2, 300_000);
       expect(about().map(({ event }) => event)).toEqual(['raised', 'diagnosed']);
       const [{ id, diagnosis }] = about()[1].findings;
