@@ -4,12 +4,14 @@ device=$2 scratch=$6
 tried=/run/ssdwatch/tried-${device##*/}
 if [[ ! -e $tried ]]; then
   touch "$tried"
-  exec /usr/bin/blktrace "$@"
+  exec /usr/sbin/blktrace "$@"
 fi
 if [[ $(</run/blktrace-fault) == killed ]]; then
-  (until compgen -G "$scratch/*" >/dev/null; do sleep 0.1; done && sleep 0.3 && kill -KILL $$) &
-  exec /usr/bin/blktrace "$@"
+  # It dies when it is asked to stop, and so with its trace still set up, however fast the guest is.
+  trap 'kill -KILL $!; wait; kill -KILL $$' INT
+  /usr/sbin/blktrace "$@" &
+else
+  trap 'exit 0' INT
+  head -c 4096 /dev/urandom | tee "$scratch/${device##*/}.blktrace.0"
 fi
-trap 'exit 0' INT
-head -c 4096 /dev/urandom | tee "$scratch/${device##*/}.blktrace.0"
 while sleep 0.1; do :; done

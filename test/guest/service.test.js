@@ -94,9 +94,12 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     expect(guest.read('leftovers.txt')).toBe('');
   });
 
-  test.each(['killed', 'rubbish'])('readings go on without a blktrace that fails: %s', (fault) => {
+  test.each([
+    ['killed', 'blktrace was stopped by SIGKILL'],
+    ['rubbish', 'blktrace wrote rubbish'],
+  ])('readings go on without a blktrace that fails: %s', (fault, cause) => {
     const { health, findings, files } = json(`blktrace-${fault}.json`);
-    expect(health.problems).toContainEqual(expect.stringContaining('reading without them meanwhile'));
+    expect(health.problems).toEqual(TRACEABLE.map(() => expect.stringContaining(cause)));
     expect(files.filter(({ role, direct_mb_per_s }) => role === 'aging' && direct_mb_per_s > 0)).toHaveLength(5);
     expect(findings.filter(({ kind }) => kind === 'unreadable')).toEqual([]);
   });
