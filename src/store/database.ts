@@ -10,6 +10,8 @@ export type Database = Sqlite.Database;
 const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60 };
 /** A full check reads the whole file. Past this size it is left to `doctor`, so that start-up time stays flat. */
 const MAX_CHECKED_BYTES = 32 * MIB;
+/** The default of 16 MB fills, in three weeks, with pages that the daemon never reads again. */
+const WRITER_CACHE_KIB = 1024;
 const BUSY_TIMEOUT_MS = 5000;
 
 class Refusal extends Error {}
@@ -83,6 +85,7 @@ export function openForWriting(path: string, migrations: readonly string[] = MIG
   database.pragma('journal_mode = WAL');
   // A stored reading must outlast a power cut, not only a crash.
   database.pragma('synchronous = FULL');
+  database.pragma(`cache_size = -${WRITER_CACHE_KIB}`);
   const pending = migrations.slice(versionOf(database));
   if (pending.length === 0) return database;
   database.transaction(() => {
