@@ -132,6 +132,8 @@ export const ROUND_SCENARIOS = {
       tolerated: ['drive-wide'],
     };
   },
+  'a large step just after learning, with wide scatter': (random) =>
+    step(random, { days: 5, onsetDay: 33 / 24, loss: 0.5, within: DAY, sigma: 0.12, hasLatency: false }),
   'step, then rewritten': (random) => {
     const rewrites = { 'aging-3': 11 * DAY };
     const made = step(random, {

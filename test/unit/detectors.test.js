@@ -184,3 +184,11 @@ test('it knows how long it has yet to learn, and whom it suspects', () => {
   expect(after(73)).toMatchObject({ suspects: ['aging-2'], findings: 0 });
   expect(after(90)).toMatchObject({ suspects: [], findings: 1 });
 });
+
+test('a young baseline on a noisy drive does not absorb a large step', () => {
+  const losses = Array.from({ length: 10 }, (_, seed) => {
+    const findings = replay(history('a large step just after learning, with wide scatter', seed + 1));
+    return findings.find(({ kind }) => kind === 'permanent')?.loss ?? 0;
+  });
+  expect(Math.min(...losses)).toBeGreaterThan(0.4);
+});

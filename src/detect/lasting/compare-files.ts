@@ -2,7 +2,7 @@ import { learnNoise, sigmaOf } from '../../stats/noise.js';
 import { clamp, mean, median, robustMean, sum } from '../../stats/summary.js';
 import { doubtOf } from './doubt.js';
 import type { Channel, Lane, Sample, Signal } from './lane.js';
-import { baselineMargin, followSlowdown, hasBaseline, isCalm, isLow, learnBaseline, test } from './track.js';
+import { baselineMargin, followSlowdown, hasBaseline, hasFallen, isCalm, isLow, learnBaseline, test } from './track.js';
 
 /** Peers count in full within this many sigmas of their median. */
 const PEER_REACH_SIGMAS = 1.5;
@@ -74,7 +74,9 @@ export function compareFiles(
       (lane.heatMargin + loadMargin(sample.load - load) * Math.max(0, 1 + loadSlope)) * MARGIN_SCALE[signal];
     const isTeaching = !file.slow && isCalm(track) && circumstances < HARMLESS_MARGIN;
     const ownSigma = Math.max(sigma, 0.8 * Math.sqrt(file.variance[signal])) * spread;
-    const maySlide = lane.isSagging || isLow(track, ownSigma);
+    // A healthy file's median latency can flip between two values, which it must go on learning as scatter.
+    const mayHaveStepped = signal === 'throughput' && hasFallen(track, residual, ownSigma);
+    const maySlide = lane.isSagging || isLow(track, ownSigma) || mayHaveStepped;
     if (isTeaching && track.count > 0 && others > 0) {
       learnNoise(channel.noise, residual / spread, (track.residuals.at(-1) ?? 0) / spread, maySlide);
       const square = Math.min(residual ** 2, (2.5 * ownSigma) ** 2) / spread ** 2;

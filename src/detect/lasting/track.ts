@@ -26,6 +26,7 @@ const MAX_BASELINE_READINGS = 200;
 export const RECENT_READINGS = 24;
 /** Evidence beyond this stops a track from learning, or from teaching the noise estimate. */
 const SUSPICION = PROOF / 3;
+const FALL_SIGMAS = 2;
 /** A file has recovered when it is this close to its baseline, or has made up three quarters of its loss. */
 const RECOVERED = { drop: 0.025, share: 0.25, readings: 5 };
 
@@ -45,6 +46,11 @@ export function isCalm(track: Track): boolean {
 export function isLow(track: Track, sigma: number): boolean {
   if (evidenceOf(track.cusum) === 0 || track.residuals.length < RECENT_READINGS) return false;
   return recentDrop(track) > Math.max(RECOVERED.drop, 0.6 * sigma);
+}
+
+/** Far below twice running. A young baseline on a noisy drive would absorb such a step sooner than it is proven. */
+export function hasFallen(track: Track, residual: number, sigma: number): boolean {
+  return Math.max(residual, track.residuals.at(-1) ?? 0) < -FALL_SIGMAS * sigma;
 }
 
 export function isProven(track: Track): boolean {
