@@ -99,7 +99,8 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     ['rubbish', 'blktrace wrote rubbish'],
   ])('readings go on without a blktrace that fails: %s', (fault, cause) => {
     const { health, findings, files } = json(`blktrace-${fault}.json`);
-    expect(health.problems).toEqual(TRACEABLE.map(() => expect.stringContaining(cause)));
+    const problem = expect.stringMatching(`${cause}.*; reading without them meanwhile`);
+    expect(health.problems).toEqual(TRACEABLE.map(() => problem));
     expect(files.filter(({ role, direct_mb_per_s }) => role === 'aging' && direct_mb_per_s > 0)).toHaveLength(5);
     expect(findings.filter(({ kind }) => kind === 'unreadable')).toEqual([]);
   });
