@@ -1,1 +1,1 @@
-export { createHedgedReader, type HedgedReader, type RangeSource } from './studies/hedging/reader.js';
+export { createHedgedReader, type HedgedReader, type RangeSource } from './hedging/reader.js';

@@ -1,5 +1,5 @@
 import { loadSettings } from '../config/load.js';
-import { examineHost } from '../daemon/checks.js';
+import { examineHost } from '../doctor/examine-host.js';
 import { printable } from '../formats/text.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
 

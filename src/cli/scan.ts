@@ -1,6 +1,6 @@
 import { accessSync, constants } from 'node:fs';
-import { presentScan } from '../studies/scan/present.js';
-import { scan } from '../studies/scan/scan.js';
+import { presentScan } from '../scan/present.js';
+import { scan } from '../scan/scan.js';
 import { type ExperimentOptions, runExperiment } from './experiment.js';
 import { fromFile } from './input.js';
 import { durationOption, realFolder, sizeOption } from './options.js';

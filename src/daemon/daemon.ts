@@ -10,20 +10,20 @@ import type { Snapshot } from '../model/health.js';
 import { formatTime, SECOND_MS } from '../model/units.js';
 import { Problems } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
+import { NotMounted } from '../probe/expected-mount.js';
 import { lockStateDir } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
-import { keepClosingAbandoned } from './abandoned.js';
-import type { Context } from './context.js';
-import { runDiagnoses } from './diagnoses.js';
-import { type Outputs, startOutputs } from './outputs.js';
-import { Publisher } from './publisher.js';
-import { runPulses } from './pulses.js';
+import type { Context } from './dependencies.js';
 import { Recorder, STORE_TOPIC } from './recorder.js';
-import { keepRollingUp } from './retention.js';
-import { runRounds } from './rounds.js';
-import { Sites } from './sites.js';
-import { NotMounted } from './upkeep.js';
-import { Watch } from './watch.js';
+import { runDiagnoses } from './schedule/diagnoses.js';
+import { runPulses } from './schedule/pulses.js';
+import { runRounds } from './schedule/rounds.js';
+import { type Outputs, startOutputs } from './start-outputs.js';
+import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
+import { keepRollingUp } from './upkeep/roll-ups.js';
+import { Publisher } from './upkeep/status-publisher.js';
+import { FileSystems } from './watches/file-systems.js';
+import { Watch } from './watches/watched-folder.js';
 
 /** How long a stop waits for readings to end. One that is stuck in the kernel is left behind. */
 const STOP_GRACE_MS = 10 * SECOND_MS;
@@ -62,7 +62,7 @@ async function monitor(
   let hasRun = false;
 
   const snapshot = (): Snapshot => ({
-    drives: sites.describeDrives(),
+    drives: fileSystems.describeDrives(),
     files: watches.flatMap((watch) => watch.describeFiles()),
     health: {
       running: true,
@@ -82,8 +82,8 @@ async function monitor(
   const recorder = new Recorder(store, problems, log);
   const paceMs = paceMsOf(settings.schedule.rounds);
   const context: Context = { settings, paceMs, host: hostname(), store, recorder, problems, log, signal, publish };
-  const sites = new Sites(context);
-  const watches = settings.watch.map((watch) => new Watch(watch, sites, context, stored?.files ?? []));
+  const fileSystems = new FileSystems(context);
+  const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
 
   try {
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));

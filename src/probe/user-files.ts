@@ -2,6 +2,8 @@ import { hash } from 'node:crypto';
 import { opendir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import picomatch from 'picomatch';
+import type { WatchSettings } from '../config/settings.js';
+import { MIB } from '../model/units.js';
 
 /** Each file costs two readings a round, so a wide pattern must not turn the monitor into a workload. */
 export const MAX_TRACKED_FILES = 32;
@@ -55,4 +57,9 @@ async function* expand(pattern: string): AsyncGenerator<string> {
         folders.push({ relative: `${relative}/`, depthLeft: folder.depthLeft - 1 });
     }
   }
+}
+
+/** A user's file is read only this far, so that a huge one costs no more than the others. */
+export function userFileBytes(watch: WatchSettings): number {
+  return Math.max(256 * MIB, watch.file_size);
 }

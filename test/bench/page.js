@@ -3,7 +3,7 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'smol-toml';
-import { rollUpStep } from '../../dist/daemon/retention.js';
+import { rollUpStep } from '../../dist/daemon/upkeep/roll-ups.js';
 import { Detectors } from '../../dist/detect/detectors.js';
 import { statusOf } from '../../dist/outputs/status.js';
 import { Store } from '../../dist/store/store.js';

@@ -1,7 +1,7 @@
 // The store of one simulated drive-year at the default schedule, and the daemon's start-up as the history grows.
 import { statSync } from 'node:fs';
 import { Recorder } from '../../dist/daemon/recorder.js';
-import { rollUpStep } from '../../dist/daemon/retention.js';
+import { rollUpStep } from '../../dist/daemon/upkeep/roll-ups.js';
 import { Problems } from '../../dist/outputs/problems.js';
 import { databasePath, Store } from '../../dist/store/store.js';
 import { DAY, START } from '../simulator/histories.js';

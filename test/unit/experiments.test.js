@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { insides, spreadOver } from '../../src/probe/offsets.js';
+import { judgeAge, peersOf } from '../../src/scan/judge.js';
 import { estimateOf } from '../../src/stats/estimate.js';
-import { insides, spreadOver } from '../../src/studies/offsets.js';
-import { judgeAge, peersOf } from '../../src/studies/scan/judge.js';
 import { randomFrom } from '../simulator/random.js';
 
 const [MIB, DAY_S] = [2 ** 20, 86_400];

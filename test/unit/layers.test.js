@@ -7,9 +7,13 @@ const TOP_DOWN = [
   'main.ts',
   'index.ts',
   'cli',
+  'doctor',
   'daemon',
   'web',
   'studies',
+  'scan',
+  'diagnose',
+  'hedging',
   'outputs',
   'store',
   'probe',
@@ -23,9 +27,30 @@ const TOP_DOWN = [
 const PURE = ['detect', 'formats', 'stats', 'model'];
 const PURE_LIBRARIES = ['node:buffer', 'node:crypto', 'papaparse'];
 
+const importsOf = (source) => [...source.matchAll(/(?:from |import\(|import )'([^']+)'/g)].map(([, name]) => name);
+
+function sources() {
+  const files = readdirSync(`${ROOT}src`, { recursive: true }).filter((file) => file.endsWith('.ts'));
+  return Object.fromEntries(files.map((file) => [file, readFileSync(`${ROOT}src/${file}`, 'utf8')]));
+}
+
+/** Imports of types and imports on demand count too: the linter lets those pass. */
+function circlesIn(sourceByFile) {
+  const [circles, done] = [[], new Set()];
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(' > '));
+    if (path.includes(file) || done.has(file)) return;
+    for (const name of importsOf(sourceByFile[file] ?? '').filter((each) => each.startsWith('.'))) {
+      visit(join(dirname(file), name).replace(/js$/, 'ts'), [...path, file]);
+    }
+    done.add(file);
+  };
+  for (const file of Object.keys(sourceByFile)) visit(file, []);
+  return circles;
+}
+
 function faultsOf(file, source) {
   const layer = file.split('/')[0];
-  const imports = [...source.matchAll(/(?:from |import\(|import )'([^']+)'/g)].map(([, name]) => name);
   const isAllowed = (name) => {
     if (!name.startsWith('.')) return !PURE.includes(layer) || PURE_LIBRARIES.includes(name);
     const target = join(dirname(file), name).split('/')[0];
@@ -36,16 +61,14 @@ function faultsOf(file, source) {
     : [];
   return [
     ...(TOP_DOWN.includes(layer) ? [] : ['an unknown layer']),
-    ...imports.filter((name) => !isAllowed(name)),
+    ...importsOf(source).filter((name) => !isAllowed(name)),
     ...impure,
   ];
 }
 
 test('imports run one way, and the pure layers touch neither the host nor the clock', () => {
-  const files = readdirSync(`${ROOT}src`, { recursive: true }).filter((file) => file.endsWith('.ts'));
-  const faults = files.flatMap((file) =>
-    faultsOf(file, readFileSync(`${ROOT}src/${file}`, 'utf8')).map((fault) => `${file}: ${fault}`),
-  );
+  const files = Object.entries(sources());
+  const faults = files.flatMap(([file, source]) => faultsOf(file, source).map((fault) => `${file}: ${fault}`));
   expect(files.length).toBeGreaterThan(50);
   expect(faults).toEqual([]);
 });
@@ -58,4 +81,13 @@ test.each([
   ['detect/a.ts', 'const now = Date.now();'],
 ])('the check catches %s with %s', (file, source) => {
   expect(faultsOf(file, source)).toHaveLength(1);
+});
+
+test('no file imports itself, by however long a way', () => {
+  expect(circlesIn(sources())).toEqual([]);
+});
+
+test('the check catches a circle through a type and an import on demand', () => {
+  const files = { 'a/b.ts': "await import('./c.js');", 'a/c.ts': "import type { B } from './b.js';" };
+  expect(circlesIn(files)).toEqual(['a/b.ts > a/c.ts > a/b.ts']);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { rollUpStep } from '../../src/daemon/retention.js';
+import { rollUpStep } from '../../src/daemon/upkeep/roll-ups.js';
 import { influxCursorNote } from '../../src/outputs/influx/follower.js';
 import { Store } from '../../src/store/store.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Budget } from '../../src/daemon/budget.js';
+import { Budget } from '../../src/daemon/drives/io-budget.js';
 import { TIMED_OUT, withDeadline } from '../../src/probe/deadline.js';
 import { Workload } from '../../src/probe/passive.js';
 

@@ -14,14 +14,6 @@ import type { Point } from './points.js';
 /** Resolves only once the server has acknowledged every point, and otherwise throws a `DeliveryError`. */
 export type Write = (points: readonly Point[], signal: AbortSignal) => Promise<void>;
 
-/** What one write through a client library is given. */
-export interface Connection {
-  settings: InfluxSettings;
-  secret: string | undefined;
-  agent: Agent;
-  signal: AbortSignal;
-}
-
 const TIMEOUT_MS = 30 * SECOND_MS;
 const NO_CONTENT = 204;
 const RESPONSES = 'http.client.response.finish';

@@ -1,7 +1,7 @@
 import { InfluxDB } from 'influx';
 import { DEFAULT_DATABASE } from '../../config/settings.js';
 import { messageOf } from '../../model/errors.js';
-import type { Connection } from './client.js';
+import type { Connection } from './connection.js';
 import type { Point } from './points.js';
 
 /** Writes to InfluxDB 1.x, and creates the database if it is missing and the user may. */

@@ -1,5 +1,5 @@
 import { InfluxDB, setLogger } from '@influxdata/influxdb-client';
-import type { Connection } from './client.js';
+import type { Connection } from './connection.js';
 import type { Point } from './points.js';
 
 // Failures reach the log through the follower, once and without secrets.

@@ -5,13 +5,12 @@ import { syncFileSystem } from '../../host/calls.js';
 import { startJanitor } from '../../host/janitor.js';
 import { volumeOf } from '../../host/volume.js';
 import { InputError } from '../../model/errors.js';
-
+import type { Watcher } from '../../model/progress.js';
 import { BLOCK_BYTES, GIB, MIB, round } from '../../model/units.js';
 import { assertRoom } from '../../probe/kept-files.js';
 import { ratioOf } from '../../stats/estimate.js';
 import { seededRandom, shuffled } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
-import type { Watcher } from '../progress.js';
 import { copyTree, evictTree, layoutScoreOf, listTree, secondsPerByte } from './tree.js';
 
 // The grep test of Conway et al., FAST '17: a tree as it has aged, against a fresh copy of it.

@@ -1,6 +1,7 @@
 import { open } from 'node:fs/promises';
 import { onCpus } from '../../host/calls.js';
 import { readExtents } from '../../host/extents.js';
+import type { Watcher } from '../../model/progress.js';
 import { round } from '../../model/units.js';
 import { binomialTail } from '../../stats/binomial.js';
 import { groupBy } from '../../stats/curves.js';
@@ -8,7 +9,6 @@ import { sensitivity } from '../../stats/design.js';
 import { layoutOf } from '../../stats/layout.js';
 import { type Random, seededRandom } from '../../stats/random.js';
 import { ascending, quantileOfSorted } from '../../stats/summary.js';
-import type { Watcher } from '../progress.js';
 import { type FileSystemType, withScratchFs } from '../scratch-fs.js';
 import { FACTORS, type FactorName, latinHypercube, type Treatment } from './factors.js';
 import { shapeFreeSpace } from './free-space.js';

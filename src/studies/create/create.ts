@@ -1,11 +1,10 @@
 import { closeSync, constants, openSync } from 'node:fs';
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { openIn, syncFileSystem } from '../../host/calls.js';
-
+import type { Watcher } from '../../model/progress.js';
 import { GIB, round } from '../../model/units.js';
 import { seededRandom } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
-import type { Watcher } from '../progress.js';
 import { type FileSystemType, withScratchFs } from '../scratch-fs.js';
 
 // Aota and Kono's experiment: a creation that is slow in every run is slow for a reason in the file system.

@@ -1,14 +1,12 @@
+import { NO_HEDGING, STATIC_HEDGING, smartHedging } from '../../hedging/policies.js';
+import { type RangeSource, readerWith } from '../../hedging/reader.js';
 import { causeOf } from '../../model/errors.js';
-
+import type { Watcher } from '../../model/progress.js';
 import { MIB } from '../../model/units.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
 import { alignedMemory } from '../../probe/readers/timed-reads.js';
 import type { Target } from '../../probe/target.js';
 import { seededRandom, shuffled } from '../../stats/random.js';
-
-import type { Watcher } from '../progress.js';
-import { NO_HEDGING, STATIC_HEDGING, smartHedging } from './policies.js';
-import { type RangeSource, readerWith } from './reader.js';
 
 export interface PolicyResult {
   name: string;

@@ -1,3 +1,4 @@
+import { remedyFigures } from '../../diagnose/present.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
 import { type Finding, REMEDIES } from '../../model/finding.js';
 import { ROUND_MODES } from '../../model/reading.js';
@@ -12,7 +13,6 @@ import {
 } from '../../model/units.js';
 import { pointsOf, timeLine } from '../../stats/curves.js';
 import type { Period } from '../../store/history.js';
-import { remedyFigures } from '../../studies/diagnose/present.js';
 import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
 import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';

@@ -1,0 +1,133 @@
+import { existsSync } from 'node:fs';
+import { release } from 'node:os';
+import type { Disk } from '../../host/block-stack.js';
+import { pause } from '../../host/clock.js';
+import { readCounters, readSmart, readTemperatureC } from '../../host/drive.js';
+import type { Drive, DriveRecord, SmartHealth } from '../../model/drive.js';
+import { messageOf } from '../../model/errors.js';
+import { isRoundMode, isUsable, type Reading } from '../../model/reading.js';
+import { HOUR_MS, MINUTE_MS, round, SECOND_MS } from '../../model/units.js';
+import { Workload } from '../../probe/passive.js';
+import { mean, pushRecent } from '../../stats/summary.js';
+import type { Context } from '../dependencies.js';
+import { Budget } from './io-budget.js';
+
+const PASSIVE_EVERY_MS = MINUTE_MS;
+const SMART_EVERY_MS = HOUR_MS;
+const NO_PULSES = 'pulses are off, so episodes of stalls are not looked for';
+/** About two rounds. */
+const RECENT_ROUND_READINGS = 32;
+
+export const STUCK = 'a read is stuck; others wait for it to end';
+/** The work under way on each device. It outlives a reload, as a stuck read does. */
+const workUnderWay = new Map<string, Promise<unknown>>();
+
+/** One drive: whose turn it is, its own workload, its sensors, and its share of the I/O budget. */
+export class DriveMonitor {
+  readonly drive: Drive;
+  readonly budget: Budget;
+  readonly workload: Workload;
+  readonly #disk: Disk | undefined;
+  readonly #context: Context;
+  #turn: Promise<unknown> = Promise.resolve();
+  #sensorC: number | undefined;
+  #smart: SmartHealth = {};
+  #smartFailure: string | undefined;
+  readonly #usable: number[] = [];
+
+  constructor(drive: Drive, disk: Disk | undefined, context: Context) {
+    this.drive = drive;
+    this.#disk = disk;
+    this.#context = context;
+    this.budget = new Budget(context.settings.schedule.io_budget);
+    this.workload = new Workload(() => disk && readCounters(disk));
+    const stuck = workUnderWay.get(this.#device);
+    if (!stuck) return;
+    context.problems.set(drive.drive, STUCK);
+    this.#turn = stuck.catch(() => undefined).then(() => context.problems.clear(drive.drive));
+  }
+
+  get #device(): string {
+    return this.#disk?.device ?? this.drive.drive;
+  }
+
+  get temperatureC(): number | undefined {
+    return this.#sensorC ?? this.#smart.temperature_c;
+  }
+
+  /** False once the kernel has removed the device, as when a drive drops out and returns under another name. */
+  isPresent(): boolean {
+    return !this.#disk || existsSync(this.#disk.sysPath);
+  }
+
+  /** Runs `work` when the drive is free, so that the monitor never competes with itself or piles up on a hung drive. */
+  takeTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(() => {
+      this.#context.signal.throwIfAborted();
+      this.workload.suspend();
+      const running = work();
+      workUnderWay.set(this.#device, running);
+      return running.finally(() => {
+        workUnderWay.delete(this.#device);
+        this.workload.resume();
+      });
+    });
+    this.#turn = result.catch(() => undefined);
+    return result;
+  }
+
+  record(reading: Reading): void {
+    if (isRoundMode(reading.mode)) this.noteRoundReading(isUsable(reading));
+    this.#context.recorder.record({ ...reading, temperature_c: this.temperatureC });
+  }
+
+  noteRoundReading(isUsable: boolean): void {
+    pushRecent(this.#usable, Number(isUsable), RECENT_ROUND_READINGS);
+  }
+
+  /** Keeps the sensors fresh and takes the passive readings, until `signal` aborts. */
+  async run(signal: AbortSignal): Promise<void> {
+    const disk = this.#disk;
+    if (!disk) return;
+    const { host, paceMs } = this.#context;
+    const { drive, model, firmware } = this.drive;
+    const everyMs = Math.max(5 * SECOND_MS, Math.min(PASSIVE_EVERY_MS, paceMs));
+    let smartDueMs = 0;
+    do {
+      const figures = this.workload.take();
+      if (figures)
+        this.record({ time: Date.now(), host, drive, model, mode: 'passive', kernel: release(), firmware, ...figures });
+      this.#sensorC = await readTemperatureC(disk);
+      if (performance.now() < smartDueMs) continue;
+      smartDueMs = performance.now() + SMART_EVERY_MS;
+      await this.#refreshSmart(disk);
+    } while (await pause(everyMs, signal));
+  }
+
+  async #refreshSmart(disk: Disk): Promise<void> {
+    try {
+      this.#smart = await readSmart(disk);
+      this.#smartFailure = undefined;
+    } catch (error) {
+      this.#smart.temperature_c = undefined;
+      this.#smartFailure = `wear and media errors are unknown: ${messageOf(error)}`;
+    }
+  }
+
+  describe(): DriveRecord {
+    const { host, paceMs, recorder, settings } = this.#context;
+    const rounds = recorder.detectors.roundsUntilJudged(host, this.drive.drive, Date.now(), paceMs);
+    return {
+      host,
+      ...this.drive,
+      ...this.#smart,
+      temperature_c: this.temperatureC,
+      limits: [this.#smartFailure, settings.schedule.pulse === 'off' ? NO_PULSES : undefined].filter(
+        (limit) => limit !== undefined,
+      ),
+      usable_share: this.#usable.length > 0 ? round(mean(this.#usable), 2) : undefined,
+      learning_rounds: rounds,
+      learning_s: Math.round((rounds * paceMs) / SECOND_MS),
+    };
+  }
+}

@@ -1,0 +1,132 @@
+import { dirname } from 'node:path';
+import type { Plan } from '../../diagnose/diagnose.js';
+import { pause } from '../../host/clock.js';
+import type { Diagnosis } from '../../model/diagnosis.js';
+import { causeOf } from '../../model/errors.js';
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { assertRoom } from '../../probe/kept-files.js';
+import { openTarget, type Target } from '../../probe/target.js';
+import { userFileBytes } from '../../probe/user-files.js';
+import { clamp, sum } from '../../stats/summary.js';
+import type { Context } from '../dependencies.js';
+import { assertNotInUse, InUse } from '../watches/read-file.js';
+import type { Watch, WatchedFile } from '../watches/watched-folder.js';
+
+const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
+/** What goes wrong may pass, as when a file is written to, so it is tried again a round later, or after an hour. */
+const RETRY = { longestMs: HOUR_MS, maxFailures: 3 };
+
+interface Attempts {
+  nextAtMs: number;
+  failures: number;
+  lastCause?: string;
+}
+
+/** Diagnoses each permanent finding of a watch's files once, one after another, until the daemon stops. */
+export async function runDiagnoses(watch: Watch, context: Context): Promise<void> {
+  const { settings, store, paceMs, log, signal } = context;
+  const attemptsById = new Map<string, Attempts>();
+  while (settings.schedule.io_budget > 0 && (await pause(clamp(paceMs, POLL.fastestMs, POLL.slowestMs), signal))) {
+    try {
+      for (const { id, file, drive } of store.findings.undiagnosed()) {
+        const entry = watch.entries.find(
+          ({ tracked, fileSystem }) => tracked.file === file && fileSystem.volume.drive.drive === drive,
+        );
+        const attempts = attemptsById.get(id) ?? { nextAtMs: 0, failures: 0 };
+        if (!entry || performance.now() < attempts.nextAtMs || store.findings.get(id)?.status !== 'active') continue;
+        const diagnosis = await diagnoseEntry(entry, watch, context).catch((error: unknown) =>
+          afterFailure(error, entry, attempts, context),
+        );
+        // If the store refuses the result, the experiments wait as after any failure.
+        attempts.nextAtMs = performance.now() + Math.min(paceMs, RETRY.longestMs);
+        attemptsById.set(id, attempts);
+        if (!diagnosis) continue;
+        store.findings.setDiagnosis(id, diagnosis, Date.now());
+        attemptsById.delete(id);
+        log.info(`diagnosed ${file}: ${diagnosis.summary}`);
+      }
+    } catch (error) {
+      if (!signal.aborted) log.warn(`a diagnosis could not be stored: ${causeOf(error)}`);
+    }
+  }
+}
+
+/** Undefined if it should be tried again. A file that is in use is waited for without end. */
+function afterFailure(error: unknown, entry: WatchedFile, attempts: Attempts, context: Context): Diagnosis | undefined {
+  if (context.signal.aborted) return undefined;
+  const cause = error instanceof InUse ? 'it is in use' : causeOf(error);
+  if (!(error instanceof InUse) && ++attempts.failures >= RETRY.maxFailures) {
+    return { cause: 'unknown', summary: `The experiments failed: ${cause}.`, remedies: [] };
+  }
+  if (cause !== attempts.lastCause) context.log.info(`the diagnosis of ${entry.tracked.file} is put off: ${cause}`);
+  attempts.lastCause = cause;
+  return undefined;
+}
+
+async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }: Context): Promise<Diagnosis> {
+  const { tracked, fileSystem } = entry;
+  const opened: Target[] = [];
+  const open = async (file: string, maxBytes: number): Promise<Target> => {
+    const target = await fileSystem.monitor.takeTurn(() => openTarget(file, maxBytes));
+    opened.push(target);
+    return target;
+  };
+  try {
+    const { diagnose } = await import('../../diagnose/diagnose.js');
+    const target = await open(tracked.file, userFileBytes(watch.settings));
+    const control = watch.entries.find(
+      (other) =>
+        other.tracked.role === 'control' && other.fileSystem.volume.mount.device === fileSystem.volume.mount.device,
+    )?.tracked.file;
+    const copyIn = dirname(control ?? tracked.file);
+    const mayCopy = tracked.role !== 'user' || watch.settings.copy_tracked;
+    const canCopy =
+      mayCopy &&
+      (await assertRoom(copyIn, target.readBytes).then(
+        () => true,
+        () => false,
+      ));
+    // Without a copy, the control file is the youngest data at hand, unless it is slow itself.
+    const isSound = control && store.findings.matching({ file: control, status: 'active' }).length === 0;
+    const standIn = !canCopy && isSound ? await open(control, target.readBytes) : undefined;
+    const fresh = canCopy ? { copyIn } : standIn;
+    const turn = budgetedTurn(entry, watch, target, signal);
+    const { cause, summary, remedies } = await diagnose(
+      { ...fileSystem, target, fresh, turn },
+      { signal, onProgress: () => undefined },
+    );
+    if (!standIn) return { cause, summary, remedies };
+    return cause === 'none'
+      ? {
+          cause: 'unknown',
+          summary: 'No copy was made, and the file reads as fast as the control file, which may be slow too.',
+          remedies,
+        }
+      : { cause, summary: `${summary} The control file stood in for a fresh copy.`, remedies };
+  } finally {
+    for (const { handle } of opened) void handle.close().catch(() => undefined);
+  }
+}
+
+/** Each trial waits until the budget has room for it and for a follow-up round, which an alert may be waiting for. */
+function budgetedTurn(
+  { tracked, fileSystem: { monitor }, busyMs }: WatchedFile,
+  watch: Watch,
+  target: Target,
+  signal: AbortSignal,
+): Plan['turn'] {
+  return async (work) => {
+    const neighbours = watch.entries.filter(({ fileSystem }) => fileSystem.monitor === monitor);
+    const followUpMs = sum(neighbours.map((entry) => entry.busyMs.get('buffered') ?? 0));
+    const neededMs = followUpMs + (busyMs.get('buffered') ?? 0);
+    while (monitor.budget.msUntil(neededMs) > 0 && (await pause(monitor.budget.msUntil(neededMs), signal)));
+    return monitor.takeTurn(async () => {
+      if (tracked.role === 'user') assertNotInUse(target);
+      const startMs = performance.now();
+      const { outcome, ended } = work();
+      await Promise.allSettled([outcome, ended]);
+      monitor.budget.spend(performance.now() - startMs);
+      return outcome;
+    });
+  };
+}

@@ -1,0 +1,46 @@
+import { messageOf } from '../../model/errors.js';
+import type { Snapshot } from '../../model/health.js';
+import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { SNAPSHOT_NOTE } from '../../outputs/status.js';
+import type { Store } from '../../store/store.js';
+
+/** A burst of changes makes one write. */
+const SETTLE_MS = SECOND_MS;
+const HEARTBEAT_MS = MINUTE_MS;
+
+/** Stores the daemon's view of the host for `status`: soon after a change, and once a minute as a sign of life. */
+export class Publisher {
+  readonly #store: Store;
+  readonly #snapshot: () => Snapshot;
+  readonly #onFailure: (cause: string) => void;
+  readonly #heartbeat = setInterval(() => this.request(), HEARTBEAT_MS);
+  #pending: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  constructor(store: Store, snapshot: () => Snapshot, onFailure: (cause: string) => void) {
+    this.#store = store;
+    this.#snapshot = snapshot;
+    this.#onFailure = onFailure;
+  }
+
+  request(): void {
+    if (!this.#isClosed) this.#pending ??= setTimeout(() => this.#write(), SETTLE_MS);
+  }
+
+  /** A start that failed leaves `previous`, the last daemon's view, in place of its own empty one. */
+  close(previous?: Snapshot): void {
+    this.#isClosed = true;
+    clearInterval(this.#heartbeat);
+    clearTimeout(this.#pending);
+    this.#write(previous);
+  }
+
+  #write(snapshot?: Snapshot): void {
+    this.#pending = undefined;
+    try {
+      this.#store.setNote(SNAPSHOT_NOTE, snapshot ?? this.#snapshot());
+    } catch (error) {
+      this.#onFailure(messageOf(error));
+    }
+  }
+}

@@ -1,0 +1,114 @@
+import { type Volume, volumeOf } from '../../host/volume.js';
+import type { DriveRecord } from '../../model/drive.js';
+import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
+import type { Context } from '../dependencies.js';
+import { DriveMonitor } from '../drives/drive-monitor.js';
+
+/** A mounted file system, how its files are read, and its drive. */
+export interface FileSystem {
+  volume: Volume;
+  method: Method;
+  monitor: DriveMonitor;
+}
+
+interface Known {
+  /** What the drive called itself, which its monitor's identity may extend. */
+  name: string;
+  monitor: DriveMonitor;
+  stop: AbortController;
+}
+
+/** Finds the file system of each path, with one monitor for each drive however many folders are on it. */
+export class FileSystems {
+  readonly #context: Context;
+  /** By device number, or by identity where there is no device. */
+  readonly #drives = new Map<string, Known>();
+  readonly #methods = new Map<string, Promise<Method>>();
+  readonly #latest = new Map<string, FileSystem>();
+
+  constructor(context: Context) {
+    this.#context = context;
+    context.signal.addEventListener('abort', () => {
+      for (const { stop } of this.#drives.values()) stop.abort();
+    });
+  }
+
+  /** Looks at the mounts afresh, since a volume may be moved or swapped while the daemon runs. */
+  async of(realPath: string): Promise<FileSystem> {
+    const found = await volumeOf(realPath);
+    const monitor = this.#monitorFor(found);
+    const volume = { ...found, drive: { ...found.drive, drive: monitor.drive.drive } };
+    const key = keyOf(volume);
+    // A trial trace must not collide with a reading's.
+    const method = this.#methods.get(key) ?? monitor.takeTurn(() => this.#choose(volume));
+    this.#methods.set(key, method);
+    const fileSystem = { volume, monitor, method: await method.catch((error: unknown) => this.#fail(key, error)) };
+    this.#latest.set(volume.mount.mountPoint, fileSystem);
+    return fileSystem;
+  }
+
+  /** Makes the next round try the readers and tracers again. */
+  reconsider({ volume }: FileSystem): void {
+    this.#methods.delete(keyOf(volume));
+  }
+
+  describeDrives(): DriveRecord[] {
+    return [...this.#drives.values()].map(({ monitor }) => {
+      const fileSystems = [...this.#latest.values()].filter((fileSystem) => fileSystem.monitor === monitor);
+      const record = monitor.describe();
+      const passedOver = fileSystems.flatMap(({ method }) => method.passedOver.map(describePassedOver));
+      const method = fileSystems[0]?.method;
+      const limits = [...new Set([...passedOver, ...record.limits])];
+      const file_systems = fileSystems.map(({ volume: { mount } }) => ({
+        mount_point: mount.mountPoint,
+        type: mount.type,
+        options: mount.options,
+      }));
+      return { ...record, reader: method?.reader.name, source: method && sourceOf(method), file_systems, limits };
+    });
+  }
+
+  #fail(key: string, error: unknown): never {
+    this.#methods.delete(key);
+    throw error;
+  }
+
+  async #choose(volume: Volume): Promise<Method> {
+    const { settings, log } = this.#context;
+    const method = await chooseMethod(settings.probe, volume);
+    insistOnSettings(method);
+    const { mount, drive } = volume;
+    const where = `${mount.mountPoint} (${mount.type} on ${drive.device ?? drive.drive})`;
+    log.info(`${where}: reading with ${method.reader.name}, timing with ${sourceOf(method)}`);
+    for (const passedOver of method.passedOver) log.info(describePassedOver(passedOver));
+    return method;
+  }
+
+  #monitorFor({ disk, drive, mount }: Volume): DriveMonitor {
+    const key = disk?.device ?? drive.drive;
+    const known = this.#drives.get(key);
+    // A disk with no serial number is named after whichever of its mounts came first.
+    if (known && (known.name === drive.drive || drive.drive.startsWith('disk:'))) return known.monitor;
+    this.#retire(key);
+    for (const [otherKey, { monitor }] of this.#drives) {
+      if (monitor.drive.drive === drive.drive && !monitor.isPresent()) this.#retire(otherKey);
+    }
+    // USB bridges and cloned virtual disks can share a serial number.
+    const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
+    const identity = isTaken ? { ...drive, drive: `${drive.drive}@${mount.mountPoint}` } : drive;
+    const monitor = new DriveMonitor(identity, disk, this.#context);
+    const stop = new AbortController();
+    this.#drives.set(key, { name: drive.drive, monitor, stop });
+    if (!this.#context.signal.aborted) void monitor.run(stop.signal);
+    return monitor;
+  }
+
+  #retire(key: string): void {
+    this.#drives.get(key)?.stop.abort();
+    this.#drives.delete(key);
+  }
+}
+
+function keyOf({ drive, mount }: Volume): string {
+  return `${drive.drive} ${mount.device} ${mount.mountPoint}`;
+}

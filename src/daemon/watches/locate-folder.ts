@@ -1,0 +1,18 @@
+import { realpath, stat } from 'node:fs/promises';
+import { causeOf, InputError } from '../../model/errors.js';
+import { checkedMountPoint } from '../../probe/expected-mount.js';
+import type { Context } from '../dependencies.js';
+
+/** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
+export async function locate(dir: string, { store }: Context): Promise<string> {
+  const note = `mount of ${dir}`;
+  const real = await realpath(dir).catch(() => undefined);
+  const remembered = store.note<string>(note);
+  const mountPoint = checkedMountPoint(real ?? dir, remembered);
+  const stats = await stat(dir).catch((error: unknown) => {
+    throw new InputError(causeOf(error));
+  });
+  if (!real || !stats.isDirectory()) throw new InputError('not a folder');
+  if (remembered !== mountPoint) store.setNote(note, mountPoint);
+  return real;
+}

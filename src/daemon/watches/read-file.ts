@@ -1,0 +1,92 @@
+import { cachedFraction } from '../../host/page-cache.js';
+import { codeOf, InputError, messageOf } from '../../model/errors.js';
+import { isDriveFault, type Reading } from '../../model/reading.js';
+import type { Layout, TrackedFile } from '../../model/tracked-file.js';
+import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { type Method, PLAIN_METHOD } from '../../probe/method.js';
+import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
+import { extentsOf, NotMeasurable, openTarget, type Target } from '../../probe/target.js';
+import { layoutOf } from '../../stats/layout.js';
+import type { Context } from '../dependencies.js';
+import { STUCK } from '../drives/drive-monitor.js';
+import type { FileSystem } from './file-systems.js';
+
+export interface Job {
+  tracked: TrackedFile;
+  fileSystem: FileSystem;
+  mode: ReadingRequest['mode'];
+  maxBytes: number;
+  /** As last seen, which sets the deadline. */
+  sizeBytes: number | undefined;
+  /** The part to read, given how much there is. */
+  range?: (readBytes: number) => ReadingRequest['range'];
+}
+
+export interface Measurement {
+  reading: Reading;
+  sizeBytes?: number;
+  layout?: Layout;
+  /** Why the file system's reader or tracer had to be done without. */
+  toolFailure?: string;
+}
+
+/** The file is mostly cached, and evicting it would hurt whoever is using it. */
+export class InUse extends NotMeasurable {}
+
+const IN_USE_SHARE = 0.5;
+
+/** Takes and records one reading in the drive's turn. A read that hangs is recorded at its deadline. */
+export function measure(job: Job, context: Context): Promise<Measurement & { busyMs: number }> {
+  const { tracked, fileSystem, mode } = job;
+  return fileSystem.monitor.takeTurn(async () => {
+    const startMs = performance.now();
+    const bytes = job.range?.(job.maxBytes)?.bytes ?? Math.min(job.maxBytes, job.sizeBytes ?? job.maxBytes);
+    const failed = (error: string): Measurement => ({
+      reading: { ...describeReading({ ...fileSystem, mode, target: { path: tracked.file } }), error },
+    });
+    const { outcome, ended } = withDeadline(deadlineMs(bytes), context.signal, (signal) => read(job, context, signal));
+    const result = await outcome.catch((error: unknown) => {
+      // Opening the file can fail on the drive's account too.
+      const code = codeOf(error);
+      if (code && isDriveFault(code)) return failed(code);
+      throw error;
+    });
+    const measurement = result === TIMED_OUT ? failed('timeout') : result;
+    fileSystem.monitor.record(measurement.reading);
+    if (result === TIMED_OUT) context.problems.set(fileSystem.volume.drive.drive, STUCK);
+    await ended;
+    context.problems.clear(fileSystem.volume.drive.drive);
+    return { ...measurement, busyMs: performance.now() - startMs };
+  });
+}
+
+async function read(job: Job, { settings }: Context, signal: AbortSignal): Promise<Measurement> {
+  const { tracked, fileSystem, mode } = job;
+  const target = await openTarget(tracked.file, job.maxBytes);
+  try {
+    if (tracked.role === 'user' && mode === 'buffered') assertNotInUse(target);
+    const range = job.range?.(target.readBytes);
+    const readWith = (method: Method): Promise<Reading> =>
+      takeReading({ target, volume: fileSystem.volume, method, mode, range, signal });
+    if (mode === 'pulse') return { reading: await readWith(PLAIN_METHOD) };
+    const extents = await extentsOf(target);
+    const facts = { sizeBytes: target.sizeBytes, layout: extents && layoutOf(extents) };
+    try {
+      return { ...facts, reading: await readWith(fileSystem.method) };
+    } catch (error) {
+      if (signal.aborted || error instanceof InputError) throw error;
+      // What the settings leave to `auto` may be done without.
+      const reader = settings.probe.reader === 'auto' ? PLAIN_METHOD.reader : fileSystem.method.reader;
+      const tracer = settings.probe.tracer === 'auto' ? undefined : fileSystem.method.tracer;
+      return { ...facts, reading: await readWith({ reader, tracer, passedOver: [] }), toolFailure: messageOf(error) };
+    }
+  } finally {
+    await target.handle.close();
+  }
+}
+
+export function assertNotInUse({ handle, readBytes }: Target): void {
+  const cached = cachedFraction(handle, readBytes);
+  if (cached === undefined) throw new InUse('read direct only: only its owner or root can tell whether it is in use');
+  if (cached > IN_USE_SHARE) throw new InUse('read direct only: it is mostly cached, so it is in use');
+}

@@ -1,0 +1,154 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { WatchSettings } from '../../config/settings.js';
+import { isWithin, mountOf } from '../../formats/mountinfo.js';
+import { readMounts } from '../../host/volume.js';
+import { causeOf } from '../../model/errors.js';
+import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
+import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
+import { formatTime } from '../../model/units.js';
+import { assertFolderIsNoLink, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
+import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
+import type { Context } from '../dependencies.js';
+import type { FileSystem, FileSystems } from './file-systems.js';
+import { locate } from './locate-folder.js';
+import { InUse, type Job, type Measurement, measure } from './read-file.js';
+import { keepFiles } from './write-due-files.js';
+
+/** One file of a watch, and what is known of it. */
+export interface WatchedFile {
+  tracked: TrackedFile;
+  fileSystem: FileSystem;
+  facts: Partial<FileRecord>;
+  problems: Map<Job['mode'], string>;
+  /** How long its last reading in each mode held the drive. */
+  busyMs: Map<Job['mode'], number>;
+}
+
+/** One watched folder: which files it has just now, and the reading of them. */
+export class Watch {
+  readonly settings: WatchSettings;
+  entries: WatchedFile[] = [];
+  readonly #fileSystems: FileSystems;
+  readonly #context: Context;
+  readonly #stored: readonly FileRecord[];
+
+  /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
+  constructor(settings: WatchSettings, fileSystems: FileSystems, context: Context, stored: readonly FileRecord[]) {
+    this.settings = settings;
+    this.#fileSystems = fileSystems;
+    this.#context = context;
+    this.#stored = stored;
+  }
+
+  /** Brings the files up to date for a round. Returns what went wrong, if anything; what can be read still is. */
+  async refresh(): Promise<unknown> {
+    const { problems, settings, signal } = this.#context;
+    const before = this.entries;
+    let failure: unknown;
+    try {
+      const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
+      const fileSystem = await this.#fileSystems.of(watch.dir);
+      let kept: TrackedFile[] = [];
+      try {
+        await assertFolderIsNoLink(watch.dir);
+        kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+        await keepFiles(watch, kept, fileSystem, this.#context);
+      } catch (error) {
+        failure = error;
+      }
+      const files = [
+        ...kept.map((tracked) => ({ tracked, fileSystem })),
+        ...(await this.#userFiles(watch.dir, fileSystem)),
+      ];
+      this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
+    } catch (error) {
+      failure = error;
+      this.entries = [];
+    }
+    for (const { tracked } of before) {
+      if (!this.entries.some((entry) => entry.tracked.file === tracked.file)) problems.clear(tracked.file);
+    }
+    if (failure === undefined) problems.clear(this.settings.dir);
+    else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
+    return failure;
+  }
+
+  /** Never throws: a file that cannot be read must not keep the others from it. */
+  async read(entry: WatchedFile, mode: Job['mode'], range?: Job['range']): Promise<Measurement | undefined> {
+    const { problems, signal, publish } = this.#context;
+    const { tracked, fileSystem } = entry;
+    const maxBytes = userFileBytes(this.settings);
+    try {
+      const measurement = await measure(
+        { tracked, fileSystem, mode, range, maxBytes, sizeBytes: entry.facts.size_bytes },
+        this.#context,
+      );
+      entry.busyMs.set(mode, measurement.busyMs);
+      entry.problems.delete(mode);
+      if (entry.problems.size === 0) problems.clear(tracked.file);
+      if (isRoundMode(mode)) this.#note(entry, mode, measurement);
+      return measurement;
+    } catch (error) {
+      if (signal.aborted) return undefined;
+      entry.problems.set(mode, causeOf(error));
+      if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
+      if (error instanceof InUse) return undefined;
+      problems.set(tracked.file, causeOf(error));
+      if (isRoundMode(mode) && tracked.role !== 'user') fileSystem.monitor.noteRoundReading(false);
+      return undefined;
+    } finally {
+      if (isRoundMode(mode)) publish();
+    }
+  }
+
+  describeFiles(): FileRecord[] {
+    return this.entries.map(({ tracked, fileSystem, facts, problems }) => {
+      const [problem] = problems.values();
+      return { ...tracked, drive: fileSystem.volume.drive.drive, ...facts, problem };
+    });
+  }
+
+  #note(entry: WatchedFile, mode: RoundMode, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
+    const { tracked, facts, fileSystem, problems, busyMs } = entry;
+    const topic = `the reader and tracer for ${fileSystem.volume.mount.mountPoint}`;
+    if (toolFailure) {
+      this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
+      this.#fileSystems.reconsider(fileSystem);
+    } else this.#context.problems.clear(topic);
+    if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);
+    // A daily file that a stop left with one mode is still due.
+    const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
+    Object.assign(facts, layout, {
+      size_bytes: sizeBytes ?? facts.size_bytes,
+      written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
+      read_at: isDone ? formatTime(reading.time) : facts.read_at,
+      [`${mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,
+    });
+  }
+
+  #recall(path: string, before: readonly WatchedFile[]): Pick<WatchedFile, 'facts' | 'problems' | 'busyMs'> {
+    const { drive: _drive, role: _role, ...facts } = this.#stored.find(({ file }) => file === path) ?? {};
+    return before.find(({ tracked }) => tracked.file === path) ?? { facts, problems: new Map(), busyMs: new Map() };
+  }
+
+  async #userFiles(dir: string, ownFileSystem: FileSystem): Promise<Pick<WatchedFile, 'tracked' | 'fileSystem'>[]> {
+    const { problems } = this.#context;
+    const isKept = (path: string): boolean => isWithin(path, join(dir, KEPT_FOLDER));
+    const { files, matched } = await findUserFiles(this.settings.track, isKept);
+    if (matched > MAX_TRACKED_FILES && !this.entries.length) {
+      this.#context.log.info(`${dir}: track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`);
+    }
+    const entries: Pick<WatchedFile, 'tracked' | 'fileSystem'>[] = [];
+    for (const file of files) {
+      try {
+        const isBeside = mountOf(readMounts(), file)?.mountPoint === ownFileSystem.volume.mount.mountPoint;
+        const fileSystem = isBeside || !existsSync(file) ? ownFileSystem : await this.#fileSystems.of(file);
+        entries.push({ tracked: { file, role: 'user' }, fileSystem });
+      } catch (error) {
+        problems.set(file, causeOf(error));
+      }
+    }
+    return entries;
+  }
+}

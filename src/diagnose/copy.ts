@@ -1,0 +1,36 @@
+import { openNameless, pathOfHandle } from '../host/files.js';
+import { evict } from '../host/page-cache.js';
+
+import { MIB } from '../model/units.js';
+import { assertRoom } from '../probe/kept-files.js';
+import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
+
+const CHUNK_BYTES = 4 * MIB;
+
+/** Copies byte by byte, since a file system's own copy may share the old blocks. The caller closes the handle. */
+export async function freshCopy(source: Target, dir: string, signal: AbortSignal): Promise<Target> {
+  await assertRoom(dir, source.readBytes, 'the copy needs', 'with --no-copy, none is made');
+  const copy = await openNameless(dir);
+  try {
+    const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+    // A read stops short at a bad block, and only the next one says why.
+    for (let offset = 0; offset < source.readBytes; ) {
+      signal.throwIfAborted();
+      const { bytesRead } = await source.handle.read(
+        chunk,
+        0,
+        Math.min(CHUNK_BYTES, source.readBytes - offset),
+        offset,
+      );
+      if (bytesRead === 0) throw new NotMeasurable('it shrank while it was read');
+      await copy.writeFile(chunk.subarray(0, bytesRead));
+      offset += bytesRead;
+    }
+    await copy.datasync();
+    for (const file of [copy, source.handle]) await evict(file, source.sizeBytes);
+    return await targetOf(pathOfHandle(copy), copy, source.readBytes);
+  } catch (error) {
+    await copy.close();
+    throw error;
+  }
+}

@@ -1,0 +1,102 @@
+import type { Volume } from '../host/volume.js';
+import type { Diagnosis } from '../model/diagnosis.js';
+import type { Watcher } from '../model/progress.js';
+import { SECOND_MS } from '../model/units.js';
+import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import type { Method } from '../probe/method.js';
+import { builtinReader } from '../probe/readers/builtin.js';
+import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from '../probe/target.js';
+import { shuffled } from '../stats/random.js';
+import { conclude } from './conclude.js';
+import { freshCopy } from './copy.js';
+import { type Evidence, weigh } from './evidence.js';
+import { type Bench, hasInsides, type Results, type Subject, trialGroups } from './trials.js';
+
+export interface Plan {
+  target: Target;
+  volume: Volume;
+  method: Method;
+  /** The folder to make a fresh copy in, or young data that is there already. */
+  fresh?: { copyIn: string } | Target;
+  /** Runs each piece of work, when it sees fit. It is given the work and the promise of its real end. */
+  turn?<T>(work: () => { outcome: Promise<T>; ended: Promise<void> }): Promise<T>;
+}
+
+/** It goes on past `usual` only while the answer is in doubt, and stops short of it only on a very slow file. */
+const REPEATS = { least: 3, usual: 6, most: 15 };
+const MAX_WORK_MS = 50 * SECOND_MS;
+
+async function subjectOf(target: Target): Promise<Subject> {
+  return { target, extents: await extentsOf(target) };
+}
+
+async function allowsDirect(target: Target): Promise<boolean> {
+  try {
+    await (await openDirect(target)).close();
+    return true;
+  } catch (error) {
+    if (error instanceof NotMeasurable) return false;
+    throw error;
+  }
+}
+
+/** Finds by experiment why a file is slow, and what helps. It evicts the file from the cache, and only ever reads it. */
+export async function diagnose(
+  plan: Plan,
+  { signal, onProgress }: Watcher,
+): Promise<Diagnosis & { evidence: Evidence }> {
+  const { target, volume, fresh, turn = (work) => work().outcome } = plan;
+  let workMs = 0;
+  const run = async <T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> => {
+    const result = await turn(() => {
+      const startMs = performance.now();
+      const attempt = withDeadline(deadlineMs(2 * target.readBytes), signal, work);
+      void attempt.ended.then(() => {
+        workMs += performance.now() - startMs;
+      });
+      return attempt;
+    });
+    signal.throwIfAborted();
+    if (result === TIMED_OUT) throw new Error('a read did not return in time');
+    return result;
+  };
+  onProgress('preparing', 0);
+  const file = await run(() => subjectOf(target));
+  const copy = fresh && 'copyIn' in fresh ? await run((stop) => freshCopy(target, fresh.copyIn, stop)) : undefined;
+  try {
+    const young = fresh && 'handle' in fresh ? fresh : copy;
+    // Starting fio for each trial would take longer than a small file's read.
+    const method = { ...plan.method, reader: builtinReader };
+    const bench: Bench = {
+      file,
+      fresh: young && (await subjectOf(young)),
+      volume,
+      method,
+      allowsDirect: await allowsDirect(target),
+    };
+    const repeats: Results[] = [];
+    for (;;) {
+      const [results, startMs] = [{}, workMs];
+      const trials = shuffled(trialGroups(bench), Math.random).flatMap((group) => shuffled(group, Math.random));
+      for (const [done, trial] of trials.entries()) {
+        onProgress(
+          `repeat ${repeats.length + 1}`,
+          (repeats.length + done / trials.length) / Math.max(REPEATS.usual, repeats.length + 1),
+        );
+        Object.assign(results, await run(trial));
+      }
+      await assertUnchanged(target);
+      repeats.push(results);
+      if (repeats.length < REPEATS.least) continue;
+      const evidence = weigh(
+        repeats,
+        file.extents?.map(({ lengthBytes }) => lengthBytes),
+      );
+      const diagnosis = conclude(evidence, hasInsides(file));
+      const isSettled = repeats.length >= (diagnosis.cause === 'unknown' && young ? REPEATS.most : REPEATS.usual);
+      if (isSettled || workMs + (workMs - startMs) > MAX_WORK_MS) return { ...diagnosis, evidence };
+    }
+  } finally {
+    void copy?.handle.close();
+  }
+}

@@ -1,0 +1,80 @@
+import { type Estimate, estimateOf, mapEstimate, ratioOf } from '../stats/estimate.js';
+import { mean, median, sum } from '../stats/summary.js';
+import { type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
+
+/** What the repeats showed. Whatever could not be measured is undefined. */
+export interface Evidence {
+  repeats: number;
+  modes: { mode: 'buffered' | 'direct'; fileMbPerS: number; freshMbPerS?: number; loss?: Estimate }[];
+  singles: { sizeBytes: number; fileUs: number; freshUs?: number; addedUs?: Estimate }[];
+  /** The latency added to a single request, as a share of the fresh data's, over the two smallest sizes. */
+  addedShare?: Estimate;
+  /** Whether a large request is held up no longer than a small one. */
+  isAddedConstant?: boolean;
+  /** The share of buffered throughput that slow extent starts cost. */
+  startLoss?: number;
+  /** The latency of an extent's first request over that of its last. */
+  startRatio?: Estimate;
+  transfers: { sizeBytes: number; mbPerS: number }[];
+  naturalTransferBytes?: number;
+  extents?: { count: number; medianBytes: number; shortShare?: number };
+  gains: { direct?: Estimate; large?: Estimate; rewrite?: Estimate };
+}
+
+/** The natural transfer size is the smallest that gets this share of the drive's best (Conway et al., 3.1). */
+const NATURAL_SHARE = 0.9;
+
+export function weigh(repeats: readonly Results[], extentsBytes: readonly number[] | undefined): Evidence {
+  const valuesOf = (measure: Measure): number[] => repeats.flatMap((results) => results[measure] ?? []);
+  const typical = (measure: Measure): number | undefined =>
+    valuesOf(measure).length > 0 ? median(valuesOf(measure)) : undefined;
+  const paired = (a: Measure, b: Measure, compare: (as: number[], bs: number[]) => Estimate): Estimate | undefined =>
+    typical(a) && typical(b) ? compare(valuesOf(a), valuesOf(b)) : undefined;
+  const gainOf = (measure: Measure): Estimate | undefined =>
+    paired(measure, 'file buffered', (as, bs) => mapEstimate(ratioOf(as, bs), (ratio) => ratio - 1));
+
+  const modes = (['buffered', 'direct'] as const).flatMap((mode) => {
+    const fileMbPerS = typical(`file ${mode}`);
+    const loss = paired(`file ${mode}`, `fresh ${mode}`, (as, bs) =>
+      mapEstimate(ratioOf(as, bs), (ratio) => 1 - ratio),
+    );
+    return fileMbPerS ? { mode, fileMbPerS, freshMbPerS: typical(`fresh ${mode}`), loss } : [];
+  });
+  const singles = SINGLE_SIZES_BYTES.flatMap((sizeBytes) => {
+    const [file, fresh] = [`file latency ${sizeBytes}`, `fresh latency ${sizeBytes}`] as const;
+    const fileUs = typical(file);
+    const addedUs = paired(file, fresh, (as, bs) => estimateOf(as.map((value, at) => value - (bs[at] ?? 0))));
+    return fileUs ? { sizeBytes, fileUs, freshUs: typical(fresh), addedUs } : [];
+  });
+  const addedShareIn = (results: Results): number =>
+    mean(
+      SINGLE_SIZES_BYTES.slice(0, 2).map(
+        (size) => (results[`file latency ${size}`] ?? 0) / (results[`fresh latency ${size}`] ?? 1) - 1,
+      ),
+    );
+  const [smallest, largest] = [singles[0]?.addedUs, singles.at(-1)?.addedUs];
+  const transfers = TRANSFER_SIZES_BYTES.flatMap((sizeBytes) => {
+    const mbPerS = typical(`transfer ${sizeBytes}`);
+    return mbPerS ? { sizeBytes, mbPerS } : [];
+  });
+  const bestMbPerS = Math.max(...transfers.map(({ mbPerS }) => mbPerS));
+  const natural = transfers.find(({ mbPerS }) => mbPerS >= NATURAL_SHARE * bestMbPerS)?.sizeBytes;
+  return {
+    repeats: repeats.length,
+    modes,
+    singles,
+    addedShare: smallest && estimateOf(repeats.map(addedShareIn)),
+    // The largest request is eight times the smallest, and so would be a cost that went by the byte.
+    isAddedConstant: smallest && largest && largest.value < 3 * smallest.value,
+    startLoss: valuesOf('start loss').length >= repeats.length / 2 ? typical('start loss') : undefined,
+    startRatio: paired('start latency', 'end latency', ratioOf),
+    transfers,
+    naturalTransferBytes: natural,
+    extents: extentsBytes && {
+      count: extentsBytes.length,
+      medianBytes: median(extentsBytes),
+      shortShare: natural && sum(extentsBytes.filter((bytes) => bytes < natural)) / sum(extentsBytes),
+    },
+    gains: { direct: gainOf('file direct'), large: gainOf('large reads'), rewrite: gainOf('fresh buffered') },
+  };
+}

@@ -1,0 +1,127 @@
+import type { Diagnosis } from '../model/diagnosis.js';
+import { AXES, chartFigure, type Figure, type Presentation, tableFigures } from '../model/figure.js';
+import { formatBytes, formatPercent, KIB, plural, round } from '../model/units.js';
+import type { Estimate } from '../stats/estimate.js';
+import type { Evidence } from './evidence.js';
+
+const SLC_CAVEAT = 'A fresh copy may sit in the SLC cache, and so read faster now than it will in a few hours.';
+
+function interval(estimate: Estimate | undefined, format: (value: number) => string): (string | undefined)[] {
+  return [estimate && format(estimate.value), estimate && `${format(estimate.low)} to ${format(estimate.high)}`];
+}
+
+export function remedyFigures({ remedies }: Diagnosis): Figure[] {
+  return tableFigures('remedies', 'Remedies, against plain buffered reads', {
+    headings: ['remedy', 'gain', '95% interval', 'how'],
+    rows: remedies.map(({ name, gain, gain_low, gain_high, how }) => [
+      name,
+      ...interval({ value: gain, low: gain_low, high: gain_high }, formatPercent),
+      how,
+    ]),
+  });
+}
+
+function layoutNotes({ extents, naturalTransferBytes, startRatio, startLoss }: Evidence): (string | undefined)[] {
+  if (!extents) return ['The file system does not tell where the file lies, so fragmentation was not examined.'];
+  const natural =
+    naturalTransferBytes &&
+    `The drive's natural transfer size is ${formatBytes(naturalTransferBytes)}, and ${formatPercent(extents.shortShare ?? 0)} of the file is in shorter extents.`;
+  const [ratio, range] = interval(startRatio, (value) => value.toFixed(2));
+  return [
+    `The file has ${plural(extents.count, 'extent')}, with a median size of ${formatBytes(extents.medianBytes)}.`,
+    natural || undefined,
+    ratio
+      ? `An extent's first request takes ${ratio} times as long as its last (${range}).`
+      : 'It has too few long extents to compare their starts with the rest.',
+    startLoss === undefined ? undefined : `Slow extent starts cost its buffered reads ${formatPercent(startLoss)}.`,
+  ];
+}
+
+export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readBytes: number): Presentation {
+  const { modes, singles, transfers, repeats } = evidence;
+  const whole = (value: number | undefined): number | undefined => value && Math.round(value);
+  const notes = [
+    ...layoutNotes(evidence),
+    modes.length < 2 ? 'This file system refuses direct I/O, so only buffered reads were tried.' : undefined,
+    `Each experiment was repeated ${repeats} times in shuffled order, on the first ${formatBytes(readBytes)}.`,
+    modes[0]?.loss && SLC_CAVEAT,
+  ];
+  return {
+    title: 'Diagnosis',
+    conclusions: [diagnosis.summary],
+    notes: notes.filter((note) => note !== undefined),
+    figures: [
+      ...tableFigures('copy', 'Throughput', {
+        headings: ['mode', 'file MB/s', 'fresh copy MB/s', 'loss', '95% interval'],
+        rows: modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => [
+          mode,
+          whole(fileMbPerS),
+          whole(freshMbPerS),
+          ...interval(loss, formatPercent),
+        ]),
+      }),
+      ...tableFigures('single-requests', 'One request at a time', {
+        headings: ['request', 'file µs', 'fresh copy µs', 'added µs', '95% interval'],
+        rows: singles.map(({ sizeBytes, fileUs, freshUs, addedUs }) => [
+          formatBytes(sizeBytes),
+          whole(fileUs),
+          whole(freshUs),
+          ...interval(addedUs, (us) => String(Math.round(us))),
+        ]),
+      }),
+      ...remedyFigures(diagnosis),
+      chartFigure(
+        {
+          name: 'transfer-size',
+          title: 'Throughput against request size',
+          caption: 'The natural transfer size is the smallest that gets 90% of the best.',
+          missing: 'It needs direct I/O.',
+          isWide: true,
+        },
+        {
+          x: { key: 'size_kib', label: 'request size (KiB)', scale: 'log' },
+          y: AXES.throughput,
+          series: [
+            {
+              name: 'one request at a time',
+              style: 'line',
+              points: transfers.map(({ sizeBytes, mbPerS }) => [sizeBytes / KIB, round(mbPerS, 1)]),
+            },
+          ],
+        },
+      ),
+    ],
+  };
+}
+
+/** The keys that `diagnose --json` adds to the diagnosis. */
+export function evidenceToJson(evidence: Evidence): object {
+  const rounded = (value: number | undefined, decimals: number): number | null =>
+    value === undefined ? null : round(value, decimals);
+  const spread = (name: string, unit: string, estimate: Estimate | undefined, decimals: number): object => ({
+    [`${name}${unit}`]: rounded(estimate?.value, decimals),
+    [`${name}_low${unit}`]: rounded(estimate?.low, decimals),
+    [`${name}_high${unit}`]: rounded(estimate?.high, decimals),
+  });
+  return {
+    repeats: evidence.repeats,
+    modes: evidence.modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => ({
+      mode,
+      file_mb_per_s: round(fileMbPerS, 1),
+      copy_mb_per_s: rounded(freshMbPerS, 1),
+      ...spread('loss', '', loss, 3),
+    })),
+    single_requests: evidence.singles.map(({ sizeBytes, fileUs, freshUs, addedUs }) => ({
+      size_bytes: sizeBytes,
+      file_us: round(fileUs, 1),
+      copy_us: rounded(freshUs, 1),
+      ...spread('added', '_us', addedUs, 1),
+    })),
+    extents: evidence.extents?.count ?? null,
+    median_extent_bytes: evidence.extents?.medianBytes ?? null,
+    natural_transfer_bytes: evidence.naturalTransferBytes ?? null,
+    extent_start_loss: rounded(evidence.startLoss, 3),
+    ...spread('extent_start_ratio', '', evidence.startRatio, 2),
+    caveats: evidence.modes[0]?.loss ? [SLC_CAVEAT] : [],
+  };
+}

@@ -1,0 +1,9 @@
+export interface Outcome {
+  status: 'ok' | 'limited' | 'failed';
+  detail: string;
+  remedy?: string;
+}
+
+export interface Check extends Outcome {
+  subject: string;
+}

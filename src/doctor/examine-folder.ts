@@ -1,0 +1,152 @@
+import { constants, existsSync } from 'node:fs';
+import { access, realpath, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { paceMsOf } from '../config/schedule.js';
+import type { Settings, WatchSettings } from '../config/settings.js';
+import { readCounters, readQueueSettings, readSmart, readTemperatureC } from '../host/drive.js';
+import { type Volume, volumeOf } from '../host/volume.js';
+import { causeOf, InputError } from '../model/errors.js';
+import { PULSE_BYTES } from '../model/reading.js';
+import type { TrackedFile } from '../model/tracked-file.js';
+import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
+import { checkedMountPoint } from '../probe/expected-mount.js';
+import { assertRoom, filesDue, KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
+import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
+import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../probe/user-files.js';
+import { sum } from '../stats/summary.js';
+import type { Outcome } from './check.js';
+
+/** With more, the thesis found that buffered reads no longer show the small slowdowns. */
+const LARGE_READAHEAD_KIB = 512;
+/** A SATA drive, which is the slow case. */
+const TYPICAL_BYTES_PER_MS = 500_000;
+
+const TOOL_REMEDIES: Record<PassedOver['name'], string> = {
+  fio: 'Install fio 3 or later. The built-in reader serves meanwhile.',
+  blktrace: 'It needs root, the blktrace package and an open debugfs. tracefs gives the same timings.',
+  tracefs:
+    "It needs root, and ext4, XFS or F2FS on a disk, partition or linear volume. The reader's own timings serve meanwhile.",
+};
+
+export async function examineWatch(given: WatchSettings, settings: Settings): Promise<Outcome[]> {
+  let watch: WatchSettings;
+  let volume: Volume;
+  try {
+    watch = { ...given, dir: await realpath(given.dir) };
+    if (!(await stat(watch.dir)).isDirectory()) throw new InputError('not a folder');
+    checkedMountPoint(watch.dir);
+    volume = await volumeOf(watch.dir);
+  } catch (error) {
+    return [{ status: 'failed', detail: causeOf(error), remedy: 'Name a folder on the drive to be watched.' }];
+  }
+  const { drive, mount } = volume;
+  const kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+  const user = await findUserFiles(watch.track, () => false);
+  return [
+    { status: 'ok', detail: `${mount.type} on ${drive.device ?? mount.source}, known as ${drive.drive}` },
+    await examineRoom(watch, kept),
+    ...examineUserFiles(user.files, user.matched),
+    ...(await examineMethod(settings, volume)),
+    ...(await examineDrive(volume)),
+    await describeCost(watch, kept, user.files, settings),
+  ];
+}
+
+async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<Outcome> {
+  try {
+    const folder = join(watch.dir, KEPT_FOLDER);
+    const due = await filesDue(kept, Date.now());
+    await access(existsSync(folder) ? folder : watch.dir, constants.W_OK);
+    await assertRoom(watch.dir, due.length * watch.file_size);
+    const files = `${plural(kept.length, 'file')} of ${formatBytes(watch.file_size)}`;
+    return { status: 'ok', detail: `room for ${files} in ${folder}, with ${due.length} still to be written` };
+  } catch (error) {
+    const remedy = 'Free some space, run as a user who may write there, or watch another folder on this drive.';
+    return { status: 'failed', detail: `its files cannot be written: ${causeOf(error)}`, remedy };
+  }
+}
+
+function examineUserFiles(files: readonly string[], matched: number): Outcome[] {
+  const missing = files.filter((file) => !existsSync(file));
+  const capped = `track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`;
+  return [...missing.map((file) => `nothing matches ${file}`), ...(matched > MAX_TRACKED_FILES ? [capped] : [])].map(
+    (detail) => ({ status: 'limited', detail, remedy: 'Check track in [[watch]].' }),
+  );
+}
+
+async function examineMethod(settings: Settings, volume: Volume): Promise<Outcome[]> {
+  const { reader, tracer, passedOver } = await chooseMethod(settings.probe, volume);
+  return [
+    {
+      status: 'ok',
+      detail: `files are read with ${reader.name}, and requests timed with ${tracer?.name ?? 'the reader'}`,
+    },
+    ...passedOver.map((tool): Outcome => {
+      return {
+        status: tool.required ? 'failed' : 'limited',
+        detail: describePassedOver(tool),
+        remedy: TOOL_REMEDIES[tool.name],
+      };
+    }),
+  ];
+}
+
+async function examineDrive({ disk, mount }: Volume): Promise<Outcome[]> {
+  const limited = (detail: string, remedy: string): Outcome => ({ status: 'limited', detail, remedy });
+  const outcomes: Outcome[] = [];
+  if (!disk || !readCounters(disk)) {
+    outcomes.push(
+      limited(
+        'no I/O counters: other I/O goes unseen, and there are no passive readings',
+        'Watch a file system that lies on one drive, with its queue/iostats on.',
+      ),
+    );
+  }
+  if (!disk) return outcomes;
+  const { readahead_kib: readaheadKib = 0 } = readQueueSettings(disk, mount.device);
+  if (readaheadKib > LARGE_READAHEAD_KIB) {
+    outcomes.push(
+      limited(
+        `readahead is ${readaheadKib} KiB, which hides small slowdowns of buffered reads`,
+        'None is needed: it hides them from your programs too.',
+      ),
+    );
+  }
+  const smart = await readSmart(disk).catch((error: unknown) => causeOf(error));
+  const degrees = (await readTemperatureC(disk)) ?? (typeof smart === 'string' ? undefined : smart.temperature_c);
+  return [
+    ...outcomes,
+    degrees === undefined
+      ? limited('no temperature, so heat cannot be allowed for', 'For a SATA drive, load the drivetemp module.')
+      : { status: 'ok', detail: `the drive is at ${degrees} °C` },
+    typeof smart === 'string'
+      ? limited(`no wear or media errors: ${smart}`, 'They need root, smartmontools, and a drive that answers it.')
+      : {
+          status: 'ok',
+          detail: `smartctl answers: wear ${smart.wear_percent ?? '?'}%, media errors ${smart.media_errors ?? '?'}`,
+        },
+  ];
+}
+
+async function describeCost(
+  watch: WatchSettings,
+  kept: TrackedFile[],
+  user: string[],
+  { schedule }: Settings,
+): Promise<Outcome> {
+  const roundsPerDay = DAY_MS / paceMsOf(schedule.rounds);
+  const sizes = await Promise.all(user.map(async (file) => (await stat(file).catch(() => undefined))?.size ?? 0));
+  const userBytes = sum(sizes.map((size) => Math.min(size, userFileBytes(watch))));
+  const keptReads = sum(
+    kept.map(({ role, daily }) => (role === 'pulse' ? 0 : daily ? Math.min(1, roundsPerDay) : roundsPerDay)),
+  );
+  const pulseBytes = schedule.pulse === 'off' ? 0 : (DAY_MS / schedule.pulse) * Math.min(PULSE_BYTES, watch.file_size);
+  const readBytes = 2 * (keptReads * watch.file_size + roundsPerDay * userBytes) + pulseBytes;
+  const writtenBytes = kept.filter(({ role }) => role !== 'aging').length * watch.file_size;
+  const busyMs = readBytes / TYPICAL_BYTES_PER_MS;
+  const detail =
+    `the schedule reads ${formatBytes(readBytes)} a day (${formatDuration(busyMs)} at 500 MB/s, ` +
+    `${formatPercent(busyMs / DAY_MS)} of the drive's time) and writes ${formatBytes(writtenBytes)} a week; ` +
+    `follow-ups add at most ${formatPercent(schedule.io_budget)}`;
+  return { status: 'ok', detail };
+}

@@ -1,0 +1,81 @@
+import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
+import { formatBytes, formatDuration, formatPercent, plural, SECOND_MS } from '../model/units.js';
+import { pointsOf } from '../stats/curves.js';
+import type { Skip } from './sample.js';
+import { LOSS, type Scan } from './scan.js';
+
+const FILES_LISTED = { least: 5, most: 20 };
+const SKIPS: Record<Skip, string> = {
+  tiny: 'under 1 MiB',
+  sparse: 'sparse',
+  not_owned: 'of other users, whose access times only root can keep',
+  unreadable: 'that could not be opened',
+  changed: 'that changed meanwhile',
+  cached: 'that could only be read from the cache',
+};
+
+function notesOn({ files, files_seen, read_bytes, skipped, complete, temperatures_c }: Scan): string[] {
+  const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
+  return [
+    `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct, one 256 KiB request at a time.`,
+    skips.length > 0 && `It skipped ${skips.join(', ')}.`,
+    temperatures_c.length > 0 && `The drive went from ${temperatures_c.join(' to ')} °C.`,
+    !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
+  ].filter((note) => note !== false);
+}
+
+export function presentScan(result: Scan): Presentation {
+  const { files, summary, from_age_s } = result;
+  const slow = files.filter((file) => file.slow);
+  const series = (name: string, isSlow: boolean): Series => ({
+    name,
+    style: 'points',
+    points: pointsOf(
+      files.filter((file) => file.slow === isSlow),
+      (file) => [Math.max(1, file.age_s), file.throughput_mb_per_s],
+    ),
+  });
+  const rows = [...slow, ...files.filter((file) => !file.slow)]
+    .slice(0, Math.min(FILES_LISTED.most, Math.max(FILES_LISTED.least, slow.length)))
+    .map((file) => [
+      Math.round(file.throughput_mb_per_s),
+      file.loss === null ? undefined : formatPercent(file.loss),
+      file.slow ? 'slow' : (file.loss ?? 0) >= LOSS.slow ? 'not confirmed' : '',
+      formatDuration(file.age_s * SECOND_MS),
+      formatBytes(file.size_bytes),
+      file.extents ?? undefined,
+      file.file,
+    ]);
+  const blame =
+    slow.length > 0
+      ? `${plural(slow.length, 'file')} stayed much slower than comparable ones when read again. "ssdwatch diagnose FILE" finds out why.`
+      : files.some(({ loss }) => loss !== null)
+        ? 'No file was confirmed to be slow.'
+        : 'There are too few comparable files to call any slow.';
+  return {
+    title: 'Speed against age',
+    conclusions: [summary, blame, ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`)],
+    notes: notesOn(result),
+    figures: [
+      chartFigure(
+        {
+          name: 'speed-by-age',
+          title: 'Speed against age',
+          caption: 'Each point is a file.',
+          missing: 'No file could be read.',
+          isWide: true,
+        },
+        {
+          x: AXES.age,
+          y: AXES.throughput,
+          series: [series('files', false), series('confirmed slow', true)],
+          marks: from_age_s ? [{ x: from_age_s, label: 'slower from here' }] : [],
+        },
+      ),
+      ...tableFigures('slowest', 'The slowest files', {
+        headings: ['MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'],
+        rows,
+      }),
+    ],
+  };
+}

@@ -1,0 +1,77 @@
+import type { Stats } from 'node:fs';
+import { writtenAtMs } from '../host/files.js';
+import { walk } from '../host/walk.js';
+import type { Watcher } from '../model/progress.js';
+import { MIB, SECTOR_BYTES } from '../model/units.js';
+import { shuffled } from '../stats/random.js';
+
+export interface Candidate {
+  path: Buffer;
+  inode: number;
+  sizeBytes: number;
+  writtenAtMs: number;
+}
+
+export type Skip = 'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached';
+
+export interface Survey {
+  /** In turn from each age, so that any number of the first ones is spread over all ages. */
+  candidates: Candidate[];
+  seen: number;
+  skipped: Partial<Record<Skip, number>>;
+  isComplete: boolean;
+}
+
+export const MIN_FILE_BYTES = MIB;
+export const MIN_ALLOCATED_SHARE = 0.9;
+const MAX_FILES = 400;
+const AGE_CLASSES_PER_DOUBLING = 2;
+
+function reasonToSkip({ size, blocks, uid }: Stats, keepsAccessTimes: boolean): Skip | undefined {
+  if (size < MIN_FILE_BYTES) return 'tiny';
+  if (blocks * SECTOR_BYTES < MIN_ALLOCATED_SHARE * size) return 'sparse';
+  // Only root and the owner can read a file without changing its access time.
+  return keepsAccessTimes && ![0, uid].includes(process.geteuid?.() ?? 0) ? 'not_owned' : undefined;
+}
+
+/** Keeps a random sample of each class of age (Vitter's reservoir), so that memory does not grow with the tree. */
+export async function survey(
+  dir: string,
+  keepsAccessTimes: boolean,
+  limitMs: number,
+  { signal, onProgress }: Watcher,
+): Promise<Survey> {
+  const [nowMs, startMs] = [Date.now(), performance.now()];
+  const result: Survey = { candidates: [], seen: 0, skipped: {}, isComplete: true };
+  const skip = (reason: Skip): void => {
+    result.skipped[reason] = (result.skipped[reason] ?? 0) + 1;
+  };
+  const classes = new Map<number, { seen: number; kept: Candidate[] }>();
+  for await (const { path, stats } of walk(Buffer.from(dir), () => skip('unreadable'))) {
+    const elapsedMs = performance.now() - startMs;
+    result.isComplete = !signal.aborted && elapsedMs < limitMs;
+    if (!result.isComplete) break;
+    if (!stats.isFile()) continue;
+    if (result.seen++ % 1000 === 0) onProgress(`listing, ${result.seen} files so far`, elapsedMs / limitMs);
+    const reason = reasonToSkip(stats, keepsAccessTimes);
+    if (reason) {
+      skip(reason);
+      continue;
+    }
+    const ageClass = Math.floor(AGE_CLASSES_PER_DOUBLING * Math.log2(Math.max(1000, nowMs - writtenAtMs(stats))));
+    const reservoir = classes.get(ageClass) ?? { seen: 0, kept: [] };
+    classes.set(ageClass, reservoir);
+    const slot = reservoir.seen++ < MAX_FILES ? reservoir.kept.length : Math.floor(Math.random() * reservoir.seen);
+    if (slot < MAX_FILES)
+      reservoir.kept[slot] = { path, inode: stats.ino, sizeBytes: stats.size, writtenAtMs: writtenAtMs(stats) };
+  }
+  const inTurn = shuffled([...classes.values()], Math.random)
+    .flatMap(({ kept }) => shuffled(kept, Math.random).map((candidate, turn) => ({ candidate, turn })))
+    .sort((a, b) => a.turn - b.turn);
+  // Hard links are one file.
+  result.candidates = [...new Map(inTurn.map(({ candidate }) => [candidate.inode, candidate])).values()].slice(
+    0,
+    MAX_FILES,
+  );
+  return result;
+}
