@@ -1,4 +1,4 @@
-import { Cron } from 'croner';
+import { nextCronRuns } from './cron.js';
 import type { RoundSchedule } from './settings.js';
 
 /** Enough runs to average out a cron expression such as "0 9-17 * * 1-5". */
@@ -7,13 +7,13 @@ const SAMPLED_RUNS = 50;
 /** The usual time between rounds. */
 export function paceMsOf(rounds: RoundSchedule): number {
   if ('everyMs' in rounds) return rounds.everyMs;
-  const runs = new Cron(rounds.cron, { utcOffset: 0 }).nextRuns(SAMPLED_RUNS);
+  const runs = nextCronRuns(rounds.cron, new Date(), SAMPLED_RUNS);
   return (Number(runs.at(-1)) - Number(runs[0])) / (runs.length - 1);
 }
 
 /** The wait for the next round. Rounds never overlap or pile up: one that overruns only delays the next. */
 export function msUntilNextRound(rounds: RoundSchedule, sinceLastStartMs: number, now: Date): number {
   if ('everyMs' in rounds) return Math.max(0, rounds.everyMs - sinceLastStartMs);
-  const next = new Cron(rounds.cron, { utcOffset: 0 }).nextRun(now);
-  return next ? Number(next) - Number(now) : Number.POSITIVE_INFINITY;
+  const [next] = nextCronRuns(rounds.cron, now, 1);
+  return next ? next - Number(now) : Number.POSITIVE_INFINITY;
 }

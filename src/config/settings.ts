@@ -1,10 +1,10 @@
 import { homedir } from 'node:os';
 import { isAbsolute, join, normalize } from 'node:path';
-import { Cron } from 'croner';
 import { z } from 'zod';
 import { parseDurationMs, parseFraction, parseSizeBytes } from '../formats/quantities.js';
 import { FINDING_KINDS, URGENT_KINDS } from '../model/finding.js';
 import { DAY_MS, GIB, MIB } from '../model/units.js';
+import { isRecurringCron } from './cron.js';
 
 export type RoundSchedule = { everyMs: number } | { cron: string };
 
@@ -36,11 +36,7 @@ function oneOf<const T extends readonly [string, ...string[]]>(names: T): z.ZodT
 function parseRounds(text: string): RoundSchedule | undefined {
   const everyMs = within(parseDurationMs(text), 1, 365 * DAY_MS);
   if (everyMs) return { everyMs };
-  try {
-    return /^[^:]+$/.test(text) && new Cron(text, { utcOffset: 0 }).nextRuns(2).length > 1 ? { cron: text } : undefined;
-  } catch {
-    return undefined;
-  }
+  return isRecurringCron(text) ? { cron: text } : undefined;
 }
 
 function parseListen(text: string): ListenAddress | 'off' | undefined {
