@@ -71,7 +71,7 @@ export class Detectors {
     const file = this.#fileFor(drive, reading, path);
     observeFailures(file.failures, reading, ledger);
     if (++drive.readings % SWEEP_READINGS === 0) this.#forgetGoneFiles(drive, reading);
-    if (!isUsable(reading)) return;
+    if (!isUsable(reading) || mode === 'paired') return;
     if (!isRoundMode(mode)) {
       const episode = observePulse(drive.temporal, reading, ledger);
       if (episode) this.#episodes.push(episode);

@@ -113,7 +113,7 @@ function findDecimalMark({ names, delimiter, body }: Header): DecimalMark | unde
 function parserFor(name: string, mark: DecimalMark | undefined): CellParser | undefined {
   if (name === 'time' || name === 'written_at') return unlessMissing(parseTime);
   if (name === 'mode') return unlessMissing(parseMode);
-  if (name === 'flags') return unlessMissing((cell) => cell.toLowerCase());
+  if (name === 'flags' || name === 'role') return unlessMissing((cell) => cell.toLowerCase());
   if (name === 'region_latencies_us') {
     return unlessMissing((cell) => cell.split(/\s+/).map((part) => parseNumber(part, '.')));
   }

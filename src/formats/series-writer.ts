@@ -1,11 +1,12 @@
 import Papa from 'papaparse';
-import { NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
+import { COMPARISON_COLUMNS, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
 import { guardFormula } from './series-cells.js';
 
 const LEADING_COLUMNS = ['time', 'host', 'drive', 'model', 'file', 'mode'] as const;
 const COLUMNS = [
   ...new Set([...LEADING_COLUMNS, ...NUMBER_COLUMNS, 'written_at', ...TEXT_COLUMNS, 'region_latencies_us'] as const),
-];
+  // Newer columns come last, for programs that count cells.
+].toSorted((a, b) => Number(COMPARISON_COLUMNS.includes(a)) - Number(COMPARISON_COLUMNS.includes(b)));
 
 export const SERIES_HEADER = `${COLUMNS.join(',')}\n`;
 

@@ -23,7 +23,9 @@ export interface DriveRecord extends Drive, SmartHealth {
   limits: string[];
   /** The share of its latest round readings that could be judged; absent before the first. */
   usable_share?: number;
-  /** Rounds until its files are judged; 0 once they are. */
+  /** The least slowdown of one file that would be found by now, as a share of its speed. */
+  smallest_visible_loss?: number;
+  /** Comparisons, or failing those rounds, until its files are judged; 0 once they are. */
   learning_rounds: number;
   learning_s: number;
 }

@@ -1,6 +1,8 @@
 import type { Diagnosis } from './diagnosis.js';
 import type { RoundMode } from './reading.js';
 
+export type Resolution = 'recovered' | 'no-longer-watched';
+
 /** A finding as it is published; docs/findings.md defines the keys. */
 export interface FindingBase {
   id: string;
@@ -12,6 +14,7 @@ export interface FindingBase {
   onset: string | null;
   detected_at: string | null;
   resolved_at?: string;
+  resolution?: Resolution;
   loss: number;
   summary: string;
   /** The daemon adds it to a permanent finding once it has run its experiments. */
@@ -29,8 +32,11 @@ export interface SlowRegion {
   latency_ratio: number;
 }
 
-interface PermanentFinding extends FindingBase {
+export interface PermanentFinding extends FindingBase {
   kind: 'permanent';
+  /** Against the yardstick. This and `onset_known` are absent from findings stored in format version 1. */
+  latency_ratio?: number;
+  onset_known?: boolean;
   modes: RoundMode[];
   before_mb_per_s: number;
   after_mb_per_s: number;
@@ -90,7 +96,8 @@ export interface Episode {
 
 export const REMEDIES: Record<FindingKind, string> = {
   intrinsic: 'Defragment the file, or read it with direct I/O or a larger readahead.',
-  permanent: 'Rewrite the file (copy it and rename the copy over it), and look for a firmware update.',
+  permanent:
+    'Rewrite the slow data (copy each file with cp --reflink=never, and rename the copy over it), and look for a firmware update.',
   temporal: 'Move latency-sensitive reads to another replica during episodes, or hedge them.',
   'drive-wide': 'Check the temperature, the link speed, and any recent change of kernel or firmware.',
   'slow-drive': 'Compare its link, firmware and temperature with its peers; replace it if they are alike.',

@@ -1,7 +1,7 @@
 import { formatTime, MIB } from './units.js';
 
 export const ROUND_MODES = ['buffered', 'direct'] as const;
-export const MODES = [...ROUND_MODES, 'pulse', 'passive'] as const;
+export const MODES = [...ROUND_MODES, 'paired', 'pulse', 'passive'] as const;
 export type RoundMode = (typeof ROUND_MODES)[number];
 export type Mode = (typeof MODES)[number];
 
@@ -44,6 +44,8 @@ export const TEXT_COLUMNS = [
   'firmware',
   'flags',
   'error',
+  'round',
+  'role',
 ] as const;
 
 export const NUMBER_COLUMNS = [
@@ -65,13 +67,23 @@ export const NUMBER_COLUMNS = [
   'extent_start_loss',
   'recovery_requests',
   'baseline_mb_per_s',
+  'latency_p10_us',
+  'latency_ratio',
 ] as const;
+
+/** The columns that format version 2 added. */
+export const COMPARISON_COLUMNS: readonly string[] = ['round', 'role', 'latency_p10_us', 'latency_ratio'];
 
 type TextColumn = (typeof TEXT_COLUMNS)[number];
 type NumberColumn = (typeof NUMBER_COLUMNS)[number];
 
 export function isRoundMode(mode: Mode): mode is RoundMode {
   return mode === 'buffered' || mode === 'direct';
+}
+
+/** Young data that the monitor renews. Readings from before there were roles have only the control file's name. */
+export function isReference({ role, file }: Pick<Reading, 'role' | 'file'>): boolean {
+  return role === undefined ? /(^|\/ssdwatch\/)control$/.test(file ?? '') : role === 'reference';
 }
 
 export function hasFlag(reading: Reading, flag: Flag): boolean {

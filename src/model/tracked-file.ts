@@ -1,4 +1,5 @@
-type FileRole = 'aging' | 'control' | 'pulse' | 'user';
+/** docs/readings.md says how each is written and read. */
+type FileRole = 'aging' | 'resting' | 'fragmented' | 'control' | 'reference' | 'pulse' | 'user';
 
 export interface TrackedFile {
   file: string;
@@ -21,6 +22,8 @@ export interface FileRecord extends TrackedFile, Partial<Layout> {
   read_at?: string;
   buffered_mb_per_s?: number;
   direct_mb_per_s?: number;
+  /** How many times as long as young data it took, in the latest comparison. */
+  latency_ratio?: number;
   /** Why the file was not measured in full. */
   problem?: string;
 }

@@ -1,7 +1,7 @@
 import type { Statement } from 'better-sqlite3';
-import { NUMBER_COLUMNS, type Reading } from '../model/reading.js';
+import { COMPARISON_COLUMNS, NUMBER_COLUMNS, type Reading } from '../model/reading.js';
 import { thinned } from '../stats/curves.js';
-import type { Database } from './database.js';
+import { type Database, versionOf } from './database.js';
 import { conditionsOf, type ReadingFilter } from './filter.js';
 
 interface StoredReading {
@@ -22,12 +22,14 @@ const CONTEXT_COLUMNS = [
   'scheduler',
   'kernel',
   'firmware',
+  'role',
 ];
 const PLAIN_COLUMNS = [
   'time',
   ...NUMBER_COLUMNS.filter((name) => !CONTEXT_COLUMNS.includes(name)),
   'flags',
   'error',
+  'round',
 ] as const;
 const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_histogram'] as const;
 const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
@@ -35,16 +37,18 @@ const PAGE_READINGS = 2000;
 
 export class ReadingTable {
   readonly #database: Database;
+  readonly #selected: string;
   readonly #select: Statement<[number, number], unknown[]>;
   readonly #selectContext: Statement<[number], string>;
   #insert: ((reading: Reading) => void) | undefined;
 
   constructor(database: Database) {
     this.#database = database;
+    // A reader never migrates, so it may meet format version 1.
+    const isMissing = (name: string): boolean => versionOf(database) < 2 && COMPARISON_COLUMNS.includes(name);
+    this.#selected = `${COLUMNS.map((name) => (isMissing(name) ? 'NULL' : name))}, context_id, id`;
     this.#select = database
-      .prepare<[number, number], unknown[]>(
-        `SELECT ${COLUMNS}, context_id, id FROM readings WHERE id > ? ORDER BY id LIMIT ?`,
-      )
+      .prepare<[number, number], unknown[]>(`SELECT ${this.#selected} FROM readings WHERE id > ? ORDER BY id LIMIT ?`)
       .raw();
     this.#selectContext = database.prepare<[number], string>('SELECT json FROM contexts WHERE id = ?').pluck();
   }
@@ -84,7 +88,7 @@ export class ReadingTable {
   }
 
   #withIds(ids: readonly number[]): StoredReading[] {
-    const sql = `SELECT ${COLUMNS}, context_id, id FROM readings WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id`;
+    const sql = `SELECT ${this.#selected} FROM readings WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id`;
     return this.#decode(this.#database.prepare<[string], unknown[]>(sql).raw().all(JSON.stringify(ids)));
   }
 

@@ -52,4 +52,9 @@ export const MIGRATIONS: readonly string[] = [
   -- Small JSON documents by name: the daemon's view of the host, and each output's place in the history.
   CREATE TABLE notes (name TEXT PRIMARY KEY, json TEXT NOT NULL);
   `,
+  `
+  ALTER TABLE readings ADD COLUMN round TEXT;
+  ALTER TABLE readings ADD COLUMN latency_p10_us REAL;
+  ALTER TABLE readings ADD COLUMN latency_ratio REAL;
+  `,
 ];

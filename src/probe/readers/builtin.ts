@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads';
 import { adviseSequential } from '../../host/page-cache.js';
 import { runProcess } from '../../host/process.js';
 import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
-import type { ReadPlan, ReadReply } from './timed-reads.js';
+import type { ReadList, ReadPlan, ReadReply, SingleOutcome } from './timed-reads.js';
 
 const ENTRY = fileURLToPath(new URL('./builtin-entry.js', import.meta.url));
 
@@ -35,6 +35,10 @@ export async function timeRequests(
   return outcomeOf(await readInThread(plan)).reads.map(([, latencyUs]) => latencyUs);
 }
 
+export function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
+  return readInThread(list);
+}
+
 function outcomeOf(reply: ReadReply): ReadOutcome {
   if ('errorCode' in reply) throw systemError(reply.errorCode);
   return reply;
@@ -53,7 +57,7 @@ async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadR
 let idleThread: Worker | undefined;
 
 /** Pulses are too frequent to start a process for each. */
-async function readInThread(plan: ReadPlan): Promise<ReadReply> {
+async function readInThread<Reply = ReadReply>(plan: ReadPlan | ReadList): Promise<Reply> {
   const thread = idleThread ?? new Worker(ENTRY, { resourceLimits: { maxYoungGenerationSizeMb: 1 } });
   idleThread = undefined;
   thread.ref();

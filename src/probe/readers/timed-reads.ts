@@ -13,6 +13,17 @@ export interface ReadPlan extends ReadPattern {
   offsets?: number[];
 }
 
+export type SingleRead = [fd: number, offsetBytes: number];
+
+export interface ReadList {
+  reads: SingleRead[];
+  blockBytes: number;
+  reading?: Int32Array;
+}
+
+/** A latency in microseconds, an error's code, or undefined at the end of the file. */
+export type SingleOutcome = number | string | undefined;
+
 export type ReadReply = ReadOutcome | { errorCode: string };
 
 declare const WebAssembly: { Memory: new (size: { initial: number }) => { buffer: ArrayBuffer } };
@@ -53,4 +64,20 @@ export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth, off
   } catch (error) {
     return { errorCode: codeOf(error) ?? 'UNKNOWN' };
   }
+}
+
+export function timeEach({ reads, blockBytes, reading }: ReadList): SingleOutcome[] {
+  const block = new Uint8Array(alignedMemory, 0, blockBytes);
+  return reads.map(([fd, offsetBytes]) => {
+    if (reading) Atomics.store(reading, 0, fd);
+    try {
+      const startMs = performance.now();
+      const size = readSync(fd, block, 0, blockBytes, offsetBytes);
+      if (size === blockBytes) return (performance.now() - startMs) * 1000;
+      readSync(fd, block, 0, blockBytes, offsetBytes + size);
+      return undefined;
+    } catch (error) {
+      return codeOf(error) ?? 'UNKNOWN';
+    }
+  });
 }
