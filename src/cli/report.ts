@@ -1,7 +1,9 @@
+import { hostname } from 'node:os';
 import { basename } from 'node:path';
 import { loadSettings } from '../config/load.js';
 import { Detectors } from '../detect/detectors.js';
 import { printable } from '../formats/text.js';
+import { takeInventory } from '../host/inventory.js';
 import { InputError } from '../model/errors.js';
 import { storedStatus } from '../outputs/status.js';
 import { databasePath, Store } from '../store/store.js';
@@ -30,8 +32,10 @@ export async function report(options: SettingsOptions & { series?: string; out?:
     return characterize(store, subject, { kindsJudged: detectors.kindsJudged(subject), record });
   });
   store.close();
-  if (out !== undefined) writeOutFile(out, reportHtml(drives, origin));
-  printResult(json ? reportToJson(drives) : {}, options, () =>
+  // This host says nothing about drives that were measured elsewhere.
+  const inventory = drives.some(({ host }) => host === hostname()) ? await takeInventory() : null;
+  if (out !== undefined) writeOutFile(out, reportHtml(drives, origin, inventory));
+  printResult(json ? reportToJson(drives, inventory) : {}, options, () =>
     [...drives.map((drive) => `${nameOf(drive)}: ${verdictWord(drive).toLowerCase()}`), `Wrote ${out}.`].map(printable),
   );
 }

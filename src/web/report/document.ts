@@ -1,5 +1,6 @@
 import { AXES, chartFigure, type Figure } from '../../model/figure.js';
 import { FINDING_KINDS, type FindingKind } from '../../model/finding.js';
+import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
 import { factsHtml, figuresHtml, section } from '../html/figure.js';
 import { findingsHtml, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
@@ -166,12 +167,21 @@ function sideBySide(drives: readonly Characterization[]): Figure[] {
   ];
 }
 
-export function reportHtml(drives: readonly Characterization[], origin: string): string {
+function inventoryHtml(inventory: Inventory): Html {
+  const facts = factsHtml(describeInventory(inventory));
+  return section(
+    `Host ${inventory.host}`,
+    html`<div class="card"><strong>When this report was made</strong>${facts}</div>`,
+  );
+}
+
+export function reportHtml(drives: readonly Characterization[], origin: string, inventory: Inventory | null): string {
   return standalone(
     'Drive characterization',
     `${plural(drives.length, 'drive')}, from ${origin}`,
     html`${drives.length > 1 && section('Side by side', figuresHtml(sideBySide(drives)))}
       ${drives.map(driveHtml)}
+      ${inventory && inventoryHtml(inventory)}
       ${section('Method', html`<p>${METHOD}</p><ul>${SOURCES.map((source) => html`<li>${source}</li>`)}</ul>`)}`,
   );
 }

@@ -1,4 +1,5 @@
 import { type Axis, type Figure, textOf } from '../../model/figure.js';
+import type { Inventory } from '../../model/inventory.js';
 import { formatTime } from '../../model/units.js';
 import type { Characterization } from './characterize.js';
 
@@ -14,8 +15,9 @@ function figureToJson({ name, title, missing, chart, table }: Figure): object {
 }
 
 /** The document of `report --json`. */
-export function reportToJson(drives: readonly Characterization[]): object {
+export function reportToJson(drives: readonly Characterization[], inventory: Inventory | null): object {
   return {
+    inventory,
     findings: drives.flatMap(({ findings }) => findings),
     drives: drives.map(({ findings: _findings, figures, onsets, ...rest }) => ({
       ...rest,
