@@ -17,6 +17,7 @@ import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const MIB = 2 ** 20;
+const LONGEST_HANG_MS = 300_000;
 const SOURCE = fileURLToPath(new URL('slowdrive.c', import.meta.url));
 
 export function run(program, ...args) {
@@ -89,6 +90,8 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
   }
 
   const control = (...words) => appendFileSync(`${fuse}/ctl`, `${words.join(' ')}\n`);
+  const release = () => control('hang', 0);
+  undo.push(release);
   const onDisk = (physical) => physical + partitionStartMib * MIB;
   const eachPart = (path, fromMib, toMib, act) => {
     for (const { logical, physical, length } of extentsOf(path)) {
@@ -117,6 +120,9 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
     episodes: (periodS, lengthS, { permille = 20, stallUs = 5000 } = {}) =>
       control('stall', periodS * 1000, lengthS * 1000, permille, stallUs),
     fail: (path, fromMib, toMib) => eachPart(path, fromMib, toMib, (at, bytes) => control('fail', at, bytes)),
+    /** No read completes until `release`. The limit frees the kernel's readers if the test itself is killed. */
+    hang: () => control('hang', LONGEST_HANG_MS),
+    release,
     /** Allocates the pieces with a gap after each, and then cuts the gaps out of the file. */
     writeFragmented(path, mib, pieces) {
       const piece = mib / pieces;
