@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+
+export { freePort } from './ports.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const MAIN = `${ROOT}dist/main.js`;
@@ -46,17 +47,9 @@ export async function until(what, check, timeoutMs = 120_000) {
     } catch (error) {
       failure = `: ${error.message}`;
     }
-    await sleep(200);
+    await sleep(100);
   }
   throw new Error(`timed out waiting for ${what}${failure}`);
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 export async function runOrThrow(program, args, options) {
