@@ -1,12 +1,36 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** These take minutes, so the others fit in beside them only if they start first. */
+const LONGEST = /\/test\/(guest|package)\//;
+
+class LongestFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => Number(!LONGEST.test(moduleId));
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
+  }
+}
+
+const tier = (name, groupOrder, options) => ({ extends: true, test: { name, sequence: { groupOrder }, ...options } });
 
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.js'],
     setupFiles: ['test/support/setup.js'],
-    // Live tests measure a drive, and would disturb each other.
-    fileParallelism: false,
     testTimeout: 240_000,
     hookTimeout: 120_000,
+    // A poll ends as soon as it holds, so only a failure waits this long.
+    expect: { poll: { timeout: 60_000 } },
+    sequence: { sequencer: LongestFirst },
+    projects: [
+      tier('everyday', 1, {
+        include: ['test/**/*.test.js'],
+        exclude: ['test/{live,guest,package}/**'],
+        maxWorkers: '100%',
+      }),
+      // Most of these wait for a daemon's schedule, so there can be more of them than cores.
+      tier('system', 2, { include: ['test/{live/*,guest,package}/**/*.test.js'], maxWorkers: 4 }),
+      // These measure a drive, and anything beside them would disturb it.
+      tier('timed', 3, { include: ['test/live/*.test.js'], maxWorkers: 1 }),
+    ],
   },
 });

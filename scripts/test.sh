@@ -8,4 +8,4 @@ install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fus
 build
 npm run --silent lint
 npm run --silent typecheck
-npm test --silent -- "$@"
+node_modules/.bin/vitest run "$@"

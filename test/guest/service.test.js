@@ -1,6 +1,7 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ROOT, runOrThrow, ssdwatchJson } from '../support/cli.js';
+import { copyCheckout } from '../support/checkout.js';
+import { runOrThrow, ssdwatchJson } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
 import { createGuest } from './guest.js';
 
@@ -17,7 +18,8 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
   beforeAll(async () => {
     dir = mkdtempSync('/var/tmp/ssdwatch-guest-');
     guest = await createGuest(dir, SERIALS);
-    const [deb] = (await runOrThrow(`${ROOT}scripts/package.sh`, [guest.share]))
+    mkdirSync(`${dir}/checkout`);
+    const [deb] = (await runOrThrow(`${await copyCheckout(`${dir}/checkout`)}/scripts/package.sh`, [guest.share]))
       .split('\n')
       .filter((name) => name.endsWith('.deb'));
     await runOrThrow('dpkg-deb', ['--raw-extract', deb, `${dir}/upgrade`]);

@@ -39,6 +39,24 @@ export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {})
       const { readings } = await daemon.until('the API', ({ health }) => health);
       return daemon.until(`${count} more readings`, ({ health }) => health.readings >= readings + count);
     },
+    /** Waits until the control file in `dir` has been read anew. */
+    async untilRead(dir) {
+      const readAt = ({ files }) =>
+        files.find(({ file, role }) => role === 'control' && file.startsWith(`${dir}/`))?.read_at;
+      const before = readAt(await daemon.until('the API', (status) => status));
+      await daemon.until(`a reading in ${dir}`, (status) => readAt(status) && readAt(status) !== before);
+    },
+    untilProblem: (pattern) =>
+      daemon.until(`the problem ${pattern}`, ({ health }) => health.problems.some((problem) => pattern.test(problem))),
+    untilNoProblem: () => daemon.until('no problem', ({ health }) => health.problems.length === 0),
+    /** Waits until `count` readings of each of the modes are stored, and returns those. */
+    async untilReadings(count, ...modes) {
+      const enoughOf = async (mode) => {
+        const { readings } = await (await fetch(`${daemon.url}/api/v1/readings?mode=${mode}&limit=${count}`)).json();
+        return readings.length === count && readings;
+      };
+      return (await Promise.all(modes.map((mode) => until(`${count} ${mode} readings`, () => enoughOf(mode))))).flat();
+    },
     async readings() {
       const { stdout } = await daemon.command(['export']);
       return Papa.parse(stdout, { header: true, skipEmptyLines: true }).data;

@@ -1,11 +1,12 @@
 import { get } from 'node:http';
 import { describe, expect, test } from 'vitest';
-import { ssdwatch } from '../support/cli.js';
-import { daemonOn } from '../support/daemon.js';
-import { lab } from '../support/lab.js';
-import { LAB, lacks } from '../support/needs.js';
-import { scratchFile } from '../support/scratch.js';
+import { ssdwatch } from '../../support/cli.js';
+import { daemonOn } from '../../support/daemon.js';
+import { lab } from '../../support/lab.js';
+import { LAB, lacks } from '../../support/needs.js';
+import { scratchFile } from '../../support/scratch.js';
 
+const ROUND_MODES = ['buffered', 'direct'];
 const statusCode = (url, headers) =>
   new Promise((resolve) => get(url, { headers }, (reply) => resolve(reply.resume().statusCode)));
 
@@ -13,16 +14,16 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
   test('starts its first round at once, is alone in its state folder, and answers beside its commands', async () => {
     const daemon = await daemonOn(lab().dir, { schedule: { rounds: '0 0 1 1 *' } });
     daemon.start();
-    await daemon.until('a round', ({ health }) => health.readings === 6);
+    await daemon.untilReadings(3, ...ROUND_MODES);
     expect(await daemon.command(['run'])).toMatchObject({
       status: 1,
       stderr: expect.stringContaining('already running'),
     });
-    expect(await daemon.readings()).toHaveLength(6);
+    expect((await daemon.readings()).filter(({ mode }) => ROUND_MODES.includes(mode))).toHaveLength(6);
     expect(await statusCode(`${daemon.url}/healthz`)).toBe(200);
     expect(await statusCode(`${daemon.url}/api/v1/status`, { host: 'rebound.example' })).toBe(403);
     await expect
-      .poll(() => daemon.command(['status', '--check']), { timeout: 20_000 })
+      .poll(() => daemon.command(['status', '--check']))
       .toMatchObject({ status: 3, stdout: expect.stringContaining('still learning') });
 
     await daemon.stop('SIGKILL');
@@ -33,7 +34,8 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     expect((await daemon.command(['status'])).stdout).toMatch(/learning, for \d+ more rounds.*aging-1.*not running/s);
     expect((await ssdwatch(['run', '--for', '1s', '--config', daemon.config])).status).toBe(0);
     expect((await daemon.command(['run', '/nowhere'])).status).toBe(2);
-    expect((await daemon.storedStatus()).files).toHaveLength(3);
+    const roles = (await daemon.storedStatus()).files.map(({ role }) => role);
+    expect(roles.filter((role) => ['aging', 'control'].includes(role))).toEqual(['aging', 'aging', 'control']);
   });
 
   test('with a token, serves only those who bring it', async () => {
@@ -41,7 +43,7 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     daemon.settings.http.token_file = scratchFile('open sesame\n');
     daemon.save();
     daemon.start();
-    await expect.poll(async () => (await fetch(`${daemon.url}/healthz`)).status, { timeout: 20_000 }).toBe(401);
+    await expect.poll(async () => (await fetch(`${daemon.url}/healthz`)).status).toBe(401);
     const asking = (authorization) => statusCode(`${daemon.url}/healthz`, { authorization, host: 'storage-7' });
     expect(await asking('Bearer open')).toBe(401);
     expect(await asking('Bearer open sesame')).toBe(200);

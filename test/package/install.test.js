@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
-import { ROOT, runOrThrow } from '../support/cli.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { copyCheckout, copySources } from '../support/checkout.js';
+import { runOrThrow, start } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
 import { lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
@@ -12,10 +13,7 @@ const env = Object.fromEntries(
 
 /** A repository of the working tree as it stands, with nothing built. */
 async function freshRepository() {
-  const cwd = scratch();
-  const copy =
-    'git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -cT - | tar -xC "$0"';
-  await runOrThrow('sh', ['-c', copy, cwd], { cwd: ROOT });
+  const cwd = await copySources(scratch());
   await runOrThrow(
     'sh',
     ['-c', 'git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm test'],
@@ -28,19 +26,21 @@ async function npmInstall(source, prefix, ...options) {
   const allow = '--allow-scripts=better-sqlite3,koffi';
   await runOrThrow('npm', ['install', '--global', `--prefix=${prefix}`, '--no-audit', allow, ...options, source], {
     cwd: prefix,
-    env: { ...env, JOBS: 'max' },
+    // Optimising SQLite would take most of the install's time.
+    env: { ...env, CFLAGS: '-O0', CXXFLAGS: '-O0' },
   });
   return `${prefix}/bin/ssdwatch`;
 }
 
+const MODES = ['buffered', 'direct', 'pulse'];
 const INSTALLS = {
   async 'npm pack'(prefix) {
-    await runOrThrow('npm', ['pack', `--pack-destination=${prefix}`], { cwd: ROOT });
+    await runOrThrow('npm', ['pack', `--pack-destination=${prefix}`], { cwd: await copyCheckout(scratch()) });
     return npmInstall(`${prefix}/${readdirSync(prefix)[0]}`, prefix);
   },
   'a git URL': async (prefix) => npmInstall(`git+file://${await freshRepository()}`, prefix, '--install-links'),
   async 'the tarball'(prefix) {
-    const built = await runOrThrow(`${ROOT}scripts/package.sh`, [prefix]);
+    const built = await runOrThrow(`${await copyCheckout(scratch())}/scripts/package.sh`, [prefix]);
     await runOrThrow('tar', ['-xf', built.split('\n').find((name) => name.endsWith('.tar.gz'))], { cwd: prefix });
     expect(existsSync(`${prefix}/usr/share/ssdwatch/grafana/dashboards/fleet.json`)).toBe(true);
     return `${prefix}/usr/bin/ssdwatch`;
@@ -54,11 +54,14 @@ describe.skipIf(lacks('git', 'dpkg-deb'))('outside the checkout', () => {
     async (name) => {
       const command = await INSTALLS[name](scratch());
       const daemon = await daemonOn(scratch(), { schedule: { pulse: '200ms' } });
-      await runOrThrow(command, ['run', '--for', '8s', '--config', daemon.config], { cwd: daemon.home });
+      const running = start(command, ['run', '--config', daemon.config], { cwd: daemon.home });
+      onTestFinished(() => running.stop());
+      await daemon.untilReadings(1, ...MODES);
+      expect(await running.stop()).toMatchObject({ status: 0 });
       const { readings } = JSON.parse(
         await runOrThrow(command, ['export', '--json', '--config', daemon.config], { cwd: daemon.home }),
       );
-      expect(readings.map(({ mode }) => mode)).toEqual(expect.arrayContaining(['buffered', 'direct', 'pulse']));
+      expect(readings.map(({ mode }) => mode)).toEqual(expect.arrayContaining(MODES));
       await runOrThrow(command, ['report', '--out', 'report.html', '--config', daemon.config], { cwd: daemon.home });
       expect(readFileSync(`${daemon.home}/report.html`, 'utf8')).toMatch(/--series-0.*uPlot/s);
     },

@@ -1,5 +1,5 @@
-import { readFileSync, statSync } from 'node:fs';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
 import { DAY, merged, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
@@ -17,11 +17,11 @@ const readings = merged(
 );
 const missingOf = ({ figures }) => figures.filter(({ missing }) => missing).map(({ name }) => name);
 
-function stored() {
-  const stateDir = scratch();
-  storeHistory(stateDir, readings).close();
-  return ['--config', scratchFile(`state_dir = "${stateDir}"`)];
-}
+const stateDir = mkdtempSync('/var/tmp/ssdwatch-test-');
+const stored = () => ['--config', scratchFile(`state_dir = "${stateDir}"`)];
+
+beforeAll(() => storeHistory(stateDir, readings).close());
+afterAll(() => rmSync(stateDir, { recursive: true }));
 
 test('the figures of a stored history are those that were simulated, and its series gives the same', async () => {
   const report = await ssdwatchJson(['report', ...stored()]);

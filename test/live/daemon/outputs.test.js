@@ -1,15 +1,15 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { run } from '../lab/lab.js';
-import { randomFrom } from '../simulator/random.js';
-import { freePort, ROOT, start, until } from '../support/cli.js';
-import { daemonOn } from '../support/daemon.js';
-import { influxd } from '../support/influxd.js';
-import { lab } from '../support/lab.js';
-import { LAB, lacks } from '../support/needs.js';
-import { receiver } from '../support/receiver.js';
-import { scratch, scratchFile } from '../support/scratch.js';
+import { run } from '../../lab/lab.js';
+import { randomFrom } from '../../simulator/random.js';
+import { freePort, ROOT, start, until } from '../../support/cli.js';
+import { daemonOn } from '../../support/daemon.js';
+import { influxd } from '../../support/influxd.js';
+import { lab } from '../../support/lab.js';
+import { LAB, lacks } from '../../support/needs.js';
+import { receiver } from '../../support/receiver.js';
+import { scratch, scratchFile } from '../../support/scratch.js';
 
 const QUICK = { probe: { reader: 'builtin', tracer: 'none' }, watch: { file_size: '1MiB' } };
 
@@ -127,6 +127,8 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
     daemon.start();
     await daemon.untilMoreReadings(10);
     const file = `${drive.dir}/ssdwatch/aging-1`;
+    const isUnreadable = ({ findings }) =>
+      findings.some(({ kind, status }) => kind === 'unreadable' && status === 'active');
     for (let kill = 0; kill < 50; kill++) {
       await sleep(random.between(100, 2000));
       if (random.chance(0.35)) {
@@ -137,8 +139,14 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
         daemon.start();
       }
       hook.answer = random.chance(0.3) ? () => [500] : () => [200];
-      if (kill % 12 === 1) drive.fail(file, 0, 1);
-      if (kill % 12 === 6) rmSync(file, { force: true });
+      // On a busy machine, the daemon may not have lived long enough to act on the last step.
+      if (kill % 12 === 1) {
+        await daemon.until('a new file', (status) => existsSync(file) && !isUnreadable(status));
+        drive.fail(file, 0, 1);
+      } else if (kill % 12 === 6) {
+        await daemon.until('the finding', isUnreadable);
+        rmSync(file);
+      }
     }
     hook.answer = () => [200];
     await daemon.untilMoreReadings(30);

@@ -3,10 +3,9 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { HOUR, merged } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { showcase } from '../simulator/showcase.js';
-import { drawnFigures, launchBrowser, openTab } from '../support/browser.js';
-import { daemonOn } from '../support/daemon.js';
-import { lab } from '../support/lab.js';
-import { LAB, lacks } from '../support/needs.js';
+import { drawnFigures, launchBrowser } from '../support/browser.js';
+import { openCheckedTab } from '../support/checked-tab.js';
+import { lacks } from '../support/needs.js';
 import { scratchFile } from '../support/scratch.js';
 import { serveHistory } from '../support/site.js';
 
@@ -42,16 +41,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     rmSync(stateDir, { recursive: true });
   });
 
-  /** Whatever the test does, nothing may be logged, or loaded from elsewhere. */
-  async function visit(query, options, base = site.url) {
-    const { page, errors, requests } = await openTab(browser, base + query, options);
-    onTestFinished(async () => {
-      await page.close();
-      expect(errors.filter((error) => !options?.expectedErrors?.test(error))).toEqual([]);
-      expect(requests.filter((url) => !url.startsWith(base))).toEqual([]);
-    });
-    return page;
-  }
+  const visit = (query, options, base = site.url) => openCheckedTab(browser, base, query, options);
   const follow = (page, name) =>
     Promise.all([page.waitForEvent('load'), page.getByRole('link', { name }).first().click()]);
   const periodOf = (page) => page.$eval('.chart script', ({ text }) => JSON.parse(text).range);
@@ -113,9 +103,9 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     await page.mouse.down();
     await page.mouse.move(x + width / 2, y + 20, { steps: 3 });
     await page.mouse.up();
-    await expect.poll(() => hoursShown(page), { timeout: 20_000 }).toBe(6);
+    await expect.poll(() => hoursShown(page)).toBe(6);
     await page.goBack();
-    await expect.poll(() => hoursShown(page), { timeout: 20_000 }).toBe(24);
+    await expect.poll(() => hoursShown(page)).toBe(24);
   });
 
   test('zooms and reads values by keyboard alone, and keeps the focus', async () => {
@@ -127,7 +117,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     await tabTo(/Zoom in/);
     for (const hours of [12, 6]) {
       await page.keyboard.press('Enter');
-      await expect.poll(() => hoursShown(page), { timeout: 20_000 }).toBe(hours);
+      await expect.poll(() => hoursShown(page)).toBe(hours);
     }
     await tabTo(/Files, read buffered/);
     await page.keyboard.press('End');
@@ -152,21 +142,6 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     expect([reply.status, await reply.text()]).toEqual([status, expect.stringContaining(cause)]);
   });
 
-  test.skipIf(lacks(...LAB))('on a new drive it fills by itself, and says when the daemon has gone', async () => {
-    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '1h', pulse: '1s' } });
-    daemon.start();
-    await daemon.until('the API', (status) => status);
-    const page = await visit('', { expectedErrors: /ERR_CONNECTION/ }, `${daemon.url}/`);
-    await page.locator('.drive .uplot').waitFor({ timeout: 60_000 });
-    await page
-      .getByText(/Buffered\s*\d+ MB\/s/)
-      .first()
-      .waitFor({ timeout: 60_000 });
-    expect(await page.locator('h1').innerText()).toBe('The drive is still learning');
-    expect((await daemon.stop()).status).toBe(0);
-    await page.getByRole('alert').waitFor({ timeout: 90_000 });
-  });
-
   test('behind a token, it draws and reloads its data once the browser has the password', async () => {
     const guarded = await site.withTokenFile(scratchFile('open sesame'));
     onTestFinished(() => guarded.close());
@@ -178,6 +153,6 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     );
     expect(await drawnFigures(page)).toContain('timeline');
     await page.getByRole('link', { name: 'Zoom in' }).click();
-    await expect.poll(() => hoursShown(page), { timeout: 20_000 }).toBe(12);
+    await expect.poll(() => hoursShown(page)).toBe(12);
   });
 });

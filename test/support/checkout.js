@@ -1,0 +1,15 @@
+import { ROOT, runOrThrow } from './cli.js';
+
+/** Copies the working tree as it stands to `dir`, with nothing installed or built. */
+export async function copySources(dir) {
+  const copy =
+    'git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -cT - | tar -xC "$0"';
+  await runOrThrow('sh', ['-c', copy, dir], { cwd: ROOT });
+  return dir;
+}
+
+/** A copy to package from. Packaging rebuilds dist/, from which other tests are running. */
+export async function copyCheckout(dir) {
+  await runOrThrow('cp', ['-aH', `${ROOT}node_modules`, await copySources(dir)]);
+  return dir;
+}
