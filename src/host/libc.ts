@@ -11,6 +11,9 @@ function offThread<Arguments extends unknown[]>(prototype: string): (...values: 
 export const fadvise = offThread<[fd: number, offset: number, length: number, advice: number]>(
   'int posix_fadvise(int, int64_t, int64_t, int)',
 );
+export const fallocate = offThread<[fd: number, mode: number, offset: number, length: number]>(
+  'int fallocate(int, int, int64_t, int64_t)',
+);
 export const ioctl = offThread<[fd: number, request: number, data: Buffer]>('int ioctl(int, unsigned long, void *)');
 
 export const flock: (fd: number, operation: number) => number = libc.func('int flock(int, int)');

@@ -18,8 +18,8 @@ interface Request {
 }
 
 /** With fewer, one slow region or two stalls could pass for a pattern. */
-const MIN_EXTENTS = 4;
-const MIN_REQUESTS_PER_EXTENT = 6;
+export const MIN_EXTENTS = 4;
+export const MIN_REQUESTS_PER_EXTENT = 6;
 /** A request cut short by an extent's edge is quick for that reason alone. */
 const MIN_SHARE_OF_USUAL_SIZE = 0.75;
 /** Recovery lengths vary fivefold between drives, so several lengths of start are tried. */
