@@ -23,7 +23,7 @@ tests:
           - exp_labels: { severity: critical, instance: a, drive: d }
             exp_annotations:
               summary: Files on d of a read up to 20% slower.
-              description: Run "ssdwatch status" there to see which, and rewrite them.
+              description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with cp --reflink=never.
       - alertname: SsdwatchDriveSlowOrUnreadable
         eval_time: 2m
         exp_alerts:
@@ -45,3 +45,15 @@ tests:
           - { labels: '{alertname="SsdwatchSilent",instance="a"}', value: 1 }
           - { labels: '{alertname="SsdwatchSilent",instance="b"}', value: 1 }
           - { labels: '{alertname="SsdwatchHasProblems",instance="c"}', value: 1 }
+  - name: with rounds six hours apart, two missed comparisons are silence
+    interval: 1m
+    input_series:
+      - { series: 'up{job="ssdwatch",instance="a"}', values: 1x150 }
+      - { series: 'ssdwatch_last_reading_timestamp_seconds{instance="a"}', values: 0x150 }
+      - { series: 'ssdwatch_round_interval_seconds{instance="a"}', values: 21600x150 }
+      - { series: 'ssdwatch_reading_interval_seconds{instance="a"}', values: 3600x150 }
+    promql_expr_test:
+      - { expr: "ALERTS", eval_time: 130m, exp_samples: [] }
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 141m
+        exp_samples: [{ labels: '{alertname="SsdwatchSilent"}', value: 1 }]

@@ -8,7 +8,7 @@ groups:
           severity: critical
         annotations:
           summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
-          description: Run "ssdwatch status" there to see which, and rewrite them.
+          description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with cp --reflink=never.
       - alert: SsdwatchDriveSlowOrUnreadable
         expr: max by (instance, drive, kind) (ssdwatch_finding_loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
         labels:
@@ -16,11 +16,13 @@ groups:
         annotations:
           summary: "{{ $labels.drive }} of {{ $labels.instance }} has a finding of the kind {{ $labels.kind }}."
           description: Check the kernel log, the link and the temperature.
+      # Version 0.1 has no reading interval, and reads in rounds.
       - alert: SsdwatchSilent
         expr: |
           up{job="ssdwatch"} == 0
           or absent(up{job="ssdwatch"})
-          or time() - ssdwatch_last_reading_timestamp_seconds > 2 * ssdwatch_round_interval_seconds + 600
+          or time() - ssdwatch_last_reading_timestamp_seconds
+            > 2 * (ssdwatch_reading_interval_seconds or ssdwatch_round_interval_seconds) + 600
         for: 10m
         labels:
           severity: critical

@@ -20,7 +20,7 @@ export const FILES: Dashboard = {
     {
       name: 'file',
       isMultiple: true,
-      query: `SHOW TAG VALUES FROM "ssdwatch_reading" WITH KEY = "file" WHERE ${THIS_DRIVE} AND "mode" = 'direct'`,
+      query: `SHOW TAG VALUES FROM "ssdwatch_reading" WITH KEY = "file" WHERE ${THIS_DRIVE} AND ("mode" = 'direct' OR "mode" = 'paired')`,
     },
   ],
   annotations: [
@@ -31,6 +31,36 @@ export const FILES: Dashboard = {
     },
   ],
   panels: [
+    {
+      title: 'Speed against the age of the data',
+      description:
+        'Young data is 100%. A fall to the right means that data slows as it ages; a drop within the first four days that stops there is an SLC cache, and no fault.',
+      type: 'xychart',
+      unit: 'percentunit',
+      units: { age: 's' },
+      width: 12,
+      x: 'age',
+      y: 'speed',
+      queries: [
+        {
+          query: `SELECT "age_s" AS "age", 1 / "latency_ratio" AS "speed", "file" ${readings('paired')} AND "latency_ratio" > 0`,
+        },
+      ],
+    },
+    {
+      title: 'Against young data',
+      description:
+        'How many times as long as young data each file takes; a line that rises and stays up is a permanent slowdown.',
+      type: 'timeseries',
+      unit: 'none',
+      width: 12,
+      queries: [
+        {
+          alias: '$tag_file',
+          query: `SELECT median("latency_ratio") ${readings('paired')} GROUP BY time($__interval), "file" fill(none)`,
+        },
+      ],
+    },
     ...inBothModes((mode) => ({
       title: `Against each file's baseline, ${mode}`,
       description:

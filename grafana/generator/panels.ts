@@ -13,8 +13,9 @@ export interface Panel {
   /** Units of the columns or series that differ from the panel's. */
   units?: Record<string, Unit>;
   sortBy?: { displayName: string; desc: boolean };
-  /** For an `xychart`: the column along the bottom. Each file is a series of `throughput`. */
+  /** For an `xychart`: the columns along the bottom and up the side. Each file is a series. */
   x?: string;
+  y?: string;
 }
 
 export interface Dashboard {
@@ -106,7 +107,7 @@ function panelJson(panel: Panel): object {
   };
 }
 
-function displayOf({ type, sortBy, x }: Panel): object {
+function displayOf({ type, sortBy, x, y = 'throughput' }: Panel): object {
   if (type === 'timeseries')
     return { options: { legend: { displayMode: 'list', placement: 'bottom' }, tooltip: { mode: 'multi' } } };
   if (type === 'table') {
@@ -118,7 +119,7 @@ function displayOf({ type, sortBy, x }: Panel): object {
   const column = (options: string | undefined): object => ({ matcher: { id: 'byName', options } });
   return {
     pluginVersion: '11.6.0',
-    options: { mapping: 'auto', series: [{ x: column(x), y: column('throughput') }] },
+    options: { mapping: 'auto', series: [{ x: column(x), y: column(y) }] },
     transformations: [{ id: 'partitionByValues', options: { fields: ['file'], keepFields: false } }],
   };
 }

@@ -1,8 +1,9 @@
 import { styleText } from 'node:util';
 import { printable } from '../formats/text.js';
 import type { Cell } from '../model/figure.js';
-import { type Finding, REMEDIES } from '../model/finding.js';
+import type { Finding } from '../model/finding.js';
 import { toMinute } from '../model/units.js';
+import { adviceFor } from '../outputs/advice.js';
 
 export interface OutputOptions {
   json?: boolean;
@@ -53,12 +54,14 @@ export function findingLines(findings: readonly Finding[]): string[] {
     const isActive = status === 'active';
     const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
     const details = [host, drive, ...when, id].filter(Boolean).join(', ');
-    const isLastOfKind = findings.findLastIndex((other) => other.kind === kind && other.status === 'active') === index;
+    const alike = findings.filter(
+      (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
+    );
     return [
       `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
       coloured('dim', `  ${printable(details)}`),
       ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
-      ...(isLastOfKind ? [`  ${REMEDIES[kind]}`] : []),
+      ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
     ];
   });
 }

@@ -1,11 +1,15 @@
 import { hostname } from 'node:os';
 import { basename } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
 import { Detectors } from '../detect/detectors.js';
+import { withRatiosToYoung } from '../detect/young-data.js';
 import { printable } from '../formats/text.js';
 import { takeInventory } from '../host/inventory.js';
 import { InputError } from '../model/errors.js';
+import type { Reading } from '../model/reading.js';
 import { storedStatus } from '../outputs/status.js';
+import { groupBy } from '../stats/curves.js';
 import { databasePath, Store } from '../store/store.js';
 import { characterize } from '../web/report/characterize.js';
 import { nameOf, reportHtml, verdictWord } from '../web/report/document.js';
@@ -23,6 +27,8 @@ interface Source {
 export async function report(options: SettingsOptions & { series?: string; out?: string }): Promise<void> {
   const { series, out, json } = options;
   if (out === undefined && !json) throw new InputError('say where to write the report, as in --out report.html');
+  // Otherwise the heap grows to four times what is live before it is collected.
+  setFlagsFromString('--optimize-for-size');
   const stateDir = series === undefined ? loadSettings(options.config).state_dir : '';
   checkOutFile(out, [series ?? databasePath(stateDir)]);
   const { store, detectors, origin } = series === undefined ? fromStore(stateDir) : await fromSeries(series);
@@ -55,9 +61,21 @@ function fromStore(stateDir: string): Source {
   return { store, detectors, origin: 'the stored history' };
 }
 
+function fillInRatios(readings: readonly Reading[]): void {
+  const paired = readings.filter(({ mode }) => mode === 'paired');
+  for (const comparison of groupBy(
+    paired,
+    ({ host, drive, round, time }) => `${host}\0${drive}\0${round ?? time}`,
+  ).values()) {
+    const filled = withRatiosToYoung(comparison);
+    for (const [at, reading] of comparison.entries()) reading.latency_ratio ??= filled[at]?.latency_ratio;
+  }
+}
+
 /** A series is stored as the daemon would have stored it, so that both kinds of report are made one way. */
 async function fromSeries(path: string): Promise<Source> {
   const readings = await readSeries(path);
+  fillInRatios(readings);
   const [store, detectors] = [Store.temporary(), new Detectors()];
   store.transaction(() => {
     for (const reading of readings) {

@@ -3,6 +3,7 @@ import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
 import type { Health } from '../model/health.js';
 import { formatDuration, MIB, plural, SECOND_MS } from '../model/units.js';
+import { agesOf, conclusionOf, sensitivityOf } from '../outputs/conclusion.js';
 import { nagiosCheck } from '../outputs/nagios.js';
 import { type DriveVerdict, type Status, storedStatus } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
@@ -36,7 +37,8 @@ function ago(time: string): string {
   return `${formatDuration(Math.max(0, Date.now() - Date.parse(time)))} ago`;
 }
 
-function render({ drives, files, findings, health }: Status, stateDir: string): string[] {
+function render(status: Status, stateDir: string): string[] {
+  const { drives, files, findings, health } = status;
   if (!health.started_at && !health.running && health.readings === 0) {
     return [`Nothing is stored in ${printable(stateDir)} yet. Start the monitor with "ssdwatch run DIR".`];
   }
@@ -45,22 +47,28 @@ function render({ drives, files, findings, health }: Status, stateDir: string): 
     const rows = own.map((file) => [
       file.file,
       file.written_at && formatDuration(Date.now() - Date.parse(file.written_at)),
+      file.latency_ratio?.toFixed(2),
       file.extents,
       whole(file.buffered_mb_per_s),
       whole(file.direct_mb_per_s),
       file.problem ?? (file.daily ? 'read daily' : ''),
     ]);
-    const lines = own.length > 0 ? table(['file', 'age', 'extents', 'buffered MB/s', 'direct MB/s', 'note'], rows) : [];
-    return [...driveLines(drive), ...lines.map((line) => `  ${line}`)];
+    const lines =
+      own.length > 0
+        ? table(['file', 'age', 'time vs young', 'extents', 'buffered MB/s', 'direct MB/s', 'note'], rows)
+        : [];
+    const onDrive = findings.filter((finding) => finding.drive === drive.drive);
+    const conclusion = conclusionOf(onDrive, agesOf(status, drive.drive, Date.now()));
+    return [...driveLines(drive, conclusion?.headline), ...lines.map((line) => `  ${line}`)];
   });
   return [...sections, findingLines(findings), healthLines(health)].flatMap((lines, index) =>
     index > 0 && lines.length > 0 ? ['', ...lines] : lines,
   );
 }
 
-function driveLines(drive: Status['drives'][number]): string[] {
-  const { verdict, learning_rounds: rounds, learning_s: seconds, temperature_c, wear_percent, media_errors } = drive;
-  const wait = `, for ${plural(rounds, 'more round')} (about ${formatDuration(seconds * SECOND_MS)})`;
+function driveLines(drive: Status['drives'][number], headline: string | undefined): string[] {
+  const { verdict, learning_s: seconds, temperature_c, wear_percent, media_errors } = drive;
+  const wait = `, for about ${formatDuration(seconds * SECOND_MS)} more`;
   const facts = [
     drive.model,
     drive.firmware && `firmware ${drive.firmware}`,
@@ -72,7 +80,10 @@ function driveLines(drive: Status['drives'][number]): string[] {
   const name = printable(drive.device ? `${drive.device} (${drive.drive})` : drive.drive);
   return [
     `${coloured('bold', name)}: ${coloured(COLOURS[verdict], verdict.replace('-', ' '))}${verdict === 'learning' ? wait : ''}`,
-    ...[facts.filter(Boolean).join(', '), ...drive.limits].map((line) => coloured('dim', `  ${printable(line)}`)),
+    ...(headline ? [`  ${printable(headline)}`] : []),
+    ...[facts.filter(Boolean).join(', '), sensitivityOf(drive) ?? [], drive.limits]
+      .flat()
+      .map((line) => coloured('dim', `  ${printable(line)}`)),
   ];
 }
 

@@ -11,8 +11,14 @@ function scaled(value: number | undefined, factor: number): number | undefined {
   return value === undefined ? undefined : value * factor;
 }
 
+export interface Intervals {
+  /** Between comparisons, or between rounds if those are closer. */
+  paceMs: number;
+  roundMs: number;
+}
+
 /** Made afresh for each scrape, so that a file or finding that has gone leaves no series behind. */
-export function metricsOf({ drives, files, findings, health }: Status, paceMs: number): Registry {
+export function metricsOf({ drives, files, findings, health }: Status, { paceMs, roundMs }: Intervals): Registry {
   const registry = new Registry();
   const add = (name: string, help: string, samples: Sample[]): void => {
     const known = samples.filter(([, value]) => value !== undefined);
@@ -67,6 +73,19 @@ export function metricsOf({ drives, files, findings, health }: Status, paceMs: n
     ),
   );
   add(
+    'ssdwatch_file_latency_ratio',
+    'How many times as long as young data a file took, in its latest comparison.',
+    files.map(({ drive, file, role, latency_ratio }) => [{ drive, file, role }, latency_ratio]),
+  );
+  add(
+    'ssdwatch_file_age_seconds',
+    "The age of a file's data.",
+    files.map(({ drive, file, role, written_at }) => [
+      { drive, file, role },
+      written_at ? Math.max(0, Math.round((Date.now() - Date.parse(written_at)) / SECOND_MS)) : undefined,
+    ]),
+  );
+  add(
     'ssdwatch_findings',
     'Active findings.',
     drives.flatMap(({ drive }) =>
@@ -91,7 +110,10 @@ export function metricsOf({ drives, files, findings, health }: Status, paceMs: n
   add('ssdwatch_last_reading_timestamp_seconds', 'When a file was last read; before that, the start.', [
     [{}, lastReading ? Date.parse(lastReading) / SECOND_MS : undefined],
   ]);
-  add('ssdwatch_round_interval_seconds', 'The usual time between rounds.', [[{}, paceMs / SECOND_MS]]);
+  add('ssdwatch_round_interval_seconds', 'The usual time between rounds.', [[{}, roundMs / SECOND_MS]]);
+  add('ssdwatch_reading_interval_seconds', 'The usual time between comparisons, or rounds if those are closer.', [
+    [{}, paceMs / SECOND_MS],
+  ]);
   add('ssdwatch_problems', 'Things that keep the monitor from measuring, storing or delivering.', [
     [{}, health.problems.length],
   ]);

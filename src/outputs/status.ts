@@ -50,7 +50,7 @@ function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: r
   if (found) return found;
   const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
   const isUnmeasured = (file: FileRecord): boolean =>
-    !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s;
+    !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s && !file.latency_ratio;
   if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE || (old.length > 0 && old.every(isUnmeasured)))
     return 'not-measurable';
   return drive.learning_rounds > 0 ? 'learning' : 'healthy';

@@ -1,6 +1,6 @@
 import type { Mode } from '../model/reading.js';
 import { HOUR_MS } from '../model/units.js';
-import type { Database } from './database.js';
+import { type Database, versionOf } from './database.js';
 import { conditionsOf, type ReadingFilter } from './filter.js';
 
 /** The usable readings of one file and mode in one stretch of time. */
@@ -14,6 +14,14 @@ export interface Bucket {
   meanP99Us: number | null;
   maxP99Us: number | null;
   maxTemperatureC: number | null;
+  /** To young data; only comparisons have it. */
+  meanRatio: number | null;
+}
+
+export interface RatioAtAge {
+  bin: number;
+  ageMs: number;
+  ratio: number;
 }
 
 export interface Subject {
@@ -27,13 +35,18 @@ export interface Period {
 }
 
 const BUCKETS = 400;
+/** For each bin of age: enough files and comparisons for a steady median, and few enough that it is up to date. */
+const PER_AGE = { files: 12, comparisons: 5 };
 
-/** Summaries of the stored history for charts. Each is answered from an index alone. */
+/** Summaries of the stored history for charts. All but the ratios of comparisons come from an index alone. */
 export class History {
   readonly #database: Database;
+  readonly #ratio: string;
 
   constructor(database: Database) {
     this.#database = database;
+    // A reader never migrates, so it may meet format version 1.
+    this.#ratio = versionOf(database) < 2 ? 'NULL' : 'latency_ratio';
   }
 
   subjects(): Subject[] {
@@ -52,25 +65,53 @@ export class History {
   /** A few hundred buckets for each file and mode, in time order, with the hourly summaries of what was rolled up. */
   timeline(filter: ReadingFilter & Period): Bucket[] {
     const widthMs = Math.max(1, Math.ceil((filter.toMs - filter.fromMs) / BUCKETS));
-    const within = `context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)})`;
+    const within = (condition: string): string =>
+      `context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)} AND ${condition})`;
+    const raw = (condition: string, ratio: string): string => `
+      SELECT context_id, time / ${widthMs} AS bucket, total(time) AS times, count(*) AS readings,
+        total(throughput_mb_per_s) AS total, min(throughput_mb_per_s) AS low, max(latency_p99_us) AS p99,
+        avg(nullif(latency_p99_us, 0)) AS usual_p99, max(temperature_c) AS heat, avg(${ratio}) AS ratio
+      FROM readings INDEXED BY readings_by_context
+      WHERE ${within(condition)} AND time BETWEEN :fromMs AND :toMs AND throughput_mb_per_s IS NOT NULL
+        AND (flags IS NULL OR (flags NOT LIKE '%cached%' AND flags NOT LIKE '%events-dropped%'))
+      GROUP BY context_id, bucket`;
     const sql = `
       SELECT json ->> 'file' AS file, json ->> 'mode' AS mode, sum(times) / sum(readings) AS time,
         sum(total) / sum(readings) AS meanMbPerS, min(low) AS minMbPerS, nullif(max(p99), 0) AS maxP99Us,
-        avg(usual_p99) AS meanP99Us, max(heat) AS maxTemperatureC
+        avg(usual_p99) AS meanP99Us, max(heat) AS maxTemperatureC, avg(ratio) AS meanRatio
       FROM (
-        SELECT context_id, time / ${widthMs} AS bucket, total(time) AS times, count(*) AS readings,
-          total(throughput_mb_per_s) AS total, min(throughput_mb_per_s) AS low, max(latency_p99_us) AS p99,
-          avg(nullif(latency_p99_us, 0)) AS usual_p99, max(temperature_c) AS heat
-        FROM readings INDEXED BY readings_by_context
-        WHERE ${within} AND time BETWEEN :fromMs AND :toMs AND throughput_mb_per_s IS NOT NULL
-          AND (flags IS NULL OR (flags NOT LIKE '%cached%' AND flags NOT LIKE '%events-dropped%'))
-        GROUP BY context_id, bucket
+        ${raw("json ->> 'mode' != 'paired'", 'NULL')}
+        UNION ALL ${raw("json ->> 'mode' = 'paired'", this.#ratio)}
         UNION ALL
         SELECT context_id, hour / ${widthMs}, total((hour + ${HOUR_MS / 2}) * readings), sum(readings),
-          total(throughput_sum), min(throughput_min), max(latency_p99_max), NULL, max(temperature_max)
-        FROM rollups WHERE +${within} AND hour BETWEEN :fromMs AND :toMs GROUP BY 1, 2
+          total(throughput_sum), min(throughput_min), max(latency_p99_max), NULL, max(temperature_max), NULL
+        FROM rollups WHERE +${within('true')} AND hour BETWEEN :fromMs AND :toMs GROUP BY 1, 2
       ) JOIN contexts ON contexts.id = context_id
       GROUP BY file, mode, bucket ORDER BY time`;
     return this.#database.prepare<ReadingFilter, Bucket>(sql).all(filter);
+  }
+
+  /** Between each two edges of age, the ratios to young data of the files that were last that old. */
+  ratiosByAge(filter: ReadingFilter & { fromMs: number }, edgesMs: readonly number[]): RatioAtAge[] {
+    const edge = (of: string): string =>
+      `(SELECT ${of}(time) FROM readings WHERE context_id = contexts.id AND time >= :fromMs)`;
+    const sql = `
+      WITH bins AS MATERIALIZED (
+        SELECT key AS bin, value AS young, lead(value) OVER (ORDER BY key) AS old FROM json_each(:edges)
+      ), files AS MATERIALIZED (
+        SELECT id, json ->> 'written_at' AS written, ${edge('min')} AS first, ${edge('max')} AS last
+        FROM contexts WHERE ${conditionsOf(filter)} AND json ->> 'mode' = 'paired'
+      ), visits AS MATERIALIZED (
+        SELECT id AS context, bin, written, max(first, written + young) AS since, written + old AS until,
+          row_number() OVER (PARTITION BY bin ORDER BY min(last, written + old) DESC) AS recency
+        FROM bins JOIN files ON first < written + old AND last >= written + young
+      )
+      SELECT bin, time - written AS ageMs, ${this.#ratio} AS ratio
+      FROM visits CROSS JOIN readings ON readings.id IN (
+        SELECT id FROM readings WHERE context_id = context AND time >= since AND time < until
+        ORDER BY time DESC LIMIT ${PER_AGE.comparisons}
+      )
+      WHERE recency <= ${PER_AGE.files} AND ratio > 0`;
+    return this.#database.prepare<object, RatioAtAge>(sql).all({ ...filter, edges: JSON.stringify(edgesMs) });
   }
 }

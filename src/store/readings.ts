@@ -34,6 +34,7 @@ const PLAIN_COLUMNS = [
 const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_histogram'] as const;
 const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
 const PAGE_READINGS = 2000;
+const STREAMED_READINGS = 250;
 
 export class ReadingTable {
   readonly #database: Database;
@@ -71,6 +72,14 @@ export class ReadingTable {
   /** At most `limit` of those that match, evenly spread. */
   sample(filter: ReadingFilter, limit: number): Reading[] {
     return this.#withIds(thinned(this.#ids(filter, 0, -1), limit)).map(({ reading }) => reading);
+  }
+
+  /** All that match, a few at a time, so that they are garbage before the collector has moved them. */
+  *each(filter: ReadingFilter): Generator<Reading> {
+    const ids = this.#ids(filter, 0, -1);
+    for (let at = 0; at < ids.length; at += STREAMED_READINGS) {
+      for (const { reading } of this.#withIds(ids.slice(at, at + STREAMED_READINGS))) yield reading;
+    }
   }
 
   #ids(filter: ReadingFilter, afterId: number, limit: number): number[] {

@@ -4,16 +4,16 @@ import express, { type ErrorRequestHandler, type Express } from 'express';
 import { readSecret } from '../config/secrets.js';
 import type { ListenAddress } from '../config/settings.js';
 import { InputError, messageOf } from '../model/errors.js';
+import type { Intervals } from '../outputs/prometheus.js';
 import type { Status } from '../outputs/status.js';
 import { guard } from './guard.js';
 import { ASSET_NAMES, readAsset, securityPolicy } from './html/assets.js';
 import { QueryThread } from './query-thread.js';
 
-interface ServerOptions {
+interface ServerOptions extends Intervals {
   listen: ListenAddress;
   tokenFile: string | undefined;
   stateDir: string;
-  paceMs: number;
   status(): Status;
   isStoring(): boolean;
 }
@@ -45,7 +45,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   };
 }
 
-function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions, queries: QueryThread): Express {
+function createApp({ tokenFile, paceMs, roundMs, status, isStoring }: ServerOptions, queries: QueryThread): Express {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((_request, response, next) => {
     response.set(HEADERS);
@@ -72,7 +72,7 @@ function createApp({ tokenFile, paceMs, status, isStoring }: ServerOptions, quer
   });
   app.get('/metrics', async (_request, response) => {
     const { metricsOf } = await import('../outputs/prometheus.js');
-    const registry = metricsOf(status(), paceMs);
+    const registry = metricsOf(status(), { paceMs, roundMs });
     response.set('Content-Type', registry.contentType).end(await registry.metrics());
   });
   app.get('/api/v1/status', (_request, response) => {

@@ -1,5 +1,5 @@
 // The page and the report over a simulated year of 12 drives, served by the real daemon while it pulses the lab drive.
-// It needs root, and about 1 GB in /var/tmp.
+// It needs root, and about 1 GB in /var/tmp. With the argument `report` it makes only that, and needs neither.
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'smol-toml';
@@ -9,14 +9,42 @@ import { statusOf } from '../../dist/outputs/status.js';
 import { Store } from '../../dist/store/store.js';
 import { QueryThread } from '../../dist/web/query-thread.js';
 import { startLab } from '../lab/lab.js';
-import { DAY } from '../simulator/histories.js';
+import { AGING, DAY } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
-import { snapshotOf } from '../simulator/showcase.js';
+import { AGES, snapshotOf } from '../simulator/showcase.js';
 import { freePort, MAIN, start, until } from '../support/cli.js';
 import { benchmark, measure, median } from './measure.js';
 import { readingsAt } from './sample-readings.js';
 
 const TICKS_PER_DAY = DAY / 20_000;
+
+const RENEWED_DAYS = { control: 7, 'reference-1': 2, 'reference-2': 8, 'reference-3': 8, 'reference-4': 32 };
+
+function comparisonAt(tick, startMs, drive, random) {
+  const sinceMs = tick * 20_000;
+  return [...AGING, ...Object.keys(RENEWED_DAYS)].map((name) => {
+    const ageMs = sinceMs % ((RENEWED_DAYS[name] ?? Number.POSITIVE_INFINITY) * DAY);
+    const ratio = AGES({ age: ageMs }) * Math.exp(random.normal(0.02));
+    return {
+      ...{ host: 'bench', drive, model: 'SSD', file: `/srv/${drive}/ssdwatch/${name}`, mode: 'paired' },
+      ...{ time: startMs + sinceMs, written_at: startMs + sinceMs - ageMs, round: `c${tick}` },
+      role: name in RENEWED_DAYS ? 'reference' : 'aging',
+      ...{ throughput_mb_per_s: 500 / ratio, latency_p10_us: 480 * ratio, latency_p50_us: 520 * ratio },
+      latency_ratio: ratio,
+      region_latencies_us: Array(16).fill(Math.round(520 * ratio)),
+    };
+  });
+}
+
+/** One for each aging file, since a report draws the evidence of each. */
+function findingsOn(drive, startMs) {
+  const onset = new Date(startMs + 12 * DAY).toISOString();
+  return AGING.map((name) => ({
+    ...{ id: `${drive}-${name}`, kind: 'permanent', host: 'bench', drive, file: `/srv/${drive}/ssdwatch/${name}` },
+    ...{ status: 'active', onset, detected_at: onset, summary: `${name} is slow.`, modes: [], loss: 0.667 },
+    ...{ latency_ratio: 3, age_at_onset_s: 12 * 86_400, before_mb_per_s: 500, after_mb_per_s: 167 },
+  }));
+}
 
 /** Before the last 30 days it stores one pulse an hour, since the roll-up would leave one summary of them anyway. */
 function storeYear(stateDir, drives) {
@@ -29,12 +57,18 @@ function storeYear(stateDir, drives) {
         const readings = drives.flatMap((drive) =>
           readingsAt(tick, startMs, { host: 'bench', drive, model: 'SSD' }, random),
         );
+        if (tick % 180 === 0) readings.push(...drives.flatMap((drive) => comparisonAt(tick, startMs, drive, random)));
         for (const reading of readings) store.readings.add(reading);
         if (tick % 180 === 0) latest = readings.filter(({ file }) => file);
       }
     });
   }
   while (rollUpStep(store, undefined, Date.now()));
+  store.findings.save(
+    drives.flatMap((drive) => findingsOn(drive, startMs)),
+    [],
+    Date.now(),
+  );
   store.setCheckpoint({ readingId: store.readings.lastId(), state: new Detectors().state });
   const status = statusOf(snapshotOf(latest), store);
   store.closeAtRest();
@@ -128,6 +162,7 @@ await benchmark(async (dir) => {
   console.table({
     'report of a drive-year': { MB: statSync(`${dir}/report.html`).size / 1e6, seconds, 'peak MiB': mib },
   });
+  if (process.argv[2] === 'report') return;
   await timePages(
     dir,
     storeYear(

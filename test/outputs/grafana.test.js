@@ -8,6 +8,7 @@ import { statusOf, storedStatus } from '../../src/outputs/status.js';
 import { run } from '../lab/lab.js';
 import { DAY, HOUR, MINUTE, merged, passive, pulses, rounds, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
+import { compared } from '../simulator/showcase.js';
 import { ROOT } from '../support/cli.js';
 import { dashboard, interpolate } from '../support/grafana.js';
 import { QUIET, storeHistory } from '../support/history.js';
@@ -33,6 +34,9 @@ function history() {
       days: 4,
       effect: ({ t, file }) => ({ extents: 3, kept: file === 'aging-1' && t > 3 * DAY ? 0.7 : 1 }),
     }),
+    compared(random, { days: 4, endMs: START + 4 * DAY })
+      .filter(({ mode }) => mode === 'paired')
+      .map((reading) => ({ ...reading, file: reading.file.split('/').at(-1) })),
     pulses(random, { days: 4, episodes }),
     passive(random, {
       days: 4,
@@ -113,6 +117,16 @@ describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
     }
     const findings = await server.query(interpolate(DASHBOARDS[0].panels[0].targets[0].query, '1d'));
     expect(findings.map(({ kind }) => kind)).toEqual(['permanent', 'temporal']);
+
+    const [point] = await server.query(interpolate(DASHBOARDS[2].panels[0].targets[0].query, '2h', VARIABLES));
+    expect([point.age / 86_400, point.speed, point.file]).toEqual([
+      expect.closeTo(4, 0),
+      expect.closeTo(1, 0),
+      'aging-1',
+    ]);
+    expect(
+      await server.query(`SELECT count("round") FROM "ssdwatch_reading" WHERE "role" = 'reference'`),
+    ).toMatchObject([{ count: 5 * 96 }]);
 
     const firing = {};
     for (const { uid, data } of RULES) {

@@ -68,7 +68,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
       'tail-latency',
       'temperature',
     ]);
-    expect(await page.locator('[data-name=workload]').innerText()).toContain('None was recorded');
+    expect(await page.locator('.missing').innerText()).toContain('None was recorded');
     await follow(page, 'aging-3');
     expect(await drawnFigures(page)).toEqual(['throughput', 'latency', 'extent-start-latency']);
     await follow(page, 'See the evidence');
@@ -97,8 +97,10 @@ describe.skipIf(lacks('chromium'))('the page', () => {
   });
 
   test('zooms by dragging, and goes back', async () => {
-    const page = await visit('?drive=slow');
-    const { x, y, width } = await page.locator('.u-over').first().boundingBox();
+    const page = await visit('?drive=slow&last=24h');
+    const plot = page.locator('.u-over').first();
+    await plot.scrollIntoViewIfNeeded();
+    const { x, y, width } = await plot.boundingBox();
     await page.mouse.move(x + width / 4, y + 20);
     await page.mouse.down();
     await page.mouse.move(x + width / 2, y + 20, { steps: 3 });
@@ -109,7 +111,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
   });
 
   test('zooms and reads values by keyboard alone, and keeps the focus', async () => {
-    const page = await visit('?drive=slow');
+    const page = await visit('?drive=slow&last=24h');
     const focused = () => page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.text);
     const tabTo = async (pattern) => {
       for (let presses = 0; presses < 20 && !pattern.test(await focused()); presses++) await page.keyboard.press('Tab');
@@ -147,7 +149,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     onTestFinished(() => guarded.close());
     expect((await fetch(guarded.url)).status).toBe(401);
     const page = await visit(
-      '?drive=slow',
+      '?drive=slow&last=24h',
       { httpCredentials: { username: '', password: 'open sesame' } },
       guarded.url,
     );

@@ -15,7 +15,10 @@ const readings = merged(
   showcase(randomFrom(4), { drive: HOSTILE, days: 12, endMs: START + 12 * DAY, isSlow: true }),
   showcase(randomFrom(5), { drive: 'fine', days: 3, endMs: START + 3 * DAY }),
 );
-const missingOf = ({ figures }) => figures.filter(({ missing }) => missing).map(({ name }) => name);
+/** These histories have no comparisons, as none in format version 1 has. */
+const OF_COMPARISONS = ['speed-by-age', 'ratio-to-young'];
+const missingOf = ({ figures }) =>
+  figures.filter(({ name, missing }) => missing && !OF_COMPARISONS.includes(name)).map(({ name }) => name);
 
 const stateDir = mkdtempSync('/var/tmp/ssdwatch-test-');
 const stored = () => ['--config', scratchFile(`state_dir = "${stateDir}"`)];

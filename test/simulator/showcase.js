@@ -1,4 +1,7 @@
+import { withRatiosToYoung } from '../../dist/detect/young-data.js';
+import { groupBy } from '../../dist/stats/curves.js';
 import { histogramOfSorted } from '../../dist/stats/histogram.js';
+import { comparisons } from './comparisons.js';
 import { AGING, DAY, HOUR, MINUTE, merged, pulses, rounds, START } from './histories.js';
 
 const EXTENTS = { 'aging-1': 2, 'aging-2': 3, 'aging-3': 5, 'aging-4': 9, 'aging-5': 16, 'aging-6': 29, control: 2 };
@@ -67,11 +70,29 @@ export function showcase(random, { drive, days, endMs, isSlow = false, dir = `/s
   }));
 }
 
+/** Data takes three times as long from its twelfth day on. */
+export const AGES = ({ age }) => (age > 12 * DAY ? 3 : 1);
+/** Data is three times as fast for its first three days. */
+export const CACHES = ({ age }) => (age > 3 * DAY ? 3 : 1);
+
+/** One drive's comparisons and rounds as the daemon stores them, ending at `endMs`. */
+export function compared(random, { drive, days, endMs, slower, dir = `/srv/${drive}` }) {
+  const shiftMs = endMs - START - days * DAY;
+  return [...groupBy(comparisons(random, { days, slower }), ({ round }) => round).values()]
+    .flatMap((together) => (together[0].mode === 'paired' ? withRatiosToYoung(together) : together))
+    .map((reading) => ({
+      ...reading,
+      time: reading.time + shiftMs,
+      written_at: reading.written_at + shiftMs,
+      ...{ host: 'store-7', drive, model: 'Simulated SSD 960G', file: `${dir}/ssdwatch/${reading.file}` },
+    }));
+}
+
 /** What the daemon would know of the drives after taking these readings. */
 export function snapshotOf(readings) {
   const latest = (keyOf) => [...new Map(readings.map((reading) => [keyOf(reading), reading])).values()];
   const byMode = latest(({ file, mode }) => `${file} ${mode}`);
-  const rateOf = (file, mode) => byMode.find((each) => each.file === file && each.mode === mode)?.throughput_mb_per_s;
+  const lastOf = (file, mode) => byMode.find((each) => each.file === file && each.mode === mode);
   const drives = latest(({ drive }) => drive).map(({ host, drive, model, firmware, temperature_c, file }) => {
     const hours = readings.filter((each) => each.drive === drive && each.file.endsWith(AGING[0])).length / 2;
     const learning_rounds = Math.max(0, 31 - hours);
@@ -82,15 +103,17 @@ export function snapshotOf(readings) {
       reader: 'fio',
       source: 'tracefs',
       limits: [],
+      smallest_visible_loss: learning_rounds > 0 ? undefined : 0.06,
       learning_rounds,
       learning_s: 3600 * learning_rounds,
     };
   });
   const files = latest(({ file }) => file).map(({ file, drive, extents, written_at }) => ({
     ...{ file, drive, extents, size_bytes: 2 ** 28, written_at: new Date(written_at).toISOString() },
-    role: /aging|control|pulse/.exec(file.split('/').at(-1))[0],
-    buffered_mb_per_s: rateOf(file, 'buffered'),
-    direct_mb_per_s: rateOf(file, 'direct'),
+    role: /aging|control|reference|pulse/.exec(file.split('/').at(-1))[0],
+    buffered_mb_per_s: lastOf(file, 'buffered')?.throughput_mb_per_s,
+    direct_mb_per_s: lastOf(file, 'direct')?.throughput_mb_per_s,
+    latency_ratio: lastOf(file, 'paired')?.latency_ratio,
   }));
   return { drives, files, health: { running: true, readings: readings.length, problems: [] } };
 }

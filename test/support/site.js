@@ -14,6 +14,7 @@ export async function serveHistory(stateDir, readings) {
       listen: { host: '127.0.0.1', port: 0 },
       stateDir,
       paceMs: 3_600_000,
+      roundMs: 6 * 3_600_000,
       status: () => statusOf(snapshot, store),
       isStoring: () => true,
     });

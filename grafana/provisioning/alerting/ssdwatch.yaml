@@ -15,7 +15,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Fleet dashboard names them; rewrite them.
+          summary: "Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with cp --reflink=never."
         data:
           - refId: A
             datasourceUid: ssdwatch-influxdb

@@ -1,5 +1,6 @@
-import { type Finding, REMEDIES, URGENT_KINDS } from '../../model/finding.js';
+import { type Finding, URGENT_KINDS } from '../../model/finding.js';
 import { DAY_MS, formatPercent, formatTime, MINUTE_MS } from '../../model/units.js';
+import { adviceFor } from '../advice.js';
 import type { Message } from './message.js';
 import { requestJson } from './request.js';
 
@@ -33,7 +34,7 @@ export class Alertmanager {
       },
       annotations: {
         summary,
-        description: `Loss ${formatPercent(loss)}, since ${onset}. ${REMEDIES[kind]}`,
+        description: `Loss ${formatPercent(loss)}, since ${onset}. ${adviceFor(findings.filter((other) => other.drive === drive && other.kind === kind))}`,
         diagnosis: diagnosis?.summary,
       },
       startsAt: formatTime(Math.min(nowMs, Date.parse(detected_at ?? ''))),

@@ -1,6 +1,7 @@
 import { printable } from '../../formats/text.js';
-import { type Finding, REMEDIES } from '../../model/finding.js';
+import type { Finding } from '../../model/finding.js';
 import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
+import { adviceFor } from '../advice.js';
 
 export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'resolved' | 'test';
 
@@ -37,7 +38,6 @@ function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Fin
 
 export function composeMessage(event: AlertEvent, findings: Finding[]): Message {
   const { host, drive } = findings[0] ?? {};
-  const remedies = new Set(findings.map(({ kind }) => REMEDIES[kind]));
   const lines = [
     `ssdwatch: ${HEADLINES[event]} on ${quoted(host ?? '')}, drive ${quoted(drive ?? '')}`,
     ...findings.slice(0, MAX_LISTED).map(lineOf),
@@ -45,7 +45,7 @@ export function composeMessage(event: AlertEvent, findings: Finding[]): Message 
     ...(event === 'resolved'
       ? []
       : [
-          `What to do: ${[...remedies].join(' ')} To stop reminders: ssdwatch alerts ack ${findings.length === 1 ? findings[0]?.id : 'ID'}`,
+          `What to do: ${adviceFor(findings)} To stop reminders: ssdwatch alerts ack ${findings.length === 1 ? findings[0]?.id : 'ID'}`,
         ]),
   ];
   return { event, text: lines.join('\n'), findings };

@@ -8,7 +8,7 @@ export type Point = string;
 
 type Values = Record<string, number | string | boolean | null | undefined>;
 
-const TEXT_FIELDS = ['reader', 'source', 'scheduler', 'kernel', 'firmware', 'flags', 'error'] as const;
+const TEXT_FIELDS = ['reader', 'source', 'scheduler', 'kernel', 'firmware', 'flags', 'error', 'round', 'role'] as const;
 const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;

@@ -1,18 +1,17 @@
 import { MAX_READS, MIN_READS, regionRatios, structuralRegions } from '../../detect/regions.js';
 import type { Figure, RichCell } from '../../model/figure.js';
-import type { Reading } from '../../model/reading.js';
+import { MODES, type Reading } from '../../model/reading.js';
 import { groupBy } from '../../stats/curves.js';
 import { median } from '../../stats/summary.js';
 import { namer } from './timeline.js';
 
 const HEAT_RATIOS = [1.1, 1.3, 2];
 
-/** The latest reads of the data that the file holds now: buffered ones, unless it is read only direct. */
+/** The latest reads of the data that the file holds now: buffered ones, if there are enough of those. */
 function latestReads(readings: readonly Reading[]): number[][] {
   const current = readings.filter(({ written_at }) => written_at === readings.at(-1)?.written_at);
-  const mode = current.some((reading) => reading.mode === 'buffered') ? 'buffered' : 'direct';
-  return current
-    .filter((reading) => reading.mode === mode)
+  const byMode = MODES.map((mode) => current.filter((reading) => reading.mode === mode));
+  return (byMode.find(({ length }) => length >= MIN_READS) ?? [])
     .slice(-MAX_READS)
     .map((reading) => reading.region_latencies_us ?? []);
 }
@@ -32,15 +31,15 @@ function cellsOf(reads: readonly number[][]): RichCell[] {
   });
 }
 
-export function regionFigure(rounds: readonly Reading[]): Figure {
+export function regionFigure(readings: readonly Reading[]): Figure {
   const byFile = groupBy(
-    rounds.filter((reading) => reading.region_latencies_us),
+    readings.filter((reading) => reading.region_latencies_us),
     ({ file = '' }) => file,
   );
   const nameOf = namer([...byFile.keys()]);
   const rows = [...byFile]
     .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
-    .map(([file, readings]) => ({ file, reads: latestReads(readings) }))
+    .map(([file, own]) => ({ file, reads: latestReads(own) }))
     .filter(({ reads }) => reads.length >= MIN_READS)
     .map(({ file, reads }) => [nameOf(file), ...cellsOf(reads)]);
   const about = {

@@ -50,9 +50,14 @@ function episodeBands({ episodes, fromMs, toMs }: Timeline): Chart['bands'] {
 }
 
 export function onsetMarks(findings: readonly Finding[]): Chart['marks'] {
-  return findings.flatMap(({ kind, onset }) =>
-    onset && (kind === 'permanent' || kind === 'drive-wide') ? { x: Date.parse(onset), label: 'onset' } : [],
-  );
+  return findings.flatMap((finding) => {
+    if (!finding.onset || !('modes' in finding)) return [];
+    return { x: Date.parse(finding.onset), label: wasSlowAtFirst(finding) ? 'first seen' : 'onset' };
+  });
+}
+
+export function wasSlowAtFirst(finding: Finding): boolean {
+  return finding.kind === 'permanent' && finding.onset_known === false;
 }
 
 export function pulseFigure(timeline: Timeline): Figure {
@@ -92,25 +97,50 @@ export function tailFigure(timeline: Timeline): Figure {
   );
 }
 
-export function filesFigure(timeline: Timeline, mode: RoundMode): Figure {
-  const slow = timeline.findings.filter((finding) => 'modes' in finding && finding.modes.includes(mode));
+/** One line for each file, with the slow ones picked out. */
+function fileLines(
+  buckets: readonly Bucket[],
+  slow: readonly Finding[],
+  figureOf: (bucket: Bucket) => number | null,
+): Series[] {
   const slowFiles = [...new Set(slow.flatMap(({ file }) => file ?? []))];
-  const byFile = groupBy(inMode(timeline, mode), ({ file }) => file ?? '');
+  const byFile = groupBy(buckets, ({ file }) => file ?? '');
   const nameOf = namer([...byFile.keys()]);
-  const series = [...byFile].map(([file, own]): Series => {
-    const line = lineOf(
-      slowFiles.length > MAX_NAMED_FILES ? 'slow files' : nameOf(file),
-      own,
-      (each) => each.meanMbPerS,
-    );
+  return [...byFile].map(([file, own]): Series => {
+    const line = lineOf(slowFiles.length > MAX_NAMED_FILES ? 'slow files' : nameOf(file), own, figureOf);
     if (slowFiles.includes(file)) return line;
     return { ...line, name: slowFiles.length > 0 ? 'other files' : 'each file', style: 'backdrop' };
   });
+}
+
+export function ratioFigure(timeline: Timeline): Figure {
+  const slow = timeline.findings.filter(({ kind }) => kind === 'permanent');
+  return chartFigure(
+    {
+      name: 'ratio-to-young',
+      title: 'Time taken, against young data',
+      caption:
+        'Files are read by turns with young data, so load and heat cancel out. A line that rises and stays up is a permanent slowdown.',
+      missing: 'There is no comparison in this period.',
+      isWide: true,
+    },
+    {
+      ...overTime(timeline),
+      y: { key: 'latency_ratio', label: 'times as long' },
+      series: fileLines(inMode(timeline, 'paired'), slow, (each) => each.meanRatio),
+      marks: onsetMarks(slow),
+    },
+  );
+}
+
+export function filesFigure(timeline: Timeline, mode: RoundMode): Figure {
+  const slow = timeline.findings.filter((finding) => 'modes' in finding && finding.modes.includes(mode));
+  const series = fileLines(inMode(timeline, mode), slow, (each) => each.meanMbPerS);
   return chartFigure(
     {
       name: `files-${mode}`,
       title: `Files, read ${mode}`,
-      caption: 'One line for each file. A line that leaves the others and stays down is a permanent slowdown.',
+      caption: 'One line for each file, read whole. It shows what a slowdown costs such reads.',
       missing: `No file has a usable ${mode} reading in this period.`,
     },
     { ...overTime(timeline), y: AXES.throughput, series, marks: onsetMarks(slow) },

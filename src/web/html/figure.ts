@@ -1,4 +1,5 @@
 import { type Cell, type Chart, type Figure, type RichCell, type Table, textOf } from '../../model/figure.js';
+import { groupBy } from '../../stats/curves.js';
 import { type Content, type Html, html, jsonHtml } from './markup.js';
 
 const MAX_UNWRAPPED_CHARS = 16;
@@ -43,15 +44,27 @@ export function chartHtml(chart: Chart, title: string): Html {
   return html`<div class="chart" role="group" tabindex="0" aria-label="${label}">${jsonHtml(chart)}</div>`;
 }
 
-function figureHtml({ name, title, caption, missing, chart, table, isWide }: Figure): Html {
+function figureHtml({ name, title, caption, chart, table, isWide }: Figure): Html {
   return html`<figure class="card${isWide ? ' wide' : ''}" data-name="${name}">
-    <figcaption><strong>${title}</strong>${!missing && caption && html`<span>${caption}</span>`}</figcaption>
-    ${missing && html`<p class="missing">Not shown. ${missing}</p>`}
+    <figcaption><strong>${title}</strong>${caption && html`<span>${caption}</span>`}</figcaption>
     ${chart && chartHtml(chart, title)}
     ${table && tableHtml(table, title)}
   </figure>`;
 }
 
+/** A line each, and one for all that lack the same. */
+export function missingHtml(figures: readonly Figure[]): Content {
+  const byLack = groupBy(
+    figures.filter(({ missing }) => missing),
+    ({ missing }) => missing,
+  );
+  const items = [...byLack].map(
+    ([lack, alike]) => html`<li>Not shown: ${alike.map(({ title }) => title).join('; ')}. ${lack}</li>`,
+  );
+  return items.length > 0 && html`<ul class="missing wide quiet">${items}</ul>`;
+}
+
 export function figuresHtml(figures: readonly Figure[], inGrid = true): Html {
-  return inGrid ? html`<div class="figures">${figures.map(figureHtml)}</div>` : html`${figures.map(figureHtml)}`;
+  const all = html`${figures.filter(({ missing }) => !missing).map(figureHtml)}${missingHtml(figures)}`;
+  return inGrid ? html`<div class="figures">${all}</div>` : all;
 }

@@ -1,6 +1,11 @@
-import { type Finding, REMEDIES } from '../../model/finding.js';
-import { toMinute } from '../../model/units.js';
+import type { Finding } from '../../model/finding.js';
+import { formatPercent, plural, toMinute } from '../../model/units.js';
+import { adviceFor } from '../../outputs/advice.js';
+import type { Conclusion } from '../../outputs/conclusion.js';
 import type { DriveVerdict } from '../../outputs/status.js';
+import { groupBy } from '../../stats/curves.js';
+import { namer, wasSlowAtFirst } from '../figures/timeline.js';
+import { tableHtml } from './figure.js';
 import { type Html, html } from './markup.js';
 
 export const VERDICT_WORDS: Record<DriveVerdict, string> = {
@@ -30,16 +35,57 @@ export function kindHtml({ kind, status }: Finding): Html {
     : verdictHtml('healthy', `${kind}, resolved`);
 }
 
-/** `more` adds to each finding's line of details. */
-export function findingsHtml(findings: readonly Finding[], more?: (finding: Finding) => Html): Html {
-  const items = findings.map((finding) => {
-    const { summary, onset, resolved_at, kind, status, diagnosis } = finding;
-    const when = [onset && `Since ${toMinute(onset)}`, resolved_at && `until ${toMinute(resolved_at)}`].filter(Boolean);
-    return html`<li class="card finding">${kindHtml(finding)}<div class="finding-text">
-      <p>${summary}</p>
+export function conclusionHtml({ headline, detail }: Conclusion): Html {
+  return html`<p class="conclusion">${headline}</p>${detail && html`<p class="lead">${detail}</p>`}`;
+}
+
+/** Findings that differ only in their file, each group with its worst first. */
+export function groupsOf(findings: readonly Finding[]): [Finding, ...Finding[]][] {
+  const groups = groupBy(findings, ({ id, host, drive, kind, status, file }) =>
+    file === undefined ? id : JSON.stringify([host, drive, kind, status]),
+  );
+  return [...groups.values()].map((group) => group.toSorted((a, b) => b.loss - a.loss) as [Finding, ...Finding[]]);
+}
+
+export function resolutionOf({ resolved_at, resolution }: Finding): string | undefined {
+  return resolved_at && `${toMinute(resolved_at)}${resolution ? ` (${resolution.replaceAll('-', ' ')})` : ''}`;
+}
+
+function sinceOf(finding: Finding): string | undefined {
+  return finding.onset ? `${toMinute(finding.onset)}${wasSlowAtFirst(finding) ? ' or earlier' : ''}` : undefined;
+}
+
+interface Links {
+  to(finding: Finding): string;
+  label(finding: Finding): string;
+}
+
+function groupTable(group: readonly Finding[], links?: Links): Html {
+  const nameOf = namer([...new Set(group.map(({ file = '' }) => file))]);
+  const rows = group.map((finding) => [
+    { text: nameOf(finding.file ?? ''), link: links?.to(finding) },
+    finding.kind === 'unreadable' ? undefined : formatPercent(finding.loss),
+    finding.kind === 'unreadable' ? finding.error : undefined,
+    'latency_ratio' in finding ? finding.latency_ratio?.toFixed(2) : undefined,
+    sinceOf(finding),
+    resolutionOf(finding),
+  ]);
+  return tableHtml({ headings: ['file', 'loss', 'error', 'times as long', 'since', 'until'], rows }, 'Files');
+}
+
+/** One card for each group of like findings. */
+export function findingsHtml(findings: readonly Finding[], links?: Links): Html {
+  const items = groupsOf(findings).map((group) => {
+    const [worst] = group;
+    const { diagnosis } = group.find((finding) => finding.diagnosis) ?? worst;
+    const [since, until] = [sinceOf(worst), resolutionOf(worst)];
+    const when = [since && `Since ${since}`, until && `until ${until}`].filter(Boolean).join(', ');
+    return html`<li class="card finding">${kindHtml(worst)}<div class="finding-text">
+      <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${worst.summary}</p>
       ${diagnosis && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}
-      <p class="quiet">${when.join(', ')}. ${status === 'active' && REMEDIES[kind]}</p>
-      ${more?.(finding)}
+      ${worst.status === 'active' && html`<p><strong>What to do:</strong> ${adviceFor(group)}</p>`}
+      ${group.length > 1 ? groupTable(group, links) : when && html`<p class="quiet">${when}.</p>`}
+      ${links && html`<p><a href="${links.to(worst)}">${links.label(worst)}</a></p>`}
     </div></li>`;
   });
   return html`<ul class="findings">${items}</ul>`;

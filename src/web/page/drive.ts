@@ -2,14 +2,22 @@ import type { Table } from '../../model/figure.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import type { FileRecord } from '../../model/tracked-file.js';
 import { formatDuration, formatPercent } from '../../model/units.js';
-import { filesFigure, namer, pulseFigure, tailFigure, temperatureFigure, workloadFigure } from '../figures/timeline.js';
+import {
+  filesFigure,
+  namer,
+  pulseFigure,
+  ratioFigure,
+  tailFigure,
+  temperatureFigure,
+  workloadFigure,
+} from '../figures/timeline.js';
 import { factsHtml, figuresHtml, section, tableHtml } from '../html/figure.js';
-import { verdictHtml } from '../html/finding.js';
+import { conclusionHtml, verdictHtml } from '../html/finding.js';
 import { type Html, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { linkTo, periodControls, periodOf } from './address.js';
 import { evidenceList, reasonFor } from './overview.js';
-import { type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
+import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
 
 export function roleOf({ role, daily }: FileRecord): string {
   return role === 'user' ? 'yours' : `${role}${daily ? ', read daily' : ''}`;
@@ -26,17 +34,21 @@ function fileTable({ status, nowMs }: Scene, drive: string): Table {
     return [
       { text: nameOf(file), link: linkTo({ drive, file }) },
       [...kinds, problem].filter(Boolean).join('; '),
+      record.latency_ratio?.toFixed(2),
       ...ROUND_MODES.map((mode) => record[`${mode}_mb_per_s`]).map((rate) => rate && Math.round(rate)),
       written_at && formatDuration(Math.max(0, nowMs - Date.parse(written_at))),
       extents,
       roleOf(record),
     ];
   });
-  return { headings: ['file', 'state', 'buffered MB/s', 'direct MB/s', 'age', 'extents', 'role'], rows };
+  return {
+    headings: ['file', 'state', 'time vs young', 'buffered MB/s', 'direct MB/s', 'age', 'extents', 'role'],
+    rows,
+  };
 }
 
 function aboutHtml(record: DriveStatus): Html {
-  const { wear_percent, usable_share, file_systems = [], limits } = record;
+  const { wear_percent, usable_share, smallest_visible_loss: visible, file_systems = [], limits } = record;
   return html`<div class="card">${factsHtml({
     Identity: record.drive,
     Model: record.model,
@@ -47,13 +59,14 @@ function aboutHtml(record: DriveStatus): Html {
     Reader: record.reader,
     'Source of timings': record.source,
     'Usable readings': usable_share !== undefined && `${formatPercent(usable_share)} of the latest`,
+    'Smallest visible loss': visible !== undefined && formatPercent(visible),
     Limits: limits.length > 0 && limits.map((limit) => html`<p>${limit}</p>`),
   })}</div>`;
 }
 
 export function driveView(scene: Scene, drive: string): View {
   const { store, status, nowMs } = scene;
-  const address = { last: '24h', ...scene.address };
+  const address = { last: '7d', ...scene.address };
   const record = status.drives.find((known) => known.drive === drive);
   const stored = store.history.period({ drive });
   if (!record && !stored) throw new NotFound(`no drive is called ${drive}`);
@@ -61,9 +74,12 @@ export function driveView(scene: Scene, drive: string): View {
   const timeline = timelineOf(scene, drive, period);
   const active = timeline.findings.filter((finding) => finding.status === 'active');
   const resolved = timeline.findings.filter((finding) => finding.status === 'resolved').reverse();
+  const curve = ageCurveOf(scene, drive);
   const figures = [
+    ratioFigure(timeline),
     ...ROUND_MODES.map((mode) => filesFigure(timeline, mode)),
     ...[pulseFigure, tailFigure, temperatureFigure, workloadFigure].map((figure) => figure(timeline)),
+    ...(curve.missing ? [curve] : []),
   ];
   const title = labelOf(scene, drive);
   const files = fileTable(scene, drive);
@@ -72,7 +88,8 @@ export function driveView(scene: Scene, drive: string): View {
     trail: [],
     parts: [
       html`<header><div class="title"><h1>${title}</h1>${record && verdictHtml(record.verdict)}</div>
-        ${active.length === 0 && html`<p class="lead">${record ? reasonFor(record, status) : 'This drive is not being read now.'}</p>`}</header>`,
+        ${conclusionHtml(record ? reasonFor(scene, record) : { headline: 'This drive is not being read now.' })}</header>`,
+      curve.chart && figuresHtml([curve]),
       active.length > 0 && evidenceList(scene, active),
       periodControls(address, period, nowMs),
       figuresHtml(figures),

@@ -4,14 +4,14 @@ import { extentStartFigure } from '../figures/extents.js';
 import { throughputFigure } from '../figures/file.js';
 import { latencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
-import { shortName } from '../figures/timeline.js';
+import { ratioFigure, shortName } from '../figures/timeline.js';
 import { factsHtml, figuresHtml, section } from '../html/figure.js';
 import { html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { periodControls, periodOf } from './address.js';
 import { roleOf } from './drive.js';
 import { evidenceList } from './overview.js';
-import { labelOf, type Scene, usableReadings, type View } from './view.js';
+import { labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
 
 export function fileView(scene: Scene, drive: string, file: string): View {
   const { store, status, nowMs } = scene;
@@ -43,10 +43,11 @@ export function fileView(scene: Scene, drive: string, file: string): View {
       findings.length > 0 && evidenceList(scene, findings),
       periodControls(address, period, nowMs),
       figuresHtml([
+        ratioFigure({ ...timelineOf(scene, drive, period, { mode: 'paired', file }), findings }),
         throughputFigure(rounds, findings, period),
         latency,
         extentStartFigure(rounds),
-        regionFigure(rounds),
+        regionFigure([...rounds, ...usableReadings(scene, { drive, file }, period, ['paired'])]),
       ]),
       facts && section('About the file', html`<div class="card">${factsHtml(facts)}</div>`),
     ],

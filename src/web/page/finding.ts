@@ -1,6 +1,6 @@
 import { remedyFigures } from '../../diagnose/present.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
-import { type Finding, REMEDIES } from '../../model/finding.js';
+import type { Finding } from '../../model/finding.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import {
   DAY_MS,
@@ -11,6 +11,7 @@ import {
   SECOND_MS,
   toMinute,
 } from '../../model/units.js';
+import { adviceFor } from '../../outputs/advice.js';
 import { pointsOf, timeLine } from '../../stats/curves.js';
 import type { Period } from '../../store/history.js';
 import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
@@ -18,9 +19,17 @@ import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
 import { episodeLatencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
-import { filesFigure, pulseFigure, shortName, tailFigure, temperatureFigure } from '../figures/timeline.js';
+import {
+  filesFigure,
+  pulseFigure,
+  ratioFigure,
+  shortName,
+  tailFigure,
+  temperatureFigure,
+  wasSlowAtFirst,
+} from '../figures/timeline.js';
 import { factsHtml, figuresHtml, section } from '../html/figure.js';
-import { kindHtml } from '../html/finding.js';
+import { kindHtml, resolutionOf } from '../html/finding.js';
 import { type Content, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { type Address, periodControls, periodOf } from './address.js';
@@ -34,9 +43,10 @@ function detailsOf(finding: Finding): Record<string, Content> {
   switch (finding.kind) {
     case 'permanent':
       return {
+        'Single requests': finding.latency_ratio && `${finding.latency_ratio} times as long`,
         Before: `${Math.round(finding.before_mb_per_s)} MB/s`,
         After: `${Math.round(finding.after_mb_per_s)} MB/s`,
-        'Age at onset': duration(finding.age_at_onset_s),
+        [wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']: duration(finding.age_at_onset_s),
         'Direct I/O':
           finding.hidden_by_direct_io !== null && (finding.hidden_by_direct_io ? 'hides it' : 'is slow too'),
       };
@@ -90,7 +100,7 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   if (finding.kind === 'slow-drive')
     return (['passive', 'direct'] as const).map((mode) => peersFigure(scene, subject.drive, period, mode));
   if (finding.kind === 'temporal') {
-    const timeline = timelineOf(scene, subject.drive, period, 'pulse');
+    const timeline = timelineOf(scene, subject.drive, period, { mode: 'pulse' });
     const pulses = usableReadings(scene, subject, period, ['pulse']);
     return [
       { ...pulseFigure(timeline), isWide: true },
@@ -108,12 +118,14 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   if (finding.kind === 'intrinsic')
     return [extentStartFigure(rounds), recoveryFigure(rounds), { ...throughput, isWide: false }, overlapFigure(rounds)];
   const timeline = { ...timelineOf(scene, subject.drive, period), findings: [finding] };
+  const paired = finding.file ? usableReadings(scene, subject, period, ['paired']) : [];
   return [
+    ratioFigure(timeline),
     throughput,
     ...beforeAndAfterFigures(rounds, finding),
     filesFigure(timeline, finding.modes[0] ?? 'buffered'),
     temperatureFigure(timeline),
-    ...(finding.file ? [regionFigure(rounds)] : []),
+    ...(finding.file ? [regionFigure([...rounds, ...paired])] : []),
   ];
 }
 
@@ -141,9 +153,9 @@ export function findingView(scene: Scene, id: string): View {
   const facts = {
     Loss: kind !== 'unreadable' && formatPercent(loss),
     ...detailsOf(finding),
-    Onset: onset && toMinute(onset),
+    [wasSlowAtFirst(finding) ? 'Slow when first seen' : 'Onset']: onset && toMinute(onset),
     Detected: detected_at && toMinute(detected_at),
-    Resolved: resolved_at && toMinute(resolved_at),
+    Resolved: resolutionOf(finding),
     Id: id,
   };
   const trail: View['trail'] = [[labelOf(scene, drive), { drive }]];
@@ -152,7 +164,7 @@ export function findingView(scene: Scene, id: string): View {
     trail: file ? [...trail, [name, { drive, file }]] : trail,
     parts: [
       html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary}</p>
-        ${!resolved_at && html`<p><strong>What to do:</strong> ${REMEDIES[kind]}</p>`}</header>`,
+        ${!resolved_at && html`<p><strong>What to do:</strong> ${adviceFor(store.findings.matching({ drive, kind, status: 'active' }))}</p>`}</header>`,
       html`<div class="card summary">${factsHtml(facts)}</div>`,
       diagnosis &&
         section('Diagnosis', html`<p class="lead">${diagnosis.summary}</p>${figuresHtml(remedyFigures(diagnosis))}`),

@@ -1,5 +1,6 @@
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
-import { formatDuration, formatPercent, plural, SECOND_MS } from '../../model/units.js';
+import { formatDuration, formatPercent, SECOND_MS } from '../../model/units.js';
+import { agesOf, type Conclusion, conclusionOf, sensitivityOf } from '../../outputs/conclusion.js';
 import { DRIVE_VERDICTS, type Status } from '../../outputs/status.js';
 import { median } from '../../stats/summary.js';
 import { pulseFigure } from '../figures/timeline.js';
@@ -7,33 +8,32 @@ import { chartHtml, factsHtml, section } from '../html/figure.js';
 import { findingsHtml, verdictHtml } from '../html/finding.js';
 import { type Content, type Html, html } from '../html/markup.js';
 import { linkTo, periodOf } from './address.js';
-import { type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
+import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
 
-/** Why the drive has its verdict, in a sentence or two. */
-export function reasonFor(drive: DriveStatus, { findings, files }: Status): string {
-  const active = findings.filter((finding) => finding.status === 'active' && finding.drive === drive.drive);
-  const [worst] = active.toSorted(
-    (a, b) => Number(b.kind === 'unreadable') - Number(a.kind === 'unreadable') || b.loss - a.loss,
-  );
-  if (worst)
-    return `${worst.summary}${active.length > 1 ? ` The drive has ${plural(active.length - 1, 'more finding')}.` : ''}`;
-  if (drive.verdict === 'healthy') return 'Its files read as fast as they did, and no slowdown is active.';
+/** Why the drive has its verdict. */
+export function reasonFor({ status, nowMs }: Scene, drive: DriveStatus): Conclusion {
+  const findings = status.findings.filter((finding) => finding.drive === drive.drive);
+  const found = conclusionOf(findings, agesOf(status, drive.drive, nowMs));
+  if (found) return found;
+  const detail = sensitivityOf(drive);
+  if (drive.verdict === 'healthy') return { headline: 'No slowdown is active.', detail };
   if (drive.verdict === 'learning') {
-    const wait = `${plural(drive.learning_rounds, 'more round')}, about ${formatDuration(drive.learning_s * SECOND_MS)}`;
-    return `It needs ${wait}, to know how fast its files should be. Stalls and failed reads are caught sooner.`;
+    const wait = formatDuration(drive.learning_s * SECOND_MS);
+    return { headline: `It needs about ${wait} more to know how fast its files should be.`, detail };
   }
-  const problem = files.find((file) => file.drive === drive.drive && file.problem);
-  return problem
-    ? `${problem.file}: ${problem.problem}.`
-    : `Only ${formatPercent(drive.usable_share ?? 0)} of its readings could be used.`;
+  const problem = status.files.find((file) => file.drive === drive.drive && file.problem);
+  return {
+    headline: problem
+      ? `${problem.file}: ${problem.problem}.`
+      : `Only ${formatPercent(drive.usable_share ?? 0)} of its readings could be used.`,
+  };
 }
 
 export function evidenceList(scene: Scene, findings: Status['findings'], namesDrive = false): Html {
-  return findingsHtml(
-    findings,
-    ({ id, drive }) =>
-      html`<p><a href="${linkTo({ finding: id })}">See the evidence${namesDrive && ` on ${labelOf(scene, drive ?? '')}`}</a></p>`,
-  );
+  return findingsHtml(findings, {
+    to: ({ id }) => linkTo({ finding: id }),
+    label: ({ drive }) => `See the evidence${namesDrive ? ` on ${labelOf(scene, drive ?? '')}` : ''}`,
+  });
 }
 
 function latestRate({ files }: Status, drive: string, mode: RoundMode): Content {
@@ -45,14 +45,16 @@ function cardOf(scene: Scene, record: DriveStatus): Html {
   const { store, status, nowMs } = scene;
   const { drive, model, verdict, temperature_c, file_systems = [] } = record;
   const period = periodOf({}, store.history.period({ drive }), nowMs);
-  const { chart } = pulseFigure(timelineOf(scene, drive, period, 'pulse'));
+  const curve = ageCurveOf(scene, drive);
+  const { chart, title } = curve.chart ? curve : pulseFigure(timelineOf(scene, drive, period, { mode: 'pulse' }));
+  const { headline, detail } = reasonFor(scene, record);
   const [buffered, direct] = ROUND_MODES.map((mode) => latestRate(status, drive, mode));
   return html`<article class="card drive">
     <header class="title"><h2><a href="${linkTo({ drive })}">${labelOf(scene, drive)}</a></h2>${verdictHtml(verdict)}</header>
     <p class="quiet">${[model, ...file_systems.map(({ mount_point }) => mount_point)].filter(Boolean).join(' · ')}</p>
-    <p>${reasonFor(record, status)}</p>
+    <p><strong>${headline}</strong> ${detail}</p>
     ${factsHtml({ Buffered: buffered, Direct: direct, Temperature: temperature_c !== undefined && html`${Math.round(temperature_c)} <small>°C</small>` })}
-    ${chart && chartHtml(chart, 'Pulse throughput')}
+    ${chart && chartHtml(chart, title)}
   </article>`;
 }
 

@@ -1,7 +1,11 @@
+import type { Figure } from '../../model/figure.js';
 import { isUsable, type Reading } from '../../model/reading.js';
+import { agesOf } from '../../outputs/conclusion.js';
 import type { Status } from '../../outputs/status.js';
+import type { ReadingFilter } from '../../store/filter.js';
 import type { Period } from '../../store/history.js';
 import type { Store } from '../../store/store.js';
+import { ageCurveFigure } from '../figures/age-curve.js';
 import type { Timeline } from '../figures/timeline.js';
 import type { Content } from '../html/markup.js';
 import type { Address } from './address.js';
@@ -28,22 +32,32 @@ export function labelOf({ status }: Scene, drive: string): string {
   return status.drives.find((known) => known.drive === drive)?.device ?? drive;
 }
 
-export function timelineOf({ store, status }: Scene, drive: string, period: Period, mode?: 'pulse'): Timeline {
+export function timelineOf(
+  { store, status }: Scene,
+  drive: string,
+  period: Period,
+  only?: { mode: 'pulse' | 'paired'; file?: string },
+): Timeline {
   const host = status.drives.find((known) => known.drive === drive)?.host ?? null;
   return {
     ...period,
-    buckets: store.history.timeline({ drive, mode, ...period }),
+    buckets: store.history.timeline({ drive, ...only, ...period }),
     episodes: store.findings.episodesOf({ host, drive }, period),
     findings: store.findings.matching({ drive }),
   };
+}
+
+export function ageCurveOf({ store, status, nowMs }: Scene, drive: string): Figure {
+  const findings = status.findings.filter((finding) => finding.drive === drive);
+  return ageCurveFigure(store.history, { drive }, findings, agesOf(status, drive, nowMs));
 }
 
 /** An even sample of a long period is as good for a chart, and much quicker to load. */
 const MAX_READINGS_PER_MODE = 3000;
 
 export function usableReadings(
-  { store }: Scene,
-  subject: { drive: string; file?: string },
+  { store }: Pick<Scene, 'store'>,
+  subject: ReadingFilter,
   period: Period,
   modes: readonly Reading['mode'][],
   limit = MAX_READINGS_PER_MODE,

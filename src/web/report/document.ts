@@ -2,16 +2,18 @@ import { AXES, chartFigure, type Figure } from '../../model/figure.js';
 import { FINDING_KINDS, type FindingKind } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
-import { factsHtml, figuresHtml, section } from '../html/figure.js';
-import { findingsHtml, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
-import { type Html, html } from '../html/markup.js';
+import { wasSlowAtFirst } from '../figures/timeline.js';
+import { factsHtml, figuresHtml, missingHtml, section } from '../html/figure.js';
+import { conclusionHtml, findingsHtml, groupsOf, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
+import { type Content, type Html, html } from '../html/markup.js';
 import { standalone } from '../html/shell.js';
 import { type Characterization, worstLosses } from './characterize.js';
 
 const UNRECORDED = 'not recorded';
 const METHOD =
-  'ssdwatch rereads the same files in rounds, buffered (256 KiB reads) and direct (four 1 MiB requests in flight), and ' +
-  'reads short pulses between the rounds. Loss is 1 − after / before of throughput, and MB is 10⁶ bytes. Readings that ' +
+  'ssdwatch compares its files with young data by reading them in turns, one 256 KiB direct request at a time. It also ' +
+  'rereads them whole in rounds, buffered (256 KiB reads) and direct (four 1 MiB requests in flight), and ' +
+  'reads short pulses in between. Loss is 1 − after / before of throughput, and MB is 10⁶ bytes. Readings that ' +
   'failed, came from the cache or lost trace events are left out of the figures.';
 const SOURCES = [
   'The slowdowns: Borge, “Understanding and Improving the Performance of Read Operations Across the Storage Stack”, University of Sydney, 2019, chapter 3.',
@@ -79,37 +81,57 @@ function worstCase({ findings, worst_case_loss }: Characterization): string {
   const parts = worstLosses(findings).map(([kind, loss]) => `${kind} ${formatPercent(loss)}`);
   if (worst_case_loss === null)
     return findings.length > 0
-      ? 'The findings below are of a kind that has no combined loss.'
+      ? 'The findings are of a kind that has no combined loss.'
       : 'There is too little usable data to say what this drive loses.';
   return parts.length > 0
     ? `Combined worst case: ${formatPercent(worst_case_loss)} of the throughput is lost if the worst of each kind meet in one read (${parts.join(', ')}).`
     : 'Combined worst case: no loss was found.';
 }
 
+const WITHOUT_FINDINGS: Partial<Record<Characterization['verdict'], string>> = {
+  healthy: 'No slowdown is active.',
+  learning: 'There is too little data to judge this drive.',
+};
+
+/** Like findings have like charts, so the worst of each group stands for it. */
+function onsetsHtml({ onsets }: Characterization): Html[] {
+  const groups = groupsOf(onsets.map(({ finding }) => finding));
+  return onsets.flatMap(({ finding, figures }) => {
+    const count = groups.find(([worst]) => worst === finding)?.length;
+    if (!count) return [];
+    const title = `${wasSlowAtFirst(finding) ? 'Slow when first seen,' : 'Onset'} at ${toMinute(finding.onset ?? '')}`;
+    return html`<div class="onset"><h4>${title}${count > 1 && `: the worst of ${count}`}</h4><p>${finding.summary}</p>${figuresHtml(figures)}</div>`;
+  });
+}
+
 function driveHtml(drive: Characterization): Html {
-  const { figures, onsets, variation } = drive;
-  const onsetHtml = onsets.map(
-    ({ finding, figures }) =>
-      html`<div class="onset"><h4>Onset at ${toMinute(finding.onset ?? '')}</h4><p>${finding.summary}</p>${figuresHtml(figures)}</div>`,
+  const { figures, variation, verdict, findings } = drive;
+  const drawn = (some: readonly Figure[]): Figure[] => some.filter(({ missing }) => !missing);
+  const [curve, ratios] = figures.comparisons.map((figure) => drawn([figure]));
+  // A history without comparisons has a coarser curve, from its rounds.
+  const lead = curve?.length ? curve : drawn(figures.conditions.slice(0, 1));
+  const parts: [title: string, figures: Figure[], before?: Content, after?: Content][] = [
+    ['Permanent slowdown: files that stay slow', [...(ratios ?? []), ...figures.permanent], false, onsetsHtml(drive)],
+    ['Temporal slowdown: episodes of stalls', figures.temporal],
+    ['Intrinsic slowdown: the starts of extents', figures.intrinsic],
+    ['Age, heat and place', figures.conditions.filter((figure) => !lead.includes(figure))],
+    ['Variation', figures.variation, html`<p class="lead">${variation.summary}</p>`],
+  ];
+  const sections = parts.map(
+    ([title, own, before, after]) =>
+      drawn(own).length > 0 && section(title, [before, figuresHtml(drawn(own)), after], 3),
   );
-  const noOnset = html`<p>No onset was found, so there is no before and after to show.</p>`;
-  const sections = Object.entries({
-    'Intrinsic slowdown: the starts of extents': figuresHtml(figures.intrinsic),
-    'Temporal slowdown: episodes of stalls': figuresHtml(figures.temporal),
-    'Permanent slowdown: files that stay slow': [
-      figuresHtml(figures.permanent),
-      onsets.length > 0 ? onsetHtml : noOnset,
-    ],
-    'Age, heat and place': figuresHtml(figures.conditions),
-    Variation: [html`<p class="lead">${variation.summary}</p>`, figuresHtml(figures.variation)],
-  }).map(([title, body]) => section(title, body, 3));
+  const missing = missingHtml(Object.values(figures).flat());
+  const headline = WITHOUT_FINDINGS[verdict] ?? 'Too few of its latest readings could be used.';
   return html`<article class="drive-report">
-    <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(drive.verdict, verdictWord(drive))}</header>
-    <p class="lead">${worstCase(drive)}</p>
-    <div class="figures">${figuresHtml([verdictTable(drive)], false)}<div class="card"><strong>Set-up</strong>${setupHtml(drive)}</div></div>
-    ${drive.findings.length > 0 && section('Findings', findingsHtml(drive.findings), 3)}
+    <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(verdict, verdictWord(drive))}</header>
+    ${conclusionHtml(drive.conclusion ?? { headline })}
+    ${lead.length > 0 && figuresHtml(lead)}
+    ${findings.length > 0 && section('Findings', findingsHtml(findings), 3)}
     ${figures.failures.length > 0 && figuresHtml(figures.failures)}
-    ${drive.readings > 0 ? sections : html`<p>The other figures need readings of files, and this drive has none.</p>`}
+    <p>${worstCase(drive)}</p>
+    <div class="figures">${figuresHtml([verdictTable(drive)], false)}<div class="card"><strong>Set-up</strong>${setupHtml(drive)}</div></div>
+    ${drive.readings > 0 ? [sections, missing && section('What the readings cannot show', missing, 3)] : html`<p>The other figures need readings of files, and this drive has none.</p>`}
   </article>`;
 }
 

@@ -19,8 +19,9 @@ export function reportToJson(drives: readonly Characterization[], inventory: Inv
   return {
     inventory,
     findings: drives.flatMap(({ findings }) => findings),
-    drives: drives.map(({ findings: _findings, figures, onsets, ...rest }) => ({
+    drives: drives.map(({ findings: _findings, conclusion, figures, onsets, ...rest }) => ({
       ...rest,
+      conclusion: conclusion?.headline ?? null,
       figures: Object.values(figures).flat().map(figureToJson),
       onsets: onsets.map(({ finding, figures }) => ({ finding: finding.id, figures: figures.map(figureToJson) })),
     })),

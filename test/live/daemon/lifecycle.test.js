@@ -31,7 +31,9 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
       status: 2,
       stdout: expect.stringContaining('not running'),
     });
-    expect((await daemon.command(['status'])).stdout).toMatch(/learning, for \d+ more rounds.*aging-1.*not running/s);
+    expect((await daemon.command(['status'])).stdout).toMatch(
+      /learning, for about [\d.]+ \w+ more.*aging-1.*not running/s,
+    );
     expect((await ssdwatch(['run', '--for', '1s', '--config', daemon.config])).status).toBe(0);
     expect((await daemon.command(['run', '/nowhere'])).status).toBe(2);
     const roles = (await daemon.storedStatus()).files.map(({ role }) => role);

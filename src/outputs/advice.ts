@@ -1,0 +1,40 @@
+import { type Finding, REMEDIES } from '../model/finding.js';
+import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
+
+/** A series may give a kept file's name without its folder. */
+const KEPT_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
+
+/** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
+export function slowFromDays(findings: readonly Finding[]): number | undefined {
+  const agesS = findings.flatMap((finding) => (finding.kind === 'permanent' ? (finding.age_at_onset_s ?? []) : []));
+  const days = (Math.min(...agesS) * SECOND_MS) / DAY_MS;
+  return days >= 1 && Number.isFinite(days) ? Math.round(days) : undefined;
+}
+
+/** What to do about the findings of one drive. The monitor's own files only stand for the operator's data. */
+export function adviceFor(findings: readonly Finding[]): string {
+  const kinds = [...new Set(findings.map(({ kind }) => kind))];
+  return kinds
+    .map((kind) =>
+      adviceOnKind(
+        kind,
+        findings.filter((finding) => finding.kind === kind),
+      ),
+    )
+    .join(' ');
+}
+
+function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): string {
+  const kept = findings.filter(({ file = '' }) => KEPT_FILE.test(file));
+  if (kept.length === 0) return REMEDIES[kind];
+  if (kind === 'intrinsic')
+    return 'Defragment your large files on this drive, or read them with direct I/O or a larger readahead.';
+  if (kind !== 'permanent') return REMEDIES[kind];
+  const days = slowFromDays(findings);
+  const which = days === undefined ? 'as old as the slow files' : `older than ${plural(days, 'day')}`;
+  return (
+    `Rewrite your data on this drive that is ${which}: "ssdwatch scan DIR" shows which of it is slow. ` +
+    'Copy each file with cp --reflink=never, and rename the copy over it. Look for a firmware update too. ' +
+    'Leave ssdwatch’s own files as they are: they only stand for your data.'
+  );
+}

@@ -1,0 +1,81 @@
+import { SETTLED_MS } from '../../detect/young-data.js';
+import { AXES, chartFigure, type Figure } from '../../model/figure.js';
+import type { Finding } from '../../model/finding.js';
+import { DAY_MS, formatDuration, HOUR_MS, round, SECOND_MS } from '../../model/units.js';
+import type { AgesMs } from '../../outputs/conclusion.js';
+import { groupBy, pointsOf } from '../../stats/curves.js';
+import { median } from '../../stats/summary.js';
+import type { ReadingFilter } from '../../store/filter.js';
+import type { History } from '../../store/history.js';
+
+/** Coarse within the first day, and then each 9% wider than the last, up to 22 years. */
+const AGE_EDGES_MS = [
+  ...[0, 6, 12].map((hours) => hours * HOUR_MS),
+  ...Array.from({ length: 105 }, (_, step) => Math.round(DAY_MS * 2 ** (step / 8))),
+];
+/** Well over the few percent by which healthy files differ. */
+const MIN_CACHE_GAIN = 1.2;
+
+type Curve = [ageS: number, speed: number][];
+
+/** A drop that new data makes before it has settled. No detector raises it, so it is told here. */
+function cacheNote(curve: Curve): string | undefined {
+  const fresh = curve.filter(([ageS]) => ageS * SECOND_MS < SETTLED_MS);
+  const fast = fresh.slice(
+    0,
+    Math.max(
+      0,
+      [...fresh, [0, 0]].findIndex(([, speed = 0]) => speed < MIN_CACHE_GAIN),
+    ),
+  );
+  const [lastS] = fast.at(-1) ?? [];
+  if (lastS === undefined) return undefined;
+  return (
+    `New data reads ${round(median(fast.map(([, speed]) => speed)), 1)} times as fast for about ` +
+    `${formatDuration(lastS * SECOND_MS)}, as it does in an SLC cache. That is a trait of the drive, and no fault.`
+  );
+}
+
+/** The drive's speed against the age of its data, from its comparisons, with the files that are slow now. */
+export function ageCurveFigure(
+  history: History,
+  drive: Pick<ReadingFilter, 'host' | 'drive'>,
+  findings: readonly Finding[],
+  agesMs: AgesMs,
+): Figure {
+  const { fromMs = 0, toMs = 0 } = history.period({ ...drive, mode: 'paired' }) ?? {};
+  // Until the first references have settled, ratios are to another yardstick, and the two must not be mixed.
+  const isSettled = toMs >= fromMs + SETTLED_MS;
+  const ratios = history.ratiosByAge({ ...drive, fromMs: isSettled ? fromMs + SETTLED_MS : fromMs }, AGE_EDGES_MS);
+  const speedAt = (ageMs: number, ratio: number): number[] => [
+    Math.max(1, Math.round(ageMs / SECOND_MS)),
+    round(1 / ratio, 3),
+  ];
+  const curve = pointsOf([...groupBy(ratios, ({ bin }) => bin).values()], (bin) =>
+    speedAt(median(bin.map(({ ageMs }) => ageMs)), median(bin.map(({ ratio }) => ratio))),
+  );
+  const slow = pointsOf(
+    findings.filter((finding) => finding.kind === 'permanent').filter(({ status }) => status === 'active'),
+    ({ file = '', latency_ratio }) => speedAt(agesMs.get(file) ?? Number.NaN, latency_ratio ?? Number.NaN),
+  );
+  const note = isSettled
+    ? cacheNote(curve)
+    : `For the first ${formatDuration(SETTLED_MS)} the young data may be in an SLC cache, and make all else look slow.`;
+  return chartFigure(
+    {
+      name: 'speed-by-age',
+      title: 'Speed against the age of the data',
+      caption: `The median of the files that were last at each age, with young data as 100%. ${note ?? ''}`.trim(),
+      missing: 'It needs comparisons of data of different ages.',
+      isWide: true,
+    },
+    {
+      x: AXES.age,
+      y: { key: 'speed_ratio', label: 'relative speed', scale: 'share' },
+      series: [
+        { name: 'all data', style: 'line', points: curve.length > 1 ? curve : [] },
+        { name: 'slow files now', style: 'points', points: curve.length > 1 ? slow : [] },
+      ],
+    },
+  );
+}

@@ -1,0 +1,43 @@
+import { expect, test } from 'vitest';
+import { adviceFor } from '../../src/outputs/advice.js';
+import { conclusionOf } from '../../src/outputs/conclusion.js';
+import { AGING, DAY } from '../simulator/histories.js';
+
+const KEPT = AGING.map((name) => `/srv/ssdwatch/${name}`);
+const AGES_MS = new Map(KEPT.map((file) => [file, 40 * DAY]));
+const slow = (files, keys) =>
+  files.map((file) => ({
+    ...{ kind: 'permanent', status: 'active', file, modes: [], loss: 0.667 },
+    ...{ latency_ratio: 3, age_at_onset_s: 12 * 86_400, ...keys },
+  }));
+
+test.each([
+  ['all old files', slow(KEPT), 'Data older than 12 days has lost up to two thirds of its speed.'],
+  ['one file among its peers', slow([KEPT[0]]), '1 of 6 files has lost two thirds of its speed.'],
+  ['two files among their peers', slow(KEPT.slice(4)), '2 of 6 files have lost up to two thirds of their speed.'],
+  [
+    'findings from before there were comparisons',
+    slow(KEPT, { latency_ratio: undefined, loss: 0.13, age_at_onset_s: null }),
+    '6 of 6 files have lost up to 13% of their speed.',
+  ],
+  ['a failed read', [...slow(KEPT), { kind: 'unreadable', status: 'active', loss: 1, summary: 'EIO.' }], 'EIO.'],
+  ['resolved findings', slow(KEPT, { status: 'resolved' }), undefined],
+])('the conclusion from %s', (_name, findings, headline) => {
+  expect(conclusionOf(findings, AGES_MS)?.headline).toBe(headline);
+});
+
+test('it tells the loss of single requests from that of whole files', () => {
+  expect(conclusionOf(slow([KEPT[0]], { latency_ratio: 1.33, loss: 0.13, modes: ['buffered'] }), AGES_MS)).toEqual({
+    headline: '1 of 6 files has lost a quarter of its speed.',
+    detail: 'Single requests take 1.33 times as long as they should. Whole-file reads have lost 13%.',
+  });
+});
+
+test("the advice is about the operator's data, and never about the monitor's own files", () => {
+  expect(adviceFor(slow(KEPT))).toMatch(
+    /^Rewrite your data on this drive that is older than 12 days.*cp --reflink=never/,
+  );
+  expect(adviceFor(slow(KEPT, { age_at_onset_s: null }))).toContain('as old as the slow files');
+  expect(adviceFor(slow(['/srv/aging-1']))).toMatch(/^Rewrite the slow data.*cp --reflink=never/);
+  expect(adviceFor([{ kind: 'intrinsic', file: '/srv/ssdwatch/fragmented' }])).toMatch(/^Defragment your large files/);
+});
