@@ -72,7 +72,7 @@ function driveLines(drive: Status['drives'][number], headline: string | undefine
   const facts = [
     drive.model,
     drive.firmware && `firmware ${drive.firmware}`,
-    temperature_c !== undefined && `${temperature_c} °C`,
+    temperature_c !== undefined && `${Math.round(temperature_c)} °C`,
     wear_percent !== undefined && `${wear_percent}% worn`,
     media_errors !== undefined && plural(media_errors, 'media error'),
     drive.reader && `reader ${drive.reader}, source ${drive.source}`,
