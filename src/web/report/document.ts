@@ -198,10 +198,14 @@ function inventoryHtml(inventory: Inventory): Html {
 }
 
 export function reportHtml(drives: readonly Characterization[], origin: string, inventory: Inventory | null): string {
+  const conclusions = drives.map(
+    (drive) =>
+      drive.conclusion && html`<p class="lead"><strong>${nameOf(drive)}.</strong> ${drive.conclusion.headline}</p>`,
+  );
   return standalone(
     'Drive characterization',
     `${plural(drives.length, 'drive')}, from ${origin}`,
-    html`${drives.length > 1 && section('Side by side', figuresHtml(sideBySide(drives)))}
+    html`${drives.length > 1 && section('Side by side', [conclusions, figuresHtml(sideBySide(drives))])}
       ${drives.map(driveHtml)}
       ${inventory && inventoryHtml(inventory)}
       ${section('Method', html`<p>${METHOD}</p><ul>${SOURCES.map((source) => html`<li>${source}</li>`)}</ul>`)}`,
