@@ -10,7 +10,7 @@ import { shuffled } from '../stats/random.js';
 import { conclude } from './conclude.js';
 import { freshCopy } from './copy.js';
 import { type Evidence, weigh } from './evidence.js';
-import { type Bench, hasInsides, type Results, type Subject, trialGroups } from './trials.js';
+import { type Bench, findCure, hasInsides, type Results, type Subject, trialGroups, trialsByTurns } from './trials.js';
 
 export interface Plan {
   target: Target;
@@ -24,6 +24,7 @@ export interface Plan {
 
 /** It goes on past `usual` only while the answer is in doubt, and stops short of it only on a very slow file. */
 const REPEATS = { least: 3, usual: 6, most: 15 };
+/** After this, only the reads by turns are repeated, which are quick and decide the cause. */
 const MAX_WORK_MS = 50 * SECOND_MS;
 
 async function subjectOf(target: Target): Promise<Subject> {
@@ -62,22 +63,22 @@ export async function diagnose(
   };
   onProgress('preparing', 0);
   const file = await run(() => subjectOf(target));
+  const isDirect = await allowsDirect(target);
+  const fileCure = isDirect ? await run((stop) => findCure(file, stop)) : undefined;
   const copy = fresh && 'copyIn' in fresh ? await run((stop) => freshCopy(target, fresh.copyIn, stop)) : undefined;
   try {
     const young = fresh && 'handle' in fresh ? fresh : copy;
     // Starting fio for each trial would take longer than a small file's read.
     const method = { ...plan.method, reader: builtinReader };
-    const bench: Bench = {
-      file,
-      fresh: young && (await subjectOf(young)),
-      volume,
-      method,
-      allowsDirect: await allowsDirect(target),
-    };
+    const bench: Bench = { file, fresh: young && (await subjectOf(young)), volume, method, allowsDirect: isDirect };
+    // If fresh data is faster the second time too, that is a cache at work.
+    const isCache = fileCure && (await run(async (stop) => bench.fresh && findCure(bench.fresh, stop)));
+    const cure = isCache ? undefined : fileCure;
     const repeats: Results[] = [];
-    for (;;) {
+    for (let isLate = false; ; ) {
       const [results, startMs] = [{}, workMs];
-      const trials = shuffled(trialGroups(bench), Math.random).flatMap((group) => shuffled(group, Math.random));
+      const groups = isLate ? [trialsByTurns(bench)] : trialGroups(bench);
+      const trials = shuffled(groups, Math.random).flatMap((group) => shuffled(group, Math.random));
       for (const [done, trial] of trials.entries()) {
         onProgress(
           `repeat ${repeats.length + 1}`,
@@ -88,13 +89,13 @@ export async function diagnose(
       await assertUnchanged(target);
       repeats.push(results);
       if (repeats.length < REPEATS.least) continue;
-      const evidence = weigh(
-        repeats,
-        file.extents?.map(({ lengthBytes }) => lengthBytes),
-      );
-      const diagnosis = conclude(evidence, hasInsides(file));
-      const isSettled = repeats.length >= (diagnosis.cause === 'unknown' && young ? REPEATS.most : REPEATS.usual);
-      if (isSettled || workMs + (workMs - startMs) > MAX_WORK_MS) return { ...diagnosis, evidence };
+      const extentsBytes = file.extents?.map(({ lengthBytes }) => lengthBytes);
+      const evidence = { ...weigh(repeats, extentsBytes), cure };
+      const { isFirm, ...diagnosis } = conclude(evidence, hasInsides(file));
+      isLate ||= workMs + (workMs - startMs) > MAX_WORK_MS;
+      const canLearnMore = !isFirm && young && (isDirect || !isLate);
+      const wanted = canLearnMore ? REPEATS.most : isLate ? REPEATS.least : REPEATS.usual;
+      if (repeats.length >= wanted) return { ...diagnosis, evidence };
     }
   } finally {
     void copy?.handle.close();

@@ -1,10 +1,12 @@
 import { type Estimate, estimateOf, mapEstimate, ratioOf } from '../stats/estimate.js';
 import { mean, median, sum } from '../stats/summary.js';
-import { type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
+import { type Cure, type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
 
 /** What the repeats showed. Whatever could not be measured is undefined. */
 export interface Evidence {
   repeats: number;
+  /** Only where reading made the file faster. All the rest was measured after that. */
+  cure?: Cure;
   modes: { mode: 'buffered' | 'direct'; fileMbPerS: number; freshMbPerS?: number; loss?: Estimate }[];
   singles: { sizeBytes: number; fileUs: number; freshUs?: number; addedUs?: Estimate }[];
   /** The latency added to a single request, as a share of the fresh data's, over the two smallest sizes. */
@@ -66,7 +68,7 @@ export function weigh(repeats: readonly Results[], extentsBytes: readonly number
     addedShare: smallest && estimateOf(repeats.map(addedShareIn)),
     // The largest request is eight times the smallest, and so would be a cost that went by the byte.
     isAddedConstant: smallest && largest && largest.value < 3 * smallest.value,
-    startLoss: valuesOf('start loss').length >= repeats.length / 2 ? typical('start loss') : undefined,
+    startLoss: valuesOf('start loss').length >= valuesOf('file buffered').length / 2 ? typical('start loss') : undefined,
     startRatio: paired('start latency', 'end latency', ratioOf),
     transfers,
     naturalTransferBytes: natural,

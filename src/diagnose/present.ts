@@ -41,9 +41,10 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
   const { modes, singles, transfers, repeats } = evidence;
   const whole = (value: number | undefined): number | undefined => value && Math.round(value);
   const notes = [
+    evidence.cure && 'The tables show the file after it had been read.',
     ...layoutNotes(evidence),
     modes.length < 2 ? 'This file system refuses direct I/O, so only buffered reads were tried.' : undefined,
-    `Each experiment was repeated ${repeats} times in shuffled order, on the first ${formatBytes(readBytes)}.`,
+    `The experiments were repeated up to ${repeats} times in shuffled order, on the first ${formatBytes(readBytes)}.`,
     modes[0]?.loss && SLC_CAVEAT,
   ];
   return {
@@ -105,6 +106,9 @@ export function evidenceToJson(evidence: Evidence): object {
   });
   return {
     repeats: evidence.repeats,
+    cured_by_reading: evidence.cure !== undefined,
+    unread_us: rounded(evidence.cure?.unreadUs, 1),
+    reread_us: rounded(evidence.cure?.rereadUs, 1),
     modes: evidence.modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => ({
       mode,
       file_mb_per_s: round(fileMbPerS, 1),

@@ -1,23 +1,27 @@
+import type { FileHandle } from 'node:fs/promises';
 import { adviseSequential, evict } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import type { Extent } from '../model/extent.js';
 import { hasFlag, type Reading, ROUND_MODES } from '../model/reading.js';
 import { KIB, MIB } from '../model/units.js';
+import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
 import type { Method } from '../probe/method.js';
-import { insides, type Stretch, spreadOver } from '../probe/offsets.js';
-import { readByPlan, timeRequests } from '../probe/readers/builtin.js';
+import { alternate, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
+import { readByPlan } from '../probe/readers/builtin.js';
 import { systemError } from '../probe/readers/reader.js';
 import { takeReading } from '../probe/take-reading.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
-import { thinned } from '../stats/curves.js';
-import { clamp, median, typicalOf } from '../stats/summary.js';
+import { isFasterOnceRead, typicalOf } from '../stats/latencies.js';
+import { clamp, lowerQuartile } from '../stats/summary.js';
 
 export const SINGLE_SIZES_BYTES = [128 * KIB, 256 * KIB, 512 * KIB, MIB];
 export const TRANSFER_SIZES_BYTES = [32, 128, 512, 1024, 2048, 4096, 8192].map((kib) => kib * KIB);
 /** The thesis's large buffered read, with as many in flight as a direct reading has. */
 const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
-const SINGLE_REQUESTS = { least: 8, most: 24, bytesForEach: 4 * MIB };
-const EDGE = { blockBytes: 256 * KIB, minExtentBytes: 2 * MIB, minExtents: 2, maxExtents: 32 };
+/** Of each side, at each size, in each repeat. */
+const SINGLE_BYTES = 8 * MIB;
+const EDGE = { minExtentBytes: 2 * MIB, minExtents: 2, requests: 32 };
+const FIRST_READS = 64;
 
 export interface Subject {
   target: Target;
@@ -55,14 +59,44 @@ export function hasInsides({ extents, target }: Subject): boolean {
   return !long || long.reduce((bytes, { lengthBytes }) => bytes + lengthBytes, 0) >= target.readBytes / 2;
 }
 
+/** Away from seams and slow starts, where the file has such parts. */
+function plainParts(subject: Subject): Stretch[] {
+  return hasInsides(subject) ? insides(subject.extents ?? whole(subject), MIB) : whole(subject);
+}
+
+/** The latencies of each sample, read by turns. */
 async function latenciesOf(
-  { target }: Subject,
+  samples: readonly [Subject, offsets: number[]][],
   blockBytes: number,
-  offsets: number[],
   signal: AbortSignal,
-): Promise<number[]> {
-  const file = await openDirect(target);
-  return timeRequests(file, blockBytes, offsets, signal).finally(() => file.close());
+): Promise<number[][]> {
+  const participants: { file: FileHandle; offsets: number[] }[] = [];
+  try {
+    for (const [{ target }, offsets] of samples) participants.push({ file: await openDirect(target), offsets });
+    return (await readByTurns(participants, signal, { blockBytes })).map(({ latenciesUs, errorCode }, at) => {
+      if (errorCode) throw systemError(errorCode);
+      if (latenciesUs.length !== samples[at]?.[1].length) throw new NotMeasurable('it shrank while it was read');
+      return latenciesUs;
+    });
+  } finally {
+    for (const { file } of participants) await file.close();
+  }
+}
+
+/** The latency of a request where the data has not been read yet, and where it has. */
+export interface Cure {
+  unreadUs: number;
+  rereadUs: number;
+}
+
+/** Undefined unless reading makes the data faster. It must come before any other read, which would be the cure. */
+export async function findCure(subject: Subject, signal: AbortSignal): Promise<Cure | undefined> {
+  const [first, spare] = alternate(spreadOver(plainParts(subject), TURN_BYTES, 2 * FIRST_READS, Math.random()));
+  await latenciesOf([[subject, first]], TURN_BYTES, signal);
+  const samples = [first, spare].map((offsets): [Subject, number[]] => [subject, offsets]);
+  const [rereadUs = [], unreadUs = []] = await latenciesOf(samples, TURN_BYTES, signal);
+  if (!isFasterOnceRead([{ unreadUs, rereadUs }])) return undefined;
+  return { unreadUs: typicalOf(unreadUs), rereadUs: typicalOf(rereadUs) };
 }
 
 async function readWhole(
@@ -92,17 +126,17 @@ async function readLarge({ target: { handle, readBytes } }: Subject, signal: Abo
   }
 }
 
-/** The file and the fresh data by turns at each size, so that both meet the same moment. */
 async function readSingly(sides: [Side, Subject][], signal: AbortSignal): Promise<Results> {
   const results: Results = {};
   for (const blockBytes of SINGLE_SIZES_BYTES) {
-    for (const [side, subject] of Math.random() < 0.5 ? sides : sides.toReversed()) {
-      const { least, most, bytesForEach } = SINGLE_REQUESTS;
-      const stretches = hasInsides(subject) ? insides(subject.extents ?? whole(subject), MIB) : whole(subject);
-      const count = clamp(Math.round(subject.target.readBytes / bytesForEach), least, most);
-      const offsets = spreadOver(stretches, blockBytes, count, Math.random());
-      results[`${side} latency ${blockBytes}`] = typicalOf(await latenciesOf(subject, blockBytes, offsets, signal));
-    }
+    const count = SINGLE_BYTES / blockBytes;
+    const samples = sides.map(([, subject]): [Subject, number[]] => [
+      subject,
+      resampled(spreadOver(plainParts(subject), blockBytes, count, Math.random()), count),
+    ]);
+    const latencies = await latenciesOf(samples, blockBytes, signal);
+    for (const [at, [side]] of sides.entries())
+      results[`${side} latency ${blockBytes}`] = typicalOf(latencies[at] ?? []);
   }
   return results;
 }
@@ -111,7 +145,8 @@ async function readTransfers(subject: Subject, signal: AbortSignal): Promise<Res
   const results: Results = {};
   for (const blockBytes of TRANSFER_SIZES_BYTES.filter((bytes) => bytes <= subject.target.readBytes)) {
     const offsets = spreadOver(whole(subject), blockBytes, clamp((2 * MIB) / blockBytes, 1, 8), Math.random());
-    results[`transfer ${blockBytes}`] = blockBytes / median(await latenciesOf(subject, blockBytes, offsets, signal));
+    const [latenciesUs = []] = await latenciesOf([[subject, offsets]], blockBytes, signal);
+    results[`transfer ${blockBytes}`] = blockBytes / lowerQuartile(latenciesUs);
   }
   return results;
 }
@@ -119,30 +154,32 @@ async function readTransfers(subject: Subject, signal: AbortSignal): Promise<Res
 function edgeTrial(file: Subject): Trial[] {
   const long = file.extents?.filter(({ lengthBytes }) => lengthBytes >= EDGE.minExtentBytes) ?? [];
   if (long.length < EDGE.minExtents) return [];
-  const offsets = thinned(long, EDGE.maxExtents).flatMap(({ logicalBytes, lengthBytes }) => [
-    logicalBytes,
-    logicalBytes + lengthBytes - EDGE.blockBytes,
-  ]);
+  const starts = long.map(({ logicalBytes }) => logicalBytes);
+  const ends = long.map(({ logicalBytes, lengthBytes }) => logicalBytes + lengthBytes - TURN_BYTES);
+  const samples = [starts, ends].map((offsets): [Subject, number[]] => [file, resampled(offsets, EDGE.requests)]);
   return [
     async (signal): Promise<Results> => {
-      const latenciesUs = await latenciesOf(file, EDGE.blockBytes, offsets, signal);
-      const [start, end] = [0, 1].map((parity) => median(latenciesUs.filter((_, at) => at % 2 === parity)));
+      const [start, end] = (await latenciesOf(samples, TURN_BYTES, signal)).map(typicalOf);
       return { 'start latency': start, 'end latency': end };
     },
   ];
 }
 
+function sidesOf({ file, fresh }: Bench): [Side, Subject][] {
+  const own: [Side, Subject] = ['file', file];
+  return fresh ? [own, ['fresh', fresh]] : [own];
+}
+
+/** They need direct I/O. */
+export function trialsByTurns(bench: Bench): Trial[] {
+  return [(signal) => readSingly(sidesOf(bench), signal), ...edgeTrial(bench.file)];
+}
+
 /** One repeat of every experiment, in groups. The trials of a group are compared, so they belong close together. */
 export function trialGroups(bench: Bench): Trial[][] {
   const { file, fresh, allowsDirect } = bench;
-  const sides: [Side, Subject][] = fresh
-    ? [
-        ['file', file],
-        ['fresh', fresh],
-      ]
-    : [['file', file]];
   const [buffered = [], direct = []] = ROUND_MODES.map((mode) =>
-    sides.map(
+    sidesOf(bench).map(
       ([side, subject]): Trial =>
         async (signal) => {
           const reading = await readWhole(bench, subject, mode, signal);
@@ -153,10 +190,5 @@ export function trialGroups(bench: Bench): Trial[][] {
   );
   const large: Trial = (signal) => readLarge(file, signal);
   if (!allowsDirect) return [[...buffered, large]];
-  const single: Trial[] = [
-    (signal) => readSingly(sides, signal),
-    (signal) => readTransfers(fresh ?? file, signal),
-    ...edgeTrial(file),
-  ];
-  return [[...buffered, large], direct, single];
+  return [[...buffered, large], direct, [...trialsByTurns(bench), (signal) => readTransfers(fresh ?? file, signal)]];
 }

@@ -32,3 +32,13 @@ export function spreadOver(stretches: readonly Stretch[], blockBytes: number, co
   }
   return offsets;
 }
+
+/** Two sets that cover the same ground. A read can cure a block, so the second is kept unread to confirm the first. */
+export function alternate(offsets: readonly number[]): [first: number[], second: number[]] {
+  return [offsets.filter((_, at) => at % 2 === 0), offsets.filter((_, at) => at % 2 === 1)];
+}
+
+/** Exactly `count` of the offsets, evenly spread and in their order; some come more than once if there are too few. */
+export function resampled(offsets: readonly number[], count: number): number[] {
+  return Array.from({ length: count }, (_, at) => offsets[Math.floor((at * offsets.length) / count)] ?? []).flat();
+}

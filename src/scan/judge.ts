@@ -6,7 +6,6 @@ import { mean, standardDeviation } from '../stats/summary.js';
 
 export interface Measured {
   ageS: number;
-  /** With the drive's drift taken out. */
   mbPerS: number;
   kind: string;
 }

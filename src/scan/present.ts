@@ -1,8 +1,9 @@
 import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
 import { formatBytes, formatDuration, formatPercent, plural, SECOND_MS } from '../model/units.js';
 import { pointsOf } from '../stats/curves.js';
+import { LOSS } from './confirm.js';
 import type { Skip } from './sample.js';
-import { LOSS, type Scan } from './scan.js';
+import type { Scan } from './scan.js';
 
 const FILES_LISTED = { least: 5, most: 20 };
 const SKIPS: Record<Skip, string> = {
@@ -17,11 +18,16 @@ const SKIPS: Record<Skip, string> = {
 function notesOn({ files, files_seen, read_bytes, skipped, complete, temperatures_c }: Scan): string[] {
   const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
   return [
-    `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct, one 256 KiB request at a time.`,
+    `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct and by turns, one 256 KiB request at a time.`,
     skips.length > 0 && `It skipped ${skips.join(', ')}.`,
     temperatures_c.length > 0 && `The drive went from ${temperatures_c.join(' to ')} °C.`,
     !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
   ].filter((note) => note !== false);
+}
+
+function verdictOn({ slow, cured_by_reading, loss }: Scan['files'][number]): string {
+  if (slow) return cured_by_reading ? 'slow until read' : 'slow';
+  return (loss ?? 0) >= LOSS.slow ? 'not confirmed' : '';
 }
 
 export function presentScan(result: Scan): Presentation {
@@ -40,7 +46,7 @@ export function presentScan(result: Scan): Presentation {
     .map((file) => [
       Math.round(file.throughput_mb_per_s),
       file.loss === null ? undefined : formatPercent(file.loss),
-      file.slow ? 'slow' : (file.loss ?? 0) >= LOSS.slow ? 'not confirmed' : '',
+      verdictOn(file),
       formatDuration(file.age_s * SECOND_MS),
       formatBytes(file.size_bytes),
       file.extents ?? undefined,
@@ -48,7 +54,7 @@ export function presentScan(result: Scan): Presentation {
     ]);
   const blame =
     slow.length > 0
-      ? `${plural(slow.length, 'file')} stayed much slower than comparable ones when read again. "ssdwatch diagnose FILE" finds out why.`
+      ? `${plural(slow.length, 'file')} proved much slower than comparable ones in a second sample. "ssdwatch diagnose FILE" finds out why.`
       : files.some(({ loss }) => loss !== null)
         ? 'No file was confirmed to be slow.'
         : 'There are too few comparable files to call any slow.';

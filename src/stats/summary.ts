@@ -61,8 +61,7 @@ export function pushRecent<T>(window: T[], value: T, limit: number): void {
   if (window.length > limit) window.shift();
 }
 
-/** The mean after pulling the highest tenth down to the rest: a few stalls do not count, and a slow part does. */
-export function typicalOf(latencies: readonly number[]): number {
-  const limit = quantileOfSorted(ascending(latencies), latencies.length < 10 ? 0.75 : 0.9);
-  return mean(latencies.map((latency) => Math.min(latency, limit)));
+/** For latencies: load only ever adds to them, so the fast ones are the drive's own. */
+export function lowerQuartile(values: readonly number[]): number {
+  return quantileOfSorted(ascending(values), 0.25);
 }

@@ -35,6 +35,19 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
     expect([drive.dir, aged].map((path) => statSync(path))).toEqual(before);
   });
 
+  test('says so where one read cures a block, although its own reads cure the file', async () => {
+    const drive = lab();
+    drive.control('drive', 1500, 200);
+    const file = writeRandomFile(`${drive.dir}/aged`, 16);
+    drive.age(file, 10_000);
+    drive.healOnRead();
+    expect(await ssdwatchJson(['diagnose', file])).toMatchObject({
+      cause: 'aged-data',
+      cured_by_reading: true,
+      summary: expect.stringContaining('reading is the cure'),
+    });
+  });
+
   test('a kill leaves no copy, a full file system is refused, and --no-copy claims no more than it can', async () => {
     const drive = lab();
     const file = writeRandomFile(`${drive.dir}/file`, 32);

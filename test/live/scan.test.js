@@ -48,6 +48,17 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
     expect([await drawnFigures(page), errors]).toEqual([['speed-by-age'], []]);
   });
 
+  test('keeps its evidence where one read cures a block, and says so', async () => {
+    const drive = lab();
+    const files = filesOfAllAges(drive);
+    drive.control('drive', 3000, 450);
+    for (const file of files.slice(8)) drive.age(file, 20_000);
+    drive.healOnRead();
+    const result = await ssdwatchJson(['scan', drive.dir]);
+    expect([result.verdict, slowOf(result)]).toEqual(['old-data-slower', files.slice(8).sort()]);
+    expect(result.summary).toContain('Reading is the cure: the blocks of 8 files');
+  });
+
   test('skips what it should, and changes no time and nothing in the cache', async () => {
     const drive = lab();
     const [sub, mounted] = [`${drive.dir}/sub`, `${drive.dir}/mounted`];
@@ -103,7 +114,11 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
     const { status, stdout } = await scanning.stop('SIGINT');
     expect([status, JSON.parse(stdout)]).toMatchObject([
       0,
-      { complete: false, files: expect.toSatisfy(({ length }) => length > 0 && length < 15) },
+      {
+        complete: false,
+        files: expect.toSatisfy(({ length }) => length > 0),
+        read_bytes: expect.toSatisfy((bytes) => bytes < 40 * MIB),
+      },
     ]);
   });
 });

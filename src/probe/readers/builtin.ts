@@ -1,5 +1,4 @@
 import { once } from 'node:events';
-import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { adviseSequential } from '../../host/page-cache.js';
@@ -21,18 +20,6 @@ export const builtinReader: Reader = {
 
 export async function readByPlan(plan: ReadPlan, signal: AbortSignal): Promise<ReadOutcome> {
   return outcomeOf(await readInProcess(plan, signal));
-}
-
-/** The latency of a request at each offset, one at a time. */
-export async function timeRequests(
-  file: FileHandle,
-  blockBytes: number,
-  offsets: number[],
-  signal: AbortSignal,
-): Promise<number[]> {
-  signal.throwIfAborted();
-  const plan = { fd: file.fd, blockBytes, depth: 1, offsetBytes: 0, bytes: offsets.length * blockBytes, offsets };
-  return outcomeOf(await readInThread(plan)).reads.map(([, latencyUs]) => latencyUs);
 }
 
 export function timeInThread(list: ReadList): Promise<SingleOutcome[]> {

@@ -9,8 +9,6 @@ export interface ReadPlan extends ReadPattern {
   fd: number;
   offsetBytes: number;
   bytes: number;
-  /** Where to read, from `offsetBytes`, in place of one block after another. */
-  offsets?: number[];
 }
 
 export type SingleRead = [fd: number, offsetBytes: number];
@@ -34,7 +32,7 @@ export const alignedMemory: ArrayBuffer = new WebAssembly.Memory({ initial: (8 *
 const readAsync = promisify(read);
 
 /** Blocks while it reads, so it runs in a thread or process of its own. */
-export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth, offsets }: ReadPlan): Promise<ReadReply> {
+export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth }: ReadPlan): Promise<ReadReply> {
   const reads: TimedRead[] = [];
   const startMs = performance.now();
   const elapsedUs = (): number => (performance.now() - startMs) * 1000;
@@ -43,8 +41,7 @@ export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth, off
   async function keepOneInFlight(slot: number): Promise<void> {
     const block = new Uint8Array(alignedMemory, slot * blockBytes, blockBytes);
     while (next * blockBytes < bytes) {
-      const offset = offsetBytes + (offsets?.[next] ?? next * blockBytes);
-      next++;
+      const offset = offsetBytes + next++ * blockBytes;
       const issuedUs = elapsedUs();
       const size =
         depth === 1

@@ -7,22 +7,26 @@ import { openForReading, writtenAtMs } from '../host/files.js';
 import { cachedFraction, evict } from '../host/page-cache.js';
 import { codeOf } from '../model/errors.js';
 import type { Extent } from '../model/extent.js';
-import { GIB, KIB, MIB } from '../model/units.js';
-import { insides, type Stretch, spreadOver } from '../probe/offsets.js';
-import { timeRequests } from '../probe/readers/builtin.js';
-import { sum, typicalOf } from '../stats/summary.js';
+import { GIB, MIB } from '../model/units.js';
+import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
+import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import { sum } from '../stats/summary.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
 
-/** One request at a time, since a deeper queue hides added latency (thesis 3.5). */
-export const REQUEST_BYTES = 256 * KIB;
 /** Of a larger file, only this much is sampled. */
 const MAX_SPAN_BYTES = 4 * GIB;
 /** A slow start can fill a short extent, and is lost in a long one. */
 const EXTENT_BYTES = { short: 6 * MIB, harmless: 64 * MIB };
+/** One block is read twice, the first time to wake the drive. */
+export const CACHE_TEST_BYTES = TURN_BYTES;
 
-export interface FileReading {
-  mbPerS: number;
-  bytes: number;
+export interface OpenFile {
+  candidate: Candidate;
+  handle: FileHandle;
+  wasCached: boolean;
+  firstOffsets: number[];
+  /** Left unread by the first pass. */
+  spareOffsets: number[];
   extents: number | undefined;
   /** Files of one kind can be compared. */
   kind: string;
@@ -51,10 +55,10 @@ async function writtenExtents(file: FileHandle, bytes: number): Promise<Extent[]
 }
 
 /** Of a file with many seams it reads only the insides of the extents, so that its fragmentation costs nothing. */
-function planOf(extents: readonly Extent[] = [], bytes: number, maxBytes: number): { offsets: number[]; kind: string } {
+function planOf(extents: readonly Extent[] = [], bytes: number, count: number): { offsets: number[]; kind: string } {
   const extentBytes = bytes / Math.max(1, extents.length);
-  const spread = (stretches: Stretch[]): number[] =>
-    spreadOver(stretches, REQUEST_BYTES, Math.floor(maxBytes / REQUEST_BYTES));
+  const phase = Math.random();
+  const spread = (stretches: Stretch[]): number[] => spreadOver(stretches, TURN_BYTES, count, phase);
   const hasFewSeams = extents.length <= 2 || extentBytes >= EXTENT_BYTES.harmless;
   const inside = hasFewSeams ? [] : spread(insides(extents, MIN_FILE_BYTES));
   const offsets =
@@ -74,33 +78,47 @@ async function open({ path }: Candidate): Promise<FileHandle> {
   }
 }
 
-export async function readFile(
+function spanOf({ sizeBytes }: Candidate): number {
+  return Math.min(sizeBytes, MAX_SPAN_BYTES);
+}
+
+async function assertUnchanged(file: FileHandle, candidate: Candidate): Promise<void> {
+  const stats = await file.stat();
+  if (stats.ino !== candidate.inode || writtenAtMs(stats) !== candidate.writtenAtMs) throw new Skipped('changed');
+}
+
+/** Some file systems go through the cache whatever they are asked. */
+async function assertReadsReachDrive(file: FileHandle, disk: Disk | undefined, signal: AbortSignal): Promise<void> {
+  const before = disk && readCounters(disk);
+  await readByTurns([{ file, offsets: [0] }], signal, { blockBytes: CACHE_TEST_BYTES / 2 });
+  const after = disk && readCounters(disk);
+  if (!before || !after || after.readBytes - before.readBytes < CACHE_TEST_BYTES / 2) throw new Skipped('cached');
+}
+
+/** Plans `requests` for the first pass, or half of a smaller file. The caller closes the handle. */
+export async function openFile(
   candidate: Candidate,
-  maxBytes: number,
+  requests: number,
   disk: Disk | undefined,
   signal: AbortSignal,
-): Promise<FileReading> {
-  const file = await open(candidate);
-  const assertUnchanged = async (): Promise<void> => {
-    const stats = await file.stat();
-    if (stats.ino !== candidate.inode || writtenAtMs(stats) !== candidate.writtenAtMs) throw new Skipped('changed');
-  };
+): Promise<OpenFile> {
+  const handle = await open(candidate);
   try {
-    await assertUnchanged();
-    const spanBytes = Math.min(candidate.sizeBytes, MAX_SPAN_BYTES);
-    const extents = await writtenExtents(file, spanBytes);
-    const { offsets, kind } = planOf(extents, spanBytes, maxBytes);
-    const wasCached = cachedFraction(file, spanBytes) !== 0;
-    const before = disk && readCounters(disk);
-    const latenciesUs = await timeRequests(file, REQUEST_BYTES, offsets, signal);
-    const after = disk && readCounters(disk);
-    // Some file systems go through the cache whatever they are asked.
-    if (!wasCached && cachedFraction(file, spanBytes) !== 0) await evict(file, spanBytes);
-    await assertUnchanged();
-    const bytes = offsets.length * REQUEST_BYTES;
-    if (wasCached && (!before || !after || after.readBytes - before.readBytes < bytes / 2)) throw new Skipped('cached');
-    return { mbPerS: REQUEST_BYTES / typicalOf(latenciesUs), bytes, extents: extents?.length, kind };
-  } finally {
-    await file.close();
+    await assertUnchanged(handle, candidate);
+    const extents = await writtenExtents(handle, spanOf(candidate));
+    const { offsets, kind } = planOf(extents, spanOf(candidate), 2 * requests);
+    const wasCached = cachedFraction(handle, spanOf(candidate)) !== 0;
+    if (wasCached) await assertReadsReachDrive(handle, disk, signal);
+    const [firstOffsets, spareOffsets] = alternate(offsets);
+    return { candidate, handle, wasCached, firstOffsets, spareOffsets, extents: extents?.length, kind };
+  } catch (error) {
+    await handle.close();
+    throw error;
   }
+}
+
+/** After a pass: leaves the cache as it was, and throws if the readings are not those of the file that was listed. */
+export async function settle({ candidate, handle, wasCached }: OpenFile): Promise<void> {
+  if (!wasCached && cachedFraction(handle, spanOf(candidate)) !== 0) await evict(handle, spanOf(candidate));
+  await assertUnchanged(handle, candidate);
 }
