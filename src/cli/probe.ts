@@ -3,12 +3,13 @@ import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { replay } from '../detect/detectors.js';
 import { CANNOT_JUDGE, singleReadFinding } from '../detect/intrinsic/detector.js';
+import { needsAnotherPass, type Pass } from '../detect/intrinsic/extent-starts.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { printable } from '../formats/text.js';
 import { readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { InputError } from '../model/errors.js';
-import { type Reading, ROUND_MODES } from '../model/reading.js';
+import { isUsable, type Reading, type RoundMode } from '../model/reading.js';
 import type { Layout } from '../model/tracked-file.js';
 import { formatBytes, formatTime, GIB, plural } from '../model/units.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
@@ -23,6 +24,8 @@ import { coloured, findingLines, printResult, type SettingsOptions, table, warn,
 
 /** Of a larger file, only the start is read. */
 const MAX_PROBE_BYTES = 4 * GIB;
+/** Of buffered reads, where one cannot tell whether extents start slowly. Together they stay within the bytes above. */
+const MAX_PASSES = 12;
 
 interface Result {
   file: string;
@@ -93,23 +96,31 @@ async function readBothModes(
   stop: AbortSignal,
   notes: string[],
 ): Promise<Reading[]> {
-  const readings: Reading[] = [];
   const temperature_c = volume.disk && (await readTemperatureC(volume.disk));
-  for (const mode of ROUND_MODES) {
-    const request = { target, volume, method, mode };
-    try {
-      const { outcome } = withDeadline(deadlineMs(target.readBytes), stop, (signal) =>
-        takeReading({ ...request, signal }),
-      );
-      const reading = await outcome;
-      if (reading === TIMED_OUT) return [...readings, { ...describeReading(request), error: 'timeout' }];
-      readings.push({ ...reading, temperature_c });
-    } catch (error) {
-      if (!(error instanceof NotMeasurable) || readings.length === 0) throw error;
-      notes.push(`no ${mode} reading: ${error.message}`);
-    }
+  const passes: Pass[] = [];
+  const read = async (mode: RoundMode): Promise<Reading> => {
+    const request = { target, volume, method, mode, passes };
+    const work = (signal: AbortSignal): Promise<Reading> => takeReading({ ...request, signal });
+    const reading = await withDeadline(deadlineMs(target.readBytes), stop, work).outcome;
+    return reading === TIMED_OUT ? { ...describeReading(request), error: 'timeout' } : { ...reading, temperature_c };
+  };
+  let buffered = await read('buffered');
+  const maxPasses = Math.min(MAX_PASSES, Math.floor(MAX_PROBE_BYTES / target.readBytes));
+  for (let taken = 1; taken < maxPasses && isUsable(buffered) && needsAnotherPass(passes); taken++) {
+    const next = await read('buffered');
+    // The speeds stay those of the first read, since a read can cure old data.
+    const { extent_start_loss, recovery_requests } = next;
+    buffered = next.error ? next : { ...buffered, extent_start_loss, recovery_requests };
   }
-  return readings;
+  if (passes.length > 1) notes.push(`extent starts were judged on ${passes.length} buffered reads`);
+  if (buffered.error === 'timeout') return [buffered];
+  try {
+    return [buffered, await read('direct')];
+  } catch (error) {
+    if (!(error instanceof NotMeasurable)) throw error;
+    notes.push(`no direct reading: ${error.message}`);
+    return [buffered];
+  }
 }
 
 function render({ file, volume, layout, readings, notes }: Result): string[] {

@@ -68,7 +68,8 @@ export function weigh(repeats: readonly Results[], extentsBytes: readonly number
     addedShare: smallest && estimateOf(repeats.map(addedShareIn)),
     // The largest request is eight times the smallest, and so would be a cost that went by the byte.
     isAddedConstant: smallest && largest && largest.value < 3 * smallest.value,
-    startLoss: valuesOf('start loss').length >= valuesOf('file buffered').length / 2 ? typical('start loss') : undefined,
+    startLoss:
+      valuesOf('start loss').length >= valuesOf('file buffered').length / 2 ? typical('start loss') : undefined,
     startRatio: paired('start latency', 'end latency', ratioOf),
     transfers,
     naturalTransferBytes: natural,

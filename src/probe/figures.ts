@@ -1,4 +1,4 @@
-import { measureExtentStarts } from '../detect/intrinsic/extent-starts.js';
+import { judgePasses, type Pass, passOver } from '../detect/intrinsic/extent-starts.js';
 import { regionLatenciesUs } from '../detect/regions.js';
 import { type BlockEvents, DeviceEvents } from '../formats/block-events.js';
 import { type Extent, extentFinder } from '../model/extent.js';
@@ -54,12 +54,10 @@ function startHistogram(requests: Requests, extents: readonly Extent[], length: 
 }
 
 /** The columns of a round's reading that come from its requests. */
-export function roundFigures(timings: Timings, mode: RoundMode, bytes: number): Partial<Reading> {
+export function roundFigures(timings: Timings, mode: RoundMode, bytes: number, passes: Pass[] = []): Partial<Reading> {
   const { requests, extents, isTraced } = timings;
-  const starts =
-    mode === 'buffered' && extents
-      ? measureExtentStarts(isTraced ? requests : evenedOut(requests), extents)
-      : undefined;
+  if (mode === 'buffered' && extents) passes.push(passOver(isTraced ? requests : evenedOut(requests), extents));
+  const starts = mode === 'buffered' ? judgePasses(passes) : undefined;
   const wholeFile = [{ logicalBytes: 0, physicalBytes: 0, lengthBytes: bytes }];
   return {
     ...measureRequests(requests),

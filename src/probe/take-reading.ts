@@ -1,4 +1,5 @@
 import { hostname, release } from 'node:os';
+import type { Pass } from '../detect/intrinsic/extent-starts.js';
 import type { BlockEvents } from '../formats/block-events.js';
 import { countersBetween, type DiskCounters } from '../formats/diskstats.js';
 import { readCounters, readQueueSettings } from '../host/drive.js';
@@ -30,6 +31,8 @@ export interface ReadingRequest {
   mode: ReadJob['mode'];
   /** The whole of the target if absent. */
   range?: { offsetBytes: number; bytes: number };
+  /** A buffered reading adds itself to these earlier ones, and judges the extent starts of them all. */
+  passes?: Pass[];
   signal: AbortSignal;
 }
 
@@ -127,7 +130,7 @@ async function evaluate(request: ReadingRequest, observation: Observation, bytes
   const timings = traced?.count
     ? { requests: traced, extents: onDisk, isTraced: true }
     : { requests: requestsOf(reads), extents: extents && inFileOffsets(extents), isTraced: false };
-  const figures = roundFigures(timings, mode, bytes);
+  const figures = roundFigures(timings, mode, bytes, request.passes);
   const isIncomplete = !timings.isTraced || (figures.bytes ?? 0) < enoughBytes;
   if (events && (events.dropped > 0 || (isIncomplete && !flags.includes('cached')))) flags.push('events-dropped');
   return {

@@ -1,5 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { measureExtentStarts } from '../../src/detect/intrinsic/extent-starts.js';
+import {
+  judgePasses,
+  measureExtentStarts,
+  needsAnotherPass,
+  passOver,
+} from '../../src/detect/intrinsic/extent-starts.js';
 import { requestsOf } from '../../src/model/requests.js';
 import { randomFrom } from '../simulator/random.js';
 
@@ -7,7 +12,7 @@ const REQUEST_BYTES = 262144;
 const SEEDS = Array.from({ length: 40 }, (_, seed) => seed);
 
 /** A simulated read, one request at a time. `slowness` multiplies a request's latency. */
-function measure(seed, { extents = 16, requests = 64, sigma = 0.05, passes = 1 }, slowness) {
+function simulate(seed, { extents = 16, requests = 64, sigma = 0.05, passes = 1 }, slowness) {
   const random = randomFrom(seed);
   const layout = Array.from({ length: extents }, (_, extent) => ({
     logicalBytes: extent * requests * REQUEST_BYTES,
@@ -22,8 +27,10 @@ function measure(seed, { extents = 16, requests = 64, sigma = 0.05, passes = 1 }
     reads.push([nowUs, latencyUs, layout[extent].physicalBytes + within * REQUEST_BYTES, REQUEST_BYTES]);
     nowUs += latencyUs;
   }
-  return measureExtentStarts(requestsOf(reads), layout);
+  return [requestsOf(reads), layout];
 }
+
+const measure = (...args) => measureExtentStarts(...simulate(...args));
 
 describe.each([5, 16, 29])('a file of %i extents', (extents) => {
   test.each([
@@ -67,4 +74,22 @@ test('takes each read of the file by itself, where a capture holds several', () 
 test('says nothing either way about a file with too few extents, or too few requests in each', () => {
   expect(measure(1, { extents: 3 }, ({ within }) => (within < 8 ? 2 : 1))).toBeUndefined();
   expect(measure(1, { requests: 4 }, () => 1)).toBeUndefined();
+});
+
+test.each([
+  ['slow', 1.27],
+  ['healthy', 1],
+])('more reads settle what one cannot, where load holds up half of the requests: %s starts', (_name, ratio) => {
+  const slowness = ({ within, random }) => (within < 16 ? ratio : 1) + (random.chance(0.5) ? random.between(0, 4) : 0);
+  const areSlow = SEEDS.map((seed) => {
+    const passes = [];
+    do passes.push(passOver(...simulate(100 * seed + passes.length, { extents: 8, sigma: 0.02 }, slowness)));
+    while (needsAnotherPass(passes) && passes.length < 12);
+    return judgePasses(passes)?.loss > 0;
+  });
+  expect(areSlow.filter(Boolean).length).toSatisfy((count) => (ratio > 1 ? count >= 38 : count === 0));
+});
+
+test('asks for no more reads of a file that has too few extents', () => {
+  expect(needsAnotherPass([passOver(...simulate(1, { extents: 3 }, () => 1))])).toBe(false);
 });
