@@ -2,30 +2,22 @@ import { realpath } from 'node:fs/promises';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { replay } from '../detect/detectors.js';
-import { CANNOT_JUDGE, singleReadFinding } from '../detect/intrinsic/detector.js';
-import { needsAnotherPass, type Pass } from '../detect/intrinsic/extent-starts.js';
+import { singleReadFinding } from '../detect/intrinsic/detector.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { printable } from '../formats/text.js';
-import { readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { InputError } from '../model/errors.js';
-import { isUsable, type Reading, type RoundMode } from '../model/reading.js';
+import type { Reading } from '../model/reading.js';
 import type { Layout } from '../model/tracked-file.js';
-import { formatBytes, formatTime, GIB, plural } from '../model/units.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import { formatBytes, formatTime, plural } from '../model/units.js';
+import { MAX_PROBE_BYTES, readBothModes } from '../probe/both-modes.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method } from '../probe/method.js';
-import { describeReading, takeReading } from '../probe/take-reading.js';
-import { extentsOf, NotMeasurable, openTarget, type Target } from '../probe/target.js';
+import { extentsOf, openTarget } from '../probe/target.js';
 import { layoutOf } from '../stats/layout.js';
 import { sum } from '../stats/summary.js';
 import { fromFile } from './input.js';
 import { interruption } from './interruption.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, warn, whole } from './output.js';
-
-/** Of a larger file, only the start is read. */
-const MAX_PROBE_BYTES = 4 * GIB;
-/** Of buffered reads, where one cannot tell whether extents start slowly. Together they stay within the bytes above. */
-const MAX_PASSES = 12;
 
 interface Result {
   file: string;
@@ -82,44 +74,11 @@ async function probeFile(
     if (sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []) < target.readBytes && volume.segments) {
       notes.push('it has holes or unwritten parts, which are not read from the drive');
     }
-    const readings = await readBothModes(target, volume, method, signal, notes);
-    return { file, volume, layout: extents && layoutOf(extents), readings, notes };
+    const probed = await readBothModes({ target, volume, method, signal }, extents);
+    const layout = extents && layoutOf(extents);
+    return { file, volume, layout, readings: probed.readings, notes: [...probed.notes, ...notes] };
   } finally {
     void target.handle.close();
-  }
-}
-
-async function readBothModes(
-  target: Target,
-  volume: Volume,
-  method: Method,
-  stop: AbortSignal,
-  notes: string[],
-): Promise<Reading[]> {
-  const temperature_c = volume.disk && (await readTemperatureC(volume.disk));
-  const passes: Pass[] = [];
-  const read = async (mode: RoundMode): Promise<Reading> => {
-    const request = { target, volume, method, mode, passes };
-    const work = (signal: AbortSignal): Promise<Reading> => takeReading({ ...request, signal });
-    const reading = await withDeadline(deadlineMs(target.readBytes), stop, work).outcome;
-    return reading === TIMED_OUT ? { ...describeReading(request), error: 'timeout' } : { ...reading, temperature_c };
-  };
-  let buffered = await read('buffered');
-  const maxPasses = Math.min(MAX_PASSES, Math.floor(MAX_PROBE_BYTES / target.readBytes));
-  for (let taken = 1; taken < maxPasses && isUsable(buffered) && needsAnotherPass(passes); taken++) {
-    const next = await read('buffered');
-    // The speeds stay those of the first read, since a read can cure old data.
-    const { extent_start_loss, recovery_requests } = next;
-    buffered = next.error ? next : { ...buffered, extent_start_loss, recovery_requests };
-  }
-  if (passes.length > 1) notes.push(`extent starts were judged on ${passes.length} buffered reads`);
-  if (buffered.error === 'timeout') return [buffered];
-  try {
-    return [buffered, await read('direct')];
-  } catch (error) {
-    if (!(error instanceof NotMeasurable)) throw error;
-    notes.push(`no direct reading: ${error.message}`);
-    return [buffered];
   }
 }
 
@@ -141,8 +100,7 @@ function render({ file, volume, layout, readings, notes }: Result): string[] {
     reading.request_size_bytes && formatBytes(reading.request_size_bytes),
     reading.error ?? reading.flags ?? '',
   ]);
-  const starts = extent_start_loss === 0 ? 'are no slower than the rest' : CANNOT_JUDGE;
-  const remarks = [...(extent_start_loss ? [] : [`extent starts ${starts}`]), ...notes];
+  const remarks = [...(extent_start_loss === 0 ? ['extent starts are no slower than the rest'] : []), ...notes];
   return [
     `${coloured('bold', printable(file))}: ${printable(facts.filter(Boolean).join(', '))}`,
     ...table(['mode', 'MB/s', 'p50 µs', 'p99 µs', 'in flight', 'request', 'doubts'], rows).map((line) => `  ${line}`),

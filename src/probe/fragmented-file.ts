@@ -1,11 +1,12 @@
 import { randomFill } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import { promisify } from 'node:util';
-import { MIN_EXTENTS, MIN_REQUESTS_PER_EXTENT } from '../detect/intrinsic/extent-starts.js';
+import { MIN_EXTENTS } from '../detect/intrinsic/extent-starts.js';
+import { whyNotMeasurable } from '../detect/intrinsic/measurable.js';
 import { fallocate } from '../host/libc.js';
 import { evict } from '../host/page-cache.js';
 import type { Reading } from '../model/reading.js';
-import { BLOCK_BYTES, formatBytes, KIB, MIB, plural } from '../model/units.js';
+import { BLOCK_BYTES, formatBytes, MIB } from '../model/units.js';
 
 /** The thesis's most fragmented files had 29. */
 const EXTENTS = 32;
@@ -82,16 +83,11 @@ export async function fillFragmented(file: FileHandle, bytes: number, signal: Ab
  * though this one reading may have been too noisy to tell.
  */
 export function whyExtentStartsAreNotMeasurable(reading: Reading): string | undefined {
-  const { bytes, extents, readahead_kib: readaheadKib = 0, extent_start_loss: loss, error } = reading;
+  const { bytes, extents, readahead_kib: readaheadKib, extent_start_loss: loss, error } = reading;
   if (error || loss) return undefined;
-  if (extents === undefined) return 'This file system does not tell where the extents of a file lie.';
-  if (extents <= MIN_EXTENTS) {
-    return `This file system laid the file out in ${plural(extents, 'extent')}, and ${MIN_EXTENTS + 1} are needed.`;
-  }
-  // Sequential advice doubles the readahead.
-  if (2 * readaheadKib * KIB * MIN_REQUESTS_PER_EXTENT > LONG_EXTENT_BYTES) {
-    return `A readahead of ${formatBytes(readaheadKib * KIB)} fetches an extent in too few requests to tell its start from its end.`;
-  }
+  const extentsBytes = extents === undefined ? undefined : Array<number>(extents).fill(LONG_EXTENT_BYTES);
+  const obstacle = whyNotMeasurable(extentsBytes, readaheadKib);
+  if (obstacle) return obstacle;
   if (bytes !== undefined && longExtentsIn(bytes) <= MIN_EXTENTS) {
     return `A file of ${formatBytes(bytes)} is too small for ${MIN_EXTENTS + 1} extents that outlast a slow start.`;
   }

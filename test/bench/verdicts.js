@@ -28,7 +28,7 @@ const CONDITIONS = {
 };
 
 function diagnoses(drive, dir, addedUs) {
-  const file = writeRandomFile(`${dir}-file`, 32);
+  const file = writeRandomFile(`${dir}-file`, 16);
   return async () => {
     drive.age(file, addedUs);
     const { cause, cured_by_reading } = await ssdwatchJson(['diagnose', file]);
@@ -48,13 +48,15 @@ function probes(drive, dir, addedUs) {
 function scans(drive, dir, addedUs) {
   mkdirSync(dir);
   const files = Array.from({ length: 20 }, (_, at) => writeRandomFile(`${dir}/${at}`, 16));
-  const aged = addedUs ? files.slice(0, 4) : [];
+  drive.backdate(files.map((file, at) => [file, 2 ** (at / 2.5)]));
+  const aged = addedUs ? files.slice(-8) : [];
   return async () => {
     for (const file of aged) drive.age(file, addedUs);
-    const slow = (await ssdwatchJson(['scan', dir])).files.filter((file) => file.slow);
+    const result = await ssdwatchJson(['scan', dir]);
+    const slow = result.files.filter((file) => file.slow);
     const found = slow.filter(({ file }) => aged.includes(file));
     const cured = found.filter((file) => file.cured_by_reading);
-    return `${found.length} of ${aged.length} found, ${cured.length} cured by reading, ${slow.length - found.length} false`;
+    return `${result.verdict}, ${found.length} of ${aged.length} found, ${cured.length} cured by reading, ${slow.length - found.length} false`;
   };
 }
 

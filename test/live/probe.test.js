@@ -1,4 +1,4 @@
-import { statSync, utimesSync } from 'node:fs';
+import { statSync, utimesSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
 import { ssdwatch, ssdwatchJson, start } from '../support/cli.js';
@@ -64,6 +64,22 @@ describe.skipIf(lacks(...LAB)).each([
 });
 
 describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
+  test('finds slow starts in 8 extents, reads on before it clears so few, and says when it cannot measure', async () => {
+    const drive = lab();
+    const [healthy, slow] = ['healthy', 'slow'].map((name) => drive.writeFragmented(`${drive.dir}/${name}`, 128, 8));
+    const whole = writeRandomFile(`${drive.dir}/whole`, 4);
+    drive.slowExtentStarts(slow, 2000);
+    const { findings, files } = await ssdwatchJson(['probe', healthy, slow, whole]);
+    expect(findings).toMatchObject([{ kind: 'intrinsic', file: slow }]);
+    expect(files[0].notes).toContainEqual(expect.stringMatching(/judged on \d+ buffered reads/));
+    expect(files[2].notes).toContainEqual(expect.stringMatching(/not measurable.*5 are needed/));
+
+    writeFileSync(`/sys/block/${drive.device.slice(5)}/queue/read_ahead_kb`, '8192');
+    const { stdout } = await ssdwatch(['probe', healthy]);
+    expect(stdout).toMatch(/not measurable.*readahead of 8 MiB/);
+    expect(stdout).not.toContain('no slower');
+  });
+
   test("leaves another program's requests out, and marks the reading", async () => {
     const drive = lab({ type: 'xfs' });
     const [file, other] = ['mine', 'other'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 64));

@@ -5,6 +5,7 @@ import {
   needsAnotherPass,
   passOver,
 } from '../../src/detect/intrinsic/extent-starts.js';
+import { whyNotMeasurable } from '../../src/detect/intrinsic/measurable.js';
 import { requestsOf } from '../../src/model/requests.js';
 import { randomFrom } from '../simulator/random.js';
 
@@ -48,12 +49,11 @@ describe.each([5, 16, 29])('a file of %i extents', (extents) => {
 
   test.each([4, 16, 40])('gives the loss and the recovery length of starts that last %i requests', (length) => {
     const trueLoss = 1 - 64 / (64 + 0.6 * length);
-    for (const seed of SEEDS) {
-      const found = measure(
-        seed,
-        { extents },
-        ({ within, random }) => (within < length ? 1.6 : 1) * (random.chance(0.002) ? 9 : 1),
-      );
+    const slowness = ({ within, random }) => (within < length ? 1.6 : 1) * (random.chance(0.002) ? 9 : 1);
+    const decided = SEEDS.flatMap((seed) => measure(seed, { extents }, slowness) ?? []);
+    // With the fewest extents that can be judged, one read in 250 decides nothing.
+    expect(SEEDS.length - decided.length).toBeLessThanOrEqual(extents === 5 ? 1 : 0);
+    for (const found of decided) {
       expect(found.recoveryRequests).toBe(length);
       expect(Math.abs(found.loss - trueLoss)).toBeLessThan(0.03);
     }
@@ -92,4 +92,16 @@ test.each([
 
 test('asks for no more reads of a file that has too few extents', () => {
   expect(needsAnotherPass([passOver(...simulate(1, { extents: 3 }, () => 1))])).toBe(false);
+});
+
+test.each([
+  [[16, 16, 16, 16, 16], 128, undefined],
+  [undefined, 128, /does not tell/],
+  [[64, 64], 128, /in 2 extents/],
+  [[16, 16, 16, 16, 16], 8192, /readahead of 8 MiB/],
+  [[128, 128, 128, 128, 128], 8192, undefined],
+  [[16, 16, 16, 16, 1], 128, /too short/],
+])('what keeps extents of %o MiB from being measured at a readahead of %i KiB: %s', (mib, readaheadKib, reason) => {
+  const extentsBytes = mib?.map((each) => each * 2 ** 20);
+  expect(whyNotMeasurable(extentsBytes, readaheadKib)).toEqual(reason && expect.stringMatching(reason));
 });
