@@ -51,7 +51,7 @@ describe.each([5, 16, 29])('a file of %i extents', (extents) => {
     const trueLoss = 1 - 64 / (64 + 0.6 * length);
     const slowness = ({ within, random }) => (within < length ? 1.6 : 1) * (random.chance(0.002) ? 9 : 1);
     const decided = SEEDS.flatMap((seed) => measure(seed, { extents }, slowness) ?? []);
-    // With the fewest extents that can be judged, one read in 250 decides nothing.
+    // With the fewest extents that can be judged, one read in 40 decides nothing.
     expect(SEEDS.length - decided.length).toBeLessThanOrEqual(extents === 5 ? 1 : 0);
     for (const found of decided) {
       expect(found.recoveryRequests).toBe(length);
@@ -104,4 +104,13 @@ test.each([
 ])('what keeps extents of %o MiB from being measured at a readahead of %i KiB: %s', (mib, readaheadKib, reason) => {
   const extentsBytes = mib?.map((each) => each * 2 ** 20);
   expect(whyNotMeasurable(extentsBytes, readaheadKib)).toEqual(reason && expect.stringMatching(reason));
+});
+
+test('blames no healthy start where load holds up most requests, however many reads are judged', () => {
+  const slowness = ({ random }) => (random.chance(0.7) ? random.between(1.2, 5) : 1);
+  const losses = SEEDS.map((seed) => {
+    const passes = Array.from({ length: 12 }, (_, pass) => passOver(...simulate(100 * seed + pass, {}, slowness)));
+    return judgePasses(passes)?.loss;
+  });
+  expect(losses.filter((loss) => loss !== 0)).toEqual([]);
 });

@@ -34,13 +34,13 @@ const START_LENGTHS = [2, 4, 8, 16, 32];
 /** An extent's start is slow if its latency is this far above that of the extent's end. */
 const SLOW_RATIO = 1.08;
 const MIN_SLOW_SHARE = 2 / 3;
-/** The chance that a healthy start looks slow is put at twice what a noisy host shows. */
-const SIGN_TEST = { chance: 0.3, level: 1e-4 };
+/** Of slow starts against fast ones; smaller differences are ties. */
+const SIGN_TEST_LEVEL = 1e-4;
 /** For few extents, which a sign test cannot decide: Student's t of their log ratios, every one of them slow. */
 const MIN_T = { base: 3, perFreedom: 27 };
 const MIN_LOSS = 0.005;
 /** On a busy host, noise can hide a third of a few slow starts, but hardly of this many. */
-const STARTS_TO_CLEAR = 20;
+const STARTS_TO_CLEAR = 40;
 /** Load makes a normal request slow, but never a slow one normal. Three to one is the lower quartile. */
 const VOTES = { slow: 1, normal: -3 };
 
@@ -121,12 +121,16 @@ function endLatencyUs(extent: readonly Request[]): number {
 
 /** Undefined if most look slow, but not beyond chance. */
 function areStartsSlow(byExtent: readonly Request[][], startLength: number): boolean | undefined {
-  const logRatios = byExtent.map((extent) => Math.log(startLatencyUs(extent, startLength) / endLatencyUs(extent)));
+  // As many requests from the end as from the start, so that noise is as likely to favour either.
+  const logRatios = byExtent.map((extent) =>
+    Math.log(startLatencyUs(extent, startLength) / startLatencyUs(extent.toReversed(), startLength)),
+  );
+  const fast = logRatios.filter((logRatio) => logRatio < -Math.log(SLOW_RATIO)).length;
   const slow = logRatios.filter((logRatio) => logRatio > Math.log(SLOW_RATIO)).length;
   if (slow < MIN_SLOW_SHARE * byExtent.length || isOneSlope(byExtent, startLength)) return false;
   const t = (mean(logRatios) * Math.sqrt(logRatios.length)) / standardDeviation(logRatios);
   if (slow === byExtent.length && t >= MIN_T.base + MIN_T.perFreedom / (slow - 1)) return true;
-  return binomialTail(slow, byExtent.length, SIGN_TEST.chance) < SIGN_TEST.level || undefined;
+  return binomialTail(slow, slow + fast, 0.5) < SIGN_TEST_LEVEL || undefined;
 }
 
 /** A read that speeds up from first to last has slow starts too, but they are no slower than the ends before them. */
