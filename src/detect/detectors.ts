@@ -1,34 +1,30 @@
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
-import { isRoundMode, isUsable, type Reading, type RoundMode } from '../model/reading.js';
+import { isReference, isUsable, type Reading } from '../model/reading.js';
 import { DAY_MS } from '../model/units.js';
 import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
-import {
-  baselineFor,
-  forgetFile,
-  type Lasting,
-  newLasting,
-  noteRewrite,
-  observeRound,
-  suspectsOf,
-} from './lasting/detector.js';
-import { isJudging, roundsUntilJudged } from './lasting/learning.js';
-import { Ledger } from './ledger.js';
+import { forgetFile, type Lasting, newLasting, observeTogether } from './lasting/detector.js';
+import { baselineFor, readingsUntilJudged, type Suspect, smallestVisibleLoss, suspectsOf } from './lasting/outlook.js';
+import { type Entry, Ledger } from './ledger.js';
 import { hasComparedPeers, observeAmongPeers, type PeerGroups } from './slow-drive.js';
 import { newTemporal, noteRoundReading, observePulse, type Temporal } from './temporal/detector.js';
 import { type Failures, newFailures, noteNewData, observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 1;
+export const DETECTOR_STATE_VERSION = 2;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {
   drives: Map<string, DriveState>;
   peerGroups: PeerGroups;
-  openFindings: Map<string, Finding>;
+  openFindings: Map<string, Entry>;
 }
 
 interface DriveState {
+  host: string | undefined;
+  drive: string | undefined;
   readings: number;
+  /** The comparison or round that is coming in. */
+  together: Reading[];
   files: Map<string, FileState>;
   lasting: Lasting;
   temporal: Temporal;
@@ -44,9 +40,18 @@ interface FileState {
 /** A file is gone once the drive has been read this often, over this long, without it. */
 const GONE_AFTER = { ms: 7 * DAY_MS, readings: 2000 };
 const SWEEP_READINGS = 500;
+/** A drive that is new to a host is looked for under other hosts' names for this many readings. */
+const RENAME_READINGS = 50;
 
 function driveKey(host = '', drive = ''): string {
   return `${host}\0${drive}`;
+}
+
+/** Where a series does not number its rounds, one ends when a file comes again. */
+function beginsAnother(together: readonly Reading[], { round, file, mode }: Reading): boolean {
+  return together.some(
+    (other) => other.round !== round || (other.mode === 'paired') !== (mode === 'paired') || (other.file === file && other.mode === mode),
+  );
 }
 
 /** Readings in, findings out, with no clock and no I/O. */
@@ -68,28 +73,45 @@ export class Detectors {
       return;
     }
     const drive = this.#driveFor(reading);
+    if (mode !== 'pulse' && beginsAnother(drive.together, reading)) this.#judge(drive);
     const file = this.#fileFor(drive, reading, path);
     observeFailures(file.failures, reading, ledger);
     if (++drive.readings % SWEEP_READINGS === 0) this.#forgetGoneFiles(drive, reading);
-    if (!isUsable(reading) || mode === 'paired') return;
-    if (!isRoundMode(mode)) {
+    if (!isUsable(reading)) return;
+    if (mode === 'pulse') {
       const episode = observePulse(drive.temporal, reading, ledger);
       if (episode) this.#episodes.push(episode);
       return;
     }
-    const isInEpisode = noteRoundReading(drive.temporal, reading.time);
-    observeExtentStarts(file.intrinsic, reading, ledger);
+    // Stalls fall on every file of a comparison alike, and on one file of a round.
+    const isInEpisode = mode !== 'paired' && noteRoundReading(drive.temporal, reading.time);
+    if (!isReference(reading)) observeExtentStarts(file.intrinsic, reading, ledger);
     if (isInEpisode) return;
-    observeRound(drive.lasting, reading, mode, path, ledger);
+    drive.together.push(reading);
     if (mode !== 'direct') return;
     // A drive is not called slow among its peers for what another finding already explains.
     const isExplained = ledger.isActive(reading, 'drive-wide') || ledger.isActive(reading, 'permanent', path);
     if (!isExplained) observeAmongPeers(this.state.peerGroups, reading, ledger);
   }
 
+  /** Judges the last comparison or round, of one drive or of all, without waiting for the next to begin. */
+  conclude(only?: Pick<Reading, 'host' | 'drive'>): void {
+    for (const [key, drive] of this.state.drives) if (!only || key === driveKey(only.host, only.drive)) this.#judge(drive);
+  }
+
+  activeFindings(): Finding[] {
+    return this.#ledger.active();
+  }
+
+  /** Ends a replay of stored readings: the findings are those of the store, and the episodes are old news. */
+  adopt(stored: readonly Finding[]): void {
+    this.#ledger.adopt(stored);
+    this.#episodes = [];
+  }
+
   /** Resolves a finding whose drive or file is no longer read. It is raised anew if they return and are still slow. */
   abandon({ host, drive, kind, file }: Finding, time: number): void {
-    this.#ledger.resolve({ host: host ?? undefined, drive: drive ?? undefined, time }, kind, file);
+    this.#ledger.resolve({ host: host ?? undefined, drive: drive ?? undefined, time }, kind, file, 'no-longer-watched');
   }
 
   /** The findings that have changed, and the episodes that have ended, since the last call. */
@@ -97,14 +119,20 @@ export class Detectors {
     return { findings: this.#ledger.takeChanged(), episodes: this.#episodes.splice(0) };
   }
 
-  /** Files worth reading again soon, in the set-ups that have been used since `sinceMs`. */
-  suspects(host: string, drive: string, sinceMs: number): { file: string; mode: RoundMode }[] {
+  /** Files worth reading again soon, of those that have been read since `sinceMs`. */
+  suspects(host: string, drive: string, sinceMs: number): Suspect[] {
     const state = this.state.drives.get(driveKey(host, drive));
     return state ? suspectsOf(state.lasting, sinceMs) : [];
   }
 
-  roundsUntilJudged(host: string, drive: string, nowMs: number, paceMs: number): number {
-    return roundsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting, nowMs, paceMs);
+  /** In one mode, or in whichever is furthest on. */
+  readingsUntilJudged(host: string, drive: string, mode?: Suspect['mode']): number {
+    return readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting, mode);
+  }
+
+  smallestVisibleLoss(host: string, drive: string): number | undefined {
+    const state = this.state.drives.get(driveKey(host, drive));
+    return state && smallestVisibleLoss(state.lasting);
   }
 
   /** The throughput that a reading would have if its file were healthy, once that is known. */
@@ -117,7 +145,7 @@ export class Detectors {
   kindsJudged(only?: { host: string | null; drive: string | null }): FindingKind[] {
     const onlyKey = only && driveKey(only.host ?? '', only.drive ?? '');
     const drives = [...this.state.drives].flatMap(([key, state]) => (only && key !== onlyKey ? [] : [state]));
-    const hasBaselines = drives.some(({ lasting }) => [...lasting.lanes.values()].some(isJudging));
+    const hasBaselines = drives.some(({ lasting }) => readingsUntilJudged(lasting) === 0);
     const judged: [FindingKind, boolean][] = [
       ['intrinsic', drives.some(({ files }) => [...files.values()].some(({ intrinsic }) => isEnoughReads(intrinsic)))],
       ['temporal', drives.some(({ temporal }) => temporal.finder.judgedPulses > 0)],
@@ -128,14 +156,41 @@ export class Detectors {
     return judged.filter(([, isJudged]) => isJudged).map(([kind]) => kind);
   }
 
-  #driveFor({ host, drive }: Reading): DriveState {
+  #judge(drive: DriveState): void {
+    const readings = drive.together.splice(0);
+    const last = readings.at(-1);
+    if (!last) return;
+    observeTogether(drive.lasting, readings, this.#ledger);
+    this.#ledger.countAgainstInherited(last, readings.map(({ file }) => file));
+  }
+
+  #driveFor(reading: Reading): DriveState {
+    const { host, drive } = reading;
     const key = driveKey(host, drive);
     let state = this.state.drives.get(key);
-    if (!state) {
-      state = { readings: 0, files: new Map(), lasting: newLasting(), temporal: newTemporal() };
-      this.state.drives.set(key, state);
-    }
+    if ((state?.readings ?? 0) < RENAME_READINGS) state = this.#takeFromFormerHost(reading) ?? state;
+    state ??= { host, drive, readings: 0, together: [], files: new Map(), lasting: newLasting(), temporal: newTemporal() };
+    this.state.drives.set(key, state);
     return state;
+  }
+
+  /** The same drive with the same data, which another host has been judging, is this host's under its former name. */
+  #takeFromFormerHost(reading: Reading): DriveState | undefined {
+    const { host, drive, file = '', written_at: writtenAtMs } = reading;
+    const former = [...this.state.drives.values()].find(
+      (other) =>
+        other.drive === drive &&
+        other.host !== host &&
+        writtenAtMs !== undefined &&
+        other.files.get(file)?.writtenAtMs === writtenAtMs &&
+        readingsUntilJudged(other.lasting) === 0 &&
+        readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting) > 1,
+    );
+    if (!former) return undefined;
+    this.#judge(former);
+    this.state.drives.delete(driveKey(former.host, drive));
+    this.#ledger.rename(former, reading);
+    return Object.assign(former, { host });
   }
 
   #fileFor(drive: DriveState, reading: Reading, path: string): FileState {
@@ -149,8 +204,6 @@ export class Detectors {
     if (file.writtenAtMs !== undefined && writtenAtMs !== file.writtenAtMs) {
       file.intrinsic = [];
       noteNewData(file.failures);
-      noteRewrite(drive.lasting, path);
-      for (const kind of ['permanent', 'intrinsic'] as const) this.#ledger.resolve(reading, kind, path);
     }
     file.writtenAtMs = writtenAtMs;
     file.lastSeen = lastSeen;
@@ -163,7 +216,7 @@ export class Detectors {
         continue;
       drive.files.delete(path);
       forgetFile(drive.lasting, path);
-      for (const kind of ['permanent', 'intrinsic', 'unreadable'] as const) this.#ledger.resolve(now, kind, path);
+      for (const kind of ['permanent', 'intrinsic', 'unreadable'] as const) this.#ledger.resolve(now, kind, path, 'no-longer-watched');
     }
   }
 }
@@ -171,5 +224,6 @@ export class Detectors {
 /** Every finding of a history that is in time order, in the order in which they were raised. */
 export function replay(readings: Iterable<Reading>, detectors = new Detectors()): Finding[] {
   for (const reading of readings) detectors.observe(reading);
+  detectors.conclude();
   return detectors.takeNews().findings;
 }

@@ -1,41 +1,58 @@
 import { createHash } from 'node:crypto';
-import type { Finding, FindingBase, FindingKind } from '../model/finding.js';
+import type { Finding, FindingBase, FindingKind, Resolution } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
 import { formatTime, round } from '../model/units.js';
 
 type Details<F> = F extends Finding ? Omit<F, Exclude<keyof FindingBase, 'file' | 'loss' | 'summary'>> : never;
 
 /** What a detector knows about a slowdown. The ledger adds its identity and status. */
-type Verdict = Details<Finding>;
+export type Verdict = Details<Finding>;
 
 type Subject = Pick<Reading, 'host' | 'drive'>;
 export type Moment = Subject & Pick<Reading, 'time'>;
+
+export interface Entry {
+  finding: Finding;
+  /** As it stood when its loss was greatest. */
+  worst: Finding;
+  /** Set while it stands on the store's word alone: the readings that must still fail to show it. */
+  readingsToClear?: number;
+}
+
+/** Enough for every detector to raise again what is still there. */
+const READINGS_TO_CLEAR_INHERITED = 24;
+/** A finding that faded to less than this share of its worst loss is recorded at its worst. */
+const FADED_SHARE = 2 / 3;
 
 export function findingId(kind: FindingKind, ...identity: unknown[]): string {
   return `${kind}-${createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10)}`;
 }
 
-function keyOf({ host, drive }: Subject, kind: FindingKind, file = ''): string {
+function keyOf({ host, drive }: Subject | Finding, kind: FindingKind, file = ''): string {
   return `${kind}\0${host ?? ''}\0${drive ?? ''}\0${file}`;
 }
 
 /** Gives each slowdown one finding for its whole life, and collects the findings that change. */
 export class Ledger {
-  readonly #open: Map<string, Finding>;
+  readonly #open: Map<string, Entry>;
   readonly #changed = new Map<string, Finding>();
 
-  constructor(open: Map<string, Finding>) {
+  constructor(open: Map<string, Entry>) {
     this.#open = open;
   }
 
   isActive(subject: Subject, kind: FindingKind, file?: string): boolean {
-    return this.#open.size > 0 && this.#open.get(keyOf(subject, kind, file))?.status === 'active';
+    return this.#open.size > 0 && this.#open.get(keyOf(subject, kind, file))?.finding.status === 'active';
+  }
+
+  active(): Finding[] {
+    return [...this.#open.values()].flatMap(({ finding }) => (finding.status === 'active' ? finding : []));
   }
 
   /** Raises a finding, or brings the one that stands up to date. */
   report(now: Moment, onsetMs: number, verdict: Verdict): void {
     const key = keyOf(now, verdict.kind, verdict.file);
-    const standing = this.#open.get(key);
+    const { finding: standing, worst } = this.#open.get(key) ?? {};
     const finding: Finding = {
       id: standing?.id ?? findingId(verdict.kind, key, now.time),
       host: now.host ?? null,
@@ -46,19 +63,84 @@ export class Ledger {
       ...verdict,
       loss: round(Math.max(0, verdict.loss), 3),
     };
-    this.#open.set(key, finding);
+    this.#open.set(key, { finding, worst: worst && worst.loss > finding.loss ? worst : finding });
     this.#changed.set(finding.id, finding);
   }
 
-  resolve(now: Moment, kind: FindingKind, file?: string): void {
+  /** A measurement shows no slowdown, and none stands in the detector's own state. */
+  clear(now: Moment, kind: FindingKind, file?: string): void {
+    if (this.#open.size > 0 && this.#open.get(keyOf(now, kind, file))?.readingsToClear === undefined) {
+      this.resolve(now, kind, file);
+    }
+  }
+
+  resolve(now: Moment, kind: FindingKind, file?: string, resolution: Resolution = 'recovered'): void {
     const key = keyOf(now, kind, file);
-    const standing = this.#open.get(key);
-    if (standing?.status !== 'active') return;
-    const finding: Finding = { ...standing, status: 'resolved', resolved_at: formatTime(now.time) };
+    const entry = this.#open.get(key);
+    if (entry?.finding.status !== 'active') return;
+    const { finding: last, worst } = entry;
+    const hasFaded = (kind === 'permanent' || kind === 'drive-wide') && last.loss < FADED_SHARE * worst.loss;
+    const finding: Finding = {
+      ...(hasFaded ? { ...worst, host: last.host } : last),
+      status: 'resolved',
+      resolved_at: formatTime(now.time),
+      resolution,
+    };
     // A drive has one temporal finding, which returns if its episodes do.
-    if (kind === 'temporal') this.#open.set(key, finding);
+    if (kind === 'temporal') this.#open.set(key, { finding, worst: finding });
     else this.#open.delete(key);
     this.#changed.set(finding.id, finding);
+  }
+
+  /**
+   * Takes the store's word for which findings there are, after the detectors have gone over old readings. What they
+   * raised there is news only if the store has never had such a finding; otherwise a new reading must raise it.
+   */
+  adopt(stored: readonly Finding[]): void {
+    const replayed = new Map(this.#open);
+    const latest = new Map<string, Finding>();
+    for (const { diagnosis: _diagnosis, ...finding } of stored) {
+      const key = keyOf(finding, finding.kind, finding.file);
+      const earlier = latest.get(key);
+      // An earlier release could leave two active for one slowdown. The later goes on.
+      if (earlier?.status !== 'active' || finding.status === 'active') latest.set(key, finding);
+    }
+    this.#changed.clear();
+    for (const [key, { finding }] of replayed) {
+      if (latest.has(key) || finding.status !== 'active') this.#open.delete(key);
+      else this.#changed.set(finding.id, finding);
+    }
+    for (const [key, finding] of latest) {
+      if (finding.status !== 'active' && finding.kind !== 'temporal') continue;
+      const entry = replayed.get(key);
+      const isConfirmed = finding.status !== 'active' || entry?.finding.status === 'active';
+      this.#open.set(key, {
+        finding,
+        worst: entry?.worst.id === finding.id ? entry.worst : finding,
+        readingsToClear: isConfirmed ? entry?.readingsToClear : READINGS_TO_CLEAR_INHERITED,
+      });
+    }
+  }
+
+  /** Counts a comparison or round of these files against the adopted findings that no detector has raised again. */
+  countAgainstInherited(now: Moment, files: readonly (string | undefined)[]): void {
+    for (const entry of this.#open.values()) {
+      const { kind, file } = entry.finding;
+      if (entry.readingsToClear === undefined || this.#open.get(keyOf(now, kind, file)) !== entry) continue;
+      if ((file === undefined || files.includes(file)) && --entry.readingsToClear <= 0) this.resolve(now, kind, file);
+    }
+  }
+
+  /** The drive's findings follow it to its host's new name. */
+  rename(from: Subject, to: Subject): void {
+    for (const [key, entry] of [...this.#open]) {
+      const { kind, file } = entry.finding;
+      if (key !== keyOf(from, kind, file) || kind === 'slow-drive') continue;
+      entry.finding = { ...entry.finding, host: to.host ?? null };
+      this.#open.delete(key);
+      this.#open.set(keyOf(to, kind, file), entry);
+      if (entry.finding.status === 'active') this.#changed.set(entry.finding.id, entry.finding);
+    }
   }
 
   takeChanged(): Finding[] {

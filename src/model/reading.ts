@@ -100,6 +100,13 @@ export function isUsable(reading: Reading): boolean {
   );
 }
 
+/** No drive works outside these, and a sensor that fails gives −273 or 255. */
+const POSSIBLE_C = { least: -60, most: 150 };
+
+export function temperatureOf({ temperature_c: celsius }: Pick<Reading, 'temperature_c'>): number | undefined {
+  return celsius !== undefined && celsius >= POSSIBLE_C.least && celsius <= POSSIBLE_C.most ? celsius : undefined;
+}
+
 /** Readings compare only with others that were taken the same way. */
 export function setupOf(reading: Reading): string {
   const readaheadKib = reading.mode === 'buffered' ? reading.readahead_kib : undefined;

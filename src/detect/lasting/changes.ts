@@ -1,41 +1,43 @@
 import type { Change } from '../../model/finding.js';
-import type { Reading } from '../../model/reading.js';
+import { type Reading, temperatureOf } from '../../model/reading.js';
 import { median, pushRecent } from '../../stats/summary.js';
 
 const SETTINGS = ['kernel', 'firmware', 'scheduler'] as const;
-const KEPT_CHANGES = 12;
-const KEPT_TEMPERATURES = 28;
+const KEPT = { changes: 12, temperatures: 96 };
 /** Less than this is a day's ordinary swing. */
-const NOTABLE_DEGREES = 5;
+export const NOTABLE_DEGREES = 5;
 
 /** What has changed around a drive, so that a drive-wide finding can name a likely cause. */
 export interface Surroundings {
   current: Partial<Record<(typeof SETTINGS)[number], string>>;
   changes: (Change & { timeMs: number })[];
-  temperaturesC: number[];
+  temperatures: { timeMs: number; celsius: number }[];
 }
 
 export function newSurroundings(): Surroundings {
-  return { current: {}, changes: [], temperaturesC: [] };
+  return { current: {}, changes: [], temperatures: [] };
 }
 
-export function noteSurroundings({ current, changes, temperaturesC }: Surroundings, reading: Reading): void {
+/** Takes one reading of each comparison or round. */
+export function noteSurroundings({ current, changes, temperatures }: Surroundings, reading: Reading): void {
   for (const what of SETTINGS) {
     const [from, to] = [current[what], reading[what]];
     if (to === undefined || to === from) continue;
-    if (from !== undefined) pushRecent(changes, { what, from, to, timeMs: reading.time }, KEPT_CHANGES);
+    if (from !== undefined) pushRecent(changes, { what, from, to, timeMs: reading.time }, KEPT.changes);
     current[what] = to;
   }
-  if (reading.temperature_c !== undefined) pushRecent(temperaturesC, reading.temperature_c, KEPT_TEMPERATURES);
+  const celsius = temperatureOf(reading);
+  if (celsius !== undefined) pushRecent(temperatures, { timeMs: reading.time, celsius }, KEPT.temperatures);
 }
 
-export function changesSince(surroundings: Surroundings, sinceMs: number, usualTemperatureC: number): Change[] {
-  const changes: Change[] = surroundings.changes
-    .filter(({ timeMs }) => timeMs >= sinceMs)
-    .map(({ what, from, to }) => ({ what, from, to }));
-  const nowC = median(surroundings.temperaturesC);
-  if (Math.abs(nowC - usualTemperatureC) >= NOTABLE_DEGREES) {
-    changes.push({ what: 'temperature', from: `${Math.round(usualTemperatureC)} °C`, to: `${Math.round(nowC)} °C` });
+/** An onset is known only to within a few readings, so the changes of the `slackMs` before it count too. */
+export function changesAt({ changes, temperatures }: Surroundings, onsetMs: number, slackMs: number): Change[] {
+  const found: Change[] = changes.filter(({ timeMs }) => timeMs >= onsetMs - slackMs).map(({ what, from, to }) => ({ what, from, to }));
+  const [beforeC = 0, nowC = 0] = [false, true].map((isSince) =>
+    median(temperatures.flatMap(({ timeMs, celsius }) => (timeMs >= onsetMs === isSince ? celsius : []))),
+  );
+  if (Math.abs(nowC - beforeC) >= NOTABLE_DEGREES) {
+    found.push({ what: 'temperature', from: `${Math.round(beforeC)} °C`, to: `${Math.round(nowC)} °C` });
   }
-  return changes;
+  return found;
 }

@@ -1,0 +1,61 @@
+import { isReference, type Reading } from '../../model/reading.js';
+import { isLearned, newBaseline } from '../../stats/baseline.js';
+import { newCusum } from '../../stats/cusum.js';
+import { ageMsOf, SETTLED_MS } from '../young-data.js';
+import { signalsOf } from './signals.js';
+import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
+import { isSameAge } from './yardsticks.js';
+
+/** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
+export function observationsOf({ files }: Series, readings: readonly Reading[]): Observation[] {
+  const observations = readings.map((reading): Observation => {
+    const values = signalsOf(reading);
+    const file = files.get(reading.file ?? '') ?? newFileHistory(reading, values.length);
+    files.set(reading.file ?? '', file);
+    file.isReference = isReference(reading);
+    if (reading.written_at !== undefined && reading.written_at !== (file.writtenAtMs ?? reading.written_at)) {
+      if (isSlow(file) && !file.isReference) file.mayBeRewritten = true;
+      else startAfresh(file, reading);
+    }
+    file.writtenAtMs ??= reading.written_at;
+    return { reading, file, values, ageMs: ageMsOf({ ...reading, written_at: file.writtenAtMs }) };
+  });
+  const settled = observations.filter(({ file }) => file.isSettled && isSound(file) && hasOffset(file));
+  for (const observation of observations) {
+    const { file, ageMs } = observation;
+    if (file.isSettled || ageMs < SETTLED_MS) continue;
+    file.isSettled = true;
+    // Its offsets were among the files of its own age, and now it joins others.
+    const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(observation, other));
+    if (joinsOthers && isSound(file)) for (const signal of file.signals) signal.offset = newBaseline();
+  }
+  return observations;
+}
+
+export function hasOffset({ signals: [whole] }: FileHistory): boolean {
+  return whole !== undefined && isLearned(whole.offset);
+}
+
+/** Evidence that is still gathering stays, or a file that is written to every hour could never be found. */
+export function startAfresh(file: FileHistory, reading: Reading): void {
+  const [{ signals, samples }, keepsEvidence] = [file, !file.isReference && !isSlow(file)];
+  Object.assign(file, newFileHistory(reading, 0), { samples: keepsEvidence ? samples : [] });
+  file.signals = signals.map(({ scatter, young }) => ({ ...newSignalHistory(), scatter, young: keepsEvidence ? young : newCusum() }));
+}
+
+function newFileHistory(reading: Reading, signals: number): FileHistory {
+  return {
+    writtenAtMs: reading.written_at,
+    mayBeRewritten: false,
+    isReference: isReference(reading),
+    isSettled: false,
+    firstSeenMs: reading.time,
+    wasOldWhenFirstSeen: ageMsOf(reading) >= SETTLED_MS,
+    wasSeenHealthy: { peers: false, young: false },
+    dependsOnHeat: false,
+    signals: Array.from({ length: signals }, newSignalHistory),
+    usual: newBaseline(),
+    lately: undefined,
+    samples: [],
+  };
+}

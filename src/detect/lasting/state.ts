@@ -1,0 +1,100 @@
+import type { Reading } from '../../model/reading.js';
+import { type Baseline, newBaseline, newScatter, type Scatter } from '../../stats/baseline.js';
+import { type Cusum, isInDoubt, newCusum } from '../../stats/cusum.js';
+import type { JudgedMode } from './signals.js';
+
+/** The readings of one drive that were taken the same way, and so can be compared. */
+export interface Series {
+  mode: JudgedMode;
+  lastMs: number;
+  files: Map<string, FileHistory>;
+  drive: DriveHistory;
+}
+
+export interface FileHistory {
+  /** Of the data that the baselines describe. */
+  writtenAtMs: number | undefined;
+  /** It has had a new `written_at` while slow. Only a measurement can tell whether its data is new. */
+  mayBeRewritten: boolean;
+  isReference: boolean;
+  isSettled: boolean;
+  firstSeenMs: number;
+  wasOldWhenFirstSeen: boolean;
+  /** It has been seen to read like settled young data, or like its peers for long enough to have a baseline. */
+  wasSeenHealthy: { peers: boolean; young: boolean };
+  /** It has looked healthy while the drive was cooler. */
+  dependsOnHeat: boolean;
+  signals: SignalHistory[];
+  /** Minus the logarithm of its throughput, when it was first seen. */
+  usual: Baseline;
+  /** A running mean of its first signal, up to the last reading that gave no suspicion. */
+  lately: number | undefined;
+  samples: Sample[];
+}
+
+export interface SignalHistory {
+  previous: number;
+  scatter: Scatter;
+  /** Where the file stands among its peers. */
+  offset: Baseline;
+  peers: Cusum;
+  young: Cusum;
+}
+
+/** What a finding's figures are taken from. An excess is NaN where there was no such yardstick. */
+export interface Sample {
+  timeMs: number;
+  slowness: number;
+  mbPerS: number;
+  yardstickMbPerS: number;
+  overPeers: number;
+  overYoung: number;
+  temperatureC: number | undefined;
+  regionsUs: number[] | undefined;
+}
+
+export interface DriveHistory {
+  level: Baseline;
+  load: Baseline;
+  scatter: Scatter;
+  cusum: Cusum;
+  /** The latest levels, less the baseline. */
+  shifts: { timeMs: number; shift: number }[];
+}
+
+/** One file's part in a comparison or round. */
+export interface Observation {
+  reading: Reading;
+  file: FileHistory;
+  ageMs: number;
+  values: number[];
+}
+
+/** A finding's figures are medians of this many readings. */
+export const KEPT_SAMPLES = 24;
+
+export function newSeries(mode: JudgedMode): Series {
+  const drive = { level: newBaseline(), load: newBaseline(), scatter: newScatter(), cusum: newCusum(), shifts: [] };
+  return { mode, lastMs: 0, files: new Map(), drive };
+}
+
+export function newSignalHistory(): SignalHistory {
+  return { previous: Number.NaN, scatter: newScatter(), offset: newBaseline(), peers: newCusum(), young: newCusum() };
+}
+
+export function testsOf({ signals }: FileHistory): Cusum[] {
+  return signals.flatMap(({ peers, young }) => [peers, young]);
+}
+
+export function isSlow({ signals }: FileHistory): boolean {
+  return signals.some(({ peers, young }) => peers.isRaised || young.isRaised);
+}
+
+export function isUndecided({ signals }: FileHistory): boolean {
+  return signals.some(({ peers, young }) => isInDoubt(peers) || isInDoubt(young));
+}
+
+/** Fit to be a yardstick. */
+export function isSound(file: FileHistory): boolean {
+  return !isSlow(file) && !isUndecided(file);
+}

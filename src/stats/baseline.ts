@@ -1,0 +1,47 @@
+import { clamp, median } from './summary.js';
+
+/** The median of the first values, refined by a Huber mean, and then fixed so that it cannot absorb a slow decay. */
+export interface Baseline {
+  value: number;
+  count: number;
+  first: number[];
+}
+
+export const BASELINE_VALUES = { least: 3, median: 7, most: 96 };
+/** Huber's constant, in standard deviations. */
+const REACH = 1.5;
+
+export function newBaseline(): Baseline {
+  return { value: 0, count: 0, first: [] };
+}
+
+export function isLearned({ count }: Baseline): boolean {
+  return count >= BASELINE_VALUES.least;
+}
+
+export function learn(baseline: Baseline, value: number, sigma: number): void {
+  if (baseline.count >= BASELINE_VALUES.most) return;
+  if (++baseline.count <= BASELINE_VALUES.median) {
+    baseline.first.push(value);
+    baseline.value = median(baseline.first);
+  } else baseline.value += clamp(value - baseline.value, -REACH * sigma, REACH * sigma) / baseline.count;
+}
+
+/** A standard deviation, from a running mean of absolute deviations in which an outlier counts for little. */
+export interface Scatter {
+  sigma: number;
+  count: number;
+}
+
+const SCATTER = { memory: 48, clip: 3, perMeanDeviation: Math.sqrt(Math.PI / 2) };
+
+export function newScatter(): Scatter {
+  return { sigma: 0, count: 0 };
+}
+
+/** `sigma` is the estimate in use, floor included, by which the deviation is clipped. */
+export function noteDeviation(scatter: Scatter, deviation: number, sigma: number): void {
+  const estimate = SCATTER.perMeanDeviation * Math.min(Math.abs(deviation), SCATTER.clip * sigma);
+  scatter.count = Math.min(scatter.count + 1, SCATTER.memory);
+  scatter.sigma += (estimate - scatter.sigma) / scatter.count;
+}
