@@ -1,5 +1,6 @@
+import { HOUR_MS, SECOND_MS } from '../model/units.js';
 import { nextCronRuns } from './cron.js';
-import type { RoundSchedule } from './settings.js';
+import type { RoundSchedule, Settings } from './settings.js';
 
 /** Enough runs to average out a cron expression such as "0 9-17 * * 1-5". */
 const SAMPLED_RUNS = 50;
@@ -16,4 +17,14 @@ export function msUntilNextRound(rounds: RoundSchedule, sinceLastStartMs: number
   if ('everyMs' in rounds) return Math.max(0, rounds.everyMs - sinceLastStartMs);
   const [next] = nextCronRuns(rounds.cron, now, 1);
   return next ? next - Number(now) : Number.POSITIVE_INFINITY;
+}
+
+/** The time between comparisons; undefined if they are off. */
+export function compareMsOf({ compare, rounds }: Settings['schedule']): number | undefined {
+  return compare === 'off' ? undefined : (compare ?? Math.min(HOUR_MS, paceMsOf(rounds)));
+}
+
+/** The wait before a comparison is repeated: long enough for a hiccup to pass. */
+export function followUpGapMs(compareMs: number): number {
+  return Math.min(30 * SECOND_MS, compareMs / 4);
 }

@@ -129,7 +129,10 @@ export const settingsSchema = z.strictObject({
   schedule: z
     .strictObject(
       {
-        rounds: parsed('a duration such as "1h", or a cron expression such as "0 * * * *"', parseRounds).prefault('1h'),
+        rounds: parsed('a duration such as "1h", or a cron expression such as "0 * * * *"', parseRounds).prefault('6h'),
+        compare: parsed('a duration such as "1h", or "off"', (text) =>
+          text === 'off' ? text : within(parseDurationMs(text), 1, 365 * DAY_MS),
+        ).optional(),
         pulse: parsed('a duration such as "20s", or "off"', (text) =>
           text === 'off' ? text : within(parseDurationMs(text), 1, DAY_MS),
         ).prefault('20s'),

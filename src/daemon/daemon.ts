@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { Logger } from 'pino';
-import { paceMsOf } from '../config/schedule.js';
+import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings } from '../config/settings.js';
 import { pause } from '../host/clock.js';
 import { causeOf, InputError } from '../model/errors.js';
@@ -15,6 +15,7 @@ import { lockStateDir } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Context } from './dependencies.js';
 import { Recorder, STORE_TOPIC } from './recorder.js';
+import { runComparisons } from './schedule/comparisons.js';
 import { runDiagnoses } from './schedule/diagnoses.js';
 import { runPulses } from './schedule/pulses.js';
 import { runRounds } from './schedule/rounds.js';
@@ -80,14 +81,27 @@ async function monitor(
   const publish = (): void => publisher.request();
   const problems = new Problems(log, publish);
   const recorder = new Recorder(store, problems, log);
-  const paceMs = paceMsOf(settings.schedule.rounds);
-  const context: Context = { settings, paceMs, host: hostname(), store, recorder, problems, log, signal, publish };
+  const roundMs = paceMsOf(settings.schedule.rounds);
+  const paceMs = Math.min(roundMs, compareMsOf(settings.schedule) ?? roundMs);
+  const context: Context = {
+    settings,
+    roundMs,
+    paceMs,
+    host: hostname(),
+    store,
+    recorder,
+    problems,
+    log,
+    signal,
+    publish,
+  };
   const fileSystems = new FileSystems(context);
   const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
 
   try {
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     onReady(problems);
+    void recorder.rebuild();
     void keepRollingUp(context);
     void keepClosingAbandoned(watches, context);
     await runWatches(watches, context);
@@ -104,6 +118,7 @@ async function monitor(
 async function runWatches(watches: readonly Watch[], context: Context): Promise<void> {
   const { settings, signal, publish } = context;
   const { pulse } = settings.schedule;
+  const compareMs = compareMsOf(settings.schedule);
   const refusals: Error[] = [];
   const running = watches.map(async (watch) => {
     const failure = await watch.refresh();
@@ -114,6 +129,8 @@ async function runWatches(watches: readonly Watch[], context: Context): Promise<
     }
     publish();
     await Promise.all([
+      // First, so that it has the first look at data that a round might cure.
+      compareMs && runComparisons(watch, compareMs, context),
       runRounds(watch, context),
       runDiagnoses(watch, context),
       pulse === 'off' || runPulses(watch, watches, pulse, signal),

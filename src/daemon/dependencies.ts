@@ -7,7 +7,8 @@ import type { Recorder } from './recorder.js';
 /** What every part of a running daemon is given. */
 export interface Context {
   settings: Settings;
-  /** The usual time between rounds. */
+  /** The usual time between rounds, and between comparisons or rounds, whichever come more often. */
+  roundMs: number;
   paceMs: number;
   host: string;
   store: Store;

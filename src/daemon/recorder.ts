@@ -1,3 +1,4 @@
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Detectors } from '../detect/detectors.js';
 import { messageOf } from '../model/errors.js';
@@ -13,6 +14,7 @@ export const STORE_TOPIC = 'the state folder';
 const CHECKPOINT_READINGS = 2000;
 /** While the disk is full, this many readings wait in memory: nearly two days of one drive's. */
 const MAX_WAITING_READINGS = 10_000;
+const RETRY_MS = 10_000;
 
 /** Stores each reading and then runs the detectors on what was stored, so that they see just what `export` gives. */
 export class Recorder {
@@ -23,6 +25,8 @@ export class Recorder {
   readonly #log: Logger;
   #seenId: number;
   #checkpointId: number;
+  /** Set while the detectors go over the readings that were stored before this start, up to the one with this id. */
+  #replayToId: number | undefined;
   #isClosed = false;
   readonly #waiting: Reading[] = [];
   readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
@@ -35,59 +39,92 @@ export class Recorder {
     this.#log = log;
     this.#seenId = this.#checkpointId = checkpoint?.readingId ?? 0;
     this.lastReadingMs = store.readings.after(store.readings.lastId() - 1)[0]?.reading.time;
-    this.#attempt(() => this.#detect());
+    this.#replayToId = store.readings.lastId();
+    this.#attempt(() => this.#replayPage());
   }
 
-  record(reading: Reading): void {
-    this.#log.debug(reading, 'reading');
+  /** Finishes a replay that is longer than a page, as after an upgrade. Readings are stored meanwhile, and judged afterwards. */
+  async rebuild(): Promise<void> {
+    if (this.#replayToId === undefined) return;
+    this.#log.info('going over the stored readings; new ones are judged when that is done');
+    while (this.#replayToId !== undefined && !this.#isClosed) {
+      const isReadable = this.#attempt(() => this.#replayPage());
+      await (isReadable ? setImmediate() : setTimeout(RETRY_MS, undefined, { ref: false }));
+    }
+    if (!this.#isClosed) this.#log.info('the stored readings have been gone over');
+  }
+
+  /** The readings of a comparison are stored together or not at all. */
+  record(...readings: Reading[]): void {
+    for (const reading of readings) this.#log.debug(reading, 'reading');
     if (this.#isClosed) return;
-    pushRecent(
-      this.#waiting,
-      { ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) },
-      MAX_WAITING_READINGS,
-    );
+    for (const reading of readings) {
+      pushRecent(
+        this.#waiting,
+        { ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) },
+        MAX_WAITING_READINGS,
+      );
+    }
     this.#attempt(() => {
-      for (let [next] = this.#waiting; next; [next] = this.#waiting) {
-        this.#store.readings.add(next);
-        this.#waiting.shift();
-      }
+      this.#store.transaction(() => {
+        for (const reading of this.#waiting) this.#store.readings.add(reading);
+      });
+      this.#waiting.length = 0;
       // Passive readings go on even when every read is stuck.
-      if (reading.mode !== 'passive') this.lastReadingMs = reading.time;
+      this.lastReadingMs = readings.findLast(({ mode }) => mode !== 'passive')?.time ?? this.lastReadingMs;
       this.#detect();
     });
   }
 
-  /** The checkpoint goes with it, since no stored reading would close them again after a crash. */
+  /** Judges a drive's comparison or round, now that it is complete. */
+  conclude(drive?: Pick<Reading, 'host' | 'drive'>): void {
+    if (this.#replayToId !== undefined || this.#waiting.length > 0 || this.#isClosed) return;
+    this.detectors.conclude(drive);
+    this.#attempt(() => this.#saveNews());
+  }
+
   closeUnless(isWatched: (finding: Finding) => boolean): void {
-    const open = [...this.detectors.state.openFindings.values()];
-    const abandoned = open.filter((finding) => finding.status === 'active' && !isWatched(finding));
-    if (abandoned.length === 0) return;
+    const abandoned = this.detectors.activeFindings().filter((finding) => !isWatched(finding));
+    if (abandoned.length === 0 || this.#replayToId !== undefined) return;
     for (const finding of abandoned) this.detectors.abandon(finding, Date.now());
-    this.#attempt(() => {
-      this.#saveNews();
-      this.#saveCheckpoint();
-    });
+    this.#attempt(() => this.#saveNews());
   }
 
   close(): void {
+    this.conclude();
     this.#isClosed = true;
-    this.#attempt(() => {
-      this.#saveNews();
-      this.#saveCheckpoint();
-    });
+    this.#attempt(() => this.#saveCheckpoint());
   }
 
-  #attempt(work: () => void): void {
+  #attempt(work: () => void): boolean {
     try {
       work();
-      this.#problems.clear(STORE_TOPIC);
+      if (this.#waiting.length === 0) this.#problems.clear(STORE_TOPIC);
+      return true;
     } catch (error) {
       const remedy = isDamage(error) ? '; restore the database, or move it aside' : '';
       this.#problems.set(STORE_TOPIC, `new readings are not being stored (${messageOf(error)})${remedy}`);
+      return false;
     }
   }
 
+  /** A replay tells nothing: a finding's identity is the store's, and the detectors' state is only a cache. */
+  #replayPage(): void {
+    const page = this.#store.readings.after(this.#seenId).filter(({ id }) => id <= (this.#replayToId ?? 0));
+    for (const { id, reading } of page) {
+      this.#seenId = id;
+      this.detectors.observe(reading);
+    }
+    this.detectors.takeNews();
+    if (page.length > 0 && this.#seenId !== this.#replayToId) return;
+    this.detectors.conclude();
+    this.detectors.adopt(this.#store.findings.matching({}), Date.now());
+    this.#replayToId = undefined;
+    this.#detect();
+  }
+
   #detect(): void {
+    if (this.#replayToId !== undefined) return;
     for (const page of this.#store.readings.pagesAfter(this.#seenId)) {
       for (const { id, reading } of page) {
         this.#seenId = id;

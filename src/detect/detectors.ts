@@ -50,7 +50,10 @@ function driveKey(host = '', drive = ''): string {
 /** Where a series does not number its rounds, one ends when a file comes again. */
 function beginsAnother(together: readonly Reading[], { round, file, mode }: Reading): boolean {
   return together.some(
-    (other) => other.round !== round || (other.mode === 'paired') !== (mode === 'paired') || (other.file === file && other.mode === mode),
+    (other) =>
+      other.round !== round ||
+      (other.mode === 'paired') !== (mode === 'paired') ||
+      (other.file === file && other.mode === mode),
   );
 }
 
@@ -96,7 +99,8 @@ export class Detectors {
 
   /** Judges the last comparison or round, of one drive or of all, without waiting for the next to begin. */
   conclude(only?: Pick<Reading, 'host' | 'drive'>): void {
-    for (const [key, drive] of this.state.drives) if (!only || key === driveKey(only.host, only.drive)) this.#judge(drive);
+    for (const [key, drive] of this.state.drives)
+      if (!only || key === driveKey(only.host, only.drive)) this.#judge(drive);
   }
 
   activeFindings(): Finding[] {
@@ -104,8 +108,8 @@ export class Detectors {
   }
 
   /** Ends a replay of stored readings: the findings are those of the store, and the episodes are old news. */
-  adopt(stored: readonly Finding[]): void {
-    this.#ledger.adopt(stored);
+  adopt(stored: readonly Finding[], nowMs: number): void {
+    this.#ledger.adopt(stored, nowMs);
     this.#episodes = [];
   }
 
@@ -161,7 +165,10 @@ export class Detectors {
     const last = readings.at(-1);
     if (!last) return;
     observeTogether(drive.lasting, readings, this.#ledger);
-    this.#ledger.countAgainstInherited(last, readings.map(({ file }) => file));
+    this.#ledger.countAgainstInherited(
+      last,
+      readings.map(({ file }) => file),
+    );
   }
 
   #driveFor(reading: Reading): DriveState {
@@ -169,7 +176,15 @@ export class Detectors {
     const key = driveKey(host, drive);
     let state = this.state.drives.get(key);
     if ((state?.readings ?? 0) < RENAME_READINGS) state = this.#takeFromFormerHost(reading) ?? state;
-    state ??= { host, drive, readings: 0, together: [], files: new Map(), lasting: newLasting(), temporal: newTemporal() };
+    state ??= {
+      host,
+      drive,
+      readings: 0,
+      together: [],
+      files: new Map(),
+      lasting: newLasting(),
+      temporal: newTemporal(),
+    };
     this.state.drives.set(key, state);
     return state;
   }
@@ -216,7 +231,8 @@ export class Detectors {
         continue;
       drive.files.delete(path);
       forgetFile(drive.lasting, path);
-      for (const kind of ['permanent', 'intrinsic', 'unreadable'] as const) this.#ledger.resolve(now, kind, path, 'no-longer-watched');
+      for (const kind of ['permanent', 'intrinsic', 'unreadable'] as const)
+        this.#ledger.resolve(now, kind, path, 'no-longer-watched');
     }
   }
 }

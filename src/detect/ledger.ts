@@ -32,6 +32,10 @@ function keyOf({ host, drive }: Subject | Finding, kind: FindingKind, file = '')
   return `${kind}\0${host ?? ''}\0${drive ?? ''}\0${file}`;
 }
 
+function resolved(finding: Finding, timeMs: number, resolution: Resolution): Finding {
+  return { ...finding, status: 'resolved', resolved_at: formatTime(timeMs), resolution };
+}
+
 /** Gives each slowdown one finding for its whole life, and collects the findings that change. */
 export class Ledger {
   readonly #open: Map<string, Entry>;
@@ -80,12 +84,7 @@ export class Ledger {
     if (entry?.finding.status !== 'active') return;
     const { finding: last, worst } = entry;
     const hasFaded = (kind === 'permanent' || kind === 'drive-wide') && last.loss < FADED_SHARE * worst.loss;
-    const finding: Finding = {
-      ...(hasFaded ? { ...worst, host: last.host } : last),
-      status: 'resolved',
-      resolved_at: formatTime(now.time),
-      resolution,
-    };
+    const finding = resolved(hasFaded ? { ...worst, host: last.host } : last, now.time, resolution);
     // A drive has one temporal finding, which returns if its episodes do.
     if (kind === 'temporal') this.#open.set(key, { finding, worst: finding });
     else this.#open.delete(key);
@@ -96,16 +95,18 @@ export class Ledger {
    * Takes the store's word for which findings there are, after the detectors have gone over old readings. What they
    * raised there is news only if the store has never had such a finding; otherwise a new reading must raise it.
    */
-  adopt(stored: readonly Finding[]): void {
+  adopt(stored: readonly Finding[], nowMs: number): void {
     const replayed = new Map(this.#open);
     const latest = new Map<string, Finding>();
+    this.#changed.clear();
     for (const { diagnosis: _diagnosis, ...finding } of stored) {
       const key = keyOf(finding, finding.kind, finding.file);
       const earlier = latest.get(key);
-      // An earlier release could leave two active for one slowdown. The later goes on.
-      if (earlier?.status !== 'active' || finding.status === 'active') latest.set(key, finding);
+      if (earlier?.status === 'active' && finding.status !== 'active') continue;
+      // Format version 1 could hold two active findings for one slowdown. The later goes on.
+      if (earlier?.status === 'active') this.#changed.set(earlier.id, resolved(earlier, nowMs, 'no-longer-watched'));
+      latest.set(key, finding);
     }
-    this.#changed.clear();
     for (const [key, { finding }] of replayed) {
       if (latest.has(key) || finding.status !== 'active') this.#open.delete(key);
       else this.#changed.set(finding.id, finding);

@@ -4,7 +4,7 @@ import type { Requests } from '../model/requests.js';
 import { round } from '../model/units.js';
 import { ascending, mean, median, quantileOfSorted } from '../stats/summary.js';
 
-const REGIONS = 16;
+export const REGIONS = 16;
 /** A region is slow in one read if its median latency is this far above that of the file's fast quarter. */
 const SLOW_RATIO = 1.08;
 /** Slow nearly every time is structural; anything less is chance (Aota and Kono). */

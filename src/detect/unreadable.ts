@@ -1,4 +1,4 @@
-import { isDriveFault, type Mode, type Reading } from '../model/reading.js';
+import { isDriveFault, isReference, isRoundMode, type Mode, type Reading } from '../model/reading.js';
 import type { Ledger } from './ledger.js';
 
 export interface Failures {
@@ -8,8 +8,8 @@ export interface Failures {
   clearances: number;
 }
 
-/** A pulse covers a sixteenth of its file, so it takes longer to come back to the bad block. */
-const READS_TO_CLEAR = { round: 5, pulse: 80 };
+/** Five times the whole file. A pulse or comparison covers a sixteenth of it, and a quarter of a reference. */
+const READS_TO_CLEAR = { round: 5, sample: 80, reference: 20 };
 /** Each relapse multiplies the wait, up to weeks of hourly rounds, so that an error which comes and goes is not news each time. */
 const RELAPSE = { factor: 10, counted: 2 };
 
@@ -21,16 +21,20 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   const { error, file, mode } = reading;
   const { needed } = failures;
   if (error && isDriveFault(error)) {
-    const reads = mode === 'pulse' ? READS_TO_CLEAR.pulse : READS_TO_CLEAR.round;
+    const reads = READS_TO_CLEAR[isRoundMode(mode) ? 'round' : isReference(reading) ? 'reference' : 'sample'];
     needed.set(mode, reads * RELAPSE.factor ** Math.min(failures.clearances, RELAPSE.counted));
     const summary = `A read of ${file} ${error === 'timeout' ? 'did not return' : `failed with ${error}`}.`;
     ledger.report(reading, reading.time, { kind: 'unreadable', file, loss: 1, error, summary });
     return;
   }
-  const left = needed.get(mode);
-  if (error || left === undefined) return;
-  if (left > 1) needed.set(mode, left - 1);
-  else needed.delete(mode);
+  if (error || needed.size === 0) return;
+  for (const [failed, left] of needed) {
+    // A whole direct read covers all that a comparison does.
+    const worth =
+      failed === mode ? 1 : failed === 'paired' && mode === 'direct' ? READS_TO_CLEAR.sample / READS_TO_CLEAR.round : 0;
+    if (left > worth) needed.set(failed, left - worth);
+    else needed.delete(failed);
+  }
   if (needed.size > 0) return;
   failures.clearances++;
   ledger.resolve(reading, 'unreadable', file);

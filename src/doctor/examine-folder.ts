@@ -1,7 +1,7 @@
 import { constants, existsSync } from 'node:fs';
 import { access, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { paceMsOf } from '../config/schedule.js';
+import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings, WatchSettings } from '../config/settings.js';
 import { readCounters, readQueueSettings, readSmart, readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
@@ -9,8 +9,20 @@ import { causeOf, InputError } from '../model/errors.js';
 import { PULSE_BYTES } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
+import { TURN_BYTES } from '../probe/by-turns.js';
+import { TURNS } from '../probe/compare.js';
 import { checkedMountPoint } from '../probe/expected-mount.js';
-import { assertRoom, filesDue, KEPT_FOLDER, keptFiles } from '../probe/kept-files.js';
+import {
+  assertRoom,
+  bytesOf,
+  filesDue,
+  isCompared,
+  isEssential,
+  KEPT_FOLDER,
+  keptFiles,
+  renewedAfterMs,
+  roundModesOf,
+} from '../probe/kept-files.js';
 import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../probe/user-files.js';
 import { sum } from '../stats/summary.js';
@@ -40,7 +52,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     return [{ status: 'failed', detail: causeOf(error), remedy: 'Name a folder on the drive to be watched.' }];
   }
   const { drive, mount } = volume;
-  const kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+  const kept = keptFiles(watch, settings.schedule);
   const user = await findUserFiles(watch.track, () => false);
   return [
     { status: 'ok', detail: `${mount.type} on ${drive.device ?? mount.source}, known as ${drive.drive}` },
@@ -57,8 +69,16 @@ async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<O
     const folder = join(watch.dir, KEPT_FOLDER);
     const due = await filesDue(kept, Date.now());
     await access(existsSync(folder) ? folder : watch.dir, constants.W_OK);
-    await assertRoom(watch.dir, due.length * watch.file_size);
-    const files = `${plural(kept.length, 'file')} of ${formatBytes(watch.file_size)}`;
+    const bytesIn = (some: readonly TrackedFile[]): number => sum(some.map((file) => bytesOf(file, watch)));
+    await assertRoom(watch.dir, bytesIn(due.filter(isEssential)));
+    const shortage = await assertRoom(watch.dir, bytesIn(due)).then(() => undefined, causeOf);
+    if (shortage)
+      return {
+        status: 'limited',
+        detail: `not all of its files fit: ${shortage}`,
+        remedy: 'Free some space. It sees less meanwhile.',
+      };
+    const files = `${plural(kept.length, 'file')}, ${formatBytes(bytesIn(kept))} in all,`;
     return { status: 'ok', detail: `room for ${files} in ${folder}, with ${due.length} still to be written` };
   } catch (error) {
     const remedy = 'Free some space, run as a user who may write there, or watch another folder on this drive.';
@@ -137,12 +157,17 @@ async function describeCost(
   const roundsPerDay = DAY_MS / paceMsOf(schedule.rounds);
   const sizes = await Promise.all(user.map(async (file) => (await stat(file).catch(() => undefined))?.size ?? 0));
   const userBytes = sum(sizes.map((size) => Math.min(size, userFileBytes(watch))));
-  const keptReads = sum(
-    kept.map(({ role, daily }) => (role === 'pulse' ? 0 : daily ? Math.min(1, roundsPerDay) : roundsPerDay)),
+  const comparisonsPerDay = DAY_MS / (compareMsOf(schedule) ?? Number.POSITIVE_INFINITY);
+  const timesPerDay = ({ daily, role }: TrackedFile, most: number): number =>
+    daily || role === 'resting' ? Math.min(1, most) : most;
+  const keptBytes = sum(
+    kept.map((file) => timesPerDay(file, roundsPerDay) * roundModesOf(file).length * watch.file_size),
   );
+  const compared =
+    sum(kept.filter(isCompared).map((file) => timesPerDay(file, comparisonsPerDay))) + user.length * comparisonsPerDay;
   const pulseBytes = schedule.pulse === 'off' ? 0 : (DAY_MS / schedule.pulse) * Math.min(PULSE_BYTES, watch.file_size);
-  const readBytes = 2 * (keptReads * watch.file_size + roundsPerDay * userBytes) + pulseBytes;
-  const writtenBytes = kept.filter(({ role }) => role !== 'aging').length * watch.file_size;
+  const readBytes = keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * TURN_BYTES + pulseBytes;
+  const writtenBytes = sum(kept.map((file) => (bytesOf(file, watch) * 7 * DAY_MS) / renewedAfterMs(file)));
   const busyMs = readBytes / TYPICAL_BYTES_PER_MS;
   const detail =
     `the schedule reads ${formatBytes(readBytes)} a day (${formatDuration(busyMs)} at 500 MB/s, ` +

@@ -53,7 +53,13 @@ export function parseSeries(text: string): Reading[] {
 
 /** Names break ties, so that the order of the rows never changes a finding. */
 function byTimeThenName(a: Reading, b: Reading): number {
-  return a.time - b.time || compare(a.drive, b.drive) || compare(a.file, b.file) || compare(a.mode, b.mode);
+  return (
+    a.time - b.time ||
+    compare(a.drive, b.drive) ||
+    compare(a.round, b.round) ||
+    compare(a.file, b.file) ||
+    compare(a.mode, b.mode)
+  );
 }
 
 function compare(a = '', b = ''): number {

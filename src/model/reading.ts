@@ -131,10 +131,11 @@ export function isDriveFault(error: string): boolean {
   return !NOT_THE_DRIVE.test(error);
 }
 
-/** For a series that does not say how much was read. */
+/** For a series that does not say how much was read, and for a whole comparison. */
 const USUAL_READ_BYTES = 256 * MIB;
 
 /** The logarithm of how much longer the read would take if other programs' bytes took their turn with it. */
 export function loadOf(reading: Reading): number {
-  return Math.log1p((reading.foreign_bytes ?? 0) / (reading.bytes || USUAL_READ_BYTES));
+  const ownBytes = (reading.mode !== 'paired' && reading.bytes) || USUAL_READ_BYTES;
+  return Math.log1p((reading.foreign_bytes ?? 0) / ownBytes);
 }

@@ -8,6 +8,12 @@ export interface TrackedFile {
   daily?: boolean;
 }
 
+/** The `role` column of a file's readings. */
+export function readingRoleOf({ role }: TrackedFile): string | undefined {
+  if (role === 'pulse') return undefined;
+  return role === 'user' ? 'tracked' : role === 'control' || role === 'reference' ? 'reference' : 'aging';
+}
+
 export interface Layout {
   extents: number;
   d_span_bytes: number;
@@ -22,6 +28,9 @@ export interface FileRecord extends TrackedFile, Partial<Layout> {
   read_at?: string;
   buffered_mb_per_s?: number;
   direct_mb_per_s?: number;
+  compared_at?: string;
+  /** How many it has taken part in, which tells the part of the resting file that is next. */
+  comparisons?: number;
   /** How many times as long as young data it took, in the latest comparison. */
   latency_ratio?: number;
   /** Why the file was not measured in full. */

@@ -1,44 +1,98 @@
-import { createCipheriv, randomBytes } from 'node:crypto';
-import { constants } from 'node:fs';
-import { type FileHandle, lstat, mkdir, open, readdir, rename, rm, statfs } from 'node:fs/promises';
-import { join } from 'node:path';
-import type { WatchSettings } from '../config/settings.js';
-import { pathOfHandle, writtenAtMs } from '../host/files.js';
-import { tryLock } from '../host/lock.js';
-import { evict } from '../host/page-cache.js';
-import { causeOf, codeOf, InputError } from '../model/errors.js';
+import { lstat, statfs } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import type { Settings, WatchSettings } from '../config/settings.js';
+import { SETTLED_MS } from '../detect/young-data.js';
+import { writtenAtMs } from '../host/files.js';
+import { codeOf } from '../model/errors.js';
+import { ROUND_MODES, type RoundMode } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, GIB, MIB } from '../model/units.js';
+import { TURN_BYTES } from './by-turns.js';
 
 export const KEPT_FOLDER = 'ssdwatch';
-const PARTIAL_NAME = '.partial';
 const DAILY_NUMBERS = [7, 8];
-const REWRITE_AFTER_MS = 7 * DAY_MS;
+/** The age at which each young file is written anew. */
+const RENEWED_AFTER_MS: Record<string, number> = {
+  control: 7 * DAY_MS,
+  pulse: 7 * DAY_MS,
+  'reference-1': 2 * DAY_MS,
+  'reference-2': 2 * SETTLED_MS,
+  'reference-3': 2 * SETTLED_MS,
+  'reference-4': 32 * DAY_MS,
+};
+/** These two take turns, so that one of them has always just left the SLC cache. */
+const ALTERNATING = ['reference-2', 'reference-3'];
+/** A comparison reads a quarter of it, so that a controller's cache does not favour it over the larger files. */
+const REFERENCE_BYTES = 64 * MIB;
+/** Its ends are never read. They keep its parts out of the flash blocks of what was written before and after. */
+const RESTING_PARTS = { all: 16, atEachEnd: 2 };
 const MIN_FREE = { bytes: GIB, share: 0.1 };
-/** Dirty pages count against the service's memory, so they are written out as they come. */
-const SYNC_EVERY_BYTES = 32 * MIB;
 
-export type Progress = (writtenBytes: number, totalBytes: number) => void;
-
-export function keptFiles({ dir, files }: WatchSettings, hasPulses: boolean): TrackedFile[] {
-  const path = (name: string): string => join(dir, KEPT_FOLDER, name);
-  const aging = Array.from({ length: files }, (_, index): TrackedFile => {
-    return { file: path(`aging-${index + 1}`), role: 'aging', daily: DAILY_NUMBERS.includes(index + 1) };
+export function keptFiles({ dir, files }: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
+  const kept = (role: TrackedFile['role'], name: string = role): TrackedFile => ({
+    file: join(dir, KEPT_FOLDER, name),
+    role,
   });
-  const pulse: TrackedFile[] = hasPulses ? [{ file: path('pulse'), role: 'pulse' }] : [];
-  return [...aging, { file: path('control'), role: 'control' }, ...pulse];
+  const numbers = (count: number): number[] => Array.from({ length: count }, (_, index) => index + 1);
+  return [
+    ...numbers(files).map((number) => ({ ...kept('aging', `aging-${number}`), daily: DAILY_NUMBERS.includes(number) })),
+    kept('control'),
+    ...(pulse === 'off' ? [] : [kept('pulse')]),
+    ...numbers(compare === 'off' ? 0 : 4).map((number) => kept('reference', `reference-${number}`)),
+    ...(files > 0 ? [kept('fragmented')] : []),
+    ...(files > 0 && compare !== 'off' ? [kept('resting')] : []),
+  ];
 }
 
-/** The files that are missing, and the young ones that are a week old. An aging file that exists is never among them. */
+/** The others only sharpen the verdict, so a drive with no room for them is still watched. */
+export function isEssential({ role }: TrackedFile): boolean {
+  return role === 'aging' || role === 'control' || role === 'pulse';
+}
+
+export function isCompared({ role }: TrackedFile): boolean {
+  return role !== 'pulse' && role !== 'fragmented';
+}
+
+export function roundModesOf({ role }: TrackedFile): readonly RoundMode[] {
+  if (role === 'fragmented') return ['buffered'];
+  return role === 'aging' || role === 'control' || role === 'user' ? ROUND_MODES : [];
+}
+
+export function bytesOf({ role }: TrackedFile, { file_size: bytes }: WatchSettings): number {
+  return role === 'reference' ? Math.min(bytes, REFERENCE_BYTES) : bytes;
+}
+
+/** Infinite for a file whose age is the experiment. */
+export function renewedAfterMs({ file }: TrackedFile): number {
+  return RENEWED_AFTER_MS[basename(file)] ?? Number.POSITIVE_INFINITY;
+}
+
+/** The part of the resting file that has lain unread the longest, after it has been compared `count` times. */
+export function restingPart(bytes: number, count: number): { fromBytes: number; spanBytes: number } {
+  const { all, atEachEnd } = RESTING_PARTS;
+  const spanBytes = Math.max(1, Math.floor(bytes / all / TURN_BYTES)) * TURN_BYTES;
+  const part = atEachEnd + (count % (all - 2 * atEachEnd));
+  return { fromBytes: (part % Math.floor(bytes / spanBytes)) * spanBytes, spanBytes };
+}
+
+/** The files that are missing, and the young ones that have had their time. An aging file that exists is never among them. */
 export async function filesDue(files: readonly TrackedFile[], nowMs: number): Promise<TrackedFile[]> {
-  const due: TrackedFile[] = [];
+  const agesMs = new Map<TrackedFile, number>();
   for (const kept of files) {
     const stats = await lstat(kept.file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error;
     });
-    if (!stats || (kept.role !== 'aging' && nowMs - writtenAtMs(stats) >= REWRITE_AFTER_MS)) due.push(kept);
+    agesMs.set(kept, stats ? nowMs - writtenAtMs(stats) : Number.POSITIVE_INFINITY);
   }
-  return due;
+  const ageMsOf = (kept: TrackedFile): number => agesMs.get(kept) ?? 0;
+  const [younger, older] = files
+    .filter(({ file }) => ALTERNATING.includes(basename(file)))
+    .sort((a, b) => ageMsOf(a) - ageMsOf(b));
+  return files.filter((kept) => {
+    if (!Number.isFinite(ageMsOf(kept))) return true;
+    if (!younger || (kept !== younger && kept !== older)) return ageMsOf(kept) >= renewedAfterMs(kept);
+    return kept === older && ageMsOf(younger) >= SETTLED_MS;
+  });
 }
 
 /** Throws, naming the sizes, if writing `bytes` would crowd the file system. */
@@ -56,85 +110,5 @@ export async function assertRoom(
       `not enough room: ${whatNeeds} ${formatBytes(bytes)}, ${formatBytes(freeBytes)} of ${formatBytes(totalBytes)} ` +
         `is free, and ${formatBytes(reserveBytes)} (1 GiB or 10%) must stay free; ${remedy}`,
     );
-  }
-}
-
-/** Writes each file under another name and then renames it, so that a kill leaves no file half written. */
-export async function writeKeptFiles(
-  watch: WatchSettings,
-  due: readonly TrackedFile[],
-  signal: AbortSignal,
-  onProgress: Progress,
-): Promise<void> {
-  const folderPath = join(watch.dir, KEPT_FOLDER);
-  const totalBytes = due.length * watch.file_size;
-  if (!(await lstat(folderPath).catch(() => undefined))) {
-    await assertRoom(watch.dir, totalBytes);
-    await mkdir(folderPath, { mode: 0o755 });
-  }
-  const folder = await openFolder(folderPath);
-  const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
-  try {
-    if (!tryLock(folder.fd, 'exclusive')) throw new Error(`another ssdwatch is writing to ${folderPath}`);
-    await assertOurs(folder, folderPath);
-    await rm(partial, { force: true });
-    await assertRoom(watch.dir, totalBytes);
-    for (const [index, { file }] of due.entries()) {
-      await fill(partial, watch.file_size, signal, (bytes) => onProgress(index * watch.file_size + bytes, totalBytes));
-      await rename(partial, pathOfHandle(folder) + file.slice(folderPath.length));
-      await folder.sync();
-    }
-  } finally {
-    await folder.close();
-  }
-}
-
-/** A folder that merely has the name, such as a checkout of this program, is someone else's. */
-async function assertOurs(folder: FileHandle, path: string): Promise<void> {
-  const names = await readdir(pathOfHandle(folder));
-  if (names.length > 0 && !names.some((name) => name === PARTIAL_NAME || /^(aging-\d+|control|pulse)$/.test(name))) {
-    throw new InputError(`${path} holds other files, such as ${names[0]}; watch another folder on this drive`);
-  }
-}
-
-export async function assertFolderIsNoLink(dir: string): Promise<void> {
-  const path = join(dir, KEPT_FOLDER);
-  if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
-}
-
-/** Whoever may write to the watched folder must not be able to steer root's writes elsewhere. */
-async function openFolder(path: string): Promise<FileHandle> {
-  try {
-    return await open(path, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
-  } catch (error) {
-    throw new InputError(`${path} must be a folder, and not a symbolic link: ${causeOf(error)}`);
-  }
-}
-
-async function fill(
-  path: string,
-  bytes: number,
-  signal: AbortSignal,
-  onProgress: (bytes: number) => void,
-): Promise<void> {
-  // A cipher's keystream defeats compression and deduplication, and is faster to make than any drive can write it.
-  const keystream = createCipheriv('aes-128-ctr', randomBytes(16), randomBytes(16));
-  const zeros = Buffer.alloc(MIB);
-  const file = await open(path, 'wx+', 0o644);
-  try {
-    for (let written = MIB; written <= bytes; written += MIB) {
-      signal.throwIfAborted();
-      await file.writeFile(keystream.update(zeros));
-      if (written % SYNC_EVERY_BYTES === 0 || written === bytes) {
-        await file.datasync();
-        await evict(file, written);
-        onProgress(written);
-      }
-    }
-  } catch (error) {
-    await rm(path, { force: true });
-    throw error;
-  } finally {
-    await file.close();
   }
 }

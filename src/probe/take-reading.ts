@@ -7,7 +7,7 @@ import { cachedFraction, evict } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
 import { placeOnDisk } from '../model/extent.js';
-import { type Flag, isDriveFault, type Reading } from '../model/reading.js';
+import { type Flag, isDriveFault, type Mode, type Reading } from '../model/reading.js';
 import { requestsOf } from '../model/requests.js';
 import { MIB, round } from '../model/units.js';
 import { measureRequests } from '../stats/request-metrics.js';
@@ -44,7 +44,7 @@ interface Observation extends ReadOutcome {
 
 /** The columns that say when, what and how. */
 export function describeReading(
-  request: Pick<ReadingRequest, 'volume' | 'method' | 'mode'> & { target: Partial<Target> },
+  request: Pick<ReadingRequest, 'volume' | 'method'> & { mode: Mode; target: Partial<Target> },
 ): Reading {
   const { target, volume, method, mode } = request;
   const { drive, model, firmware } = volume.drive;

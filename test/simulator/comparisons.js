@@ -39,7 +39,7 @@ export function comparisons(random, { days, files = AGING, role = 'aging', ...op
     const key = `${file} ${writtenAt}`;
     if (!placements.has(key)) placements.set(key, { trait: noise(0.02), layout: random.between(0.87, 1) });
     const factor = slower(subject);
-    const { skip, kept = 1, ...extra } = columns(subject) ?? {};
+    const { skip, kept = 1, ...extra } = columns(subject) || {};
     if (skip) return;
     readings.push({
       time: START + t,

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { START } from './histories.js';
 import { OTHER_SCENARIOS } from './other-scenarios.js';
+import { PAIRED_SCENARIOS } from './paired-scenarios.js';
 import { ROUND_SCENARIOS } from './round-scenarios.js';
 
-export const SCENARIOS = { ...ROUND_SCENARIOS, ...OTHER_SCENARIOS };
+export const SCENARIOS = { ...PAIRED_SCENARIOS, ...ROUND_SCENARIOS, ...OTHER_SCENARIOS };
 
 const TOLERANCES = {
   loss: (want) => Math.max(0.04, want / 5),

@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs';
 import { release } from 'node:os';
+import { compareMsOf, followUpGapMs } from '../../config/schedule.js';
 import type { Disk } from '../../host/block-stack.js';
 import { pause } from '../../host/clock.js';
 import { readCounters, readSmart, readTemperatureC } from '../../host/drive.js';
 import type { Drive, DriveRecord, SmartHealth } from '../../model/drive.js';
 import { messageOf } from '../../model/errors.js';
-import { isRoundMode, isUsable, type Reading } from '../../model/reading.js';
+import { isRoundMode, isUsable, type Reading, temperatureOf } from '../../model/reading.js';
 import { HOUR_MS, MINUTE_MS, round, SECOND_MS } from '../../model/units.js';
 import { Workload } from '../../probe/passive.js';
 import { mean, pushRecent } from '../../stats/summary.js';
@@ -15,6 +16,8 @@ import { Budget } from './io-budget.js';
 const PASSIVE_EVERY_MS = MINUTE_MS;
 const SMART_EVERY_MS = HOUR_MS;
 const NO_PULSES = 'pulses are off, so episodes of stalls are not looked for';
+const NO_COMPARISONS =
+  'comparisons are off, so a slowdown takes days to find, and one that was there at the start must be large';
 /** About two rounds. */
 const RECENT_ROUND_READINGS = 32;
 
@@ -27,9 +30,12 @@ export class DriveMonitor {
   readonly drive: Drive;
   readonly budget: Budget;
   readonly workload: Workload;
+  /** Why slow extent starts cannot be measured here, if they cannot. */
+  extentStartsLimit: string | undefined;
   readonly #disk: Disk | undefined;
   readonly #context: Context;
   #turn: Promise<unknown> = Promise.resolve();
+  #sequence: Promise<unknown> = Promise.resolve();
   #sensorC: number | undefined;
   #smart: SmartHealth = {};
   #smartFailure: string | undefined;
@@ -52,7 +58,7 @@ export class DriveMonitor {
   }
 
   get temperatureC(): number | undefined {
-    return this.#sensorC ?? this.#smart.temperature_c;
+    return temperatureOf({ temperature_c: this.#sensorC }) ?? temperatureOf(this.#smart);
   }
 
   /** False once the kernel has removed the device, as when a drive drops out and returns under another name. */
@@ -74,6 +80,19 @@ export class DriveMonitor {
     });
     this.#turn = result.catch(() => undefined);
     return result;
+  }
+
+  /** Runs a comparison or round when no other is under way, so that its readings lie together. Pulses come between its turns. */
+  inSequence(work: () => Promise<void>): Promise<void> {
+    const result = this.#sequence.then(work);
+    this.#sequence = result.catch(() => undefined);
+    return result;
+  }
+
+  recordTogether(readings: readonly Reading[]): void {
+    const { recorder, host } = this.#context;
+    recorder.record(...readings.map((reading) => ({ ...reading, temperature_c: this.temperatureC })));
+    recorder.conclude({ host, drive: this.drive.drive });
   }
 
   record(reading: Reading): void {
@@ -115,19 +134,24 @@ export class DriveMonitor {
   }
 
   describe(): DriveRecord {
-    const { host, paceMs, recorder, settings } = this.#context;
-    const rounds = recorder.detectors.roundsUntilJudged(host, this.drive.drive, Date.now(), paceMs);
+    const { host, roundMs, recorder, settings } = this.#context;
+    const rounds = recorder.detectors.readingsUntilJudged(host, this.drive.drive);
+    const compareMs = compareMsOf(settings.schedule);
     return {
       host,
       ...this.drive,
       ...this.#smart,
       temperature_c: this.temperatureC,
-      limits: [this.#smartFailure, settings.schedule.pulse === 'off' ? NO_PULSES : undefined].filter(
-        (limit) => limit !== undefined,
-      ),
+      limits: [
+        this.#smartFailure,
+        this.extentStartsLimit,
+        compareMs ? undefined : NO_COMPARISONS,
+        settings.schedule.pulse === 'off' ? NO_PULSES : undefined,
+      ].filter((limit) => limit !== undefined),
       usable_share: this.#usable.length > 0 ? round(mean(this.#usable), 2) : undefined,
       learning_rounds: rounds,
-      learning_s: Math.round((rounds * paceMs) / SECOND_MS),
+      learning_s: Math.ceil((rounds * (compareMs ? followUpGapMs(compareMs) : roundMs)) / SECOND_MS),
+      smallest_visible_loss: recorder.detectors.smallestVisibleLoss(host, this.drive.drive),
     };
   }
 }

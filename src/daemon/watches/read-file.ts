@@ -1,7 +1,7 @@
 import { cachedFraction } from '../../host/page-cache.js';
 import { codeOf, InputError, messageOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
-import type { Layout, TrackedFile } from '../../model/tracked-file.js';
+import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
 import { type Method, PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
@@ -15,6 +15,8 @@ export interface Job {
   tracked: TrackedFile;
   fileSystem: FileSystem;
   mode: ReadingRequest['mode'];
+  /** Names the round that it is part of. */
+  round?: string;
   maxBytes: number;
   /** As last seen, which sets the deadline. */
   sizeBytes: number | undefined;
@@ -52,7 +54,7 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
       throw error;
     });
     const measurement = result === TIMED_OUT ? failed('timeout') : result;
-    fileSystem.monitor.record(measurement.reading);
+    fileSystem.monitor.record({ ...measurement.reading, round: job.round, role: readingRoleOf(tracked) });
     if (result === TIMED_OUT) context.problems.set(fileSystem.volume.drive.drive, STUCK);
     await ended;
     context.problems.clear(fileSystem.volume.drive.drive);

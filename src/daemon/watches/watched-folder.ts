@@ -4,12 +4,16 @@ import type { WatchSettings } from '../../config/settings.js';
 import { isWithin, mountOf } from '../../formats/mountinfo.js';
 import { readMounts } from '../../host/volume.js';
 import { causeOf } from '../../model/errors.js';
-import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
-import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
+import { isRoundMode, isUsable, type Mode, ROUND_MODES, type RoundMode } from '../../model/reading.js';
+import { type FileRecord, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
-import { assertFolderIsNoLink, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
+import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
+import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
+import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
 import type { Context } from '../dependencies.js';
+import type { DriveMonitor } from '../drives/drive-monitor.js';
+import { compareFiles, type Outcome, TooScattered } from './compare-files.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
 import { locate } from './locate-folder.js';
 import { InUse, type Job, type Measurement, measure } from './read-file.js';
@@ -20,7 +24,7 @@ export interface WatchedFile {
   tracked: TrackedFile;
   fileSystem: FileSystem;
   facts: Partial<FileRecord>;
-  problems: Map<Job['mode'], string>;
+  problems: Map<Mode, string>;
   /** How long its last reading in each mode held the drive. */
   busyMs: Map<Job['mode'], number>;
 }
@@ -32,6 +36,7 @@ export class Watch {
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
+  #refreshing: Promise<unknown> | undefined;
 
   /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
   constructor(settings: WatchSettings, fileSystems: FileSystems, context: Context, stored: readonly FileRecord[]) {
@@ -41,8 +46,24 @@ export class Watch {
     this.#stored = stored;
   }
 
-  /** Brings the files up to date for a round. Returns what went wrong, if anything; what can be read still is. */
-  async refresh(): Promise<unknown> {
+  /** The drives that its files are on. */
+  monitors(): DriveMonitor[] {
+    return [...new Set(this.entries.map(({ fileSystem }) => fileSystem.monitor))];
+  }
+
+  entriesOn(monitor: DriveMonitor): WatchedFile[] {
+    return this.entries.filter(({ fileSystem }) => fileSystem.monitor === monitor);
+  }
+
+  /** Brings the files up to date for a comparison or round. Returns what went wrong, if anything; what can be read still is. */
+  refresh(): Promise<unknown> {
+    this.#refreshing ??= this.#refresh().finally(() => {
+      this.#refreshing = undefined;
+    });
+    return this.#refreshing;
+  }
+
+  async #refresh(): Promise<unknown> {
     const { problems, settings, signal } = this.#context;
     const before = this.entries;
     let failure: unknown;
@@ -52,13 +73,15 @@ export class Watch {
       let kept: TrackedFile[] = [];
       try {
         await assertFolderIsNoLink(watch.dir);
-        kept = keptFiles(watch, settings.schedule.pulse !== 'off');
+        kept = keptFiles(watch, settings.schedule);
         await keepFiles(watch, kept, fileSystem, this.#context);
       } catch (error) {
         failure = error;
       }
       const files = [
-        ...kept.map((tracked) => ({ tracked, fileSystem })),
+        ...kept
+          .filter((tracked) => isEssential(tracked) || existsSync(tracked.file))
+          .map((tracked) => ({ tracked, fileSystem })),
         ...(await this.#userFiles(watch.dir, fileSystem)),
       ];
       this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
@@ -75,13 +98,18 @@ export class Watch {
   }
 
   /** Never throws: a file that cannot be read must not keep the others from it. */
-  async read(entry: WatchedFile, mode: Job['mode'], range?: Job['range']): Promise<Measurement | undefined> {
+  async read(
+    entry: WatchedFile,
+    mode: Job['mode'],
+    range?: Job['range'],
+    round?: string,
+  ): Promise<Measurement | undefined> {
     const { problems, signal, publish } = this.#context;
     const { tracked, fileSystem } = entry;
     const maxBytes = userFileBytes(this.settings);
     try {
       const measurement = await measure(
-        { tracked, fileSystem, mode, range, maxBytes, sizeBytes: entry.facts.size_bytes },
+        { tracked, fileSystem, mode, range, round, maxBytes, sizeBytes: entry.facts.size_bytes },
         this.#context,
       );
       entry.busyMs.set(mode, measurement.busyMs);
@@ -102,6 +130,38 @@ export class Watch {
     }
   }
 
+  /** Never throws. Young data comes first, to take the read that wakes the drive. */
+  async compare(entries: readonly WatchedFile[], monitor: DriveMonitor): Promise<void> {
+    const { problems, signal, publish } = this.#context;
+    const isYoung = ({ tracked }: WatchedFile): number => Number(readingRoleOf(tracked) === 'reference');
+    const youngFirst = entries.toSorted((a, b) => isYoung(b) - isYoung(a));
+    const outcomes = await compareFiles(youngFirst, userFileBytes(this.settings), monitor, this.#context).catch(
+      (failure: unknown) => new Map<WatchedFile, Outcome>(entries.map((entry) => [entry, { failure }])),
+    );
+    if (signal.aborted) return;
+    for (const [entry, outcome] of outcomes) {
+      const { tracked, facts } = entry;
+      if ('failure' in outcome) {
+        facts.latency_ratio = undefined;
+        entry.problems.set('paired', causeOf(outcome.failure));
+        if (!(outcome.failure instanceof TooScattered)) problems.set(tracked.file, causeOf(outcome.failure));
+        continue;
+      }
+      const { reading } = outcome;
+      entry.problems.delete('paired');
+      if (entry.problems.size === 0) problems.clear(tracked.file);
+      if (!isUsable(reading))
+        entry.problems.set('paired', `its comparison was unusable: ${reading.error ?? reading.flags}`);
+      Object.assign(facts, {
+        written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
+        compared_at: formatTime(reading.time),
+        comparisons: (facts.comparisons ?? 0) + 1,
+        latency_ratio: reading.latency_ratio,
+      });
+    }
+    publish();
+  }
+
   describeFiles(): FileRecord[] {
     return this.entries.map(({ tracked, fileSystem, facts, problems }) => {
       const [problem] = problems.values();
@@ -117,6 +177,10 @@ export class Watch {
       this.#fileSystems.reconsider(fileSystem);
     } else this.#context.problems.clear(topic);
     if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);
+    if (tracked.role === 'fragmented' && isUsable(reading)) {
+      const why = whyExtentStartsAreNotMeasurable(reading);
+      fileSystem.monitor.extentStartsLimit = why && `slow extent starts are not measurable. ${why.replace(/\.$/, '')}`;
+    }
     // A daily file that a stop left with one mode is still due.
     const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
     Object.assign(facts, layout, {

@@ -2,13 +2,16 @@ import { join } from 'node:path';
 import type { WatchSettings } from '../../config/settings.js';
 import type { TrackedFile } from '../../model/tracked-file.js';
 import { formatBytes, formatPercent, plural, SECOND_MS } from '../../model/units.js';
-import { filesDue, KEPT_FOLDER, type Progress, writeKeptFiles } from '../../probe/kept-files.js';
+import { bytesOf, filesDue, isEssential, KEPT_FOLDER } from '../../probe/kept-files.js';
+import { type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
+import { groupBy } from '../../stats/curves.js';
+import { sum } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
 import type { FileSystem } from './file-systems.js';
 
 const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
 
-/** Writes the kept files that are missing or due for their weekly rewrite. */
+/** Writes the kept files that are missing or due for renewal. */
 export async function keepFiles(
   watch: WatchSettings,
   kept: TrackedFile[],
@@ -16,11 +19,17 @@ export async function keepFiles(
   context: Context,
 ): Promise<void> {
   const due = await filesDue(kept, Date.now());
-  if (due.length === 0) return;
   const folder = join(watch.dir, KEPT_FOLDER);
-  const { onProgress, stop } = await showProgress(`writing ${plural(due.length, 'file')} in ${folder}`, context);
-  await fileSystem.monitor.takeTurn(() => writeKeptFiles(watch, due, context.signal, onProgress)).finally(stop);
-  context.log.info(`wrote ${plural(due.length, 'file')} of ${formatBytes(watch.file_size)} in ${folder}`);
+  const batchOf = (file: TrackedFile): number => (isEssential(file) ? 0 : file.role === 'reference' ? 1 : 2);
+  // In order of need, in case there is no room for all.
+  for (const batch of groupBy(due, batchOf).values()) {
+    const files = plural(batch.length, 'file');
+    const { onProgress, stop } = await showProgress(`writing ${files} in ${folder}`, context);
+    await fileSystem.monitor.takeTurn(() => writeKeptFiles(watch, batch, context.signal, onProgress)).finally(stop);
+    context.log.info(
+      `wrote ${files}, ${formatBytes(sum(batch.map((file) => bytesOf(file, watch))))} in all, in ${folder}`,
+    );
+  }
 }
 
 /** A bar on a terminal, which has room for one, and otherwise a log line now and then. */

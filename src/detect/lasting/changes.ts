@@ -32,7 +32,9 @@ export function noteSurroundings({ current, changes, temperatures }: Surrounding
 
 /** An onset is known only to within a few readings, so the changes of the `slackMs` before it count too. */
 export function changesAt({ changes, temperatures }: Surroundings, onsetMs: number, slackMs: number): Change[] {
-  const found: Change[] = changes.filter(({ timeMs }) => timeMs >= onsetMs - slackMs).map(({ what, from, to }) => ({ what, from, to }));
+  const found: Change[] = changes
+    .filter(({ timeMs }) => timeMs >= onsetMs - slackMs)
+    .map(({ what, from, to }) => ({ what, from, to }));
   const [beforeC = 0, nowC = 0] = [false, true].map((isSince) =>
     median(temperatures.flatMap(({ timeMs, celsius }) => (timeMs >= onsetMs === isSince ? celsius : []))),
   );

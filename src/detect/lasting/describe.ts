@@ -41,7 +41,8 @@ function roundShift({ mode, file }: View, onsetMs: number): number | undefined {
   const [whole] = file.signals;
   const reads = samplesSince(file, sinceMs).length;
   const sigma = Math.max(LEAST_SIGMA, whole?.scatter.sigma ?? 0);
-  const isShown = whole && reads >= BASELINE_VALUES.least && shift > allowanceOf(mode, whole, sigma) + (2 * sigma) / Math.sqrt(reads);
+  const isShown =
+    whole && reads >= BASELINE_VALUES.least && shift > allowanceOf(mode, whole, sigma) + (2 * sigma) / Math.sqrt(reads);
   if (!(isSlow(file) ? shift > 0 : isShown)) return undefined;
   // Another generation's layout can add to the shift, and a new load to the file's own.
   return own > shift / 2 ? Math.min(own, shift) : shift;
@@ -58,9 +59,14 @@ export function describeFile(path: string, views: readonly View[]): Description 
     const shift = roundShift(view, onsetMs);
     return shift === undefined ? [] : { ...view, shift };
   });
-  const sized = slow.map((view) => ({ ...view, shift: Math.max(shiftOf(view.mode, view.file) || 0, PRECISION[view.mode].drift) }));
+  const sized = slow.map((view) => ({
+    ...view,
+    shift: Math.max(shiftOf(view.mode, view.file) || 0, PRECISION[view.mode].drift),
+  }));
   const paired = sized.find(({ mode }) => mode === 'paired');
-  const [{ file, shift }] = [...shown.toSorted((a, b) => b.shift - a.shift), paired ?? sized[0]] as [View & { shift: number }];
+  const [{ file, shift }] = [...shown.toSorted((a, b) => b.shift - a.shift), paired ?? sized[0]] as [
+    View & { shift: number },
+  ];
   const modes = ROUND_MODES.filter((mode) => shown.some((view) => view.mode === mode));
 
   const sinceMs = isSlow(file) ? onsetMsOf(file) : onsetMs;
@@ -72,9 +78,10 @@ export function describeFile(path: string, views: readonly View[]): Description 
   const before = (isOwnPast ? own : others) || after;
   const ratio = round(Math.exp((paired ?? { shift }).shift), 2);
 
-  const what = modes.length > 0
-    ? `has lost ${formatPercent(loss)} of its ${modes.join(' and ')} read throughput`
-    : `takes ${ratio} times as long to read as healthy data on the same drive`;
+  const what =
+    modes.length > 0
+      ? `has lost ${formatPercent(loss)} of its ${modes.join(' and ')} read throughput`
+      : `takes ${ratio} times as long to read as healthy data on the same drive`;
   const speeds = isOwnPast
     ? `, from ${Math.round(before)} to ${Math.round(after)} MB/s`
     : `, at ${Math.round(after)} MB/s against ${Math.round(before)}`;
@@ -82,7 +89,9 @@ export function describeFile(path: string, views: readonly View[]): Description 
     known.length === 0 && ' It was slow when first seen.',
     slow.some((view) => view.file.dependsOnHeat) && ' Heat makes it worse.',
   ];
-  const regions = samplesSince(paired?.file ?? file, onsetMs).flatMap(({ regionsUs }) => (regionsUs ? [regionsUs] : []));
+  const regions = samplesSince(paired?.file ?? file, onsetMs).flatMap(({ regionsUs }) =>
+    regionsUs ? [regionsUs] : [],
+  );
   const verdict: Verdict = {
     kind: 'permanent',
     file: path,
@@ -93,7 +102,10 @@ export function describeFile(path: string, views: readonly View[]): Description 
     onset_known: known.length > 0,
     before_mb_per_s: round(before, 1),
     after_mb_per_s: round(after, 1),
-    age_at_onset_s: file.writtenAtMs === undefined || known.length === 0 ? null : Math.round((onsetMs - file.writtenAtMs) / SECOND_MS),
+    age_at_onset_s:
+      file.writtenAtMs === undefined || known.length === 0
+        ? null
+        : Math.round((onsetMs - file.writtenAtMs) / SECOND_MS),
     hidden_by_direct_io: rounds.length < ROUND_MODES.length || modes.length === 0 ? null : !modes.includes('direct'),
     slow_regions: structuralRegions(regions.slice(-MAX_READS)),
   };

@@ -1,8 +1,8 @@
 import type { Change } from '../../model/finding.js';
 import { isReference, type Reading, setupOf } from '../../model/reading.js';
 import { BASELINE_VALUES } from '../../stats/baseline.js';
-import { newCusum } from '../../stats/cusum.js';
 import { groupBy } from '../../stats/curves.js';
+import { newCusum } from '../../stats/cusum.js';
 import type { Ledger, Moment } from '../ledger.js';
 import { changesAt, newSurroundings, noteSurroundings, type Surroundings } from './changes.js';
 import { describeDrive, describeFile, describeLoneFile, driveLoss, type View } from './describe.js';
@@ -35,7 +35,7 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
   let gapMs = 0;
   for (const [setup, alike] of groupBy(readings, setupOf)) {
     const series = takeUp(state, setup, alike);
-    const observations = observationsOf(series, alike);
+    const observations = observationsOf(series, alike, ledger);
     const wereSlow = observations.filter(({ file }) => isSlow(file));
     testFiles(series.mode, observations);
     // Old files that slow together say nothing about the drive where the young data is read another way.
@@ -108,7 +108,8 @@ function reportDrive(state: Lasting, loneFile: string | undefined, now: Moment, 
     ledger.clear(now, loneFile === undefined ? 'drive-wide' : 'permanent', loneFile);
   } else if (raised.every(({ drive }) => drive.cusum.sum === 0)) {
     state.changes ??= changesAt(state.surroundings, driveLoss(all).onsetMs, BASELINE_VALUES.least * gapMs);
-    const { onsetMs, verdict } = loneFile === undefined ? describeDrive(all, state.changes) : describeLoneFile(loneFile, all);
+    const { onsetMs, verdict } =
+      loneFile === undefined ? describeDrive(all, state.changes) : describeLoneFile(loneFile, all);
     ledger.report(now, onsetMs, verdict);
   }
 }

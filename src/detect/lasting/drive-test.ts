@@ -11,7 +11,7 @@ import { isYoungBeside, levelOf } from './yardsticks.js';
 export function testDrive({ mode, drive }: Series, observations: readonly Observation[], timeMs: number): void {
   const { driveDrift, leastReadings } = PRECISION[mode];
   const { cusum } = drive;
-  const sound = observations.filter(({ file }) => isSound(file));
+  const sound = observations.filter(isSound);
   const settled = sound.filter(({ file }) => file.isSettled);
   const oldestMs = Math.max(...observations.map(({ ageMs }) => ageMs));
   const isAllFresh = !observations.some(({ file }) => file.isSettled);
@@ -31,10 +31,14 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
     cusum.sum = 0;
   } else if (isLearned(drive.level)) {
     // Young data that is spared shows that the drive is not to blame. Data in the cache cannot end an alarm.
-    const young = observations.filter((other) => isYoungBeside(other, oldestMs) && (!cusum.isRaised || other.file.isSettled));
+    const young = observations.filter(
+      (other) => isYoungBeside(other, oldestMs) && (!cusum.isRaised || other.file.isSettled),
+    );
     const youngLevel = young.length > 0 ? Math.max(...young.map(({ values }) => values[0] ?? 0)) + restored : level;
     const common = Math.min(level, youngLevel + sigma) - drive.level.value;
-    const excess = cusum.isRaised ? common - driveDrift / 2 : common - Math.max(0, load - drive.load.value) - driveDrift - sigma;
+    const excess = cusum.isRaised
+      ? common - driveDrift / 2
+      : common - Math.max(0, load - drive.load.value) - driveDrift - sigma;
     accumulate(cusum, excess / sigma, leastReadings.drive, timeMs);
     pushRecent(drive.shifts, { timeMs, shift }, KEPT_SAMPLES);
     if (cusum.isRaised || cusum.sum > 0) return;

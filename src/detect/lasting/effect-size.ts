@@ -21,14 +21,19 @@ export function medianSince(
   figure: 'slowness' | 'mbPerS' | 'yardstickMbPerS' | 'overPeers' | 'overYoung',
   sinceMs?: number,
 ): number {
-  return median(samplesSince(file, sinceMs).map((sample) => sample[figure]).filter(Number.isFinite));
+  return median(
+    samplesSince(file, sinceMs)
+      .map((sample) => sample[figure])
+      .filter(Number.isFinite),
+  );
 }
 
 /** How much slower than others it reads. Peers tell that more precisely than young data, unless they have slowed too. */
 export function shiftOf(mode: JudgedMode, file: FileHistory, sinceMs?: number): number {
   const [overPeers, overYoung] = [medianSince(file, 'overPeers', sinceMs), medianSince(file, 'overYoung', sinceMs)];
   const { drift, generation } = PRECISION[mode];
-  const arePeersSound = overPeers > Math.max(drift, overYoung - generation || 0) && (overPeers > overYoung / 2 || Number.isNaN(overYoung));
+  const arePeersSound =
+    overPeers > Math.max(drift, overYoung - generation || 0) && (overPeers > overYoung / 2 || Number.isNaN(overYoung));
   return arePeersSound || !(overYoung > generation) ? overPeers : overYoung;
 }
 

@@ -30,7 +30,7 @@ interface Contrast {
 
 /** Tests each file of one comparison or round against its peers and against young data. */
 export function testFiles(mode: JudgedMode, observations: readonly Observation[]): void {
-  const sound = observations.filter(({ file }) => isSound(file));
+  const sound = observations.filter(isSound);
   const sigmas = observations[0]?.values.map((_, signal) => measureScatter(observations, signal)) ?? [];
   // All are contrasted before any is updated, so that their order does not matter.
   const contrasted = observations.map((subject, index) => {
@@ -113,7 +113,8 @@ function testFile(mode: JudgedMode, subject: Observation, yardsticks: Yardsticks
       test(peers, excess, expected === undefined ? lifelong : allowance, sigma, mayBlame);
     } else if (expected !== undefined) test(peers, overPeers - expected, allowance, sigma, mayBlame);
     // With no history, a file that reads like young data is healthy, however fast its peers are.
-    else if (mode === 'paired') test(peers, Math.min(overPeers, overAnyYoung || overPeers), lifelong + allowance, sigma, mayBlame);
+    else if (mode === 'paired')
+      test(peers, Math.min(overPeers, overAnyYoung || overPeers), lifelong + allowance, sigma, mayBlame);
 
     const ownTrait = Math.max(0, Math.min(expected ?? 0, generation));
     const threshold = sigma / 2 + (file.wasOldWhenFirstSeen && mode === 'paired' ? lifelong : generation) + ownTrait;
@@ -122,13 +123,14 @@ function testFile(mode: JudgedMode, subject: Observation, yardsticks: Yardsticks
     if (young.isRaised || !Number.isNaN(overYoung)) test(young, overAnyYoung, threshold, sigma, isProven);
     else test(young, overFresh, OVER_FRESH_DATA, sigma, isProven);
 
-    const isClear = peers.sum + young.sum === 0 && !wasSlow && !isSlow(file);
+    const isClear = peers.sum + young.sum === 0 && !subject.isBlamed && !wasSlow && !isSlow(file);
     if (isClear && !Number.isNaN(overPeers)) learn(offset, overPeers, sigma);
     if (contrast !== contrasts[0] || !isClear) continue;
     file.wasSeenHealthy.peers ||= isLearned(offset);
     file.wasSeenHealthy.young ||= !Number.isNaN(overYoung);
     learn(file.usual, -Math.log(sample.mbPerS), sigma);
-    file.lately = (file.lately ?? sample.slowness) + (sample.slowness - (file.lately ?? sample.slowness)) / KEPT_SAMPLES;
+    file.lately =
+      (file.lately ?? sample.slowness) + (sample.slowness - (file.lately ?? sample.slowness)) / KEPT_SAMPLES;
   }
 }
 
@@ -153,8 +155,15 @@ function sampleOf(mode: JudgedMode, subject: Observation, yardsticks: Yardsticks
     timeMs: reading.time,
     slowness: values[0] ?? Number.NaN,
     mbPerS: reading.throughput_mb_per_s ?? Number.NaN,
-    yardstickMbPerS: median((isBesideFresh ? yardsticks.fresh : yardstick).map((other) => other.reading.throughput_mb_per_s ?? 0)),
-    overPeers: overall(mode, contrasts.map((contrast) => contrast.overPeers - (expectedOffset(mode, contrast) ?? (mode === 'paired' ? 0 : Number.NaN)))),
+    yardstickMbPerS: median(
+      (isBesideFresh ? yardsticks.fresh : yardstick).map((other) => other.reading.throughput_mb_per_s ?? 0),
+    ),
+    overPeers: overall(
+      mode,
+      contrasts.map(
+        (contrast) => contrast.overPeers - (expectedOffset(mode, contrast) ?? (mode === 'paired' ? 0 : Number.NaN)),
+      ),
+    ),
     overYoung: overall(mode, overYoung),
     temperatureC: temperatureOf(reading),
     regionsUs: reading.region_latencies_us,

@@ -1,13 +1,14 @@
 import { isReference, type Reading } from '../../model/reading.js';
 import { isLearned, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
+import type { Ledger } from '../ledger.js';
 import { ageMsOf, SETTLED_MS } from '../young-data.js';
 import { signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
 import { isSameAge } from './yardsticks.js';
 
 /** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
-export function observationsOf({ files }: Series, readings: readonly Reading[]): Observation[] {
+export function observationsOf({ files }: Series, readings: readonly Reading[], ledger: Ledger): Observation[] {
   const observations = readings.map((reading): Observation => {
     const values = signalsOf(reading);
     const file = files.get(reading.file ?? '') ?? newFileHistory(reading, values.length);
@@ -18,21 +19,22 @@ export function observationsOf({ files }: Series, readings: readonly Reading[]):
       else startAfresh(file, reading);
     }
     file.writtenAtMs ??= reading.written_at;
-    return { reading, file, values, ageMs: ageMsOf({ ...reading, written_at: file.writtenAtMs }) };
+    const isBlamed = ledger.isActive(reading, 'permanent', reading.file);
+    return { reading, file, values, isBlamed, ageMs: ageMsOf({ ...reading, written_at: file.writtenAtMs }) };
   });
-  const settled = observations.filter(({ file }) => file.isSettled && isSound(file) && hasOffset(file));
+  const settled = observations.filter((other) => other.file.isSettled && isSound(other) && hasOffset(other.file));
   for (const observation of observations) {
     const { file, ageMs } = observation;
     if (file.isSettled || ageMs < SETTLED_MS) continue;
     file.isSettled = true;
     // Its offsets were among the files of its own age, and now it joins others.
     const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(observation, other));
-    if (joinsOthers && isSound(file)) for (const signal of file.signals) signal.offset = newBaseline();
+    if (joinsOthers && isSound(observation)) for (const signal of file.signals) signal.offset = newBaseline();
   }
   return observations;
 }
 
-export function hasOffset({ signals: [whole] }: FileHistory): boolean {
+function hasOffset({ signals: [whole] }: FileHistory): boolean {
   return whole !== undefined && isLearned(whole.offset);
 }
 
@@ -40,7 +42,11 @@ export function hasOffset({ signals: [whole] }: FileHistory): boolean {
 export function startAfresh(file: FileHistory, reading: Reading): void {
   const [{ signals, samples }, keepsEvidence] = [file, !file.isReference && !isSlow(file)];
   Object.assign(file, newFileHistory(reading, 0), { samples: keepsEvidence ? samples : [] });
-  file.signals = signals.map(({ scatter, young }) => ({ ...newSignalHistory(), scatter, young: keepsEvidence ? young : newCusum() }));
+  file.signals = signals.map(({ scatter, young }) => ({
+    ...newSignalHistory(),
+    scatter,
+    young: keepsEvidence ? young : newCusum(),
+  }));
 }
 
 function newFileHistory(reading: Reading, signals: number): FileHistory {

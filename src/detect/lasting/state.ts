@@ -68,6 +68,8 @@ export interface Observation {
   file: FileHistory;
   ageMs: number;
   values: number[];
+  /** It has a finding, from this series or another, so it is no yardstick and teaches no baseline. */
+  isBlamed: boolean;
 }
 
 /** A finding's figures are medians of this many readings. */
@@ -95,6 +97,6 @@ export function isUndecided({ signals }: FileHistory): boolean {
 }
 
 /** Fit to be a yardstick. */
-export function isSound(file: FileHistory): boolean {
-  return !isSlow(file) && !isUndecided(file);
+export function isSound({ file, isBlamed }: Observation): boolean {
+  return !isBlamed && !isSlow(file) && !isUndecided(file);
 }

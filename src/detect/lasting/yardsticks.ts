@@ -29,7 +29,8 @@ export function yardsticksFor(subject: Observation, sound: readonly Observation[
     if (other === subject) continue;
     const isAlike = isSameAge(subject, other);
     if (isAlike || (subject.file.isSettled && other.file.isSettled)) yardsticks.peers.push(other);
-    if (isYoungBeside(other, subject.ageMs)) yardsticks[isAlike || other.file.isSettled ? 'young' : 'fresh'].push(other);
+    if (isYoungBeside(other, subject.ageMs))
+      yardsticks[isAlike || other.file.isSettled ? 'young' : 'fresh'].push(other);
   }
   return yardsticks;
 }
@@ -46,7 +47,8 @@ export function levelOf(group: readonly Observation[], signal: number): number {
   const levels: number[] = [];
   for (const { file, values } of group) {
     const offset = file.signals[signal]?.offset;
-    if (offset && isLearned(offset) && Number.isFinite(values[signal])) levels.push((values[signal] as number) - offset.value);
+    if (offset && isLearned(offset) && Number.isFinite(values[signal]))
+      levels.push((values[signal] as number) - offset.value);
   }
   return levels.length > 0 ? median(levels) : medianOf(group, signal);
 }

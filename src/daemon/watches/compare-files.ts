@@ -1,0 +1,135 @@
+import type { FileHandle } from 'node:fs/promises';
+import { withRatiosToYoung } from '../../detect/young-data.js';
+import { readExtents } from '../../host/extents.js';
+import { codeOf } from '../../model/errors.js';
+import { isDriveFault, type Reading } from '../../model/reading.js';
+import { readingRoleOf } from '../../model/tracked-file.js';
+import { TURN_BYTES } from '../../probe/by-turns.js';
+import { compare, type Entrant, TURNS } from '../../probe/compare.js';
+import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { restingPart } from '../../probe/kept-files.js';
+import { PLAIN_METHOD } from '../../probe/method.js';
+import { describeReading } from '../../probe/take-reading.js';
+import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
+import type { Context } from '../dependencies.js';
+import { type DriveMonitor, STUCK } from '../drives/drive-monitor.js';
+import type { WatchedFile } from './watched-folder.js';
+
+/** A reading, or what kept a file from giving one. */
+export type Outcome = { reading: Reading } | { failure: unknown };
+
+/** Room for a few dozen requests, and so for a quantile. */
+const LEAST_DATA_BYTES = 4 * TURN_BYTES;
+
+/** One comparison of one drive's files, from opening them to closing them. */
+class Comparison {
+  readonly outcomes = new Map<WatchedFile, Outcome>();
+  readonly #time = Date.now();
+  readonly #opened: { entry: WatchedFile; target: Target; entrant: Entrant }[] = [];
+  readonly #handles: FileHandle[] = [];
+  readonly #descriptor = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+  #opening: WatchedFile | undefined;
+
+  async take(entries: readonly WatchedFile[], maxBytes: number, signal: AbortSignal): Promise<void> {
+    try {
+      for (const entry of entries) {
+        signal.throwIfAborted();
+        this.#opening = entry;
+        await this.#open(entry, maxBytes).catch((failure: unknown) => this.#fail(entry, failure));
+      }
+      const [first] = this.#opened;
+      if (!first) return;
+      const entrants = this.#opened.map(({ entrant }) => entrant);
+      const measured = await compare(entrants, first.entry.fileSystem.volume, signal, this.#descriptor);
+      for (const [index, { entry, target }] of this.#opened.entries()) {
+        await this.#accept(entry, target, measured[index]).catch((failure: unknown) =>
+          this.#fail(entry, failure, target),
+        );
+      }
+    } finally {
+      await Promise.allSettled(this.#handles.map((handle) => handle.close()));
+    }
+  }
+
+  /** The reading of the file on which it is stuck. */
+  timeout(): Reading[] {
+    const stuck = this.#opened.find(({ entrant }) => entrant.file.fd === Atomics.load(this.#descriptor, 0));
+    const entry = stuck?.entry ?? this.#opening;
+    return entry ? [{ ...this.#describe(entry, stuck?.target), error: 'timeout' }] : [];
+  }
+
+  async #open(entry: WatchedFile, maxBytes: number): Promise<void> {
+    const target = await openTarget(entry.tracked.file, maxBytes);
+    this.#handles.push(target.handle);
+    const file = await openDirect(target);
+    this.#handles.push(file);
+    const isReadOnce = entry.tracked.role === 'resting';
+    const { fromBytes, spanBytes } = isReadOnce
+      ? restingPart(target.readBytes, entry.facts.comparisons ?? 0)
+      : { fromBytes: 0, spanBytes: target.readBytes };
+    // Holes are answered without the drive, and a request across a seam is two.
+    const extents = isReadOnce ? undefined : await readExtents(target.handle, target.readBytes);
+    const stretches = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
+      ({ lengthBytes }) => lengthBytes >= TURN_BYTES,
+    );
+    if (extents && stretches.reduce((total, { lengthBytes }) => total + lengthBytes, 0) < LEAST_DATA_BYTES) {
+      throw new TooScattered('not compared: less than 1 MiB of it lies in extents of 256 KiB or more');
+    }
+    this.#opened.push({ entry, target, entrant: { file, stretches, fromBytes, spanBytes, isReadOnce } });
+  }
+
+  async #accept(entry: WatchedFile, target: Target, measured: Partial<Reading> | undefined): Promise<void> {
+    await assertUnchanged(target);
+    if (!measured) throw new NotMeasurable('the reader stopped early');
+    if (measured.error === 'EINVAL') throw new NotMeasurable('this file system refuses direct I/O');
+    this.outcomes.set(entry, { reading: { ...this.#describe(entry, target), ...measured } });
+  }
+
+  /** Opening a file can fail on the drive's account too. */
+  #fail(entry: WatchedFile, failure: unknown, target?: Target): void {
+    const error = codeOf(failure);
+    const isFault = error !== undefined && isDriveFault(error);
+    this.outcomes.set(entry, isFault ? { reading: { ...this.#describe(entry, target), error } } : { failure });
+  }
+
+  #describe({ tracked, fileSystem: { volume } }: WatchedFile, target?: Target): Reading {
+    const common = describeReading({
+      volume,
+      method: PLAIN_METHOD,
+      mode: 'paired',
+      target: target ?? { path: tracked.file },
+    });
+    return { ...common, time: this.#time, round: `c${this.#time}`, role: readingRoleOf(tracked) };
+  }
+}
+
+/** The file is sparse or in shreds. The rounds still read it. */
+export class TooScattered extends NotMeasurable {}
+
+/** Takes and records one comparison in the drive's turn. A read that hangs is recorded at its deadline. */
+export function compareFiles(
+  entries: readonly WatchedFile[],
+  maxBytes: number,
+  monitor: DriveMonitor,
+  { signal, problems }: Context,
+): Promise<Map<WatchedFile, Outcome>> {
+  return monitor.takeTurn(async () => {
+    const comparison = new Comparison();
+    const { outcome, ended } = withDeadline(deadlineMs(entries.length * TURNS * TURN_BYTES), signal, (deadline) =>
+      comparison.take(entries, maxBytes, deadline),
+    );
+    if ((await outcome) === TIMED_OUT) {
+      monitor.recordTogether(comparison.timeout());
+      problems.set(monitor.drive.drive, STUCK);
+      await ended;
+      problems.clear(monitor.drive.drive);
+      return new Map();
+    }
+    const { outcomes } = comparison;
+    const read = [...outcomes].flatMap(([entry, result]) => ('reading' in result ? { entry, ...result } : []));
+    const readings = withRatiosToYoung(read.map(({ reading }) => reading));
+    for (const [index, { entry }] of read.entries()) outcomes.set(entry, { reading: readings[index] as Reading });
+    monitor.recordTogether(readings);
+    return outcomes;
+  });
+}

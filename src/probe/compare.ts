@@ -1,0 +1,111 @@
+import type { FileHandle } from 'node:fs/promises';
+import { REGIONS } from '../detect/regions.js';
+import { countersBetween } from '../formats/diskstats.js';
+import { readCounters } from '../host/drive.js';
+import type { Volume } from '../host/volume.js';
+import type { Flag, Reading } from '../model/reading.js';
+import { round } from '../model/units.js';
+import { groupBy } from '../stats/curves.js';
+import { shuffled } from '../stats/random.js';
+import { ascending, mean, median, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
+import { readByTurns, type Timings, TURN_BYTES } from './by-turns.js';
+import { type Stretch, spreadOver } from './offsets.js';
+
+/** Four in each sixteenth. Healthy files then scatter by about 1%. */
+export const TURNS = 64;
+/** Other I/O of this share of the comparison's own makes it `contended`, and of the larger share doubles its turns. */
+const FOREIGN_SHARE = { contended: 0.05, moreTurns: 0.5 };
+/** If less than this came from the drive, a cache has answered. */
+const LEAST_FROM_DRIVE = 0.5;
+/** Steps by the golden ratio fall as far as can be from all earlier ones, on blocks that have not been read lately. */
+const PHASE_STEP = (Math.sqrt(5) - 1) / 2;
+
+export interface Entrant {
+  /** Opened with O_DIRECT. */
+  file: FileHandle;
+  /** The parts that hold data, within `spanBytes` from `fromBytes`. Each has room for a request. */
+  stretches: readonly Stretch[];
+  fromBytes: number;
+  spanBytes: number;
+  /** No block may be read twice, since the first read may cure it. */
+  isReadOnce: boolean;
+}
+
+let phase = Math.random();
+
+/** Reads files of one drive by turns, and gives the measured columns of each; undefined for one that has shrunk. */
+export async function compare(
+  entrants: readonly Entrant[],
+  { disk }: Volume,
+  signal: AbortSignal,
+  reading: Int32Array,
+): Promise<(Partial<Reading> | undefined)[]> {
+  const before = disk && readCounters(disk);
+  const taken = entrants.map(() => ({
+    offsets: [] as number[],
+    latenciesUs: [] as number[],
+    errorCode: undefined as Timings['errorCode'],
+  }));
+  let ownBytes = 0;
+  const takeTurns = async (isFirst: boolean): Promise<{ foreignBytes?: number; readBytes?: number }> => {
+    phase = (phase + PHASE_STEP) % 1;
+    // Every file is at the same place in each turn, so a burst of load falls on the same region of all.
+    const order = shuffled(
+      Array.from({ length: TURNS }, (_, turn) => turn),
+      Math.random,
+    );
+    const participants = entrants.map(({ file, stretches, isReadOnce }) => {
+      const spread = spreadOver(stretches, TURN_BYTES, TURNS, phase);
+      const offsets = order.map((turn) => spread[Math.floor((turn * spread.length) / TURNS)] ?? 0);
+      return { file, offsets: isReadOnce ? [...new Set(isFirst ? offsets : [])] : offsets };
+    });
+    const timings = await readByTurns(participants, signal, { reading });
+    for (const [index, { latenciesUs, errorCode }] of timings.entries()) {
+      const own = taken[index] as (typeof taken)[number];
+      own.offsets.push(...(participants[index]?.offsets ?? []));
+      own.latenciesUs.push(...latenciesUs);
+      own.errorCode ??= errorCode;
+    }
+    ownBytes += TURN_BYTES * (1 + sum(timings.map(({ latenciesUs }) => latenciesUs.length)));
+    const after = disk && readCounters(disk);
+    const traffic = before && after && countersBetween(before, after);
+    return {
+      readBytes: traffic?.readBytes,
+      foreignBytes: traffic && Math.max(0, traffic.readBytes - ownBytes) + traffic.writtenBytes,
+    };
+  };
+  let traffic = await takeTurns(true);
+  if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.moreTurns * ownBytes) traffic = await takeTurns(false);
+
+  const flags: Flag[] = [];
+  if ((traffic.readBytes ?? ownBytes) < LEAST_FROM_DRIVE * ownBytes) flags.push('cached');
+  if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
+  return taken.map(({ offsets, latenciesUs, errorCode }, index) => {
+    if (errorCode) return { error: errorCode };
+    if (latenciesUs.length < offsets.length) return undefined;
+    const figures = figuresOf(entrants[index] as Entrant, offsets, latenciesUs);
+    return { ...figures, foreign_bytes: traffic.foreignBytes, flags: flags.join(' ') || undefined };
+  });
+}
+
+function figuresOf(
+  { fromBytes, spanBytes }: Entrant,
+  offsets: readonly number[],
+  latenciesUs: readonly number[],
+): Partial<Reading> {
+  const sorted = ascending(latenciesUs);
+  const byRegion = groupBy(offsets.keys(), (turn) =>
+    Math.floor((((offsets[turn] ?? 0) - fromBytes) / spanBytes) * REGIONS),
+  );
+  const regionsUs = Array.from({ length: REGIONS }, (_, region) =>
+    Math.round(median((byRegion.get(region) ?? []).map((turn) => latenciesUs[turn] ?? 0))),
+  );
+  return {
+    bytes: latenciesUs.length * TURN_BYTES,
+    throughput_mb_per_s: round(TURN_BYTES / mean(latenciesUs), 3),
+    latency_p10_us: round(quantileOfSorted(sorted, 0.1), 1),
+    latency_p50_us: round(medianOfSorted(sorted), 1),
+    latency_p99_us: round(quantileOfSorted(sorted, 0.99), 1),
+    region_latencies_us: regionsUs.every(Number.isFinite) ? regionsUs : undefined,
+  };
+}

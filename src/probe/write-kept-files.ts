@@ -1,0 +1,111 @@
+import { createCipheriv, randomBytes } from 'node:crypto';
+import { constants } from 'node:fs';
+import { type FileHandle, lstat, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { WatchSettings } from '../config/settings.js';
+import { pathOfHandle } from '../host/files.js';
+import { tryLock } from '../host/lock.js';
+import { evict } from '../host/page-cache.js';
+import { causeOf, InputError } from '../model/errors.js';
+import type { TrackedFile } from '../model/tracked-file.js';
+import { MIB } from '../model/units.js';
+import { sum } from '../stats/summary.js';
+import { fillFragmented } from './fragmented-file.js';
+import { assertRoom, bytesOf, KEPT_FOLDER } from './kept-files.js';
+
+const PARTIAL_NAME = '.partial';
+/** Dirty pages count against the service's memory, so they are written out as they come. */
+const SYNC_EVERY_BYTES = 32 * MIB;
+
+export type Progress = (writtenBytes: number, totalBytes: number) => void;
+
+/** Writes each file under another name and then renames it, so that a kill leaves no file half written. */
+export async function writeKeptFiles(
+  watch: WatchSettings,
+  due: readonly TrackedFile[],
+  signal: AbortSignal,
+  onProgress: Progress,
+): Promise<void> {
+  const folderPath = join(watch.dir, KEPT_FOLDER);
+  const totalBytes = sum(due.map((kept) => bytesOf(kept, watch)));
+  if (!(await lstat(folderPath).catch(() => undefined))) {
+    await assertRoom(watch.dir, totalBytes);
+    await mkdir(folderPath, { mode: 0o755 });
+  }
+  const folder = await openFolder(folderPath);
+  const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
+  try {
+    if (!tryLock(folder.fd, 'exclusive')) throw new Error(`another ssdwatch is writing to ${folderPath}`);
+    await assertOurs(folder, folderPath);
+    await rm(partial, { force: true });
+    await assertRoom(watch.dir, totalBytes);
+    let doneBytes = 0;
+    for (const kept of due) {
+      const bytes = bytesOf(kept, watch);
+      await create(partial, (file) =>
+        kept.role === 'fragmented'
+          ? fillFragmented(file, bytes, signal)
+          : fill(file, bytes, signal, (written) => onProgress(doneBytes + written, totalBytes)),
+      );
+      await rename(partial, pathOfHandle(folder) + kept.file.slice(folderPath.length));
+      await folder.sync();
+      doneBytes += bytes;
+    }
+  } finally {
+    await folder.close();
+  }
+}
+
+/** A folder that merely has the name, such as a checkout of this program, is someone else's. */
+async function assertOurs(folder: FileHandle, path: string): Promise<void> {
+  const names = await readdir(pathOfHandle(folder));
+  if (names.length > 0 && !names.some((name) => name === PARTIAL_NAME || /^(aging-\d+|control|pulse)$/.test(name))) {
+    throw new InputError(`${path} holds other files, such as ${names[0]}; watch another folder on this drive`);
+  }
+}
+
+export async function assertFolderIsNoLink(dir: string): Promise<void> {
+  const path = join(dir, KEPT_FOLDER);
+  if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
+}
+
+/** Whoever may write to the watched folder must not be able to steer root's writes elsewhere. */
+async function openFolder(path: string): Promise<FileHandle> {
+  try {
+    return await open(path, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+  } catch (error) {
+    throw new InputError(`${path} must be a folder, and not a symbolic link: ${causeOf(error)}`);
+  }
+}
+
+async function create(path: string, write: (file: FileHandle) => Promise<void>): Promise<void> {
+  const file = await open(path, 'wx+', 0o644);
+  try {
+    await write(file);
+  } catch (error) {
+    await rm(path, { force: true });
+    throw error;
+  } finally {
+    await file.close();
+  }
+}
+
+async function fill(
+  file: FileHandle,
+  bytes: number,
+  signal: AbortSignal,
+  onProgress: (bytes: number) => void,
+): Promise<void> {
+  // A cipher's keystream defeats compression and deduplication, and is faster to make than any drive can write it.
+  const keystream = createCipheriv('aes-128-ctr', randomBytes(16), randomBytes(16));
+  const zeros = Buffer.alloc(MIB);
+  for (let written = MIB; written <= bytes; written += MIB) {
+    signal.throwIfAborted();
+    await file.writeFile(keystream.update(zeros));
+    if (written % SYNC_EVERY_BYTES === 0 || written === bytes) {
+      await file.datasync();
+      await evict(file, written);
+      onProgress(written);
+    }
+  }
+}
