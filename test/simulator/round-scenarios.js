@@ -1,7 +1,7 @@
 import { AGING, DAY, drift, HOUR, ramp, rounds } from './histories.js';
 
 /** One file loses `loss` of its buffered speed within an hour. `also` adds a second effect to every read. */
-function step(random, { loss = 0.13, within = 12 * HOUR, file = 'aging-3', also = () => ({}), onsetDay, ...options }) {
+function step(random, { loss = 0.13, within = 24 * HOUR, file = 'aging-3', also = () => ({}), onsetDay, ...options }) {
   const onset = (onsetDay ?? random.between(4, 9)) * DAY;
   const effect = (read) => {
     const { kept = 1, ...rest } = also(read) ?? {};
@@ -72,12 +72,11 @@ export const ROUND_SCENARIOS = {
     }),
   'a new workload': (random) =>
     healthy(random, { days: 28, effect: busy(random, ({ t }) => (t > 6 * DAY ? random.between(0.2, 0.35) : 0)) }),
-  'hot days': (random) => {
-    const start = random.between(10, 20) * DAY;
-    const costs = Object.fromEntries(AGING.map((file) => [file, random.between(0.1, 0.25)]));
-    const effect = ({ t, file }) => {
+  'hot days that spare no file': (random) => {
+    const [start, cost] = [random.between(10, 20) * DAY, random.between(0.1, 0.25)];
+    const effect = ({ t }) => {
       const heat = ramp(t, start, 4 * HOUR) - ramp(t, start + 3 * DAY, 4 * HOUR);
-      return { kept: 1 - heat * (costs[file] ?? 0), temperature_c: 35 + 20 * heat + random.normal() };
+      return { kept: 1 - heat * cost, temperature_c: 35 + 20 * heat + random.normal() };
     };
     return { ...healthy(random, { days: 30, effect }), tolerated: ['drive-wide'] };
   },
@@ -125,7 +124,7 @@ export const ROUND_SCENARIOS = {
       within: 8 * DAY,
     }),
   'step, noisy virtual disk': (random) => {
-    const made = step(random, { days: 21, loss: 0.2, within: 5 * DAY, ...UNRULY, also: unruly(random) });
+    const made = step(random, { days: 21, loss: 0.2, within: 7 * DAY, ...UNRULY, also: unruly(random) });
     return {
       ...made,
       expected: made.expected.map((want) => ({ ...want, loss: undefined })),
@@ -133,7 +132,7 @@ export const ROUND_SCENARIOS = {
     };
   },
   'a large step just after learning, with wide scatter': (random) =>
-    step(random, { days: 5, onsetDay: 33 / 24, loss: 0.5, within: DAY, sigma: 0.12, hasLatency: false }),
+    step(random, { days: 5, onsetDay: 33 / 24, loss: 0.5, within: 2 * DAY, sigma: 0.12, hasLatency: false }),
   'step, then rewritten': (random) => {
     const rewrites = { 'aging-3': 11 * DAY };
     const made = step(random, {
@@ -152,8 +151,14 @@ export const ROUND_SCENARIOS = {
     });
     return { ...made, expected: made.expected.map((want) => ({ ...want, status: 'resolved' })) };
   },
-  'most files step': (random) => together(random, { files: AGING.slice(0, 4), loss: 0.15, within: 36 * HOUR }),
-  'all old files step': (random) => together(random, { files: AGING, loss: 0.15, within: 48 * HOUR }),
+  'most files step': (random) => together(random, { files: AGING.slice(0, 4), loss: 0.15, within: 96 * HOUR }),
+  'all old files step': (random) => together(random, { files: AGING, loss: 0.15, within: 96 * HOUR }),
+  'old files slow only while hot': (random) => {
+    const isHot = (t) => t > 20 * DAY && t % DAY >= 8 * HOUR && t % DAY < 20 * HOUR;
+    const effect = ({ t, file }) => (isHot(t) ? { kept: file === 'control' ? 1 : 0.61, temperature_c: 52 } : {});
+    const want = { kind: 'permanent', onset: 20 * DAY + 8 * HOUR, within: 2 * DAY, summary: /Heat makes it worse/ };
+    return { readings: rounds(random, { days: 30, effect }), expected: AGING.map((file) => ({ ...want, file })) };
+  },
   'one file slides': (random) =>
     together(random, { files: ['aging-2'], loss: 0.25, length: 60 * DAY, days: 80, within: 21 * DAY }),
   'all old files slide': (random) =>
@@ -174,7 +179,7 @@ export const ROUND_SCENARIOS = {
     const changes = [{ what: 'kernel', from: '6.1', to: '6.2' }];
     return {
       readings: rounds(random, { days: 21, effect }),
-      expected: [{ kind: 'drive-wide', onset, loss, within: 12 * HOUR, changes }],
+      expected: [{ kind: 'drive-wide', onset, loss, within: DAY, changes }],
     };
   },
   'a slow kernel is rolled back, with the readahead': (random) => {

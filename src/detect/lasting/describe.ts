@@ -5,7 +5,7 @@ import { BASELINE_VALUES, isLearned } from '../../stats/baseline.js';
 import { median } from '../../stats/summary.js';
 import type { Verdict } from '../ledger.js';
 import { MAX_READS, structuralRegions } from '../regions.js';
-import { hasSlowedItself, medianSince, onsetMsOf, ownShiftOf, samplesSince, shiftOf } from './effect-size.js';
+import { hasSlowedItself, medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
 import { allowanceOf } from './file-test.js';
 import { type JudgedMode, LEAST_SIGMA, PRECISION } from './signals.js';
 import { type FileHistory, isSlow, type Series } from './state.js';
@@ -22,7 +22,7 @@ export interface Description {
 }
 
 /** Speeds are quoted only if they show the loss to within this. Under a new load they do not. */
-const QUOTED_WITHIN = 0.08;
+const QUOTED_WITHIN = 0.05;
 
 function lossOf(shift: number): number {
   return 1 - Math.exp(-shift);
@@ -30,22 +30,19 @@ function lossOf(shift: number): number {
 
 function isOnsetKnown({ mode, file }: View): boolean {
   const { signals, wasSeenHealthy } = file;
-  if (wasSeenHealthy.young || (wasSeenHealthy.peers && signals.some(({ peers }) => peers.isRaised))) return true;
-  return mode !== 'paired' && hasSlowedItself(mode, file, onsetMsOf(file));
+  const onsetMs = onsetMsOf(file);
+  if (wasSeenHealthy.peers && signals.some(({ peers }) => peers.isRaised && peers.onsetMs === onsetMs)) return true;
+  return mode === 'paired' ? wasSeenHealthy.young : hasSlowedItself(file, onsetMs, PRECISION[mode].generation);
 }
 
 /** What the rounds of one mode show of a slowdown that is proven, by them or otherwise; undefined if nothing. */
 function roundShift({ mode, file }: View, onsetMs: number): number | undefined {
   const sinceMs = isSlow(file) ? onsetMsOf(file) : onsetMs;
-  const [shift, own] = [shiftOf(mode, file, sinceMs), ownShiftOf(file, sinceMs)];
-  const [whole] = file.signals;
-  const reads = samplesSince(file, sinceMs).length;
-  const sigma = Math.max(LEAST_SIGMA, whole?.scatter.sigma ?? 0);
-  const isShown =
-    whole && reads >= BASELINE_VALUES.least && shift > allowanceOf(mode, whole, sigma) + (2 * sigma) / Math.sqrt(reads);
-  if (!(isSlow(file) ? shift > 0 : isShown)) return undefined;
-  // Another generation's layout can add to the shift, and a new load to the file's own.
-  return own > shift / 2 ? Math.min(own, shift) : shift;
+  const [shift, reads, [whole]] = [shiftOf(mode, file, sinceMs), samplesSince(file, sinceMs).length, file.signals];
+  if (isSlow(file)) return shift > 0 ? shift : undefined;
+  if (!whole || reads < BASELINE_VALUES.least) return undefined;
+  const sigma = Math.max(LEAST_SIGMA, whole.scatter.sigma);
+  return shift > allowanceOf(mode, whole, sigma) + (2 * sigma) / Math.sqrt(reads) ? shift : undefined;
 }
 
 /** `views` holds the latest series of each mode, and at least one of them has the file as slow. */

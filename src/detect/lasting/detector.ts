@@ -7,10 +7,11 @@ import type { Ledger, Moment } from '../ledger.js';
 import { changesAt, newSurroundings, noteSurroundings, type Surroundings } from './changes.js';
 import { describeDrive, describeFile, describeLoneFile, driveLoss, type View } from './describe.js';
 import { testDrive } from './drive-test.js';
-import { testFiles } from './file-test.js';
+import { contrast } from './contrasts.js';
+import { testFile } from './file-test.js';
 import { observationsOf, startAfresh } from './generations.js';
 import type { JudgedMode } from './signals.js';
-import { isSlow, newSeries, type Series, testsOf } from './state.js';
+import { isSlow, isStillSlow, newSeries, type Series } from './state.js';
 
 /** One drive's state for the two lasting slowdowns, permanent and drive-wide. docs/detection.md has the method. */
 export interface Lasting {
@@ -37,12 +38,15 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
     const series = takeUp(state, setup, alike);
     const observations = observationsOf(series, alike, ledger);
     const wereSlow = observations.filter(({ file }) => isSlow(file));
-    testFiles(series.mode, observations);
+    for (const subject of contrast(observations)) testFile(series.mode, subject);
     // Old files that slow together say nothing about the drive where the young data is read another way.
     if (alike.some(isReference) || !hasReferences(state)) testDrive(series, observations, now.time);
     for (const { file, reading } of wereSlow) {
       if (isSlow(file) || !file.mayBeRewritten) continue;
-      for (const view of viewsOf(state, reading.file ?? '')) startAfresh(view.file, reading);
+      // Its data is new, then, unless the comparisons, which see better, say otherwise.
+      const views = viewsOf(state, reading.file ?? '');
+      if (!views.some((view) => view.mode === 'paired' && isSlow(view.file)))
+        for (const view of views) startAfresh(view.file, reading);
     }
     gapMs = Math.max(gapMs, now.time - (series.lastMs || now.time));
     series.lastMs = now.time;
@@ -91,10 +95,9 @@ function viewsOf({ series }: Lasting, path: string): View[] {
 function reportFile(state: Lasting, path: string, now: Moment, ledger: Ledger): void {
   const views = viewsOf(state, path);
   const slow = views.filter(({ file }) => isSlow(file));
-  // While a recovery is being proven, the finding keeps the size of its loss.
-  const isStillSlow = ({ file }: View): boolean => testsOf(file).some(({ isRaised, sum }) => isRaised && sum === 0);
   if (slow.length === 0) ledger.clear(now, 'permanent', path);
-  else if (slow.every(isStillSlow)) {
+  // While a recovery is being proven, the finding keeps the size of its loss.
+  else if (slow.every(({ file }) => isStillSlow(file))) {
     const { onsetMs, verdict } = describeFile(path, views);
     ledger.report(now, onsetMs, verdict);
   }

@@ -28,22 +28,30 @@ export function medianSince(
   );
 }
 
-/** How much slower than others it reads. Peers tell that more precisely than young data, unless they have slowed too. */
+/**
+ * How much slower it reads than it should. Peers tell that precisely, unless they have slowed too; young data differs
+ * by its layout; and its own past by the load. Rounds take the middle of the three, and
+ * claim little more than the file has lost itself.
+ */
 export function shiftOf(mode: JudgedMode, file: FileHistory, sinceMs?: number): number {
   const [overPeers, overYoung] = [medianSince(file, 'overPeers', sinceMs), medianSince(file, 'overYoung', sinceMs)];
   const { drift, generation } = PRECISION[mode];
-  const arePeersSound =
-    overPeers > Math.max(drift, overYoung - generation || 0) && (overPeers > overYoung / 2 || Number.isNaN(overYoung));
-  return arePeersSound || !(overYoung > generation) ? overPeers : overYoung;
+  if (mode !== 'paired') {
+    const own = ownShiftOf(file, sinceMs);
+    const middle = median([overPeers, overYoung, own].filter(Number.isFinite));
+    return own > middle / 2 ? Math.min(middle, own + drift / 2) : middle;
+  }
+  const havePeersSlowed = overYoung > generation && !(overPeers > Math.max(drift, overYoung - generation));
+  return havePeersSlowed ? overYoung : overPeers;
 }
 
 /** How much slower than its own past it reads in rounds; NaN if it has none. */
-export function ownShiftOf(file: FileHistory, sinceMs?: number): number {
+function ownShiftOf(file: FileHistory, sinceMs?: number): number {
   if (!isLearned(file.usual)) return Number.NaN;
   return medianSince(file, 'slowness', sinceMs) - Math.min(file.usual.value, file.lately ?? file.usual.value);
 }
 
-/** False where a file has kept its speed and the others have become faster. */
-export function hasSlowedItself(mode: JudgedMode, file: FileHistory, sinceMs: number): boolean {
-  return ownShiftOf(file, sinceMs) >= OWN_SHARE * Math.max(PRECISION[mode].drift, shiftOf(mode, file, sinceMs));
+/** Whether its own past bears out a `shift`. It does not where the file has kept its speed and others have gained. */
+export function hasSlowedItself(file: FileHistory, sinceMs: number, shift: number): boolean {
+  return ownShiftOf(file, sinceMs) >= OWN_SHARE * shift;
 }

@@ -1,11 +1,11 @@
 import { isReference, type Reading } from '../../model/reading.js';
-import { isLearned, newBaseline } from '../../stats/baseline.js';
+import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
 import type { Ledger } from '../ledger.js';
 import { ageMsOf, SETTLED_MS } from '../young-data.js';
 import { signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
-import { isSameAge } from './yardsticks.js';
+import { isSameAge } from './contrasts.js';
 
 /** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
 export function observationsOf({ files }: Series, readings: readonly Reading[], ledger: Ledger): Observation[] {
@@ -27,9 +27,13 @@ export function observationsOf({ files }: Series, readings: readonly Reading[], 
     const { file, ageMs } = observation;
     if (file.isSettled || ageMs < SETTLED_MS) continue;
     file.isSettled = true;
+    if (!isSound(observation)) continue;
+    // Its first speeds may have been the cache's.
+    Object.assign(file, { usual: newBaseline(), lately: undefined });
+    for (const { mbPerS } of file.samples.slice(-BASELINE_VALUES.least)) learn(file.usual, -Math.log(mbPerS), 0);
     // Its offsets were among the files of its own age, and now it joins others.
     const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(observation, other));
-    if (joinsOthers && isSound(observation)) for (const signal of file.signals) signal.offset = newBaseline();
+    if (joinsOthers) for (const signal of file.signals) signal.offset = newBaseline();
   }
   return observations;
 }
@@ -58,6 +62,7 @@ function newFileHistory(reading: Reading, signals: number): FileHistory {
     firstSeenMs: reading.time,
     wasOldWhenFirstSeen: ageMsOf(reading) >= SETTLED_MS,
     wasSeenHealthy: { peers: false, young: false },
+    shift: 0,
     dependsOnHeat: false,
     signals: Array.from({ length: signals }, newSignalHistory),
     usual: newBaseline(),

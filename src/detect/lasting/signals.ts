@@ -19,7 +19,7 @@ interface Precision {
 }
 
 /** One whole-file read in fifty is a stray of up to half, so it takes six in a row. */
-const ROUNDS = { drift: 0.03, lifelong: 0.45, leastReadings: { file: 6, drive: 6 } };
+const ROUNDS = { drift: 0.035, lifelong: 0.45, leastReadings: { file: 6, drive: 6 } };
 
 export const PRECISION: Record<JudgedMode, Precision> = {
   // Single requests follow the processor's clock and sleep states, which turns cancel between files but not over time.
@@ -28,6 +28,9 @@ export const PRECISION: Record<JudgedMode, Precision> = {
   // Fragmentation costs a new file up to 13% of its buffered speed.
   buffered: { ...ROUNDS, generation: 0.15, driveDrift: 0.15 },
 };
+
+/** Data in the SLC cache can be three times as fast, so against it only a factor of four proves anything. */
+export const OVER_FRESH_DATA = Math.log(4);
 
 /** No scatter is taken to be less, since tails are heavier than a quiet spell suggests. */
 export const LEAST_SIGMA = 0.02;

@@ -22,6 +22,8 @@ export interface FileHistory {
   wasOldWhenFirstSeen: boolean;
   /** It has been seen to read like settled young data, or like its peers for long enough to have a baseline. */
   wasSeenHealthy: { peers: boolean; young: boolean };
+  /** The logarithm of its slowdown, as it stood before any recovery began. */
+  shift: number;
   /** It has looked healthy while the drive was cooler. */
   dependsOnHeat: boolean;
   signals: SignalHistory[];
@@ -37,6 +39,8 @@ export interface SignalHistory {
   scatter: Scatter;
   /** Where the file stands among its peers. */
   offset: Baseline;
+  /** Where it stood beside fresh data, when it first met some. */
+  cacheOffset: Baseline;
   peers: Cusum;
   young: Cusum;
 }
@@ -49,12 +53,15 @@ export interface Sample {
   yardstickMbPerS: number;
   overPeers: number;
   overYoung: number;
+  isBesideFresh: boolean;
   temperatureC: number | undefined;
   regionsUs: number[] | undefined;
 }
 
 export interface DriveHistory {
   level: Baseline;
+  /** All the data that `level` was learned on may have been in the SLC cache. */
+  isLevelOfFreshData: boolean;
   load: Baseline;
   scatter: Scatter;
   cusum: Cusum;
@@ -76,12 +83,12 @@ export interface Observation {
 export const KEPT_SAMPLES = 24;
 
 export function newSeries(mode: JudgedMode): Series {
-  const drive = { level: newBaseline(), load: newBaseline(), scatter: newScatter(), cusum: newCusum(), shifts: [] };
-  return { mode, lastMs: 0, files: new Map(), drive };
+  const baselines = { level: newBaseline(), isLevelOfFreshData: false, load: newBaseline(), scatter: newScatter() };
+  return { mode, lastMs: 0, files: new Map(), drive: { ...baselines, cusum: newCusum(), shifts: [] } };
 }
 
 export function newSignalHistory(): SignalHistory {
-  return { previous: Number.NaN, scatter: newScatter(), offset: newBaseline(), peers: newCusum(), young: newCusum() };
+  return { previous: Number.NaN, scatter: newScatter(), offset: newBaseline(), cacheOffset: newBaseline(), peers: newCusum(), young: newCusum() };
 }
 
 export function testsOf({ signals }: FileHistory): Cusum[] {
@@ -92,7 +99,12 @@ export function isSlow({ signals }: FileHistory): boolean {
   return signals.some(({ peers, young }) => peers.isRaised || young.isRaised);
 }
 
-export function isUndecided({ signals }: FileHistory): boolean {
+/** Slow, and with no sign of a recovery. */
+export function isStillSlow({ signals }: FileHistory): boolean {
+  return signals.some(({ peers, young }) => (peers.isRaised && !peers.sum) || (young.isRaised && !young.sum));
+}
+
+function isUndecided({ signals }: FileHistory): boolean {
   return signals.some(({ peers, young }) => isInDoubt(peers) || isInDoubt(young));
 }
 
