@@ -58,6 +58,7 @@ function fromStore(stateDir: string): Source {
   for (const page of store.readings.pagesAfter(checkpoint?.readingId ?? 0)) {
     for (const { reading } of page) detectors.observe(reading);
   }
+  detectors.conclude();
   return { store, detectors, origin: 'the stored history' };
 }
 
@@ -84,6 +85,7 @@ async function fromSeries(path: string): Promise<Source> {
       detectors.observe(reading);
     }
   });
+  detectors.conclude();
   const { findings, episodes } = detectors.takeNews();
   store.findings.save(findings, episodes, Date.now());
   return { store, detectors, origin: path === '-' ? 'a series' : basename(path) };

@@ -96,7 +96,7 @@ async function serve(context: Context, status: () => Status): Promise<Server | u
       tokenFile: token_file,
       stateDir: settings.state_dir,
       paceMs: context.paceMs,
-      roundMs: context.paceMs,
+      roundMs: context.roundMs,
       status,
       isStoring,
     });

@@ -16,6 +16,14 @@ const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
 /** What goes wrong may pass, as when a file is written to, so it is tried again a round later, or after an hour. */
 const RETRY = { longestMs: HOUR_MS, maxFailures: 3 };
 
+const UNDISTURBED: Diagnosis = {
+  cause: 'unknown',
+  summary:
+    'This file lies unread for weeks, so no experiment may read it. If the files that are read every hour are still ' +
+    'fast, then reading cures old data on this drive. Run ssdwatch scan on your own, which is likely to be as slow.',
+  remedies: [],
+};
+
 interface Attempts {
   nextAtMs: number;
   failures: number;
@@ -65,6 +73,7 @@ function afterFailure(error: unknown, entry: WatchedFile, attempts: Attempts, co
 
 async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }: Context): Promise<Diagnosis> {
   const { tracked, fileSystem } = entry;
+  if (tracked.role === 'resting') return UNDISTURBED;
   const opened: Target[] = [];
   const open = async (file: string, maxBytes: number): Promise<Target> => {
     const target = await fileSystem.monitor.takeTurn(() => openTarget(file, maxBytes));

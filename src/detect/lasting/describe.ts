@@ -5,7 +5,7 @@ import { BASELINE_VALUES, isLearned } from '../../stats/baseline.js';
 import { median } from '../../stats/summary.js';
 import type { Verdict } from '../ledger.js';
 import { MAX_READS, structuralRegions } from '../regions.js';
-import { hasSlowedItself, medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
+import { medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
 import { allowanceOf } from './file-test.js';
 import { type JudgedMode, LEAST_SIGMA, PRECISION } from './signals.js';
 import { type FileHistory, isSlow, type Series } from './state.js';
@@ -28,13 +28,6 @@ function lossOf(shift: number): number {
   return 1 - Math.exp(-shift);
 }
 
-function isOnsetKnown({ mode, file }: View): boolean {
-  const { signals, wasSeenHealthy } = file;
-  const onsetMs = onsetMsOf(file);
-  if (wasSeenHealthy.peers && signals.some(({ peers }) => peers.isRaised && peers.onsetMs === onsetMs)) return true;
-  return mode === 'paired' ? wasSeenHealthy.young : hasSlowedItself(file, onsetMs, PRECISION[mode].generation);
-}
-
 /** What the rounds of one mode show of a slowdown that is proven, by them or otherwise; undefined if nothing. */
 function roundShift({ mode, file }: View, onsetMs: number): number | undefined {
   const sinceMs = isSlow(file) ? onsetMsOf(file) : onsetMs;
@@ -48,7 +41,7 @@ function roundShift({ mode, file }: View, onsetMs: number): number | undefined {
 /** `views` holds the latest series of each mode, and at least one of them has the file as slow. */
 export function describeFile(path: string, views: readonly View[]): Description {
   const slow = views.filter(({ file }) => isSlow(file));
-  const known = slow.filter(isOnsetKnown);
+  const known = slow.filter(({ file }) => file.isOnsetKnown);
   const firstSeenMs = Math.min(...views.map(({ file }) => file.firstSeenMs));
   const onsetMs = known.length > 0 ? Math.min(...known.map(({ file }) => onsetMsOf(file))) : firstSeenMs;
   const rounds = views.filter(({ mode }) => mode !== 'paired');

@@ -3,9 +3,9 @@ import { isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseli
 import { accumulate } from '../../stats/cusum.js';
 import { median, pushRecent } from '../../stats/summary.js';
 import { SAME_AGE_MS } from '../young-data.js';
+import { isYoungBeside, levelOf } from './contrasts.js';
 import { LEAST_SIGMA, OVER_FRESH_DATA, PRECISION } from './signals.js';
 import { isSound, KEPT_SAMPLES, type Observation, type Series } from './state.js';
-import { isYoungBeside, levelOf } from './contrasts.js';
 
 /** Tests whether the level of the sound files, and young data with it, has left its baseline. */
 export function testDrive({ mode, drive }: Series, observations: readonly Observation[], timeMs: number): void {

@@ -4,7 +4,7 @@ import { accumulate, type Cusum } from '../../stats/cusum.js';
 import { clamp, median, pushRecent } from '../../stats/summary.js';
 import { NOTABLE_DEGREES } from './changes.js';
 import type { Contrast, Contrasted } from './contrasts.js';
-import { hasSlowedItself, medianSince, samplesSince, shiftOf } from './effect-size.js';
+import { hasSlowedItself, medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
 import { type JudgedMode, OVER_FRESH_DATA, overall, PRECISION } from './signals.js';
 import { type FileHistory, isSlow, isStillSlow, KEPT_SAMPLES, type Sample, type SignalHistory } from './state.js';
 
@@ -42,12 +42,12 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     const limit = cusum.isRaised ? Math.max(RECOVERED_SHARE.untouched * threshold, recoveredBelow) : threshold;
     accumulate(cusum, (unshrunk * excess - limit) / sigma, leastReadingsOf(mode, sigma), sample.timeMs, mayRaise);
   };
-  const isHealthy = !subject.isBlamed && !isSlow(file);
+  const wasSlow = isSlow(file);
   for (const contrast of contrasts) {
     const { history, sigma, overPeers, overFresh } = contrast;
     const { peers, young, offset, cacheOffset } = history;
     // Decided before this reading counts, or the baselines would see only the faster half.
-    const teaches = isHealthy && peers.sum + young.sum === 0;
+    const teaches = !wasSlow && !subject.isBlamed && peers.sum + young.sum === 0;
     test(peers, againstPeers(mode, contrast), sigma, () => isOwnLoss(mode, file, peers, 'overPeers'));
     test(young, againstYoung(mode, contrast, file), sigma, () => isOwnLoss(mode, file, young, 'overYoung'));
     if (!teaches) continue;
@@ -55,6 +55,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     if (!Number.isNaN(overPeers) && (isLearned(offset) || peers.sum + young.sum === 0)) learn(offset, overPeers, sigma);
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
   }
+  if (!wasSlow && isSlow(file)) file.isOnsetKnown = hasBeenFaster(mode, file);
   if (!isSlow(file)) file.shift = 0;
   else if (isStillSlow(file)) file.shift = shiftOf(mode, file) || 0;
 }
@@ -101,7 +102,8 @@ function isOwnLoss(mode: JudgedMode, file: FileHistory, { onsetMs }: Cusum, over
   const { drift, generation, lifelong } = PRECISION[mode];
   const shift = medianSince(file, over, onsetMs);
   if (over === 'overPeers') return hasSlowedItself(file, onsetMs, Math.max(drift, shift));
-  const isLarge = shift > (samplesSince(file, onsetMs).some(({ isBesideFresh }) => isBesideFresh) ? OVER_FRESH_DATA : lifelong);
+  const isLarge =
+    shift > (samplesSince(file, onsetMs).some(({ isBesideFresh }) => isBesideFresh) ? OVER_FRESH_DATA : lifelong);
   return isLarge || hasSlowedItself(file, onsetMs, generation);
 }
 
@@ -111,6 +113,15 @@ function noteHealth(mode: JudgedMode, { file }: Contrasted, whole: Contrast, { m
   learn(file.usual, -Math.log(mbPerS), whole.sigma);
   file.lately ??= slowness;
   file.lately += (slowness - file.lately) / KEPT_SAMPLES;
+}
+
+/** Whether a file that has just been proven slow was ever seen to be otherwise. */
+function hasBeenFaster(mode: JudgedMode, file: FileHistory): boolean {
+  const { generation } = PRECISION[mode];
+  const [first] = samplesSince(file);
+  const hasLeftPeers = first !== undefined && first.overPeers > first.overYoung / 2;
+  if (file.wasSeenHealthy.peers && (hasLeftPeers || !file.signals.some(({ young }) => young.isRaised))) return true;
+  return mode === 'paired' ? file.wasSeenHealthy.young : hasSlowedItself(file, onsetMsOf(file), generation);
 }
 
 function isCoolerThanWhenSlow({ file, reading }: Contrasted): boolean {
@@ -124,7 +135,9 @@ function sampleOf(mode: JudgedMode, { reading, values, yardsticks, contrasts }: 
     isLearned(offset) ? overPeers - offset.value : mode === 'paired' ? overPeers : Number.NaN,
   );
   const overYoung = contrasts.map(({ overYoung, overFresh, history }) =>
-    Number.isNaN(overYoung) && (history.young.isRaised || history.young.sum > 0 || overFresh > OVER_FRESH_DATA) ? overFresh : overYoung,
+    Number.isNaN(overYoung) && (history.young.isRaised || history.young.sum > 0 || overFresh > OVER_FRESH_DATA)
+      ? overFresh
+      : overYoung,
   );
   const { young, peers, fresh } = yardsticks;
   const others = young.length > 0 ? young : Number.isFinite(overYoung[0]) || peers.length === 0 ? fresh : peers;

@@ -3,9 +3,9 @@ import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/base
 import { newCusum } from '../../stats/cusum.js';
 import type { Ledger } from '../ledger.js';
 import { ageMsOf, SETTLED_MS } from '../young-data.js';
+import { isSameAge } from './contrasts.js';
 import { signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
-import { isSameAge } from './contrasts.js';
 
 /** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
 export function observationsOf({ files }: Series, readings: readonly Reading[], ledger: Ledger): Observation[] {
@@ -62,6 +62,7 @@ function newFileHistory(reading: Reading, signals: number): FileHistory {
     firstSeenMs: reading.time,
     wasOldWhenFirstSeen: ageMsOf(reading) >= SETTLED_MS,
     wasSeenHealthy: { peers: false, young: false },
+    isOnsetKnown: false,
     shift: 0,
     dependsOnHeat: false,
     signals: Array.from({ length: signals }, newSignalHistory),

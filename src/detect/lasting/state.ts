@@ -22,6 +22,7 @@ export interface FileHistory {
   wasOldWhenFirstSeen: boolean;
   /** It has been seen to read like settled young data, or like its peers for long enough to have a baseline. */
   wasSeenHealthy: { peers: boolean; young: boolean };
+  isOnsetKnown: boolean;
   /** The logarithm of its slowdown, as it stood before any recovery began. */
   shift: number;
   /** It has looked healthy while the drive was cooler. */
@@ -88,7 +89,14 @@ export function newSeries(mode: JudgedMode): Series {
 }
 
 export function newSignalHistory(): SignalHistory {
-  return { previous: Number.NaN, scatter: newScatter(), offset: newBaseline(), cacheOffset: newBaseline(), peers: newCusum(), young: newCusum() };
+  return {
+    previous: Number.NaN,
+    scatter: newScatter(),
+    offset: newBaseline(),
+    cacheOffset: newBaseline(),
+    peers: newCusum(),
+    young: newCusum(),
+  };
 }
 
 export function testsOf({ signals }: FileHistory): Cusum[] {
