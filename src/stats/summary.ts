@@ -47,14 +47,6 @@ export function clamp(value: number, low: number, high: number): number {
   return Math.min(high, Math.max(low, value));
 }
 
-/** The mean after pulling each value to within `reach` of the median: a one-step Huber estimate. */
-export function robustMean(values: readonly number[], reach: number): number {
-  const centre = median(values);
-  let total = 0;
-  for (const value of values) total += clamp(value, centre - reach, centre + reach);
-  return total / values.length;
-}
-
 /** Appends to a window of the latest values. */
 export function pushRecent<T>(window: T[], value: T, limit: number): void {
   window.push(value);

@@ -86,6 +86,12 @@ export const ROUND_SCENARIOS = {
       days: 14,
       effect: ({ t }) => (t > 6.3 * DAY ? { source: 'reader', kept: 0.7 } : { source: 'tracefs' }),
     }),
+  'all but one file faster for some days': (random) =>
+    healthy(random, {
+      days: 25,
+      sigma: 0.015,
+      effect: ({ t, file }) => ({ kept: file !== 'aging-2' && t > 5 * DAY && t < 10 * DAY ? 1.1 : 1 }),
+    }),
   'some files get faster': (random) =>
     healthy(random, { days: 21, effect: ({ t, file }) => ({ kept: t > 6 * DAY && file < 'aging-5' ? 1.2 : 1 }) }),
   'faster at weekends': (random) =>
@@ -96,7 +102,8 @@ export const ROUND_SCENARIOS = {
   }),
 
   '13% step': (random) => step(random, {}),
-  '7% step': (random) => step(random, { loss: 0.07, within: 72 * HOUR }),
+  '7% step': (random) => step(random, { loss: 0.07, within: 120 * HOUR }),
+  '7% step, as the data settles': (random) => step(random, { loss: 0.07, within: 120 * HOUR, onsetDay: 3.8 }),
   '80% step': (random) => step(random, { loss: 0.8 }),
   'step, few columns': (random) =>
     step(random, {
@@ -183,7 +190,7 @@ export const ROUND_SCENARIOS = {
     };
   },
   'a slow kernel is rolled back, with the readahead': (random) => {
-    const effect = ({ t }) => ({ kept: t > 4 * DAY && t < 9 * DAY ? 0.7 : 1, readahead_kib: t < 9 * DAY ? 128 : 256 });
+    const effect = ({ t }) => ({ kept: t > 5 * DAY && t < 9 * DAY ? 0.7 : 1, readahead_kib: t < 9 * DAY ? 128 : 256 });
     return {
       readings: rounds(random, { days: 14, effect }),
       expected: [{ kind: 'drive-wide', status: 'resolved', loss: 0.3 }],

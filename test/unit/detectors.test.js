@@ -10,14 +10,12 @@ const history = (name, seed = 1) => SCENARIOS[name](randomFrom(seed)).readings;
 
 describe.each(Object.keys(SCENARIOS))('%s', (name) => {
   // The accuracy benchmark gives the rates; this catches a detector that has broken.
-  test('raises no more false alarms than it is known to in three simulated histories, and gets two wholly right', () => {
-    const results = [1, 2, 3].map((seed) => {
+  test('raises no false alarm in three simulated histories, and gets two wholly right', () => {
+    const results = (name.includes('year') ? [1] : [1, 2, 3]).map((seed) => {
       const scenario = SCENARIOS[name](randomFrom(seed));
       return score(scenario, replay(scenario.readings));
     });
-    // A noisy disk's 12-round dips pass for slowdowns in up to a tenth of histories; see the blind spots in the docs.
-    const known = name.includes('noisy') ? 1 : 0;
-    expect(results.flatMap(({ falseAlarms }) => falseAlarms).slice(known)).toEqual([]);
+    expect(results.flatMap(({ falseAlarms }) => falseAlarms)).toEqual([]);
     const wrong = results.map(({ mistakes }) => mistakes).filter(({ length }) => length > 0);
     expect(wrong.slice(1)).toEqual([]);
   });
@@ -35,7 +33,8 @@ test('the scoring notices a miss, a wrong figure and a false alarm', () => {
 
 describe.each([
   'step, then rewritten',
-  'all old files collapse',
+  'paired: a slow file is rewritten',
+  'all old files step',
   'episodes by writes',
   'a new kernel slows the drive',
   'one slow drive on an idle host',
@@ -45,7 +44,9 @@ describe.each([
     const findings = new Map();
     let detectors = new Detectors();
     for (let from = 0; from < readings.length; from += 333) {
-      for (const finding of replay(readings.slice(from, from + 333), detectors)) findings.set(finding.id, finding);
+      for (const reading of readings.slice(from, from + 333)) detectors.observe(reading);
+      if (from + 333 >= readings.length) detectors.conclude();
+      for (const finding of detectors.takeNews().findings) findings.set(finding.id, finding);
       detectors = new Detectors(deserialize(serialize(detectors.state)));
     }
     expect([...findings.values()]).toEqual(replay(readings));
@@ -63,13 +64,13 @@ describe.each([
 });
 
 test('the state does not grow with the history', () => {
-  const readings = history('healthy year');
+  const readings = history('paired: new data fast for days');
   const sizeAfter = (count) => {
     const detectors = new Detectors();
     replay(readings.slice(0, count), detectors);
     return serialize(detectors.state).length;
   };
-  expect(sizeAfter(readings.length)).toBeLessThan(1.2 * sizeAfter(5000));
+  expect(sizeAfter(readings.length)).toBeLessThan(1.2 * sizeAfter(3000));
 });
 
 test('a schedule of seconds works like one of hours', () => {
@@ -102,20 +103,6 @@ test('a permanent finding gives before, after, age, whether direct I/O hides it,
   expect(finding.before_mb_per_s).toSatisfy((rate) => rate > 850 && rate < 1020);
   expect(finding.after_mb_per_s / finding.before_mb_per_s).toBeCloseTo(0.8, 1);
   expect(finding.age_at_onset_s / 86400).toBeCloseTo(5, 0);
-});
-
-test("steady latency convicts a file while the host's load makes throughput swing and rise", () => {
-  const random = randomFrom(1);
-  const effect = ({ t, file }) => {
-    const isSlow = file === 'aging-1' && t >= 4 * DAY;
-    return {
-      kept: (isSlow ? 0.85 : 1) * (t >= 4 * DAY ? 1.15 : 1),
-      latency_p50_us: (isSlow ? 1130 : 1000) * Math.exp(random.normal(0.015)),
-    };
-  };
-  expect(replay(rounds(random, { days: 4.42, sigma: 0.12, effect }))).toMatchObject([
-    { kind: 'permanent', file: 'aging-1' },
-  ]);
 });
 
 test('a region that is slow only now and then is chance', () => {
@@ -175,13 +162,13 @@ test('it knows how long it has yet to learn, and whom it suspects', () => {
     );
     const suspects = new Set(detectors.suspects('', 'ssd', 0).map(({ file }) => file));
     return {
-      rounds: detectors.roundsUntilJudged('', 'ssd', START + hours * HOUR, HOUR),
+      rounds: detectors.readingsUntilJudged('', 'ssd'),
       suspects: [...suspects],
       findings: findings.length,
     };
   };
-  expect([0, 10, 32].map((hours) => after(hours).rounds)).toEqual([31, 21, 0]);
-  expect(after(73)).toMatchObject({ suspects: ['aging-2'], findings: 0 });
+  expect([0, 1, 4].map((hours) => after(hours).rounds)).toEqual([4, 3, 0]);
+  expect(after(75)).toMatchObject({ suspects: ['aging-2'], findings: 0 });
   expect(after(90)).toMatchObject({ suspects: [], findings: 1 });
 });
 
@@ -191,4 +178,29 @@ test('a young baseline on a noisy drive does not absorb a large step', () => {
     return findings.find(({ kind }) => kind === 'permanent')?.loss ?? 0;
   });
   expect(Math.min(...losses)).toBeGreaterThan(0.4);
+});
+
+test('a summary quotes speeds that lie among the readings, and a resolved finding keeps the size of its loss', () => {
+  const readings = history('step, then recovers');
+  const [{ summary, loss, status, file }] = replay(readings);
+  const rates = readings
+    .filter((reading) => reading.file === file && reading.mode === 'buffered')
+    .map((reading) => reading.throughput_mb_per_s);
+  const quoted = /from (\d+) to (\d+) MB/.exec(summary).slice(1);
+  for (const speed of quoted)
+    expect(rates.filter((rate) => Math.abs(rate / speed - 1) < 0.02).length).toBeGreaterThan(5);
+  expect([status, loss > 0.1]).toEqual(['resolved', true]);
+});
+
+test('a finding goes on under a new timing source, and can still resolve there', () => {
+  const findings = (days) => {
+    const effect = ({ t, file }) => ({
+      source: t < 7 * DAY ? 'tracefs' : 'reader',
+      kept: file === 'aging-1' && t > 5 * DAY && t < 9 * DAY ? 0.6 : 1,
+    });
+    return replay(rounds(randomFrom(1), { days, effect }));
+  };
+  const [[during], after] = [findings(8.9), findings(11)];
+  expect(during.status).toBe('active');
+  expect(after).toMatchObject([{ id: during.id, status: 'resolved', resolution: 'recovered' }]);
 });

@@ -4,7 +4,8 @@ import { DAY_MS } from '../../model/units.js';
 import { isCompared } from '../../probe/kept-files.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
-import type { Watch, WatchedFile } from '../watches/watched-folder.js';
+import type { WatchedFile } from '../watches/watched-file.js';
+import type { Watch } from '../watches/watched-folder.js';
 import { RETRY_MS, readExtraRounds } from './rounds.js';
 
 const MOST_FOLLOW_UPS = 6;

@@ -10,7 +10,8 @@ import { userFileBytes } from '../../probe/user-files.js';
 import { clamp, sum } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
 import { assertNotInUse, InUse } from '../watches/read-file.js';
-import type { Watch, WatchedFile } from '../watches/watched-folder.js';
+import type { WatchedFile } from '../watches/watched-file.js';
+import type { Watch } from '../watches/watched-folder.js';
 
 const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
 /** What goes wrong may pass, as when a file is written to, so it is tried again a round later, or after an hour. */

@@ -1,7 +1,8 @@
 import { pause } from '../../host/clock.js';
 import { PULSE_BYTES } from '../../model/reading.js';
 import type { Job } from '../watches/read-file.js';
-import type { Watch, WatchedFile } from '../watches/watched-folder.js';
+import type { WatchedFile } from '../watches/watched-file.js';
+import type { Watch } from '../watches/watched-folder.js';
 
 /** Pulses vary by this share of their interval either way, so that they cannot fall into step with another rhythm. */
 const JITTER = 0.2;

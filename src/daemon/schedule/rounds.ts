@@ -8,7 +8,8 @@ import { shuffled } from '../../stats/random.js';
 import { median, sum } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
-import type { Watch, WatchedFile } from '../watches/watched-folder.js';
+import type { WatchedFile } from '../watches/watched-file.js';
+import type { Watch } from '../watches/watched-folder.js';
 
 type Read = [entry: WatchedFile, mode: RoundMode];
 

@@ -13,7 +13,7 @@ import { describeReading } from '../../probe/take-reading.js';
 import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
 import type { Context } from '../dependencies.js';
 import { type DriveMonitor, STUCK } from '../drives/drive-monitor.js';
-import type { WatchedFile } from './watched-folder.js';
+import type { WatchedFile } from './watched-file.js';
 
 /** A reading, or what kept a file from giving one. */
 export type Outcome = { reading: Reading } | { failure: unknown };

@@ -4,7 +4,7 @@ import type { WatchSettings } from '../../config/settings.js';
 import { isWithin, mountOf } from '../../formats/mountinfo.js';
 import { readMounts } from '../../host/volume.js';
 import { causeOf } from '../../model/errors.js';
-import { isRoundMode, isUsable, type Mode, ROUND_MODES, type RoundMode } from '../../model/reading.js';
+import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { type FileRecord, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
@@ -17,17 +17,8 @@ import { compareFiles, type Outcome, TooScattered } from './compare-files.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
 import { locate } from './locate-folder.js';
 import { InUse, type Job, type Measurement, measure } from './read-file.js';
+import type { WatchedFile } from './watched-file.js';
 import { keepFiles } from './write-due-files.js';
-
-/** One file of a watch, and what is known of it. */
-export interface WatchedFile {
-  tracked: TrackedFile;
-  fileSystem: FileSystem;
-  facts: Partial<FileRecord>;
-  problems: Map<Mode, string>;
-  /** How long its last reading in each mode held the drive. */
-  busyMs: Map<Job['mode'], number>;
-}
 
 /** One watched folder: which files it has just now, and the reading of them. */
 export class Watch {

@@ -51,7 +51,8 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     test(peers, againstPeers(mode, contrast), sigma, () => isOwnLoss(mode, file, peers, 'overPeers'));
     test(young, againstYoung(mode, contrast, file), sigma, () => isOwnLoss(mode, file, young, 'overYoung'));
     if (!teaches) continue;
-    if (!Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median) learn(cacheOffset, overFresh, sigma);
+    if (file.isSettled && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
+      learn(cacheOffset, overFresh, sigma);
     if (!Number.isNaN(overPeers) && (isLearned(offset) || peers.sum + young.sum === 0)) learn(offset, overPeers, sigma);
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
   }

@@ -1,10 +1,11 @@
 import { isReference, type Reading } from '../../model/reading.js';
 import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
+import { median } from '../../stats/summary.js';
 import type { Ledger } from '../ledger.js';
 import { ageMsOf, SETTLED_MS } from '../young-data.js';
 import { isSameAge } from './contrasts.js';
-import { signalsOf } from './signals.js';
+import { PRECISION, signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
 
 /** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
@@ -28,14 +29,20 @@ export function observationsOf({ files }: Series, readings: readonly Reading[], 
     if (file.isSettled || ageMs < SETTLED_MS) continue;
     file.isSettled = true;
     if (!isSound(observation)) continue;
-    // Its first speeds may have been the cache's.
-    Object.assign(file, { usual: newBaseline(), lately: undefined });
-    for (const { mbPerS } of file.samples.slice(-BASELINE_VALUES.least)) learn(file.usual, -Math.log(mbPerS), 0);
+    forgetCachedSpeed(file);
     // Its offsets were among the files of its own age, and now it joins others.
     const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(observation, other));
     if (joinsOthers) for (const signal of file.signals) signal.offset = newBaseline();
   }
   return observations;
+}
+
+/** Its first speeds may have been the cache's. One that has lost little keeps them, lest a small step be learned. */
+function forgetCachedSpeed(file: FileHistory): void {
+  const latest = file.samples.slice(-BASELINE_VALUES.least).map(({ mbPerS }) => -Math.log(mbPerS));
+  if (!(median(latest) - file.usual.value > PRECISION.buffered.generation)) return;
+  Object.assign(file, { usual: newBaseline(), lately: undefined });
+  for (const slowness of latest) learn(file.usual, slowness, 0);
 }
 
 function hasOffset({ signals: [whole] }: FileHistory): boolean {
