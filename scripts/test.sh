@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Sets everything up and runs the linter, the type checker and the tests. Further arguments go to vitest.
+# Sets everything up and runs the linter, the type checker and every tier of tests. Further arguments go to vitest.
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 install_packages fio blktrace influxdb gcc libc6-dev pkg-config libfuse3-dev fuse3 e2fsprogs xfsprogs btrfs-progs \

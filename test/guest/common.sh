@@ -1,5 +1,6 @@
 # Sourced in the guest.
 # shellcheck shell=bash
+PS4='+ $SECONDS s: '
 declare -A MOUNTS=([ext4]=LABEL=ext4 [xfs]=/dev/vg/data [btrfs]=LABEL=btrfs [raid]=LABEL=raid [f2fs]=LABEL=f2fs)
 
 disk() { realpath "/dev/disk/by-id/nvme-QEMU_NVMe_Ctrl_$1"; }

@@ -4,6 +4,15 @@ import { homedir } from 'node:os';
 import { ROOT, runOrThrow } from '../support/cli.js';
 
 const HERE = `${ROOT}test/guest`;
+const KERNEL_OPTIONS = [
+  'root=/dev/vda rw console=ttyS0 quiet panic=-1',
+  // QEMU translates code anew for each address that it runs at, so random addresses double a program's start-up.
+  'norandmaps',
+  // The kernel would distrust the TSC of an emulated CPU, and read the time from a slow emulated device.
+  'tsc=reliable',
+  // These cost seconds under emulation, and no test depends on them.
+  'mitigations=off init_on_alloc=0 systemd.mask=e2scrub_reap.service systemd.mask=getty.target',
+].join(' ');
 
 /** The image takes minutes to build, so it is kept in the user's cache for as long as its recipe is the same. */
 async function image() {
@@ -36,9 +45,10 @@ export async function createGuest(dir, serials) {
         ...['-device', `nvme,drive=${serial},serial=${serial}`],
       ]);
       const args = [
-        ...['-accel', 'tcg', '-smp', '2', '-m', '3G', '-display', 'none', '-nic', 'none', '-no-reboot'],
+        ...['-machine', 'q35', '-accel', 'tcg', '-smp', '2', '-m', '3G'],
+        ...['-display', 'none', '-vga', 'none', '-nic', 'none', '-no-reboot'],
         ...['-kernel', `${base}/vmlinuz`, '-initrd', `${base}/initrd.img`, '-serial', `file:${dir}/console.txt`],
-        ...['-append', 'root=/dev/vda rw console=ttyS0 quiet mitigations=off panic=-1'],
+        ...['-append', KERNEL_OPTIONS],
         ...['-drive', `file=${dir}/root.img,if=virtio,format=raw,cache=unsafe`],
         ...['-virtfs', `local,path=${share},mount_tag=host,security_model=none`],
       ];

@@ -6,18 +6,17 @@ import {
   mkdirSync,
   openSync,
   readdirSync,
-  readFileSync,
   rmSync,
   statSync,
   writeSync,
 } from 'node:fs';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
-import { drawnFigures, launchBrowser, openTab } from '../support/browser.js';
-import { MAIN, ROOT, runOrThrow, ssdwatch, ssdwatchJson, start, until } from '../support/cli.js';
+import { MAIN, ssdwatch, ssdwatchJson, start, until } from '../support/cli.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
+import { chartsIn } from '../support/study-charts.js';
 
 /** Conway et al.'s ten files, grown to 400 KiB by turns in synced appends of 4 KiB. */
 function appendRoundRobin(dir) {
@@ -31,14 +30,6 @@ function appendRoundRobin(dir) {
   }
   for (const fd of files) closeSync(fd);
   return dir;
-}
-
-async function chartsIn(file) {
-  const browser = await launchBrowser();
-  onTestFinished(() => browser.close());
-  const { page, errors } = await openTab(browser, `file://${file}`);
-  expect([errors, await page.locator('table').count()]).toEqual([[], 1]);
-  return drawnFigures(page);
 }
 
 describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', () => {
@@ -80,53 +71,6 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))('study', ()
     expect(structural).toEqual(expect.arrayContaining(numbers));
     expect(structural.length).toBeLessThan(60);
     expect(await chartsIn(out)).toEqual(['creations']);
-  });
-
-  test.each(['ext4', 'xfs'])('allocation measures each run of its plan on %s', async (fs) => {
-    const out = `${scratch()}/allocation.html`;
-    const { runs, factors } = await ssdwatchJson(['study', 'allocation', '--fs', fs, '--runs', '14', '--out', out]);
-    expect([runs.length, factors.length, new Set(runs.map(({ levels }) => levels.DiskSize)).size]).toEqual([14, 12, 7]);
-    for (const { levels, d_span_bytes } of runs) {
-      expect(d_span_bytes).toBeGreaterThanOrEqual(levels.FileSize * Math.min(1, levels.InternalDensity));
-      expect(d_span_bytes).toBeLessThan(levels.DiskSize);
-    }
-    expect(await chartsIn(out)).toEqual(['d-span']);
-  });
-
-  test.each(['SIGINT', 'SIGKILL'])('after %s, nothing is left of its file system', async (signal) => {
-    const dir = scratch();
-    const devices = () =>
-      run('losetup', '--list')
-        .split('\n')
-        .filter((line) => line.includes(dir));
-    const running = start(process.execPath, [MAIN, 'study', 'create', '--fs', 'btrfs'], {
-      env: { ...process.env, TMPDIR: dir },
-    });
-    await until('its loop device', () => devices().length > 0);
-    expect(readFileSync('/proc/self/mountinfo', 'utf8')).not.toContain(dir);
-    await running.stop(signal);
-    await until('its removal', () => devices().length === 0);
-    expect(readdirSync(dir)).toEqual([]);
-  });
-
-  test.each([
-    [['create', '--fs', '/dev/sda'], 'takes one of ext4, xfs, btrfs'],
-    [['create', '/dev/sda'], 'too many arguments'],
-    [['allocation', '--runs', '1e9'], 'a whole number from 2'],
-    [['hedging', '/etc/passwd'], 'two or more copies'],
-    [['aging', '/etc/passwd'], 'not a folder'],
-  ])('%j is refused', async (args, cause) => {
-    expect(await ssdwatch(['study', ...args])).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
-  });
-
-  test("the docs' example of the exported reader runs", async () => {
-    const dir = scratch();
-    const [, example] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/studies.md`, 'utf8'));
-    copyFileSync(writeRandomFile(`${dir}/1`, 2), `${dir}/2`);
-    const code = example.replace(/\/srv\/data(\d)\/block/g, `${dir}/$1`);
-    expect(await runOrThrow(process.execPath, ['--input-type=module', '--eval', code], { cwd: ROOT })).toMatch(
-      /1048576/,
-    );
   });
 
   test('smart hedging halves the p99 when one drive stalls, and hedges far less than static when both are slow', async () => {
