@@ -20,7 +20,7 @@ await benchmark(async (dir) => {
   const settings = {
     state_dir: `${dir}/state`,
     watch: [{ dir: `${dir}/data`, file_size: '64MiB' }],
-    schedule: { compare: '1s', rounds: '30s', pulse: 'off' },
+    schedule: { compare: '1s', rounds: '3m', pulse: 'off' },
     http: { listen: 'off' },
   };
   writeFileSync(config, stringify(settings));
@@ -34,10 +34,6 @@ await benchmark(async (dir) => {
     status = await ssdwatchJson(['status', '--config', config]);
   }
   await daemon.stop();
-  if (process.env.SERIES)
-    await start(process.execPath, [MAIN, 'export', '--config', config]).ended.then(({ stdout }) =>
-      writeFileSync(process.env.SERIES, stdout),
-    );
   console.log(`${comparisons()} comparisons, ${status.findings.length} findings`);
   for (const { kind, summary } of status.findings) console.log(`${kind}: ${summary}`);
 });

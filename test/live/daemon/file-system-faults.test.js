@@ -33,11 +33,12 @@ describe.skipIf(lacks(...LAB))('a file system in trouble', () => {
     await daemon.untilRead(faulty.dir);
     await daemon.stop();
     rmSync(`${faulty.dir}/ssdwatch/aging-1`);
+    const left = readdirSync(`${faulty.dir}/ssdwatch`);
     spoil(faulty);
     daemon.start();
     await daemon.untilProblem(problem);
     await daemon.untilRead(faulty.dir);
-    expect(readdirSync(`${faulty.dir}/ssdwatch`)).toEqual(['control']);
+    expect(readdirSync(`${faulty.dir}/ssdwatch`)).toEqual(left);
   });
 
   test('a full state disk is reported, costs no stored reading, and storing resumes', async () => {

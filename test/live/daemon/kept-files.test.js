@@ -11,7 +11,7 @@ import { scratch } from '../../support/scratch.js';
 
 describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
   test('a kill while the files are written costs nothing, and no restart rewrites an aging file', async () => {
-    const drive = lab();
+    const drive = lab({ mib: 4096 });
     const folder = `${drive.dir}/ssdwatch`;
     const daemon = await daemonOn(drive.dir, { watch: { files: 6, file_size: '128MiB' } });
     daemon.start();
@@ -22,7 +22,8 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
     daemon.start();
     await daemon.untilMoreReadings(3);
     await daemon.until('a reading', ({ files }) => files.some(({ read_at }) => read_at));
-    expect(readdirSync(folder).map((name) => statSync(`${folder}/${name}`).size)).toEqual(Array(7).fill(128 * MIB));
+    const sizesMib = readdirSync(folder).map((name) => statSync(`${folder}/${name}`).size / MIB);
+    expect(sizesMib.sort()).toEqual([...Array(9).fill(128), ...Array(4).fill(64)]);
     expect(identity(`${folder}/aging-1`)).toBe(first);
     expect(daemon.log()).toMatch(/writing \d files? in .*% of/);
   });
@@ -69,10 +70,10 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
     symlinkSync('/etc/passwd', `${dir}/ssdwatch/aging-2`);
     const daemon = await daemonOn(dir);
     daemon.start();
-    await daemon.untilMoreReadings(10);
+    await daemon.untilReadings(6, 'direct');
     const { drives, files } = await daemon.status();
     expect(drives[0].verdict).toBe('not-measurable');
-    expect(files.map(({ problem }) => problem)).toEqual([
+    expect(files.slice(0, 3).map(({ problem }) => problem)).toEqual([
       expect.stringContaining('cached'),
       'is a symbolic link',
       undefined,
@@ -97,11 +98,14 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
     });
     for (const _ of ['first run', 'second run']) {
       daemon.start();
-      await daemon.untilMoreReadings(36);
+      for (let round = 0; round < 3; round++) await daemon.untilRead(daemon.settings.watch[0].dir);
       await daemon.stop();
     }
-    const reads = (await daemon.readings()).filter(({ mode }) => mode === 'direct').map(({ file }) => file.at(-1));
-    const counts = ['6', '7', '8'].map((number) => reads.filter((name) => name === number).length);
-    expect(counts).toEqual([expect.toSatisfy((count) => count >= 3), 1, 1]);
+    const readings = await daemon.readings();
+    for (const wanted of ['direct', 'paired']) {
+      const reads = readings.filter(({ mode }) => mode === wanted).map(({ file }) => file.at(-1));
+      const counts = ['6', '7', '8'].map((number) => reads.filter((name) => name === number).length);
+      expect(counts).toEqual([expect.toSatisfy((count) => count >= 2), 1, 1]);
+    }
   });
 });

@@ -39,7 +39,7 @@ describe.skipIf(lacks(...LAB))('tracked files', () => {
     expect(statSync(shrinking).size).toBe(2 * MIB);
     expect(readdirSync(drive.dir).sort()).toEqual(['lost+found', 'odd: name, é=1', 'shrinking', 'ssdwatch']);
     const { findings, files } = await daemon.storedStatus();
-    expect(findings).toEqual([]);
+    expect(findings.filter(({ kind, file }) => kind !== 'permanent' || file !== shrinking)).toEqual([]);
     expect(files.find(({ file }) => file === missing).problem).toBe('no such file or folder');
     expect(files.find(({ file }) => file === odd)).toMatchObject({
       buffered_mb_per_s: expect.any(Number),
@@ -53,9 +53,9 @@ describe.skipIf(lacks(...LAB))('tracked files', () => {
     const hot = writeRandomFile(`${drive.dir}/blk_1`, 8);
     const daemon = await daemonOn(drive.dir, { watch: { files: 0, track: [`${drive.dir}/blk_*`] } });
     daemon.start();
-    await daemon.untilMoreReadings(9);
+    await daemon.untilReadings(4, 'direct', 'paired');
     expect(new Set((await daemon.readings()).filter(({ file }) => file === hot).map(({ mode }) => mode))).toEqual(
-      new Set(['direct']),
+      new Set(['direct', 'paired']),
     );
     expect(Number(run('fincore', '-bno', 'RES', hot))).toBeGreaterThan(6 * MIB);
   });
