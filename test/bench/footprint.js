@@ -9,7 +9,7 @@ import { run, startLab, writeRandomFile } from '../lab/lab.js';
 import { freePort, MAIN, start, until } from '../support/cli.js';
 import { benchmark } from './measure.js';
 
-const IDLE_S = 120;
+const [IDLE_S, LEARNING_S] = [120, 70];
 const percent = (fraction) => `${(100 * fraction).toFixed(3)}%`;
 
 async function startDaemon(dir, settings) {
@@ -21,6 +21,8 @@ async function startDaemon(dir, settings) {
     ...daemon,
     untilRounds: (count) => until('a round', () => daemon.output.stderr.split(': read ').length > count, 900_000),
     readings: async () => (await (await fetch(`http://${listen}/healthz`)).json()).readings,
+    comparisons: async () =>
+      (await (await fetch(`http://${listen}/api/v1/status`)).json()).files.find(({ role }) => role === 'control').comparisons,
     mib: (field) => Math.round(new RegExp(`${field}:\\s+(\\d+)`).exec(proc('status'))[1] / 1024),
     descriptors: () => readdirSync(`/proc/${daemon.child.pid}/fd`).length,
     /** Its own and its children's. */
@@ -34,7 +36,7 @@ async function startDaemon(dir, settings) {
 
 function mountImage(dir) {
   mkdirSync(dir);
-  run('truncate', '--size=5G', `${dir}.img`);
+  run('truncate', '--size=6G', `${dir}.img`);
   run('mkfs.ext4', '-q', `${dir}.img`);
   const device = run('losetup', '--find', '--show', '--direct-io=on', `${dir}.img`);
   run('mount', device, dir);
@@ -53,17 +55,21 @@ async function idle(dir, drives) {
     const startS = daemon.cpuS();
     await daemon.untilRounds(dirs.length);
     const roundS = daemon.cpuS() - startS;
-    await sleep(30_000);
+    // It is still learning, so comparisons follow each other closely.
+    const compared = await daemon.comparisons();
+    await sleep(LEARNING_S * 1000);
     const restingS = daemon.cpuS();
+    const followUps = (await daemon.comparisons()) - compared;
     await sleep(IDLE_S * 1000);
     const between = (daemon.cpuS() - restingS) / IDLE_S;
+    const comparisonS = Math.max(0, restingS - startS - roundS - between * LEARNING_S) / followUps;
     console.table([
       {
         drives: dirs.length,
         MiB: daemon.mib('VmRSS'),
         'peak MiB': daemon.mib('VmHWM'),
         'CPU between rounds': percent(between),
-        'CPU overall': percent(between + roundS / 3600),
+        'CPU overall': percent(between + roundS / (6 * 3600) + comparisonS / 3600),
       },
     ]);
     await daemon.stop();
@@ -107,7 +113,7 @@ async function soak(dir) {
 }
 
 async function foreground(dir) {
-  const drive = startLab({ mib: 5120 });
+  const drive = startLab({ mib: 6144 });
   const file = writeRandomFile(`${drive.dir}/foreground`, 256);
   const job = async () => {
     const args = [

@@ -18,24 +18,6 @@ import { readingsAt } from './sample-readings.js';
 
 const TICKS_PER_DAY = DAY / 20_000;
 
-const RENEWED_DAYS = { control: 7, 'reference-1': 2, 'reference-2': 8, 'reference-3': 8, 'reference-4': 32 };
-
-function comparisonAt(tick, startMs, drive, random) {
-  const sinceMs = tick * 20_000;
-  return [...AGING, ...Object.keys(RENEWED_DAYS)].map((name) => {
-    const ageMs = sinceMs % ((RENEWED_DAYS[name] ?? Number.POSITIVE_INFINITY) * DAY);
-    const ratio = AGES({ age: ageMs }) * Math.exp(random.normal(0.02));
-    return {
-      ...{ host: 'bench', drive, model: 'SSD', file: `/srv/${drive}/ssdwatch/${name}`, mode: 'paired' },
-      ...{ time: startMs + sinceMs, written_at: startMs + sinceMs - ageMs, round: `c${tick}` },
-      role: name in RENEWED_DAYS ? 'reference' : 'aging',
-      ...{ throughput_mb_per_s: 500 / ratio, latency_p10_us: 480 * ratio, latency_p50_us: 520 * ratio },
-      latency_ratio: ratio,
-      region_latencies_us: Array(16).fill(Math.round(520 * ratio)),
-    };
-  });
-}
-
 /** One for each aging file, since a report draws the evidence of each. */
 function findingsOn(drive, startMs) {
   const onset = new Date(startMs + 12 * DAY).toISOString();
@@ -55,11 +37,10 @@ function storeYear(stateDir, drives) {
     store.transaction(() => {
       for (let tick = day * TICKS_PER_DAY; tick < (day + 1) * TICKS_PER_DAY; tick += day < 335 ? 180 : 1) {
         const readings = drives.flatMap((drive) =>
-          readingsAt(tick, startMs, { host: 'bench', drive, model: 'SSD' }, random),
+          readingsAt(tick, startMs, { host: 'bench', drive, model: 'SSD' }, random, AGES),
         );
-        if (tick % 180 === 0) readings.push(...drives.flatMap((drive) => comparisonAt(tick, startMs, drive, random)));
         for (const reading of readings) store.readings.add(reading);
-        if (tick % 180 === 0) latest = readings.filter(({ file }) => file);
+        if (tick % 1080 === 0) latest = readings.filter(({ file }) => file);
       }
     });
   }

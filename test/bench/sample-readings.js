@@ -1,5 +1,9 @@
+import { AGING, DAY } from '../simulator/histories.js';
+
+const RENEWED_DAYS = { control: 7, 'reference-1': 2, 'reference-2': 8, 'reference-3': 8, 'reference-4': 32 };
+
 /** Readings with every column that the daemon fills in, as one drive's `tick`th 20 s of the default schedule gives. */
-export function readingsAt(tick, startMs, subject, random) {
+export function readingsAt(tick, startMs, subject, random, slower = () => 1) {
   const time = startMs + tick * 20_000;
   const around = (value) => Math.round(value * Math.exp(random.normal(0.04)) * 10) / 10;
   const common = {
@@ -35,10 +39,22 @@ export function readingsAt(tick, startMs, subject, random) {
       throughput_mb_per_s: around(40),
       latency_mean_us: around(90),
     });
-  for (let index = 0; tick % 180 === 0 && index < 14; index++) {
+  for (const name of tick % 180 === 0 ? [...AGING, ...Object.keys(RENEWED_DAYS)] : []) {
+    const age = (time - startMs) % ((RENEWED_DAYS[name] ?? Number.POSITIVE_INFINITY) * DAY);
+    const ratio = slower({ age }) * Math.exp(random.normal(0.02));
     readings.push({
-      ...read(`aging-${index >> 1}`, index % 2 ? 'direct' : 'buffered', 1000 + index * 1000),
+      ...read(name, 'paired', 2),
+      ...{ written_at: time - age, round: `c${time}`, role: name in RENEWED_DAYS ? 'reference' : 'aging' },
+      ...{ throughput_mb_per_s: 500 / ratio, latency_p10_us: 480 * ratio, latency_p50_us: 520 * ratio },
+      latency_ratio: ratio,
+      region_latencies_us: Array.from({ length: 16 }, () => Math.round(around(520 * ratio))),
+    });
+  }
+  for (let index = 0; tick % 1080 === 0 && index < 14; index++) {
+    readings.push({
+      ...read(AGING[index >> 1] ?? 'control', index % 2 ? 'direct' : 'buffered', 1000 + index * 1000),
       ...{
+        round: `r${time}`,
         reader: 'fio',
         source: 'tracefs',
         bytes: 2 ** 28,

@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs';
 import { Recorder } from '../../dist/daemon/recorder.js';
 import { rollUpStep } from '../../dist/daemon/upkeep/roll-ups.js';
+import { Detectors } from '../../dist/detect/detectors.js';
 import { Problems } from '../../dist/outputs/problems.js';
 import { databasePath, Store } from '../../dist/store/store.js';
 import { DAY, START } from '../simulator/histories.js';
@@ -12,7 +13,7 @@ import { readingsAt } from './sample-readings.js';
 
 const TICKS_PER_DAY = DAY / 20_000;
 
-await benchmark((dir) => {
+await benchmark(async (dir) => {
   const [random, rows] = [randomFrom(1), []];
   let day = 0;
   for (const days of [7, 30, 120, 365]) {
@@ -33,11 +34,19 @@ await benchmark((dir) => {
     const reopened = Store.forWriting(dir);
     new Recorder(reopened, new Problems(console), QUIET);
     const openMs = Math.round(performance.now() - startMs);
+    const rebuildStartMs = performance.now();
+    reopened.setCheckpoint({ readingId: 0, state: new Detectors().state });
+    const rebuilding = new Recorder(reopened, new Problems(console), QUIET);
+    const readyMs = Math.round(performance.now() - rebuildStartMs);
+    await rebuilding.rebuild();
+    rebuilding.close();
     rows.push({
       days,
       readings: reopened.readings.lastId(),
       MB: Math.round(statSync(databasePath(dir)).size / 1e6),
       'start-up ms': openMs,
+      'with a rebuild': readyMs,
+      'rebuilt after ms': Math.round(performance.now() - rebuildStartMs),
     });
     reopened.closeAtRest();
   }

@@ -5,11 +5,11 @@ import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 
 describe.skipIf(lacks(...LAB))('on the lab drive', () => {
-  test('a suspect is read again before the next round; its finding outlives a kill, and a rewrite resolves it', async () => {
+  test('with rounds alone, a suspect is read again before the next round; its finding outlives a kill, and a rewrite resolves it', async () => {
     const drive = lab();
     // A slow bus makes the drive, and not this machine's other work, set the pace.
     drive.control('drive', 300, 100);
-    const daemon = await daemonOn(drive.dir, { watch: { files: 3, file_size: '4MiB' } });
+    const daemon = await daemonOn(drive.dir, { watch: { files: 3, file_size: '4MiB' }, schedule: { compare: 'off' } });
     daemon.start();
     await daemon.untilMoreReadings(80);
     await daemon.stop();

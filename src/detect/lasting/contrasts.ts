@@ -31,6 +31,11 @@ export interface Contrasted extends Observation {
 /** The median absolute deviation of a normal variable. */
 const MAD_PER_SIGMA = 0.6745;
 
+function robustSigma(values: readonly number[]): number {
+  const centre = median(values);
+  return median(values.map((value) => Math.abs(value - centre))) / MAD_PER_SIGMA;
+}
+
 export function contrast(observations: readonly Observation[]): Contrasted[] {
   const sound = observations.filter(isSound);
   const sigmas = observations[0]?.values.map((_, signal) => measureScatter(observations, signal)) ?? [];
@@ -100,7 +105,9 @@ function measureScatter(observations: readonly Observation[], signal: number): n
   const common = median(known);
   // Two files share each deviation between them, and many hardly do.
   const scale = known.length / Math.max(1, known.length - 1) / Math.SQRT2;
-  const groupSigma = (scale * median(known.map((step) => Math.abs(step - common)))) / MAD_PER_SIGMA || 0;
+  // The first comparison has no differences yet, but its references should all read alike.
+  const references = observations.flatMap(({ file, values }) => (file.isReference ? (values[signal] ?? []) : []));
+  const groupSigma = (known.length > 0 ? scale * robustSigma(known) : robustSigma(references)) || 0;
   return observations.map(({ file, values }, index) => {
     const history = file.signals[signal] as SignalHistory;
     const sigma = Math.max(LEAST_SIGMA, groupSigma, history.scatter.sigma);

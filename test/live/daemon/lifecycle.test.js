@@ -12,14 +12,15 @@ const statusCode = (url, headers) =>
 
 describe.skipIf(lacks(...LAB))('the daemon', () => {
   test('starts its first round at once, is alone in its state folder, and answers beside its commands', async () => {
-    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '0 0 1 1 *' } });
+    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '0 0 1 1 *', compare: 'off' } });
     daemon.start();
-    await daemon.untilReadings(3, ...ROUND_MODES);
+    await daemon.untilReadings(4, 'buffered');
+    await daemon.untilReadings(3, 'direct');
     expect(await daemon.command(['run'])).toMatchObject({
       status: 1,
       stderr: expect.stringContaining('already running'),
     });
-    expect((await daemon.readings()).filter(({ mode }) => ROUND_MODES.includes(mode))).toHaveLength(6);
+    expect((await daemon.readings()).filter(({ mode }) => ROUND_MODES.includes(mode))).toHaveLength(7);
     expect(await statusCode(`${daemon.url}/healthz`)).toBe(200);
     expect(await statusCode(`${daemon.url}/api/v1/status`, { host: 'rebound.example' })).toBe(403);
     await expect

@@ -9,7 +9,7 @@ describe.skipIf(lacks(...LAB, 'chromium'))('the page', () => {
   test('on a new drive it fills by itself, and says when the daemon has gone', async () => {
     const browser = await launchBrowser();
     onTestFinished(() => browser.close());
-    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '1h', pulse: '1s' } });
+    const daemon = await daemonOn(lab().dir, { schedule: { rounds: '1h', compare: 'off', pulse: '1s' } });
     daemon.start();
     await daemon.until('the API', (status) => status);
     const page = await openCheckedTab(browser, `${daemon.url}/`, '', { expectedErrors: /ERR_CONNECTION/ });
