@@ -22,7 +22,8 @@ async function startDaemon(dir, settings) {
     untilRounds: (count) => until('a round', () => daemon.output.stderr.split(': read ').length > count, 900_000),
     readings: async () => (await (await fetch(`http://${listen}/healthz`)).json()).readings,
     comparisons: async () =>
-      (await (await fetch(`http://${listen}/api/v1/status`)).json()).files.find(({ role }) => role === 'control').comparisons,
+      (await (await fetch(`http://${listen}/api/v1/status`)).json()).files.find(({ role }) => role === 'control')
+        .comparisons,
     mib: (field) => Math.round(new RegExp(`${field}:\\s+(\\d+)`).exec(proc('status'))[1] / 1024),
     descriptors: () => readdirSync(`/proc/${daemon.child.pid}/fd`).length,
     /** Its own and its children's. */

@@ -18,13 +18,21 @@ describe.skipIf(lacks(...LAB))('data that is slow already', () => {
       220_000,
     );
     expect(findings.toSorted((a, b) => a.file.localeCompare(b.file))).toMatchObject(
-      old.map((file) => ({ kind: 'permanent', file, onset_known: false, latency_ratio: expect.toSatisfy((r) => r > 4) })),
+      old.map((file) => ({
+        kind: 'permanent',
+        file,
+        onset_known: false,
+        latency_ratio: expect.toSatisfy((r) => r > 4),
+      })),
     );
   });
 
   test('is found in the resting file, on a drive where one read cures a block', async () => {
     const drive = lab();
-    const daemon = await daemonOn(drive.dir, { watch: { file_size: '32MiB' }, schedule: { rounds: '6h', compare: '500ms' } });
+    const daemon = await daemonOn(drive.dir, {
+      watch: { file_size: '32MiB' },
+      schedule: { rounds: '6h', compare: '500ms' },
+    });
     daemon.start();
     await daemon.until('baselines', ({ drives }) => drives[0]?.smallest_visible_loss > 0);
     const resting = `${drive.dir}/ssdwatch/resting`;

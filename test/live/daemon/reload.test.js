@@ -25,7 +25,9 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     await daemon.untilNoProblem();
     await daemon.until(
       'the new files',
-      ({ files }) => files.length === 3 && files.every(({ file }) => file.startsWith(sound.dir)),
+      ({ files }) =>
+        files.filter(({ role }) => role === 'aging').length === 2 &&
+        files.every(({ file }) => file.startsWith(sound.dir)),
     );
   });
 });
