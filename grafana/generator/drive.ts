@@ -36,7 +36,7 @@ export const DRIVE: Dashboard = {
   panels: [
     {
       title: 'Pulses',
-      description: 'Throughput of the 16 MiB pulses; dips under the orange marks are episodes of stalls.',
+      description: 'Throughput of the pulses; dips under the orange marks are episodes of stalls.',
       type: 'timeseries',
       unit: 'MBs',
       width: 24,

@@ -133,9 +133,9 @@ export const settingsSchema = z.strictObject({
         compare: parsed('a duration such as "1h", or "off"', (text) =>
           text === 'off' ? text : within(parseDurationMs(text), 1, 365 * DAY_MS),
         ).optional(),
-        pulse: parsed('a duration such as "20s", or "off"', (text) =>
-          text === 'off' ? text : within(parseDurationMs(text), 1, DAY_MS),
-        ).prefault('20s'),
+        pulse: parsed('a duration such as "20s", "auto" or "off"', (text) =>
+          text === 'off' || text === 'auto' ? text : within(parseDurationMs(text), 1, DAY_MS),
+        ).prefault('auto'),
         io_budget: parsed('a share from "0%" to "100%"', (text) => within(parseFraction(text), 0, 1)).prefault('1%'),
       },
       TABLE,

@@ -3,10 +3,10 @@ import { access, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings, WatchSettings } from '../config/settings.js';
+import { pulsePace } from '../daemon/schedule/pulse-pace.js';
 import { readCounters, readQueueSettings, readSmart, readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { causeOf, InputError } from '../model/errors.js';
-import { PULSE_BYTES } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
@@ -165,7 +165,8 @@ async function describeCost(
   );
   const compared =
     sum(kept.filter(isCompared).map((file) => timesPerDay(file, comparisonsPerDay))) + user.length * comparisonsPerDay;
-  const pulseBytes = schedule.pulse === 'off' ? 0 : (DAY_MS / schedule.pulse) * Math.min(PULSE_BYTES, watch.file_size);
+  const pace = schedule.pulse === 'off' ? undefined : pulsePace(schedule.pulse);
+  const pulseBytes = pace ? pace.maxBytesPerDay * Math.min(1, watch.file_size / pace.bytes) : 0;
   const readBytes = keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * TURN_BYTES + pulseBytes;
   const writtenBytes = sum(kept.map((file) => (bytesOf(file, watch) * 7 * DAY_MS) / renewedAfterMs(file)));
   const busyMs = readBytes / TYPICAL_BYTES_PER_MS;

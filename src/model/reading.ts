@@ -5,8 +5,6 @@ export const MODES = [...ROUND_MODES, 'paired', 'pulse', 'passive'] as const;
 export type RoundMode = (typeof ROUND_MODES)[number];
 export type Mode = (typeof MODES)[number];
 
-export const PULSE_BYTES = 16 * MIB;
-
 export type ReaderName = 'fio' | 'builtin';
 export type SourceName = 'blktrace' | 'tracefs' | 'reader';
 export type Flag = 'cached' | 'contended' | 'events-dropped';

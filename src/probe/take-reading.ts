@@ -14,6 +14,7 @@ import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
 import { inFileOffsets, requestsWithin, roundFigures } from './figures.js';
 import { type Method, sourceOf } from './method.js';
+import { wakeDrive } from './readers/builtin.js';
 import type { ReadJob, ReadOutcome } from './readers/reader.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from './target.js';
 
@@ -94,6 +95,8 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
   const wasCached = isBuffered && (cachedFraction(target.handle, bytes) ?? 0) > MAX_CACHED_SHARE;
   const file = isBuffered ? target.handle : await openDirect(target);
   try {
+    // Before the counters are read, so that its bytes are not taken for another program's.
+    if (mode === 'pulse') await wakeDrive(file, offsetBytes);
     const capture = disk && (await method.tracer?.start(disk, bytes));
     const before = disk && readCounters(disk);
     const outcome = await method.reader.read({ file, mode, offsetBytes, bytes, signal }).catch(async (error) => {

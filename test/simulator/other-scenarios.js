@@ -1,4 +1,5 @@
 import { DAY, HOUR, MINUTE, merged, passive, pulses, rounds, START } from './histories.js';
+import { hostDelays, pacedPulses } from './paced-pulses.js';
 
 /** The running total of writes whose rate swings about `bytesPerMs`. */
 function writes(random, bytesPerMs) {
@@ -38,6 +39,61 @@ function byWrites(random, resetAt) {
   const effect = ({ t }) => ({ drive_written_bytes: written(t) - (t > resetAt ? written(resetAt) : 0) });
   const expected = [{ kind: 'temporal', trigger: 'writes', period_bytes: 120e6, period_s: null, duration_s: 90 }];
   return { readings: pulses(random, { days: 2, episodes, effect }), expected };
+}
+
+/** Four minutes of pulses every 300 ms, on a host whose own delays reach most of them. */
+function amongDelays(random, { stallTimesDelay, burstsEveryMs, lengthMs = 4 * MINUTE }) {
+  const requestUs = random.between(100, 1000);
+  const upToUs = requestUs * random.between(2, 12);
+  const host = hostDelays(random, { chance: random.between(0.005, 0.03), upToUs, burstsEveryMs });
+  const [periodMs, phaseMs] = [random.between(18_000, 24_000), random.between(0, 24_000)];
+  const stallUs = (t) => ((t + phaseMs) % periodMs < 5000 && random.chance(0.02) ? upToUs * stallTimesDelay : 0);
+  const readings = pacedPulses(random, {
+    paceOf: () => ({ bytes: 2 ** 24, nextGapMs: () => random.between(240, 360) }),
+    lengthMs,
+    requestUs,
+    drive: (t) => ({ delayUs: () => host(t) + stallUs(t) }),
+  });
+  return {
+    readings,
+    expected: stallTimesDelay ? [{ kind: 'temporal', trigger: 'time', period_s: periodMs / 1000 }] : [],
+  };
+}
+
+/** The thesis's episodes and two healthy hosts, read at the pace that `pulsePace` of the daemon gives by default. */
+export function defaultPaceScenarios(pulsePace) {
+  const history = (random, { isStalling = () => false, written = writes(random, 100), noise = {}, days = 2 }) => {
+    const requestUs = random.between(100, 650);
+    const host = hostDelays(random, { chance: 0.0003, upToUs: 6 * requestUs, ...noise });
+    const drive = (t) => {
+      const chance = isStalling(t) ? 0.04 : 0;
+      return { drive_written_bytes: written(t), delayUs: () => host(t) + (random.chance(chance) ? 4 * requestUs : 0) };
+    };
+    const paceOf = (...sources) => pulsePace('auto', ...sources);
+    return pacedPulses(random, { paceOf, lengthMs: days * DAY, requestUs, drive });
+  };
+  const every130Minutes = (random, noise) => {
+    const starts = [random.between(0, 130) * MINUTE];
+    while (starts.at(-1) < 2 * DAY) starts.push(starts.at(-1) + 130 * MINUTE * (1 + random.normal(0.02)));
+    const isStalling = (t) => starts.some((start) => t >= start && t < start + 5 * MINUTE);
+    const want = { kind: 'temporal', trigger: 'time', period_s: 7800, duration_s: 300, loss: 0.14 };
+    return { readings: history(random, { isStalling, noise }), expected: [want] };
+  };
+  return {
+    'a quiet host': (random) => ({ readings: history(random, { days: 10 }), expected: [] }),
+    'a noisy host, with bursts of load': (random) => {
+      const noise = { chance: random.between(0.001, 0.03), burstsEveryMs: random.between(10, 120) * MINUTE };
+      return { readings: history(random, { days: 10, noise }), expected: [] };
+    },
+    '5 min every 130 min': (random) => every130Minutes(random, {}),
+    '5 min every 130 min, among bursts of load': (random) => every130Minutes(random, { burstsEveryMs: 3 * HOUR }),
+    '90 s after every 120 MB written': (random) => {
+      const written = writes(random, 120e6 / (18 * MINUTE));
+      const isStalling = (t) => Math.floor(written(t) / 120e6) > Math.floor(written(t - 90_000) / 120e6);
+      const want = { kind: 'temporal', trigger: 'writes', period_bytes: 120e6, duration_s: 90, loss: 0.14 };
+      return { readings: history(random, { isStalling, written }), expected: [want] };
+    },
+  };
 }
 
 const hourlyFor = (length) => (t) => t % HOUR < length;
@@ -83,6 +139,11 @@ export const OTHER_SCENARIOS = {
     });
     return { readings: merged(stalled, rounds(random, { days: 3 })), expected: [] };
   },
+  "stalls just over the host's delays": (random) => amongDelays(random, { stallTimesDelay: random.between(1.4, 2) }),
+  "stalls far over the host's delays and bursts": (random) =>
+    amongDelays(random, { stallTimesDelay: random.between(4, 10), burstsEveryMs: MINUTE }),
+  "the host's delays and bursts alone": (random) =>
+    amongDelays(random, { stallTimesDelay: 0, burstsEveryMs: random.between(0.3, 3) * MINUTE, lengthMs: HOUR }),
   'episodes by the clock': (random) => byClock(random, {}),
   'episodes, some missed, and a gap': (random) =>
     byClock(random, { missed: 0.2, effect: ({ t }) => ({ skip: t > 14 * HOUR && t < 25 * HOUR }) }),

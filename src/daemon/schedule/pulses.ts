@@ -1,11 +1,8 @@
 import { pause } from '../../host/clock.js';
-import { PULSE_BYTES } from '../../model/reading.js';
 import type { Job } from '../watches/read-file.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
-
-/** Pulses vary by this share of their interval either way, so that they cannot fall into step with another rhythm. */
-const JITTER = 0.2;
+import { pulsePace } from './pulse-pace.js';
 
 function pulseEntryOf({ entries }: Watch): WatchedFile | undefined {
   return entries.find(({ tracked }) => tracked.role === 'pulse');
@@ -15,23 +12,25 @@ function pulseEntryOf({ entries }: Watch): WatchedFile | undefined {
 export async function runPulses(
   watch: Watch,
   all: readonly Watch[],
-  everyMs: number,
+  setting: number | 'auto',
   signal: AbortSignal,
 ): Promise<void> {
   let count = 0;
-  let spentMs = 0;
+  const pace = pulsePace(setting);
+  let waitMs = pace.nextGapMs(undefined);
   // The offset rotates, so that no part of the file is read often enough to be disturbed.
   const range: Job['range'] = (readBytes) => {
-    const bytes = Math.min(PULSE_BYTES, readBytes);
+    const bytes = Math.min(pace.bytes, readBytes);
     return { offsetBytes: (count % Math.floor(readBytes / bytes)) * bytes, bytes };
   };
-  while (await pause(Math.max(everyMs / 2, everyMs * (1 + JITTER * (2 * Math.random() - 1)) - spentMs), signal)) {
+  while (await pause(waitMs, signal)) {
     const entry = pulseEntryOf(watch);
     const startMs = performance.now();
-    if (entry && all.find((other) => pulseEntryOf(other)?.fileSystem.monitor === entry.fileSystem.monitor) === watch) {
-      await watch.read(entry, 'pulse', range);
-    }
-    spentMs = performance.now() - startMs;
+    const isFirst =
+      entry && all.find((other) => pulseEntryOf(other)?.fileSystem.monitor === entry.fileSystem.monitor) === watch;
+    const measurement = isFirst ? await watch.read(entry, 'pulse', range) : undefined;
+    const gapMs = pace.nextGapMs(measurement?.reading);
+    waitMs = Math.max(gapMs / 2, gapMs - (performance.now() - startMs));
     count++;
   }
 }

@@ -1,71 +1,103 @@
-import { binomialTail } from '../../stats/binomial.js';
-import { clamp, median, sum } from '../../stats/summary.js';
+import { sum } from '../../stats/summary.js';
+import type { FoundEpisode } from './episodes.js';
+import { THRESHOLDS } from './stalls.js';
 
-interface Rhythm {
-  period: number;
-  /** The root mean square miss of all the intervals, as a share of the period. */
-  scatter: number;
+/** How far apart two episodes began, by the clock or in bytes written. NaN if that is unknown. */
+export type Axis = (earlier: FoundEpisode, later: FoundEpisode) => number;
+
+/** Two episodes that are a whole number of periods apart. */
+export interface Link {
+  earlier: FoundEpisode;
+  later: FoundEpisode;
+  periods: number;
 }
 
+export interface Rhythm {
+  /** The latest first. */
+  links: Link[];
+  /** The log likelihood ratio of this rhythm against none. */
+  evidence: number;
+}
+
+/** The distance between any two of so many latest episodes is tried as the period, at each tolerance. */
+const CANDIDATE_EPISODES = 8;
 const TOLERANCES = [0.01, 0.02, 0.04, 0.08, 0.15];
-/** An interval may span this many periods, for episodes that were missed. Longer ones are gaps, and count for nothing. */
-const MAX_MULTIPLE = 4;
-/** A stray episode spoils two intervals, so not all need fit. */
-const MIN_FITTING_SHARE = 0.6;
-const MIN_INTERVALS = 3;
-/** The chance that random episodes fit so well, over all the periods and tolerances that are tried. */
+/** Some episodes are too faint, or hidden by a burst of load. A link spans at most `maxPeriods`, to allow for them. */
+const SEEN = { share: 0.8, maxPeriods: 4 };
+const MIN_LINKS = 3;
+/** Random episodes reach a likelihood ratio of 1 / p with a chance of at most p. Bonferroni's correction is applied to it. */
 const SIGNIFICANCE = 0.004;
-const MAX_MISS = 0.25;
 
-/**
- * Looks for a period that the intervals between episodes are whole multiples of, on any axis.
- * The null hypothesis is a Poisson process, whose intervals are exponential.
- */
-export function findRhythm(intervals: readonly number[]): Rhythm | undefined {
-  if (intervals.length < MIN_INTERVALS || !(median(intervals) > 0)) return undefined;
-  let best = { chance: SIGNIFICANCE / (intervals.length * TOLERANCES.length), period: 0 };
-  for (const candidate of intervals.filter((interval) => interval > 0)) {
-    for (const tolerance of TOLERANCES) {
-      const fit = fitPeriod(intervals, candidate, tolerance);
-      if (fit && fit.chance < best.chance) best = fit;
+/** A likelihood ratio test of periodic episodes among strays, against a Poisson process in which all are strays. */
+export function findRhythm(episodes: readonly FoundEpisode[], axis: Axis): Rhythm | undefined {
+  const latest = episodes.slice(-CANDIDATE_EPISODES);
+  const periods = latest
+    .flatMap((later, index) => latest.slice(0, index).map((earlier) => axis(earlier, later)))
+    .filter((period) => period > 0);
+  const needed = Math.log((THRESHOLDS.length * periods.length * TOLERANCES.length) / SIGNIFICANCE);
+  return periods
+    .flatMap((period) => TOLERANCES.map((tolerance) => followBack(episodes, axis, period, tolerance)))
+    .filter(({ links, evidence }) => links.length >= MIN_LINKS && evidence > needed)
+    .sort((a, b) => b.evidence - a.evidence)[0];
+}
+
+/** The period that links have on an axis, and their root mean square miss as a share of it. */
+export function fitPeriod(all: readonly Link[], axis: Axis): { period: number; scatter: number } | undefined {
+  const links = all
+    .map(({ earlier, later, periods }) => ({ periods, distance: axis(earlier, later) }))
+    .filter(({ distance }) => !Number.isNaN(distance));
+  const period = sum(links.map(({ distance }) => distance)) / sum(links.map(({ periods }) => periods));
+  if (links.length < MIN_LINKS || !(period > 0)) return undefined;
+  const squares = links.map(({ distance, periods }) => (distance / period - periods) ** 2);
+  return { period, scatter: Math.sqrt(sum(squares) / links.length) };
+}
+
+/** Links the episodes from the latest backwards, as far as that gives the most evidence. */
+function followBack(episodes: readonly FoundEpisode[], axis: Axis, period: number, tolerance: number): Rhythm {
+  const links: Link[] = [];
+  let best = { links: 0, evidence: 0 };
+  let [periods, strays, breaks] = [0, 0, 0];
+  for (let at = episodes.length - 1; at > 0; ) {
+    const link = linkBack(episodes, at, axis, period, tolerance);
+    if (!link) {
+      breaks++;
+      at--;
+      continue;
     }
+    const earlierAt = episodes.lastIndexOf(link.earlier);
+    links.push(link);
+    periods += link.periods;
+    strays += at - earlierAt - 1;
+    at = earlierAt;
+    const unseen = periods - links.length + breaks * SEEN.maxPeriods;
+    // The link that gave the period fits it, which proves nothing.
+    const periodic = (links.length - 1) * Math.log(SEEN.share / (2 * tolerance)) + unseen * Math.log(1 - SEEN.share);
+    const evidence =
+      periodic + poissonLogLikelihood(strays, periods) - poissonLogLikelihood(strays + links.length, periods);
+    if (evidence > best.evidence) best = { links: links.length, evidence };
   }
-  const { period } = best;
-  if (!period) return undefined;
-  const misses = withinReach(intervals, period).map((interval) => Math.min(MAX_MISS, missOf(interval, period)) ** 2);
-  return { period, scatter: Math.sqrt(sum(misses) / misses.length) };
+  return { links: links.slice(0, best.links), evidence: best.evidence };
 }
 
-function withinReach(intervals: readonly number[], period: number): number[] {
-  return intervals.filter((interval) => interval < (MAX_MULTIPLE + 0.5) * period);
-}
-
-function multipleOf(interval: number, period: number): number {
-  return Math.max(1, Math.round(interval / period));
-}
-
-function missOf(interval: number, period: number): number {
-  return Math.abs(interval / period - multipleOf(interval, period));
-}
-
-function fitPeriod(
-  all: readonly number[],
-  candidate: number,
+function linkBack(
+  episodes: readonly FoundEpisode[],
+  at: number,
+  axis: Axis,
+  period: number,
   tolerance: number,
-): { chance: number; period: number } | undefined {
-  const intervals = withinReach(all, candidate);
-  const fitting = intervals.filter((interval) => missOf(interval, candidate) <= tolerance);
-  if (fitting.length < Math.max(MIN_INTERVALS, MIN_FITTING_SHARE * all.length)) return undefined;
-  const scale = sum(intervals) / intervals.length / candidate;
-  let chanceOfOne = 0;
-  for (let multiple = 1; multiple <= MAX_MULTIPLE; multiple++) {
-    chanceOfOne += Math.exp(-(multiple - tolerance) / scale) - Math.exp(-(multiple + tolerance) / scale);
+): Link | undefined {
+  const later = episodes[at] as FoundEpisode;
+  for (let index = at - 1; index >= 0; index--) {
+    const earlier = episodes[index] as FoundEpisode;
+    const distance = axis(earlier, later) / period;
+    const periods = Math.max(1, Math.round(distance));
+    if (periods > SEEN.maxPeriods) break;
+    if (Math.abs(distance - periods) <= tolerance) return { earlier, later, periods };
   }
-  // The period is refined over a wider band, since the tightest band may hold only one side of the scatter.
-  const near = intervals.filter((interval) => missOf(interval, candidate) <= Math.max(0.1, tolerance));
-  return {
-    // The candidate fits itself, which proves nothing.
-    chance: binomialTail(fitting.length - 1, intervals.length - 1, clamp(chanceOfOne, 1e-9, 0.999)),
-    period: sum(near) / sum(near.map((interval) => multipleOf(interval, candidate))),
-  };
+  return undefined;
+}
+
+/** Of so many events in a span, at the rate that fits them best. */
+function poissonLogLikelihood(events: number, span: number): number {
+  return events && events * (Math.log(events / span) - 1);
 }

@@ -1,72 +1,80 @@
 import { hasFlag, type Reading } from '../../model/reading.js';
 import { MIB } from '../../model/units.js';
-import { ascending, medianOfSorted, pushRecent, quantileOfSorted } from '../../stats/summary.js';
+import { ascending, median, medianOfSorted, pushRecent, quantileOfSorted } from '../../stats/summary.js';
+
+/** A pulse stalls if its slowest request takes so many times the usual request, or if it loses so much throughput. */
+export type Threshold = { tailRatio: number } | { loss: number };
+
+/**
+ * Neither a drive's stalls nor its host's own delays have a size that is known beforehand, so every size is tried: from
+ * twice the usual request to 256 times, in steps of 26%. Throughput serves a series that has no latencies.
+ */
+export const THRESHOLDS: readonly Threshold[] = [
+  ...Array.from({ length: 22 }, (_, step) => ({ tailRatio: 2 ** (1 + step / 3) })),
+  ...[0.04, 0.08, 0.12, 0.25, 0.5].map((loss) => ({ loss })),
+];
+/** Heat and drift move throughput by less than this, so where the tail is known a smaller loss is no stall. */
+const MIN_LOSS_BESIDE_TAIL = 0.12;
 
 /** What a drive's pulses look like outside episodes. */
 export interface PulseNorms {
   seen: number;
-  logThroughputs: number[];
-  logTails: number[];
+  throughputsMbPerS: number[];
+  latenciesUs: number[];
   foreignBytes: number[];
-  limits?: {
-    usualLogThroughput: number;
-    slowBelow: number;
-    verySlowBelow: number;
-    tailAbove: number;
-    busyAbove: number;
-  };
+  usual?: { throughputMbPerS: number; latencyUs: number; busyAboveBytes: number };
 }
 
-const WINDOW_PULSES = 240;
-const WARM_UP_PULSES = 12;
-const REFRESH_PULSES = 30;
-/** A stall at least doubles the slowest request of a pulse. */
-const MIN_TAIL_RISE = Math.log(2);
-const SIGMAS = { tail: 3, throughputAlone: 2.75, throughputBesideTail: 4.5 };
-const MIN_THROUGHPUT_DROP = { alone: 0.04, besideTail: 0.12 };
+/** The medians are of some hours of pulses, and are taken anew now and then, since they hardly move. */
+const NORM_PULSES = { window: 240, warmUp: 12, refresh: 30 };
 /** Other programs explain a stall if they moved this much more than usual during the pulse. */
 const BUSY = { timesUsual: 3, sigmas: 4, extraBytes: MIB };
 /** Stands in for the bytes where a series has only the flag. */
 const CONTENDED_BYTES = 4 * MIB;
 
 export function newPulseNorms(): PulseNorms {
-  return { seen: 0, logThroughputs: [], logTails: [], foreignBytes: [] };
+  return { seen: 0, throughputsMbPerS: [], latenciesUs: [], foreignBytes: [] };
 }
 
 function foreignBytesOf(pulse: Reading): number {
   return pulse.foreign_bytes ?? (hasFlag(pulse, 'contended') ? CONTENDED_BYTES : 0);
 }
 
-/** Undefined if the pulse tells nothing: the norms are not known yet, or another program was in the way. */
-export function hasStalled({ limits }: PulseNorms, pulse: Reading): boolean | undefined {
-  if (!limits || foreignBytesOf(pulse) > limits.busyAbove) return undefined;
-  const logThroughput = Math.log(pulse.throughput_mb_per_s ?? 0);
-  if (!pulse.latency_p99_us || Number.isNaN(limits.tailAbove)) return logThroughput < limits.slowBelow;
-  return Math.log(pulse.latency_p99_us) > limits.tailAbove || logThroughput < limits.verySlowBelow;
+export interface Severity {
+  /** NaN without latencies. */
+  tailRatio: number;
+  loss: number;
 }
 
-export function learnPulse(norms: PulseNorms, pulse: Reading): void {
-  pushRecent(norms.logThroughputs, Math.log(pulse.throughput_mb_per_s ?? 0), WINDOW_PULSES);
-  pushRecent(norms.foreignBytes, foreignBytesOf(pulse), WINDOW_PULSES);
-  if (pulse.latency_p99_us) pushRecent(norms.logTails, Math.log(pulse.latency_p99_us), WINDOW_PULSES);
-  norms.seen++;
-  if (norms.seen < WARM_UP_PULSES || (norms.seen > 2 * REFRESH_PULSES && norms.seen % REFRESH_PULSES !== 0)) return;
-  const slowness = goodSide(norms.logThroughputs.map((value) => -value));
-  const tail = goodSide(norms.logTails);
-  const load = goodSide(norms.foreignBytes);
-  norms.limits = {
-    usualLogThroughput: -slowness.centre,
-    slowBelow: -slowness.centre - Math.max(MIN_THROUGHPUT_DROP.alone, SIGMAS.throughputAlone * slowness.sigma),
-    verySlowBelow:
-      -slowness.centre - Math.max(MIN_THROUGHPUT_DROP.besideTail, SIGMAS.throughputBesideTail * slowness.sigma),
-    tailAbove: tail.centre + Math.max(MIN_TAIL_RISE, SIGMAS.tail * tail.sigma),
-    busyAbove: Math.min(BUSY.timesUsual * load.centre, load.centre + BUSY.sigmas * load.sigma) + BUSY.extraBytes,
+/** Undefined if the pulse tells nothing: the norms are not known yet, or another program was in the way. */
+export function severityOf({ usual }: PulseNorms, pulse: Reading): Severity | undefined {
+  if (!usual || foreignBytesOf(pulse) > usual.busyAboveBytes) return undefined;
+  return {
+    tailRatio: (pulse.latency_p99_us ?? Number.NaN) / usual.latencyUs,
+    loss: 1 - (pulse.throughput_mb_per_s ?? 0) / usual.throughputMbPerS,
   };
 }
 
-/** The median, and a sigma from the lower half alone, which stalls do not reach. */
-function goodSide(values: readonly number[]): { centre: number; sigma: number } {
-  const sorted = ascending(values);
-  const centre = medianOfSorted(sorted);
-  return { centre, sigma: centre - quantileOfSorted(sorted, 0.16) };
+export function exceeds({ tailRatio, loss }: Severity, threshold: Threshold): boolean {
+  if ('tailRatio' in threshold) return tailRatio > threshold.tailRatio;
+  return loss > threshold.loss && (Number.isNaN(tailRatio) || threshold.loss >= MIN_LOSS_BESIDE_TAIL);
+}
+
+export function learnPulse(norms: PulseNorms, pulse: Reading): void {
+  const { window, warmUp, refresh } = NORM_PULSES;
+  const latencyUs = pulse.latency_p50_us || pulse.latency_p99_us;
+  if (latencyUs) pushRecent(norms.latenciesUs, latencyUs, window);
+  pushRecent(norms.throughputsMbPerS, pulse.throughput_mb_per_s ?? 0, window);
+  pushRecent(norms.foreignBytes, foreignBytesOf(pulse), window);
+  norms.seen++;
+  if (norms.seen < warmUp || (norms.seen > 2 * refresh && norms.seen % refresh !== 0)) return;
+  const loads = ascending(norms.foreignBytes);
+  const loadBytes = medianOfSorted(loads);
+  // From the lower half alone, which bursts do not reach.
+  const sigmaBytes = loadBytes - quantileOfSorted(loads, 0.16);
+  norms.usual = {
+    throughputMbPerS: median(norms.throughputsMbPerS),
+    latencyUs: median(norms.latenciesUs),
+    busyAboveBytes: Math.min(BUSY.timesUsual * loadBytes, loadBytes + BUSY.sigmas * sigmaBytes) + BUSY.extraBytes,
+  };
 }

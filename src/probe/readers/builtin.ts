@@ -1,12 +1,16 @@
 import { once } from 'node:events';
+import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { adviseSequential } from '../../host/page-cache.js';
 import { runProcess } from '../../host/process.js';
+import { KIB } from '../../model/units.js';
 import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
 import type { ReadList, ReadPlan, ReadReply, SingleOutcome } from './timed-reads.js';
 
 const ENTRY = fileURLToPath(new URL('./builtin-entry.js', import.meta.url));
+/** The largest block of a file system, below which direct I/O may be refused. */
+export const WAKE_UP_BYTES = 64 * KIB;
 
 /** Reads away from the main thread, whose pauses would pass for stalls and which a hung drive must not stop. */
 export const builtinReader: Reader = {
@@ -24,6 +28,11 @@ export async function readByPlan(plan: ReadPlan, signal: AbortSignal): Promise<R
 
 export function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
   return readInThread(list);
+}
+
+/** An idle NVMe drive takes milliseconds to wake, which would pass for a stall. An error is left for the timed read to meet. */
+export async function wakeDrive(file: FileHandle, offsetBytes: number): Promise<void> {
+  await timeInThread({ reads: [[file.fd, offsetBytes]], blockBytes: WAKE_UP_BYTES });
 }
 
 function outcomeOf(reply: ReadReply): ReadOutcome {

@@ -6,13 +6,15 @@ import { KIB, MIB } from '../../model/units.js';
 export interface ReadPattern {
   blockBytes: number;
   depth: number;
+  /** Leaves the reader's wait for a CPU out of each latency, or a busy host would pass for a drive that stalls. */
+  omitsCpuWait?: boolean;
 }
 
 /** The thesis's two workloads, and a pulse in which each stall shows by itself. */
 export const PATTERNS: Record<RoundMode | 'pulse', ReadPattern> = {
   buffered: { blockBytes: 256 * KIB, depth: 1 },
   direct: { blockBytes: MIB, depth: 4 },
-  pulse: { blockBytes: 256 * KIB, depth: 1 },
+  pulse: { blockBytes: 256 * KIB, depth: 1, omitsCpuWait: true },
 };
 
 export interface ReadJob {

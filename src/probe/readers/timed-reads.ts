@@ -1,5 +1,6 @@
 import { read, readSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { runQueueWaitUs } from '../../host/run-queue.js';
 import { codeOf } from '../../model/errors.js';
 import type { TimedRead } from '../../model/requests.js';
 import { MIB } from '../../model/units.js';
@@ -32,7 +33,9 @@ export const alignedMemory: ArrayBuffer = new WebAssembly.Memory({ initial: (8 *
 const readAsync = promisify(read);
 
 /** Blocks while it reads, so it runs in a thread or process of its own. */
-export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth }: ReadPlan): Promise<ReadReply> {
+export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
+  const { fd, offsetBytes, bytes, blockBytes, depth } = plan;
+  const waitedUs = plan.omitsCpuWait ? runQueueWaitUs : (): number => 0;
   const reads: TimedRead[] = [];
   const startMs = performance.now();
   const elapsedUs = (): number => (performance.now() - startMs) * 1000;
@@ -42,12 +45,17 @@ export async function timeReads({ fd, offsetBytes, bytes, blockBytes, depth }: R
     const block = new Uint8Array(alignedMemory, slot * blockBytes, blockBytes);
     while (next * blockBytes < bytes) {
       const offset = offsetBytes + next++ * blockBytes;
+      // The waits are counted outside the timing, so that none slips through and counting adds no latency.
+      const waitedBeforeUs = waitedUs();
       const issuedUs = elapsedUs();
       const size =
         depth === 1
           ? readSync(fd, block, 0, blockBytes, offset)
           : (await readAsync(fd, block, 0, blockBytes, offset)).bytesRead;
-      const latencyUs = elapsedUs() - issuedUs;
+      const tookUs = elapsedUs() - issuedUs;
+      const cpuWaitUs = waitedUs() - waitedBeforeUs;
+      // A wait longer than the read fell outside it.
+      const latencyUs = cpuWaitUs < tookUs ? tookUs - cpuWaitUs : tookUs;
       if (size === 0) return;
       reads.push([issuedUs, latencyUs, offset, size]);
       // A read stops short at a bad block, and only the next one says why.

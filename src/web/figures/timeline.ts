@@ -11,7 +11,8 @@ export interface Timeline extends Period {
   findings: Finding[];
 }
 
-const NO_PULSES = 'There are no pulses in this period. They come every 20 s by default, unless they are switched off.';
+const NO_PULSES =
+  'There are no pulses in this period. They come about once a minute by default, unless they are switched off.';
 /** More lines than this could not be told apart by their dashes. */
 const MAX_NAMED_FILES = 4;
 /** Bands closer together than this share of the period could not be seen apart. */

@@ -1,0 +1,51 @@
+import { isEpisode } from '../../detect/temporal/cusum.js';
+import { addPulse, newEpisodeFinder } from '../../detect/temporal/episodes.js';
+import { isUsable, type Reading } from '../../model/reading.js';
+import { DAY_MS, GIB, HOUR_MS, MIB, SECOND_MS } from '../../model/units.js';
+import { WAKE_UP_BYTES } from '../../probe/readers/builtin.js';
+import { Budget } from '../drives/io-budget.js';
+
+/** How much a pulse reads, and when. */
+export interface PulsePace {
+  bytes: number;
+  /** The most that the pulses read in a day. */
+  maxBytesPerDay: number;
+  /** The time from the start of a pulse to the start of the next. Call it once for each, with its reading if it gave one. */
+  nextGapMs(pulse: Reading | undefined): number;
+}
+
+const FIXED_BYTES = 16 * MIB;
+/** The thesis's shorter episodes, of 90 s, hold about two pulses, and so at least one stall nine times in ten. */
+const AUTO = { bytes: 8 * MIB, everyMs: 50 * SECOND_MS, maxBytesPerDay: 19 * GIB };
+/** After a stall, quick pulses tell an episode from chance while it lasts. Slower ones will do to find its end. */
+const QUICK_MS = { toConfirm: 7 * SECOND_MS, toFollow: 20 * SECOND_MS };
+/** The evidence of one stall of a size that fewer than one pulse in fifteen has. */
+const SUSPECT_EVIDENCE = 2.4;
+/** Pulses vary by this share of their interval either way, so that they cannot fall into step with another rhythm. */
+const JITTER = 0.2;
+
+export function pulsePace(setting: number | 'auto', random = Math.random, clockMs?: () => number): PulsePace {
+  const jittered = (gapMs: number): number => gapMs * (1 + JITTER * (2 * random() - 1));
+  if (setting !== 'auto') {
+    const maxBytesPerDay = (DAY_MS / setting) * (FIXED_BYTES + WAKE_UP_BYTES);
+    return { bytes: FIXED_BYTES, maxBytesPerDay, nextGapMs: () => jittered(setting) };
+  }
+  const finder = newEpisodeFinder();
+  // Each pulse costs the time in which its bytes are earned. A day may also spend the hour that a budget can save.
+  const budget = new Budget(1, clockMs);
+  const costMs = ((DAY_MS + HOUR_MS) * (AUTO.bytes + WAKE_UP_BYTES)) / AUTO.maxBytesPerDay;
+  return {
+    bytes: AUTO.bytes,
+    maxBytesPerDay: AUTO.maxBytesPerDay,
+    nextGapMs(pulse) {
+      if (pulse) budget.spend(costMs);
+      if (!pulse || !isUsable(pulse)) return jittered(AUTO.everyMs);
+      addPulse(finder, pulse);
+      const runs = finder.cusums.flatMap(({ run }) => run ?? []);
+      let gapMs = AUTO.everyMs;
+      if (runs.some(isEpisode)) gapMs = QUICK_MS.toFollow;
+      else if (runs.some(({ evidence }) => evidence >= SUSPECT_EVIDENCE)) gapMs = QUICK_MS.toConfirm;
+      return Math.max(jittered(gapMs), budget.msUntil(costMs));
+    },
+  };
+}
