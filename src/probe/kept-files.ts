@@ -7,7 +7,9 @@ import { codeOf } from '../model/errors.js';
 import { ROUND_MODES, type RoundMode } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, GIB, MIB } from '../model/units.js';
+import { clamp } from '../stats/summary.js';
 import { TURN_BYTES } from './by-turns.js';
+import { TURNS } from './compare.js';
 
 export const KEPT_FOLDER = 'ssdwatch';
 const DAILY_NUMBERS = [7, 8];
@@ -24,11 +26,16 @@ const RENEWED_AFTER_MS: Record<string, number> = {
 const ALTERNATING = ['reference-2', 'reference-3'];
 /** A comparison reads a quarter of it, so that a controller's cache does not favour it over the larger files. */
 const REFERENCE_BYTES = 64 * MIB;
-/** Its ends are never read. They keep its parts out of the flash blocks of what was written before and after. */
-const RESTING_PARTS = { all: 16, atEachEnd: 2 };
+/**
+ * Each part of the resting file has room for all the turns of a comparison, since a quantile of fewer requests cannot be
+ * held against the other files'. Its ends are never read, which keeps the rest out of its neighbours' flash blocks.
+ */
+const RESTING_PARTS = { least: 4, most: 16, leastBytes: TURNS * TURN_BYTES, shareAtEachEnd: 1 / 8 };
 const MIN_FREE = { bytes: GIB, share: 0.1 };
 
-export function keptFiles({ dir, files }: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
+export function keptFiles(watch: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
+  const { dir, files, file_size: bytes } = watch;
+  const hasResting = files > 0 && compare !== 'off' && bytes >= RESTING_PARTS.least * RESTING_PARTS.leastBytes;
   const kept = (role: TrackedFile['role'], name: string = role): TrackedFile => ({
     file: join(dir, KEPT_FOLDER, name),
     role,
@@ -40,7 +47,7 @@ export function keptFiles({ dir, files }: WatchSettings, { pulse, compare }: Set
     ...(pulse === 'off' ? [] : [kept('pulse')]),
     ...numbers(compare === 'off' ? 0 : 4).map((number) => kept('reference', `reference-${number}`)),
     ...(files > 0 ? [kept('fragmented')] : []),
-    ...(files > 0 && compare !== 'off' ? [kept('resting')] : []),
+    ...(hasResting ? [kept('resting')] : []),
   ];
 }
 
@@ -69,10 +76,11 @@ export function renewedAfterMs({ file }: TrackedFile): number {
 
 /** The part of the resting file that has lain unread the longest, after it has been compared `count` times. */
 export function restingPart(bytes: number, count: number): { fromBytes: number; spanBytes: number } {
-  const { all, atEachEnd } = RESTING_PARTS;
-  const spanBytes = Math.max(1, Math.floor(bytes / all / TURN_BYTES)) * TURN_BYTES;
-  const part = atEachEnd + (count % (all - 2 * atEachEnd));
-  return { fromBytes: (part % Math.floor(bytes / spanBytes)) * spanBytes, spanBytes };
+  const { most, leastBytes, shareAtEachEnd } = RESTING_PARTS;
+  const parts = clamp(Math.floor(bytes / leastBytes), 1, most);
+  const atEachEnd = Math.floor(parts * shareAtEachEnd);
+  const spanBytes = Math.floor(bytes / parts / TURN_BYTES) * TURN_BYTES;
+  return { fromBytes: (atEachEnd + (count % (parts - 2 * atEachEnd))) * spanBytes, spanBytes };
 }
 
 /** The files that are missing, and the young ones that have had their time. An aging file that exists is never among them. */

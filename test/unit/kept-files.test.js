@@ -1,7 +1,7 @@
 import { utimesSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect, test } from 'vitest';
-import { filesDue, restingPart } from '../../src/probe/kept-files.js';
+import { filesDue, keptFiles, restingPart } from '../../src/probe/kept-files.js';
 import { scratch } from '../support/scratch.js';
 
 const [MIB, DAY_MS] = [2 ** 20, 86_400_000];
@@ -25,4 +25,14 @@ test('the resting file is read in twelve parts by turns, and never at its ends',
   const parts = Array.from({ length: 13 }, (_, count) => restingPart(256 * MIB, count));
   expect(parts.map(({ fromBytes }) => fromBytes / (16 * MIB))).toEqual([2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 2]);
   expect(parts[0].spanBytes).toBe(16 * MIB);
+});
+
+test('a part of the resting file always holds 64 requests, so small files have no resting file', () => {
+  const hasResting = (mib) =>
+    keptFiles({ dir: '/d', files: 1, file_size: mib * MIB }, {}).some(({ role }) => role === 'resting');
+  expect([1, 63, 64].map(hasResting)).toEqual([false, false, true]);
+  for (const mib of [64, 100, 255, 4096]) {
+    const { fromBytes, spanBytes } = restingPart(mib * MIB, 11);
+    expect([spanBytes >= 16 * MIB, fromBytes + spanBytes <= mib * MIB]).toEqual([true, true]);
+  }
 });

@@ -28,9 +28,9 @@ describe.skipIf(lacks(...LAB))('data that is slow already', () => {
   });
 
   test('is found in the resting file, on a drive where one read cures a block', async () => {
-    const drive = lab();
+    const drive = lab({ mib: 3072 });
     const daemon = await daemonOn(drive.dir, {
-      watch: { file_size: '32MiB' },
+      watch: { file_size: '96MiB' },
       schedule: { rounds: '6h', compare: '500ms' },
     });
     daemon.start();

@@ -45,7 +45,8 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
     await daemon.untilRead(faulty.dir);
     rmSync(fake);
     await daemon.untilNoProblem();
-    const readings = (await daemon.readings()).filter(({ file }) => file);
+    await daemon.untilRead(faulty.dir);
+    const readings = (await daemon.readings()).filter(({ mode }) => mode === 'direct');
     expect([readings[0].reader, readings.at(-1).reader, readings.filter(({ error }) => error)]).toEqual([
       'builtin',
       'fio',

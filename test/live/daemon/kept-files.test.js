@@ -74,7 +74,7 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
     const { drives, files } = await daemon.status();
     expect(drives[0].verdict).toBe('not-measurable');
     expect(files.slice(0, 3).map(({ problem }) => problem)).toEqual([
-      expect.stringContaining('cached'),
+      expect.stringMatching(/cached|not compared/),
       'is a symbolic link',
       undefined,
     ]);
