@@ -20,6 +20,8 @@ lib=$root/usr/lib/ssdwatch
 install -D "$node" "$lib/node"
 cp -r dist package.json "$lib"
 npm ls --omit=dev --all --parseable | tail -n +2 | xargs -d "\n" realpath --relative-to=. | xargs cp -r --parents -t "$lib"
+# Types, source maps and manuals are half of the files, and nothing runs them.
+find "$lib" -type f \( -name '*.ts' -o -name '*.[cm]ts' -o -name '*.map' -o -name '*.md' \) ! -iname 'licen[cs]e*' ! -iname 'notice*' -delete
 # Of SQLite's sources and build folder, only the binding itself is needed.
 sqlite=$lib/node_modules/better-sqlite3
 rm -rf "$sqlite"/{deps,src,build}

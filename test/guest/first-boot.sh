@@ -42,6 +42,8 @@ echo 'not toml' >>/etc/ssdwatch/config.toml
 systemctl reload ssdwatch
 wait_until 'api /healthz | grep -q "were refused"'
 sed -i '$d' /etc/ssdwatch/config.toml
+# From here on the tracers are tested, and their rounds would wait for the comparisons after each start.
+printf '[schedule]\ncompare = "off"\npulse = "off"\n' >>/etc/ssdwatch/config.toml
 
 # Someone else's blktrace is left alone, and its capture serves to compare with btt.
 mkdir /run/capture

@@ -62,6 +62,12 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     );
   });
 
+  test('every file system is compared, and no file is blamed', () => {
+    const { files, findings } = json('with-blktrace.json');
+    expect(files.filter(({ role, latency_ratio }) => role === 'aging' && latency_ratio > 0)).toHaveLength(5);
+    expect(findings).toEqual([]);
+  });
+
   test("another program's blktrace is left running", () => {
     const expected = {
       source: 'tracefs',
