@@ -57,3 +57,24 @@ tests:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 141m
         exp_samples: [{ labels: '{alertname="SsdwatchSilent"}', value: 1 }]
+  - name: a finding holds through a restart and on a dead host, and ends when it is cured or acknowledged
+    interval: 1m
+    input_series:
+      - { series: 'up{job="ssdwatch",instance="dead"}', values: 1x9 0x110 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="dead",id="1",kind="permanent"}', values: 0.2x9 stale }
+      - { series: 'up{job="ssdwatch",instance="restarted"}', values: 1x9 0x2 1x107 }
+      - {
+          series: 'ssdwatch_finding_loss_ratio{instance="restarted",id="2",kind="permanent"}',
+          values: 0.2x9 stale _ _ 0.2x107,
+        }
+      - { series: 'up{job="ssdwatch",instance="cured"}', values: 1x120 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="cured",id="3",kind="permanent"}', values: 0.2x9 stale }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="known",id="4",kind="permanent"}', values: 0.2x120 }
+      - { series: 'ssdwatch_finding_acknowledged{instance="known",id="4",kind="permanent"}', values: 0x9 1x110 }
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="SsdwatchPermanentSlowdown"})
+        eval_time: 11m
+        exp_samples: [{ labels: "{}", value: 4 }]
+      - expr: count by (instance) (ALERTS{alertname="SsdwatchPermanentSlowdown"})
+        eval_time: 120m
+        exp_samples: [{ labels: '{instance="dead"}', value: 1 }, { labels: '{instance="restarted"}', value: 1 }]

@@ -1,21 +1,35 @@
-# Alert rules for a Prometheus that scrapes ssdwatch as the job "ssdwatch".
+# Alert rules for a Prometheus that scrapes ssdwatch as the job "ssdwatch". They need Prometheus 2.42 or later.
 groups:
   - name: ssdwatch
     rules:
+      # A finding holds while its monitor is down, so that neither a restart nor a dead host looks like a cure.
+      - record: ssdwatch:unacknowledged_finding:loss_ratio
+        expr: |
+          (ssdwatch_finding_loss_ratio unless on (instance, id) ssdwatch_finding_acknowledged == 1)
+          or (ssdwatch:unacknowledged_finding:loss_ratio and on (instance) up{job="ssdwatch"} == 0)
       - alert: SsdwatchPermanentSlowdown
-        expr: max by (instance, drive) (ssdwatch_finding_loss_ratio{kind="permanent"})
+        expr: max by (instance, drive) (ssdwatch:unacknowledged_finding:loss_ratio{kind="permanent"})
+        keep_firing_for: 10m
         labels:
           severity: critical
         annotations:
           summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
           description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with cp --reflink=never.
       - alert: SsdwatchDriveSlowOrUnreadable
-        expr: max by (instance, drive, kind) (ssdwatch_finding_loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
+        expr: max by (instance, drive, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
+        keep_firing_for: 10m
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.drive }} of {{ $labels.instance }} has a finding of the kind {{ $labels.kind }}."
           description: Check the kernel log, the link and the temperature.
+      - alert: SsdwatchCannotDoItsJob
+        expr: max by (instance, drive) (ssdwatch:unacknowledged_finding:loss_ratio{kind="monitor"})
+        keep_firing_for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: ssdwatch on {{ $labels.instance }} has lost a drive, or cannot store or deliver. Run "ssdwatch status" there.
       # Version 0.1 has no reading interval, and reads in rounds.
       - alert: SsdwatchSilent
         expr: |
@@ -31,6 +45,7 @@ groups:
       - alert: SsdwatchHasProblems
         expr: ssdwatch_problems > 0 or ssdwatch_drive_verdict{verdict="not-measurable"} == 1
         for: 1h
+        keep_firing_for: 10m
         labels:
           severity: warning
         annotations:

@@ -1,4 +1,4 @@
-import type { Dashboard, Panel } from './panels.js';
+import { type Dashboard, LONGEST_QUERY_H, type Panel } from './panels.js';
 
 /** `:regex` escapes the value, so that a name stays a name. */
 export function chosen(variable: string): string {
@@ -7,9 +7,16 @@ export function chosen(variable: string): string {
 
 export const THIS_DRIVE = `${chosen('host')} AND ${chosen('drive')}`;
 
+/** With no such condition, InfluxDB 3 lists only what it has heard from in the last day. */
+export const SEEN_LATELY = 'time > now() - $seen_within';
+
 export const DRIVE_VARIABLES: Dashboard['variables'] = [
-  { name: 'host', query: 'SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "host"' },
-  { name: 'drive', query: `SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "drive" WHERE ${chosen('host')}` },
+  { name: 'seen_within', isFixed: true, query: `${LONGEST_QUERY_H}h,30d,365d` },
+  { name: 'host', query: `SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "host" WHERE ${SEEN_LATELY}` },
+  {
+    name: 'drive',
+    query: `SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "drive" WHERE ${chosen('host')} AND ${SEEN_LATELY}`,
+  },
 ];
 
 function over(mode: 'pulse' | 'passive', selection: string, alias: string): Panel['queries'][number] {
@@ -29,7 +36,8 @@ export const DRIVE: Dashboard = {
     {
       name: 'Episodes',
       colour: 'orange',
-      endColumn: 'end_ms',
+      // Grafana finds the text by a part of its field's name, but the end only by the whole.
+      endColumn: 'ssdwatch_episode.end_ms',
       query: `SELECT "loss" AS "text", "end_ms" FROM "ssdwatch_episode" WHERE ${THIS_DRIVE} AND $timeFilter`,
     },
   ],

@@ -1,4 +1,4 @@
-import type { Dashboard } from './panels.js';
+import { type Dashboard, LONGEST_QUERY_H } from './panels.js';
 
 export const FLEET: Dashboard = {
   name: 'fleet',
@@ -12,7 +12,7 @@ export const FLEET: Dashboard = {
       description:
         'One row for each slowdown that still stands, worst first; an empty table is good news if no host is silent.',
       type: 'table',
-      unit: 'percentunit',
+      units: { loss: 'percentunit' },
       width: 24,
       sortBy: { displayName: 'loss', desc: true },
       queries: [
@@ -25,7 +25,7 @@ export const FLEET: Dashboard = {
       title: 'Drives against their peers: direct reads',
       description: 'Mean direct throughput, slowest first; a drive well below others of its model is the odd one.',
       type: 'table',
-      unit: 'MBs',
+      units: { throughput: 'MBs' },
       width: 12,
       sortBy: { displayName: 'throughput', desc: false },
       queries: [
@@ -39,8 +39,7 @@ export const FLEET: Dashboard = {
       description:
         'Latency beside load over the last hour; high latency at a load like that of its peers points to the drive.',
       type: 'table',
-      unit: 'µs',
-      units: { load: 'MBs' },
+      units: { latency: 'µs', load: 'MBs' },
       width: 12,
       sortBy: { displayName: 'latency', desc: true },
       queries: [
@@ -54,8 +53,7 @@ export const FLEET: Dashboard = {
       description:
         "The mean and the worst of each drive's largest active loss; a high mean points to the firmware, not to one drive.",
       type: 'table',
-      unit: 'percentunit',
-      units: { drives: 'none' },
+      units: { drives: 'none', 'mean loss': 'percentunit', 'worst loss': 'percentunit' },
       width: 12,
       sortBy: { displayName: 'mean loss', desc: true },
       queries: [
@@ -69,12 +67,12 @@ export const FLEET: Dashboard = {
       description:
         'When each host was last heard from in three days, longest silence first; more than a few minutes means it is not being watched.',
       type: 'table',
-      unit: 'dateTimeFromNow',
+      units: { 'last heard': 'dateTimeFromNow' },
       width: 12,
       sortBy: { displayName: 'last heard', desc: false },
       queries: [
         {
-          query: `SELECT last("heartbeat_ms") AS "last heard" FROM "ssdwatch_health" WHERE time > now() - 70h GROUP BY "host"`,
+          query: `SELECT last("heartbeat_ms") AS "last heard" FROM "ssdwatch_health" WHERE time > now() - ${LONGEST_QUERY_H}h GROUP BY "host"`,
         },
       ],
     },

@@ -1,11 +1,13 @@
 /** Grafana's ids for the units that the dashboards use. */
-export type Unit = 'MBs' | 'µs' | 's' | 'percentunit' | 'celsius' | 'Bps' | 'decbytes' | 'none' | 'dateTimeFromNow';
+export type Unit =
+  'MBs' | 'µs' | 's' | 'percentunit' | 'celsius' | 'Bps' | 'decbytes' | 'none' | 'dateTimeFromNow' | 'string';
 
 export interface Panel {
   title: string;
   /** How to read it. */
   description: string;
-  unit: Unit;
+  /** A table has none, since Grafana would apply it to the columns of text too. */
+  unit?: Unit;
   /** Of the 24 columns of a row. */
   width: number;
   type: 'timeseries' | 'table' | 'xychart';
@@ -22,7 +24,8 @@ export interface Dashboard {
   name: 'fleet' | 'drive' | 'files';
   title: string;
   from: string;
-  variables: { name: string; query: string; isMultiple?: boolean }[];
+  /** Each has a query, or fixed choices of which the first is the default. */
+  variables: { name: string; query: string; isMultiple?: boolean; isFixed?: boolean }[];
   annotations: { name: string; query: string; colour: string; endColumn?: string }[];
   panels: Panel[];
 }
@@ -30,6 +33,8 @@ export interface Dashboard {
 export const DATASOURCE_UID = 'ssdwatch-influxdb';
 /** File provisioning ignores `__inputs`, so dashboards choose their data source with a variable. */
 const DATASOURCE = { type: 'influxdb', uid: '$datasource' };
+/** InfluxDB 3 Core refuses a query over more than about 72 hours. */
+export const LONGEST_QUERY_H = 70;
 const PANEL_HEIGHT = 9;
 const ROW_WIDTH = 24;
 
@@ -53,7 +58,16 @@ export function dashboardJson({ name, title, from, variables, annotations, panel
           query: 'influxdb',
           current: { text: 'ssdwatch', value: DATASOURCE_UID },
         },
-        ...variables.map(({ name, query, isMultiple = false }) => {
+        ...variables.map(({ name, query, isMultiple = false, isFixed }) => {
+          const [first] = query.split(',');
+          if (isFixed)
+            return {
+              type: 'custom',
+              name,
+              label: name.replace('_', ' '),
+              query,
+              current: { text: first, value: first },
+            };
           const choice = {
             multi: isMultiple,
             includeAll: isMultiple,
@@ -84,7 +98,8 @@ export function dashboardJson({ name, title, from, variables, annotations, panel
 }
 
 function panelJson(panel: Panel): object {
-  const { type, title, description, unit, units = {}, queries } = panel;
+  // The unit `string` also keeps a firmware such as 0105 from being read as a number.
+  const { type, title, description, unit = 'string', units = {}, queries } = panel;
   const resultFormat = type === 'timeseries' ? 'time_series' : 'table';
   const overrides = Object.entries(units).map(([options, value]) => ({
     matcher: { id: 'byName', options },

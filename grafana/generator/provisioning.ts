@@ -1,4 +1,4 @@
-import { DATASOURCE_UID } from './panels.js';
+import { DATASOURCE_UID, LONGEST_QUERY_H } from './panels.js';
 
 /** Grafana fills the `$` values from its environment. */
 export const DATASOURCES = {
@@ -33,16 +33,20 @@ interface Rule {
   title: string;
   summary: string;
   query: string;
-  lookBackS: number;
   firesWhen: { type: 'gt' | 'lt'; params: [number] };
   pendingFor: string;
   noDataState: 'KeepLast' | 'Alerting';
 }
 
-function findingsRule(field: string): Pick<Rule, 'query' | 'lookBackS' | 'firesWhen' | 'pendingFor' | 'noDataState'> {
+/** A dead host's last word holds for as long as it is in the window, so that its silence does not look like a cure. */
+const LOOK_BACK_S = LONGEST_QUERY_H * 3600;
+/** From Grafana 12 on, an alert also outlasts the window by 30 days of evaluations. */
+const EVALUATIONS_TO_FORGET = 30 * 24 * 60;
+
+function findingsRule(field: string): Pick<Rule, 'query' | 'firesWhen' | 'pendingFor' | 'noDataState'> {
   return {
-    query: `SELECT last("${field}") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"`,
-    lookBackS: 3600,
+    // Version 0.1 writes no acknowledgements, hence the fill.
+    query: `SELECT last("${field}") - last("acknowledged_${field}") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)`,
     firesWhen: { type: 'gt', params: [0] },
     pendingFor: '0s',
     noDataState: 'KeepLast',
@@ -68,9 +72,7 @@ const RULES: Rule[] = [
     uid: 'ssdwatch-silent',
     title: 'A monitor has gone silent',
     summary: 'ssdwatch on {{ $labels.host }} has fallen silent, so its drives are not being watched.',
-    // A host is missed for as long as it has a point in the window, which InfluxDB 3 Core limits to 72 hours.
     query: 'SELECT count("heartbeat_ms") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY time(30m), "host" fill(0)',
-    lookBackS: 70 * 3600,
     firesWhen: { type: 'lt', params: [1] },
     pendingFor: '15m',
     noDataState: 'Alerting',
@@ -80,14 +82,13 @@ const RULES: Rule[] = [
     title: 'A monitor cannot do all of its job',
     summary: 'ssdwatch on {{ $labels.host }} cannot measure, store or deliver everything. Run "ssdwatch status" there.',
     query: 'SELECT last("problems") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY "host"',
-    lookBackS: 3600,
     firesWhen: { type: 'gt', params: [0] },
     pendingFor: '1h',
     noDataState: 'KeepLast',
   },
 ];
 
-function ruleJson({ uid, title, summary, query, lookBackS, firesWhen, pendingFor, noDataState }: Rule): object {
+function ruleJson({ uid, title, summary, query, firesWhen, pendingFor, noDataState }: Rule): object {
   const step = (refId: string, model: object): object => ({
     refId,
     datasourceUid: '__expr__',
@@ -99,6 +100,7 @@ function ruleJson({ uid, title, summary, query, lookBackS, firesWhen, pendingFor
     condition: 'C',
     for: pendingFor,
     noDataState,
+    ...(noDataState === 'KeepLast' && { missing_series_evals_to_resolve: EVALUATIONS_TO_FORGET }),
     execErrState: 'Error',
     labels: { severity: 'critical' },
     annotations: { summary },
@@ -106,7 +108,7 @@ function ruleJson({ uid, title, summary, query, lookBackS, firesWhen, pendingFor
       {
         refId: 'A',
         datasourceUid: DATASOURCE_UID,
-        relativeTimeRange: { from: lookBackS, to: 0 },
+        relativeTimeRange: { from: LOOK_BACK_S, to: 0 },
         model: { refId: 'A', rawQuery: true, resultFormat: 'time_series', query },
       },
       step('B', { type: 'reduce', expression: 'A', reducer: 'last' }),

@@ -20,7 +20,7 @@ const START_UP_MS = 3 * SECOND_MS;
 /** Through the daemon if one runs, since its settings, sandbox and environment are what real alerts meet. */
 export async function testAlerts(options: SettingsOptions): Promise<number> {
   const settings = loadSettings(options.config);
-  const destinations = destinationsOf(settings.alert);
+  const destinations = destinationsOf(settings);
   if (destinations.length === 0) throw new InputError('there is nowhere to send alerts; add [[alert]] to the settings');
   const [requestedMs, signal] = [Date.now(), interruption()];
   const store = isDaemonRunning(settings.state_dir) ? Store.forWriting(settings.state_dir) : undefined;
@@ -65,7 +65,7 @@ async function awaitDaemon(
   };
 }
 
-export function acknowledge(id: string, options: SettingsOptions): void {
+export function acknowledge(id: string, options: SettingsOptions & { wholeDrive?: boolean }): void {
   const { state_dir: stateDir } = loadSettings(options.config);
   const reader = Store.forReading(stateDir);
   const finding = reader?.findings.get(id);
@@ -73,9 +73,13 @@ export function acknowledge(id: string, options: SettingsOptions): void {
   if (!finding) throw new InputError(`no finding has the id ${id}; "ssdwatch status" lists them`);
   if (finding.status !== 'active') throw new InputError(`${id} has resolved already`);
   const store = Store.forWriting(stateDir);
-  notes.acknowledge(store, finding);
+  const others = store.findings
+    .active()
+    .filter((other) => options.wholeDrive && other.drive === finding.drive && other.id !== id);
+  for (const one of [finding, ...others]) store.findings.acknowledge(one);
   store.close();
-  printResult({ acknowledged: finding }, options, () => [
-    `No more reminders unless this gets much worse: ${printable(finding.summary)}`,
-  ]);
+  const result = { acknowledged: finding, ...(options.wholeDrive && { others }) };
+  printResult(result, options, () =>
+    [finding, ...others].map(({ summary }) => `No more reminders unless this gets much worse: ${printable(summary)}`),
+  );
 }

@@ -29,7 +29,12 @@ export const COMMANDS: Definition[] = [
     usage: 'status',
     summary: "show drives, files, findings and the monitor's own health",
     example: 'status --check',
-    options: [['--check', 'print one line and exit as a Nagios plugin does'], CONFIG, JSON_OUTPUT],
+    options: [
+      ['--check', 'print one line and exit as a Nagios plugin does'],
+      ['--ignore-acknowledged', 'with --check: leave out the findings that are acknowledged'],
+      CONFIG,
+      JSON_OUTPUT,
+    ],
     load: async () => (await import('./status.js')).status,
   },
   {
@@ -151,7 +156,7 @@ export const COMMANDS: Definition[] = [
     usage: 'ack <id>',
     summary: 'stop the reminders of a finding until it gets much worse',
     example: 'alerts ack permanent-7f43873732',
-    options: [CONFIG, JSON_OUTPUT],
+    options: [['--whole-drive', 'also the other active findings of its drive'], CONFIG, JSON_OUTPUT],
     load: async () => (await import('./alerts.js')).acknowledge,
   },
 ];

@@ -50,18 +50,20 @@ export function whole(value: number | undefined): number | undefined {
 }
 
 export function findingLines(findings: readonly Finding[]): string[] {
-  return findings.flatMap(({ id, kind, status, host, drive, onset, resolved_at, summary, diagnosis }, index) => {
-    const isActive = status === 'active';
-    const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
-    const details = [host, drive, ...when, id].filter(Boolean).join(', ');
-    const alike = findings.filter(
-      (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
-    );
-    return [
-      `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
-      coloured('dim', `  ${printable(details)}`),
-      ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
-      ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
-    ];
-  });
+  return findings.flatMap(
+    ({ id, kind, status, host, drive, onset, resolved_at, summary, diagnosis, acknowledged }, index) => {
+      const isActive = status === 'active';
+      const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
+      const details = [host, drive, ...when, acknowledged && 'acknowledged', id].filter(Boolean).join(', ');
+      const alike = findings.filter(
+        (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
+      );
+      return [
+        `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
+        coloured('dim', `  ${printable(details)}`),
+        ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
+        ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
+      ];
+    },
+  );
 }

@@ -1,6 +1,7 @@
 import { statfsSync } from 'node:fs';
 import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
+import { InputError } from '../model/errors.js';
 import type { Health } from '../model/health.js';
 import { formatDuration, MIB, plural, SECOND_MS } from '../model/units.js';
 import { agesOf, conclusionOf, sensitivityOf } from '../outputs/conclusion.js';
@@ -18,7 +19,10 @@ const COLOURS: Record<DriveVerdict, 'red' | 'yellow' | 'green'> = {
   healthy: 'green',
 };
 
-export async function status(options: SettingsOptions & { check?: boolean }): Promise<number> {
+export async function status(
+  options: SettingsOptions & { check?: boolean; ignoreAcknowledged?: boolean },
+): Promise<number> {
+  if (options.ignoreAcknowledged && !options.check) throw new InputError('--ignore-acknowledged needs --check');
   const { state_dir: stateDir } = loadSettings(options.config);
   const store = Store.forReading(stateDir);
   const document = storedStatus(store, isDaemonRunning(stateDir));
@@ -28,7 +32,7 @@ export async function status(options: SettingsOptions & { check?: boolean }): Pr
   if (disk && disk.bavail * disk.bsize < MIB) {
     document.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
   }
-  const check = nagiosCheck(document, Date.now());
+  const check = nagiosCheck(document, Date.now(), options.ignoreAcknowledged);
   printResult(document, options, () => (options.check ? [check.line] : render(document, stateDir)));
   return options.check ? check.exitStatus : 0;
 }

@@ -22,6 +22,7 @@ import { runRounds } from './schedule/rounds.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
 import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
 import { keepRollingUp } from './upkeep/roll-ups.js';
+import { keepCheckingSelf } from './upkeep/self-check.js';
 import { Publisher } from './upkeep/status-publisher.js';
 import { FileSystems } from './watches/file-systems.js';
 import { Watch } from './watches/watched-folder.js';
@@ -63,7 +64,7 @@ async function monitor(
   let hasRun = false;
 
   const snapshot = (): Snapshot => ({
-    drives: fileSystems.describeDrives(),
+    drives: fileSystems.describeDrives(watches),
     files: watches.flatMap((watch) => watch.describeFiles()),
     health: {
       running: true,
@@ -104,6 +105,7 @@ async function monitor(
     void recorder.rebuild();
     void keepRollingUp(context);
     void keepClosingAbandoned(watches, context);
+    void keepCheckingSelf(watches, context);
     await runWatches(watches, context);
     hasRun = true;
   } finally {

@@ -29,7 +29,8 @@ export class Recorder {
   #replayToId: number | undefined;
   #isClosed = false;
   readonly #waiting: Reading[] = [];
-  readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
+  /** The detectors have seen the waiting readings, so they must not see them again once they are stored. */
+  #isAheadOfStore = false;
 
   constructor(store: Store, problems: Problems, log: Logger) {
     const checkpoint = store.checkpoint();
@@ -58,27 +59,31 @@ export class Recorder {
   record(...readings: Reading[]): void {
     for (const reading of readings) this.#log.debug(reading, 'reading');
     if (this.#isClosed) return;
-    for (const reading of readings) {
-      pushRecent(
-        this.#waiting,
-        { ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) },
-        MAX_WAITING_READINGS,
-      );
+    const complete = readings.map((reading) => ({
+      ...reading,
+      baseline_mb_per_s: this.detectors.baselineFor(reading),
+    }));
+    for (const reading of complete) pushRecent(this.#waiting, reading, MAX_WAITING_READINGS);
+    const isStored = this.#attempt(() => this.#storeWaiting());
+    // Passive readings go on even when every read is stuck.
+    if (isStored) this.lastReadingMs = readings.findLast(({ mode }) => mode !== 'passive')?.time ?? this.lastReadingMs;
+    // A full disk must not blind the monitor.
+    if (this.#replayToId === undefined && (!isStored || this.#isAheadOfStore)) {
+      for (const reading of complete) this.detectors.observe(reading);
+      this.#isAheadOfStore = !isStored;
+      this.#seenId = this.#store.readings.lastId();
     }
-    this.#attempt(() => {
-      this.#store.transaction(() => {
-        for (const reading of this.#waiting) this.#store.readings.add(reading);
-      });
-      this.#waiting.length = 0;
-      // Passive readings go on even when every read is stuck.
-      this.lastReadingMs = readings.findLast(({ mode }) => mode !== 'passive')?.time ?? this.lastReadingMs;
-      this.#detect();
-    });
+    this.#attempt(() => this.#detect());
+  }
+
+  /** Saves and logs findings that are not the detectors'. */
+  report(findings: readonly Finding[]): void {
+    if (!this.#isClosed) this.#attempt(() => this.#save(findings, []));
   }
 
   /** Judges a drive's comparison or round, now that it is complete. */
   conclude(drive?: Pick<Reading, 'host' | 'drive'>): void {
-    if (this.#replayToId !== undefined || this.#waiting.length > 0 || this.#isClosed) return;
+    if (this.#replayToId !== undefined || this.#isClosed) return;
     this.detectors.conclude(drive);
     this.#attempt(() => this.#saveNews());
   }
@@ -93,7 +98,19 @@ export class Recorder {
   close(): void {
     this.conclude();
     this.#isClosed = true;
-    this.#attempt(() => this.#saveCheckpoint());
+    this.#attempt(() => {
+      this.#storeWaiting();
+      if (this.#isAheadOfStore) this.#seenId = this.#store.readings.lastId();
+      this.#saveCheckpoint();
+    });
+  }
+
+  #storeWaiting(): void {
+    this.#store.saveKeptNotes();
+    this.#store.transaction(() => {
+      for (const reading of this.#waiting) this.#store.readings.add(reading);
+    });
+    this.#waiting.length = 0;
   }
 
   #attempt(work: () => void): boolean {
@@ -136,18 +153,18 @@ export class Recorder {
   }
 
   #saveNews(): void {
-    const news = this.detectors.takeNews();
-    const { findings, episodes } = this.#unsaved;
-    for (const finding of news.findings) findings.set(finding.id, finding);
-    for (const episode of news.episodes) episodes.push(episode);
-    if (findings.size + episodes.length === 0) return;
-    const turned = [...findings.values()].filter(({ id, status }) => this.#store.findings.get(id)?.status !== status);
-    this.#store.findings.save([...findings.values()], episodes, Date.now());
-    findings.clear();
-    episodes.length = 0;
-    for (const finding of turned) {
-      if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
-      else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
+    const { findings, episodes } = this.detectors.takeNews();
+    this.#save(findings, episodes);
+  }
+
+  #save(findings: readonly Finding[], episodes: readonly Episode[]): void {
+    try {
+      for (const finding of findings.filter(({ id, status }) => this.#store.findings.get(id)?.status !== status)) {
+        if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
+        else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
+      }
+    } finally {
+      this.#store.findings.save(findings, episodes, Date.now());
     }
   }
 

@@ -4,6 +4,7 @@ import type { Health } from '../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../model/units.js';
 import { Alerter } from '../outputs/alerts/alerter.js';
 import { destinationsOf } from '../outputs/alerts/destinations.js';
+import { Heartbeat } from '../outputs/heartbeat.js';
 import { connect } from '../outputs/influx/client.js';
 import { InfluxFollower } from '../outputs/influx/follower.js';
 import { retryDelayMs } from '../outputs/retry.js';
@@ -22,7 +23,15 @@ export interface Outputs {
 /** Something that follows the store and sends on what is new. */
 interface Follower {
   topic: string;
+  /** What is wrong, though there is nothing to try again. */
+  complaint?(): string | undefined;
   catchUp(signal: AbortSignal, isLast: boolean): Promise<void>;
+}
+
+export const INFLUX_TOPIC = 'InfluxDB';
+
+export function alertsTopic(destination: string): string {
+  return `alerts to ${destination}`;
 }
 
 const POLL = { fastestMs: SECOND_MS / 2, slowestMs: 10 * SECOND_MS };
@@ -38,11 +47,18 @@ export async function startOutputs(context: Context, status: () => Status): Prom
     const write = await connect(settings.influxdb);
     const statusEveryMs = clamp(paceMs, SECOND_MS, MINUTE_MS);
     influx = new InfluxFollower({ settings: settings.influxdb, store, write, host, status, statusEveryMs, log });
-    followers.push({ topic: 'InfluxDB', catchUp: influx.catchUp.bind(influx) });
+    followers.push({ topic: INFLUX_TOPIC, catchUp: influx.catchUp.bind(influx) });
   }
   const alerters = startAlerters(context);
   for (const alerter of alerters) {
-    followers.push({ topic: `alerts to ${alerter.destination.name}`, catchUp: alerter.catchUp.bind(alerter) });
+    const topic = alertsTopic(alerter.destination.name);
+    followers.push({ topic, catchUp: alerter.catchUp.bind(alerter), complaint: () => alerter.complaint() });
+  }
+  if (settings.heartbeat) {
+    const isWell = (): boolean =>
+      store.findings.active().every(({ kind, acknowledged }) => kind !== 'monitor' || acknowledged);
+    const heartbeat = new Heartbeat(settings.heartbeat, isWell);
+    followers.push({ topic: 'the heartbeat', catchUp: heartbeat.catchUp.bind(heartbeat) });
   }
   // Not the daemon's own signal: a reading that is under way when that aborts is stored after it.
   const [stopping, cutOff] = [new AbortController(), new AbortController()];
@@ -62,7 +78,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
 function startAlerters({ settings, store, host, paceMs, recorder }: Context): Alerter[] {
   const hasSuspects = (drive: string): boolean =>
     recorder.detectors.suspects(host, drive, Date.now() - 2 * paceMs).length > 0;
-  return destinationsOf(settings.alert).map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
+  return destinationsOf(settings).map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
 }
 
 async function follow(follower: Follower, context: Context, stopping: AbortSignal, cutOff: AbortSignal): Promise<void> {
@@ -73,7 +89,9 @@ async function follow(follower: Follower, context: Context, stopping: AbortSigna
     isLast = !(await pause(waitMs, stopping));
     try {
       await follower.catchUp(cutOff, isLast);
-      problems.clear(follower.topic);
+      const complaint = follower.complaint?.();
+      if (complaint) problems.set(follower.topic, complaint);
+      else problems.clear(follower.topic);
       if (failures > 0) publish();
       [failures, waitMs] = [0, pollMs];
     } catch (error) {

@@ -99,7 +99,8 @@ export class Ledger {
     const replayed = new Map(this.#open);
     const latest = new Map<string, Finding>();
     this.#changed.clear();
-    for (const { diagnosis: _diagnosis, ...finding } of stored) {
+    for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of stored) {
+      if (finding.kind === 'monitor') continue;
       const key = keyOf(finding, finding.kind, finding.file);
       const earlier = latest.get(key);
       if (earlier?.status === 'active' && finding.status !== 'active') continue;

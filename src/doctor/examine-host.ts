@@ -1,7 +1,8 @@
 import { accessSync, constants, existsSync, realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname } from 'node:path';
-import type { InfluxSettings, Settings } from '../config/settings.js';
+import type { InfluxSettings } from '../config/output-settings.js';
+import type { Settings } from '../config/settings.js';
 import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
 import { plural } from '../model/units.js';

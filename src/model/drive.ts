@@ -25,6 +25,8 @@ export interface DriveRecord extends Drive, SmartHealth {
   usable_share?: number;
   /** The least slowdown of one file that would be found by now, as a share of its speed. */
   smallest_visible_loss?: number;
+  /** False while no watched folder or file can be reached on it. */
+  watched?: boolean;
   /** Comparisons, or failing those rounds, until its files are judged; 0 once they are. */
   learning_rounds: number;
   learning_s: number;

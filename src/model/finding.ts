@@ -19,6 +19,8 @@ export interface FindingBase {
   summary: string;
   /** The daemon adds it to a permanent finding once it has run its experiments. */
   diagnosis?: Diagnosis;
+  /** From `alerts ack`, until it ends or gets much worse. */
+  acknowledged?: true;
 }
 
 export interface IntrinsicFinding extends FindingBase {
@@ -79,10 +81,24 @@ interface UnreadableFinding extends FindingBase {
   error: string;
 }
 
-export type Finding =
-  IntrinsicFinding | PermanentFinding | TemporalFinding | DriveWideFinding | SlowDriveFinding | UnreadableFinding;
+export type MonitorProblem = keyof typeof MONITOR_REMEDIES;
 
-export const FINDING_KINDS = ['intrinsic', 'temporal', 'permanent', 'drive-wide', 'slow-drive', 'unreadable'] as const;
+/** ssdwatch itself cannot do its job. */
+export interface MonitorFinding extends FindingBase {
+  kind: 'monitor';
+  problem: MonitorProblem;
+  /** The watched folder or the alert destination, where it is about one. */
+  dir?: string;
+  destination_id?: string;
+}
+
+/** What the detectors find. */
+export type DriveFinding =
+  IntrinsicFinding | PermanentFinding | TemporalFinding | DriveWideFinding | SlowDriveFinding | UnreadableFinding;
+export type Finding = DriveFinding | MonitorFinding;
+
+export const DRIVE_KINDS = ['intrinsic', 'temporal', 'permanent', 'drive-wide', 'slow-drive', 'unreadable'] as const;
+export const FINDING_KINDS = [...DRIVE_KINDS, 'monitor'] as const;
 export type FindingKind = Finding['kind'];
 
 /** A stretch of time in which a drive's reads stalled. */
@@ -94,7 +110,7 @@ export interface Episode {
   loss: number;
 }
 
-export const REMEDIES: Record<FindingKind, string> = {
+export const REMEDIES: Record<DriveFinding['kind'], string> = {
   intrinsic: 'Defragment the file, or read it with direct I/O or a larger readahead.',
   permanent:
     'Rewrite the slow data (copy each file with cp --reflink=never, and rename the copy over it), and look for a firmware update.',
@@ -104,5 +120,28 @@ export const REMEDIES: Record<FindingKind, string> = {
   unreadable: 'Check the kernel log and SMART data, and make sure that the data has another copy.',
 };
 
+export const MONITOR_REMEDIES = {
+  unmounted: 'Mount the file system again, or take its folder out of the settings.',
+  vanished: 'Check the kernel log, and the cable or slot of the drive.',
+  'read-only': 'Check the kernel log: a file system turns read-only after errors. Repair it, and mount it again.',
+  'no-readings': 'Run "ssdwatch doctor" on the host.',
+  'state-unwritable': 'Make room on the disk of the state folder. New readings wait in memory, but only for some days.',
+  'influxdb-failing': 'Check the server and [influxdb]. The readings wait in the store meanwhile.',
+  'alerts-failing': 'Check the destination, and try it with "ssdwatch alerts test".',
+};
+
 /** The kinds that need someone to act. The others describe how a drive has always behaved. */
-export const URGENT_KINDS: readonly FindingKind[] = ['permanent', 'drive-wide', 'slow-drive', 'unreadable'];
+export const URGENT_KINDS: readonly FindingKind[] = ['permanent', 'drive-wide', 'slow-drive', 'unreadable', 'monitor'];
+
+/** While only an output fails, the drives are still watched and nothing is lost. */
+export function severityOf(finding: Finding): 'critical' | 'warning' {
+  const isOfOutput = finding.kind === 'monitor' && ['influxdb-failing', 'alerts-failing'].includes(finding.problem);
+  return URGENT_KINDS.includes(finding.kind) && !isOfOutput ? 'critical' : 'warning';
+}
+
+/** A fifth of the remaining throughput gone, and a tenth of the whole, so that noise never is. */
+const MUCH_WORSE = { shareOfRest: 0.2, shareOfWhole: 0.1 };
+
+export function isMuchWorse(lossBefore: number, loss: number): boolean {
+  return loss - lossBefore >= Math.max(MUCH_WORSE.shareOfWhole, MUCH_WORSE.shareOfRest * (1 - lossBefore));
+}

@@ -14,8 +14,8 @@ export interface Health {
   problems: string[];
   /** Stored readings that InfluxDB has not acknowledged, and points that it refused for good. */
   influxdb?: { backlog_readings: number; rejected_points: number };
-  /** Messages that each alert destination has yet to accept. */
-  alerts?: { id: string; destination: string; pending_messages: number }[];
+  /** Messages that each alert destination has yet to accept, and those that it refused for good. */
+  alerts?: { id: string; destination: string; pending_messages: number; set_aside_messages?: number }[];
 }
 
 /** The daemon's view of the host, which it stores for `status` to read. */

@@ -1,4 +1,4 @@
-import { type Finding, REMEDIES } from '../model/finding.js';
+import { type Finding, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
 import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
 
 /** A series may give a kept file's name without its folder. */
@@ -25,6 +25,8 @@ export function adviceFor(findings: readonly Finding[]): string {
 }
 
 function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): string {
+  if (kind === 'monitor')
+    return [...new Set(findings.flatMap((one) => (one.kind === kind ? MONITOR_REMEDIES[one.problem] : [])))].join(' ');
   const kept = findings.filter(({ file = '' }) => KEPT_FILE.test(file));
   if (kept.length === 0) return REMEDIES[kind];
   if (kind === 'intrinsic')

@@ -1,5 +1,5 @@
 import { printable } from '../formats/text.js';
-import { URGENT_KINDS } from '../model/finding.js';
+import { type Finding, severityOf } from '../model/finding.js';
 import { formatDuration, MINUTE_MS, plural } from '../model/units.js';
 import type { Status } from './status.js';
 
@@ -8,29 +8,43 @@ const EXIT_STATUS = { OK: 0, WARNING: 1, CRITICAL: 2, UNKNOWN: 3 };
 const MAX_SILENCE_MS = 5 * MINUTE_MS;
 
 /** The worst thing about a status, as a Nagios plugin reports it. Too little data is UNKNOWN, never OK. */
-export function nagiosCheck(status: Status, nowMs: number): { exitStatus: number; line: string } {
-  const [state, text] = judge(status, nowMs);
+export function nagiosCheck(
+  status: Status,
+  nowMs: number,
+  ignoresAcknowledged = false,
+): { exitStatus: number; line: string } {
+  const [state, text] = judge(status, nowMs, ignoresAcknowledged);
   const active = status.findings.filter((finding) => finding.status === 'active').length;
   // A bar starts the performance data.
   const line = `SSDWATCH ${state} - ${printable(text).replaceAll('|', '\\x7c')} | findings=${active}`;
   return { exitStatus: EXIT_STATUS[state], line };
 }
 
-function judge({ drives, findings, health }: Status, nowMs: number): [keyof typeof EXIT_STATUS, string] {
-  const active = findings.filter((finding) => finding.status === 'active');
+function judge(
+  { drives, findings, health }: Status,
+  nowMs: number,
+  ignoresAcknowledged: boolean,
+): [keyof typeof EXIT_STATUS, string] {
+  const all = findings.filter((finding) => finding.status === 'active');
+  const ignored = all.filter(({ acknowledged }) => ignoresAcknowledged && acknowledged);
+  const active = all.filter((finding) => !ignored.includes(finding));
   const more = active.length > 1 ? ` (${plural(active.length, 'finding')} in all)` : '';
-  const urgent = active.find(({ kind }) => URGENT_KINDS.includes(kind));
-  if (urgent) return ['CRITICAL', `${urgent.drive}: ${urgent.summary}${more}`];
+  const describe = ({ drive, summary }: Finding): string => `${drive ? `${drive}: ` : ''}${summary}${more}`;
+  const urgent = active.find((finding) => severityOf(finding) === 'critical');
+  if (urgent) return ['CRITICAL', describe(urgent)];
   if (!health.updated_at) return ['UNKNOWN', 'the monitor has not stored anything yet'];
   if (!health.running) return ['CRITICAL', 'the monitor is not running'];
   const silenceMs = nowMs - Date.parse(health.updated_at);
   if (silenceMs > MAX_SILENCE_MS)
     return ['CRITICAL', `the monitor has stored nothing for ${formatDuration(silenceMs)}`];
-  if (active[0]) return ['WARNING', `${active[0].drive}: ${active[0].summary}${more}`];
+  if (active[0]) return ['WARNING', describe(active[0])];
   if (health.problems[0]) return ['WARNING', health.problems[0]];
-  const unknown = drives.find(({ verdict }) => verdict !== 'healthy');
+  const unknown = drives.find(
+    ({ drive, verdict }) => verdict !== 'healthy' && !ignored.some((one) => one.drive === drive),
+  );
   if (unknown)
     return ['UNKNOWN', `${unknown.drive} is ${unknown.verdict === 'learning' ? 'still learning' : 'not measurable'}`];
+  if (ignored.length > 0) return ['OK', `${plural(ignored.length, 'finding')} acknowledged`];
   return drives.length > 0
     ? ['OK', `${plural(drives.length, 'drive')} healthy`]
     : ['UNKNOWN', 'no drive is being read'];

@@ -30,6 +30,10 @@ export class Problems {
     return this.#byTopic.has(topic);
   }
 
+  get(topic: string): string | undefined {
+    return this.#byTopic.get(topic);
+  }
+
   list(): string[] {
     return [...this.#byTopic].map(([topic, cause]) => `${topic}: ${cause}`);
   }

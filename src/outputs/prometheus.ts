@@ -102,6 +102,11 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
     'The share of throughput that an active finding costs.',
     active.map(({ id, kind, drive, file, loss }) => [{ id, kind, drive, file }, loss]),
   );
+  add(
+    'ssdwatch_finding_acknowledged',
+    '1 while an active finding is acknowledged.',
+    active.map(({ id, kind, drive, file, acknowledged }) => [{ id, kind, drive, file }, Number(!!acknowledged)]),
+  );
 
   const { influxdb, alerts = [] } = health;
   const lastReading = health.last_reading_at ?? health.started_at;
@@ -127,6 +132,11 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
     'ssdwatch_alerts_pending_messages',
     'Messages that a destination has yet to accept.',
     alerts.map(({ destination, pending_messages }) => [{ destination }, pending_messages]),
+  );
+  add(
+    'ssdwatch_alerts_set_aside_messages_total',
+    'Messages that a destination refused for good.',
+    alerts.map(({ destination, set_aside_messages }) => [{ destination }, set_aside_messages]),
   );
   add('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage.rss()]]);
   add('process_cpu_seconds_total', 'CPU time, without that of child processes.', [[{}, (user + system) / 1e6]]);

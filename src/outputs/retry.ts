@@ -21,3 +21,11 @@ export function retryDelayMs(failures: number, error: unknown): number {
   const askedMs = /^\d+$/.test(asked) ? Number(asked) * SECOND_MS : Date.parse(asked) - Date.now();
   return Math.max(backoffMs, Math.min(askedMs || 0, HOUR_MS));
 }
+
+/** A server's reply, as one short line. The end is kept too, where InfluxDB counts the points that it dropped. */
+export function withoutSecrets(reply: string, secrets: readonly (string | undefined)[]): string {
+  let text = reply;
+  for (const secret of secrets) if (secret) text = text.replaceAll(secret, '***');
+  const line = text.replace(/[\s\p{Cc}]+/gu, ' ').trim();
+  return line.length > 300 ? `${line.slice(0, 200)} … ${line.slice(-80)}` : line;
+}

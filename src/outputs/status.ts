@@ -40,7 +40,7 @@ export function storedStatus(store: Store | undefined, running: boolean): Status
 
 /** Undefined if none of a drive's findings is active. */
 export function verdictOfFindings(findings: readonly Finding[]): DriveVerdict | undefined {
-  const active = findings.filter(({ status }) => status === 'active');
+  const active = findings.filter(({ status, kind }) => status === 'active' && kind !== 'monitor');
   if (active.length === 0) return undefined;
   return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
 }
@@ -48,6 +48,11 @@ export function verdictOfFindings(findings: readonly Finding[]): DriveVerdict | 
 function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: readonly Finding[]): DriveVerdict {
   const found = verdictOfFindings(findings.filter((finding) => finding.drive === drive.drive));
   if (found) return found;
+  const isBlind = findings.some(
+    (one) =>
+      one.kind === 'monitor' && one.status === 'active' && one.drive === drive.drive && one.problem !== 'read-only',
+  );
+  if (isBlind || drive.watched === false) return 'not-measurable';
   const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
   const isUnmeasured = (file: FileRecord): boolean =>
     !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s && !file.latency_ratio;

@@ -78,11 +78,22 @@ export function openAgain(path: string): Database {
   return new Sqlite(path, { readonly: true, timeout: BUSY_TIMEOUT_MS });
 }
 
+/** On a full disk it stays as it is, which is enough to read it and to send the alert. Returns whether it worked. */
+export function enterWalMode(database: Database): boolean {
+  try {
+    database.pragma('journal_mode = WAL');
+    return true;
+  } catch (error) {
+    if (!/^SQLITE_(FULL|IOERR)/.test(codeOf(error) ?? '')) throw error;
+    return false;
+  }
+}
+
 /** Creates the database, or brings it to the current format version in one transaction. */
 export function openForWriting(path: string, migrations: readonly string[] = MIGRATIONS): Database {
   if (existsSync(path)) openReadOnly(path, migrations).close();
   const database = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
-  database.pragma('journal_mode = WAL');
+  enterWalMode(database);
   // A stored reading must outlast a power cut, not only a crash.
   database.pragma('synchronous = FULL');
   database.pragma(`cache_size = -${WRITER_CACHE_KIB}`);

@@ -1,5 +1,5 @@
 import type { Diagnosis } from '../model/diagnosis.js';
-import type { Episode, Finding } from '../model/finding.js';
+import { type Episode, type Finding, isMuchWorse } from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
@@ -20,15 +20,26 @@ type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>
 const NEXT_REVISION = '(SELECT coalesce(max(revision), 0) + 1 FROM findings)';
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
+function noteOf({ id }: Finding): string {
+  return `acknowledged ${id}`;
+}
+
 export class FindingTable {
   readonly #database: Database;
+  /** What a full disk has kept from being saved. It is shown and alerted on as if it had been. */
+  readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
 
   constructor(database: Database) {
     this.#database = database;
   }
 
-  /** Saving the same news twice, as happens after a crash, changes nothing. */
-  save(findings: readonly Finding[], episodes: readonly Episode[], nowMs: number): void {
+  /** Saving the same news twice, as happens after a crash, changes nothing. If it throws, the next call saves this news too. */
+  save(news: readonly Finding[], newEpisodes: readonly Episode[], nowMs: number): void {
+    const { findings, episodes } = this.#unsaved;
+    for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of news)
+      findings.set(finding.id, finding);
+    for (const episode of newEpisodes) episodes.push(episode);
+    if (!this.hasUnsaved()) return;
     const saveFinding = this.#database.prepare(`
       INSERT INTO findings VALUES (?, ${NEXT_REVISION}, ?, ?, ?, NULL)
       ON CONFLICT (id) DO UPDATE
@@ -36,11 +47,27 @@ export class FindingTable {
       WHERE json != excluded.json`);
     const saveEpisode = this.#database.prepare('INSERT OR IGNORE INTO episodes VALUES (?, ?, ?, ?, ?)');
     this.#database.transaction(() => {
-      for (const finding of findings) saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
+      for (const finding of findings.values()) {
+        saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
+        // An acknowledgement lapses for good.
+        if (!this.#isAcknowledged(finding))
+          this.#database.prepare('DELETE FROM notes WHERE name = ?').run(noteOf(finding));
+      }
       for (const { host, drive, startMs, durationMs, loss } of episodes) {
         saveEpisode.run(host ?? '', drive ?? '', startMs, durationMs, loss);
       }
     })();
+    findings.clear();
+    episodes.length = 0;
+  }
+
+  hasUnsaved(): boolean {
+    return this.#unsaved.findings.size + this.#unsaved.episodes.length > 0;
+  }
+
+  acknowledge(finding: Finding): void {
+    const sql = 'INSERT OR REPLACE INTO notes VALUES (?, ?)';
+    this.#database.prepare(sql).run(noteOf(finding), JSON.stringify({ loss: finding.loss }));
   }
 
   /** Apart from the rest, which the detectors write afresh with each reading. */
@@ -54,17 +81,22 @@ export class FindingTable {
   }
 
   get(id: string): Finding | undefined {
-    return this.#select('id = ?', id)[0]?.finding;
+    return this.#withUnsaved(this.#select('id = ?', id), (finding) => finding.id === id)[0];
   }
 
   active(): Finding[] {
-    return this.#select("status = 'active' ORDER BY rowid").map(({ finding }) => finding);
+    return this.#withUnsaved(this.#select("status = 'active' ORDER BY rowid"), ({ status }) => status === 'active');
   }
 
   /** Those that are active, and then the latest that were resolved. */
   current(resolvedLimit: number): Finding[] {
     const resolved = this.#select("status = 'resolved' ORDER BY revision DESC LIMIT ?", resolvedLimit);
-    return [...this.active(), ...resolved.map(({ finding }) => finding)];
+    return [...this.active(), ...this.#withUnsaved(resolved, ({ status }) => status === 'resolved')];
+  }
+
+  resolvedAfter(revision: number): Finding[] {
+    const resolved = this.#select("revision > ? AND status = 'resolved' ORDER BY revision", revision);
+    return this.#withUnsaved(resolved, ({ status }) => status === 'resolved');
   }
 
   /** Those that match and were raised after the finding `afterId`, in the order in which they were raised. */
@@ -94,6 +126,26 @@ export class FindingTable {
     return this.#database.prepare<unknown[], Episode>(sql).all(host ?? '', drive ?? '', fromMs, toMs);
   }
 
+  #withUnsaved(stored: readonly StoredFinding[], matches: (finding: Finding) => boolean): Finding[] {
+    const all = new Map(stored.map(({ finding }) => [finding.id, finding]));
+    for (const finding of this.#unsaved.findings.values()) {
+      const diagnosis = all.get(finding.id)?.diagnosis;
+      all.set(finding.id, this.#withAcknowledgement({ ...finding, ...(diagnosis && { diagnosis }) }));
+    }
+    return [...all.values()].filter(matches);
+  }
+
+  #withAcknowledgement(finding: Finding): Finding {
+    return this.#isAcknowledged(finding) ? { ...finding, acknowledged: true } : finding;
+  }
+
+  #isAcknowledged(finding: Finding): boolean {
+    if (finding.status !== 'active') return false;
+    const sql = "SELECT json ->> 'loss' FROM notes WHERE name = ?";
+    const loss = this.#database.prepare<[string], number | null>(sql).pluck().get(noteOf(finding));
+    return typeof loss === 'number' && !isMuchWorse(loss, finding.loss);
+  }
+
   #select(condition: string, ...values: unknown[]): StoredFinding[] {
     const sql = `SELECT revision, changed_ms AS changedMs, json, diagnosis FROM findings WHERE ${condition}`;
     return this.#database
@@ -101,7 +153,10 @@ export class FindingTable {
       .all(...values)
       .map(({ json, diagnosis, ...rest }) => ({
         ...rest,
-        finding: { ...JSON.parse(json), ...(diagnosis && { diagnosis: JSON.parse(diagnosis) }) },
+        finding: this.#withAcknowledgement({
+          ...JSON.parse(json),
+          ...(diagnosis && { diagnosis: JSON.parse(diagnosis) }),
+        }),
       }));
   }
 }

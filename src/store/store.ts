@@ -3,7 +3,15 @@ import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { DETECTOR_STATE_VERSION, type DetectorState } from '../detect/detectors.js';
 import { causeOf, codeOf } from '../model/errors.js';
-import { checkIntegrity, type Database, openAgain, openForWriting, openReadOnly, versionOf } from './database.js';
+import {
+  checkIntegrity,
+  type Database,
+  enterWalMode,
+  openAgain,
+  openForWriting,
+  openReadOnly,
+  versionOf,
+} from './database.js';
 import { FindingTable } from './findings.js';
 import { History } from './history.js';
 import { ReadingTable } from './readings.js';
@@ -26,6 +34,8 @@ export class Store {
   readonly rollups: RollupTable;
   readonly history: History;
   readonly #database: Database;
+  readonly #unsavedNotes = new Map<string, unknown>();
+  #isInWalMode = false;
 
   private constructor(database: Database) {
     this.#database = database;
@@ -69,12 +79,31 @@ export class Store {
   }
 
   note<T>(name: string): T | undefined {
+    if (this.#unsavedNotes.has(name)) return this.#unsavedNotes.get(name) as T;
     const json = this.#database.prepare<[string], string>('SELECT json FROM notes WHERE name = ?').pluck().get(name);
     return json === undefined ? undefined : JSON.parse(json);
   }
 
   setNote(name: string, value: unknown): void {
     this.#database.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(name, JSON.stringify(value));
+  }
+
+  /** Never throws: while the disk is full, the note is kept in memory until `saveKeptNotes` succeeds. */
+  keepNote(name: string, value: unknown): void {
+    this.#unsavedNotes.set(name, value);
+    try {
+      this.saveKeptNotes();
+    } catch {
+      // The recorder meets the same failure, and reports it.
+    }
+  }
+
+  saveKeptNotes(): void {
+    this.#isInWalMode ||= enterWalMode(this.#database);
+    for (const [name, value] of this.#unsavedNotes) {
+      this.setNote(name, value);
+      this.#unsavedNotes.delete(name);
+    }
   }
 
   /** Undefined if there is none that this version can take up. */

@@ -1,6 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { RequestHandler } from 'express';
-import { isLoopback } from '../config/settings.js';
+import { isLoopback } from '../config/values.js';
 
 function digest(text: string): Buffer {
   return createHash('sha256').update(text).digest();

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { connect } from '../../src/outputs/influx/client.js';
 import { InfluxFollower } from '../../src/outputs/influx/follower.js';
-import { healthPoint } from '../../src/outputs/influx/points.js';
+import { point as pointOf, statusPoints } from '../../src/outputs/influx/points.js';
 import { statusOf, storedStatus } from '../../src/outputs/status.js';
 import { run } from '../lab/lab.js';
 import { DAY, HOUR, MINUTE, merged, passive, pulses, rounds, START } from '../simulator/histories.js';
@@ -75,7 +75,9 @@ test('the files fit together', () => {
     ]);
     expect(data[0].model.query).not.toContain('${');
   }
-  for (const { panels, templating } of DASHBOARDS) {
+  expect(DASHBOARDS[1].annotations.list[0].target.timeEndColumn).toBe('ssdwatch_episode.end_ms');
+  for (const { panels, templating, time } of DASHBOARDS) {
+    expect(Number(/^now-(\d+)h$/.exec(time.from)?.[1])).toBeLessThan(72);
     expect(templating.list[0]).toMatchObject({ type: 'datasource', name: 'datasource' });
     for (const { description, fieldConfig, gridPos, datasource: source } of panels) {
       expect([description, fieldConfig.defaults.unit, source.uid]).toEqual([
@@ -88,12 +90,12 @@ test('the files fit together', () => {
   }
 });
 
-describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
+describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('against InfluxDB', () => {
   test('every query gives rows, and the rules fire for the right hosts', async () => {
     const server = await (await influxd(scratch())).start();
     onTestFinished(() => server.stop());
     const store = storeHistory(scratch(), history());
-    const drives = [{ drive: VARIABLES.drive, model: 'M', firmware: 'F', learning_rounds: 0 }];
+    const drives = [{ drive: VARIABLES.drive, model: 'M', firmware: '0105', learning_rounds: 0 }];
     const status = () => statusOf({ drives, files: [], health: storedStatus(store, true).health }, store);
     const [settings, { signal }] = [{ url: server.url }, new AbortController()];
     const write = await connect(settings);
@@ -106,15 +108,63 @@ describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
       statusEveryMs: 1e9,
       log: QUIET,
     }).catchUp(signal);
-    await write([healthPoint(status(), 'gone', Date.now() - 2 * HOUR)], signal);
+    const slow = { drive: 'd', kind: 'drive-wide', status: 'active', loss: 0.3 };
+    const hostWith = (host, hoursAgo, findings, own = [{ drive: 'd' }]) =>
+      statusPoints({ ...status(), drives: own, findings }, host, Date.now() - hoursAgo * HOUR).filter(
+        (line) => hoursAgo === 48 || line.startsWith('ssdwatch_drive'),
+      );
+    const ended = { ...slow, status: 'resolved', resolved_at: new Date().toISOString() };
+    await write(
+      [
+        ...hostWith('dead', 48, [slow]),
+        ...hostWith('acknowledged', 0, [{ ...slow, acknowledged: true }]),
+        ...hostWith('replaced', 2, [slow]),
+        ...hostWith('replaced', 0, [ended], []),
+        pointOf('ssdwatch_drive', Date.now(), { host: 'version-0.1', drive: 'd' }, { drive_findings: 1 }),
+      ],
+      signal,
+    );
 
     for (const { panels, templating, annotations, time } of DASHBOARDS) {
-      const queries = [...panels.flatMap(({ targets }) => targets), ...templating.list.slice(1), ...annotations.list];
+      const queries = [
+        ...panels.flatMap(({ targets }) => targets),
+        ...templating.list.filter(({ type }) => type === 'query'),
+        ...annotations.list,
+      ];
       for (const { query } of queries) {
         const rows = await server.query(interpolate(query, time.from.slice(4), VARIABLES));
         expect(rows.filter((row) => !Object.values(row).includes(null)).length, query).toBeGreaterThan(0);
       }
     }
+    const hosts = await server.query(interpolate(DASHBOARDS[1].templating.list[2].query));
+    expect(hosts.map(({ value }) => value)).toContain('dead');
+
+    const { display } = await import('../grafana-data/display.js');
+    const shown = {};
+    for (const panel of DASHBOARDS.flatMap(({ panels }) => panels)) {
+      for (const { query } of panel.targets) {
+        const all = await server.query(interpolate(query, '1d', VARIABLES));
+        const rows = all.filter((row) => !Object.values(row).some((value) => value === null || value === ''));
+        shown[panel.title] = display(panel, rows.slice(0, 3));
+        for (const [name, text] of Object.entries(shown[panel.title][0])) {
+          const value = rows[0][name];
+          if (typeof value === 'string') expect(text, `${name} in ${panel.title}`).toBe(value);
+          else expect(text, `${name} in ${panel.title}`).toMatch(/^-?\d+(\.\d{1,3})?( ?[^\d\s.]\S*)?$|ago$/);
+        }
+      }
+    }
+    expect(shown['Loss by model and firmware']).toEqual([
+      {
+        model: 'M',
+        firmware: '0105',
+        drives: '1',
+        'mean loss': expect.stringMatching(/^\d\d(\.\d)?%$/),
+        'worst loss': expect.any(String),
+      },
+    ]);
+    expect(shown['Drives against their peers: direct reads'][0].throughput).toMatch(/[MG]B\/s$/);
+    expect(shown['Silent hosts'][0]).toEqual({ host: 'dead', 'last heard': '2 days ago' });
+
     const findings = await server.query(interpolate(DASHBOARDS[0].panels[0].targets[0].query, '1d'));
     expect(findings.map(({ kind }) => kind)).toEqual(['permanent', 'temporal']);
 
@@ -139,15 +189,16 @@ describe.skipIf(lacks('influxd'))('against InfluxDB', () => {
           ...rows
             .filter((row) => row.host === host)
             .slice(-2)
-            .map((row) => row.last ?? row.count),
+            .map((row) => row.findings ?? row.last ?? row.count),
         );
-      const hosts = [...new Set(rows.map(({ host }) => host))];
-      firing[uid] = hosts.filter((host) => (type === 'gt' ? latest(host) > params[0] : latest(host) < params[0]));
+      firing[uid] = [...new Set(rows.map(({ host }) => host))].filter((host) =>
+        type === 'gt' ? latest(host) > params[0] : latest(host) < params[0],
+      );
     }
     expect(firing).toEqual({
       'ssdwatch-permanent': [VARIABLES.host],
-      'ssdwatch-drive': [],
-      'ssdwatch-silent': ['gone'],
+      'ssdwatch-drive': ['dead', 'version-0.1'],
+      'ssdwatch-silent': ['dead'],
       'ssdwatch-problems': [],
     });
   });

@@ -4,7 +4,7 @@ import { InfluxFollower } from '../../src/outputs/influx/follower.js';
 import { retryDelayMs } from '../../src/outputs/retry.js';
 import { storedStatus } from '../../src/outputs/status.js';
 import { Store } from '../../src/store/store.js';
-import { run } from '../lab/lab.js';
+import { certificate } from '../support/certificate.js';
 import { freePort, start, until } from '../support/cli.js';
 import { QUIET } from '../support/history.js';
 import { influxd } from '../support/influxd.js';
@@ -15,12 +15,12 @@ import { scratch, scratchFile } from '../support/scratch.js';
 const NAMES = ['/odd: name, é=1', '/line\nbreak\t', '/ends in\\', '/a\\,b\\ c\\\'"', '/50%25 100%', '/😀 '];
 const NOW = Date.now() - 60_000;
 
-async function follow(settings, files = NAMES) {
+async function follow(settings, files = NAMES, stepMs = 1) {
   const store = Store.forWriting(scratch());
   store.transaction(() => {
     for (const [index, file] of files.entries()) {
       store.readings.add({
-        time: NOW + index,
+        time: NOW + index * stepMs,
         host: 'h',
         drive: 'd',
         model: '',
@@ -44,8 +44,8 @@ async function follow(settings, files = NAMES) {
   return { catchUp: () => follower.catchUp(new AbortController().signal), health: () => follower.health() };
 }
 
-async function realInflux(http) {
-  const server = await (await influxd(scratch(), http)).start();
+async function realInflux(http, data, dir = scratch()) {
+  const server = await (await influxd(dir, http, data)).start();
   onTestFinished(() => server.stop());
   return server;
 }
@@ -99,6 +99,34 @@ describe.skipIf(lacks('influxd', 'victoria-metrics', 'openssl'))('real servers',
     expect((await server.query('SELECT * FROM ssdwatch_reading')).map(({ file }) => file)).toEqual(['/a', '/b']);
   });
 
+  test.each(['max-series-per-database', 'max-values-per-tag'])(
+    'at its %s, the points wait until it is raised',
+    async (limit) => {
+      const [dir, files] = [scratch(), Array.from({ length: 40 }, (_, index) => `/file-${index}`)];
+      const full = await realInflux({}, { [limit]: 5 }, dir);
+      const settings = { url: full.url };
+      const follower = await follow(settings, files);
+      // The limit on tag values is checked only before a batch.
+      await (await follow(settings, files.slice(0, 5))).catchUp().catch(() => {});
+      await expect(follower.catchUp()).rejects.toThrow(`${limit} limit exceeded`);
+      expect(follower.health()).toEqual({ backlog_readings: 40, rejected_points: 0 });
+      await full.stop();
+      const raised = await realInflux({}, {}, dir);
+      settings.url = raised.url;
+      await follower.catchUp();
+      expect(await raised.query('SELECT * FROM ssdwatch_reading')).toHaveLength(40);
+    },
+  );
+
+  test('points past the retention are counted, and the rest arrive', async () => {
+    const server = await realInflux();
+    await server.query('CREATE DATABASE ssdwatch WITH DURATION 10d');
+    const follower = await follow({ url: server.url }, Array(100).fill('/a'), -86_400_000);
+    await follower.catchUp();
+    expect(follower.health()).toEqual({ backlog_readings: 0, rejected_points: 90 });
+    expect(await server.query('SELECT * FROM ssdwatch_reading')).toHaveLength(10);
+  });
+
   test('a wrong password keeps the data until the right one comes, from the environment', async () => {
     const server = await realInflux({ 'auth-enabled': true });
     await server.query("CREATE USER ops WITH PASSWORD 'right' WITH ALL PRIVILEGES");
@@ -113,38 +141,26 @@ describe.skipIf(lacks('influxd', 'victoria-metrics', 'openssl'))('real servers',
   });
 
   test('TLS needs the private CA, and works with it', async () => {
-    const [certificate, key] = ['cert.pem', 'key.pem'].map((name) => `${scratch()}/${name}`);
-    run(
-      'openssl',
-      'req',
-      '-x509',
-      '-newkey',
-      'ec',
-      '-pkeyopt',
-      'ec_paramgen_curve:prime256v1',
-      '-nodes',
-      '-subj',
-      '/CN=test',
-      '-addext',
-      'subjectAltName=IP:127.0.0.1',
-      '-out',
-      certificate,
-      '-keyout',
-      key,
-    );
+    const { certFile, keyFile } = certificate();
     const { url } = await realInflux({
       'https-enabled': true,
-      'https-certificate': certificate,
-      'https-private-key': key,
+      'https-certificate': certFile,
+      'https-private-key': keyFile,
     });
     for (const version of [{}, { bucket: 'b' }])
       await expect((await follow({ url, ...version })).catchUp()).rejects.toThrow('self-signed');
     // InfluxDB 1.6 has no 2.x path, but can only say so once the handshake is done.
-    await expect((await follow({ url, bucket: 'b', ca_file: certificate })).catchUp()).rejects.toThrow('HTTP 404');
-    const follower = await follow({ url, ca_file: certificate });
+    await expect((await follow({ url, bucket: 'b', ca_file: certFile })).catchUp()).rejects.toThrow('HTTP 404');
+    const follower = await follow({ url, ca_file: certFile });
     await follower.catchUp();
     expect(follower.health()).toEqual(DRAINED);
   });
+});
+
+test('with no user name, no credentials are sent', async () => {
+  const server = await receiver();
+  await (await follow({ url: server.url })).catchUp();
+  expect(server.accepted[0].headers).not.toHaveProperty('authorization');
 });
 
 describe.each([
@@ -192,6 +208,25 @@ describe.each([
     );
     await follower.catchUp();
     expect([follower.health(), arrived().length]).toEqual([{ backlog_readings: 0, rejected_points: 1 }, 3]);
+  });
+
+  test('expired points cost a few requests in all, even if the server does not count them', async () => {
+    let requests = 0;
+    const isExpired = (line) => Number(line.split(' ').at(-1)) < NOW + 900;
+    const answer = ({ body }) => {
+      requests++;
+      return body.split('\n').some(isExpired) ? [400, '{"message":"data is outside of the retention period"}'] : [204];
+    };
+    const { follower, arrived } = await against(answer, Array(1000).fill('/a'));
+    await follower.catchUp();
+    expect([follower.health(), arrived().length]).toEqual([{ backlog_readings: 0, rejected_points: 900 }, 100]);
+    expect(requests).toBeLessThan(25);
+  });
+
+  test('readings that are refused for no known reason are kept, though the status is taken', async () => {
+    const { follower } = await against(({ body }) => [body.includes('ssdwatch_reading') ? 400 : 204], ['/a', '/b']);
+    await expect(follower.catchUp()).rejects.toThrow('HTTP 400');
+    expect(follower.health()).toEqual({ backlog_readings: 2, rejected_points: 0 });
   });
 
   test('some other server that says OK is no acknowledgement', async () => {

@@ -9,6 +9,7 @@ export function dashboard(name) {
 export function interpolate(query, range, variables = {}) {
   return query
     .replaceAll('$timeFilter', `time > now() - ${range}`)
+    .replaceAll('$seen_within', '70h')
     .replaceAll('$__interval', '10m')
     .replace(/\$\{(\w+):regex\}/g, (_, name) => variables[name].replace(/[\\^$*+?.()|[\]{}/]/g, '\\$&'));
 }

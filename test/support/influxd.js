@@ -3,14 +3,14 @@ import { stringify } from 'smol-toml';
 import { freePort, start, until } from './cli.js';
 
 /** A real InfluxDB 1.x on loopback, with its data in `dir`. It is not running until `start`. */
-export async function influxd(dir, http = {}) {
+export async function influxd(dir, http = {}, data = {}) {
   const [port, rpcPort] = [await freePort(), await freePort()];
   const settings = {
     'reporting-disabled': true,
     'reporting-enabled': false,
     'bind-address': `127.0.0.1:${rpcPort}`,
     meta: { dir: `${dir}/meta` },
-    data: { dir: `${dir}/data`, 'wal-dir': `${dir}/wal`, 'query-log-enabled': false },
+    data: { dir: `${dir}/data`, 'wal-dir': `${dir}/wal`, 'query-log-enabled': false, ...data },
     monitor: { 'store-enabled': false },
     logging: { level: 'error' },
     http: { 'bind-address': `127.0.0.1:${port}`, 'log-enabled': false, ...http },

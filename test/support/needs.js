@@ -1,7 +1,9 @@
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 
 function isThere(need) {
   if (need === 'root') return process.getuid() === 0;
+  if (need.startsWith('/')) return existsSync(need);
   return spawnSync('sh', ['-c', `PATH=$PATH:/usr/sbin:/sbin command -v ${need}`]).status === 0;
 }
 

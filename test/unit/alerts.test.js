@@ -1,16 +1,19 @@
 import { expect, test } from 'vitest';
 import { Alerter } from '../../src/outputs/alerts/alerter.js';
-import { composeMessage } from '../../src/outputs/alerts/message.js';
-import { acknowledge } from '../../src/outputs/alerts/notes.js';
+import { jsonOf } from '../../src/outputs/alerts/formats.js';
+import { DeliveryError } from '../../src/outputs/retry.js';
 import { Store } from '../../src/store/store.js';
 import { DAY, HOUR, MINUTE, START } from '../simulator/histories.js';
+import { randomFrom } from '../simulator/random.js';
 import { scratch } from '../support/scratch.js';
 
 const iso = (ms) => new Date(ms).toISOString();
 
-function world(store = Store.forWriting(scratch())) {
+function world(store = Store.temporary()) {
   const it = { nowMs: START, isDown: false, hasSuspects: false, sent: [], store };
-  const send = async ({ event, findings }) => {
+  const send = async ({ event, findings }, _signal, maxBytes = Number.POSITIVE_INFINITY) => {
+    const status = it.refuses?.(findings[0].id, maxBytes);
+    if (status) throw new DeliveryError(`HTTP ${status}: too long`, status);
     if (it.isDown) throw new Error('down');
     it.sent.push(`${event} ${findings.map(({ id }) => id)}`);
   };
@@ -65,14 +68,14 @@ test('reminders back off', async () => {
   await it.pass(MINUTE);
   const days = [];
   for (let day = 1; day <= 100; day++) if ((await it.pass(DAY)).length > 0) days.push(day);
-  expect(days).toEqual([1, 3, 7, 15, 31, 61, 91]);
+  expect(days).toEqual([1, 5, 21, 81]);
 });
 
 test('an acknowledgement holds until the finding gets much worse', async () => {
   const it = world();
   it.set('a');
   await it.pass(MINUTE);
-  acknowledge(it.store, it.store.findings.get('a'));
+  it.store.findings.acknowledge(it.store.findings.get('a'));
   expect(await it.pass(50 * DAY, DAY)).toEqual([]);
   it.set('a', { loss: 0.5 });
   expect(await it.pass(2 * DAY, DAY)).toEqual(['worsened a', 'reminder a']);
@@ -129,7 +132,7 @@ test('the text says where, how much, since when and what to do, and a name stays
     onset: iso(START),
     summary: `${file} is slow.`,
   };
-  expect(composeMessage('raised', [finding]).text.split('\n')).toEqual([
+  expect(jsonOf({ event: 'raised', findings: [finding] }).text.split('\n')).toEqual([
     'ssdwatch: Slow or failing reads on `h7`, drive `ssd`',
     '- `/d/&lt;!channel&gt; \\x60@all\\x60 $&amp;` is slow. (permanent, loss 13%, since 2026-01-05 00:00 UTC, id p-1)',
     expect.stringMatching(/^What to do: Rewrite the slow data.*cp --reflink=never/),
@@ -144,4 +147,79 @@ test('a diagnosis is told once, after the finding, and does not come again when 
   it.restart();
   it.set('a', { loss: 0.6 });
   expect(await it.pass(HOUR, MINUTE)).toEqual(['worsened a']);
+});
+
+test('files that slow one after another are one slowdown of the drive, which ends with the last', async () => {
+  const it = world();
+  it.set('a');
+  expect(await it.pass(HOUR)).toEqual(['raised a']);
+  it.set('b');
+  it.set('brief');
+  expect(await it.pass(HOUR)).toEqual([]);
+  it.resolve('brief');
+  it.resolve('a');
+  it.restart();
+  expect(await it.pass(DAY, HOUR)).toEqual(['reminder b']);
+  it.set('c', { loss: 0.6 });
+  it.set('broken', { kind: 'unreadable' });
+  expect(await it.pass(HOUR)).toEqual(['raised broken', 'worsened b,c']);
+  for (const id of ['b', 'c']) it.resolve(id);
+  expect(await it.pass(HOUR)).toEqual(['resolved a,b,c']);
+  it.set('d');
+  expect(await it.pass(HOUR)).toEqual(['raised d']);
+});
+
+test.each([
+  ['ages file by file', (day, file) => Math.min(0.95, (day - 10 - 9 * file) / 100)],
+  ['is rewritten every month, and ages again', (day, file) => ((day % 30) - 10 - file) / 25],
+  ['is slow on hot days', (_day, _file, isHot) => (isHot ? 0.4 : 0)],
+])(
+  'a drive that %s sends at most 20 messages in any year, and is never slow without one standing',
+  async (_name, lossOf) => {
+    const [it, random, open, days] = [world(), randomFrom(3), [], []];
+    let last = 'resolved';
+    for (let day = 0; day < 500; day++) {
+      const isHot = random.chance(0.3);
+      for (let file = 0; file < 8; file++) {
+        const loss = lossOf(day, file, isHot);
+        if (loss > 0.1) {
+          const isNew = !open[file];
+          open[file] ??= `${file}-${day}`;
+          it.set(open[file], { loss });
+          if (isNew) it.store.findings.setDiagnosis(open[file], { summary: 'Aged.' }, it.nowMs);
+        } else if (open[file]) {
+          it.resolve(open[file]);
+          open[file] = undefined;
+        }
+      }
+      for (const message of await it.pass(DAY)) {
+        days.push(day);
+        [last] = message.split(' ');
+      }
+      if (open.some(Boolean)) expect(last).not.toBe('resolved');
+    }
+    const inAYear = days.map((from) => days.filter((day) => day >= from && day < from + 365).length);
+    expect([Math.max(...inAYear) <= 20, days.at(-1) > 400]).toEqual([true, true]);
+  },
+);
+
+test('a refused message is shortened, or else set aside, and holds up no other', async () => {
+  const it = world();
+  it.refuses = (id, maxBytes) => (id === 'bad' || (id === 'long' && maxBytes > 600)) && 400;
+  for (const id of ['long', 'bad']) it.set(id, { drive: id });
+  expect(await it.pass(HOUR)).toEqual(['raised long']);
+  it.restart();
+  expect(it.alerter.health()).toMatchObject({ pending_messages: 0, set_aside_messages: 1 });
+  expect(it.alerter.complaint()).toContain('HTTP 400: too long');
+  it.set('later', { drive: 'bad', kind: 'unreadable' });
+  expect([await it.pass(HOUR), it.alerter.complaint()]).toEqual([['raised later'], undefined]);
+});
+
+test.each([401, 403, 404, 500])('a message that gets %i is kept, and holds up no other', async (status) => {
+  const it = world();
+  it.refuses = (id) => id === 'a' && status;
+  for (const id of ['a', 'b']) it.set(id, { drive: id });
+  expect(await it.pass(HOUR)).toEqual(['raised b']);
+  it.refuses = undefined;
+  expect(await it.pass(HOUR)).toEqual(['raised a']);
 });

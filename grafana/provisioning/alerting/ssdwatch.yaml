@@ -11,6 +11,7 @@ groups:
         condition: C
         for: 0s
         noDataState: KeepLast
+        missing_series_evals_to_resolve: 43200
         execErrState: Error
         labels:
           severity: critical
@@ -20,13 +21,13 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 3600
+              from: 252000
               to: 0
             model:
               refId: A
               rawQuery: true
               resultFormat: time_series
-              query: SELECT last("permanent_findings") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"
+              query: SELECT last("permanent_findings") - last("acknowledged_permanent_findings") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)
           - refId: B
             datasourceUid: __expr__
             model:
@@ -50,6 +51,7 @@ groups:
         condition: C
         for: 0s
         noDataState: KeepLast
+        missing_series_evals_to_resolve: 43200
         execErrState: Error
         labels:
           severity: critical
@@ -59,13 +61,13 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 3600
+              from: 252000
               to: 0
             model:
               refId: A
               rawQuery: true
               resultFormat: time_series
-              query: SELECT last("drive_findings") FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"
+              query: SELECT last("drive_findings") - last("acknowledged_drive_findings") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)
           - refId: B
             datasourceUid: __expr__
             model:
@@ -128,6 +130,7 @@ groups:
         condition: C
         for: 1h
         noDataState: KeepLast
+        missing_series_evals_to_resolve: 43200
         execErrState: Error
         labels:
           severity: critical
@@ -137,7 +140,7 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 3600
+              from: 252000
               to: 0
             model:
               refId: A

@@ -1,4 +1,4 @@
-import type { InfluxSettings } from '../../config/settings.js';
+import type { InfluxSettings } from '../../config/output-settings.js';
 import { pause } from '../../host/clock.js';
 import { messageOf } from '../../model/errors.js';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';

@@ -11,6 +11,11 @@ export interface FileSystem {
   monitor: DriveMonitor;
 }
 
+interface DriveUser {
+  mayReach(drive: string): boolean;
+  lastDrive(): string | undefined;
+}
+
 interface Known {
   /** What the drive called itself, which its monitor's identity may extend. */
   name: string;
@@ -52,8 +57,12 @@ export class FileSystems {
     this.#methods.delete(keyOf(volume));
   }
 
-  describeDrives(): DriveRecord[] {
-    return [...this.#drives.values()].map(({ monitor }) => {
+  /** A drive that has been taken out is listed for as long as a folder waits for it. */
+  describeDrives(watches: readonly DriveUser[]): DriveRecord[] {
+    return [...this.#drives.values()].flatMap(({ monitor }) => {
+      const { drive } = monitor.drive;
+      const watched = watches.some((watch) => watch.mayReach(drive));
+      if (!watched && !monitor.isPresent() && !watches.some((watch) => watch.lastDrive() === drive)) return [];
       const fileSystems = [...this.#latest.values()].filter((fileSystem) => fileSystem.monitor === monitor);
       const record = monitor.describe();
       const passedOver = fileSystems.flatMap(({ method }) => method.passedOver.map(describePassedOver));
@@ -64,7 +73,14 @@ export class FileSystems {
         type: mount.type,
         options: mount.options,
       }));
-      return { ...record, reader: method?.reader.name, source: method && sourceOf(method), file_systems, limits };
+      return {
+        ...record,
+        reader: method?.reader.name,
+        source: method && sourceOf(method),
+        file_systems,
+        limits,
+        watched,
+      };
     });
   }
 

@@ -13,6 +13,6 @@ export async function locate(dir: string, { store }: Context): Promise<string> {
     throw new InputError(causeOf(error));
   });
   if (!real || !stats.isDirectory()) throw new InputError('not a folder');
-  if (remembered !== mountPoint) store.setNote(note, mountPoint);
+  if (remembered !== mountPoint) store.keepNote(note, mountPoint);
   return real;
 }

@@ -24,6 +24,12 @@ import { keepFiles } from './write-due-files.js';
 export class Watch {
   readonly settings: WatchSettings;
   entries: WatchedFile[] = [];
+  /** The file system of the folder when it was last seen. */
+  home: FileSystem | undefined;
+  /** What went wrong in the latest refresh. */
+  failure: unknown;
+  /** Readings that have failed since the last that was usable, and why the latest did. */
+  misses = { count: 0, cause: '' };
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
@@ -40,6 +46,17 @@ export class Watch {
   /** The drives that its files are on. */
   monitors(): DriveMonitor[] {
     return [...new Set(this.entries.map(({ fileSystem }) => fileSystem.monitor))];
+  }
+
+  /** False for a drive that it has lost. */
+  mayReach(drive: string): boolean {
+    const isStarting = this.entries.length === 0 && this.failure === undefined;
+    return isStarting || this.monitors().some((monitor) => monitor.drive.drive === drive);
+  }
+
+  /** The drive that the folder is on, or was on before this start. */
+  lastDrive(): string | undefined {
+    return this.home?.volume.drive.drive ?? this.#stored.find(({ file }) => isWithin(file, this.settings.dir))?.drive;
   }
 
   entriesOn(monitor: DriveMonitor): WatchedFile[] {
@@ -61,6 +78,7 @@ export class Watch {
     try {
       const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
       const fileSystem = await this.#fileSystems.of(watch.dir);
+      this.home = fileSystem;
       let kept: TrackedFile[] = [];
       try {
         await assertFolderIsNoLink(watch.dir);
@@ -83,6 +101,7 @@ export class Watch {
     for (const { tracked } of before) {
       if (!this.entries.some((entry) => entry.tracked.file === tracked.file)) problems.clear(tracked.file);
     }
+    this.failure = failure;
     if (failure === undefined) problems.clear(this.settings.dir);
     else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
     return failure;
@@ -111,6 +130,7 @@ export class Watch {
     } catch (error) {
       if (signal.aborted) return undefined;
       entry.problems.set(mode, causeOf(error));
+      if (isRoundMode(mode)) this.#count(causeOf(error));
       if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
       if (error instanceof InUse) return undefined;
       problems.set(tracked.file, causeOf(error));
@@ -135,6 +155,7 @@ export class Watch {
       if ('failure' in outcome) {
         facts.latency_ratio = undefined;
         entry.problems.set('paired', causeOf(outcome.failure));
+        this.#count(causeOf(outcome.failure));
         if (!(outcome.failure instanceof TooScattered)) problems.set(tracked.file, causeOf(outcome.failure));
         continue;
       }
@@ -143,6 +164,7 @@ export class Watch {
       if (entry.problems.size === 0) problems.clear(tracked.file);
       if (!isUsable(reading))
         entry.problems.set('paired', `its comparison was unusable: ${reading.error ?? reading.flags}`);
+      this.#count(entry.problems.get('paired'));
       Object.assign(facts, {
         written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
         compared_at: formatTime(reading.time),
@@ -160,6 +182,10 @@ export class Watch {
     });
   }
 
+  #count(cause: string | undefined): void {
+    this.misses = cause === undefined ? { count: 0, cause: '' } : { count: this.misses.count + 1, cause };
+  }
+
   #note(entry: WatchedFile, mode: RoundMode, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
     const { tracked, facts, fileSystem, problems, busyMs } = entry;
     const topic = `the reader and tracer for ${fileSystem.volume.mount.mountPoint}`;
@@ -168,6 +194,7 @@ export class Watch {
       this.#fileSystems.reconsider(fileSystem);
     } else this.#context.problems.clear(topic);
     if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);
+    this.#count(problems.get(mode));
     if (tracked.role === 'fragmented' && isUsable(reading)) {
       const why = whyExtentStartsAreNotMeasurable(reading);
       fileSystem.monitor.extentStartsLimit = why && `slow extent starts are not measurable. ${why.replace(/\.$/, '')}`;

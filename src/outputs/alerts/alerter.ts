@@ -2,25 +2,33 @@ import { hostname } from 'node:os';
 import { causeOf } from '../../model/errors.js';
 import type { Finding } from '../../model/finding.js';
 import type { Health } from '../../model/health.js';
-import { MINUTE_MS } from '../../model/units.js';
+import { DAY_MS, MINUTE_MS, plural } from '../../model/units.js';
 import type { Store } from '../../store/store.js';
+import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
 import { type Message, trialMessage } from './message.js';
-import { isAcknowledged, TRIAL_REQUEST_NOTE, type TrialResult, trialResultNote } from './notes.js';
-import { afterTelling, type Gathering, messagesDue, type Told } from './policy.js';
+import { TRIAL_REQUEST_NOTE, type TrialResult, trialResultNote } from './notes.js';
+import { afterTelling, type Gathering, type Knowledge, messagesDue, topicOf } from './policy.js';
 
-/** One destination's place in the history. It moves only when the destination has accepted a message. */
-interface Progress {
-  /** Findings that resolved up to this revision need no message. */
+/** One destination's place in the history. It moves only when the destination has accepted a message, or refused it for good. */
+interface Progress extends Knowledge {
+  /** Findings that resolved up to this revision need no message, unless they are in `told`. */
   revision: number;
-  told: Record<string, Told>;
   /** Those that resolved after it, and have had theirs: their ids, with the times at which they resolved. */
   closed: Record<string, string | undefined>;
+  setAside?: number;
+  /** What went wrong with the latest message that will not be sent again. */
+  complaint?: { text: string; atMs: number };
 }
 
 const KEEP_UP_EVERY_MS = MINUTE_MS;
 /** Whoever asked for an older trial has stopped waiting. */
 const TRIAL_EXPIRY_MS = 2 * MINUTE_MS;
+const COMPLAINT_SHOWN_MS = 30 * DAY_MS;
+/** A refused message is tried at each of these lengths. */
+const SHORTER_BYTES = [1500, 600, 200];
+/** These blame the message. A 403 may come from a filter that dislikes its text, but also from a token that can be mended. */
+const REFUSALS = { forGood: [400, 413, 422], perhaps: [403] };
 
 /** Keeps one destination told. After a crash a message may come twice, but never not at all. */
 export class Alerter {
@@ -29,7 +37,7 @@ export class Alerter {
   readonly #gathering: Gathering;
   readonly #clockMs: () => number;
   #progress: Progress;
-  #keptUp = { atMs: 0, subject: '' };
+  #keptUp = { atMs: 0, subject: undefined as string | undefined };
 
   constructor(destination: Destination, store: Store, gathering: Gathering, clockMs: () => number = Date.now) {
     this.destination = destination;
@@ -39,69 +47,104 @@ export class Alerter {
     const stored = store.note<Progress>(`alerts ${destination.id}`);
     // A new destination hears of what is active, and not of what is over.
     this.#progress = stored ?? { revision: store.findings.lastRevision(), told: {}, closed: {} };
-    if (!stored) this.#save(this.#progress);
+    if (!stored) this.#save({});
   }
 
   health(): NonNullable<Health['alerts']>[number] {
     const { id, name } = this.destination;
-    return { id, destination: name, pending_messages: this.#due(this.#gathering).length };
+    const { setAside = 0 } = this.#progress;
+    return { id, destination: name, pending_messages: this.#due(this.#gathering).length, set_aside_messages: setAside };
   }
 
-  /** Sends all that is due. Throws if it has to be tried again. */
+  /** Until a later message or trial gets through whole. */
+  complaint(): string | undefined {
+    const { complaint } = this.#progress;
+    return complaint && this.#clockMs() - complaint.atMs < COMPLAINT_SHOWN_MS ? complaint.text : undefined;
+  }
+
+  /** Sends all that is due. Throws if any of it has to be tried again. */
   async catchUp(signal: AbortSignal, isLast = false): Promise<void> {
     await this.#answerTrial(signal);
-    const gathering = isLast ? undefined : this.#gathering;
-    for (let [message] = this.#due(gathering); message; [message] = this.#due(gathering)) {
-      await this.destination.send(message, signal);
-      this.#noteSent(message);
+    const failed = new Map<string, unknown>();
+    const keyOf = ({ event, findings }: Message): string => `${event} ${findings[0]?.drive}`;
+    const next = (): Message | undefined =>
+      this.#due(isLast ? undefined : this.#gathering).find((message) => !failed.has(keyOf(message)));
+    for (let message = next(); message; message = next()) {
+      try {
+        await this.#send(message, signal);
+      } catch (error) {
+        // The fault may lie with this message alone, so the others get their chance, unless the receiver asks for a rest.
+        if (signal.aborted || (error instanceof DeliveryError && (error.retryAfter || error.status === 429)))
+          throw error;
+        failed.set(keyOf(message), error);
+      }
     }
-    const revision = this.#store.findings.lastRevision();
-    const isSettled = this.#relevant().every(({ status }) => status === 'active');
-    if (isSettled && revision > this.#progress.revision) this.#save({ ...this.#progress, revision, closed: {} });
+    if (failed.size > 0) throw failed.values().next().value;
+    this.#advance();
     await this.#keepUp(signal);
+  }
+
+  async #send(message: Message, signal: AbortSignal): Promise<void> {
+    const outcome = await sendOrShorten(this.destination, message, signal);
+    const { closed, setAside = 0 } = this.#progress;
+    const ended = message.event === 'resolved' ? message.findings.map(({ id, resolved_at }) => [id, resolved_at]) : [];
+    const count = setAside + Number(outcome.isRefused);
+    const text = outcome.isRefused
+      ? `${outcome.complaint}; ${plural(count, 'message')} set aside so far`
+      : outcome.complaint;
+    this.#save({
+      ...afterTelling(this.#progress, message, this.#clockMs()),
+      closed: { ...closed, ...Object.fromEntries(ended) },
+      setAside: count,
+      complaint: text === undefined ? undefined : { text, atMs: this.#clockMs() },
+    });
   }
 
   /** The findings that are active, and those whose end has not been told. */
   #relevant(): Finding[] {
     const { findings } = this.#store;
-    const { revision, closed } = this.#progress;
+    const { revision, closed, told } = this.#progress;
     const ended = findings
-      .changedAfter(revision, Number.MAX_SAFE_INTEGER)
-      .map(({ finding }) => finding)
-      .filter(({ id, status, resolved_at }) => status === 'resolved' && closed[id] !== resolved_at);
-    return [...findings.active(), ...ended].filter(({ kind }) => this.destination.kinds.includes(kind));
+      .resolvedAfter(revision)
+      .filter(({ id, resolved_at }) => closed[id] !== resolved_at && !(id in told));
+    const known = Object.keys(told).flatMap((id) => findings.get(id) ?? []);
+    return [...known, ...findings.active().filter(({ id }) => !(id in told)), ...ended].filter(
+      // That it cannot be reached is no news to a destination.
+      (finding) =>
+        this.destination.kinds.includes(finding.kind) &&
+        !(finding.kind === 'monitor' && finding.destination_id === this.destination.id),
+    );
   }
 
   #due(gathering: Gathering | undefined): Message[] {
-    return messagesDue(this.#relevant(), {
-      nowMs: this.#clockMs(),
-      told: this.#progress.told,
-      isAcknowledged: (finding) => isAcknowledged(this.#store, finding),
-      gathering,
-    });
+    const isMirror = this.destination.keepUp !== undefined;
+    return messagesDue(this.#relevant(), { ...this.#progress, nowMs: this.#clockMs(), isMirror, gathering });
   }
 
-  #noteSent(message: Message): void {
-    const { revision, told, closed } = this.#progress;
-    const ended = message.event === 'resolved' ? message.findings.map(({ id, resolved_at }) => [id, resolved_at]) : [];
-    const next = afterTelling(told, message, this.#clockMs());
-    this.#save({ revision, told: next, closed: { ...closed, ...Object.fromEntries(ended) } });
+  /** A file that came and went while its drive was known to be slow needs no message of its own. */
+  #advance(): void {
+    const { findings } = this.#store;
+    const relevant = this.#relevant();
+    const known = new Set(relevant.filter(({ id }) => id in this.#progress.told).map(topicOf));
+    const isSettled = relevant.every((finding) => finding.status === 'active' || known.has(topicOf(finding)));
+    const revision = findings.lastRevision();
+    if (isSettled && !findings.hasUnsaved() && revision > this.#progress.revision) this.#save({ revision, closed: {} });
   }
 
-  /** Memory first: with a full disk, a message that was sent must not be sent over and over. */
-  #save(progress: Progress): void {
-    this.#progress = progress;
-    this.#store.setNote(`alerts ${this.destination.id}`, progress);
+  #save(changes: Partial<Progress>): void {
+    this.#progress = { ...this.#progress, ...changes };
+    this.#store.keepNote(`alerts ${this.destination.id}`, this.#progress);
   }
 
   async #keepUp(signal: AbortSignal): Promise<void> {
     if (!this.destination.keepUp) return;
-    const standing = this.#store.findings.active().filter(({ id }) => id in this.#progress.told);
-    const acknowledged = standing.filter((finding) => isAcknowledged(this.#store, finding));
+    const { findings } = this.#store;
+    const standing = findings.active().filter(({ id }) => id in this.#progress.told);
+    const acknowledged = standing.filter((finding) => finding.acknowledged);
     const keptUp = { atMs: performance.now(), subject: acknowledged.map(({ id }) => id).join() };
-    const isDue = keptUp.subject !== this.#keptUp.subject || keptUp.atMs - this.#keptUp.atMs > KEEP_UP_EVERY_MS;
-    if (standing.length === 0 || !isDue) return;
-    await this.destination.keepUp(standing, acknowledged, signal);
+    const isStale = standing.length > 0 && keptUp.atMs - this.#keptUp.atMs > KEEP_UP_EVERY_MS;
+    if (keptUp.subject === this.#keptUp.subject && !isStale) return;
+    await this.destination.keepUp(standing, (id) => findings.get(id)?.status === 'resolved', signal);
     this.#keptUp = keptUp;
   }
 
@@ -110,8 +153,35 @@ export class Alerter {
     const requestedMs = this.#store.note<number>(TRIAL_REQUEST_NOTE);
     if (!requestedMs || this.#clockMs() - requestedMs > TRIAL_EXPIRY_MS) return;
     if (this.#store.note<TrialResult>(note)?.requestedMs === requestedMs) return;
-    this.#store.setNote(note, await sendTrial(this.destination, requestedMs, signal));
+    const result = await sendTrial(this.destination, requestedMs, signal);
+    if (result.error === null && this.#progress.complaint) this.#save({ complaint: undefined });
+    this.#store.keepNote(note, result);
   }
+}
+
+/** Throws if the message should be tried again later. */
+async function sendOrShorten(
+  destination: Destination,
+  message: Message,
+  signal: AbortSignal,
+): Promise<{ isRefused: boolean; complaint?: string }> {
+  let refusal: DeliveryError | undefined;
+  for (const maxBytes of [undefined, ...SHORTER_BYTES]) {
+    try {
+      return { isRefused: false, complaint: await destination.send(message, signal, maxBytes) };
+    } catch (error) {
+      if (
+        !(error instanceof DeliveryError) ||
+        !Object.values(REFUSALS)
+          .flat()
+          .includes(error.status ?? 0)
+      )
+        throw error;
+      refusal ??= error;
+    }
+  }
+  if (!REFUSALS.forGood.includes(refusal?.status ?? 0)) throw refusal;
+  return { isRefused: true, complaint: `it refused a message, even when shortened (${refusal?.message})` };
 }
 
 export async function sendTrial(
@@ -119,6 +189,9 @@ export async function sendTrial(
   requestedMs: number,
   signal: AbortSignal,
 ): Promise<TrialResult> {
-  const error = await destination.send(trialMessage(hostname(), requestedMs), signal).then(() => null, causeOf);
+  const error = await sendOrShorten(destination, trialMessage(hostname(), requestedMs), signal).then(
+    ({ complaint }) => complaint ?? null,
+    causeOf,
+  );
   return { requestedMs, error };
 }

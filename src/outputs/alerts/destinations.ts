@@ -1,65 +1,111 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
-import type { AlertSettings } from '../../config/settings.js';
+import type { AlertSettings } from '../../config/output-settings.js';
+import { readSecret } from '../../config/secrets.js';
+import type { Settings } from '../../config/settings.js';
 import { runProcess } from '../../host/process.js';
 import type { FindingKind } from '../../model/finding.js';
-import { SECOND_MS } from '../../model/units.js';
-import { TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { inTime, request } from '../request.js';
+import { DeliveryError } from '../retry.js';
 import { Alertmanager } from './alertmanager.js';
+import { FORMATS, jsonOf } from './formats.js';
 import type { Message } from './message.js';
-import { requestJson } from './request.js';
 
 export interface Destination {
-  /** The same for as long as the address or command is. */
+  /** The same for as long as its settings are, but for `kinds`. */
   id: string;
   /** Safe to show: it has no path, password or argument. */
   name: string;
   kinds: readonly FindingKind[];
-  send(message: Message, signal: AbortSignal): Promise<void>;
+  /** The text is shortened to `maxBytes`. Returns a complaint if the message reached only some of its recipients. */
+  send(message: Message, signal: AbortSignal, maxBytes?: number): Promise<string | undefined>;
+  /** Of one that holds a state for each finding, and decides by itself when to tell people. */
   keepUp?: Alertmanager['keepUp'];
 }
 
-const TIMEOUT_MS = 30 * SECOND_MS;
+interface Transport extends Pick<Destination, 'name' | 'keepUp'> {
+  send(message: Message, maxBytes: number, signal: AbortSignal): Promise<string | undefined> | Promise<void>;
+}
 
-export function destinationsOf(alerts: readonly AlertSettings[]): Destination[] {
+/** `EX_DATAERR` of sysexits.h, by which a command refuses a message as a webhook does with this status. */
+const BAD_DATA = { failure: / exited with 65\b/, status: 400 };
+
+export function destinationsOf({ alert: alerts, smtp }: Pick<Settings, 'alert' | 'smtp'>): Destination[] {
   const destinations = new Map<string, Destination>();
   for (const [index, settings] of alerts.entries()) {
     const { kinds, ...target } = settings;
+    if (target.format === 'json') target.format = undefined;
     const id = createHash('sha256').update(JSON.stringify(target)).digest('hex').slice(0, 12);
-    const transport = transportOf(settings);
-    const name = alerts.length > 1 ? `${transport.name} (${index + 1})` : transport.name;
-    // One that is listed twice gets each message once.
-    destinations.set(id, { ...transport, id, name, kinds: [...kinds, ...(destinations.get(id)?.kinds ?? [])] });
+    const { name, send, keepUp } = transportOf(settings, smtp);
+    destinations.set(id, {
+      id,
+      name: alerts.length > 1 ? `${name} (${index + 1})` : name,
+      // One that is listed twice gets each message once.
+      kinds: [...kinds, ...(destinations.get(id)?.kinds ?? [])],
+      send: async (message, stop, maxBytes = Number.POSITIVE_INFINITY) =>
+        (await inTime(stop, async (signal) => send(message, maxBytes, signal))) || undefined,
+      keepUp: keepUp && ((standing, isOver, stop) => inTime(stop, (signal) => keepUp(standing, isOver, signal))),
+    });
   }
   return [...destinations.values()];
 }
 
-function transportOf({ webhook, alertmanager, command = [] }: AlertSettings): Omit<Destination, 'id' | 'kinds'> {
+function transportOf(settings: AlertSettings, smtp: Settings['smtp']): Transport {
+  const { webhook, alertmanager, email, command = [], format = 'json' } = settings;
   if (webhook) {
     return {
       name: `webhook ${new URL(webhook).host}`,
-      send: (message, stop) => inTime(stop, (signal) => requestJson('POST', webhook, message, signal)),
+      async send(message, maxBytes, signal): Promise<void> {
+        const { headers, secrets } = headersOf(settings);
+        for (const post of FORMATS[format](message, maxBytes, settings)) {
+          const url = withQuery(webhook, post.query);
+          await request(
+            { method: 'POST', url, body: post.body, headers, secrets: secrets.concat(post.secrets ?? []) },
+            signal,
+          );
+        }
+      },
     };
   }
   if (alertmanager) {
-    const api = new Alertmanager(alertmanager);
+    const api = new Alertmanager(alertmanager, () => headersOf(settings));
     return {
       name: `Alertmanager ${new URL(alertmanager).host}`,
-      send: (message, stop) => inTime(stop, (signal) => api.send(message, signal)),
-      keepUp: (standing, acknowledged, stop) => inTime(stop, (signal) => api.keepUp(standing, acknowledged, signal)),
+      send: (message, _maxBytes, signal) => api.send(message, signal),
+      keepUp: api.keepUp.bind(api),
+    };
+  }
+  if (email && smtp) {
+    return {
+      name: `mail through ${smtp.host}`,
+      send: async (...how) => (await import('./mail.js')).sendMail(smtp, email, ...how),
     };
   }
   const [program = '', ...args] = command;
-  const run = async (message: Message, signal: AbortSignal): Promise<void> => {
-    const { failure } = await runProcess(program, args, { input: `${JSON.stringify(message)}\n`, signal });
-    if (failure) throw new Error(failure);
-  };
   return {
     name: `command ${basename(program)}`,
-    send: (message, stop) => inTime(stop, (signal) => run(message, signal)),
+    async send(message, maxBytes, signal): Promise<void> {
+      const input = `${JSON.stringify(jsonOf(message, maxBytes))}\n`;
+      const { failure } = await runProcess(program, args, { input, signal });
+      if (failure) throw new DeliveryError(failure, BAD_DATA.failure.test(failure) ? BAD_DATA.status : undefined);
+    },
   };
 }
 
-async function inTime(stop: AbortSignal, work: (signal: AbortSignal) => Promise<unknown>): Promise<void> {
-  if ((await withDeadline(TIMEOUT_MS, stop, work).outcome) === TIMED_OUT) throw new Error('no reply in time');
+/** What the address already has wins, and stays as it was typed. */
+function withQuery(address: string, query: Record<string, string> = {}): string {
+  const url = new URL(address);
+  const added = new URLSearchParams(Object.entries(query).filter(([name]) => !url.searchParams.has(name)));
+  url.search = [url.search, String(added)].filter(Boolean).join('&');
+  return url.href;
+}
+
+function headersOf({ headers, header_files = {} }: AlertSettings): {
+  headers: Record<string, string>;
+  secrets: string[];
+} {
+  const secret = Object.entries(header_files).map(([name, file]) => [name, readSecret(name, file) ?? ''] as const);
+  // A reply may repeat a token without the `Bearer` before it.
+  const secrets = secret.map(([, value]) => value.split(' ').at(-1) ?? '');
+  return { headers: { ...headers, ...Object.fromEntries(secret) }, secrets };
 }

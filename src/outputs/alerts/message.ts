@@ -5,11 +5,17 @@ import { adviceFor } from '../advice.js';
 
 export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'resolved' | 'test';
 
-/** What a webhook or a command gets. All its findings are on one drive. */
+/** All its findings are on one drive, or on none. */
 export interface Message {
   event: AlertEvent;
-  text: string;
   findings: Finding[];
+}
+
+/** How a service must be written to. */
+export interface Style {
+  /** Makes a name plain text there. */
+  quote(name: string): string;
+  maxBytes: number;
 }
 
 const HEADLINES: Record<AlertEvent, string> = {
@@ -20,35 +26,57 @@ const HEADLINES: Record<AlertEvent, string> = {
   resolved: 'Resolved',
   test: 'Test alert, nothing is wrong',
 };
-/** Chat services cut long messages off, and the remedy comes last. */
+/** The remedy comes last, and must stay in sight. */
 const MAX_LISTED = 10;
+/** The lengths to which a name is cut, in turn, until a message fits. */
+const NAME_CHARS = [Number.POSITIVE_INFINITY, 120, 40];
 
-/** As code, and with Slack's three entities, so that a name can neither mention a channel nor become a link. */
-function quoted(name: string): string {
-  const entities = printable(name).replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
-  return `\`${entities.replaceAll('`', '\\x60')}\``;
-}
-
-function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Finding): string {
-  const sentence = file ? summary.replace(file, () => quoted(file)) : summary;
-  const since = onset ? `, since ${toMinute(onset)}` : '';
-  const cause = diagnosis && status === 'active' ? `\n  ${diagnosis.summary}` : '';
-  return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${kind}, loss ${formatPercent(loss)}${since}, id ${id})${cause}`;
-}
-
-export function composeMessage(event: AlertEvent, findings: Finding[]): Message {
+export function headlineOf({ event, findings }: Message, quote: Style['quote'] = printable): string {
   const { host, drive } = findings[0] ?? {};
-  const lines = [
-    `ssdwatch: ${HEADLINES[event]} on ${quoted(host ?? '')}, drive ${quoted(drive ?? '')}`,
-    ...findings.slice(0, MAX_LISTED).map(lineOf),
-    ...(findings.length > MAX_LISTED ? [`- and ${plural(findings.length - MAX_LISTED, 'more finding')}`] : []),
-    ...(event === 'resolved'
-      ? []
-      : [
-          `What to do: ${adviceFor(findings)} To stop reminders: ssdwatch alerts ack ${findings.length === 1 ? findings[0]?.id : 'ID'}`,
-        ]),
+  const isOwn = ['raised', 'reminder'].includes(event) && findings.every(({ kind }) => kind === 'monitor');
+  const what = isOwn ? 'The monitor cannot do its job' : HEADLINES[event];
+  return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}`;
+}
+
+function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Finding, quote: Style['quote']): string {
+  const withName = (text: string): string => (file ? text.replaceAll(file, () => quote(file)) : text);
+  // The monitor's own troubles are told in the words of other programs.
+  const sentence = kind === 'monitor' ? quote(summary) : withName(summary);
+  const facts = [kind, kind !== 'monitor' && `loss ${formatPercent(loss)}`, onset && `since ${toMinute(onset)}`];
+  const cause = diagnosis && status === 'active' ? `\n  ${withName(diagnosis.summary)}` : '';
+  return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${facts.filter(Boolean).join(', ')}, id ${id})${cause}`;
+}
+
+function linesOf(message: Message, listed: number, quote: Style['quote']): string[] {
+  const { event, findings } = message;
+  const worstFirst = findings.toSorted((a, b) => b.loss - a.loss);
+  const ack = `ssdwatch alerts ack ${findings.length > 1 ? '--whole-drive ' : ''}${worstFirst[0]?.id}`;
+  return [
+    headlineOf(message, quote),
+    ...worstFirst.slice(0, listed).map((finding) => lineOf(finding, quote)),
+    ...(findings.length > listed ? [`- and ${plural(findings.length - listed, 'more finding')}`] : []),
+    ...(event === 'resolved' ? [] : [`What to do: ${adviceFor(findings)} To stop reminders: ${ack}`]),
   ];
-  return { event, text: lines.join('\n'), findings };
+}
+
+/** Fits by listing fewer findings, then by cutting names, then by leaving out lines. A cut never falls in a quote. */
+export function textOf(message: Message, { quote, maxBytes }: Style): string {
+  const fits = (lines: readonly string[]): boolean => Buffer.byteLength(lines.join('\n')) <= maxBytes;
+  let lines: string[] = [];
+  for (const chars of NAME_CHARS) {
+    for (let listed = Math.min(MAX_LISTED, message.findings.length); listed > 0; listed--) {
+      lines = linesOf(message, listed, (name) => quote(withoutMiddle(name, chars)));
+      if (fits(lines)) return lines.join('\n');
+    }
+  }
+  while (lines.length > 1 && !fits(lines)) lines.pop();
+  return lines.join('\n');
+}
+
+export function withoutMiddle(text: string, maxChars: number): string {
+  const chars = [...text];
+  const kept = Math.floor((maxChars - 1) / 2);
+  return chars.length <= maxChars ? text : `${chars.slice(0, kept).join('')}…${chars.slice(-kept).join('')}`;
 }
 
 /** Shaped like a real message, so that a receiver which handles this one will handle those. */
@@ -72,5 +100,5 @@ export function trialMessage(host: string, nowMs: number): Message {
     hidden_by_direct_io: true,
     slow_regions: [],
   };
-  return composeMessage('test', [finding]);
+  return { event: 'test', findings: [finding] };
 }

@@ -1,8 +1,9 @@
-import type { Finding } from '../../model/finding.js';
+import { type Finding, isMuchWorse } from '../../model/finding.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
-import { type AlertEvent, composeMessage, type Message } from './message.js';
+import { groupBy } from '../../stats/curves.js';
+import type { AlertEvent, Message } from './message.js';
 
-/** What a destination was last told about an active finding. */
+/** What a destination was last told about a finding. */
 export interface Told {
   /** When it was raised, or last called much worse. */
   loss: number;
@@ -11,10 +12,18 @@ export interface Told {
   isDiagnosed?: boolean;
 }
 
-interface Situation {
+/** What a destination knows. */
+export interface Knowledge {
+  /** By id, for the findings whose end has not been told. */
+  told: Record<string, Told>;
+  /** For each drive's slowdowns, the messages of the last year. Format version 1 had none. */
+  sent?: Record<string, [event: AlertEvent, atMs: number][]>;
+}
+
+interface Situation extends Knowledge {
   nowMs: number;
-  told: Readonly<Record<string, Told>>;
-  isAcknowledged(finding: Finding): boolean;
+  /** The destination holds a state for each finding, and groups and repeats by itself. */
+  isMirror: boolean;
   /** Whether a message should wait for company. Absent when nothing may wait. */
   gathering?: Gathering;
 }
@@ -24,47 +33,79 @@ export interface Gathering {
   hasSuspects(drive: string): boolean;
 }
 
-/** Reminders come after one day, two more, four more, and so on up to monthly. */
-const REMINDERS = { firstMs: DAY_MS, longestMs: 30 * DAY_MS };
-/** Much worse is a fifth of the remaining throughput gone, and a tenth of the whole, so that noise never is. */
-const MUCH_WORSE = { shareOfRest: 0.2, shareOfWhole: 0.1 };
+const YEAR_MS = 365 * DAY_MS;
+/** Reminders come after one day, four more and sixteen more, and then every two months. */
+const REMINDERS = { firstMs: DAY_MS, growth: 4, longestMs: 60 * DAY_MS };
+/**
+ * One slowdown of one drive sends `perYear` messages at most. The first `atOnce` never wait. Later ones are spaced out and
+ * leave some `forEnds`, and an all-clear that has been taken back before waits to see if it holds.
+ */
+const RATION = { perYear: 20, atOnce: 10, forEnds: 3, gapMs: 45 * DAY_MS, allClearAfterMs: 7 * DAY_MS };
 /** A message waits for the rest of the round, and for the follow-ups that other files of the drive are getting. */
 const WAIT = { roundMs: 30 * SECOND_MS, followUpsMs: 30 * MINUTE_MS, followUpRounds: 6 };
 const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'diagnosed', 'reminder', 'resolved'];
 
-export function isMuchWorse(lossBefore: number, loss: number): boolean {
-  return loss - lossBefore >= Math.max(MUCH_WORSE.shareOfWhole, MUCH_WORSE.shareOfRest * (1 - lossBefore));
+/** Each file that cannot be read may be lost data, and each of the monitor's troubles has its own remedy. */
+function standsAlone({ kind }: Finding): boolean {
+  return kind === 'unreadable' || kind === 'monitor';
+}
+
+/** What people are told of. Slowness is a trait of the drive, however many of its files show it. */
+export function topicOf(finding: Finding): string {
+  return standsAlone(finding) ? finding.id : `${finding.kind} ${finding.drive}`;
 }
 
 /** The messages that are due, at most one for each event and drive. */
 export function messagesDue(findings: readonly Finding[], situation: Situation): Message[] {
-  const events = new Map(findings.map((finding) => [finding, eventFor(finding, situation)]));
+  const topics = [...groupBy(findings, situation.isMirror ? ({ id }) => id : topicOf).values()];
+  const news = topics.map((topic) => ({ topic, event: eventFor(topic, situation) }));
   return EVENTS_IN_ORDER.flatMap((event) =>
-    [...new Set(findings.map(({ drive }) => drive))].flatMap((drive) => {
-      const onDrive = findings.filter((finding) => finding.drive === drive);
-      const due = onDrive.filter((finding) => events.get(finding) === event);
-      if (due.every((finding) => mayWait(event, finding, situation))) return [];
-      // One reminder covers all that is wrong with the drive, which brings their schedules into step.
-      const isStanding = (finding: Finding): boolean => !events.get(finding) && !situation.isAcknowledged(finding);
-      return composeMessage(event, event === 'reminder' ? [...due, ...onDrive.filter(isStanding)] : due);
+    [...groupBy(news, ({ topic }) => topic[0]?.drive).values()].flatMap((onDrive) => {
+      const due = onDrive.flatMap((one) => (one.event === event ? findingsToName(one.topic, event) : []));
+      return due.every((finding) => mayWait(event, finding, situation)) ? [] : { event, findings: due };
     }),
   );
 }
 
-function eventFor(finding: Finding, { told, nowMs, isAcknowledged }: Situation): AlertEvent | undefined {
-  const last = told[finding.id];
+function findingsToName(topic: readonly Finding[], event: AlertEvent): Finding[] {
+  if (event === 'raised' || event === 'resolved') return [...topic];
+  return topic.filter(({ status, acknowledged }) => status === 'active' && !acknowledged);
+}
+
+function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent | undefined {
+  const { told, nowMs } = situation;
+  const known = topic.flatMap(({ id }) => told[id] ?? []);
   // One that came and went while the receiver was down is still told, in order.
-  if (!last) return 'raised';
-  if (finding.status === 'resolved') return 'resolved';
-  if (isAcknowledged(finding)) return undefined;
-  if (isMuchWorse(last.loss, finding.loss)) return 'worsened';
-  if (finding.diagnosis && !last.isDiagnosed) return 'diagnosed';
-  const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * 2 ** last.reminders);
-  return nowMs - last.atMs >= gapMs ? 'reminder' : undefined;
+  if (known.length === 0) return 'raised';
+  if (topic.every(({ status }) => status === 'resolved'))
+    return isInRation('resolved', topic, situation) ? 'resolved' : undefined;
+  const open = findingsToName(topic, 'reminder');
+  if (open.length === 0 || !isInRation('reminder', topic, situation)) return undefined;
+  const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
+  if (open.some(({ loss }) => isMuchWorse(most('loss'), loss))) return 'worsened';
+  if (open.some(({ diagnosis }) => diagnosis) && !known.some(({ isDiagnosed }) => isDiagnosed)) return 'diagnosed';
+  const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * REMINDERS.growth ** most('reminders'));
+  return nowMs - most('atMs') >= gapMs ? 'reminder' : undefined;
+}
+
+/** A new slowdown is always told, so an all-clear leaves room for the message that may take it back. */
+function isInRation(event: 'reminder' | 'resolved', topic: readonly Finding[], situation: Situation): boolean {
+  const { nowMs, isMirror } = situation;
+  const sent = sentLately(situation, topicOf(topic[0] as Finding), nowMs);
+  const left = RATION.perYear - sent.length;
+  if (isMirror || sent.length < RATION.atOnce) return true;
+  if (event === 'reminder') return left > RATION.forEnds && nowMs - (sent.at(-1)?.[1] ?? 0) >= RATION.gapMs;
+  const endedMs = Math.max(...topic.map(({ resolved_at = '' }) => Date.parse(resolved_at)));
+  return left > 1 && (sent.every(([earlier]) => earlier !== 'resolved') || nowMs - endedMs >= RATION.allClearAfterMs);
+}
+
+/** What seems to lie in the future was sent by a clock that was wrong, and must not hold anything back. */
+function sentLately({ sent }: Knowledge, topic: string, nowMs: number): [AlertEvent, number][] {
+  return (sent?.[topic] ?? []).filter(([, atMs]) => atMs <= nowMs + DAY_MS && nowMs - atMs <= YEAR_MS);
 }
 
 function mayWait(event: AlertEvent, finding: Finding, { nowMs, gathering }: Situation): boolean {
-  if (!gathering || (event !== 'raised' && event !== 'resolved')) return false;
+  if (!gathering || finding.kind === 'monitor' || (event !== 'raised' && event !== 'resolved')) return false;
   const ageMs = nowMs - Date.parse((event === 'raised' ? finding.detected_at : finding.resolved_at) ?? '');
   const hasCompany = event === 'raised' && finding.kind === 'permanent' && gathering.hasSuspects(finding.drive ?? '');
   const waitMs = hasCompany
@@ -74,19 +115,24 @@ function mayWait(event: AlertEvent, finding: Finding, { nowMs, gathering }: Situ
   return ageMs >= 0 && ageMs < waitMs;
 }
 
-/** What the destination knows once it has accepted a message. */
-export function afterTelling(
-  told: Situation['told'],
-  { event, findings }: Message,
-  nowMs: number,
-): Record<string, Told> {
-  const next = { ...told };
-  for (const { id, loss } of findings) {
-    const last = told[id];
-    if (event === 'resolved') delete next[id];
-    else if (event === 'reminder' && last) next[id] = { ...last, atMs: nowMs, reminders: last.reminders + 1 };
-    else if (event === 'diagnosed' && last) next[id] = { ...last, isDiagnosed: true };
-    else next[id] = { ...last, loss, atMs: nowMs, reminders: 0 };
+/** What the destination knows once it has had a message. */
+export function afterTelling(before: Knowledge, { event, findings }: Message, nowMs: number): Knowledge {
+  const [told, sent] = [{ ...before.told }, { ...before.sent }];
+  for (const [topic, own] of groupBy(findings, topicOf)) {
+    if (!own.some(standsAlone)) sent[topic] = [...sentLately(before, topic, nowMs), [event, nowMs]];
+    const known = own.flatMap(({ id }) => told[id] ?? []);
+    const reminders = Math.max(0, ...known.map((one) => one.reminders)) + Number(event === 'reminder');
+    for (const { id, loss } of own) {
+      const isNewLoss = event === 'raised' || event === 'worsened';
+      const toldLoss = isNewLoss ? loss : (told[id]?.loss ?? Math.min(loss, ...known.map((one) => one.loss)));
+      told[id] = {
+        loss: toldLoss,
+        atMs: nowMs,
+        reminders,
+        isDiagnosed: event === 'diagnosed' || told[id]?.isDiagnosed,
+      };
+      if (event === 'resolved') delete told[id];
+    }
   }
-  return next;
+  return { told, sent };
 }

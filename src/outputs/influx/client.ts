@@ -1,14 +1,13 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { Agent, type IncomingMessage } from 'node:http';
-import { Agent as TlsAgent } from 'node:https';
+import type { Agent, IncomingMessage } from 'node:http';
+import { DEFAULT_DATABASE, type InfluxSettings } from '../../config/output-settings.js';
 import { readSecret } from '../../config/secrets.js';
-import { DEFAULT_DATABASE, type InfluxSettings } from '../../config/settings.js';
 import { codeOf, messageOf } from '../../model/errors.js';
 import { SECOND_MS } from '../../model/units.js';
 import { TIMED_OUT, withDeadline } from '../../probe/deadline.js';
-import { DeliveryError } from '../retry.js';
+import { agentFor } from '../proxy.js';
+import { DeliveryError, withoutSecrets } from '../retry.js';
 import type { Point } from './points.js';
 
 /** Resolves only once the server has acknowledged every point, and otherwise throws a `DeliveryError`. */
@@ -30,8 +29,8 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
     const secret = settings.bucket
       ? readSecret('influxdb-token', settings.token_file)
       : readSecret('influxdb-password', settings.password_file);
-    const ca = settings.ca_file && readFileSync(settings.ca_file);
-    const agent = /^https/i.test(settings.url) ? new TlsAgent({ ca }) : new Agent();
+    const done = new AbortController();
+    const agent = await agentFor(new URL(settings.url), done.signal, settings.ca_file);
     // The libraries lose the status and headers of some replies, so these are taken from Node itself.
     let reply: IncomingMessage | undefined;
     const onResponse = (message: unknown): void => {
@@ -52,8 +51,8 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
       throw describeFailure(error, reply, secret);
     } finally {
       unsubscribe(RESPONSES, onResponse);
-
       agent.destroy();
+      done.abort();
     }
   };
 }
@@ -63,11 +62,8 @@ function describeFailure(
   reply: IncomingMessage | undefined,
   secret: string | undefined,
 ): DeliveryError {
-  const said = (messageOf(error) || codeOf(error) || '')
-    .replace(/^A \d+ .*? error occurred: /, '')
-    .replace(/\s+/g, ' ');
-  const safe = (secret ? said.replaceAll(secret, '***') : said).trim();
-  const brief = safe.length > 300 ? `${safe.slice(0, 200)} … ${safe.slice(-80)}` : safe;
+  const said = (messageOf(error) || codeOf(error) || '').replace(/^A \d+ .*? error occurred: /, '');
+  const brief = withoutSecrets(said, [secret]);
   const status = reply?.statusCode;
   return new DeliveryError(status ? `HTTP ${status}: ${brief}` : brief, status, reply?.headers['retry-after']);
 }

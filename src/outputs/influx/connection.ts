@@ -1,5 +1,5 @@
 import type { Agent } from 'node:http';
-import type { InfluxSettings } from '../../config/settings.js';
+import type { InfluxSettings } from '../../config/output-settings.js';
 
 /** What one write through a client library is given. */
 export interface Connection {

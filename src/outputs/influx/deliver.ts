@@ -1,33 +1,61 @@
 import { DeliveryError } from '../retry.js';
-import type { Point } from './points.js';
+import { type Point, timeMsOf } from './points.js';
 
-export interface Channel {
-  write(points: readonly Point[]): Promise<void>;
-  /** A point that any working server accepts. */
-  goodPoint(): Point;
-  onRejected(count: number, cause: string): void;
+export interface Delivery {
+  /** The points that the server will never take. */
+  rejected: number;
+  cause: string;
 }
 
 const TOO_LARGE = 413;
 const BAD_DATA = [400, 422];
-/** InfluxDB's word that it stored all but this many points, such as those past its retention. */
+/** What InfluxDB 1, 2 and 3 say when a point is at fault, and when the server is, though its status blames the data. */
+const REASONS = {
+  expired: /(beyond|outside( of)?( the)?) retention/i,
+  malformed: /unable to parse|parsing failed|type conflict|invalid (column type|field|tag)|max key length/i,
+  serverLimit: /max-(series|values)|limit|cardinality|quota|too many|would exceed/i,
+};
+/** InfluxDB's word that it stored all but this many points. It does not count the lines that it could not parse. */
 const PARTIAL_WRITE = /partial write(?!.*unable to parse).*dropped=([1-9]\d*)/;
+/** With more refusals than this for no known reason, the server is at fault and not the points. */
+const MAX_UNEXPLAINED = 3;
 
-/** Resolves once every point is stored or has been refused for good. Anything that may pass is thrown. */
-export async function deliver(points: readonly Point[], channel: Channel): Promise<void> {
-  try {
-    await channel.write(points);
-  } catch (error) {
+/** Resolves once every point is stored, or was refused for a fault of its own. Any fault of the server is thrown. */
+export async function deliver(
+  all: readonly Point[],
+  write: (points: readonly Point[]) => Promise<void>,
+): Promise<Delivery> {
+  const delivery = { rejected: 0, cause: '' };
+  const unexplained: DeliveryError[] = [];
+  let expiredUpToMs = Number.NEGATIVE_INFINITY;
+
+  const send = async (points: readonly Point[]): Promise<void> => {
+    const error = await write(points).catch((thrown: unknown) => thrown);
+    if (error === undefined) return;
     if (!(error instanceof DeliveryError) || ![TOO_LARGE, ...BAD_DATA].includes(error.status ?? 0)) throw error;
-    const dropped = PARTIAL_WRITE.exec(error.message)?.[1];
-    if (points.length > 1 && !dropped) {
-      const half = points.length >> 1;
-      await deliver(points.slice(0, half), channel);
-      await deliver(points.slice(half), channel);
-      return;
+    // A parser quotes the line, in which a file's name could pass for any reason.
+    const isMalformed = REASONS.malformed.test(error.message);
+    if (error.status !== TOO_LARGE && !isMalformed && REASONS.serverLimit.test(error.message)) throw error;
+    const isExpired = !isMalformed && REASONS.expired.test(error.message);
+    const dropped = (isMalformed || isExpired) && PARTIAL_WRITE.exec(error.message)?.[1];
+    if (points.length > 1 && !dropped) return split(points);
+    if (!isMalformed && !isExpired && unexplained.push(error) > MAX_UNEXPLAINED) throw error;
+    if (isExpired && points.length === 1) expiredUpToMs = Math.max(expiredUpToMs, timeMsOf(points[0] ?? ''));
+    Object.assign(delivery, { rejected: delivery.rejected + Number(dropped || 1), cause: error.message });
+  };
+
+  /** The newer half goes first: once one point has expired, all older ones have, and need no request. */
+  const split = async (points: readonly Point[]): Promise<void> => {
+    const newestFirst = points.toSorted((a, b) => timeMsOf(b) - timeMsOf(a));
+    for (const half of [newestFirst.splice(0, points.length >> 1), newestFirst]) {
+      const live = half.filter((point) => timeMsOf(point) > expiredUpToMs);
+      delivery.rejected += half.length - live.length;
+      if (live.length > 0) await send(live);
     }
-    // A server or proxy that refuses everything is at fault itself, and the data must wait for it.
-    await channel.write([channel.goodPoint()]);
-    channel.onRejected(Number(dropped ?? 1), error.message);
-  }
+  };
+
+  await send(all);
+  // A refusal with no reason is the point's fault only if most of the others were taken.
+  if (unexplained.length > 0 && 2 * delivery.rejected >= all.length) throw unexplained[0];
+  return delivery;
 }

@@ -1,12 +1,12 @@
 import type { Logger } from 'pino';
-import type { InfluxSettings } from '../../config/settings.js';
+import type { InfluxSettings } from '../../config/output-settings.js';
 import type { Health } from '../../model/health.js';
 import { plural } from '../../model/units.js';
 import type { Store } from '../../store/store.js';
 import type { Status } from '../status.js';
 import { destinationOf, type Write } from './client.js';
 import { deliver } from './deliver.js';
-import { episodePoint, findingPoint, healthPoint, type Point, readingPoint, statusPoints } from './points.js';
+import { episodePoint, findingPoint, type Point, readingPoint, statusPoints } from './points.js';
 
 /** The last of each kind that the server has acknowledged. */
 interface Cursor {
@@ -77,22 +77,15 @@ export class InfluxFollower {
 
   /** Returns how many of the points the server refused for good. */
   async #deliver(points: readonly Point[], signal: AbortSignal): Promise<number> {
-    const { write, host, status, log } = this.#options;
-    let [rejected, refusal] = [0, ''];
-    await deliver(points, {
-      write: (batch) => write(batch, signal),
-      goodPoint: () => healthPoint(status(), host, Date.now()),
-      onRejected(count, cause): void {
-        [rejected, refusal] = [rejected + count, cause];
-      },
-    });
-    if (rejected > 0) log.warn(`InfluxDB refused ${plural(rejected, 'point')} for good: ${refusal}`);
+    const { write, log } = this.#options;
+    const { rejected, cause } = await deliver(points, (batch) => write(batch, signal));
+    if (rejected > 0) log.warn(`InfluxDB refused ${plural(rejected, 'point')} for good: ${cause}`);
     return rejected;
   }
 
   #advance(reached: Cursor, rejected: number): void {
     this.#cursor = { ...reached, rejected: this.#cursor.rejected + rejected };
-    this.#options.store.setNote(this.#note, this.#cursor);
+    this.#options.store.keepNote(this.#note, this.#cursor);
   }
 
   /** Moves `cursor` past the points that it returns. */

@@ -1,6 +1,6 @@
 import type { Episode, Finding } from '../../model/finding.js';
 import { NUMBER_COLUMNS, type Reading } from '../../model/reading.js';
-import { formatTime, round, SECOND_MS } from '../../model/units.js';
+import { DAY_MS, formatTime, round, SECOND_MS } from '../../model/units.js';
 import type { Status } from '../status.js';
 
 /** One line of line protocol. Every number is sent as a float, so that no field can ever conflict in type. */
@@ -12,6 +12,9 @@ const TEXT_FIELDS = ['reader', 'source', 'scheduler', 'kernel', 'firmware', 'fla
 const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;
+
+/** The alert rules look back nearly this far. */
+const CLEAR_GONE_DRIVES_FOR_MS = 3 * DAY_MS;
 
 const PLAIN = /^[\w./:-]*$/;
 
@@ -33,6 +36,10 @@ function line(measurement: string, timeMs: number, tags: Values, fields: string)
   return `${series} ${fields.slice(1)} ${Math.round(timeMs)}`;
 }
 
+export function timeMsOf(point: Point): number {
+  return Number(point.slice(point.lastIndexOf(' ')));
+}
+
 export function point(measurement: string, timeMs: number, tags: Values, values: Values): Point {
   const fields = Object.entries(values).map(([name, value]) => field(name, value));
   return line(measurement, timeMs, tags, fields.join(''));
@@ -52,7 +59,15 @@ export function readingPoint(reading: Reading): Point {
 /** `onset` points mark charts. `state` points tell how a finding stood at that time. */
 export function findingPoint(finding: Finding, event: 'onset' | 'state', timeMs: number): Point {
   const { id, kind, host, drive, file, status, loss, summary, onset, detected_at } = finding;
-  const fields = { active: status === 'active', status, loss, summary, onset, detected_at };
+  const fields = {
+    active: status === 'active',
+    status,
+    loss,
+    summary,
+    onset,
+    detected_at,
+    acknowledged: !!finding.acknowledged,
+  };
   return point('ssdwatch_finding', timeMs, { host, drive, file, kind, id, event }, fields);
 }
 
@@ -78,28 +93,37 @@ export function healthPoint({ health, drives }: Status, host: string, nowMs: num
   );
 }
 
+function countsOf(active: readonly Finding[]): Values {
+  const count = (kinds: readonly Finding['kind'][], isCounted = (_finding: Finding): boolean => true): number =>
+    active.filter((finding) => kinds.includes(finding.kind) && isCounted(finding)).length;
+  const ofDrive = ['drive-wide', 'slow-drive', 'unreadable'] as const;
+  const isAcknowledged = ({ acknowledged }: Finding): boolean => !!acknowledged;
+  return {
+    findings: active.length,
+    permanent_findings: count(['permanent']),
+    drive_findings: count(ofDrive),
+    acknowledged_permanent_findings: count(['permanent'], isAcknowledged),
+    acknowledged_drive_findings: count(ofDrive, isAcknowledged),
+  };
+}
+
 /** How things stand now. These are sent afresh and never queued. */
 export function statusPoints(status: Status, host: string, nowMs: number): Point[] {
   const active = status.findings.filter((finding) => finding.status === 'active');
+  const on = (drive: string | null): Finding[] => active.filter((finding) => finding.drive === drive);
   const drives = status.drives.map(({ drive, model, firmware, verdict, temperature_c, wear_percent, media_errors }) => {
-    const own = active.filter((finding) => finding.drive === drive);
-    const count = (kind: Finding['kind']): number => own.filter((finding) => finding.kind === kind).length;
-    return point(
-      'ssdwatch_drive',
-      nowMs,
-      { host, drive, model, firmware },
-      {
-        ...{ verdict, temperature_c, wear_percent, media_errors },
-        loss: Math.max(0, ...own.map(({ loss }) => loss)),
-        findings: own.length,
-        permanent_findings: count('permanent'),
-        drive_findings: count('drive-wide') + count('slow-drive') + count('unreadable'),
-      },
-    );
+    const loss = Math.max(0, ...on(drive).map((finding) => finding.loss));
+    const fields = { verdict, temperature_c, wear_percent, media_errors, loss, ...countsOf(on(drive)) };
+    return point('ssdwatch_drive', nowMs, { host, drive, model, firmware }, fields);
   });
+  // A drive's last count holds its alert, so one that has been taken out needs a last count of zero.
+  const gone = status.findings
+    .filter(({ resolved_at }) => !resolved_at || nowMs - Date.parse(resolved_at) < CLEAR_GONE_DRIVES_FOR_MS)
+    .flatMap(({ drive }) => (drive && !status.drives.some((known) => known.drive === drive) ? drive : []));
   return [
     healthPoint(status, host, nowMs),
     ...drives,
+    ...[...new Set(gone)].map((drive) => point('ssdwatch_drive', nowMs, { host, drive }, countsOf(on(drive)))),
     ...active.map((finding) => findingPoint(finding, 'state', nowMs)),
   ];
 }

@@ -1,5 +1,5 @@
 import { InfluxDB } from 'influx';
-import { DEFAULT_DATABASE } from '../../config/settings.js';
+import { DEFAULT_DATABASE } from '../../config/output-settings.js';
 import { messageOf } from '../../model/errors.js';
 import type { Connection } from './connection.js';
 import type { Point } from './points.js';
@@ -11,8 +11,9 @@ export async function write(points: readonly Point[], { settings, secret, agent,
   const database = settings.database ?? DEFAULT_DATABASE;
   const client = new InfluxDB({
     database,
-    username: settings.username,
-    password: secret,
+    // The client takes undefined for `root`, and sends no credentials only for what is not a string.
+    username: settings.username ?? (null as never),
+    password: secret ?? '',
     hosts: [
       {
         protocol: isTls ? 'https' : 'http',

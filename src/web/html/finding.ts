@@ -79,7 +79,9 @@ export function findingsHtml(findings: readonly Finding[], links?: Links): Html 
     const [worst] = group;
     const { diagnosis } = group.find((finding) => finding.diagnosis) ?? worst;
     const [since, until] = [sinceOf(worst), resolutionOf(worst)];
-    const when = [since && `Since ${since}`, until && `until ${until}`].filter(Boolean).join(', ');
+    const when = [since && `Since ${since}`, until && `until ${until}`, worst.acknowledged && 'acknowledged']
+      .filter(Boolean)
+      .join(', ');
     return html`<li class="card finding">${kindHtml(worst)}<div class="finding-text">
       <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${worst.summary}</p>
       ${diagnosis && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}

@@ -69,6 +69,8 @@ function detailsOf(finding: Finding): Record<string, Content> {
       return { Latency: `${finding.latency_ratio} times that of ${finding.peers} peers` };
     case 'unreadable':
       return { Error: finding.error };
+    case 'monitor':
+      return { Problem: finding.problem, Folder: finding.dir };
   }
 }
 
@@ -96,6 +98,7 @@ function peersFigure(scene: Scene, drive: string, period: Period, mode: 'passive
 }
 
 function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
+  if (finding.kind === 'monitor') return [];
   const subject = { drive: finding.drive ?? '', file: finding.file };
   if (finding.kind === 'slow-drive')
     return (['passive', 'direct'] as const).map((mode) => peersFigure(scene, subject.drive, period, mode));

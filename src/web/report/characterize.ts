@@ -70,7 +70,7 @@ export function characterize(store: Store, subject: Subject, { kindsJudged, reco
   const period = store.history.period(subject) ?? { fromMs: 0, toMs: 0 };
   const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(subject));
   const rounds = usableReadings({ store }, subject, period, ROUND_MODES, SAMPLED_READINGS);
-  const findings = store.findings.matching(subject);
+  const findings = store.findings.matching(subject).filter(({ kind }) => kind !== 'monitor');
   const episodes = store.findings.episodesOf(subject, period);
   const timeline = { ...period, buckets: store.history.timeline({ ...subject, ...period }), episodes, findings };
   const { variation, figures: variationFigures } = variationOf(latest.rounds, latest.pulses);

@@ -1,5 +1,5 @@
 import { AXES, chartFigure, type Figure } from '../../model/figure.js';
-import { FINDING_KINDS, type FindingKind } from '../../model/finding.js';
+import { DRIVE_KINDS, type FindingKind } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
 import { wasSlowAtFirst } from '../figures/timeline.js';
@@ -43,7 +43,7 @@ function verdictTable({ findings, kinds_judged, readings }: Characterization): F
         : 'Too little data to judge';
   };
   const losses = new Map(worstLosses(findings));
-  const rows = FINDING_KINDS.map((kind) => [
+  const rows = DRIVE_KINDS.map((kind) => [
     kind,
     verdictOn(kind),
     losses.has(kind) ? formatPercent(losses.get(kind) ?? 0) : undefined,

@@ -13,9 +13,10 @@ import { scratch, scratchFile } from '../../support/scratch.js';
 
 const QUICK = { probe: { reader: 'builtin', tracer: 'none' }, watch: { file_size: '1MiB' } };
 
-async function alertmanager() {
+async function alertmanager(hook) {
   const url = `http://127.0.0.1:${await freePort()}`;
-  const config = scratchFile('route: {receiver: none}\nreceivers: [{name: none}]');
+  const config = scratchFile(`route: {receiver: hook, group_by: [id], group_wait: 0s, group_interval: 1s}
+receivers: [{name: hook, webhook_configs: [{url: "${hook.url}", send_resolved: true}]}]`);
   const args = [
     `--config.file=${config}`,
     `--storage.path=${scratch()}`,
@@ -27,7 +28,8 @@ async function alertmanager() {
   await until('Alertmanager', async () => (await fetch(`${url}/-/ready`)).ok);
   const findings = async () =>
     (await (await fetch(`${url}/api/v2/alerts`)).json()).filter(({ labels }) => labels.alertname === 'SsdwatchFinding');
-  return { url, findings };
+  const silences = async () => (await (await fetch(`${url}/api/v2/silences`)).json()).map(({ status }) => status.state);
+  return { url, findings, silences };
 }
 
 describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))('outputs of the daemon', () => {
@@ -37,7 +39,8 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
   });
 
   test('a finding reaches a webhook, a command, Alertmanager and /metrics, and so does its end', async () => {
-    const [drive, hook, manager, inbox] = [lab(), await receiver(), await alertmanager(), `${scratch()}/a b; $c`];
+    const [hook, pager] = [await receiver(), await receiver()];
+    const [drive, manager, inbox] = [lab(), await alertmanager(pager), `${scratch()}/a b; $c`];
     const alert = [
       { webhook: `${hook.url}/s3cret` },
       { command: ['tee', '--append', inbox] },
@@ -70,9 +73,19 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
     for (const name of readFileSync(`${ROOT}prometheus/rules.yml`, 'utf8').match(/ssdwatch_\w+/g))
       expect(metrics).toContain(`\n${name}`);
 
+    const paged = () =>
+      pager.messages().flatMap(({ status, groupLabels }) => (groupLabels.id === labels.id ? status : []));
+    await until('the page', () => paged().length > 0);
+    const check = async (...flags) => (await daemon.command(['status', '--check', ...flags])).status;
+    expect(await check('--ignore-acknowledged')).toBe(2);
     expect((await daemon.command(['alerts', 'ack', labels.id])).status).toBe(0);
     await until('the silence', async () => (await manager.findings())[0].status.state === 'suppressed');
+    await daemon.untilNoProblem();
+    await expect.poll(async () => [await check(), await check('--ignore-acknowledged')]).toEqual([2, 0]);
+    expect(await (await fetch(`${daemon.url}/metrics`)).text()).toMatch(/^ssdwatch_finding_acknowledged\{.*\} 1$/m);
     rmSync(file);
+    await expect.poll(paged).toEqual(['firing', 'resolved']);
+    expect(await manager.silences()).toEqual(['expired']);
     await until('the end', async () => (await manager.findings()).length === 0 && hook.messages().length === 3);
     await daemon.stop();
     expect(hook.messages().map(({ event }) => event)).toEqual(['test', 'raised', 'resolved']);

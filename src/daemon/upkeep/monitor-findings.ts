@@ -1,0 +1,78 @@
+import { createHash } from 'node:crypto';
+import { type MonitorFinding, severityOf } from '../../model/finding.js';
+import { DAY_MS, formatTime } from '../../model/units.js';
+
+export type Trouble = Pick<MonitorFinding, 'problem' | 'dir' | 'destination_id' | 'drive' | 'summary'>;
+
+/** Long enough for a remount, and for an output's server to be upgraded. */
+const TICKS_TO_RAISE = { critical: 5, warning: 120 };
+/** Each relapse within a week multiplies the wait, up to 16 hours, so that what comes and goes is one finding. */
+const TICKS_TO_RESOLVE = { first: 15, factor: 4, mostRelapses: 3, memoryMs: 7 * DAY_MS };
+
+/** A folder has one finding at a time, whose problem may change as a drive goes from bad to worse. */
+function keyOf({ problem, dir, destination_id }: Trouble): string {
+  return dir ?? destination_id ?? problem;
+}
+
+/** Turns troubles that last into findings, and resolves those whose trouble has stayed away. */
+export class MonitorFindings {
+  readonly #host: string;
+  readonly #dirs: readonly string[];
+  /** Troubles that have no finding yet. A good tick takes one off, so that one which is mostly there is still raised. */
+  readonly #pending = new Map<string, { ticks: number; onsetMs: number }>();
+  readonly #goodTicks = new Map<string, number>();
+
+  constructor(host: string, watchedDirs: readonly string[]) {
+    this.#host = host;
+    this.#dirs = watchedDirs;
+  }
+
+  /** Returns the findings that have changed. `stored` has the active ones and those that were resolved lately. */
+  tick(troubles: readonly Trouble[], stored: readonly MonitorFinding[], nowMs: number): MonitorFinding[] {
+    const present = new Map(troubles.map((trouble) => [keyOf(trouble), trouble]));
+    const active = stored.filter(({ status }) => status === 'active');
+    for (const [key, pending] of this.#pending)
+      if (!present.has(key) && --pending.ticks <= 0) this.#pending.delete(key);
+    return [
+      ...active.flatMap((finding) => this.#follow(finding, present.get(keyOf(finding)), stored, nowMs)),
+      ...troubles.flatMap((one) =>
+        active.some((finding) => keyOf(finding) === keyOf(one)) ? [] : this.#raise(one, nowMs),
+      ),
+    ];
+  }
+
+  #raise(trouble: Trouble, nowMs: number): MonitorFinding[] {
+    const key = keyOf(trouble);
+    const pending = this.#pending.get(key) ?? { ticks: 0, onsetMs: nowMs };
+    this.#pending.set(key, pending);
+    const finding: MonitorFinding = {
+      id: `monitor-${createHash('sha256').update(`${this.#host} ${key} ${nowMs}`).digest('hex').slice(0, 10)}`,
+      ...{ kind: 'monitor', host: this.#host, status: 'active', loss: 0 },
+      ...{ onset: formatTime(pending.onsetMs), detected_at: formatTime(nowMs) },
+      ...trouble,
+    };
+    if (++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
+    this.#pending.delete(key);
+    return [finding];
+  }
+
+  #follow(
+    finding: MonitorFinding,
+    trouble: Trouble | undefined,
+    stored: readonly MonitorFinding[],
+    nowMs: number,
+  ): MonitorFinding[] {
+    const goodTicks = trouble ? 0 : (this.#goodTicks.get(finding.id) ?? 0) + 1;
+    this.#goodTicks.set(finding.id, goodTicks);
+    if (trouble) return trouble.problem === finding.problem ? [] : [{ ...finding, ...trouble, drive: finding.drive }];
+    const { first, factor, mostRelapses, memoryMs } = TICKS_TO_RESOLVE;
+    const relapses = stored.filter(
+      (other) => keyOf(other) === keyOf(finding) && nowMs - Date.parse(other.resolved_at ?? '') < memoryMs,
+    );
+    const isWatched = finding.dir === undefined || this.#dirs.includes(finding.dir);
+    if (isWatched && goodTicks < first * factor ** Math.min(mostRelapses, relapses.length)) return [];
+    this.#goodTicks.delete(finding.id);
+    const resolution = isWatched ? 'recovered' : 'no-longer-watched';
+    return [{ ...finding, status: 'resolved', resolved_at: formatTime(nowMs), resolution }];
+  }
+}

@@ -1,0 +1,134 @@
+import { createHash } from 'node:crypto';
+import type { AlertSettings, WebhookFormat } from '../../config/output-settings.js';
+import { readSecret } from '../../config/secrets.js';
+import { printable } from '../../formats/text.js';
+import { InputError } from '../../model/errors.js';
+import { type Finding, severityOf } from '../../model/finding.js';
+import { groupBy } from '../../stats/curves.js';
+import type { HttpRequest } from '../request.js';
+import { headlineOf, type Message, type Style, textOf, withoutMiddle } from './message.js';
+import { topicOf } from './policy.js';
+
+/** One request to the webhook. `query` is added to its address. */
+export interface Post extends Pick<HttpRequest, 'body' | 'secrets'> {
+  query?: Record<string, string>;
+}
+
+/** `maxBytes` is finite once the destination has refused the message as it was. */
+type Format = (message: Message, maxBytes: number, settings: AlertSettings) => Post[];
+
+function hexEscaped(text: string, special: RegExp): string {
+  return printable(text).replace(special, (char) => `\\x${char.charCodeAt(0).toString(16)}`);
+}
+
+const asCode = (name: string, special = /`/g): string => `\`${hexEscaped(name, special)}\``;
+
+/** Slack reads `<!channel>` even in code, and wants these three as entities. */
+function forSlack(name: string): string {
+  return asCode(name.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;'));
+}
+
+/** Each limit is that of the service's own documentation, in bytes, which are never fewer than characters. */
+const STYLES = {
+  json: { quote: forSlack, maxBytes: 16_000 },
+  slack: { quote: forSlack, maxBytes: 4000 },
+  // A whole card may take 28 KB. Its text runs know no Markdown, but they do know `{{DATE()}}` and `<at>`.
+  teams: { quote: (name) => hexEscaped(name, /[{<]/g), maxBytes: 8000 },
+  discord: { quote: (name) => asCode(name), maxBytes: 2000 },
+  // It has no entities, and `<users/all>` is a mention.
+  'google-chat': { quote: (name) => asCode(name, /[`<]/g), maxBytes: 4000 },
+  // From 4,096 bytes on, a message becomes an attachment.
+  ntfy: { quote: printable, maxBytes: 4000 },
+  gotify: { quote: printable, maxBytes: 16_000 },
+  pagerduty: { quote: printable, maxBytes: 16_000 },
+} satisfies Record<WebhookFormat, Style>;
+const MAX_TITLE_CHARS = 200;
+
+function textFor(format: WebhookFormat, message: Message, maxBytes: number): string {
+  return textOf(message, { ...STYLES[format], maxBytes: Math.min(maxBytes, STYLES[format].maxBytes) });
+}
+
+export function titleOf(message: Message): string {
+  return withoutMiddle(headlineOf(message), MAX_TITLE_CHARS);
+}
+
+function isUrgent({ event, findings }: Message): boolean {
+  return (event === 'raised' || event === 'worsened') && findings.some((one) => severityOf(one) === 'critical');
+}
+
+/** What a command and the default webhook get. */
+export function jsonOf(message: Message, maxBytes = Number.POSITIVE_INFINITY): object {
+  const { event, findings } = message;
+  const text = textFor('json', message, maxBytes);
+  if (!Number.isFinite(maxBytes)) return { event, text, findings };
+  const brief = findings.map(({ id, kind, status, loss }) => ({ id, kind, status, loss }));
+  const fitting = Math.floor(maxBytes / JSON.stringify(brief[0]).length);
+  return { event, text, findings: brief.slice(0, fitting), shortened: true };
+}
+
+function teamsCard(text: string): object {
+  const body = text.split('\n').map((line, index) => ({
+    type: 'RichTextBlock',
+    inlines: [{ type: 'TextRun', text: line, weight: index === 0 ? 'Bolder' : 'Default' }],
+  }));
+  const schema = 'http://adaptivecards.io/schemas/adaptive-card.json';
+  const content = { $schema: schema, type: 'AdaptiveCard', version: '1.2', body, msteams: { width: 'Full' } };
+  return { type: 'message', attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }] };
+}
+
+/** Events API v2. Each topic is one incident, and a trial ends by itself. */
+function pagerDutyEvents({ event, findings: all }: Message, maxBytes: number, settings: AlertSettings): Post[] {
+  const key =
+    readSecret('pagerduty-routing-key', settings.routing_key_file) ??
+    /\/integration\/(\w+)\/enqueue/.exec(settings.webhook ?? '')?.[1];
+  if (!key) throw new InputError('PagerDuty needs its integration key; set routing_key_file in [[alert]]');
+  return [...groupBy(all, topicOf)].flatMap(([topic, findings]) => {
+    const [worst] = findings.toSorted((a, b) => b.loss - a.loss) as [Finding];
+    const common = { routing_key: key, dedup_key: createHash('sha256').update(`${worst.host} ${topic}`).digest('hex') };
+    const payload = {
+      summary: `${titleOf({ event, findings })}: ${withoutMiddle(printable(worst.summary), MAX_TITLE_CHARS)}`,
+      source: worst.host ?? 'ssdwatch',
+      severity: event === 'test' ? 'info' : severityOf(worst),
+      component: worst.drive ?? undefined,
+      class: worst.kind,
+      custom_details: { text: textFor('pagerduty', { event, findings }, maxBytes) },
+    };
+    return [
+      ...(event === 'resolved' ? [] : [{ ...common, event_action: 'trigger', payload, client: 'ssdwatch' }]),
+      ...(event === 'resolved' || event === 'test' ? [{ ...common, event_action: 'resolve' }] : []),
+    ].map((body) => ({ body, secrets: [key] }));
+  });
+}
+
+const SUPPRESS_EMBEDS = 4;
+
+export const FORMATS: Record<WebhookFormat, Format> = {
+  json: (message, maxBytes) => [{ body: jsonOf(message, maxBytes) }],
+  slack: (message, maxBytes) => [{ body: { text: textFor('slack', message, maxBytes), unfurl_links: false } }],
+  teams: (message, maxBytes) => [{ body: teamsCard(textFor('teams', message, maxBytes)) }],
+  discord: (message, maxBytes) => [
+    {
+      // Without this, it accepts a message that it then fails to save.
+      query: { wait: 'true' },
+      body: { content: textFor('discord', message, maxBytes), allowed_mentions: { parse: [] }, flags: SUPPRESS_EMBEDS },
+    },
+  ],
+  'google-chat': (message, maxBytes) => [{ body: { text: textFor('google-chat', message, maxBytes) } }],
+  ntfy: (message, maxBytes) => [
+    {
+      query: { title: titleOf(message), priority: isUrgent(message) ? 'high' : 'default' },
+      body: textFor('ntfy', message, maxBytes),
+    },
+  ],
+  gotify: (message, maxBytes) => [
+    {
+      body: {
+        title: titleOf(message),
+        message: textFor('gotify', message, maxBytes),
+        priority: isUrgent(message) ? 8 : 4,
+        extras: { 'client::display': { contentType: 'text/plain' } },
+      },
+    },
+  ],
+  pagerduty: pagerDutyEvents,
+};

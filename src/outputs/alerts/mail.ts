@@ -1,0 +1,54 @@
+import { once } from 'node:events';
+import { Socket } from 'node:net';
+import { createTransport } from 'nodemailer';
+import type { SmtpSettings } from '../../config/output-settings.js';
+import { readSecret } from '../../config/secrets.js';
+import { printable } from '../../formats/text.js';
+import { InputError, messageOf } from '../../model/errors.js';
+import { DeliveryError, withoutSecrets } from '../retry.js';
+import { trustedContext } from '../trust.js';
+import { titleOf } from './formats.js';
+import { type Message, textOf } from './message.js';
+
+const PORTS: Record<SmtpSettings['security'], number> = { starttls: 587, tls: 465, none: 25 };
+const MAX_TEXT_BYTES = 64_000;
+/** A permanent refusal of the content is the message's fault, as it is when a webhook gives this status. */
+const BAD_REQUEST = 400;
+
+/** One recipient that the server takes is enough, or a retry would mail that one again and again. */
+export async function sendMail(
+  smtp: SmtpSettings,
+  to: readonly string[],
+  message: Message,
+  maxBytes: number,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const { host, security, port = PORTS[security], from, username: user } = smtp;
+  const pass = user && readSecret('smtp-password', smtp.password_file);
+  if (user && !pass) throw new InputError('the SMTP user has no password; set password_file in [smtp]');
+  const socket = new Socket();
+  const transport = createTransport({
+    ...{ host, port, socket, secure: security === 'tls' },
+    ...{ requireTLS: security === 'starttls', ignoreTLS: security === 'none' },
+    tls: security === 'none' ? undefined : { secureContext: trustedContext(smtp.ca_file) },
+    auth: user ? { user, pass } : undefined,
+  });
+  const mail = {
+    ...{ from, to: [...to], subject: titleOf(message) },
+    text: textOf(message, { quote: printable, maxBytes: Math.min(maxBytes, MAX_TEXT_BYTES) }),
+    // Keeps out-of-office replies away (RFC 3834).
+    headers: { 'Auto-Submitted': 'auto-generated' },
+  };
+  try {
+    signal.throwIfAborted();
+    const aborted = once(signal, 'abort').then(() => Promise.reject(new Error('no reply in time')));
+    const { rejected = [] } = await Promise.race([transport.sendMail(mail), aborted]);
+    return rejected.length > 0 ? `the server refused the address ${rejected.join(', ')}` : undefined;
+  } catch (error) {
+    const { command, responseCode = 0 } = error as { command?: string; responseCode?: number };
+    const isRefused = responseCode >= 500 && (command === 'DATA' || responseCode === 552);
+    throw new DeliveryError(withoutSecrets(messageOf(error), [pass]), isRefused ? BAD_REQUEST : undefined);
+  } finally {
+    socket.destroy();
+  }
+}

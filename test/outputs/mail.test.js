@@ -1,0 +1,61 @@
+import { stringify } from 'smol-toml';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { parseSettings } from '../../src/config/load.js';
+import { sendTrial } from '../../src/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
+import { certificate } from '../support/certificate.js';
+import { freePort, ROOT, start, until } from '../support/cli.js';
+import { lacks } from '../support/needs.js';
+import { scratchFile } from '../support/scratch.js';
+
+const { signal } = new AbortController();
+
+async function mailServer(security) {
+  const [port, { certFile, keyFile }] = [await freePort(), certificate()];
+  const server = start('/usr/bin/python3', [`${ROOT}test/support/smtp-server.py`, port, security, certFile, keyFile]);
+  onTestFinished(() => server.stop());
+  await until('the mail server', () => server.output.stderr.includes('ready'));
+  const login = security === 'none' ? {} : { username: 'u', password_file: scratchFile('right\n') };
+  const usual = { host: '127.0.0.1', port, from: 'ssdwatch <w@example.org>', security, ca_file: certFile, ...login };
+  const destination = (smtp = {}, email = ['a@example.org']) =>
+    destinationsOf(parseSettings(stringify({ alert: [{ email }], smtp: { ...usual, ...smtp } })))[0];
+  return {
+    destination,
+    trial: async (...how) => (await sendTrial(destination(...how), 0, signal)).error,
+    firstMail: () => until('a mail', () => JSON.parse(server.output.stdout.split('\n')[0])),
+  };
+}
+
+describe.skipIf(lacks('openssl', '/usr/lib/python3/dist-packages/aiosmtpd'))('mail, to a real server', () => {
+  test.each(['starttls', 'tls', 'none'])('arrives with %s, and a name stays text', async (security) => {
+    const server = await mailServer(security);
+    const finding = { id: 'p', kind: 'permanent', host: 'h', drive: 'é\r\nBcc: x@y', file: '/<b>\n.', loss: 0.2 };
+    await server
+      .destination()
+      .send({ event: 'raised', findings: [{ ...finding, summary: '/<b>\n. is slow.' }] }, signal);
+    expect(await server.firstMail()).toEqual({
+      to: ['a@example.org'],
+      subject: 'ssdwatch: Slow or failing reads on h, drive é\\x0d\\x0aBcc: x@y',
+      text: expect.stringContaining('- /<b>\\x0a. is slow.'),
+    });
+  });
+
+  test('each kind of refusal is named, and only one of the content is final', async () => {
+    const { trial, destination } = await mailServer('starttls');
+    expect(await trial({ password_file: scratchFile('wrong') })).toMatch(/^Invalid login: 535/);
+    expect(await trial({ ca_file: undefined })).toContain('self-signed');
+    expect(await trial({}, ['nobody@example.org'])).toMatch(/^Can't send mail.*550 no such user/);
+    expect(await trial({}, ['a@example.org', 'nobody@example.org'])).toBe(
+      'the server refused the address nobody@example.org',
+    );
+    const spam = { event: 'raised', findings: [{ kind: 'temporal', summary: 'refuse-me', loss: 0 }] };
+    await expect(destination().send(spam, signal)).rejects.toMatchObject({
+      status: 400,
+      message: expect.stringContaining('spam'),
+    });
+  });
+
+  test('a server that offers no TLS gets nothing', async () => {
+    expect(await (await mailServer('none')).trial({ security: 'starttls' })).toContain('STARTTLS');
+  });
+});
