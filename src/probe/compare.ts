@@ -7,7 +7,7 @@ import type { Flag, Reading } from '../model/reading.js';
 import { round } from '../model/units.js';
 import { groupBy } from '../stats/curves.js';
 import { shuffled } from '../stats/random.js';
-import { ascending, mean, median, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
+import { ascending, mean, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
 import { readByTurns, type Timings, TURN_BYTES } from './by-turns.js';
 import { type Stretch, spreadOver } from './offsets.js';
 
@@ -88,6 +88,11 @@ export async function compare(
   });
 }
 
+/** Halfway between the middle two, a region with two stalls in four requests would seem slow. NaN if it had none. */
+function lowMedian(latenciesUs: readonly number[]): number {
+  return ascending(latenciesUs)[(latenciesUs.length - 1) >> 1] ?? Number.NaN;
+}
+
 function figuresOf(
   { fromBytes, spanBytes }: Entrant,
   offsets: readonly number[],
@@ -98,7 +103,7 @@ function figuresOf(
     Math.floor((((offsets[turn] ?? 0) - fromBytes) / spanBytes) * REGIONS),
   );
   const regionsUs = Array.from({ length: REGIONS }, (_, region) =>
-    Math.round(median((byRegion.get(region) ?? []).map((turn) => latenciesUs[turn] ?? 0))),
+    Math.round(lowMedian((byRegion.get(region) ?? []).map((turn) => latenciesUs[turn] ?? 0))),
   );
   return {
     bytes: latenciesUs.length * TURN_BYTES,

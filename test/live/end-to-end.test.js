@@ -19,7 +19,8 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
     for (const file of [fragmented, slowStarts]) drive.evict(file);
     const daemon = await daemonOn(drive.dir, {
       watch: { files: 3, file_size: '32MiB', track: [fragmented, slowStarts] },
-      schedule: { rounds: '1s', pulse: '150ms' },
+      // Any quicker, and the comparisons leave the drive no time for pulses.
+      schedule: { rounds: '4s', pulse: '150ms' },
       influxdb: { url: influx.url },
     });
     const untilFinding = (kind, holds = () => true) =>

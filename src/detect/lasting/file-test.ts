@@ -35,12 +35,19 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
   }
   pushRecent(file.samples, sample, KEPT_SAMPLES);
 
-  const test = (cusum: Cusum, [excess, threshold]: Hypothesis, sigma: number, mayRaise: () => boolean): void => {
+  const test = (cusum: Cusum, [excess, threshold]: Hypothesis, contrast: Contrast, mayRaise: () => boolean): void => {
     if (Number.isNaN(excess)) return;
+    const { sigma } = contrast;
     // Queueing shrinks a ratio, so under load a recovery is not taken at its word.
     const unshrunk = cusum.isRaised && mode === 'paired' && excess > 0 ? Math.exp(loadOf(subject.reading) / 2) : 1;
     const limit = cusum.isRaised ? Math.max(RECOVERED_SHARE.untouched * threshold, recoveredBelow) : threshold;
-    accumulate(cusum, (unshrunk * excess - limit) / sigma, leastReadingsOf(mode, sigma), sample.timeMs, mayRaise);
+    accumulate(
+      cusum,
+      (unshrunk * excess - limit) / sigma,
+      leastReadingsOf(mode, sigma, contrast === contrasts[0]),
+      sample.timeMs,
+      mayRaise,
+    );
   };
   const wasSlow = isSlow(file);
   for (const contrast of contrasts) {
@@ -48,8 +55,8 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     const { peers, young, offset, cacheOffset } = history;
     // Decided before this reading counts, or the baselines would see only the faster half.
     const teaches = !wasSlow && !subject.isBlamed && peers.sum + young.sum === 0;
-    test(peers, againstPeers(mode, contrast), sigma, () => isOwnLoss(mode, file, peers, 'overPeers'));
-    test(young, againstYoung(mode, contrast, file), sigma, () => isOwnLoss(mode, file, young, 'overYoung'));
+    test(peers, againstPeers(mode, contrast), contrast, () => isOwnLoss(mode, file, peers, 'overPeers'));
+    test(young, againstYoung(mode, contrast, file), contrast, () => isOwnLoss(mode, file, young, 'overYoung'));
     if (!teaches) continue;
     if (file.isSettled && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
       learn(cacheOffset, overFresh, sigma);
@@ -67,9 +74,10 @@ export function allowanceOf(mode: JudgedMode, { offset }: SignalHistory, sigma: 
   return Math.max(PRECISION[mode].drift, SLACK_SIGMAS * sigma) + STANDARD_ERRORS * standardError;
 }
 
-function leastReadingsOf(mode: JudgedMode, sigma: number): number {
+function leastReadingsOf(mode: JudgedMode, sigma: number, isWhole: boolean): number {
   const least = PRECISION[mode].leastReadings.file;
-  if (mode === 'paired') return least;
+  // A quarter rests on a few requests in each region, which stalls can spoil twice running.
+  if (mode === 'paired') return isWhole ? least : 2 * least;
   return clamp(least * (sigma / NOISY_ROUNDS.sigma) ** 4, least, NOISY_ROUNDS.leastReadings);
 }
 
