@@ -20,7 +20,7 @@ const STUDY: Option[] = [['--seed <number>', 'for its random choices', '1'], OUT
 export const COMMANDS: Definition[] = [
   {
     usage: 'run [dirs...]',
-    summary: 'watch the drives under these folders, or under those in the settings',
+    summary: 'watch these folders and block devices, or those in the settings',
     example: 'run /srv/data1 --for 14d',
     options: [['--for <duration>', 'stop after this long, such as 90s, 12h or 14d'], CONFIG],
     load: async () => (await import('./run.js')).run,
@@ -90,7 +90,7 @@ export const COMMANDS: Definition[] = [
   },
   {
     usage: 'scan <dir>',
-    summary: 'read a sample of the files under a folder, and show whether old ones are slower',
+    summary: 'read a sample of the files under a folder, or of a block device, and show whether some data is slower',
     example: 'scan /srv/data1 --for 2m',
     options: [
       ['--for <duration>', 'stop after this long', '5m'],
@@ -98,7 +98,7 @@ export const COMMANDS: Definition[] = [
       OUT,
       JSON_OUTPUT,
     ],
-    load: async () => (await import('./scan.js')).scanFolder,
+    load: async () => (await import('./scan.js')).scanPath,
   },
   {
     usage: 'diagnose <file>',

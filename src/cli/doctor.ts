@@ -8,7 +8,7 @@ import { coloured, printResult, type SettingsOptions } from './output.js';
 const MARKS = { ok: ['green', 'ok     '], limited: ['yellow', 'limited'], failed: ['red', 'failed '] } as const;
 
 export async function doctor(dirs: string[], options: SettingsOptions): Promise<void> {
-  const checks = await examineHost(loadSettings(options.config, dirs));
+  const checks = await examineHost(loadSettings(options.config, dirs), dirs.length === 0);
   const inventory = await takeInventory();
   printResult({ checks, inventory }, options, () => [
     coloured('bold', `host ${printable(inventory.host)}`),

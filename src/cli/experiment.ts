@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { SingleBar } from 'cli-progress';
 import { printable } from '../formats/text.js';
-import { type Presentation, textOf } from '../model/figure.js';
+import { AXES, type Presentation, textOf } from '../model/figure.js';
 import type { Watcher } from '../model/progress.js';
 import { SECOND_MS } from '../model/units.js';
 import { clamp } from '../stats/summary.js';
@@ -29,7 +29,9 @@ function linesOf({ conclusions, figures, notes }: Presentation): string[] {
           content.rows.map((row) => row.map(textOf)),
         ),
       ];
-    return chart?.x.scale === 'duration' ? [coloured('bold', title), ...scatterLines(chart)] : [];
+    return chart && (chart.x.scale === 'duration' || chart.x === AXES.offset)
+      ? [coloured('bold', title), ...scatterLines(chart)]
+      : [];
   });
   return [...blocks, notes.map((note) => coloured('dim', printable(note))), conclusions.map(printable)]
     .filter(({ length }) => length > 0)

@@ -51,10 +51,10 @@ export function whole(value: number | undefined): number | undefined {
 
 export function findingLines(findings: readonly Finding[]): string[] {
   return findings.flatMap(
-    ({ id, kind, status, host, drive, onset, resolved_at, summary, diagnosis, acknowledged }, index) => {
+    ({ id, kind, status, host, drive, label, onset, resolved_at, summary, diagnosis, acknowledged }, index) => {
       const isActive = status === 'active';
       const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
-      const details = [host, drive, ...when, acknowledged && 'acknowledged', id].filter(Boolean).join(', ');
+      const details = [host, drive, label, ...when, acknowledged && 'acknowledged', id].filter(Boolean).join(', ');
       const alike = findings.filter(
         (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
       );

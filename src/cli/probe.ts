@@ -11,7 +11,9 @@ import type { Reading } from '../model/reading.js';
 import type { Layout } from '../model/tracked-file.js';
 import { formatBytes, formatTime, plural } from '../model/units.js';
 import { MAX_PROBE_BYTES, readBothModes } from '../probe/both-modes.js';
+import { takeReadingSomehow } from '../probe/fall-back.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method } from '../probe/method.js';
+import type { ReadingRequest } from '../probe/take-reading.js';
 import { extentsOf, openTarget } from '../probe/target.js';
 import { layoutOf } from '../stats/layout.js';
 import { sum } from '../stats/summary.js';
@@ -74,7 +76,14 @@ async function probeFile(
     if (sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []) < target.readBytes && volume.segments) {
       notes.push('it has holes or unwritten parts, which are not read from the drive');
     }
-    const probed = await readBothModes({ target, volume, method, signal }, extents);
+    if (volume.cache) notes.push(`${volume.cache}; use "ssdwatch scan DEVICE" on the drives beneath`);
+    let working = method;
+    const take = (request: ReadingRequest): Promise<Reading> =>
+      takeReadingSomehow({ ...request, method: working }, settings.probe, (cause, instead) => {
+        notes.push(`${cause}; it was done without`);
+        working = instead;
+      });
+    const probed = await readBothModes({ target, volume, method, signal, take }, extents);
     const layout = extents && layoutOf(extents);
     return { file, volume, layout, readings: probed.readings, notes: [...probed.notes, ...notes] };
   } finally {

@@ -18,7 +18,7 @@ export async function run(dirs: string[], options: SettingsOptions & { for?: str
   setFlagsFromString('--optimize-for-size');
   const load = (): Settings => {
     const settings = loadSettings(options.config, dirs);
-    if (settings.watch.length === 0) throw new InputError(NOTHING_TO_WATCH);
+    if (settings.watch.length + settings.devices.length === 0) throw new InputError(NOTHING_TO_WATCH);
     return settings;
   };
   const stop = new AbortController();

@@ -75,13 +75,18 @@ function driveLines(drive: Status['drives'][number], headline: string | undefine
   const wait = `, for about ${formatDuration(seconds * SECOND_MS)} more`;
   const facts = [
     drive.model,
+    drive.link,
+    drive.ranges && `${plural(drive.ranges.followed, 'range')} followed, ${drive.ranges.young} of them young`,
+    drive.members && `made of ${drive.members.join(', ')}`,
     drive.firmware && `firmware ${drive.firmware}`,
     temperature_c !== undefined && `${Math.round(temperature_c)} °C`,
     wear_percent !== undefined && `${wear_percent}% worn`,
     media_errors !== undefined && plural(media_errors, 'media error'),
     drive.reader && `reader ${drive.reader}, source ${drive.source}`,
   ];
-  const name = printable(drive.device ? `${drive.device} (${drive.drive})` : drive.drive);
+  const name = printable(
+    [drive.label, drive.device ? `${drive.device} (${drive.drive})` : drive.drive].filter(Boolean).join(', '),
+  );
   return [
     `${coloured('bold', name)}: ${coloured(COLOURS[verdict], verdict.replace('-', ' '))}${verdict === 'learning' ? wait : ''}`,
     ...(headline ? [`  ${printable(headline)}`] : []),

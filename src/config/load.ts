@@ -29,19 +29,26 @@ function parseToml(toml: string): unknown {
   }
 }
 
-/** Folders named on the command line replace those in the file, and keep any settings that it has for them. */
+/** Folders and devices named on the command line replace those in the file, and keep any settings that it has for them. */
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
   const path = file ?? (existsSync(DEFAULT_SETTINGS_FILE) ? DEFAULT_SETTINGS_FILE : undefined);
   const settings = path === undefined ? parseSettings('') : readSettings(path);
-  const named = [...new Map(dirs.map((dir) => [realOf(dir), resolve(dir)]))].map(
-    ([real, dir]) => settings.watch.find((known) => realOf(known.dir) === real) ?? defaultWatch(dir),
-  );
-  const watch = named.length > 0 ? named : settings.watch;
-  const repeated = watch.find(
-    ({ dir }, index) => watch.findIndex((other) => realOf(other.dir) === realOf(dir)) < index,
-  );
-  if (repeated) throw new InputError(`${path}: ${repeated.dir} is in two [[watch]] tables; merge them`);
-  return { ...settings, watch };
+  const named = [...new Map(dirs.map((dir) => [realOf(dir), resolve(dir)]))];
+  const isDevice = ([real]: [string, string]): boolean =>
+    real.startsWith('/dev/') && !!statSync(real, { throwIfNoEntry: false })?.isBlockDevice();
+  const chosen = {
+    watch: named
+      .filter((one) => !isDevice(one))
+      .map(([real, dir]) => settings.watch.find((known) => realOf(known.dir) === real) ?? defaultWatch(dir)),
+    devices: named
+      .filter(isDevice)
+      .map(([real, device]) => settings.devices.find((known) => realOf(known.device) === real) ?? { device }),
+  };
+  const { watch, devices } = named.length > 0 ? chosen : settings;
+  const paths = [...watch.map(({ dir }) => dir), ...devices.map(({ device }) => device)];
+  const repeated = paths.find((one, index) => paths.findIndex((other) => realOf(other) === realOf(one)) < index);
+  if (repeated) throw new InputError(`${path}: ${repeated} is in two [[watch]] tables; merge them`);
+  return { ...settings, watch, devices };
 }
 
 function realOf(dir: string): string {

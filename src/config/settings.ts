@@ -9,6 +9,11 @@ import { isLoopback, oneOf, parsed, path, secretFile, TABLE, within } from './va
 
 export type RoundSchedule = { everyMs: number } | { cron: string };
 
+export interface DeviceSettings {
+  device: string;
+  label?: string;
+}
+
 export interface ListenAddress {
   host: string;
   port: number;
@@ -33,15 +38,34 @@ function defaultStateDir(): string {
 }
 
 const FILE_COUNT = 'must be a whole number from 0 to 64';
-const watchSchema = z.strictObject({
-  dir: path,
-  files: z.int(FILE_COUNT).min(0, FILE_COUNT).max(64, FILE_COUNT).default(8),
-  file_size: parsed('a size from "1MiB" to "4GiB"', (text) => within(parseSizeBytes(text), MIB, 4 * GIB))
-    .transform((bytes) => Math.floor(bytes / MIB) * MIB)
-    .prefault('256MiB'),
-  track: z.array(path, 'must be a list of paths or patterns, in [brackets]').default([]),
-  copy_tracked: z.boolean('must be true or false, without quotes').default(false),
-});
+const watchSchema = z
+  .strictObject({
+    dir: path.optional(),
+    device: path.optional(),
+    label: parsed('one line of up to 80 characters, in quotes', (text) => /^\P{Cc}{1,80}$/u.exec(text)?.[0]).optional(),
+    files: z.int(FILE_COUNT).min(0, FILE_COUNT).max(64, FILE_COUNT).default(8),
+    file_size: parsed('a size from "1MiB" to "4GiB"', (text) => within(parseSizeBytes(text), MIB, 4 * GIB))
+      .transform((bytes) => Math.floor(bytes / MIB) * MIB)
+      .prefault('256MiB'),
+    track: z.array(path, 'must be a list of paths or patterns, in [brackets]').default([]),
+    copy_tracked: z.boolean('must be true or false, without quotes').default(false),
+  })
+  .superRefine(({ dir, device, track }, context) => {
+    if (!dir && !device)
+      context.addIssue({
+        code: 'custom',
+        path: ['dir'],
+        message: 'is missing; it must be an absolute path, unless device is set',
+      });
+    if (dir && device)
+      context.addIssue({
+        code: 'custom',
+        path: ['device'],
+        message: 'stands in place of dir; give each its own [[watch]]',
+      });
+    if (device && track.length > 0)
+      context.addIssue({ code: 'custom', path: ['track'], message: 'needs a dir beside it' });
+  });
 
 export const settingsSchema = z
   .strictObject({
@@ -94,12 +118,17 @@ export const settingsSchema = z
   .refine(({ alert, smtp }) => smtp || !alert.some(({ email }) => email), {
     path: ['alert', 0, 'email'],
     error: 'needs an [smtp] table',
-  });
+  })
+  .transform(({ watch, ...settings }) => ({
+    ...settings,
+    watch: watch.flatMap(({ dir, device: _device, ...rest }) => (dir ? { dir, ...rest } : [])),
+    devices: watch.flatMap(({ device, label }): DeviceSettings[] => (device ? [{ device, label }] : [])),
+  }));
 
 /** Sizes are in bytes, durations in milliseconds and shares in fractions. */
 export type Settings = z.output<typeof settingsSchema>;
-export type WatchSettings = z.output<typeof watchSchema>;
+export type WatchSettings = Settings['watch'][number];
 
 export function defaultWatch(dir: string): WatchSettings {
-  return watchSchema.parse({ dir });
+  return { ...watchSchema.parse({ dir }), dir };
 }

@@ -4,8 +4,9 @@ import { hostname } from 'node:os';
 import type { Logger } from 'pino';
 import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings } from '../config/settings.js';
+import { areaAt, openArea } from '../host/block-device.js';
 import { pause } from '../host/clock.js';
-import { causeOf, InputError } from '../model/errors.js';
+import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { Snapshot } from '../model/health.js';
 import { formatTime, SECOND_MS } from '../model/units.js';
 import { Problems } from '../outputs/problems.js';
@@ -14,10 +15,12 @@ import { NotMounted } from '../probe/expected-mount.js';
 import { lockStateDir } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Context } from './dependencies.js';
+import { Devices } from './devices/devices.js';
+import { describeDrives } from './drives/describe-drives.js';
 import { Recorder, STORE_TOPIC } from './recorder.js';
 import { runComparisons } from './schedule/comparisons.js';
 import { runDiagnoses } from './schedule/diagnoses.js';
-import { runPulses } from './schedule/pulses.js';
+import { pulsesOf, runPulses } from './schedule/pulses.js';
 import { runRounds } from './schedule/rounds.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
 import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
@@ -64,7 +67,7 @@ async function monitor(
   let hasRun = false;
 
   const snapshot = (): Snapshot => ({
-    drives: fileSystems.describeDrives(watches),
+    drives: describeDrives(fileSystems, watches, devices),
     files: watches.flatMap((watch) => watch.describeFiles()),
     health: {
       running: true,
@@ -81,7 +84,8 @@ async function monitor(
   });
   const publish = (): void => publisher.request();
   const problems = new Problems(log, publish);
-  const recorder = new Recorder(store, problems, log);
+  let labelOf = (_drive: string | null): string | undefined => undefined;
+  const recorder = new Recorder(store, problems, log, (drive) => labelOf(drive));
   const roundMs = paceMsOf(settings.schedule.rounds);
   const paceMs = Math.min(roundMs, compareMsOf(settings.schedule) ?? roundMs);
   const context: Context = {
@@ -97,16 +101,18 @@ async function monitor(
     publish,
   };
   const fileSystems = new FileSystems(context);
+  labelOf = (drive): string | undefined => fileSystems.labelOf(drive);
   const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
+  const devices = new Devices(watches, fileSystems, context);
 
   try {
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     onReady(problems);
     void recorder.rebuild();
     void keepRollingUp(context);
-    void keepClosingAbandoned(watches, context);
-    void keepCheckingSelf(watches, context);
-    await runWatches(watches, context);
+    void keepClosingAbandoned(watches, devices, context);
+    void keepCheckingSelf(watches, devices, context);
+    await runWatches(watches, devices, context);
     hasRun = true;
   } finally {
     ending.abort();
@@ -117,34 +123,46 @@ async function monitor(
 }
 
 /** Each folder goes at its own pace, so that a hung or missing one never holds up the others. */
-async function runWatches(watches: readonly Watch[], context: Context): Promise<void> {
+async function runWatches(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
   const { settings, signal, publish } = context;
   const { pulse } = settings.schedule;
   const compareMs = compareMsOf(settings.schedule);
   const refusals: Error[] = [];
+  const refuse = (message: string, isBadInput: boolean): void => {
+    refusals.push(isBadInput ? new InputError(message) : new Error(message));
+    if (refusals.length === watches.length + devices.named.length) throw refusals[0];
+  };
+  for (const { device } of devices.named) {
+    // One that is missing may yet come.
+    const failure = await areaAt(device)
+      .then(openArea)
+      .then(
+        (handle) => handle.close(),
+        (error: unknown) => error,
+      );
+    if (failure instanceof InputError || codeOf(failure) === 'EACCES') refuse(`${device}: ${causeOf(failure)}`, true);
+  }
   const running = watches.map(async (watch) => {
     const failure = await watch.refresh();
-    if (failure && !signal.aborted && isHopeless(watch, failure)) {
-      const message = `${watch.settings.dir}: ${causeOf(failure)}`;
-      refusals.push(failure instanceof InputError ? new InputError(message) : new Error(message));
-      if (refusals.length === watches.length) throw refusals[0];
-    }
+    const cause = signal.aborted ? undefined : whyHopeless(watch, failure);
+    if (cause) refuse(`${watch.settings.dir}: ${cause}`, failure instanceof InputError);
     publish();
     await Promise.all([
       // First, so that it has the first look at data that a round might cure.
       compareMs && runComparisons(watch, compareMs, context),
       runRounds(watch, context),
       runDiagnoses(watch, context),
-      pulse === 'off' || runPulses(watch, watches, pulse, signal),
+      pulse === 'off' || runPulses(pulsesOf(watch, watches), pulse, signal),
     ]);
   });
   const finished = new AbortController();
   const overdue = pause(Number.POSITIVE_INFINITY, signal).then(() => pause(STOP_GRACE_MS, finished.signal));
-  await Promise.race([Promise.all(running), overdue]).finally(() => finished.abort());
+  await Promise.race([Promise.all([...running, devices.run()]), overdue]).finally(() => finished.abort());
 }
 
-/** Nothing of its own to read, and no reason to expect that waiting would help. */
-function isHopeless({ entries }: Watch, failure: unknown): boolean {
-  const hasFiles = entries.some(({ tracked }) => tracked.role !== 'user' && existsSync(tracked.file));
-  return !hasFiles && !(failure instanceof NotMounted);
+/** Nothing to read, and no reason to expect that waiting would help. */
+function whyHopeless(watch: Watch, failure: unknown): string | undefined {
+  if (failure instanceof NotMounted) return undefined;
+  const hasOwnFiles = watch.entries.some(({ tracked }) => tracked.role !== 'user' && existsSync(tracked.file));
+  return failure instanceof InputError && !hasOwnFiles ? causeOf(failure) : watch.whyBlind();
 }

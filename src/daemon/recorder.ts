@@ -16,6 +16,8 @@ const CHECKPOINT_READINGS = 2000;
 const MAX_WAITING_READINGS = 10_000;
 const RETRY_MS = 10_000;
 
+type LabelOf = (drive: string | null) => string | undefined;
+
 /** Stores each reading and then runs the detectors on what was stored, so that they see just what `export` gives. */
 export class Recorder {
   readonly detectors: Detectors;
@@ -23,6 +25,7 @@ export class Recorder {
   readonly #store: Store;
   readonly #problems: Problems;
   readonly #log: Logger;
+  readonly #labelOf: LabelOf;
   #seenId: number;
   #checkpointId: number;
   /** Set while the detectors go over the readings that were stored before this start, up to the one with this id. */
@@ -32,7 +35,8 @@ export class Recorder {
   /** The detectors have seen the waiting readings, so they must not see them again once they are stored. */
   #isAheadOfStore = false;
 
-  constructor(store: Store, problems: Problems, log: Logger) {
+  constructor(store: Store, problems: Problems, log: Logger, labelOf: LabelOf = (): undefined => undefined) {
+    this.#labelOf = labelOf;
     const checkpoint = store.checkpoint();
     this.detectors = new Detectors(checkpoint?.state);
     this.#store = store;
@@ -157,7 +161,8 @@ export class Recorder {
     this.#save(findings, episodes);
   }
 
-  #save(findings: readonly Finding[], episodes: readonly Episode[]): void {
+  #save(news: readonly Finding[], episodes: readonly Episode[]): void {
+    const findings = news.map((finding) => ({ ...finding, label: this.#labelOf(finding.drive) ?? finding.label }));
     try {
       for (const finding of findings.filter(({ id, status }) => this.#store.findings.get(id)?.status !== status)) {
         if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);

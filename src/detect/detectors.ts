@@ -1,4 +1,5 @@
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
+import { isRangeName } from '../model/range.js';
 import { isReference, isUsable, type Reading } from '../model/reading.js';
 import { DAY_MS } from '../model/units.js';
 import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
@@ -10,7 +11,7 @@ import { newTemporal, noteRoundReading, observePulse, type Temporal } from './te
 import { type Failures, newFailures, noteNewData, observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 2;
+export const DETECTOR_STATE_VERSION = 3;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {
@@ -91,9 +92,11 @@ export class Detectors {
     if (!isReference(reading)) observeExtentStarts(file.intrinsic, reading, ledger);
     if (isInEpisode) return;
     drive.together.push(reading);
-    if (mode !== 'direct') return;
+    if (mode !== 'direct' && !isRangeName(path)) return;
     // A drive is not called slow among its peers for what another finding already explains.
-    const isExplained = ledger.isActive(reading, 'drive-wide') || ledger.isActive(reading, 'permanent', path);
+    const isExplained =
+      ledger.isActive(reading, 'drive-wide') ||
+      ledger.isActive(reading, 'permanent', mode === 'direct' ? path : undefined);
     if (!isExplained) observeAmongPeers(this.state.peerGroups, reading, ledger);
   }
 
@@ -216,7 +219,7 @@ export class Detectors {
       drive.files.set(path, file);
     }
     const writtenAtMs = reading.written_at ?? file.writtenAtMs;
-    if (file.writtenAtMs !== undefined && writtenAtMs !== file.writtenAtMs) {
+    if ((file.writtenAtMs !== undefined || isRangeName(path)) && writtenAtMs !== file.writtenAtMs) {
       file.intrinsic = [];
       noteNewData(file.failures);
     }

@@ -2,6 +2,7 @@ import { loadOf, type Reading } from '../model/reading.js';
 import { plural, round } from '../model/units.js';
 import { ascending, clamp, median, pushRecent } from '../stats/summary.js';
 import type { Ledger } from './ledger.js';
+import { unqueuedLatencyUs } from './young-data.js';
 
 /** One drive's latest readings of one kind, and its standing among its peers. */
 interface Member {
@@ -25,6 +26,9 @@ interface Point {
 /** By peer group and then by drive. A group is one host's drives of one model, measured one way. */
 export type PeerGroups = Map<string, Map<string, Member>>;
 
+/** Volumes of any size and speed go by these names. */
+const GENERIC_MODEL =
+  /virtual|HARDDISK|Elastic Block Store|PersistentDisk|nvme_card-pd|LOGICAL VOLUME|^PERC|^MR\d|MegaRAID/i;
 /** Loads within a factor of 1.2 are alike. */
 const LOAD_STEP = Math.log(1.2);
 /** Below this a drive is idle, and its few requests mostly measure waking up. */
@@ -38,10 +42,10 @@ const RATIO = { slow: 1.25, healthy: 1.15 };
 /** Slow verdicts less healthy ones, so a burst that fills a window or two is not enough. */
 const PROOF_VERDICTS = 6;
 
-/** Compares a drive with its peers: by its own workload's latency under like load, and by its direct reads. */
+/** Compares a drive with its peers: by its own workload's latency under like load, and by its direct reads or ranges. */
 export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: Ledger): void {
   const point = pointOf(reading);
-  if (!point || reading.drive === undefined) return;
+  if (!point || reading.drive === undefined || !hasKnownModel(reading)) return;
   const { host = '', model = '', drive, mode, reader = '', source = '' } = reading;
   const groupKey = `${host}\0${model}\0${mode}\0${reader}\0${source}`;
   const group = groups.get(groupKey) ?? new Map<string, Member>();
@@ -74,6 +78,11 @@ export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: 
   }
 }
 
+/** A series that names no models at all, as the monitor's own always would, is taken to be of one. */
+function hasKnownModel({ model, kernel }: Reading): boolean {
+  return model === undefined ? kernel === undefined : model !== '' && !GENERIC_MODEL.test(model);
+}
+
 export function hasComparedPeers(groups: PeerGroups): boolean {
   const hasVerdicts = ({ seen }: Member): boolean => seen > PROOF_VERDICTS * READINGS.stride;
   return [...groups.values()].some((group) => [...group.values()].filter(hasVerdicts).length > MIN_PEERS);
@@ -85,9 +94,9 @@ function newMember(): Member {
 
 function pointOf(reading: Reading): Point | undefined {
   const { time: timeMs, mode, throughput_mb_per_s: throughput = 0 } = reading;
-  if (mode === 'direct') {
-    const load = loadOf(reading);
-    return { timeMs, loadStep: Math.round((2 * load) / LOAD_STEP), logLatency: -Math.log(throughput) };
+  if (mode === 'direct' || mode === 'paired') {
+    const logLatency = mode === 'direct' ? -Math.log(throughput) : Math.log(unqueuedLatencyUs(reading));
+    return { timeMs, loadStep: Math.round((2 * loadOf(reading)) / LOAD_STEP), logLatency };
   }
   const latencyUs = reading.latency_mean_us ?? reading.latency_p50_us;
   if (mode !== 'passive' || !latencyUs || throughput < IDLE_MB_PER_S) return undefined;

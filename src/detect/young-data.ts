@@ -1,3 +1,4 @@
+import { isRangeName } from '../model/range.js';
 import { isReference, isUsable, type Reading } from '../model/reading.js';
 import { DAY_MS, HOUR_MS, round } from '../model/units.js';
 import { median } from '../stats/summary.js';
@@ -23,7 +24,10 @@ export function unqueuedLatencyUs(reading: Reading): number {
 
 /** Gives each reading of one comparison its `latency_ratio`: to settled young data, or failing that to any reference. */
 export function withRatiosToYoung(readings: readonly Reading[]): Reading[] {
-  const references = readings.filter((reading) => isReference(reading) && isUsable(reading));
+  // A device has no references, so there the ranges that have changed lately stand in, or failing those all.
+  const references = readings.filter(
+    (reading) => (isReference(reading) || isRangeName(reading.file)) && isUsable(reading),
+  );
   const young = references.filter((reading) => ageMsOf(reading) <= YOUNG_MS);
   const settled = young.filter((reading) => ageMsOf(reading) >= SETTLED_MS);
   const youngUs = median(([settled, young].find(({ length }) => length > 0) ?? references).map(unqueuedLatencyUs));

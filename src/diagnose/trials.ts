@@ -5,11 +5,11 @@ import type { Extent } from '../model/extent.js';
 import { hasFlag, type Reading, ROUND_MODES } from '../model/reading.js';
 import { KIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
+import { takeReadingSomehow } from '../probe/fall-back.js';
 import type { Method } from '../probe/method.js';
 import { alternate, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
 import { readByPlan } from '../probe/readers/builtin.js';
 import { systemError } from '../probe/readers/reader.js';
-import { takeReading } from '../probe/take-reading.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
 import { isFasterOnceRead, typicalOf } from '../stats/latencies.js';
 import { clamp, lowerQuartile } from '../stats/summary.js';
@@ -99,13 +99,15 @@ export async function findCure(subject: Subject, signal: AbortSignal): Promise<C
   return { unreadUs: typicalOf(unreadUs), rereadUs: typicalOf(rereadUs) };
 }
 
+const ANY_TOOL = { reader: 'auto', tracer: 'auto' } as const;
+
 async function readWhole(
   { volume, method }: Bench,
   { target }: Subject,
   mode: 'buffered' | 'direct',
   signal: AbortSignal,
 ): Promise<Reading> {
-  const reading = await takeReading({ target, volume, method, mode, signal });
+  const reading = await takeReadingSomehow({ target, volume, method, mode, signal }, ANY_TOOL, () => undefined);
   if (reading.error) throw systemError(reading.error);
   if (hasFlag(reading, 'cached'))
     throw new NotMeasurable('its reads do not come from the drive: it is in use, sparse or compressed');

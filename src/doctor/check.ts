@@ -7,3 +7,7 @@ export interface Outcome {
 export interface Check extends Outcome {
   subject: string;
 }
+
+export function limited(detail: string, remedy: string): Outcome {
+  return { status: 'limited', detail, remedy };
+}

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings, WatchSettings } from '../config/settings.js';
 import { pulsePace } from '../daemon/schedule/pulse-pace.js';
-import { readCounters, readQueueSettings, readSmart, readTemperatureC } from '../host/drive.js';
-import { type Volume, volumeOf } from '../host/volume.js';
+import { readCounters, readQueueSettings } from '../host/drive.js';
+import { membersOf, type Volume, volumeOf } from '../host/volume.js';
 import { causeOf, InputError } from '../model/errors.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
@@ -26,7 +26,9 @@ import {
 import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../probe/user-files.js';
 import { sum } from '../stats/summary.js';
-import type { Outcome } from './check.js';
+import { limited, type Outcome } from './check.js';
+import { examineMembers } from './examine-device.js';
+import { examineSensors } from './examine-sensors.js';
 
 /** With more, the thesis found that buffered reads no longer show the small slowdowns. */
 const LARGE_READAHEAD_KIB = 512;
@@ -54,9 +56,28 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
   const { drive, mount } = volume;
   const kept = keptFiles(watch, settings.schedule);
   const user = await findUserFiles(watch.track, () => false);
+  const what: Outcome = {
+    status: 'ok',
+    detail: `${mount.type} on ${drive.device ?? mount.source}, known as ${drive.drive}`,
+  };
+  const room = volume.cache
+    ? limited(volume.cache, 'None is needed: its drives are watched instead.')
+    : await examineRoom(watch, kept);
+  const members = await examineMembers(room.status === 'failed' ? volume.disks : membersOf(volume));
+  const isWatchedAnyway = user.files.some((file) => existsSync(file)) || members.some(({ status }) => status === 'ok');
+  if (room.status === 'failed' && isWatchedAnyway) room.status = 'limited';
+  if (volume.cache) {
+    const unseen: Outcome = {
+      status: 'failed',
+      detail: `${volume.cache}, and none of its drives can be read`,
+      remedy: 'Run as root, or name each drive with device in [[watch]].',
+    };
+    return [what, members.some(({ status }) => status === 'ok') ? room : unseen, ...members];
+  }
   return [
-    { status: 'ok', detail: `${mount.type} on ${drive.device ?? mount.source}, known as ${drive.drive}` },
-    await examineRoom(watch, kept),
+    what,
+    room,
+    ...members,
     ...examineUserFiles(user.files, user.matched),
     ...(await examineMethod(settings, volume)),
     ...(await examineDrive(volume)),
@@ -111,14 +132,13 @@ async function examineMethod(settings: Settings, volume: Volume): Promise<Outcom
   ];
 }
 
-async function examineDrive({ disk, mount }: Volume): Promise<Outcome[]> {
-  const limited = (detail: string, remedy: string): Outcome => ({ status: 'limited', detail, remedy });
+async function examineDrive({ disk, disks, mount }: Volume): Promise<Outcome[]> {
   const outcomes: Outcome[] = [];
-  if (!disk || !readCounters(disk)) {
+  if (!readCounters(disks)) {
     outcomes.push(
       limited(
         'no I/O counters: other I/O goes unseen, and there are no passive readings',
-        'Watch a file system that lies on one drive, with its queue/iostats on.',
+        'Watch a file system on local drives, with their queue/iostats on.',
       ),
     );
   }
@@ -132,20 +152,7 @@ async function examineDrive({ disk, mount }: Volume): Promise<Outcome[]> {
       ),
     );
   }
-  const smart = await readSmart(disk).catch((error: unknown) => causeOf(error));
-  const degrees = (await readTemperatureC(disk)) ?? (typeof smart === 'string' ? undefined : smart.temperature_c);
-  return [
-    ...outcomes,
-    degrees === undefined
-      ? limited('no temperature, so heat cannot be allowed for', 'For a SATA drive, load the drivetemp module.')
-      : { status: 'ok', detail: `the drive is at ${degrees} °C` },
-    typeof smart === 'string'
-      ? limited(`no wear or media errors: ${smart}`, 'They need root, smartmontools, and a drive that answers it.')
-      : {
-          status: 'ok',
-          detail: `smartctl answers: wear ${smart.wear_percent ?? '?'}%, media errors ${smart.media_errors ?? '?'}`,
-        },
-  ];
+  return [...outcomes, ...(disks.some(({ device }) => device === disk.device) ? await examineSensors(disk) : [])];
 }
 
 async function describeCost(

@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { dirname } from 'node:path';
 import type { InfluxSettings } from '../config/output-settings.js';
 import type { Settings } from '../config/settings.js';
+import { areaAt, disksUnder } from '../host/block-device.js';
 import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
 import { plural } from '../model/units.js';
@@ -11,17 +12,20 @@ import { point } from '../outputs/influx/points.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Check, Outcome } from './check.js';
+import { examineDevice, listDrives } from './examine-device.js';
 import { examineWatch } from './examine-folder.js';
 
 /** Tries all that the daemon would need. It writes nothing on this host. */
-export async function examineHost(settings: Settings): Promise<Check[]> {
+export async function examineHost(settings: Settings, listsDrives: boolean): Promise<Check[]> {
   const checks: Check[] = [];
   const add = (subject: string, outcomes: Outcome[]): void => {
     checks.push(...outcomes.map((outcome) => ({ subject, ...outcome })));
   };
-  if (settings.watch.length === 0) {
+  if (settings.watch.length + settings.devices.length === 0) {
     add('folders', [{ status: 'limited', detail: 'none to watch', remedy: 'Name one: ssdwatch doctor /srv/data1' }]);
   }
+  if (listsDrives) checks.push(...(await listDrives(await watchedDisks(settings))));
+  for (const { device } of settings.devices) add(device, await examineDevice(device));
   for (const watch of settings.watch) add(watch.dir, await examineWatch(watch, settings));
   add(`state in ${settings.state_dir}`, [examineState(settings.state_dir), ...(await examineStateDrive(settings))]);
   if (settings.influxdb) add('InfluxDB', [await examineInflux(settings.influxdb)]);
@@ -46,12 +50,23 @@ function examineState(stateDir: string): Outcome {
   }
 }
 
-async function examineStateDrive({ state_dir: stateDir, watch }: Settings): Promise<Outcome[]> {
-  const diskOf = async (path: string): Promise<string | undefined> =>
-    (await volumeOf(nearestExisting(path)).catch(() => undefined))?.disk?.name;
-  const stateDisk = await diskOf(stateDir);
-  const watched = await Promise.all(watch.filter(({ dir }) => existsSync(dir)).map(({ dir }) => diskOf(dir)));
-  if (!stateDisk || !watched.includes(stateDisk)) return [];
+async function disksOfFolder(path: string): Promise<string[]> {
+  return (await volumeOf(nearestExisting(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
+}
+
+/** By their kernel names. */
+async function watchedDisks({ watch, devices }: Settings): Promise<string[]> {
+  const areas = await Promise.all(devices.map(({ device }) => areaAt(device).catch(() => [])));
+  const named = areas.flat().flatMap((area) => [area.disk, ...disksUnder(area)].map(({ name }) => name));
+  return named.concat(
+    ...(await Promise.all(watch.filter(({ dir }) => existsSync(dir)).map(({ dir }) => disksOfFolder(dir)))),
+  );
+}
+
+async function examineStateDrive(settings: Settings): Promise<Outcome[]> {
+  const watched = await watchedDisks(settings);
+  const stateDisk = (await disksOfFolder(settings.state_dir)).find((name) => watched.includes(name));
+  if (!stateDisk) return [];
   const detail = `the state folder is on ${stateDisk}, a watched drive, where its writes can set off episodes`;
   return [{ status: 'limited', detail, remedy: 'Set state_dir to a folder on another drive, if there is one.' }];
 }

@@ -1,17 +1,28 @@
 import { type BlockEvents, COMPLETED, FAILED, ISSUED } from './block-events.js';
 
-// struct blk_io_trace and its constants, from include/uapi/linux/blktrace_api.h.
-const MAGIC_AND_VERSION = 0x65617407;
-const HEADER_BYTES = 48;
-const OFFSET = { sequence: 4, time: 8, sector: 16, bytes: 24, action: 28, device: 36, cpu: 40, error: 44, payload: 46 };
+// struct blk_io_trace and blk_io_trace2 and their constants, from include/uapi/linux/blktrace_api.h.
+const OFFSET = { sequence: 4, time: 8, sector: 16, bytes: 24 };
+const VERSION_7 = { magic: 0x65617407, bytes: 48, action: 28, device: 36, cpu: 40, error: 44, payload: 46 };
+/** Its action has 64 bits, of which the lower half is as before. */
+const VERSION_8 = { magic: 0x65617408, bytes: 64, action: 32, device: 40, cpu: 44, error: 48, payload: 50 };
+const VERSION_8_BIG_ENDIAN = { ...VERSION_8, action: 36 };
 const ACTION = { issue: 7, complete: 8 };
 const CATEGORY = { write: 1 << 17, passthrough: 1 << 25, notify: 1 << 26, discard: 1 << 29 };
 const NOT_A_READ = CATEGORY.write | CATEGORY.passthrough | CATEGORY.discard;
 
+type Layout = typeof VERSION_7;
+
+function layoutAt(view: DataView, at: number, little: boolean): Layout | undefined {
+  const magic = view.getUint32(at, little);
+  if (magic === VERSION_7.magic) return VERSION_7;
+  if (magic === VERSION_8.magic) return little ? VERSION_8 : VERSION_8_BIG_ENDIAN;
+  return undefined;
+}
+
 export function isBlktrace(start: Uint8Array): boolean {
   if (start.length < 4) return false;
   const view = new DataView(start.buffer, start.byteOffset);
-  return view.getUint32(0, true) === MAGIC_AND_VERSION || view.getUint32(0, false) === MAGIC_AND_VERSION;
+  return [true, false].some((little) => layoutAt(view, 0, little));
 }
 
 /** Reads blktrace's binary output, of either byte order. Returns what was wrong with the file, if anything. */
@@ -28,14 +39,14 @@ export function parseBlktrace(chunks: Iterable<Uint8Array>, events: BlockEvents)
     const bytes = buffer.subarray(0, restBytes + chunk.length);
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     let at = 0;
-    while (at + HEADER_BYTES <= bytes.length) {
-      little ??= view.getUint32(0, true) === MAGIC_AND_VERSION;
-      if (view.getUint32(at, little) !== MAGIC_AND_VERSION) {
-        return `is damaged at byte ${position + at}; the rest of it was left out`;
-      }
-      const end = at + HEADER_BYTES + view.getUint16(at + OFFSET.payload, little);
+    while (at + VERSION_7.bytes <= bytes.length) {
+      little ??= layoutAt(view, 0, true) !== undefined;
+      const layout = layoutAt(view, at, little);
+      if (!layout) return `is damaged at byte ${position + at}; the rest of it was left out`;
+      if (at + layout.bytes > bytes.length) break;
+      const end = at + layout.bytes + view.getUint16(at + layout.payload, little);
       if (end > bytes.length) break;
-      takeRecord(view, at, little, events, lastSequences);
+      takeRecord(view, at, layout, little, events, lastSequences);
       at = end;
     }
     position += at;
@@ -47,16 +58,17 @@ export function parseBlktrace(chunks: Iterable<Uint8Array>, events: BlockEvents)
 function takeRecord(
   view: DataView,
   at: number,
+  layout: Layout,
   little: boolean,
   events: BlockEvents,
   lastSequences: Map<number, number>,
 ): void {
-  const action = view.getUint32(at + OFFSET.action, little);
+  const action = view.getUint32(at + layout.action, little);
   if (action & CATEGORY.notify) return;
 
   // Each CPU numbers its events, so a gap is the only sign in the file that some were dropped.
-  const device = view.getUint32(at + OFFSET.device, little);
-  const stream = (device * 4099 + view.getUint32(at + OFFSET.cpu, little)) & 0x3fffffff;
+  const device = view.getUint32(at + layout.device, little);
+  const stream = (device * 4099 + view.getUint32(at + layout.cpu, little)) & 0x3fffffff;
   const sequence = view.getUint32(at + OFFSET.sequence, little);
   events.dropped += Math.max(0, sequence - 1 - (lastSequences.get(stream) ?? sequence));
   lastSequences.set(stream, sequence);
@@ -64,7 +76,7 @@ function takeRecord(
   const step = action & 0xff;
   const bytes = view.getUint32(at + OFFSET.bytes, little);
   if ((step !== ACTION.issue && step !== ACTION.complete) || action & NOT_A_READ || bytes === 0) return;
-  const kind = step === ACTION.issue ? ISSUED : view.getUint16(at + OFFSET.error, little) ? FAILED : COMPLETED;
+  const kind = step === ACTION.issue ? ISSUED : view.getUint16(at + layout.error, little) ? FAILED : COMPLETED;
   const timeUs = getUint64(view, at + OFFSET.time, little) / 1000;
   events.of(device).add(kind, timeUs, getUint64(view, at + OFFSET.sector, little), bytes);
 }

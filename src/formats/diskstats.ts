@@ -7,6 +7,8 @@ export interface DiskCounters {
   readMs: number;
   writeMs: number;
   busyMs: number;
+  /** Spent on discards and flushes. */
+  otherMs: number;
 }
 
 /** Reads /proc/diskstats by device name (Documentation/admin-guide/iostats.rst). */
@@ -25,6 +27,7 @@ export function parseDiskstats(text: string): Map<string, DiskCounters> {
       readMs: Number(readMs),
       writeMs: Number(writeMs),
       busyMs: Number(busyMs),
+      otherMs: Number(cells[14] ?? 0) + Number(cells[16] ?? 0),
     });
   }
   return devices;
@@ -34,7 +37,8 @@ export function parseDiskstats(text: string): Map<string, DiskCounters> {
 export function countersBetween(before: DiskCounters, after: DiskCounters): DiskCounters | undefined {
   const change = combine(after, before, (later, earlier) => later - earlier);
   if (change.requests < 0 || change.readBytes < 0 || change.writtenBytes < 0) return undefined;
-  return { ...change, readMs: change.readMs >>> 0, writeMs: change.writeMs >>> 0, busyMs: change.busyMs >>> 0 };
+  for (const key of ['readMs', 'writeMs', 'busyMs', 'otherMs'] as const) change[key] >>>= 0;
+  return change;
 }
 
 export function addCounters(a: DiskCounters, b: DiskCounters): DiskCounters {

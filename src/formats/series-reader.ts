@@ -123,6 +123,8 @@ function parserFor(name: string, mark: DecimalMark | undefined): CellParser | un
   if (name === 'region_latencies_us') {
     return unlessMissing((cell) => cell.split(/\s+/).map((part) => parseNumber(part, '.')));
   }
+  // An empty model is a drive that has none, while a series without the column is taken to be of one model.
+  if (name === 'model') return (cell) => unlessMissing(unguardFormula)(cell) ?? '';
   if (TEXT_COLUMNS.some((column) => column === name)) return unlessMissing(unguardFormula);
   if (!NUMBER_COLUMNS.some((column) => column === name)) return undefined;
   return unlessMissing((cell) => {

@@ -18,10 +18,15 @@ type Placement = { disk: Disk } & ({ segments: Segment[] } | { unmappable: strin
 
 const WHOLE: Segment = { volumeBytes: 0, diskBytes: 0, lengthBytes: Number.MAX_SAFE_INTEGER };
 
+export function diskAt(system: System, device: string): Disk {
+  const sysPath = realpathSync(`${system.sys}/dev/block/${device}`);
+  return { name: basename(sysPath), device, sysPath };
+}
+
 /** Follows partitions and device-mapper down from `major:minor`. An array of several disks counts as one disk. */
 export async function placeVolume(system: System, device: string): Promise<Placement> {
-  const sysPath = realpathSync(`${system.sys}/dev/block/${device}`);
-  const disk = { name: basename(sysPath), device, sysPath };
+  const disk = diskAt(system, device);
+  const { sysPath } = disk;
   if (attribute(sysPath, 'partition')) {
     const diskBytes = Number(attribute(sysPath, 'start')) * SECTOR_BYTES;
     const lengthBytes = Number(attribute(sysPath, 'size')) * SECTOR_BYTES;

@@ -5,6 +5,7 @@ import { parseSmartctl } from '../formats/smartctl.js';
 import type { Drive, SmartHealth } from '../model/drive.js';
 import { round } from '../model/units.js';
 import type { Disk } from './block-stack.js';
+import { controllersOf } from './hardware.js';
 import { runProcess } from './process.js';
 import { attribute, entries, type System, THIS_SYSTEM } from './system.js';
 
@@ -27,7 +28,7 @@ export function identify({ name, sysPath }: Disk, fallback: string): Drive {
     prefixed('dm:', 'dm/uuid') ??
     prefixed('loop:', 'loop/backing_file') ??
     fallback;
-  return { drive, device: name, model, firmware: read('device/firmware_rev') ?? read('device/rev') };
+  return { drive, device: name, model, serial, firmware: read('device/firmware_rev') ?? read('device/rev') };
 }
 
 function scsiSerial(sysPath: string): string | undefined {
@@ -41,7 +42,10 @@ function scsiSerial(sysPath: string): string | undefined {
   }
 }
 
-export function readQueueSettings(disk: Disk, volumeDevice: string): { readahead_kib?: number; scheduler?: string } {
+export function readQueueSettings(
+  disk: Disk,
+  volumeDevice = disk.device,
+): { readahead_kib?: number; scheduler?: string } {
   // Readahead belongs to the topmost device, which for a partition is its disk.
   const readahead =
     attribute(THIS_SYSTEM.sys, 'class/bdi', volumeDevice, 'read_ahead_kb') ??
@@ -53,18 +57,28 @@ export function readQueueSettings(disk: Disk, volumeDevice: string): { readahead
   };
 }
 
-/** Undefined where the kernel keeps no counts. */
-export function readCounters(disk: Disk, system: System = THIS_SYSTEM): DiskCounters | undefined {
-  const devices = parseDiskstats(attribute(system.proc, 'diskstats') ?? '');
-  // With NVMe multipath, the counts of nvme0n1 sit on nvme0c0n1 and its like.
-  const paths = [...devices].filter(([name]) => name !== disk.name && name.replace(/c\d+n/, 'n') === disk.name);
-  if (paths.length > 0) return paths.map(([, counters]) => counters).reduce(addCounters);
-  return attribute(disk.sysPath, 'queue/iostats') === '0' ? undefined : devices.get(disk.name);
+/** The sum over these drives. Undefined where the kernel keeps no counts for one of them. */
+export function readCounters(disks: readonly Disk[], system: System = THIS_SYSTEM): DiskCounters | undefined {
+  const all = [...parseDiskstats(attribute(system.proc, 'diskstats') ?? '')];
+  const names = new Set(disks.map(({ name }) => driveNameOf(name)));
+  // With NVMe multipath, the counts of nvme0n1 sit on nvme0c0n1 and its like, and in newer kernels on both.
+  const hasPaths = (name: string): boolean =>
+    all.some(([other]) => other !== name && other.replace(/c\d+n/, 'n') === name);
+  const isOff = ({ name, sysPath }: Disk): boolean => !hasPaths(name) && attribute(sysPath, 'queue/iostats') === '0';
+  const own = all.filter(([name]) => names.has(driveNameOf(name)) && !hasPaths(name));
+  return own.length === 0 || disks.some(isOff) ? undefined : own.map(([, counters]) => counters).reduce(addCounters);
+}
+
+/** The namespaces of one NVMe drive share its flash, so each is load for the others. */
+function driveNameOf(name: string): string {
+  return /^(nvme\d+)(c\d+)?n\d+$/.exec(name)?.[1] ?? name;
 }
 
 /** From the nvme or drivetemp hwmon driver. It asks the drive, so it can take a while. */
-export async function readTemperatureC({ sysPath }: Disk): Promise<number | undefined> {
-  for (const folder of [`${sysPath}/device`, `${sysPath}/device/hwmon`]) {
+export async function readTemperatureC(disk: Disk): Promise<number | undefined> {
+  // In older kernels an NVMe drive's sensor hangs on its PCI device.
+  const folders = controllersOf(disk).flatMap((folder) => [folder, `${folder}/hwmon`, `${folder}/device/hwmon`]);
+  for (const folder of folders) {
     const sensor = entries(folder).find((entry) => /^hwmon\d+$/.test(entry));
     const millidegrees = sensor && (await readFile(`${folder}/${sensor}/temp1_input`, 'utf8').catch(() => undefined));
     if (millidegrees) return round(Number(millidegrees) / 1000, 1);
@@ -75,7 +89,8 @@ export async function readTemperatureC({ sysPath }: Disk): Promise<number | unde
 /** Throws with the reason where smartctl cannot be used. It never wakes a sleeping drive. */
 export async function readSmart({ name }: Disk): Promise<SmartHealth> {
   if (!/^(sd|nvme)/.test(name)) throw new Error(`${name} is not a SATA, SAS or NVMe drive`);
-  const args = ['--json', '--nocheck=standby', '--attributes', `/dev/${name}`];
+  // SAS drives give their wear only with the last two, and SATA drives the standard figure only with the last.
+  const args = ['--json', '--nocheck=standby', '--attributes', '--health', '--log=ssd', `/dev/${name}`];
   const { failure, stdout } = await runProcess('smartctl', args, { signal: AbortSignal.timeout(SMARTCTL_TIMEOUT_MS) });
   if (failure && !stdout) throw new Error(failure);
   return parseSmartctl(stdout);

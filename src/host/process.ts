@@ -12,6 +12,7 @@ interface ProcessOptions {
   /** Becomes the child's descriptor 3. */
   fd?: number;
   input?: string;
+  env?: Record<string, string>;
   /** Gives the child a pipe that stays open until the caller ends it. */
   keepsInputOpen?: boolean;
   /** Kills the child. */
@@ -48,7 +49,7 @@ export function startProcess(program: string, args: readonly string[], options: 
       'pipe',
       ...(fd === undefined ? [] : [fd]),
     ],
-    env: childEnvironment(),
+    env: { ...childEnvironment(), ...options.env },
     detached: true,
     killSignal: 'SIGKILL',
     signal,

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { runProcess } from './process.js';
 
@@ -5,6 +6,10 @@ import { runProcess } from './process.js';
 export interface System {
   sys: string;
   proc: string;
+  /** udev's database. */
+  udev: string;
+  /** Throws if it cannot be had. */
+  zpoolStatus(pool: string): Promise<string>;
   /** The device-mapper table of `major:minor`. Throws if it cannot be had. */
   dmTable(device: string): Promise<string>;
 }
@@ -12,14 +17,23 @@ export interface System {
 export const THIS_SYSTEM: System = {
   sys: '/sys',
   proc: '/proc',
-  async dmTable(device: string): Promise<string> {
+  udev: '/run/udev/data',
+  // Only newer versions can give whole paths.
+  zpoolStatus: (pool) => outputOf('zpool', ['status', '-P', pool]).catch(() => outputOf('zpool', ['status', pool])),
+  dmTable(device: string): Promise<string> {
     const [major = '', minor = ''] = device.split(':');
-    const signal = AbortSignal.timeout(10_000);
-    const { failure, stdout } = await runProcess('dmsetup', ['table', '-j', major, '-m', minor], { signal });
-    if (failure) throw new Error(failure);
-    return stdout;
+    return outputOf('dmsetup', ['table', '-j', major, '-m', minor]);
   },
 };
+
+/** Does not wait for one that hangs in the kernel, as zpool does on a pool that is suspended. */
+async function outputOf(program: string, args: string[]): Promise<string> {
+  const signal = AbortSignal.timeout(10_000);
+  const gaveUp = once(signal, 'abort').then(() => ({ failure: `${program} did not answer`, stdout: '' }));
+  const { failure, stdout } = await Promise.race([runProcess(program, args, { signal }), gaveUp]);
+  if (failure) throw new Error(failure);
+  return stdout;
+}
 
 /** A sysfs attribute that the kernel holds in memory; undefined if it is absent or empty. */
 export function attribute(...path: string[]): string | undefined {

@@ -16,9 +16,14 @@ const SLASH = Buffer.from('/');
 
 /**
  * Everything under a folder on the same file system, each folder before what is in it, through no symbolic link.
+ * `mayEnter` is asked about each folder with another device number, as a btrfs subvolume has.
  * It holds one batch of names for each level, and lists them itself because Node's way changes a folder's access time.
  */
-export async function* walk(folder: Buffer, onUnreadable: (error: unknown) => void): AsyncGenerator<WalkEntry> {
+export async function* walk(
+  folder: Buffer,
+  onUnreadable: (error: unknown) => void,
+  mayEnter = (_folder: Buffer): boolean => false,
+): AsyncGenerator<WalkEntry> {
   const handle = await openForReading(folder, constants.O_DIRECTORY | constants.O_NOFOLLOW).catch(onUnreadable);
   if (!handle) return;
   try {
@@ -33,9 +38,9 @@ export async function* walk(folder: Buffer, onUnreadable: (error: unknown) => vo
         if (name.length <= 2 && /^\.\.?$/.test(name.toString())) continue;
         const path = Buffer.concat([prefix, name]);
         const stats = statsOf(path, onUnreadable);
-        if (stats?.dev !== dev) continue;
+        if (!stats || (stats.dev !== dev && !(stats.isDirectory() && mayEnter(path)))) continue;
         yield { path, stats };
-        if (stats.isDirectory()) yield* walk(path, onUnreadable);
+        if (stats.isDirectory()) yield* walk(path, onUnreadable, mayEnter);
       }
     }
   } finally {

@@ -4,7 +4,14 @@ export interface Drive {
   /** Today's kernel name, such as `nvme0n1`. */
   device?: string;
   model?: string;
+  serial?: string;
   firmware?: string;
+}
+
+/** How many of a device's ranges are compared, and how many of those have changed lately. */
+export interface RangeSummary {
+  followed: number;
+  young: number;
 }
 
 export interface SmartHealth {
@@ -16,6 +23,13 @@ export interface SmartHealth {
 /** What the daemon last knew about a drive. */
 export interface DriveRecord extends Drive, SmartHealth {
   host: string;
+  /** From its `[[watch]]`, such as its bay. */
+  label?: string;
+  link?: string;
+  /** Where the device itself is watched. */
+  ranges?: RangeSummary;
+  /** The drives that it is made of, which are watched by themselves. */
+  members?: string[];
   reader?: string;
   source?: string;
   file_systems?: { mount_point: string; type: string; options: string }[];

@@ -78,6 +78,7 @@ export const AXES = {
   latency: { key: 'latency_us', label: 'latency (µs)', scale: 'log' },
   share: { key: 'cumulative_fraction', label: 'share at or below', scale: 'share' },
   age: { key: 'age_s', label: 'age of the data', scale: 'duration' },
+  offset: { key: 'offset_gib', label: 'place on the device (GiB)' },
   temperature: { key: 'temperature_c', label: '°C' },
 } as const satisfies Record<string, Axis>;
 

@@ -1,4 +1,5 @@
 import type { Diagnosis } from './diagnosis.js';
+import type { Range } from './range.js';
 import type { RoundMode } from './reading.js';
 
 export type Resolution = 'recovered' | 'no-longer-watched';
@@ -8,6 +9,8 @@ export interface FindingBase {
   id: string;
   host: string | null;
   drive: string | null;
+  /** That of the drive's `[[watch]]`. */
+  label?: string;
   file?: string;
   status: 'active' | 'resolved';
   /** Null only for a capture, which holds no wall-clock time. */
@@ -46,6 +49,8 @@ export interface PermanentFinding extends FindingBase {
   /** Null unless the file is read in both modes. */
   hidden_by_direct_io: boolean | null;
   slow_regions: SlowRegion[];
+  /** On a device, in place of `file`. */
+  ranges?: Range[];
 }
 
 export interface TemporalFinding extends FindingBase {
@@ -59,7 +64,7 @@ export interface TemporalFinding extends FindingBase {
 }
 
 export interface Change {
-  what: 'temperature' | 'kernel' | 'firmware' | 'scheduler';
+  what: 'temperature' | 'kernel' | 'firmware' | 'scheduler' | 'link';
   from: string;
   to: string;
 }

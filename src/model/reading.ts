@@ -1,3 +1,4 @@
+import { isRangeName } from './range.js';
 import { formatTime, MIB } from './units.js';
 
 export const ROUND_MODES = ['buffered', 'direct'] as const;
@@ -44,6 +45,7 @@ export const TEXT_COLUMNS = [
   'error',
   'round',
   'role',
+  'link',
 ] as const;
 
 export const NUMBER_COLUMNS = [
@@ -108,7 +110,7 @@ export function temperatureOf({ temperature_c: celsius }: Pick<Reading, 'tempera
 /** Readings compare only with others that were taken the same way. */
 export function setupOf(reading: Reading): string {
   const readaheadKib = reading.mode === 'buffered' ? reading.readahead_kib : undefined;
-  return `${reading.mode} ${reading.reader ?? ''} ${reading.source ?? ''} ${readaheadKib ?? ''}`;
+  return `${isRangeName(reading.file) ? 'ranges ' : ''}${reading.mode} ${reading.reader ?? ''} ${reading.source ?? ''} ${readaheadKib ?? ''}`;
 }
 
 export function withTextTimes(reading: Reading): Omit<Reading, 'time' | 'written_at'> & TextTimes {
@@ -123,7 +125,7 @@ interface TextTimes {
 
 /** Errors that come of the file, its permissions or the monitor's own needs, and say nothing about the drive. */
 const NOT_THE_DRIVE =
-  /^(E(NOENT|ACCES|PERM|INVAL|ISDIR|NOTDIR|LOOP|NAMETOOLONG|NOMEM|NOSPC|ROFS|BUSY|EXIST|[MN]FILE|AGAIN|INTR)|ABORT_ERR|ERR_\w+)$/;
+  /^(E(NOENT|ACCES|PERM|INVAL|ISDIR|NOTDIR|LOOP|NAMETOOLONG|NOMEM|NOSPC|ROFS|BUSY|EXIST|[MN]FILE|AGAIN|INTR|NOSYS|NOTSUP|OPNOTSUPP|BADF|FAULT|TXTBSY|OVERFLOW|NOKEY)|ABORT_ERR|ERR_\w+)$/;
 
 export function isDriveFault(error: string): boolean {
   return !NOT_THE_DRIVE.test(error);

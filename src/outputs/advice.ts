@@ -4,6 +4,10 @@ import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
 /** A series may give a kept file's name without its folder. */
 const KEPT_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
 
+const ON_A_DEVICE =
+  '"ssdwatch scan DEVICE" maps all of its slow data. Have that rewritten: take the drive out of its array or pool and let it be ' +
+  'rebuilt, or rewrite the files on it. Look for a firmware update too.';
+
 /** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
   const agesS = findings.flatMap((finding) => (finding.kind === 'permanent' ? (finding.age_at_onset_s ?? []) : []));
@@ -27,6 +31,7 @@ export function adviceFor(findings: readonly Finding[]): string {
 function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): string {
   if (kind === 'monitor')
     return [...new Set(findings.flatMap((one) => (one.kind === kind ? MONITOR_REMEDIES[one.problem] : [])))].join(' ');
+  if (findings.some((finding) => finding.kind === 'permanent' && finding.ranges)) return ON_A_DEVICE;
   const kept = findings.filter(({ file = '' }) => KEPT_FILE.test(file));
   if (kept.length === 0) return REMEDIES[kind];
   if (kind === 'intrinsic')

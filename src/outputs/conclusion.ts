@@ -32,7 +32,7 @@ export function conclusionOf(findings: readonly Finding[], agesMs: AgesMs): Conc
   const [worst] = active.toSorted(
     (a, b) => Number(b.kind === 'unreadable') - Number(a.kind === 'unreadable') || b.loss - a.loss,
   );
-  if (worst?.kind !== 'permanent') return worst && { headline: worst.summary };
+  if (worst?.kind !== 'permanent' || worst.ranges) return worst && { headline: worst.summary };
   const slow = active.filter((finding) => finding.kind === 'permanent');
   const ratio = Math.max(...slow.map(({ latency_ratio = 0 }) => latency_ratio));
   const lost = inWords(ratio > 1 ? 1 - 1 / ratio : worst.loss);

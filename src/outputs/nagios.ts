@@ -29,7 +29,8 @@ function judge(
   const ignored = all.filter(({ acknowledged }) => ignoresAcknowledged && acknowledged);
   const active = all.filter((finding) => !ignored.includes(finding));
   const more = active.length > 1 ? ` (${plural(active.length, 'finding')} in all)` : '';
-  const describe = ({ drive, summary }: Finding): string => `${drive ? `${drive}: ` : ''}${summary}${more}`;
+  const describe = ({ drive, label, summary }: Finding): string =>
+    `${drive ? `${drive}${label ? ` (${label})` : ''}: ` : ''}${summary}${more}`;
   const urgent = active.find((finding) => severityOf(finding) === 'critical');
   if (urgent) return ['CRITICAL', describe(urgent)];
   if (!health.updated_at) return ['UNKNOWN', 'the monitor has not stored anything yet'];

@@ -36,8 +36,8 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
   add(
     'ssdwatch_drive_info',
     'What a drive is, and how it is read.',
-    drives.map(({ drive, device, model, firmware, reader, source }) => [
-      { drive, device, model, firmware, reader, source },
+    drives.map(({ drive, device, model, firmware, reader, source, label, link }) => [
+      { drive, device, model, firmware, reader, source, label, link },
       1,
     ]),
   );

@@ -6,7 +6,7 @@ import type { Extent } from '../model/extent.js';
 import { isUsable, type Reading } from '../model/reading.js';
 import { GIB } from '../model/units.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from './deadline.js';
-import { describeReading, type ReadingRequest, takeReading } from './take-reading.js';
+import { describeReading, type ReadingRequest } from './take-reading.js';
 import { NotMeasurable } from './target.js';
 
 /** Of a larger file, only the start is read. */
@@ -14,10 +14,10 @@ export const MAX_PROBE_BYTES = 4 * GIB;
 /** Of buffered reads, where one cannot tell whether extents start slowly. Together they stay within the bytes above. */
 const MAX_PASSES = 12;
 
-type Probe = Omit<ReadingRequest, 'mode'>;
+type Probe = Omit<ReadingRequest, 'mode'> & { take(request: ReadingRequest): Promise<Reading> };
 
-async function readOnce(request: ReadingRequest): Promise<Reading> {
-  const work = (signal: AbortSignal): Promise<Reading> => takeReading({ ...request, signal });
+async function readOnce(request: Probe & ReadingRequest): Promise<Reading> {
+  const work = (signal: AbortSignal): Promise<Reading> => request.take({ ...request, signal });
   const reading = await withDeadline(deadlineMs(request.target.readBytes), request.signal, work).outcome;
   return reading === TIMED_OUT ? { ...describeReading(request), error: 'timeout' } : reading;
 }
@@ -25,7 +25,7 @@ async function readOnce(request: ReadingRequest): Promise<Reading> {
 /** The speeds are those of the first read, since a read can cure old data; the extent starts are those of all. */
 async function readBuffered(probe: Probe, extents: readonly Extent[] | undefined): Promise<[Reading, note?: string]> {
   const passes: Pass[] = [];
-  const request: ReadingRequest = { ...probe, mode: 'buffered', passes };
+  const request = { ...probe, mode: 'buffered' as const, passes };
   let reading = await readOnce(request);
   if (reading.error || reading.extent_start_loss) return [reading];
   const extentsBytes = extents?.map(({ lengthBytes }) => lengthBytes);

@@ -2,7 +2,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { KIB } from '../model/units.js';
 import { shuffled } from '../stats/random.js';
 import { timeInThread } from './readers/builtin.js';
-import type { SingleRead } from './readers/timed-reads.js';
+import type { ReadList, SingleRead } from './readers/timed-reads.js';
 
 export const TURN_BYTES = 256 * KIB;
 /** A stop is noticed between batches. */
@@ -19,6 +19,8 @@ export interface Participant {
 export interface Timings {
   /** One for each offset, up to the first read that failed or met the end of the file. */
   latenciesUs: number[];
+  /** The turns whose requests did not reach flash, if that was asked. */
+  leftOut: Set<number>;
   errorCode?: string;
 }
 
@@ -26,6 +28,7 @@ export interface TurnOptions {
   blockBytes?: number;
   /** In shared memory. Holds the descriptor that is being read, which names the culprit if a read never returns. */
   reading?: Int32Array;
+  leavesOut?: ReadList['leavesOut'];
 }
 
 /**
@@ -36,9 +39,12 @@ export interface TurnOptions {
 export async function readByTurns(
   participants: readonly Participant[],
   signal: AbortSignal,
-  { blockBytes = TURN_BYTES, reading }: TurnOptions = {},
+  { blockBytes = TURN_BYTES, reading, leavesOut }: TurnOptions = {},
 ): Promise<Timings[]> {
-  const entrants = participants.map((participant) => ({ ...participant, timings: { latenciesUs: [] } as Timings }));
+  const entrants = participants.map((participant) => ({
+    ...participant,
+    timings: { latenciesUs: [], leftOut: new Set() } as Timings,
+  }));
   const turns = Math.max(0, ...participants.map(({ offsets }) => offsets.length));
   const wakeUp = participants.slice(0, 1).map(({ file, offsets }): SingleRead => [file.fd, offsets[0] ?? 0]);
   for (let first = 0; first < turns; first += TURNS_PER_BATCH) {
@@ -51,12 +57,19 @@ export async function readByTurns(
       }),
     );
     const untimed = first === 0 ? wakeUp : [];
-    const outcomes = await timeInThread({ reads: [...untimed, ...batch.map(({ read }) => read)], blockBytes, reading });
+    const outcomes = await timeInThread({
+      reads: [...untimed, ...batch.map(({ read }) => read)],
+      blockBytes,
+      reading,
+      leavesOut,
+    });
     for (const [index, { turn, timings }] of batch.entries()) {
       const outcome = outcomes[untimed.length + index];
       if (timings.latenciesUs.length < turn) continue;
-      if (typeof outcome === 'number') timings.latenciesUs.push(outcome);
-      else timings.errorCode = outcome;
+      if (typeof outcome === 'object') {
+        timings.latenciesUs.push(outcome.latencyUs);
+        if (outcome.isLeftOut) timings.leftOut.add(turn);
+      } else timings.errorCode = outcome;
     }
   }
   return entrants.map(({ timings }) => timings);

@@ -1,14 +1,13 @@
 import type { FileHandle } from 'node:fs/promises';
 import { REGIONS } from '../detect/regions.js';
-import { countersBetween } from '../formats/diskstats.js';
-import { readCounters } from '../host/drive.js';
-import type { Volume } from '../host/volume.js';
+import type { Disk } from '../host/block-stack.js';
 import type { Flag, Reading } from '../model/reading.js';
 import { round } from '../model/units.js';
 import { groupBy } from '../stats/curves.js';
 import { shuffled } from '../stats/random.js';
 import { ascending, mean, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
-import { readByTurns, type Timings, TURN_BYTES } from './by-turns.js';
+import { readByTurns, type Timings, TURN_BYTES, type TurnOptions } from './by-turns.js';
+import { meterTraffic, type Traffic } from './load.js';
 import { type Stretch, spreadOver } from './offsets.js';
 
 /** Four in each sixteenth. Healthy files then scatter by about 1%. */
@@ -17,6 +16,8 @@ export const TURNS = 64;
 const FOREIGN_SHARE = { contended: 0.05, moreTurns: 0.5 };
 /** If less than this came from the drive, a cache has answered. */
 const LEAST_FROM_DRIVE = 0.5;
+/** A range that is partly empty is judged on its data, if that takes this many requests. */
+const LEAST_REQUESTS = TURNS / 4;
 /** Steps by the golden ratio fall as far as can be from all earlier ones, on blocks that have not been read lately. */
 const PHASE_STEP = (Math.sqrt(5) - 1) / 2;
 
@@ -33,21 +34,21 @@ export interface Entrant {
 
 let phase = Math.random();
 
-/** Reads files of one drive by turns, and gives the measured columns of each; undefined for one that has shrunk. */
+/** Reads files of one drive by turns, and gives the measured columns of each; undefined for one that has shrunk or is empty. */
 export async function compare(
   entrants: readonly Entrant[],
-  { disk }: Volume,
+  { disks, ...options }: TurnOptions & { disks: readonly Disk[] },
   signal: AbortSignal,
-  reading: Int32Array,
 ): Promise<(Partial<Reading> | undefined)[]> {
-  const before = disk && readCounters(disk);
+  const trafficSoFar = meterTraffic(disks);
   const taken = entrants.map(() => ({
     offsets: [] as number[],
     latenciesUs: [] as number[],
+    leftOut: new Set<number>(),
     errorCode: undefined as Timings['errorCode'],
   }));
   let ownBytes = 0;
-  const takeTurns = async (isFirst: boolean): Promise<{ foreignBytes?: number; readBytes?: number }> => {
+  const takeTurns = async (isFirst: boolean): Promise<Partial<Traffic>> => {
     phase = (phase + PHASE_STEP) % 1;
     // Every file is at the same place in each turn, so a burst of load falls on the same region of all.
     const order = shuffled(
@@ -59,31 +60,32 @@ export async function compare(
       const offsets = order.map((turn) => spread[Math.floor((turn * spread.length) / TURNS)] ?? 0);
       return { file, offsets: isReadOnce ? [...new Set(isFirst ? offsets : [])] : offsets };
     });
-    const timings = await readByTurns(participants, signal, { reading });
-    for (const [index, { latenciesUs, errorCode }] of timings.entries()) {
+    const timings = await readByTurns(participants, signal, options);
+    for (const [index, { latenciesUs, leftOut, errorCode }] of timings.entries()) {
       const own = taken[index] as (typeof taken)[number];
+      for (const turn of leftOut) own.leftOut.add(own.offsets.length + turn);
       own.offsets.push(...(participants[index]?.offsets ?? []));
       own.latenciesUs.push(...latenciesUs);
       own.errorCode ??= errorCode;
     }
     ownBytes += TURN_BYTES * (1 + sum(timings.map(({ latenciesUs }) => latenciesUs.length)));
-    const after = disk && readCounters(disk);
-    const traffic = before && after && countersBetween(before, after);
-    return {
-      readBytes: traffic?.readBytes,
-      foreignBytes: traffic && Math.max(0, traffic.readBytes - ownBytes) + traffic.writtenBytes,
-    };
+    return trafficSoFar(ownBytes) ?? {};
   };
   let traffic = await takeTurns(true);
   if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.moreTurns * ownBytes) traffic = await takeTurns(false);
 
-  const flags: Flag[] = [];
-  if ((traffic.readBytes ?? ownBytes) < LEAST_FROM_DRIVE * ownBytes) flags.push('cached');
-  if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
-  return taken.map(({ offsets, latenciesUs, errorCode }, index) => {
+  const isAllCached = (traffic.readBytes ?? ownBytes) < LEAST_FROM_DRIVE * ownBytes;
+  return taken.map(({ offsets, latenciesUs, leftOut, errorCode }, index) => {
     if (errorCode) return { error: errorCode };
     if (latenciesUs.length < offsets.length) return undefined;
-    const figures = figuresOf(entrants[index] as Entrant, offsets, latenciesUs);
+    const isTooFew = leftOut.size > 0 && offsets.length - leftOut.size < LEAST_REQUESTS;
+    if (isTooFew && options.leavesOut === 'blank') return undefined;
+    const flags: Flag[] = [];
+    // Where the kernel tells of each request, one cached file does not spoil the others, and a busy drive hides none.
+    if (isTooFew || (isAllCached && !taken.some((other) => other.leftOut.size > 0))) flags.push('cached');
+    if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
+    const isKept = (_: number, turn: number): boolean => isTooFew || !leftOut.has(turn);
+    const figures = figuresOf(entrants[index] as Entrant, offsets.filter(isKept), latenciesUs.filter(isKept));
     return { ...figures, foreign_bytes: traffic.foreignBytes, flags: flags.join(' ') || undefined };
   });
 }

@@ -1,6 +1,6 @@
 import type { Settings } from '../config/settings.js';
 import type { Volume } from '../host/volume.js';
-import { causeOf } from '../model/errors.js';
+import { causeOf, messageOf } from '../model/errors.js';
 import type { SourceName } from '../model/reading.js';
 import { builtinReader } from './readers/builtin.js';
 import { checkFio, fioReader } from './readers/fio.js';
@@ -10,7 +10,17 @@ import { clearScratchLeftovers } from './tracers/blktrace-leftovers.js';
 import { tracefsTracer } from './tracers/tracefs.js';
 import type { Tracer } from './tracers/tracer.js';
 
-const TRACERS_BEST_FIRST = [blktraceTracer, tracefsTracer];
+export const TRACERS_BEST_FIRST = [blktraceTracer, tracefsTracer];
+
+/** The reader or the tracer has failed, which says nothing about the drive. */
+export class ToolFailure extends Error {
+  readonly tool: 'reader' | 'tracer';
+
+  constructor(tool: ToolFailure['tool'], cause: unknown) {
+    super(messageOf(cause));
+    this.tool = tool;
+  }
+}
 
 export interface PassedOver {
   name: 'fio' | Tracer['name'];

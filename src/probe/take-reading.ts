@@ -1,25 +1,26 @@
 import { hostname, release } from 'node:os';
 import type { Pass } from '../detect/intrinsic/extent-starts.js';
 import type { BlockEvents } from '../formats/block-events.js';
-import { countersBetween, type DiskCounters } from '../formats/diskstats.js';
+import type { Disk } from '../host/block-stack.js';
 import { readCounters, readQueueSettings } from '../host/drive.js';
-import { cachedFraction, evict } from '../host/page-cache.js';
+import { linkOf } from '../host/hardware.js';
+import { evict } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
-import { placeOnDisk } from '../model/extent.js';
+import { type Extent, placeOnDisk } from '../model/extent.js';
 import { type Flag, isDriveFault, type Mode, type Reading } from '../model/reading.js';
 import { requestsOf } from '../model/requests.js';
 import { MIB, round } from '../model/units.js';
 import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
+import { MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
 import { inFileOffsets, requestsWithin, roundFigures } from './figures.js';
-import { type Method, sourceOf } from './method.js';
-import { wakeDrive } from './readers/builtin.js';
+import { meterTraffic, type Traffic } from './load.js';
+import { type Method, sourceOf, ToolFailure } from './method.js';
+import { builtinReader, wakeDrive } from './readers/builtin.js';
 import type { ReadJob, ReadOutcome } from './readers/reader.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from './target.js';
 
-/** A reading is `cached` if more than this share of it did not come from the drive. */
-const MAX_CACHED_SHARE = 0.05;
 /** A reading is `contended` if other I/O came to this share of its own, which costs about as much throughput. */
 const MAX_FOREIGN_SHARE = 0.05;
 /** Readahead may run this far past the part that is read. */
@@ -39,14 +40,19 @@ export interface ReadingRequest {
 
 interface Observation extends ReadOutcome {
   events: BlockEvents | undefined;
-  traffic: DiskCounters | undefined;
+  traffic: Traffic | undefined;
+  extents: Extent[] | undefined;
+  onDisk: Extent[] | undefined;
   wasCached: boolean;
 }
 
 /** The columns that say when, what and how. */
-export function describeReading(
-  request: Pick<ReadingRequest, 'volume' | 'method'> & { mode: Mode; target: Partial<Target> },
-): Reading {
+export function describeReading(request: {
+  volume: Pick<Volume, 'drive' | 'disk' | 'disks'> & Partial<Volume>;
+  method: Method;
+  mode: Mode;
+  target: Partial<Target>;
+}): Reading {
   const { target, volume, method, mode } = request;
   const { drive, model, firmware } = volume.drive;
   return {
@@ -59,10 +65,11 @@ export function describeReading(
     written_at: target.writtenAtMs,
     reader: method.reader.name,
     source: sourceOf(method),
-    ...(volume.disk && readQueueSettings(volume.disk, volume.mount.device)),
+    ...(volume.disk && readQueueSettings(volume.disk, volume.mount?.device)),
     kernel: release(),
     firmware,
-    drive_written_bytes: volume.disk && readCounters(volume.disk)?.writtenBytes,
+    link: volume.disk && linkOf(volume.disk),
+    drive_written_bytes: readCounters(volume.disks)?.writtenBytes,
   };
 }
 
@@ -84,64 +91,77 @@ export async function takeReading(request: ReadingRequest): Promise<Reading> {
   }
   await assertUnchanged(request.target);
   if (sum(observation.reads.map(([, , , size]) => size)) < bytes) throw new NotMeasurable('the reader stopped early');
-  return { ...reading, ...(await evaluate(request, observation, bytes)) };
+  return { ...reading, ...evaluate(request, observation, bytes) };
+}
+
+/** The measured columns of a pulse on a device. */
+export async function takePulse(job: Omit<ReadJob, 'mode'>, disks: readonly Disk[]): Promise<Partial<Reading>> {
+  await wakeDrive(job.file, job.offsetBytes);
+  const trafficSoFar = meterTraffic(disks);
+  const { reads } = await builtinReader.read({ ...job, mode: 'pulse' });
+  return { ...pulseFigures(reads), ...loadColumns(job.bytes, trafficSoFar(job.bytes), false) };
 }
 
 async function observe(request: ReadingRequest, offsetBytes: number, bytes: number): Promise<Observation> {
   const { target, volume, method, mode, signal } = request;
-  const { disk } = volume;
   const isBuffered = mode === 'buffered';
+  const extents = mode === 'pulse' ? undefined : await extentsOf(target);
+  const onDisk = extents && volume.segments && placeOnDisk(extents, volume.segments);
   if (isBuffered) await evict(target.handle, bytes);
-  const wasCached = isBuffered && (cachedFraction(target.handle, bytes) ?? 0) > MAX_CACHED_SHARE;
   const file = isBuffered ? target.handle : await openDirect(target);
+  const cache = watchCache(target, volume);
+  const blame =
+    (tool: ToolFailure['tool']) =>
+    (error: unknown): never => {
+      throw signal.aborted || (tool === 'reader' && codeOf(error)) ? error : new ToolFailure(tool, error);
+    };
   try {
     // Before the counters are read, so that its bytes are not taken for another program's.
     if (mode === 'pulse') await wakeDrive(file, offsetBytes);
-    const capture = disk && (await method.tracer?.start(disk, bytes));
-    const before = disk && readCounters(disk);
+    const capture = volume.disk && (await method.tracer?.start(volume.disk, bytes, onDisk).catch(blame('tracer')));
+    const trafficSoFar = meterTraffic(volume.disks);
     const outcome = await method.reader.read({ file, mode, offsetBytes, bytes, signal }).catch(async (error) => {
       await capture?.stop().catch(() => undefined);
-      throw error;
+      return blame('reader')(error);
     });
-    const after = disk && readCounters(disk);
-    const traffic = before && after && countersBetween(before, after);
-    return { ...outcome, traffic, wasCached, events: await capture?.stop() };
+    const traffic = trafficSoFar(bytes);
+    const events = await capture?.stop().catch(blame('tracer'));
+    const wasCached = isBuffered ? cache.wasInUse || !!volume.cache : await cache.hasAnswered(bytes);
+    return { ...outcome, traffic, wasCached, events, extents, onDisk };
   } finally {
     await (isBuffered ? evict(file, bytes + READAHEAD_OVERRUN_BYTES) : file.close());
   }
 }
 
-async function evaluate(request: ReadingRequest, observation: Observation, bytes: number): Promise<Partial<Reading>> {
-  const { target, volume, mode } = request;
-  const { reads, wallUs, events, traffic } = observation;
-  const enoughBytes = bytes * (1 - MAX_CACHED_SHARE);
-  const foreignBytes = traffic && Math.max(0, traffic.readBytes - bytes) + traffic.writtenBytes;
+function loadColumns(bytes: number, traffic: Traffic | undefined, wasCached: boolean): Partial<Reading> {
   const flags: Flag[] = [];
-  if (observation.wasCached || (traffic && traffic.readBytes < enoughBytes)) flags.push('cached');
-  if ((foreignBytes ?? 0) > bytes * MAX_FOREIGN_SHARE) flags.push('contended');
-  const common = { bytes, foreign_bytes: foreignBytes };
+  if (wasCached || (traffic && traffic.readBytes < bytes * (1 - MAX_CACHED_SHARE))) flags.push('cached');
+  if ((traffic?.foreignBytes ?? 0) > bytes * MAX_FOREIGN_SHARE) flags.push('contended');
+  return { bytes, foreign_bytes: traffic?.foreignBytes, flags: flags.join(' ') || undefined };
+}
 
-  if (mode === 'pulse') {
-    const { throughput_mb_per_s, latency_p50_us, latency_p99_us, latency_mean_us } = measureRequests(requestsOf(reads));
-    const figures = { throughput_mb_per_s, latency_p50_us, latency_p99_us, latency_mean_us };
-    return { ...figures, ...common, flags: flags.join(' ') || undefined };
-  }
+function pulseFigures(reads: ReadOutcome['reads']): Partial<Reading> {
+  const { throughput_mb_per_s, latency_p50_us, latency_p99_us, latency_mean_us } = measureRequests(requestsOf(reads));
+  return { throughput_mb_per_s, latency_p50_us, latency_p99_us, latency_mean_us };
+}
 
-  const extents = await extentsOf(target);
-  const onDisk = events && extents && volume.segments && placeOnDisk(extents, volume.segments);
-  const traced = onDisk && requestsWithin(events, onDisk);
-  const timings = traced?.count
-    ? { requests: traced, extents: onDisk, isTraced: true }
-    : { requests: requestsOf(reads), extents: extents && inFileOffsets(extents), isTraced: false };
-  const figures = roundFigures(timings, mode, bytes, request.passes);
-  const isIncomplete = !timings.isTraced || (figures.bytes ?? 0) < enoughBytes;
-  if (events && (events.dropped > 0 || (isIncomplete && !flags.includes('cached')))) flags.push('events-dropped');
+function evaluate({ mode, passes }: ReadingRequest, observation: Observation, bytes: number): Partial<Reading> {
+  const { reads, wallUs, events, traffic, wasCached, extents, onDisk } = observation;
+  if (mode === 'pulse') return { ...pulseFigures(reads), ...loadColumns(bytes, traffic, wasCached) };
+
+  const traced = events && onDisk && requestsWithin(events, onDisk);
+  // A trace that is short gives way to the reader's timings. One that is whole and still lacks the file's bytes shows a cache.
+  const isShort = !traced?.count || (measureRequests(traced).bytes ?? 0) < bytes * (1 - MAX_CACHED_SHARE);
+  const timings =
+    traced && !isShort && events.dropped === 0
+      ? { requests: traced, extents: onDisk, isTraced: true }
+      : { requests: requestsOf(reads), extents: extents && inFileOffsets(extents), isTraced: false };
+  const isHidden = !!traced?.count && isShort && events?.dropped === 0;
   return {
-    ...figures,
-    ...common,
+    ...roundFigures(timings, mode, bytes, passes),
+    ...loadColumns(bytes, traffic, wasCached || isHidden),
     ...(timings.isTraced ? {} : { source: 'reader' }),
     wall_throughput_mb_per_s: round(bytes / wallUs, 3),
     extents: extents?.length,
-    flags: flags.join(' ') || undefined,
   };
 }

@@ -2,13 +2,13 @@ import { resampled } from '../probe/offsets.js';
 import { isFasterOnceRead, typicalOf } from '../stats/latencies.js';
 import { clamp } from '../stats/summary.js';
 import { type Measured, peersOf } from './judge.js';
-import type { OpenFile } from './open-file.js';
+import type { Source } from './open-file.js';
 import type { BudgetedReader, Sample } from './reader.js';
 
-export type MeasuredFile = OpenFile & Measured;
+export type Suspect = Source & Measured;
 
 /** `cured` is slow too, but only where it has not been read. */
-export type Confirmation = 'slow' | 'cured';
+export type Confirmation = 'slow' | 'cured' | 'cleared';
 
 /** The thesis's slowdown costs a single request 25%; healthy files differ by a few percent. */
 export const LOSS = { suspect: 0.08, slow: 0.125 };
@@ -19,10 +19,10 @@ const REQUESTS = { least: 8, most: 32 };
  * Reads by turns each suspect's unread blocks, the blocks of it that the first pass read, and a fast file of its kind.
  * A suspect is slow if both of its samples are, or if the unread one is and reading proves to be the cure.
  */
-export async function confirmSuspects(
-  files: readonly MeasuredFile[],
+export async function confirmSuspects<File extends Suspect>(
+  files: readonly File[],
   reader: BudgetedReader,
-): Promise<Map<MeasuredFile, Confirmation>> {
+): Promise<Map<File, Confirmation>> {
   const all = [...peersOf(files)]
     .map(([file, peer]) => ({ file, peer, loss: 1 - file.mbPerS / peer.mbPerS }))
     .filter(({ loss }) => loss >= LOSS.suspect)
@@ -32,7 +32,7 @@ export async function confirmSuspects(
   const affordable = all.slice(0, Math.max(0, Math.floor((reader.requestsLeft / count - peers.length) / 2)));
   reader.isCutShort ||= affordable.length < all.length;
 
-  const peerSamples = new Map<MeasuredFile, Sample>();
+  const peerSamples = new Map<File, Sample>();
   const suspects = affordable.map(({ file, peer }) => {
     const peerSample = peerSamples.get(peer) ?? { file: peer, offsets: resampled(peer.spareOffsets, count) };
     peerSamples.set(peer, peerSample);
@@ -47,13 +47,14 @@ export async function confirmSuspects(
 
   // Small files have too few blocks to prove a cure one by one.
   const doesReadingCure = isFasterOnceRead(looks);
-  const confirmed = new Map<MeasuredFile, Confirmation>();
+  const confirmed = new Map<File, Confirmation>();
   for (const look of looks) {
     const { file, unreadUs, rereadUs, peerUs } = look;
     const [unreadLoss = 0, rereadLoss = 0] = [unreadUs, rereadUs].map((us) => 1 - typicalOf(peerUs) / typicalOf(us));
-    if (Math.min(rereadUs.length, peerUs.length) < REQUESTS.least || !(unreadLoss >= LOSS.slow)) continue;
-    if (rereadLoss < unreadLoss / 2 && (doesReadingCure || isFasterOnceRead([look]))) confirmed.set(file, 'cured');
-    else if (rereadLoss >= LOSS.slow) confirmed.set(file, 'slow');
+    if (Math.min(rereadUs.length, peerUs.length) < REQUESTS.least) continue;
+    const isCured = rereadLoss < unreadLoss / 2 && (doesReadingCure || isFasterOnceRead([look]));
+    if (!(unreadLoss >= LOSS.slow)) confirmed.set(file, 'cleared');
+    else confirmed.set(file, isCured ? 'cured' : rereadLoss >= LOSS.slow ? 'slow' : 'cleared');
   }
   return confirmed;
 }

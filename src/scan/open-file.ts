@@ -1,14 +1,14 @@
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import type { Disk } from '../host/block-stack.js';
-import { readCounters } from '../host/drive.js';
-import { readExtents } from '../host/extents.js';
+import { readLayout } from '../host/extents.js';
 import { openForReading, writtenAtMs } from '../host/files.js';
 import { cachedFraction, evict } from '../host/page-cache.js';
+import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
 import type { Extent } from '../model/extent.js';
 import { GIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
+import { meterTraffic } from '../probe/load.js';
 import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { sum } from '../stats/summary.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
@@ -20,13 +20,20 @@ const EXTENT_BYTES = { short: 6 * MIB, harmless: 64 * MIB };
 /** One block is read twice, the first time to wake the drive. */
 export const CACHE_TEST_BYTES = TURN_BYTES;
 
-export interface OpenFile {
-  candidate: Candidate;
+/** Something of which a scan reads two samples. */
+export interface Source {
+  candidate: Pick<Candidate, 'path' | 'writtenAtMs'>;
   handle: FileHandle;
-  wasCached: boolean;
   firstOffsets: number[];
   /** Left unread by the first pass. */
   spareOffsets: number[];
+  /** After a pass: leaves the cache as it was, and throws if the readings are not those of the file that was listed. */
+  settle?(): Promise<void>;
+}
+
+export interface OpenFile extends Source {
+  candidate: Candidate;
+  wasCached: boolean;
   extents: number | undefined;
   /** Files of one kind can be compared. */
   kind: string;
@@ -45,13 +52,15 @@ export class Skipped extends Error {
 async function writtenExtents(file: FileHandle, bytes: number): Promise<Extent[] | undefined> {
   const isWhole = (extents: Extent[] | undefined): boolean =>
     !extents || sum(extents.map(({ lengthBytes }) => lengthBytes)) >= MIN_ALLOCATED_SHARE * bytes;
-  const first = await readExtents(file, bytes);
-  if (isWhole(first)) return first;
-  // New data has no place on the drive until it is written back.
-  await file.datasync().catch(() => undefined);
-  const second = await readExtents(file, bytes);
-  if (!isWhole(second)) throw new Skipped('sparse');
-  return second;
+  let layout = await readLayout(file, bytes);
+  if (!isWhole(layout?.extents)) {
+    // New data has no place on the drive until it is written back.
+    await file.datasync().catch(() => undefined);
+    layout = await readLayout(file, bytes);
+  }
+  if (!isWhole(layout?.extents)) throw new Skipped('sparse');
+  if (!isWhole(layout?.plain)) throw new Skipped('compressed');
+  return layout?.plain;
 }
 
 /** Of a file with many seams it reads only the insides of the extents, so that its fragmentation costs nothing. */
@@ -88,37 +97,43 @@ async function assertUnchanged(file: FileHandle, candidate: Candidate): Promise<
 }
 
 /** Some file systems go through the cache whatever they are asked. */
-async function assertReadsReachDrive(file: FileHandle, disk: Disk | undefined, signal: AbortSignal): Promise<void> {
-  const before = disk && readCounters(disk);
-  await readByTurns([{ file, offsets: [0] }], signal, { blockBytes: CACHE_TEST_BYTES / 2 });
-  const after = disk && readCounters(disk);
-  if (!before || !after || after.readBytes - before.readBytes < CACHE_TEST_BYTES / 2) throw new Skipped('cached');
+async function assertReadsReachDrive(file: FileHandle, { disks }: Volume, signal: AbortSignal): Promise<void> {
+  const trafficSoFar = meterTraffic(disks);
+  const [timings] = await readByTurns([{ file, offsets: [0] }], signal, {
+    blockBytes: CACHE_TEST_BYTES / 2,
+    leavesOut: 'cached',
+  });
+  if (timings?.leftOut.size || (trafficSoFar(0)?.readBytes ?? 0) < CACHE_TEST_BYTES / 2) throw new Skipped('cached');
 }
 
 /** Plans `requests` for the first pass, or half of a smaller file. The caller closes the handle. */
 export async function openFile(
   candidate: Candidate,
   requests: number,
-  disk: Disk | undefined,
+  volume: Volume,
   signal: AbortSignal,
 ): Promise<OpenFile> {
+  if (volume.cache) throw new Skipped('cached');
   const handle = await open(candidate);
   try {
     await assertUnchanged(handle, candidate);
     const extents = await writtenExtents(handle, spanOf(candidate));
     const { offsets, kind } = planOf(extents, spanOf(candidate), 2 * requests);
     const wasCached = cachedFraction(handle, spanOf(candidate)) !== 0;
-    if (wasCached) await assertReadsReachDrive(handle, disk, signal);
+    if (wasCached) await assertReadsReachDrive(handle, volume, signal);
     const [firstOffsets, spareOffsets] = alternate(offsets);
-    return { candidate, handle, wasCached, firstOffsets, spareOffsets, extents: extents?.length, kind };
+    const file = { candidate, handle, wasCached, firstOffsets, spareOffsets, extents: extents?.length, kind };
+    return { ...file, settle: () => settle(file) };
   } catch (error) {
     await handle.close();
     throw error;
   }
 }
 
-/** After a pass: leaves the cache as it was, and throws if the readings are not those of the file that was listed. */
-export async function settle({ candidate, handle, wasCached }: OpenFile): Promise<void> {
-  if (!wasCached && cachedFraction(handle, spanOf(candidate)) !== 0) await evict(handle, spanOf(candidate));
+async function settle({ candidate, handle, wasCached }: OpenFile): Promise<void> {
+  const hasFilled = !wasCached && cachedFraction(handle, spanOf(candidate)) !== 0;
+  if (hasFilled) await evict(handle, spanOf(candidate));
   await assertUnchanged(handle, candidate);
+  // Then its reads went through the cache, and readahead has answered some.
+  if (hasFilled) throw new Skipped('cached');
 }

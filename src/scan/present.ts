@@ -12,7 +12,9 @@ const SKIPS: Record<Skip, string> = {
   not_owned: 'of other users, whose access times only root can keep',
   unreadable: 'that could not be opened',
   changed: 'that changed meanwhile',
-  cached: 'that could only be read from the cache',
+  cached: 'that could only be read through the cache',
+  compressed: 'that are compressed, and so read through the cache',
+  other_mounts: 'folders on which another file system is mounted',
 };
 
 function notesOn({ files, files_seen, read_bytes, skipped, complete, temperatures_c }: Scan): string[] {

@@ -1,4 +1,4 @@
-import type { Disk } from '../host/block-stack.js';
+import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { isDriveFault } from '../model/reading.js';
@@ -6,7 +6,7 @@ import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
 import { systemError } from '../probe/readers/reader.js';
 import { shuffled } from '../stats/random.js';
-import { CACHE_TEST_BYTES, type OpenFile, openFile, Skipped, settle } from './open-file.js';
+import { CACHE_TEST_BYTES, type OpenFile, openFile, Skipped, type Source } from './open-file.js';
 import type { Candidate, Survey } from './sample.js';
 
 /** The budget is checked between batches, which a turn over hundreds of slow files would be too long for. */
@@ -19,27 +19,29 @@ export interface Budget {
 
 /** Blocks of one file, in file order. */
 export interface Sample {
-  file: OpenFile;
+  file: Source;
   offsets: readonly number[];
 }
 
 /** Reads files for a scan until the budget is spent, and keeps count of those that it could not read. */
 export class BudgetedReader {
   readonly errors: { file: string; error: string }[] = [];
+  /** Of a device, where it is empty. */
+  readonly blankOffsets = new Set<number>();
   readBytes = 0;
   isCutShort = false;
   readonly #budget: Budget;
   readonly #startMs = performance.now();
-  readonly #disk: Disk | undefined;
+  readonly #leavesOut: 'blank' | undefined;
   readonly #skipped: Survey['skipped'];
   readonly #watcher: Watcher;
-  readonly #failed = new Set<Candidate>();
+  readonly #failed = new Set<Source['candidate']>();
   /** The descriptor that is being read. */
   readonly #reading = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 
-  constructor(budget: Budget, disk: Disk | undefined, skipped: Survey['skipped'], watcher: Watcher) {
+  constructor(budget: Budget, skipped: Survey['skipped'], watcher: Watcher, leavesOut?: 'blank') {
     this.#budget = budget;
-    this.#disk = disk;
+    this.#leavesOut = leavesOut;
     this.#skipped = skipped;
     this.#watcher = watcher;
   }
@@ -51,11 +53,16 @@ export class BudgetedReader {
   }
 
   /** Opens those that can be read, within `timeShare` of the time. The caller closes them. */
-  async open(candidates: readonly Candidate[], requests: number, timeShare: number): Promise<OpenFile[]> {
+  async open(
+    candidates: readonly Candidate[],
+    volume: Volume,
+    requests: number,
+    timeShare: number,
+  ): Promise<OpenFile[]> {
     const files: OpenFile[] = [];
     for (const candidate of candidates) {
       if (this.#mustStop(timeShare)) break;
-      const file = await this.#attempt(candidate, (signal) => openFile(candidate, requests, this.#disk, signal));
+      const file = await this.#attempt(candidate, (signal) => openFile(candidate, requests, volume, signal));
       if (file) files.push(file);
       if (file?.wasCached) this.readBytes += CACHE_TEST_BYTES;
     }
@@ -78,7 +85,7 @@ export class BudgetedReader {
       await this.#readBatch(queue.slice(done, done + REQUESTS_PER_BATCH));
     }
     for (const file of new Set(samples.map(({ file }) => file))) {
-      if (!this.#hasHung) await this.#attempt(file.candidate, () => settle(file));
+      if (!this.#hasHung) await this.#attempt(file.candidate, async () => file.settle?.());
     }
     const latencies = new Map(samples.map((sample) => [sample, [] as number[]]));
     for (const { sample, latencyUs } of requests.sort((a, b) => a.offset - b.offset)) {
@@ -97,15 +104,18 @@ export class BudgetedReader {
       ...batch.map(({ sample, offset }) => ({ file: sample.file.handle, offsets: [offset] })),
     ];
     this.readBytes += participants.length * TURN_BYTES;
-    const timings = await this.#withDeadline((signal) => readByTurns(participants, signal, { reading: this.#reading }));
+    const timings = await this.#withDeadline((signal) =>
+      readByTurns(participants, signal, { reading: this.#reading, leavesOut: this.#leavesOut }),
+    );
     if (timings === TIMED_OUT) {
       const culprit = files.find(({ handle }) => handle.fd === Atomics.load(this.#reading, 0)) ?? youngest;
       return this.#fail(culprit.candidate, systemError('timeout'));
     }
-    for (const [at, { sample, latencyUs }] of batch.entries()) {
-      const { latenciesUs = [], errorCode } = timings[at + 1] ?? {};
+    for (const [at, { sample, offset, latencyUs }] of batch.entries()) {
+      const { latenciesUs = [], leftOut, errorCode } = timings[at + 1] ?? {};
       if (errorCode) this.#fail(sample.file.candidate, systemError(errorCode));
-      latencyUs.push(...latenciesUs);
+      if (leftOut?.size) this.blankOffsets.add(offset);
+      else latencyUs.push(...latenciesUs);
     }
   }
 
@@ -125,7 +135,7 @@ export class BudgetedReader {
     return withDeadline(deadlineMs(REQUESTS_PER_BATCH * TURN_BYTES), new AbortController().signal, work).outcome;
   }
 
-  async #attempt<T>(candidate: Candidate, work: (signal: AbortSignal) => Promise<T>): Promise<T | undefined> {
+  async #attempt<T>(candidate: Source['candidate'], work: (signal: AbortSignal) => Promise<T>): Promise<T | undefined> {
     try {
       const result = await this.#withDeadline(work);
       if (result === TIMED_OUT) throw systemError('timeout');
@@ -136,7 +146,7 @@ export class BudgetedReader {
     }
   }
 
-  #fail(candidate: Candidate, error: unknown): void {
+  #fail(candidate: Source['candidate'], error: unknown): void {
     if (this.#failed.has(candidate)) return;
     this.#failed.add(candidate);
     const code = codeOf(error);

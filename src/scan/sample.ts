@@ -1,5 +1,7 @@
 import type { Stats } from 'node:fs';
+import { mountOf } from '../formats/mountinfo.js';
 import { writtenAtMs } from '../host/files.js';
+import { readMounts } from '../host/volume.js';
 import { walk } from '../host/walk.js';
 import type { Watcher } from '../model/progress.js';
 import { MIB, SECTOR_BYTES } from '../model/units.js';
@@ -7,12 +9,14 @@ import { shuffled } from '../stats/random.js';
 
 export interface Candidate {
   path: Buffer;
+  device: number;
   inode: number;
   sizeBytes: number;
   writtenAtMs: number;
 }
 
-export type Skip = 'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached';
+export type Skip =
+  'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached' | 'compressed' | 'other_mounts';
 
 export interface Survey {
   /** In turn from each age, so that any number of the first ones is spread over all ages. */
@@ -47,7 +51,14 @@ export async function survey(
     result.skipped[reason] = (result.skipped[reason] ?? 0) + 1;
   };
   const classes = new Map<number, { seen: number; kept: Candidate[] }>();
-  for await (const { path, stats } of walk(Buffer.from(dir), () => skip('unreadable'))) {
+  const mounts = readMounts();
+  const mayEnter = (folder: Buffer): boolean => {
+    // A subvolume has a device number of its own, but its mount shows that of the whole file system.
+    const isSame = mountOf(mounts, folder.toString())?.device === mountOf(mounts, dir)?.device;
+    if (!isSame) skip('other_mounts');
+    return isSame;
+  };
+  for await (const { path, stats } of walk(Buffer.from(dir), () => skip('unreadable'), mayEnter)) {
     const elapsedMs = performance.now() - startMs;
     result.isComplete = !signal.aborted && elapsedMs < limitMs;
     if (!result.isComplete) break;
@@ -63,15 +74,20 @@ export async function survey(
     classes.set(ageClass, reservoir);
     const slot = reservoir.seen++ < MAX_FILES ? reservoir.kept.length : Math.floor(Math.random() * reservoir.seen);
     if (slot < MAX_FILES)
-      reservoir.kept[slot] = { path, inode: stats.ino, sizeBytes: stats.size, writtenAtMs: writtenAtMs(stats) };
+      reservoir.kept[slot] = {
+        path,
+        device: stats.dev,
+        inode: stats.ino,
+        sizeBytes: stats.size,
+        writtenAtMs: writtenAtMs(stats),
+      };
   }
   const inTurn = shuffled([...classes.values()], Math.random)
     .flatMap(({ kept }) => shuffled(kept, Math.random).map((candidate, turn) => ({ candidate, turn })))
     .sort((a, b) => a.turn - b.turn);
   // Hard links are one file.
-  result.candidates = [...new Map(inTurn.map(({ candidate }) => [candidate.inode, candidate])).values()].slice(
-    0,
-    MAX_FILES,
-  );
+  result.candidates = [
+    ...new Map(inTurn.map(({ candidate }) => [`${candidate.device} ${candidate.inode}`, candidate])).values(),
+  ].slice(0, MAX_FILES);
   return result;
 }

@@ -1,15 +1,17 @@
 import { readTemperatureC } from '../host/drive.js';
-import { volumeOf } from '../host/volume.js';
+import { type Volume, volumeOf } from '../host/volume.js';
 import type { Watcher } from '../model/progress.js';
 import { plural, round, SECOND_MS } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
 import { typicalOf } from '../stats/latencies.js';
 import { clamp } from '../stats/summary.js';
-import { type Confirmation, confirmSuspects, type MeasuredFile } from './confirm.js';
-import { type AgeVerdict, judgeAge, peersOf } from './judge.js';
+import { type Confirmation, confirmSuspects } from './confirm.js';
+import { type AgeVerdict, judgeAge, type Measured, peersOf } from './judge.js';
 import type { OpenFile } from './open-file.js';
 import { BudgetedReader } from './reader.js';
 import { type Survey, survey } from './sample.js';
+
+type MeasuredFile = OpenFile & Measured;
 
 interface ScannedFile {
   file: string;
@@ -43,7 +45,8 @@ const REQUESTS = { measured: 2, least: 8, most: 64 };
 
 export async function scan(dir: string, limits: { ms: number; bytes: number }, watcher: Watcher): Promise<Scan> {
   const endMs = performance.now() + limits.ms;
-  const { disk, mount } = await volumeOf(dir);
+  const volume = await volumeOf(dir);
+  const { disk, mount } = volume;
   const temperatures = [disk && (await readTemperatureC(disk))];
   const keepsAccessTimes = !/(^|,)(ro|noatime)(,|$)/.test(mount.options);
   const { candidates, seen, skipped, isComplete } = await survey(
@@ -52,11 +55,11 @@ export async function scan(dir: string, limits: { ms: number; bytes: number }, w
     SHARES.listing * limits.ms,
     watcher,
   );
-  const reader = new BudgetedReader({ endMs, bytes: limits.bytes }, disk, skipped, watcher);
+  const reader = new BudgetedReader({ endMs, bytes: limits.bytes }, skipped, watcher);
   const room = SHARES.firstPassBytes * reader.requestsLeft;
   const requests = clamp(Math.floor(room / candidates.length), REQUESTS.least, REQUESTS.most);
   const chosen = candidates.slice(0, Math.ceil(room / requests));
-  const opened = await reader.open(chosen, requests, SHARES.opening);
+  const opened = await reader.open(chosen, volume, requests, SHARES.opening);
   try {
     const files = await firstPass(opened, reader);
     const confirmed = await confirmSuspects(files, reader);
@@ -64,7 +67,7 @@ export async function scan(dir: string, limits: { ms: number; bytes: number }, w
     const [peers, verdict] = [peersOf(files), judgeAge(files)];
     return {
       ...verdict,
-      summary: verdict.summary + sentenceOnCure(confirmed),
+      summary: verdict.summary + sentenceOnCure(confirmed) + sentenceOnCache(volume, skipped),
       files: files
         .map((file) => describe(file, peers.get(file), confirmed.get(file)))
         .sort((a, b) => a.throughput_mb_per_s - b.throughput_mb_per_s),
@@ -82,13 +85,21 @@ export async function scan(dir: string, limits: { ms: number; bytes: number }, w
 
 async function firstPass(files: readonly OpenFile[], reader: BudgetedReader): Promise<MeasuredFile[]> {
   const samples = files.map((file) => ({ file, offsets: file.firstOffsets }));
-  return [...(await reader.read(samples, 'reading files', SHARES.firstPass))]
-    .filter(([, { length }]) => length >= REQUESTS.measured)
-    .map(([{ file }, latenciesUs]) => ({
-      ...file,
-      ageS: Math.max(0, Math.round((Date.now() - file.candidate.writtenAtMs) / SECOND_MS)),
-      mbPerS: TURN_BYTES / typicalOf(latenciesUs),
-    }));
+  const latencies = await reader.read(samples, 'reading files', SHARES.firstPass);
+  return samples.flatMap((sample) => {
+    const [{ file }, latenciesUs = []] = [sample, latencies.get(sample)];
+    const ageS = Math.max(0, Math.round((Date.now() - file.candidate.writtenAtMs) / SECOND_MS));
+    return latenciesUs.length >= REQUESTS.measured
+      ? { ...file, ageS, mbPerS: TURN_BYTES / typicalOf(latenciesUs) }
+      : [];
+  });
+}
+
+function sentenceOnCache({ cache, disks }: Volume, { compressed }: Survey['skipped']): string {
+  const reason = cache ?? (compressed ? `Compression keeps ${plural(compressed, 'file')} from being timed` : undefined);
+  return reason
+    ? ` ${reason}. Scan the drives themselves: ssdwatch scan ${disks[0] ? `/dev/${disks[0].name}` : 'DEVICE'}`
+    : '';
 }
 
 function sentenceOnCure(confirmed: ReadonlyMap<MeasuredFile, Confirmation>): string {
@@ -106,7 +117,7 @@ function describe(file: MeasuredFile, peer: MeasuredFile | undefined, confirmati
     file: candidate.path.toString(),
     age_s: ageS,
     throughput_mb_per_s: round(mbPerS, 1),
-    slow: confirmation !== undefined,
+    slow: confirmation === 'slow' || confirmation === 'cured',
     cured_by_reading: confirmation === 'cured',
     loss: peer ? round(Math.max(0, 1 - mbPerS / peer.mbPerS), 3) : null,
     size_bytes: candidate.sizeBytes,

@@ -23,6 +23,7 @@ const CONTEXT_COLUMNS = [
   'kernel',
   'firmware',
   'role',
+  'link',
 ];
 const PLAIN_COLUMNS = [
   'time',

@@ -25,11 +25,11 @@ async function image() {
   return folder;
 }
 
-/** An emulated Debian host with NVMe drives of these serial numbers. `${dir}/host` is its /host. */
-export async function createGuest(dir, serials) {
+/** An emulated Debian host with NVMe drives of these serial numbers. `${dir}/host` is its /host. `backings` replace drives' images. */
+export async function createGuest(dir, serials, backings = {}) {
   const base = await image();
   const share = `${dir}/host`;
-  mkdirSync(share);
+  mkdirSync(share, { recursive: true });
   await runOrThrow('cp', ['--sparse=always', `${base}/root.img`, dir]);
   await runOrThrow('truncate', ['--size=3G', ...serials.map((serial) => `${dir}/${serial}.img`)]);
   for (const name of ['common.sh', 'faulty-blktrace.sh']) copyFileSync(`${HERE}/${name}`, `${share}/${name}`);
@@ -41,7 +41,10 @@ export async function createGuest(dir, serials) {
     async boot(script, order) {
       copyFileSync(`${HERE}/${script}`, `${share}/boot.sh`);
       const drives = order.flatMap((serial) => [
-        ...['-drive', `file=${dir}/${serial}.img,if=none,id=${serial},format=raw,cache=unsafe`],
+        ...[
+          '-drive',
+          `if=none,id=${serial},format=raw,${backings[serial] ? `file=${backings[serial]},cache=none` : `file=${dir}/${serial}.img,cache=unsafe`}`,
+        ],
         ...['-device', `nvme,drive=${serial},serial=${serial}`],
       ]);
       const args = [

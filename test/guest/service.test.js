@@ -1,16 +1,43 @@
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { MIB, startLab } from '../lab/lab.js';
 import { copyCheckout } from '../support/checkout.js';
 import { runOrThrow, ssdwatchJson } from '../support/cli.js';
-import { lacks } from '../support/needs.js';
+import { fill } from '../support/lab.js';
+import { LAB, lacks } from '../support/needs.js';
 import { createGuest } from './guest.js';
 
 const SERIALS = ['a', 'b', 'c', 'd', 'e', 'f'];
 const TRACEABLE = ['ext4', 'f2fs', 'xfs'];
 
-describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package on an emulated Debian host', () => {
+const SLOW = { fromBytes: 200 * MIB, toBytes: 226 * MIB };
+
+/** Four lab drives, full of data, of which the second is slow in a tenth. Emulation is noisy, so the effect is large. */
+async function bootStacks(dir, deb) {
+  const serials = SERIALS.slice(0, 4);
+  const drives = [];
+  try {
+    while (drives.length < serials.length) drives.push(startLab({ mib: 272, type: 'none' }));
+    for (const drive of drives) fill(drive, 0, 272);
+    drives[1].control('slow', SLOW.fromBytes, SLOW.toBytes - SLOW.fromBytes, 20_000);
+    const guest = await createGuest(
+      dir,
+      serials,
+      Object.fromEntries(serials.map((serial, at) => [serial, drives[at].device])),
+    );
+    copyFileSync(deb, `${guest.share}/${basename(deb)}`);
+    await guest.boot('stacks.sh', serials);
+    return guest;
+  } finally {
+    for (const drive of drives) drive.stop();
+  }
+}
+
+describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package on an emulated Debian host', () => {
   let dir;
   let guest;
+  let stacks;
   const json = (name) => JSON.parse(guest.read(name));
   const driveOf = ({ drives, files }, name) =>
     drives.find(({ drive }) => drive === files.find(({ file }) => file.startsWith(`/srv/${name}/`)).drive);
@@ -26,8 +53,12 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     const control = `${dir}/upgrade/DEBIAN/control`;
     writeFileSync(control, readFileSync(control, 'utf8').replace(/^Version: .*/m, '$&+1'));
     await runOrThrow('dpkg-deb', ['-Znone', '--build', `${dir}/upgrade`, `${guest.share}/upgrade.deb`]);
-    await guest.boot('first-boot.sh', SERIALS);
-    await guest.boot('second-boot.sh', SERIALS.toReversed());
+    const boots = await Promise.allSettled([
+      guest.boot('first-boot.sh', SERIALS).then(() => guest.boot('second-boot.sh', SERIALS.toReversed())),
+      bootStacks(`${dir}/stacks`, deb),
+    ]);
+    for (const { reason } of boots) if (reason) throw reason;
+    stacks = boots[1].value;
   }, 3_000_000);
 
   afterAll(() => process.env.KEEP_GUEST || rmSync(dir, { recursive: true }));
@@ -90,7 +121,8 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     );
     expect(after.map(({ drive }) => drive)).toEqual(before.map(({ drive }) => drive));
     expect(after.map(({ device }) => device)).not.toEqual(before.map(({ device }) => device));
-    expect(new Set(json('history.json').readings.map(({ drive }) => drive)).size).toBe(5);
+    // Five file systems, and the two members of the array.
+    expect(new Set(json('history.json').readings.map(({ drive }) => drive)).size).toBe(7);
   });
 
   test('after a kill in mid-trace it restarts, frees the devices, and traces again', () => {
@@ -121,5 +153,39 @@ describe.skipIf(lacks('root', 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     expect(json('history.json').readings.length).toBeGreaterThan(json('after-kill.json').health.readings);
     expect(guest.read('aging-after.txt')).toBe(guest.read('aging-before.txt'));
     expect(guest.read('removal.txt')).toContain('/srv/xfs/ssdwatch');
+  });
+
+  test('doctor lists the drives, and finds the members of dm-crypt on md, of LVM and of btrfs', () => {
+    const listed = JSON.parse(stacks.read('drives.json')).checks.filter(({ subject }) =>
+      subject.startsWith('/dev/nvme'),
+    );
+    expect(listed.map(({ remedy }) => remedy)).toEqual(
+      Array(4).fill(expect.stringContaining('device = "/dev/disk/by-id/nvme-QEMU')),
+    );
+    const { checks } = JSON.parse(stacks.read('doctor.json'));
+    for (const dir of ['/srv/crypt', '/srv/lvm', '/srv/btrfs']) {
+      const members = checks.flatMap(
+        ({ subject, detail }) => (subject === dir && /_Ctrl_(\w), is watched/.exec(detail)?.[1]) || [],
+      );
+      expect(members.sort(), dir).toEqual([...'abcd']);
+    }
+    expect(stacks.read('device.txt')).toContain('/dev/disk/by-id/nvme-');
+  });
+
+  test('the service names the slow member and its ranges, and no other, and changes no byte', () => {
+    const { drives, findings, health } = JSON.parse(stacks.read('status.json'));
+    expect(drives.map(({ serial, verdict }) => `${serial} ${verdict}`).sort()).toEqual([
+      'a healthy',
+      'b slow',
+      'c healthy',
+      'd healthy',
+    ]);
+    expect([findings, health.problems]).toMatchObject([
+      [{ kind: 'permanent', drive: 'QEMU_NVMe_Ctrl_b', label: 'shelf 1' }],
+      [],
+    ]);
+    for (const { offset_bytes, length_bytes } of findings[0].ranges)
+      expect([offset_bytes < SLOW.toBytes, offset_bytes + length_bytes > SLOW.fromBytes]).toEqual([true, true]);
+    expect(stacks.read('after.txt')).toBe(stacks.read('before.txt'));
   });
 });

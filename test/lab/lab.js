@@ -81,8 +81,10 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
       run('addpart', device, 1, partitionStartMib * 2048, (mib - partitionStartMib) * 2048);
       volume = `${device}p1`;
     }
-    run(...MKFS[type], volume);
-    mount();
+    if (type !== 'none') {
+      run(...MKFS[type], volume);
+      mount();
+    }
     undo.push(unmount);
   } catch (error) {
     stop();

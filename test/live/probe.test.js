@@ -1,4 +1,4 @@
-import { statSync, utimesSync, writeFileSync } from 'node:fs';
+import { chmodSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../lab/lab.js';
 import { ssdwatch, ssdwatchJson, start } from '../support/cli.js';
@@ -109,6 +109,40 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
     expect(files[0].notes).toContainEqual(expect.stringMatching(/tracefs is not used: .*btrfs/));
     const withoutFio = await ssdwatch(['probe', file, ...using('fio', 'tracefs')], { env: { PATH: '/nowhere' } });
     expect(withoutFio).toMatchObject({ status: 1, stderr: expect.stringContaining('ask for fio') });
+  });
+
+  test('a fio whose libaio does not load is passed over', async () => {
+    const script =
+      '#!/bin/sh\n[ "$1" = --version ] && echo fio-3.33 && exit\necho "fio: engine libaio not loadable" >&2; exit 1\n';
+    const fake = scratchFile(script, 'fio');
+    chmodSync(fake, 0o755);
+    const env = { ...process.env, PATH: `${fake.slice(0, -4)}:${process.env.PATH}` };
+    const { readings, files } = await ssdwatchJson(['probe', writeRandomFile(`${lab().dir}/file`, 4)], { env });
+    expect(readings.map(({ reader }) => reader)).toEqual(['builtin', 'builtin']);
+    expect(files[0].notes).toContainEqual(expect.stringContaining('libaio engine does not work'));
+  });
+
+  test("a flood of other programs' reads stays out of the trace", async () => {
+    const drive = lab();
+    const [file, other] = [writeRandomFile(`${drive.dir}/file`, 64), writeRandomFile(`${drive.dir}/other`, 64)];
+    drive.control('drive', 0, 5000);
+    drive.age(file, 20_000);
+    const flood = start('fio', [
+      '--name=flood',
+      `--filename=${other}`,
+      '--rw=randread',
+      '--bs=4k',
+      '--direct=1',
+      '--ioengine=libaio',
+      '--iodepth=8',
+      '--time_based',
+      '--runtime=120',
+      '--thread',
+    ]);
+    const { readings } = await ssdwatchJson(['probe', file]).finally(() => flood.stop());
+    // Far more events than the buffers hold.
+    expect(readings[0].foreign_bytes / 4096).toBeGreaterThan(25_000);
+    expect(readings[0]).toMatchObject({ source: 'tracefs', bytes: 64 * 2 ** 20, flags: 'contended' });
   });
 
   test('marks a reading that did not come from the drive', async () => {

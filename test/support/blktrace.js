@@ -19,19 +19,23 @@ export function record({
   error = 0,
   write = false,
   big = false,
+  version = 7,
 }) {
-  const view = new DataView(new ArrayBuffer(48));
+  const view = new DataView(new ArrayBuffer(version === 8 ? 64 : 48));
   const little = !big;
-  view.setUint32(0, 0x65617407, little);
+  view.setUint32(0, 0x65617400 | version, little);
   view.setUint32(4, sequence, little);
   view.setBigUint64(8, BigInt(timeNs), little);
   view.setBigUint64(16, BigInt(sector), little);
   view.setUint32(24, bytes, little);
-  view.setUint32(28, ACTIONS[action] | ((CATEGORIES[action] | (write ? 2 : 1) | (1 << 8)) << 16), little);
-  view.setUint32(32, 100, little);
-  view.setUint32(36, 259 << 20, little);
-  view.setUint32(40, cpu, little);
-  view.setUint16(44, error, little);
+  const what = ACTIONS[action] | ((CATEGORIES[action] | (write ? 2 : 1) | (1 << 8)) << 16);
+  if (version === 8) view.setBigUint64(32, BigInt(what), little);
+  else view.setUint32(28, what, little);
+  view.setUint32(version === 8 ? 28 : 32, 100, little);
+  const rest = version === 8 ? 40 : 36;
+  view.setUint32(rest, 259 << 20, little);
+  view.setUint32(rest + 4, cpu, little);
+  view.setUint16(rest + 8, error, little);
   return Buffer.from(view.buffer);
 }
 

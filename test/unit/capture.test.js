@@ -26,6 +26,8 @@ const complete = (us, sector, more) => ({ action: 'complete', timeNs: us * 1000,
 
 const FORMATS = {
   blktrace: capture,
+  'blktrace, version 8': (events) => capture(events.map((event) => ({ ...event, version: 8 }))),
+  'big-endian blktrace, version 8': (events) => capture(events.map((event) => ({ ...event, version: 8, big: true }))),
   'big-endian blktrace': (events) => capture(events.map((event) => ({ ...event, big: true }))),
   blkparse: (events) =>
     events

@@ -11,7 +11,7 @@ describe('diskstats', () => {
   test.each([0, 4, 6])('reads a line with %i fields after the first 14', (extra) => {
     const line = `   8  0 sda 10 1 80 30 5 2 40 70 0 90 100${' 7'.repeat(extra)}\n\n`;
     const expected = { requests: 15, readBytes: 40960, writtenBytes: 20480, readMs: 30, writeMs: 70, busyMs: 90 };
-    expect(parseDiskstats(line).get('sda')).toEqual(expected);
+    expect(parseDiskstats(line).get('sda')).toEqual({ ...expected, otherMs: Math.max(0, extra - 2) * 3.5 });
   });
 
   test("reads an old kernel's partition, and passes over a line that is cut off", () => {
@@ -127,6 +127,21 @@ describe('smartctl', () => {
       { id: 187, name: 'Reported_Uncorrect', value: 99, raw: { value: 3 } },
     ];
     expect(parse(8, { ata_smart_attributes: { table } })).toEqual({ wear_percent: 12, media_errors: 3 });
+  });
+
+  test.each([
+    [230, 'Media_Wearout_Indicator', 3, 0x0332_0100_0332, 3],
+    [230, 'Media_Wearout_Indicator', 3, 0, 3],
+    [230, 'Media_Wearout_Indicator', 97, 0, undefined],
+    [233, 'Media_Wearout_Indicator', 97, 0, 3],
+    [169, 'Remaining_Lifetime_Perc', 4, 4, 96],
+    [169, 'Remaining_Lifetime_Perc', 100, 4, 96],
+    [169, 'Total_Bad_Blocks', 100, 4, undefined],
+    [231, 'SSD_Life_Left', 4, 96, 4],
+    [231, 'SSD_Life_Left', 97, 1, 3],
+  ])('attribute %i, %s, at %i with the raw value %i is a wear of %s', (id, name, value, raw, wear) => {
+    const table = [{ id, name, value, raw: { value: raw } }];
+    expect(parse(0, { ata_smart_attributes: { table } }).wear_percent).toBe(wear);
   });
 
   test('what is unknown stays unknown', () => {

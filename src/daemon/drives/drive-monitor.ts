@@ -4,6 +4,7 @@ import { compareMsOf, followUpGapMs } from '../../config/schedule.js';
 import type { Disk } from '../../host/block-stack.js';
 import { pause } from '../../host/clock.js';
 import { readCounters, readSmart, readTemperatureC } from '../../host/drive.js';
+import { linkOf } from '../../host/hardware.js';
 import type { Drive, DriveRecord, SmartHealth } from '../../model/drive.js';
 import { messageOf } from '../../model/errors.js';
 import { isRoundMode, isUsable, type Reading, temperatureOf } from '../../model/reading.js';
@@ -32,6 +33,9 @@ export class DriveMonitor {
   readonly workload: Workload;
   /** Why slow extent starts cannot be measured here, if they cannot. */
   extentStartsLimit: string | undefined;
+  label: string | undefined;
+  /** The drives whose counters show its load: itself, or the members of an array. */
+  disks: readonly Disk[];
   readonly #disk: Disk | undefined;
   readonly #context: Context;
   #turn: Promise<unknown> = Promise.resolve();
@@ -41,12 +45,13 @@ export class DriveMonitor {
   #smartFailure: string | undefined;
   readonly #usable: number[] = [];
 
-  constructor(drive: Drive, disk: Disk | undefined, context: Context) {
+  constructor(drive: Drive, disk: Disk | undefined, disks: readonly Disk[], context: Context) {
+    this.disks = disks;
     this.drive = drive;
     this.#disk = disk;
     this.#context = context;
     this.budget = new Budget(context.settings.schedule.io_budget);
-    this.workload = new Workload(() => disk && readCounters(disk));
+    this.workload = new Workload(() => readCounters(this.disks));
     const stuck = workUnderWay.get(this.#device);
     if (!stuck) return;
     context.problems.set(drive.drive, STUCK);
@@ -140,6 +145,8 @@ export class DriveMonitor {
     return {
       host,
       ...this.drive,
+      label: this.label,
+      link: this.#disk && linkOf(this.#disk),
       ...this.#smart,
       temperature_c: this.temperatureC,
       limits: [

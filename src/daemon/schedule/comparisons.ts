@@ -20,7 +20,9 @@ export async function runComparisons(watch: Watch, everyMs: number, context: Con
     const endMs = startMs + everyMs;
     await Promise.all(
       watch.monitors().map(async (monitor) => {
-        await compareUntilSure(watch, monitor, everyMs, endMs, context);
+        const due = (suspects: readonly string[]): WatchedFile[] =>
+          watch.entriesOn(monitor).filter((entry) => isDue(entry, everyMs) || suspects.includes(entry.tracked.file));
+        await compareUntilSure((suspects) => watch.compare(due(suspects), monitor), monitor, everyMs, endMs, context);
         void sizeFindings(watch, monitor, sized, context);
       }),
     );
@@ -35,8 +37,8 @@ export async function runComparisons(watch: Watch, everyMs: number, context: Con
  * Compares again soon while a file is suspect or the baselines are being learned. No round comes between a suspect's
  * comparisons, since on some drives it would cure the file by reading it whole.
  */
-async function compareUntilSure(
-  watch: Watch,
+export async function compareUntilSure(
+  compare: (suspects: readonly string[]) => Promise<void>,
   monitor: DriveMonitor,
   everyMs: number,
   endMs: number,
@@ -50,12 +52,8 @@ async function compareUntilSure(
   let [followUps, costMs] = [0, 0];
 
   const compareOnce = async (): Promise<void> => {
-    const wanted = suspects(sinceMs - 2 * everyMs);
-    const due = watch
-      .entriesOn(monitor)
-      .filter((entry) => isDue(entry, everyMs) || wanted.includes(entry.tracked.file));
     const startMs = performance.now();
-    await watch.compare(due, monitor);
+    await compare(suspects(sinceMs - 2 * everyMs));
     costMs = performance.now() - startMs;
   };
   const mayFollowUp = async (): Promise<boolean> => {

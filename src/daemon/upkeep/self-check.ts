@@ -7,6 +7,7 @@ import { destinationsOf } from '../../outputs/alerts/destinations.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
+import type { Devices, NamedDevice } from '../devices/devices.js';
 import { STUCK } from '../drives/drive-monitor.js';
 import { STORE_TOPIC } from '../recorder.js';
 import { alertsTopic, INFLUX_TOPIC } from '../start-outputs.js';
@@ -21,9 +22,9 @@ const RECENT_FINDINGS = 50;
 const READ_ONLY = /(^|,)(emergency_)?ro(,|$)/;
 
 /** Raises and resolves the `monitor` findings. It reads no drive, so a hung one cannot hold it up. */
-export async function keepCheckingSelf(watches: readonly Watch[], context: Context): Promise<void> {
+export async function keepCheckingSelf(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
   const { settings, store, recorder, problems, host, paceMs, signal, publish } = context;
-  const dirs = watches.map((watch) => watch.settings.dir);
+  const dirs = [...watches.map((watch) => watch.settings.dir), ...devices.named.map(({ device }) => device)];
   const findings = new MonitorFindings(host, dirs);
   const outputs = [
     { topic: STORE_TOPIC, problem: 'state-unwritable' as const },
@@ -38,6 +39,7 @@ export async function keepCheckingSelf(watches: readonly Watch[], context: Conte
     try {
       const troubles: Trouble[] = [
         ...watches.flatMap((watch) => troubleOf(watch, context) ?? []),
+        ...devices.named.flatMap((named) => troubleOfDevice(named, context) ?? []),
         ...outputs.flatMap(({ topic, ...trouble }) => {
           const cause = problems.get(topic);
           return cause
@@ -67,12 +69,25 @@ function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
   if (home && !home.monitor.isPresent()) return trouble('vanished', 'is not being watched: its drive has vanished');
   if (failure instanceof NotMounted || (home && mount?.mountPoint !== home.volume.mount.mountPoint))
     return trouble('unmounted', 'is not being watched: its file system is not mounted');
-  if (entries.length === 0 && failure !== undefined)
-    return trouble('no-readings', `is not being watched: ${causeOf(failure)}`);
+  const blindness = watch.whyBlind();
+  if (blindness) return trouble('no-readings', `is not being watched: ${blindness}`);
   if (home && problems.has(home.volume.drive.drive)) return trouble('no-readings', `gives no readings: ${STUCK}`);
   // As many in a row as it has files, so that one bad file is not enough.
   if (misses.count > entries.length) return trouble('no-readings', `gives no usable readings: ${misses.cause}`);
-  if (READ_ONLY.test(mount?.options ?? ''))
+  if (READ_ONLY.test(mount?.options ?? '') && entries.some(({ tracked }) => tracked.role === 'control'))
     return trouble('read-only', 'has turned read-only, so its young data cannot be renewed');
   return undefined;
+}
+
+function troubleOfDevice({ device, drives, isMissing }: NamedDevice, { problems }: Context): Trouble | undefined {
+  const cause = problems.get(device) ?? drives.map((drive) => problems.get(drive)).find(Boolean);
+  const drive = drives.length === 1 ? (drives[0] ?? null) : null;
+  return cause
+    ? {
+        problem: isMissing ? 'vanished' : 'no-readings',
+        dir: device,
+        drive,
+        summary: `${device} is not being watched: ${cause}.`,
+      }
+    : undefined;
 }

@@ -1,10 +1,11 @@
 import type { FileHandle } from 'node:fs/promises';
 import { withRatiosToYoung } from '../../detect/young-data.js';
-import { readExtents } from '../../host/extents.js';
+import { readLayout } from '../../host/extents.js';
 import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { TURN_BYTES } from '../../probe/by-turns.js';
+import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
 import { compare, type Entrant, TURNS } from '../../probe/compare.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
 import { restingPart } from '../../probe/kept-files.js';
@@ -25,7 +26,7 @@ const LEAST_DATA_BYTES = 4 * TURN_BYTES;
 class Comparison {
   readonly outcomes = new Map<WatchedFile, Outcome>();
   readonly #time = Date.now();
-  readonly #opened: { entry: WatchedFile; target: Target; entrant: Entrant }[] = [];
+  readonly #opened: { entry: WatchedFile; target: Target; entrant: Entrant; cache: CacheWatch }[] = [];
   readonly #handles: FileHandle[] = [];
   readonly #descriptor = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   #opening: WatchedFile | undefined;
@@ -40,9 +41,11 @@ class Comparison {
       const [first] = this.#opened;
       if (!first) return;
       const entrants = this.#opened.map(({ entrant }) => entrant);
-      const measured = await compare(entrants, first.entry.fileSystem.volume, signal, this.#descriptor);
-      for (const [index, { entry, target }] of this.#opened.entries()) {
-        await this.#accept(entry, target, measured[index]).catch((failure: unknown) =>
+      const { disks } = first.entry.fileSystem.volume;
+      const leavesOut = disks.length > 0 ? 'cached' : undefined;
+      const measured = await compare(entrants, { disks, leavesOut, reading: this.#descriptor }, signal);
+      for (const [index, { entry, target, cache }] of this.#opened.entries()) {
+        await this.#accept(entry, target, cache, measured[index]).catch((failure: unknown) =>
           this.#fail(entry, failure, target),
         );
       }
@@ -67,22 +70,33 @@ class Comparison {
     const { fromBytes, spanBytes } = isReadOnce
       ? restingPart(target.readBytes, entry.facts.comparisons ?? 0)
       : { fromBytes: 0, spanBytes: target.readBytes };
-    // Holes are answered without the drive, and a request across a seam is two.
-    const extents = isReadOnce ? undefined : await readExtents(target.handle, target.readBytes);
+    // Holes are answered without the drive, compressed data through the cache, and a request across a seam is two.
+    const extents = isReadOnce ? undefined : (await readLayout(target.handle, target.readBytes))?.plain;
     const stretches = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
       ({ lengthBytes }) => lengthBytes >= TURN_BYTES,
     );
     if (extents && stretches.reduce((total, { lengthBytes }) => total + lengthBytes, 0) < LEAST_DATA_BYTES) {
-      throw new TooScattered('not compared: less than 1 MiB of it lies in extents of 256 KiB or more');
+      throw new TooScattered('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
     }
-    this.#opened.push({ entry, target, entrant: { file, stretches, fromBytes, spanBytes, isReadOnce } });
+    this.#opened.push({
+      entry,
+      target,
+      cache: watchCache(target, entry.fileSystem.volume),
+      entrant: { file, stretches, fromBytes, spanBytes, isReadOnce },
+    });
   }
 
-  async #accept(entry: WatchedFile, target: Target, measured: Partial<Reading> | undefined): Promise<void> {
+  async #accept(
+    entry: WatchedFile,
+    target: Target,
+    cache: CacheWatch,
+    measured: Partial<Reading> | undefined,
+  ): Promise<void> {
     await assertUnchanged(target);
     if (!measured) throw new NotMeasurable('the reader stopped early');
     if (measured.error === 'EINVAL') throw new NotMeasurable('this file system refuses direct I/O');
-    this.outcomes.set(entry, { reading: { ...this.#describe(entry, target), ...measured } });
+    const flags = (await cache.hasAnswered(measured.bytes ?? 0)) && !measured.error ? 'cached' : measured.flags;
+    this.outcomes.set(entry, { reading: { ...this.#describe(entry, target), ...measured, flags } });
   }
 
   /** Opening a file can fail on the drive's account too. */

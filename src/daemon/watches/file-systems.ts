@@ -1,5 +1,6 @@
+import type { Disk } from '../../host/block-stack.js';
 import { type Volume, volumeOf } from '../../host/volume.js';
-import type { DriveRecord } from '../../model/drive.js';
+import type { Drive, DriveRecord } from '../../model/drive.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
 import type { Context } from '../dependencies.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
@@ -9,11 +10,6 @@ export interface FileSystem {
   volume: Volume;
   method: Method;
   monitor: DriveMonitor;
-}
-
-interface DriveUser {
-  mayReach(drive: string): boolean;
-  lastDrive(): string | undefined;
 }
 
 interface Known {
@@ -41,7 +37,8 @@ export class FileSystems {
   /** Looks at the mounts afresh, since a volume may be moved or swapped while the daemon runs. */
   async of(realPath: string): Promise<FileSystem> {
     const found = await volumeOf(realPath);
-    const monitor = this.#monitorFor(found);
+    const monitor = this.monitorOf(found.disk, found.drive, found.mount.mountPoint);
+    monitor.disks = found.disks;
     const volume = { ...found, drive: { ...found.drive, drive: monitor.drive.drive } };
     const key = keyOf(volume);
     // A trial trace must not collide with a reading's.
@@ -52,17 +49,17 @@ export class FileSystems {
     return fileSystem;
   }
 
+  labelOf(drive: string | null): string | undefined {
+    return [...this.#drives.values()].find(({ monitor }) => monitor.drive.drive === drive)?.monitor.label;
+  }
+
   /** Makes the next round try the readers and tracers again. */
   reconsider({ volume }: FileSystem): void {
     this.#methods.delete(keyOf(volume));
   }
 
-  /** A drive that has been taken out is listed for as long as a folder waits for it. */
-  describeDrives(watches: readonly DriveUser[]): DriveRecord[] {
-    return [...this.#drives.values()].flatMap(({ monitor }) => {
-      const { drive } = monitor.drive;
-      const watched = watches.some((watch) => watch.mayReach(drive));
-      if (!watched && !monitor.isPresent() && !watches.some((watch) => watch.lastDrive() === drive)) return [];
+  describeDrives(): (DriveRecord & { isPresent: boolean })[] {
+    return [...this.#drives.values()].map(({ monitor }) => {
       const fileSystems = [...this.#latest.values()].filter((fileSystem) => fileSystem.monitor === monitor);
       const record = monitor.describe();
       const passedOver = fileSystems.flatMap(({ method }) => method.passedOver.map(describePassedOver));
@@ -79,7 +76,7 @@ export class FileSystems {
         source: method && sourceOf(method),
         file_systems,
         limits,
-        watched,
+        isPresent: monitor.isPresent(),
       };
     });
   }
@@ -100,7 +97,8 @@ export class FileSystems {
     return method;
   }
 
-  #monitorFor({ disk, drive, mount }: Volume): DriveMonitor {
+  /** `place` tells it from another drive that gives the same name. */
+  monitorOf(disk: Disk | undefined, drive: Drive, place: string): DriveMonitor {
     const key = disk?.device ?? drive.drive;
     const known = this.#drives.get(key);
     // A disk with no serial number is named after whichever of its mounts came first.
@@ -111,8 +109,8 @@ export class FileSystems {
     }
     // USB bridges and cloned virtual disks can share a serial number.
     const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
-    const identity = isTaken ? { ...drive, drive: `${drive.drive}@${mount.mountPoint}` } : drive;
-    const monitor = new DriveMonitor(identity, disk, this.#context);
+    const identity = isTaken ? { ...drive, drive: `${drive.drive}@${place}` } : drive;
+    const monitor = new DriveMonitor(identity, disk, disk ? [disk] : [], this.#context);
     const stop = new AbortController();
     this.#drives.set(key, { name: drive.drive, monitor, stop });
     if (!this.#context.signal.aborted) void monitor.run(stop.signal);

@@ -1,9 +1,10 @@
 import { cachedFraction } from '../../host/page-cache.js';
-import { codeOf, InputError, messageOf } from '../../model/errors.js';
+import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
-import { type Method, PLAIN_METHOD } from '../../probe/method.js';
+import { takeReadingSomehow } from '../../probe/fall-back.js';
+import { PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
 import { extentsOf, NotMeasurable, openTarget, type Target } from '../../probe/target.js';
 import { layoutOf } from '../../stats/layout.js';
@@ -67,21 +68,14 @@ async function read(job: Job, { settings }: Context, signal: AbortSignal): Promi
   const target = await openTarget(tracked.file, job.maxBytes);
   try {
     if (tracked.role === 'user' && mode === 'buffered') assertNotInUse(target);
-    const range = job.range?.(target.readBytes);
-    const readWith = (method: Method): Promise<Reading> =>
-      takeReading({ target, volume: fileSystem.volume, method, mode, range, signal });
-    if (mode === 'pulse') return { reading: await readWith(PLAIN_METHOD) };
+    const request = { target, volume: fileSystem.volume, mode, range: job.range?.(target.readBytes), signal };
+    if (mode === 'pulse') return { reading: await takeReading({ ...request, method: PLAIN_METHOD }) };
     const extents = await extentsOf(target);
-    const facts = { sizeBytes: target.sizeBytes, layout: extents && layoutOf(extents) };
-    try {
-      return { ...facts, reading: await readWith(fileSystem.method) };
-    } catch (error) {
-      if (signal.aborted || error instanceof InputError) throw error;
-      // What the settings leave to `auto` may be done without.
-      const reader = settings.probe.reader === 'auto' ? PLAIN_METHOD.reader : fileSystem.method.reader;
-      const tracer = settings.probe.tracer === 'auto' ? undefined : fileSystem.method.tracer;
-      return { ...facts, reading: await readWith({ reader, tracer, passedOver: [] }), toolFailure: messageOf(error) };
-    }
+    let toolFailure: string | undefined;
+    const reading = await takeReadingSomehow({ ...request, method: fileSystem.method }, settings.probe, (cause) => {
+      toolFailure ??= cause;
+    });
+    return { reading, toolFailure, sizeBytes: target.sizeBytes, layout: extents && layoutOf(extents) };
   } finally {
     await target.handle.close();
   }

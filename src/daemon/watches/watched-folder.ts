@@ -2,11 +2,14 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { WatchSettings } from '../../config/settings.js';
 import { isWithin, mountOf } from '../../formats/mountinfo.js';
-import { readMounts } from '../../host/volume.js';
-import { causeOf } from '../../model/errors.js';
+import { mayRead } from '../../host/block-device.js';
+import type { Disk } from '../../host/block-stack.js';
+import { membersOf, readMounts } from '../../host/volume.js';
+import { causeOf, InputError } from '../../model/errors.js';
 import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { type FileRecord, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
+import { NotMounted } from '../../probe/expected-mount.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
@@ -26,6 +29,9 @@ export class Watch {
   entries: WatchedFile[] = [];
   /** The file system of the folder when it was last seen. */
   home: FileSystem | undefined;
+  hasBeenRefreshed = false;
+  /** Why the kept files that it needs could not be written. */
+  #unwritable: string | undefined;
   /** What went wrong in the latest refresh. */
   failure: unknown;
   /** Readings that have failed since the last that was usable, and why the latest did. */
@@ -50,13 +56,45 @@ export class Watch {
 
   /** False for a drive that it has lost. */
   mayReach(drive: string): boolean {
-    const isStarting = this.entries.length === 0 && this.failure === undefined;
-    return isStarting || this.monitors().some((monitor) => monitor.drive.drive === drive);
+    return !this.hasBeenRefreshed || this.monitors().some((monitor) => monitor.drive.drive === drive);
+  }
+
+  /** Why nothing at all can be read for it, if that is so. */
+  whyBlind(): string | undefined {
+    if (!this.hasBeenRefreshed || this.entries.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
+    return this.failure === undefined
+      ? (this.#unwritable ?? `${this.home?.volume.cache}, and none of its drives can be read`)
+      : causeOf(this.failure);
   }
 
   /** The drive that the folder is on, or was on before this start. */
   lastDrive(): string | undefined {
     return this.home?.volume.drive.drive ?? this.#stored.find(({ file }) => isWithin(file, this.settings.dir))?.drive;
+  }
+
+  pulseEntry(): WatchedFile | undefined {
+    return this.entries.find(({ tracked }) => tracked.role === 'pulse');
+  }
+
+  /** The drives that its files cannot speak for: an array's members, or all where it has no files of its own. */
+  disksToWatch(): Disk[] {
+    const volume = this.home?.volume;
+    if (!volume || !this.hasBeenRefreshed || this.failure instanceof NotMounted) return [];
+    const lacksFiles =
+      this.#unwritable !== undefined && !this.entries.some(({ tracked }) => tracked.role === 'control');
+    return lacksFiles ? volume.disks : membersOf(volume);
+  }
+
+  limits(): string[] {
+    const { dir } = this.settings;
+    const { cache, mount } = this.home?.volume ?? {};
+    return [
+      cache && `${dir}: ${cache}, so none is read; only the drives beneath can be watched`,
+      this.#unwritable &&
+        `${dir}: ssdwatch's own files cannot be written, so young data is missing or growing old (${this.#unwritable})`,
+      /(^|,)autodefrag(,|$)/.test(mount?.options ?? '') &&
+        `${dir}: autodefrag may rewrite a file without changing its age`,
+    ].filter((limit) => typeof limit === 'string');
   }
 
   entriesOn(monitor: DriveMonitor): WatchedFile[] {
@@ -79,19 +117,23 @@ export class Watch {
       const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
       const fileSystem = await this.#fileSystems.of(watch.dir);
       this.home = fileSystem;
+      if (watch.label) fileSystem.monitor.label = watch.label;
       let kept: TrackedFile[] = [];
+      this.#unwritable = undefined;
       try {
         await assertFolderIsNoLink(watch.dir);
-        kept = keptFiles(watch, settings.schedule);
+        kept = fileSystem.volume.cache ? [] : keptFiles(watch, settings.schedule);
         await keepFiles(watch, kept, fileSystem, this.#context);
       } catch (error) {
-        failure = error;
+        if (!(error instanceof InputError)) this.#unwritable = causeOf(error);
+        // On a file system that never had room for them, that is a limit and no fault.
+        if (!this.#unwritable || kept.some(({ file }) => existsSync(file))) failure = error;
       }
       const files = [
         ...kept
-          .filter((tracked) => isEssential(tracked) || existsSync(tracked.file))
+          .filter((tracked) => existsSync(tracked.file) || (!this.#unwritable && isEssential(tracked)))
           .map((tracked) => ({ tracked, fileSystem })),
-        ...(await this.#userFiles(watch.dir, fileSystem)),
+        ...(await this.#userFiles(watch.dir, fileSystem)).filter((file) => !file.fileSystem.volume.cache),
       ];
       this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
     } catch (error) {
@@ -101,7 +143,7 @@ export class Watch {
     for (const { tracked } of before) {
       if (!this.entries.some((entry) => entry.tracked.file === tracked.file)) problems.clear(tracked.file);
     }
-    this.failure = failure;
+    Object.assign(this, { failure, hasBeenRefreshed: true });
     if (failure === undefined) problems.clear(this.settings.dir);
     else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
     return failure;

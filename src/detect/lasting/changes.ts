@@ -2,7 +2,7 @@ import type { Change } from '../../model/finding.js';
 import { type Reading, temperatureOf } from '../../model/reading.js';
 import { median, pushRecent } from '../../stats/summary.js';
 
-const SETTINGS = ['kernel', 'firmware', 'scheduler'] as const;
+const SETTINGS = ['kernel', 'firmware', 'scheduler', 'link'] as const;
 const KEPT = { changes: 12, temperatures: 96 };
 /** Less than this is a day's ordinary swing. */
 export const NOTABLE_DEGREES = 5;

@@ -1,4 +1,5 @@
 import type { Change } from '../../model/finding.js';
+import { isRangeName } from '../../model/range.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatPercent, round, SECOND_MS } from '../../model/units.js';
 import { BASELINE_VALUES, isLearned } from '../../stats/baseline.js';
@@ -118,7 +119,8 @@ export function driveLoss(all: readonly Series[]): { onsetMs: number; loss: numb
 export function describeDrive(all: readonly Series[], changes: Change[]): Description {
   const { onsetMs, loss, modes } = driveLoss(all);
   const named = changes.map(({ what, from, to }) => `the ${what} went from ${from} to ${to}`).join(' and ');
-  const summary = `All files on the drive, young and old, read ${formatPercent(loss)} slower${named && `, since ${named}`}.`;
+  const isDevice = all.every(({ files }) => [...files.keys()].every(isRangeName));
+  const summary = `${isDevice ? 'All ranges followed on the drive' : 'All files on the drive, young and old,'} read ${formatPercent(loss)} slower${named && `, since ${named}`}.`;
   return { onsetMs, verdict: { kind: 'drive-wide', loss, summary, modes, changes } };
 }
 

@@ -1,4 +1,5 @@
 import type { Change } from '../../model/finding.js';
+import { isRangeName } from '../../model/range.js';
 import { isReference, type Reading, setupOf } from '../../model/reading.js';
 import { BASELINE_VALUES } from '../../stats/baseline.js';
 import { groupBy } from '../../stats/curves.js';
@@ -10,6 +11,7 @@ import { describeDrive, describeFile, describeLoneFile, driveLoss, type View } f
 import { testDrive } from './drive-test.js';
 import { testFile } from './file-test.js';
 import { observationsOf, startAfresh } from './generations.js';
+import { reportRanges } from './ranges.js';
 import type { JudgedMode } from './signals.js';
 import { isSlow, isStillSlow, newSeries, type Series } from './state.js';
 
@@ -48,11 +50,16 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
       if (!views.some((view) => view.mode === 'paired' && isSlow(view.file)))
         for (const view of views) startAfresh(view.file, reading);
     }
+    if (isRangeName(alike[0]?.file)) reportRanges(series, now, ledger);
     gapMs = Math.max(gapMs, now.time - (series.lastMs || now.time));
     series.lastMs = now.time;
   }
-  const paths = new Set(readings.flatMap((reading) => (isReference(reading) ? [] : (reading.file ?? []))));
-  const isAlone = [...state.series.values()].every(({ files }) => files.size === 1 && files.has(now.file ?? ''));
+  const paths = new Set(
+    readings.flatMap((reading) => (isReference(reading) || isRangeName(reading.file) ? [] : (reading.file ?? []))),
+  );
+  const isAlone =
+    !isRangeName(now.file) &&
+    [...state.series.values()].every(({ files }) => files.size === 1 && files.has(now.file ?? ''));
   if (!isAlone) for (const path of paths) reportFile(state, path, now, ledger);
   reportDrive(state, isAlone ? now.file : undefined, now, gapMs, ledger);
 }

@@ -1,3 +1,4 @@
+import { isRangeName } from '../../model/range.js';
 import { isReference, type Reading } from '../../model/reading.js';
 import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
@@ -9,17 +10,25 @@ import { PRECISION, signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
 
 /** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
-export function observationsOf({ files }: Series, readings: readonly Reading[], ledger: Ledger): Observation[] {
+export function observationsOf(series: Series, readings: readonly Reading[], ledger: Ledger): Observation[] {
+  const { files } = series;
+  series.comparisons++;
   const observations = readings.map((reading): Observation => {
     const values = signalsOf(reading);
     const file = files.get(reading.file ?? '') ?? newFileHistory(reading, values.length);
     files.set(reading.file ?? '', file);
     file.isReference = isReference(reading);
-    if (reading.written_at !== undefined && reading.written_at !== (file.writtenAtMs ?? reading.written_at)) {
+    // A range has no age until it is seen to change.
+    const isAgeless = isRangeName(reading.file) && file.lastComparison > 0;
+    if (
+      reading.written_at !== undefined &&
+      reading.written_at !== (file.writtenAtMs ?? (isAgeless ? 0 : reading.written_at))
+    ) {
       if (isSlow(file) && !file.isReference) file.mayBeRewritten = true;
       else startAfresh(file, reading);
     }
-    file.writtenAtMs ??= reading.written_at;
+    if (!file.mayBeRewritten) file.writtenAtMs ??= reading.written_at;
+    file.lastComparison = series.comparisons;
     const isBlamed = ledger.isActive(reading, 'permanent', reading.file);
     return { reading, file, values, isBlamed, ageMs: ageMsOf({ ...reading, written_at: file.writtenAtMs }) };
   });
@@ -51,8 +60,8 @@ function hasOffset({ signals: [whole] }: FileHistory): boolean {
 
 /** Evidence that is still gathering stays, or a file that is written to every hour could never be found. */
 export function startAfresh(file: FileHistory, reading: Reading): void {
-  const [{ signals, samples }, keepsEvidence] = [file, !file.isReference && !isSlow(file)];
-  Object.assign(file, newFileHistory(reading, 0), { samples: keepsEvidence ? samples : [] });
+  const [{ signals, samples, lastComparison }, keepsEvidence] = [file, !file.isReference && !isSlow(file)];
+  Object.assign(file, newFileHistory(reading, 0), { lastComparison, samples: keepsEvidence ? samples : [] });
   file.signals = signals.map(({ scatter, young }) => ({
     ...newSignalHistory(),
     scatter,
@@ -67,6 +76,7 @@ function newFileHistory(reading: Reading, signals: number): FileHistory {
     isReference: isReference(reading),
     isSettled: false,
     firstSeenMs: reading.time,
+    lastComparison: 0,
     wasOldWhenFirstSeen: ageMsOf(reading) >= SETTLED_MS,
     wasSeenHealthy: { peers: false, young: false },
     isOnsetKnown: false,

@@ -7,6 +7,8 @@ import type { JudgedMode } from './signals.js';
 export interface Series {
   mode: JudgedMode;
   lastMs: number;
+  /** Or rounds. */
+  comparisons: number;
   files: Map<string, FileHistory>;
   drive: DriveHistory;
 }
@@ -19,6 +21,7 @@ export interface FileHistory {
   isReference: boolean;
   isSettled: boolean;
   firstSeenMs: number;
+  lastComparison: number;
   wasOldWhenFirstSeen: boolean;
   /** It has been seen to read like settled young data, or like its peers for long enough to have a baseline. */
   wasSeenHealthy: { peers: boolean; young: boolean };
@@ -85,7 +88,7 @@ export const KEPT_SAMPLES = 24;
 
 export function newSeries(mode: JudgedMode): Series {
   const baselines = { level: newBaseline(), isLevelOfFreshData: false, load: newBaseline(), scatter: newScatter() };
-  return { mode, lastMs: 0, files: new Map(), drive: { ...baselines, cusum: newCusum(), shifts: [] } };
+  return { mode, lastMs: 0, comparisons: 0, files: new Map(), drive: { ...baselines, cusum: newCusum(), shifts: [] } };
 }
 
 export function newSignalHistory(): SignalHistory {

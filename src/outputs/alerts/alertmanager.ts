@@ -42,6 +42,7 @@ export class Alertmanager {
         },
         annotations: {
           summary,
+          label: finding.label,
           description: `${kind === 'monitor' ? 'Since' : `Loss ${formatPercent(loss)}, since`} ${onset}. ${advice}`,
           diagnosis: diagnosis?.summary,
         },

@@ -32,10 +32,10 @@ const MAX_LISTED = 10;
 const NAME_CHARS = [Number.POSITIVE_INFINITY, 120, 40];
 
 export function headlineOf({ event, findings }: Message, quote: Style['quote'] = printable): string {
-  const { host, drive } = findings[0] ?? {};
+  const { host, drive, label } = findings[0] ?? {};
   const isOwn = ['raised', 'reminder'].includes(event) && findings.every(({ kind }) => kind === 'monitor');
   const what = isOwn ? 'The monitor cannot do its job' : HEADLINES[event];
-  return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}`;
+  return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}${label ? ` (${quote(label)})` : ''}`;
 }
 
 function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Finding, quote: Style['quote']): string {

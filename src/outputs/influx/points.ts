@@ -8,7 +8,18 @@ export type Point = string;
 
 type Values = Record<string, number | string | boolean | null | undefined>;
 
-const TEXT_FIELDS = ['reader', 'source', 'scheduler', 'kernel', 'firmware', 'flags', 'error', 'round', 'role'] as const;
+const TEXT_FIELDS = [
+  'reader',
+  'source',
+  'scheduler',
+  'kernel',
+  'firmware',
+  'flags',
+  'error',
+  'round',
+  'role',
+  'link',
+] as const;
 const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;
@@ -67,6 +78,7 @@ export function findingPoint(finding: Finding, event: 'onset' | 'state', timeMs:
     onset,
     detected_at,
     acknowledged: !!finding.acknowledged,
+    label: finding.label,
   };
   return point('ssdwatch_finding', timeMs, { host, drive, file, kind, id, event }, fields);
 }
@@ -111,11 +123,13 @@ function countsOf(active: readonly Finding[]): Values {
 export function statusPoints(status: Status, host: string, nowMs: number): Point[] {
   const active = status.findings.filter((finding) => finding.status === 'active');
   const on = (drive: string | null): Finding[] => active.filter((finding) => finding.drive === drive);
-  const drives = status.drives.map(({ drive, model, firmware, verdict, temperature_c, wear_percent, media_errors }) => {
-    const loss = Math.max(0, ...on(drive).map((finding) => finding.loss));
-    const fields = { verdict, temperature_c, wear_percent, media_errors, loss, ...countsOf(on(drive)) };
-    return point('ssdwatch_drive', nowMs, { host, drive, model, firmware }, fields);
-  });
+  const drives = status.drives.map(
+    ({ drive, model, firmware, label, link, verdict, temperature_c, wear_percent, media_errors }) => {
+      const loss = Math.max(0, ...on(drive).map((finding) => finding.loss));
+      const fields = { label, link, verdict, temperature_c, wear_percent, media_errors, loss, ...countsOf(on(drive)) };
+      return point('ssdwatch_drive', nowMs, { host, drive, model, firmware }, fields);
+    },
+  );
   // A drive's last count holds its alert, so one that has been taken out needs a last count of zero.
   const gone = status.findings
     .filter(({ resolved_at }) => !resolved_at || nowMs - Date.parse(resolved_at) < CLEAR_GONE_DRIVES_FOR_MS)

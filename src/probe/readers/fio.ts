@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { getSystemErrorName } from 'node:util';
+import { constants } from 'node:os';
 import { parseFioJson, parseFioLatencyLog } from '../../formats/fio.js';
 import { readOnlyView } from '../../host/detached-mounts.js';
 import { runProcess } from '../../host/process.js';
@@ -9,6 +9,10 @@ import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } fr
 
 /** Version 3 is the first to log latency in nanoseconds. */
 const MIN_MAJOR_VERSION = 3;
+/** What the block layer and the file systems make of a failed read. With any other error, it is fio that has failed. */
+const READ_ERRORS = /^E(IO|NODATA|ILSEQ|TIMEDOUT|NOLINK|REMOTEIO|BADE|NXIO|NODEV|UCLEAN|BADMSG|STALE|INVAL)$/;
+/** Makes malloc touch fio's buffers. btrfs falls back to the cache when a direct read meets a page that is untouched. */
+const TOUCH_BUFFERS = { MALLOC_PERTURB_: '1' };
 
 export const fioReader: Reader = {
   name: 'fio',
@@ -34,6 +38,23 @@ export async function checkFio(): Promise<void> {
       `fio ${MIN_MAJOR_VERSION} or later is needed, and this one says ${JSON.stringify(stdout.slice(0, 40))}`,
     );
   }
+  const trial = ['--readonly', '--name=trial', '--filename=/dev/zero', '--size=4k', '--ioengine=libaio', '--iodepth=4'];
+  const { failure: trouble, stdout: report, stderr } = await runProcess('fio', trial, { signal });
+  // Its other troubles may pass, and each reading has a fallback for them.
+  const [line] = trouble
+    ? (`${stderr}\n${report}`.match(/^.*(engine.*load|load.*engine|queue_init|io_setup|not implemented).*$/im) ?? [])
+    : [];
+  if (line) throw new Error(`its libaio engine does not work (${line.trim().slice(0, 120)})`);
+}
+
+/** Node knows none of these by name. */
+const LINUX_ERRNOS = { EBADE: 52, EUCLEAN: 117, EREMOTEIO: 121 };
+
+function nameOfErrno(errno: number): string {
+  return (
+    Object.entries({ ...constants.errno, ...LINUX_ERRNOS }).find(([, number]) => number === errno)?.[0] ??
+    `error ${errno}`
+  );
 }
 
 async function runFio(
@@ -64,11 +85,12 @@ async function runFio(
     `--write_lat_log=${logPrefix}`,
     '--log_offset=1',
   ];
-  const { failure, stdout } = await runProcess('fio', args, { fd, signal });
+  const { failure, stdout } = await runProcess('fio', args, { fd, signal, env: TOUCH_BUFFERS });
   signal.throwIfAborted();
   if (failure && !stdout.includes('"jobs"')) throw new Error(failure);
   const report = parseFioJson(stdout);
-  if (report.errno) throw systemError(getSystemErrorName(-report.errno));
+  const code = report.errno ? nameOfErrno(report.errno) : undefined;
+  if (code) throw READ_ERRORS.test(code) ? systemError(code) : new Error(`fio failed with ${code}`);
   if (failure || report.interrupted) throw new Error(failure ?? 'fio was interrupted');
   const reads = parseFioLatencyLog(await readFile(`${logPrefix}_lat.1.log`, 'utf8').catch(() => ''), depth);
   if (reads.length * blockBytes < report.bytes) throw new Error("fio's latency log is incomplete");

@@ -4,6 +4,7 @@ import { runQueueWaitUs } from '../../host/run-queue.js';
 import { codeOf } from '../../model/errors.js';
 import type { TimedRead } from '../../model/requests.js';
 import { MIB } from '../../model/units.js';
+import { bytesAskedOfDrives, fingerprintOf, isBlank } from './inspect.js';
 import type { ReadOutcome, ReadPattern } from './reader.js';
 
 export interface ReadPlan extends ReadPattern {
@@ -18,10 +19,20 @@ export interface ReadList {
   reads: SingleRead[];
   blockBytes: number;
   reading?: Int32Array;
+  /** Which requests to mark as not from flash: those that met empty space, or those that a cache answered. */
+  leavesOut?: 'blank' | 'cached';
+  /** Asks for a fingerprint of each block. */
+  hashKey?: Uint8Array;
 }
 
-/** A latency in microseconds, an error's code, or undefined at the end of the file. */
-export type SingleOutcome = number | string | undefined;
+export interface SingleResult {
+  latencyUs: number;
+  isLeftOut: boolean;
+  print?: number;
+}
+
+/** Or an error's code, or undefined at the end of the file. */
+export type SingleOutcome = SingleResult | string | undefined;
 
 export type ReadReply = ReadOutcome | { errorCode: string };
 
@@ -30,6 +41,11 @@ const WASM_PAGE_BYTES = 65536;
 /** O_DIRECT needs aligned memory, and this is the only kind that Node aligns. */
 export const alignedMemory: ArrayBuffer = new WebAssembly.Memory({ initial: (8 * MIB) / WASM_PAGE_BYTES }).buffer;
 
+/** btrfs falls back to the cache when a direct read meets a page that is not yet its own, as after a fork. */
+function touched(offset: number, bytes: number): Uint8Array {
+  return new Uint8Array(alignedMemory, offset, bytes).fill(1);
+}
+
 const readAsync = promisify(read);
 
 /** Blocks while it reads, so it runs in a thread or process of its own. */
@@ -37,12 +53,12 @@ export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
   const { fd, offsetBytes, bytes, blockBytes, depth } = plan;
   const waitedUs = plan.omitsCpuWait ? runQueueWaitUs : (): number => 0;
   const reads: TimedRead[] = [];
+  const blocks = Array.from({ length: depth }, (_, slot) => touched(slot * blockBytes, blockBytes));
   const startMs = performance.now();
   const elapsedUs = (): number => (performance.now() - startMs) * 1000;
   let next = 0;
 
-  async function keepOneInFlight(slot: number): Promise<void> {
-    const block = new Uint8Array(alignedMemory, slot * blockBytes, blockBytes);
+  async function keepOneInFlight(block: Uint8Array): Promise<void> {
     while (next * blockBytes < bytes) {
       const offset = offsetBytes + next++ * blockBytes;
       // The waits are counted outside the timing, so that none slips through and counting adds no latency.
@@ -64,23 +80,31 @@ export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
   }
 
   try {
-    await Promise.all(Array.from({ length: depth }, (_, slot) => keepOneInFlight(slot)));
+    await Promise.all(blocks.map(keepOneInFlight));
     return { reads, wallUs: elapsedUs() };
   } catch (error) {
     return { errorCode: codeOf(error) ?? 'UNKNOWN' };
   }
 }
 
-export function timeEach({ reads, blockBytes, reading }: ReadList): SingleOutcome[] {
-  const block = new Uint8Array(alignedMemory, 0, blockBytes);
+export function timeEach({ reads, blockBytes, reading, leavesOut, hashKey }: ReadList): SingleOutcome[] {
+  const block = touched(0, blockBytes);
+  const askedBytes = leavesOut === 'cached' ? bytesAskedOfDrives : (): number => Number.NaN;
+  let askedBefore = askedBytes();
   return reads.map(([fd, offsetBytes]) => {
     if (reading) Atomics.store(reading, 0, fd);
     try {
       const startMs = performance.now();
       const size = readSync(fd, block, 0, blockBytes, offsetBytes);
-      if (size === blockBytes) return (performance.now() - startMs) * 1000;
-      readSync(fd, block, 0, blockBytes, offsetBytes + size);
-      return undefined;
+      const latencyUs = (performance.now() - startMs) * 1000;
+      if (size < blockBytes) {
+        readSync(fd, block, 0, blockBytes, offsetBytes + size);
+        return undefined;
+      }
+      const asked = askedBytes();
+      const isLeftOut = leavesOut === 'blank' ? isBlank(block) : asked - askedBefore < blockBytes / 2;
+      askedBefore = asked;
+      return { latencyUs, isLeftOut, print: hashKey && fingerprintOf(block, hashKey) };
     } catch (error) {
       return codeOf(error) ?? 'UNKNOWN';
     }

@@ -1,6 +1,7 @@
 import { remedyFigures } from '../../diagnose/present.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
 import type { Finding } from '../../model/finding.js';
+import { describeRanges } from '../../model/range.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import {
   DAY_MS,
@@ -44,6 +45,7 @@ function detailsOf(finding: Finding): Record<string, Content> {
     case 'permanent':
       return {
         'Single requests': finding.latency_ratio && `${finding.latency_ratio} times as long`,
+        Ranges: finding.ranges && describeRanges(finding.ranges, finding.ranges.length),
         Before: `${Math.round(finding.before_mb_per_s)} MB/s`,
         After: `${Math.round(finding.after_mb_per_s)} MB/s`,
         [wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']: duration(finding.age_at_onset_s),
@@ -121,6 +123,7 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   if (finding.kind === 'intrinsic')
     return [extentStartFigure(rounds), recoveryFigure(rounds), { ...throughput, isWide: false }, overlapFigure(rounds)];
   const timeline = { ...timelineOf(scene, subject.drive, period), findings: [finding] };
+  if (finding.kind === 'permanent' && finding.ranges) return [ratioFigure(timeline), temperatureFigure(timeline)];
   const paired = finding.file ? usableReadings(scene, subject, period, ['paired']) : [];
   return [
     ratioFigure(timeline),

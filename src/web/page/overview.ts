@@ -19,13 +19,15 @@ export function reasonFor({ status, nowMs }: Scene, drive: DriveStatus): Conclus
   if (drive.verdict === 'healthy') return { headline: 'No slowdown is active.', detail };
   if (drive.verdict === 'learning') {
     const wait = formatDuration(drive.learning_s * SECOND_MS);
-    return { headline: `It needs about ${wait} more to know how fast its files should be.`, detail };
+    return { headline: `It needs about ${wait} more to know how fast its data should be.`, detail };
   }
   const problem = status.files.find((file) => file.drive === drive.drive && file.problem);
   return {
     headline: problem
       ? `${problem.file}: ${problem.problem}.`
-      : `Only ${formatPercent(drive.usable_share ?? 0)} of its readings could be used.`,
+      : drive.watched === false
+        ? `It is not being read: ${drive.limits[0] ?? status.health.problems[0] ?? 'no folder or device leads to it'}.`
+        : `Only ${formatPercent(drive.usable_share ?? 0)} of its readings could be used.`,
   };
 }
 
@@ -85,7 +87,8 @@ export function overview(scene: Scene): View {
   const rank = ({ verdict }: DriveStatus): number => DRIVE_VERDICTS.indexOf(verdict);
   const drives = status.drives.toSorted((a, b) => rank(a) - rank(b));
   const active = status.findings.filter((finding) => finding.status === 'active');
-  const isWriting = status.files.length === 0 && status.health.problems.length === 0;
+  const isWriting =
+    status.files.length === 0 && !drives.some(({ ranges }) => ranges) && status.health.problems.length === 0;
   return {
     title,
     trail: [],

@@ -29,7 +29,8 @@ export interface View {
 export type DriveStatus = Status['drives'][number];
 
 export function labelOf({ status }: Scene, drive: string): string {
-  return status.drives.find((known) => known.drive === drive)?.device ?? drive;
+  const { device = drive, label } = status.drives.find((known) => known.drive === drive) ?? {};
+  return label ? `${device} (${label})` : device;
 }
 
 export function timelineOf(

@@ -45,6 +45,7 @@ export interface Characterization extends Subject {
   /** Null where nothing was found and yet the drive is not known to be healthy. */
   worst_case_loss: number | null;
   variation: Variation;
+  label?: string;
   findings: Finding[];
   figures: Record<
     'comparisons' | 'failures' | 'intrinsic' | 'temporal' | 'permanent' | 'conditions' | 'variation',
@@ -80,6 +81,7 @@ export function characterize(store: Store, subject: Subject, { kindsJudged, reco
   return {
     ...subject,
     verdict,
+    label: record?.label,
     conclusion: conclusionOf(findings, agesMs) ?? null,
     kinds_judged: kindsJudged,
     from: formatTime(period.fromMs),

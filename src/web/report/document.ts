@@ -21,8 +21,8 @@ const SOURCES = [
   'Slow regions: Aota and Kono, a quantitative analysis of tail latency in file systems (in Japanese).',
 ];
 
-export function nameOf({ host, drive }: Characterization): string {
-  return [drive ?? 'The drive', host].filter(Boolean).join(' on ');
+export function nameOf({ host, drive, label }: Characterization): string {
+  return [`${drive ?? 'The drive'}${label ? ` (${label})` : ''}`, host].filter(Boolean).join(' on ');
 }
 
 export function verdictWord({ verdict }: Characterization): string {

@@ -35,6 +35,7 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
 
   test.each([
     ['prints rubbish', 'echo "{ rubbish"', /fio printed no complete report/],
+    ['has no AIO', `echo '{"jobs":[{"error":38,"read":{"io_bytes":0,"runtime":0}}]}'`, /fio failed with ENOSYS/],
     ['is killed', 'kill -9 $$', /fio was stopped by SIGKILL/],
   ])('when fio %s, the built-in reader stands in', async (_name, script, problem) => {
     const { faulty, daemon } = await twoDrives();

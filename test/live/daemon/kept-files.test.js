@@ -31,11 +31,9 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
   test('files that would crowd the file system are refused, with the sizes', async () => {
     const drive = lab({ mib: 2048 });
     const daemon = await daemonOn(drive.dir, { watch: { files: 8, file_size: '256MiB' } });
-    const { status, stderr } = await daemon.start().ended;
-    expect([status, stderr]).toEqual([
-      1,
-      expect.stringMatching(/need 2.3 GiB, 1.\d GiB of 1.9 GiB is free, and 1 GiB/),
-    ]);
+    daemon.start();
+    const sizes = /need 2.3 GiB, 1.\d GiB of 1.9 GiB is free, and 1 GiB/;
+    await daemon.until('the note', ({ drives }) => drives[0].limits.some((limit) => sizes.test(limit)));
     expect(readdirSync(drive.dir)).toEqual(['lost+found']);
   });
 

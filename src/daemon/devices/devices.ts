@@ -1,0 +1,175 @@
+import { compareMsOf } from '../../config/schedule.js';
+import type { DeviceSettings } from '../../config/settings.js';
+import { type Area, areaAt, disksUnder, identifyDisk, wholeOf } from '../../host/block-device.js';
+import type { Disk } from '../../host/block-stack.js';
+import { pause } from '../../host/clock.js';
+import { spins } from '../../host/hardware.js';
+import { attribute, entries } from '../../host/system.js';
+import { causeOf, codeOf } from '../../model/errors.js';
+import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { clamp } from '../../stats/summary.js';
+import type { Context } from '../dependencies.js';
+import { compareUntilSure } from '../schedule/comparisons.js';
+import { runPulses } from '../schedule/pulses.js';
+import type { FileSystems } from '../watches/file-systems.js';
+import type { Watch } from '../watches/watched-folder.js';
+import { DeviceWatch } from './watched-device.js';
+
+/** A `[[watch]]` that names a device, and what has become of it. */
+export interface NamedDevice extends DeviceSettings {
+  /** Those of its drives that were there when it was last seen. */
+  drives: string[];
+  isMissing?: boolean;
+  failure?: string;
+}
+
+interface Wanted {
+  area: Area;
+  /** The folder or device in the settings that it is watched for. */
+  owner: string;
+  label: string | undefined;
+}
+
+/** Drives join and leave an array without notice, so the list is drawn up again this often. */
+const LOOK_AGAIN = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
+
+/** Watches the devices that the settings name, and those beneath the folders whose files cannot speak for them. */
+export class Devices {
+  readonly named: NamedDevice[];
+  /** False until the drives beneath every folder have been taken up. */
+  isUpToDate = false;
+  readonly #folders: readonly Watch[];
+  readonly #fileSystems: FileSystems;
+  readonly #context: Context;
+  readonly #running = new Map<string, { watch: DeviceWatch; owner: string; stop: AbortController }>();
+  /** By owner, why some of its drives are left out. */
+  readonly #leftOut = new Map<string, string[]>();
+
+  constructor(folders: readonly Watch[], fileSystems: FileSystems, context: Context) {
+    this.named = context.settings.devices.map((settings) => ({ ...settings, drives: [] }));
+    this.#folders = folders;
+    this.#fileSystems = fileSystems;
+    this.#context = context;
+  }
+
+  watches(owner?: string): DeviceWatch[] {
+    return [...this.#running.values()].flatMap((one) => ((owner ?? one.owner) === one.owner ? one.watch : []));
+  }
+
+  leftOut(owner: string): string[] {
+    return this.#leftOut.get(owner) ?? [];
+  }
+
+  async run(): Promise<void> {
+    const { paceMs, signal } = this.#context;
+    const loops = new Set<Promise<unknown>>();
+    do {
+      const areFoldersKnown = this.#folders.every(({ hasBeenRefreshed }) => hasBeenRefreshed);
+      const wanted = await this.#wanted();
+      for (const [key, { stop }] of this.#running) {
+        if (wanted.has(key)) continue;
+        stop.abort();
+        this.#running.delete(key);
+      }
+      for (const [key, one] of wanted) {
+        if (this.#running.has(key) || signal.aborted) continue;
+        const loop = this.#start(key, one).finally(() => loops.delete(loop));
+        loops.add(loop);
+      }
+      this.#noteProblems();
+      this.isUpToDate = areFoldersKnown;
+    } while (await pause(clamp(this.isUpToDate ? paceMs : 0, LOOK_AGAIN.leastMs, LOOK_AGAIN.mostMs), signal));
+    for (const { stop } of this.#running.values()) stop.abort();
+    await Promise.all(loops);
+  }
+
+  /** One drive is watched once, however many paths and folders lead to it. A device that is named goes first. */
+  async #wanted(): Promise<Map<string, Wanted>> {
+    const wanted = new Map<string, Wanted>();
+    const add = (areas: Area[], owner: string, label: string | undefined): void => {
+      const spinning = areas.filter(({ disk }) => spins(disk) === 'yes');
+      this.#leftOut.set(
+        owner,
+        spinning.map(({ disk }) => `${disk.name} spins, and the method does not apply to it`),
+      );
+      for (const area of areas.filter((one) => !spinning.includes(one))) {
+        const isAnotherPath = ({ area: other }: Wanted): boolean =>
+          other.disk.device === area.disk.device
+            ? other.startBytes === area.startBytes
+            : isSameDrive(other.disk, area.disk);
+        const key = `${identifyDisk(area.disk).drive} ${area.device} ${area.sizeBytes}`;
+        if (![...wanted.values()].some(isAnotherPath)) wanted.set(key, { area, owner, label });
+      }
+    };
+    for (const named of this.named) {
+      try {
+        const area = await areaAt(named.device);
+        const members = disksUnder(area);
+        add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named.label);
+        // A loop device or a card reader stays when its medium goes.
+        Object.assign(named, {
+          isMissing: area.sizeBytes === 0,
+          failure: area.sizeBytes === 0 ? 'it has no medium' : undefined,
+        });
+      } catch (error) {
+        Object.assign(named, { isMissing: codeOf(error) === 'ENOENT', failure: causeOf(error) });
+      }
+    }
+    for (const folder of this.#folders)
+      add(folder.disksToWatch().map(wholeOf), folder.settings.dir, folder.settings.label);
+    return new Map([...wanted].filter(([, { area }]) => area.sizeBytes > 0));
+  }
+
+  #noteProblems(): void {
+    const { problems } = this.#context;
+    for (const named of this.named) {
+      const watches = this.watches(named.device);
+      if (watches.length > 0) named.drives = watches.map(({ monitor }) => monitor.drive.drive);
+      const cause = named.failure ?? watches.find(({ failure }) => failure)?.failure ?? this.leftOut(named.device)[0];
+      if (cause) problems.set(named.device, cause);
+      else problems.clear(named.device);
+    }
+  }
+
+  async #start(key: string, { area, owner, label }: Wanted): Promise<void> {
+    const { settings, roundMs, log } = this.#context;
+    const stop = new AbortController();
+    const context = { ...this.#context, signal: stop.signal };
+    const monitor = this.#fileSystems.monitorOf(area.disk, identifyDisk(area.disk), area.path);
+    const isNamed = this.named.some(({ device }) => device === owner);
+    monitor.label = isNamed ? (label ?? monitor.label) : (monitor.label ?? label);
+    const watch = new DeviceWatch(area, monitor, context);
+    this.#running.set(key, { watch, owner, stop });
+    log.info(`${owner}: following ranges of ${area.path} (${monitor.drive.drive}), which is only read`);
+    // A device has no rounds, so its comparisons cannot be switched off.
+    const everyMs = compareMsOf(settings.schedule) ?? roundMs;
+    const { pulse } = settings.schedule;
+    const isFirst = (): boolean => this.watches().find((other) => other.monitor === monitor) === watch;
+    const hasPulseFile = (): boolean =>
+      this.#folders.some((folder) => folder.pulseEntry()?.fileSystem.monitor === monitor);
+    const takePulse = async (bytes: number, count: number): ReturnType<DeviceWatch['pulse']> =>
+      isFirst() && !hasPulseFile() ? watch.pulse(bytes, count) : undefined;
+    await Promise.all([
+      runComparisons(watch, everyMs, context),
+      pulse === 'off' || runPulses(takePulse, pulse, stop.signal),
+    ]);
+  }
+}
+
+/** USB bridges and cloned virtual disks share serial numbers too, so only what holds both can tell two paths from two drives. */
+function isSameDrive(one: Disk, other: Disk): boolean {
+  const isPathTo = (holder: string): boolean =>
+    !!attribute(one.sysPath, 'holders', holder, 'dm/uuid')?.startsWith('mpath-');
+  return entries(one.sysPath, 'holders').some(
+    (holder) => isPathTo(holder) && entries(other.sysPath, 'holders').includes(holder),
+  );
+}
+
+async function runComparisons(watch: DeviceWatch, everyMs: number, context: Context): Promise<void> {
+  for (let waitMs = 0; await pause(waitMs, context.signal); ) {
+    const endMs = performance.now() + everyMs;
+    await compareUntilSure(() => watch.compare(), watch.monitor, everyMs, endMs, context);
+    // Even when every read fails at once, the loop must not spin.
+    waitMs = Math.max(100, Math.min(endMs - performance.now(), watch.failure ? MINUTE_MS : everyMs));
+  }
+}

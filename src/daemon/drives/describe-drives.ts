@@ -1,0 +1,37 @@
+import type { DriveRecord } from '../../model/drive.js';
+import type { Devices } from '../devices/devices.js';
+import type { FileSystems } from '../watches/file-systems.js';
+import type { Watch } from '../watches/watched-folder.js';
+
+/** Each drive as `status` shows it, with all that its folders and devices cannot measure. */
+export function describeDrives(fileSystems: FileSystems, folders: readonly Watch[], devices: Devices): DriveRecord[] {
+  return fileSystems.describeDrives().flatMap(({ isPresent, ...record }) => {
+    const { drive } = record;
+    const own = folders.filter((folder) => folder.lastDrive() === drive);
+    const watches = devices.watches().filter(({ monitor }) => monitor.drive.drive === drive);
+    const beneath = own
+      .flatMap(({ settings }) => devices.watches(settings.dir))
+      .filter((watch) => !watches.includes(watch));
+    const described = watches.map((watch) => watch.describe());
+    const hasRanges = watches.some(({ failure }, at) => !failure && described[at]?.ranges?.followed !== 0);
+    const watched = hasRanges || folders.some((folder) => folder.mayReach(drive));
+    const isAwaited = own.length > 0 || devices.named.some(({ drives }) => drives.includes(drive));
+    // One that has been taken out is listed while the settings wait for it. A pool with no files is listed as its drives.
+    if (!watched && (isPresent ? beneath.length > 0 : !isAwaited)) return [];
+    const owners = folders.filter(({ settings }) =>
+      devices.watches(settings.dir).some((watch) => watches.includes(watch)),
+    );
+    const limits = [
+      ...[...new Set([...own, ...owners])].flatMap((folder) => [
+        ...folder.limits(),
+        ...devices.leftOut(folder.settings.dir),
+      ]),
+      ...beneath.flatMap(({ area, failure }) => (failure ? `${area.path} beneath it cannot be read: ${failure}` : [])),
+      ...watches.flatMap(({ area, failure }) => (failure ? `${area.path} cannot be read: ${failure}` : [])),
+      ...described.flatMap((one) => one.limits),
+      ...record.limits,
+    ];
+    const members = beneath.length > 0 ? beneath.map(({ monitor }) => monitor.drive.drive) : undefined;
+    return { ...record, watched, members, ranges: described[0]?.ranges, limits: [...new Set(limits)] };
+  });
+}

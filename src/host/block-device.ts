@@ -1,0 +1,83 @@
+import { accessSync, constants, realpathSync } from 'node:fs';
+import { type FileHandle, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import type { Drive } from '../model/drive.js';
+import { InputError } from '../model/errors.js';
+import { SECTOR_BYTES } from '../model/units.js';
+import { type Disk, diskAt } from './block-stack.js';
+import { identify } from './drive.js';
+import { openForReading } from './files.js';
+import { disksBeneath } from './members.js';
+import { attribute, entries, THIS_SYSTEM } from './system.js';
+
+/** A block device, or a part of one, that is only ever read. */
+export interface Area {
+  path: string;
+  /** The `major:minor` that the path must have. */
+  device: string;
+  /** The whole disk, and where on it the area lies. */
+  disk: Disk;
+  startBytes: number;
+  sizeBytes: number;
+}
+
+function numberOf(rdev: bigint): string {
+  // The layout of dev_t, from makedev(3).
+  const major = ((rdev >> 8n) & 0xfffn) | ((rdev >> 32n) & 0xfffff000n);
+  const minor = (rdev & 0xffn) | ((rdev >> 12n) & 0xffffff00n);
+  return `${major}:${minor}`;
+}
+
+export async function areaAt(path: string): Promise<Area> {
+  const stats = await stat(path, { bigint: true });
+  if (!stats.isBlockDevice()) throw new InputError('not a block device');
+  const node = diskAt(THIS_SYSTEM, numberOf(stats.rdev));
+  if (!attribute(node.sysPath, 'partition')) return { ...wholeOf(node), path };
+  const disk = diskAt(THIS_SYSTEM, attribute(dirname(node.sysPath), 'dev') ?? '');
+  return { ...wholeOf(node), path, disk, startBytes: Number(attribute(node.sysPath, 'start')) * SECTOR_BYTES };
+}
+
+export function wholeOf(disk: Disk): Area {
+  const sizeBytes = Number(attribute(disk.sysPath, 'size') ?? 0) * SECTOR_BYTES;
+  return { path: `/dev/${disk.name.replaceAll('!', '/')}`, device: disk.device, disk, startBytes: 0, sizeBytes };
+}
+
+/** The drives that an array, volume or encrypted device is made of; none if it is a drive itself. */
+export function disksUnder({ disk }: Area): Disk[] {
+  return disksBeneath(THIS_SYSTEM, [disk.device]).filter(({ device }) => device !== disk.device);
+}
+
+export function mayRead(disk: Disk): boolean {
+  try {
+    accessSync(wholeOf(disk).path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Never exclusive, so that it works beside a mounted file system or a running array. */
+export async function openArea({ path, device }: Area): Promise<FileHandle> {
+  const handle = await openForReading(path, constants.O_DIRECT);
+  if (numberOf((await handle.stat({ bigint: true })).rdev) === device) return handle;
+  await handle.close();
+  throw new InputError(`${path} has become another device`);
+}
+
+/** A disk with no serial number goes by the slot that it is in, since its name can change at any boot. */
+export function identifyDisk(disk: Disk): Drive {
+  return identify(disk, `disk:${/\/devices\/((?!virtual\/).*?)\/block\//.exec(disk.sysPath)?.[1] ?? disk.name}`);
+}
+
+/** A name that outlasts a reboot, if udev has made one. One with the model and serial number is the easiest to read. */
+export function stablePathOf({ name }: Disk): string {
+  const paths = entries('/dev/disk/by-id').map((entry) => `/dev/disk/by-id/${entry}`);
+  const own = paths.filter((path) => {
+    try {
+      return realpathSync(path) === `/dev/${name}`;
+    } catch {
+      return false;
+    }
+  });
+  return own.find((path) => !/\/(wwn-|nvme-(eui|uuid|nvme)\.|lvm-)/.test(path)) ?? own[0] ?? `/dev/${name}`;
+}

@@ -1,0 +1,27 @@
+import { countersBetween } from '../formats/diskstats.js';
+import type { Disk } from '../host/block-stack.js';
+import { readCounters } from '../host/drive.js';
+
+/** Discards and flushes move no data, so their time counts as the bytes that a SATA drive could have read in it. */
+const BYTES_PER_BUSY_MS = 500_000;
+
+export interface Traffic {
+  readBytes: number;
+  /** All that kept the drives busy, apart from the monitor's own reads. */
+  foreignBytes: number;
+}
+
+/**
+ * Starts counting on the drives themselves, since an array's own counters show neither its check nor its resync.
+ * The result is undefined where the kernel keeps no counts.
+ */
+export function meterTraffic(disks: readonly Disk[]): (ownBytes: number) => Traffic | undefined {
+  const before = readCounters(disks);
+  return (ownBytes) => {
+    const after = readCounters(disks);
+    const change = before && after && countersBetween(before, after);
+    if (!change) return undefined;
+    const { readBytes, writtenBytes, otherMs } = change;
+    return { readBytes, foreignBytes: Math.max(0, readBytes - ownBytes) + writtenBytes + otherMs * BYTES_PER_BUSY_MS };
+  };
+}

@@ -1,0 +1,74 @@
+import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
+import { formatBytes, formatPercent, GIB } from '../model/units.js';
+import { pointsOf } from '../stats/curves.js';
+import type { DeviceScan } from './scan-device.js';
+
+const MOST_LISTED = 20;
+
+export function presentDeviceScan({
+  summary,
+  regions,
+  complete,
+  read_bytes,
+  errors,
+  members,
+}: DeviceScan): Presentation {
+  const series = (name: string, isSlow: boolean): Series => ({
+    name,
+    style: 'points',
+    points: pointsOf(
+      regions.filter(({ slow }) => slow === isSlow),
+      (region) => [(region.offset_bytes + region.length_bytes / 2) / GIB, region.throughput_mb_per_s ?? undefined],
+    ),
+  });
+  const empty = regions.filter((region) => region.empty);
+  const last = regions.at(-1);
+  const rows = regions
+    .filter(({ slow }) => slow)
+    .toSorted((a, b) => (b.loss ?? 0) - (a.loss ?? 0))
+    .slice(0, MOST_LISTED)
+    .map((one) => [
+      one.offset_bytes,
+      formatBytes(one.length_bytes),
+      Math.round(one.throughput_mb_per_s ?? 0),
+      formatPercent(one.loss ?? 0),
+    ]);
+  const notes = [
+    last &&
+      `It read ${formatBytes(read_bytes)} from ${regions.length} regions, direct and by turns, one 256 KiB request at a time.`,
+    empty.length > 0 &&
+      `${empty.length} regions are empty. A drive answers those without touching flash, so they are left out.`,
+    members.length > 0 && `This device lies on ${members.join(', ')}. Scan each of those to tell which drive is slow.`,
+    !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
+  ];
+  return {
+    title: 'Speed across the device',
+    conclusions: [
+      summary,
+      ...errors.slice(0, MOST_LISTED).map(({ file, error }) => `Reading ${file} failed with ${error}.`),
+    ],
+    notes: notes.filter((note) => typeof note === 'string'),
+    figures: [
+      chartFigure(
+        {
+          name: 'speed-by-offset',
+          title: 'Speed across the device',
+          caption: 'Each point is a region that holds data.',
+          missing: 'No data was read.',
+          isWide: true,
+        },
+        {
+          x: AXES.offset,
+          y: AXES.throughput,
+          range: [0, last ? (last.offset_bytes + last.length_bytes) / GIB : 1],
+          series: [series('regions', false), series('confirmed slow', true)],
+          bands: {
+            label: 'empty',
+            spans: empty.map((one) => [one.offset_bytes / GIB, (one.offset_bytes + one.length_bytes) / GIB]),
+          },
+        },
+      ),
+      ...tableFigures('slowest', 'The slowest regions', { headings: ['from byte', 'length', 'MB/s', 'loss'], rows }),
+    ],
+  };
+}

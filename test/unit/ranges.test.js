@@ -1,0 +1,121 @@
+import { describe, expect, test } from 'vitest';
+import { replay } from '../../src/detect/detectors.js';
+import { nameOfRange } from '../../src/model/range.js';
+import { chooseFollowed, noteContent, placesIn, placesToCompare } from '../../src/probe/ranges.js';
+import { isBlank } from '../../src/probe/readers/inspect.js';
+import { DAY, HOUR, START } from '../simulator/histories.js';
+import { randomFrom } from '../simulator/random.js';
+
+const [MIB, TIB] = [2 ** 20, 2 ** 40];
+const prints = (value, changed = 16) => Array.from({ length: 16 }, (_, at) => (at < changed ? value : 1));
+
+test.each([5 * MIB + 512, 1000 * MIB + 4096, 15.36e12])(
+  'the places of a device of %i bytes are aligned, apart and within it',
+  (sizeBytes) => {
+    const places = placesIn({ startBytes: MIB, sizeBytes });
+    const ends = places.map(({ offset_bytes, length_bytes }) => offset_bytes + length_bytes);
+    expect(
+      places.every(({ offset_bytes }, at) => offset_bytes % MIB === 0 && offset_bytes >= (ends[at - 1] ?? MIB)),
+    ).toBe(true);
+    expect([places.length >= 5, ends.at(-1) <= MIB + sizeBytes]).toEqual([true, true]);
+  },
+);
+
+test('a range is new only when most of it changes, and not when it is first seen or trimmed', () => {
+  const place = {};
+  const looks = [prints(1), prints(2, 5), prints(3), prints(0), prints(4)];
+  expect(looks.map((look, time) => noteContent(place, look, time))).toEqual([false, false, true, false, true]);
+  expect(place.changedMs).toBe(4);
+});
+
+test('the followed ranges spread over the data as a drive fills, and a slow one stays', () => {
+  const places = placesIn({ startBytes: 0, sizeBytes: TIB });
+  const fillUpTo = (count, slow) => {
+    for (const [at, place] of places.entries()) noteContent(place, prints(Number(at < count)), 0);
+    chooseFollowed(places, (place) => place === slow);
+    return placesToCompare(places, 99 * DAY, () => false).map((place) => places.indexOf(place));
+  };
+  expect(fillUpTo(20)).toEqual([...Array(20).keys()]);
+  const followed = fillUpTo(256, places[3]);
+  expect([followed.length, followed.includes(3), followed.at(-1) > 245]).toEqual([33, true, true]);
+  expect(fillUpTo(256, places[3])).toEqual(followed);
+});
+
+test('a request is blank if more than an eighth of it is zeros or ones', () => {
+  const withBlank = (blocks, byte) => Buffer.alloc(64 * 4096, 7).fill(byte, 0, blocks * 4096);
+  expect([withBlank(8, 0), withBlank(9, 0), withBlank(64, 255)].map(isBlank)).toEqual([false, true, true]);
+});
+
+describe('hourly comparisons of 32 ranges', () => {
+  const rangeAt = (index) => ({ offset_bytes: index * 2 ** 32, length_bytes: 64 * MIB });
+  function findings(days, effect, drives = ['a']) {
+    const random = randomFrom(5);
+    const readings = [];
+    for (let t = 0; t < days * DAY; t += HOUR) {
+      for (const drive of drives) {
+        for (let index = 0; index < 32; index++) {
+          const { ratio = 1, writtenMs, isGone, ...columns } = effect(t, index, drive) || {};
+          const us = 500 * ratio * Math.exp(random.normal(0.015));
+          const subject = {
+            drive,
+            file: nameOfRange(rangeAt(index)),
+            mode: 'paired',
+            round: `d${t}`,
+            kernel: '6.1',
+            ...columns,
+          };
+          const written_at = writtenMs === undefined ? undefined : START + writtenMs;
+          if (!isGone)
+            readings.push({
+              time: START + t,
+              ...subject,
+              written_at,
+              latency_p10_us: us,
+              throughput_mb_per_s: 262_144 / us,
+            });
+        }
+      }
+    }
+    return replay(readings);
+  }
+
+  test('slow ranges are one finding, which a rewrite of the last resolves', () => {
+    const effect = (t, index) =>
+      index === 3 && t > 6 * DAY
+        ? { writtenMs: 6 * DAY, ratio: 0.5 }
+        : [3, 9].includes(index) && t > 2 * DAY && { ratio: 1.3 };
+    expect(findings(5, effect)).toMatchObject([
+      { kind: 'permanent', ranges: [rangeAt(3), rangeAt(9)], loss: expect.closeTo(0.23, 1) },
+    ]);
+    expect(findings(8, effect)).toMatchObject([{ status: 'active', ranges: [rangeAt(9)] }]);
+    const trimmed = (t, index) => (index === 9 && t > 7 * DAY ? { isGone: true } : effect(t, index));
+    expect(findings(8, trimmed)).toMatchObject([{ status: 'resolved' }]);
+  });
+
+  test('new data that is fast in the SLC cache blames nothing, not even itself when it settles', () => {
+    const effect = (t, index) => index < 4 && t > 2 * DAY && { writtenMs: 2 * DAY, ratio: t < 5 * DAY ? 0.4 : 1 };
+    expect(findings(20, effect)).toEqual([]);
+  });
+
+  test('old data that is all slow is found once some has been new', () => {
+    const effect = (t, index) => (index < 2 && t > DAY ? { writtenMs: DAY } : { ratio: 2 });
+    expect(findings(8, effect).map(({ kind, ranges }) => [kind, ranges.length])).toEqual([['permanent', 30]]);
+  });
+
+  test('a link that comes up slower is named', () => {
+    const effect = (t) => (t > 2 * DAY ? { ratio: 1.8, link: 'PCIe 8.0 GT/s x1' } : { link: 'PCIe 8.0 GT/s x4' });
+    expect(findings(4, effect)).toMatchObject([
+      { kind: 'drive-wide', changes: [{ what: 'link', to: 'PCIe 8.0 GT/s x1' }] },
+    ]);
+  });
+
+  test.each([
+    ['Fast SSD', ['c']],
+    [undefined, []],
+    ['', []],
+    ['Amazon Elastic Block Store', []],
+  ])('of four drives of the model %j, a slow one raises slow-drive for %j', (model, blamed) => {
+    const found = findings(2, (_t, _index, drive) => ({ model, ratio: drive === 'c' ? 2 : 1 }), [...'abcd']);
+    expect(found.map(({ drive }) => drive)).toEqual(blamed);
+  });
+});
