@@ -24,7 +24,7 @@ export default defineConfig({
     projects: [
       tier('everyday', 1, {
         include: ['test/**/*.test.js'],
-        exclude: ['test/{live,guest,package}/**'],
+        exclude: ['test/{live,guest,package}/**', '**/node_modules/**'],
         maxWorkers: '100%',
       }),
       // Most of these wait for a daemon's schedule, so there can be more of them than cores.

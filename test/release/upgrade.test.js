@@ -64,13 +64,13 @@ describe('over two starts of the daemon', () => {
   test('each undelivered alert is sent once, and no other', () => {
     const news = told().filter((line) => !isReminder(line));
     expect(news.sort()).toEqual([
-      'diagnosed permanent-01b635e9bc',
       'raised drive-wide-4cb848e66f',
-      'raised permanent-01b635e9bc',
       'raised unreadable-4deac6cc2d',
       'resolved unreadable-4deac6cc2d',
       'resolved unreadable-6c1bc0f670',
     ]);
+    // The slowdown of its drive had been told, so it is named in the next message about that.
+    expect(told()).toContain('reminder permanent-01b635e9bc');
   });
 
   test('reminders go on, but not of the acknowledged finding', () => {

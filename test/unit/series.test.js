@@ -70,7 +70,7 @@ test('any name survives an export, and no cell starts a formula', () => {
     fc.property(names, fc.double({ min: 0.001, max: 1e5, noNaN: true }), (file, throughput_mb_per_s) => {
       const reading = { time: 1775217600123, file, mode: 'direct', throughput_mb_per_s, region_latencies_us: [1, 2] };
       const row = formatSeriesRows([reading]);
-      expect(parse(SERIES_HEADER + row)).toEqual([reading]);
+      expect(parse(SERIES_HEADER + row)).toEqual([{ ...reading, model: '' }]);
       expect(row).not.toMatch(/^[^,]*,,,,"?[=+\-@]/);
     }),
   );
