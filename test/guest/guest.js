@@ -48,8 +48,8 @@ export async function createGuest(dir, serials, backings = {}) {
         ...['-device', `nvme,drive=${serial},serial=${serial}`],
       ]);
       const args = [
-        // A trace patches the running kernel, which can hang QEMU 7.2 if each CPU has a thread of its own.
-        ...['-machine', 'q35', '-accel', 'tcg,thread=single', '-smp', '2', '-m', '3G'],
+        // A trace patches the running kernel, which can hang QEMU 7.2 if there are several CPUs.
+        ...['-machine', 'q35', '-accel', 'tcg', '-smp', '1', '-m', '3G'],
         ...['-display', 'none', '-vga', 'none', '-nic', 'none', '-no-reboot'],
         ...['-kernel', `${base}/vmlinuz`, '-initrd', `${base}/initrd.img`, '-serial', `file:${dir}/console.txt`],
         ...['-append', KERNEL_OPTIONS],

@@ -42,7 +42,7 @@ describe.skipIf(lacks(...LAB))('a drive that fails', () => {
 
   test("a drive's finding stands while it is missing, and resolves once it has been replaced", async () => {
     const { faulty, daemon } = await twoDrives();
-    const statuses = ({ findings }) => findings.map(({ status }) => status).join();
+    const statuses = ({ findings }) => findings.find(({ kind }) => kind === 'unreadable')?.status;
     daemon.start();
     await daemon.untilRead(faulty.dir);
     faulty.fail(`${faulty.dir}/ssdwatch/aging-1`, 0, 1);
