@@ -11,6 +11,7 @@ import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import { interruption } from './interruption.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
+import { activeFinding } from './stored.js';
 
 /** The daemon may be backing off for 30 s, and then wait as long for the receiver. */
 const TRIAL_WAIT_MS = 75 * SECOND_MS;
@@ -67,11 +68,7 @@ async function awaitDaemon(
 
 export function acknowledge(id: string, options: SettingsOptions & { wholeDrive?: boolean }): void {
   const { state_dir: stateDir } = loadSettings(options.config);
-  const reader = Store.forReading(stateDir);
-  const finding = reader?.findings.get(id);
-  reader?.close();
-  if (!finding) throw new InputError(`no finding has the id ${id}; "ssdwatch status" lists them`);
-  if (finding.status !== 'active') throw new InputError(`${id} has resolved already`);
+  const finding = activeFinding(stateDir, id);
   const store = Store.forWriting(stateDir);
   const others = store.findings
     .active()

@@ -1,26 +1,36 @@
 import { Detectors, replay } from '../detect/detectors.js';
-import { parseSeries } from '../formats/series-reader.js';
+import { SeriesReader } from '../formats/series-reader.js';
+import { SavedText } from '../formats/text.js';
 import { isUsable, type Reading } from '../model/reading.js';
-import { formatDuration, MIB, plural } from '../model/units.js';
-import { fromFile, readText } from './input.js';
+import { formatDuration, plural } from '../model/units.js';
+import { Sorter } from '../store/sorter.js';
+import { fromFile, streamOf } from './input.js';
 import { findingLines, type OutputOptions, printResult } from './output.js';
 
-/** The longest string that Node can hold, which is some forty drive-years of rounds. */
-const MAX_SERIES_BYTES = 500 * MIB;
-
-export function readSeries(path: string): Promise<Reading[]> {
-  return fromFile(path, async () => parseSeries(await readText(path, MAX_SERIES_BYTES)));
+/** The readings of a series of any size, in time order. */
+export function readSeries(path: string): Promise<Sorter> {
+  return fromFile(path, async () => {
+    const [text, series, sorter] = [new SavedText(), new SeriesReader(), new Sorter()];
+    for await (const bytes of streamOf(path)) sorter.add(series.read(text.decode(bytes), false));
+    sorter.add(series.read(text.decode(new Uint8Array()), true));
+    return sorter;
+  });
 }
 
 export async function analyze(path: string, options: OutputOptions): Promise<void> {
   const readings = await readSeries(path);
   const detectors = new Detectors();
-  const findings = replay(readings, detectors);
-  const judged = detectors.kindsJudged();
-  printResult({ findings, readings: readings.length, kinds_judged: judged }, options, () => {
-    const spanMs = (readings.at(-1)?.time ?? 0) - (readings[0]?.time ?? 0);
-    const unusable = readings.filter((reading) => reading.mode !== 'passive' && !isUsable(reading)).length;
-    const scope = `${plural(readings.length, 'reading')} over ${formatDuration(spanMs)}${unusable ? `, ${unusable} unusable` : ''}.`;
+  let [firstMs, lastMs, unusable] = [Number.POSITIVE_INFINITY, 0, 0];
+  function* counted(): Generator<Reading> {
+    for (const reading of readings) {
+      [firstMs, lastMs] = [Math.min(firstMs, reading.time), reading.time];
+      if (reading.mode !== 'passive' && !isUsable(reading)) unusable++;
+      yield reading;
+    }
+  }
+  const [findings, judged] = [replay(counted(), detectors), detectors.kindsJudged()];
+  printResult({ findings, readings: readings.count, kinds_judged: judged }, options, () => {
+    const scope = `${plural(readings.count, 'reading')} over ${formatDuration(lastMs - firstMs)}${unusable ? `, ${unusable} unusable` : ''}.`;
     if (findings.length > 0) return [scope, '', ...findingLines(findings)];
     return [
       scope,

@@ -72,9 +72,36 @@ export const COMMANDS: Definition[] = [
   {
     usage: 'export',
     summary: 'print the stored history as CSV',
-    example: 'export > history.csv',
-    options: [CONFIG, JSON_OUTPUT],
+    example: 'export --from 30d > history.csv',
+    options: [
+      ['--from <time>', 'from this time in UTC, or this long ago'],
+      ['--to <time>', 'up to this time'],
+      ['--drive <drive>', 'only this drive, as status names it'],
+      CONFIG,
+      JSON_OUTPUT,
+    ],
     load: async () => (await import('./export.js')).exportHistory,
+  },
+  {
+    usage: 'accept <id>',
+    summary: "take a finding's speed as the new normal",
+    example: 'accept drive-wide-4cb848e66f',
+    options: [CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./accept.js')).accept,
+  },
+  {
+    usage: 'forget',
+    summary: "delete a drive's history and findings; it asks first on a terminal",
+    example: 'forget --drive Samsung_SSD_870_EVO_S6PNNX0T123456',
+    options: [['--drive <drive>', 'as status names it'], CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./forget.js')).forget,
+  },
+  {
+    usage: 'backup',
+    summary: 'copy the whole store, also while the daemon runs',
+    example: 'backup --out /var/backups/ssdwatch.db',
+    options: [['--out <file>', 'the database to write'], CONFIG, JSON_OUTPUT],
+    load: async () => (await import('./backup.js')).backup,
   },
   {
     usage: 'report',

@@ -2,16 +2,28 @@ import { once } from 'node:events';
 import { loadSettings } from '../config/load.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { formatSeriesRows, SERIES_HEADER } from '../formats/series-writer.js';
+import { InputError } from '../model/errors.js';
 import { Store } from '../store/store.js';
+import { timeOption } from './options.js';
 import { type SettingsOptions, warn } from './output.js';
+import { assertDriveIsStored } from './stored.js';
 
-export async function exportHistory(options: SettingsOptions): Promise<void> {
+export async function exportHistory(
+  options: SettingsOptions & { from?: string; to?: string; drive?: string },
+): Promise<void> {
+  const filter = {
+    drive: options.drive,
+    fromMs: timeOption('--from', options.from),
+    toMs: timeOption('--to', options.to),
+  };
+  if (Number(filter.fromMs) > Number(filter.toMs)) throw new InputError('--from is later than --to');
   const { state_dir: stateDir } = loadSettings(options.config);
   const store = Store.forReading(stateDir);
   if (!store) warn(`nothing is stored in ${stateDir} yet`);
+  else if (options.drive !== undefined) assertDriveIsStored(store, options.drive);
   await write(options.json ? '{"readings":[' : SERIES_HEADER);
   let separator = '\n';
-  for (const page of store?.readings.pagesAfter(0) ?? []) {
+  for (const page of store?.readings.pagesMatching(filter) ?? []) {
     const readings = page.map(({ reading }) => reading);
     if (options.json)
       await write(separator + readings.map((reading) => JSON.stringify(readingToJson(reading))).join(',\n'));
@@ -21,7 +33,7 @@ export async function exportHistory(options: SettingsOptions): Promise<void> {
   if (options.json) {
     await write('\n],"rollups":[');
     separator = '\n';
-    for (const rollup of store?.rollups.all() ?? []) {
+    for (const rollup of store?.rollups.matching(filter) ?? []) {
       await write(separator + JSON.stringify(rollup));
       separator = ',\n';
     }

@@ -13,13 +13,17 @@ export async function fromFile<T>(path: string, read: () => T | Promise<T>): Pro
   }
 }
 
+export function streamOf(path: string): AsyncIterable<Buffer> {
+  return path === '-' ? process.stdin : createReadStream(path, { highWaterMark: 1 << 18 });
+}
+
 /** The text of a file, or of standard input for `-`. */
 export async function readText(path: string, maxBytes: number): Promise<string> {
   const tooLarge = new InputError(`larger than the limit of ${formatBytes(maxBytes)}`);
   if (path !== '-' && statSync(path).size > maxBytes) throw tooLarge;
   const chunks: Buffer[] = [];
   let bytes = 0;
-  for await (const chunk of path === '-' ? process.stdin : createReadStream(path, { highWaterMark: 1 << 22 })) {
+  for await (const chunk of streamOf(path)) {
     bytes += chunk.length;
     if (bytes > maxBytes) throw tooLarge;
     chunks.push(chunk);

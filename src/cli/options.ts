@@ -1,5 +1,6 @@
 import { realpathSync, statSync } from 'node:fs';
 import { parseDurationMs, parseSizeBytes } from '../formats/quantities.js';
+import { parseTime } from '../formats/series-cells.js';
 import { InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
 import { fromFile } from './input.js';
@@ -8,6 +9,19 @@ export function durationOption(flag: string, text: string): number {
   const ms = parseDurationMs(text);
   if (!ms) throw new InputError(`${flag} takes a duration such as 90s, 12h or 14d, not "${text}"`);
   return ms;
+}
+
+/** A time as in a series, or a duration before now. */
+export function timeOption(flag: string, text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const agoMs = /\D$/.test(text) ? parseDurationMs(text) : undefined;
+  try {
+    return agoMs === undefined ? parseTime(text) : Date.now() - agoMs;
+  } catch {
+    throw new InputError(
+      `${flag} takes a time such as 2026-04-03 or 2026-04-03T12:00Z, or a duration such as 7d, not "${text}"`,
+    );
+  }
 }
 
 export function sizeOption(flag: string, text: string, leastMib: number): number {

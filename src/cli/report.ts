@@ -9,7 +9,6 @@ import { takeInventory } from '../host/inventory.js';
 import { InputError } from '../model/errors.js';
 import type { Reading } from '../model/reading.js';
 import { storedStatus } from '../outputs/status.js';
-import { groupBy } from '../stats/curves.js';
 import { databasePath, Store } from '../store/store.js';
 import { characterize } from '../web/report/characterize.js';
 import { nameOf, reportHtml, verdictWord } from '../web/report/document.js';
@@ -33,9 +32,11 @@ export async function report(options: SettingsOptions & { series?: string; out?:
   checkOutFile(out, [series ?? databasePath(stateDir)]);
   const { store, detectors, origin } = series === undefined ? fromStore(stateDir) : await fromSeries(series);
   const records = storedStatus(store, false).drives;
-  const drives = store.history.subjects().map((subject) => {
-    const record = records.find(({ host, drive }) => host === subject.host && drive === subject.drive);
-    return characterize(store, subject, { kindsJudged: detectors.kindsJudged(subject), record });
+  // The store is one host's, whatever that has been called; a series may hold many.
+  const drives = (series === undefined ? store.history.drives() : store.history.subjects()).map((subject) => {
+    const record = records.find(({ drive }) => drive === subject.drive);
+    const scope = series === undefined ? { drive: subject.drive } : subject;
+    return { ...subject, ...characterize(store, scope, { kindsJudged: detectors.kindsJudged(subject), record }) };
   });
   store.close();
   // This host says nothing about drives that were measured elsewhere.
@@ -54,7 +55,7 @@ function fromStore(stateDir: string): Source {
     );
   }
   const checkpoint = store.checkpoint();
-  const detectors = new Detectors(checkpoint?.state);
+  const detectors = new Detectors(checkpoint?.state, true);
   for (const page of store.readings.pagesAfter(checkpoint?.readingId ?? 0)) {
     for (const { reading } of page) detectors.observe(reading);
   }
@@ -62,24 +63,34 @@ function fromStore(stateDir: string): Source {
   return { store, detectors, origin: 'the stored history' };
 }
 
-function fillInRatios(readings: readonly Reading[]): void {
-  const paired = readings.filter(({ mode }) => mode === 'paired');
-  for (const comparison of groupBy(
-    paired,
-    ({ host, drive, round, time }) => `${host}\0${drive}\0${round ?? time}`,
-  ).values()) {
-    const filled = withRatiosToYoung(comparison);
-    for (const [at, reading] of comparison.entries()) reading.latency_ratio ??= filled[at]?.latency_ratio;
+/** Gives each comparison its ratios. In time order, a drive's comparison ends when its next begins. */
+function* withRatios(readings: Iterable<Reading>): Generator<Reading> {
+  const open = new Map<string, Reading[]>();
+  const filled = (comparison: Reading[]): Reading[] =>
+    withRatiosToYoung(comparison).map((one, at) => ({
+      ...one,
+      latency_ratio: comparison[at]?.latency_ratio ?? one.latency_ratio,
+    }));
+  for (const reading of readings) {
+    const key = `${reading.host}\0${reading.drive}`;
+    const [first] = open.get(key) ?? [];
+    const isSame = reading.mode === 'paired' && (first?.round ?? first?.time) === (reading.round ?? reading.time);
+    if (first && !isSame && reading.mode !== 'pulse' && reading.mode !== 'passive') {
+      yield* filled(open.get(key) ?? []);
+      open.delete(key);
+    }
+    if (reading.mode === 'paired') open.set(key, [...(open.get(key) ?? []), reading]);
+    else yield reading;
   }
+  for (const comparison of open.values()) yield* filled(comparison);
 }
 
 /** A series is stored as the daemon would have stored it, so that both kinds of report are made one way. */
 async function fromSeries(path: string): Promise<Source> {
   const readings = await readSeries(path);
-  fillInRatios(readings);
   const [store, detectors] = [Store.temporary(), new Detectors()];
   store.transaction(() => {
-    for (const reading of readings) {
+    for (const reading of withRatios(readings)) {
       reading.baseline_mb_per_s ??= detectors.baselineFor(reading);
       store.readings.add(reading);
       detectors.observe(reading);

@@ -1,10 +1,11 @@
-import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parse, TomlError } from 'smol-toml';
 import { decodeText } from '../formats/text.js';
 import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
 import { explainIssues } from './explain.js';
+import { realPathNearRoot } from './real-path.js';
 import { defaultWatch, type Settings, settingsSchema } from './settings.js';
 
 const DEFAULT_SETTINGS_FILE = '/etc/ssdwatch/config.toml';
@@ -33,26 +34,24 @@ function parseToml(toml: string): unknown {
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
   const path = file ?? (existsSync(DEFAULT_SETTINGS_FILE) ? DEFAULT_SETTINGS_FILE : undefined);
   const settings = path === undefined ? parseSettings('') : readSettings(path);
-  const named = [...new Map(dirs.map((dir) => [realOf(dir), resolve(dir)]))];
+  const named = [...new Map(dirs.map((dir) => [realPathNearRoot(dir), resolve(dir)]))];
   const isDevice = ([real]: [string, string]): boolean =>
     real.startsWith('/dev/') && !!statSync(real, { throwIfNoEntry: false })?.isBlockDevice();
   const chosen = {
     watch: named
       .filter((one) => !isDevice(one))
-      .map(([real, dir]) => settings.watch.find((known) => realOf(known.dir) === real) ?? defaultWatch(dir)),
+      .map(([real, dir]) => settings.watch.find((known) => realPathNearRoot(known.dir) === real) ?? defaultWatch(dir)),
     devices: named
       .filter(isDevice)
-      .map(([real, device]) => settings.devices.find((known) => realOf(known.device) === real) ?? { device }),
+      .map(([real, device]) => settings.devices.find((known) => realPathNearRoot(known.device) === real) ?? { device }),
   };
   const { watch, devices } = named.length > 0 ? chosen : settings;
   const paths = [...watch.map(({ dir }) => dir), ...devices.map(({ device }) => device)];
-  const repeated = paths.find((one, index) => paths.findIndex((other) => realOf(other) === realOf(one)) < index);
+  const repeated = paths.find(
+    (one, index) => paths.findIndex((other) => realPathNearRoot(other) === realPathNearRoot(one)) < index,
+  );
   if (repeated) throw new InputError(`${path}: ${repeated} is in two [[watch]] tables; merge them`);
   return { ...settings, watch, devices };
-}
-
-function realOf(dir: string): string {
-  return existsSync(dir) ? realpathSync(dir) : resolve(dir);
 }
 
 function readSettings(path: string): Settings {

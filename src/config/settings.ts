@@ -110,6 +110,16 @@ export const settingsSchema = z
         error: 'is not a loopback address, so it needs a token_file beside it',
       })
       .prefault({}),
+    history: z
+      .strictObject(
+        {
+          thin_after: parsed('a duration of "30d" or more, or "never"', (text) =>
+            text === 'never' ? text : within(parseDurationMs(text), 30 * DAY_MS, Number.MAX_SAFE_INTEGER),
+          ).prefault('never'),
+        },
+        TABLE,
+      )
+      .prefault({}),
     influxdb: influxSchema.optional(),
     alert: z.array(alertSchema, 'must be headed [[alert]], in double brackets').default([]),
     smtp: smtpSchema.optional(),

@@ -1,13 +1,14 @@
 import { setMaxListeners } from 'node:events';
-import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { Logger } from 'pino';
 import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings } from '../config/settings.js';
 import { areaAt, openArea } from '../host/block-device.js';
 import { pause } from '../host/clock.js';
+import { exists } from '../host/files.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { Snapshot } from '../model/health.js';
+import { isDriveFault } from '../model/reading.js';
 import { formatTime, SECOND_MS } from '../model/units.js';
 import { Problems } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
@@ -24,7 +25,8 @@ import { pulsesOf, runPulses } from './schedule/pulses.js';
 import { runRounds } from './schedule/rounds.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
 import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
-import { keepRollingUp } from './upkeep/roll-ups.js';
+import { keepCheckingIntegrity } from './upkeep/integrity.js';
+import { keepRetention } from './upkeep/retention.js';
 import { keepCheckingSelf } from './upkeep/self-check.js';
 import { Publisher } from './upkeep/status-publisher.js';
 import { FileSystems } from './watches/file-systems.js';
@@ -109,7 +111,8 @@ async function monitor(
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     onReady(problems);
     void recorder.rebuild();
-    void keepRollingUp(context);
+    void keepRetention(context);
+    void keepCheckingIntegrity(context);
     void keepClosingAbandoned(watches, devices, context);
     void keepCheckingSelf(watches, devices, context);
     await runWatches(watches, devices, context);
@@ -144,7 +147,7 @@ async function runWatches(watches: readonly Watch[], devices: Devices, context: 
   }
   const running = watches.map(async (watch) => {
     const failure = await watch.refresh();
-    const cause = signal.aborted ? undefined : whyHopeless(watch, failure);
+    const cause = signal.aborted ? undefined : await whyHopeless(watch, failure);
     if (cause) refuse(`${watch.settings.dir}: ${cause}`, failure instanceof InputError);
     publish();
     await Promise.all([
@@ -161,8 +164,9 @@ async function runWatches(watches: readonly Watch[], devices: Devices, context: 
 }
 
 /** Nothing to read, and no reason to expect that waiting would help. */
-function whyHopeless(watch: Watch, failure: unknown): string | undefined {
-  if (failure instanceof NotMounted) return undefined;
-  const hasOwnFiles = watch.entries.some(({ tracked }) => tracked.role !== 'user' && existsSync(tracked.file));
+async function whyHopeless(watch: Watch, failure: unknown): Promise<string | undefined> {
+  if (failure instanceof NotMounted || isDriveFault(codeOf(failure) ?? 'EINVAL')) return undefined;
+  const own = watch.entries.filter(({ tracked }) => tracked.role !== 'user');
+  const hasOwnFiles = (await Promise.all(own.map(({ tracked }) => exists(tracked.file)))).includes(true);
   return failure instanceof InputError && !hasOwnFiles ? causeOf(failure) : watch.whyBlind();
 }

@@ -38,7 +38,7 @@ export class Recorder {
   constructor(store: Store, problems: Problems, log: Logger, labelOf: LabelOf = (): undefined => undefined) {
     this.#labelOf = labelOf;
     const checkpoint = store.checkpoint();
-    this.detectors = new Detectors(checkpoint?.state);
+    this.detectors = new Detectors(checkpoint?.state, true);
     this.#store = store;
     this.#problems = problems;
     this.#log = log;
@@ -132,13 +132,11 @@ export class Recorder {
   /** A replay tells nothing: a finding's identity is the store's, and the detectors' state is only a cache. */
   #replayPage(): void {
     const page = this.#store.readings.after(this.#seenId).filter(({ id }) => id <= (this.#replayToId ?? 0));
-    for (const { id, reading } of page) {
-      this.#seenId = id;
-      this.detectors.observe(reading);
-    }
+    this.#observe(page);
     this.detectors.takeNews();
     if (page.length > 0 && this.#seenId !== this.#replayToId) return;
     this.detectors.conclude();
+    this.detectors.follow(this.#store.decisions(), this.#replayToId ?? 0);
     this.detectors.adopt(this.#store.findings.matching({}), Date.now());
     this.#replayToId = undefined;
     this.#detect();
@@ -146,17 +144,22 @@ export class Recorder {
 
   #detect(): void {
     if (this.#replayToId !== undefined) return;
-    for (const page of this.#store.readings.pagesAfter(this.#seenId)) {
-      for (const { id, reading } of page) {
-        this.#seenId = id;
-        this.detectors.observe(reading);
-      }
-    }
+    for (const page of this.#store.readings.pagesAfter(this.#seenId)) this.#observe(page);
     this.#saveNews();
     if (this.#seenId - this.#checkpointId >= CHECKPOINT_READINGS) this.#saveCheckpoint();
   }
 
+  #observe(page: readonly { id: number; reading: Reading }[]): void {
+    const decisions = this.#store.decisions();
+    for (const { id, reading } of page) {
+      this.detectors.follow(decisions, id - 1);
+      this.#seenId = id;
+      this.detectors.observe(reading);
+    }
+  }
+
   #saveNews(): void {
+    this.detectors.follow(this.#store.decisions(), this.#store.readings.lastId());
     const { findings, episodes } = this.detectors.takeNews();
     this.#save(findings, episodes);
   }

@@ -1,23 +1,28 @@
+import type { Decision } from '../model/decision.js';
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
 import { isRangeName } from '../model/range.js';
 import { isReference, isUsable, type Reading } from '../model/reading.js';
 import { DAY_MS } from '../model/units.js';
 import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
+import { acceptSlowdown } from './lasting/accept.js';
 import { forgetFile, type Lasting, newLasting, observeTogether } from './lasting/detector.js';
 import { baselineFor, readingsUntilJudged, type Suspect, smallestVisibleLoss, suspectsOf } from './lasting/outlook.js';
 import { type Entry, Ledger } from './ledger.js';
-import { hasComparedPeers, observeAmongPeers, type PeerGroups } from './slow-drive.js';
+import { hasComparedPeers, moveMember, observeAmongPeers, type PeerGroups } from './slow-drive.js';
 import { newTemporal, noteRoundReading, observePulse, type Temporal } from './temporal/detector.js';
 import { type Failures, newFailures, noteNewData, observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 3;
+export const DETECTOR_STATE_VERSION = 4;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {
   drives: Map<string, DriveState>;
   peerGroups: PeerGroups;
   openFindings: Map<string, Entry>;
+  acceptedLosses: Map<string, number>;
+  /** How many of the operator's decisions have taken effect. */
+  decisions: number;
 }
 
 interface DriveState {
@@ -44,6 +49,10 @@ const SWEEP_READINGS = 500;
 /** A drive that is new to a host is looked for under other hosts' names for this many readings. */
 const RENAME_READINGS = 50;
 
+function newState(): DetectorState {
+  return { drives: new Map(), peerGroups: new Map(), openFindings: new Map(), acceptedLosses: new Map(), decisions: 0 };
+}
+
 function driveKey(host = '', drive = ''): string {
   return `${host}\0${drive}`;
 }
@@ -62,17 +71,21 @@ function beginsAnother(together: readonly Reading[], { round, file, mode }: Read
 export class Detectors {
   readonly state: DetectorState;
   readonly #ledger: Ledger;
+  readonly #isOneHost: boolean;
   #episodes: Episode[] = [];
 
-  constructor(state: DetectorState = { drives: new Map(), peerGroups: new Map(), openFindings: new Map() }) {
+  /** `isOneHost` says that all readings come from one machine, whatever it has been called. */
+  constructor(state: DetectorState = newState(), isOneHost = false) {
     this.state = state;
-    this.#ledger = new Ledger(state.openFindings);
+    this.#isOneHost = isOneHost;
+    this.#ledger = new Ledger(state.openFindings, state.acceptedLosses);
   }
 
   observe(reading: Reading): void {
     const ledger = this.#ledger;
     const { mode, file: path } = reading;
     if (mode === 'passive' || path === undefined) {
+      if (this.#isOneHost) this.#driveFor(reading);
       if (!reading.error) observeAmongPeers(this.state.peerGroups, reading, ledger);
       return;
     }
@@ -104,6 +117,18 @@ export class Detectors {
   conclude(only?: Pick<Reading, 'host' | 'drive'>): void {
     for (const [key, drive] of this.state.drives)
       if (!only || key === driveKey(only.host, only.drive)) this.#judge(drive);
+  }
+
+  /** Applies those of all the decisions so far that are due once the reading with this id has been seen. */
+  follow(decisions: readonly Decision[], seenId: number): void {
+    for (
+      let next = decisions[this.state.decisions];
+      next && next.afterId <= seenId;
+      next = decisions[++this.state.decisions]
+    ) {
+      if ('forgotten' in next) this.#forget(next.forgotten);
+      else this.#accept(next.accepted);
+    }
   }
 
   activeFindings(): Finding[] {
@@ -163,6 +188,20 @@ export class Detectors {
     return judged.filter(([, isJudged]) => isJudged).map(([kind]) => kind);
   }
 
+  #accept(finding: Finding): void {
+    const drive = [...this.state.drives.values()].find((state) => state.drive === finding.drive);
+    if (drive && (finding.kind === 'permanent' || finding.kind === 'drive-wide'))
+      acceptSlowdown(drive.lasting, finding);
+    this.#ledger.accept({ ...finding, host: drive?.host ?? finding.host });
+  }
+
+  #forget(drive: string): void {
+    for (const [key, state] of this.state.drives)
+      if (state.drive === drive && this.state.drives.delete(key)) moveMember(this.state.peerGroups, state);
+    this.#ledger.forget(drive);
+    this.#episodes = this.#episodes.filter((episode) => episode.drive !== drive);
+  }
+
   #judge(drive: DriveState): void {
     const readings = drive.together.splice(0);
     const last = readings.at(-1);
@@ -178,7 +217,8 @@ export class Detectors {
     const { host, drive } = reading;
     const key = driveKey(host, drive);
     let state = this.state.drives.get(key);
-    if ((state?.readings ?? 0) < RENAME_READINGS) state = this.#takeFromFormerHost(reading) ?? state;
+    if (!state || (!this.#isOneHost && state.readings < RENAME_READINGS))
+      state = this.#takeFromFormerHost(reading) ?? state;
     state ??= {
       host,
       drive,
@@ -195,19 +235,19 @@ export class Detectors {
   /** The same drive with the same data, which another host has been judging, is this host's under its former name. */
   #takeFromFormerHost(reading: Reading): DriveState | undefined {
     const { host, drive, file = '', written_at: writtenAtMs } = reading;
+    const hasSameData = (other: DriveState): boolean =>
+      writtenAtMs !== undefined &&
+      other.files.get(file)?.writtenAtMs === writtenAtMs &&
+      readingsUntilJudged(other.lasting) === 0 &&
+      readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting) > 1;
     const former = [...this.state.drives.values()].find(
-      (other) =>
-        other.drive === drive &&
-        other.host !== host &&
-        writtenAtMs !== undefined &&
-        other.files.get(file)?.writtenAtMs === writtenAtMs &&
-        readingsUntilJudged(other.lasting) === 0 &&
-        readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting) > 1,
+      (other) => other.drive === drive && other.host !== host && (this.#isOneHost || hasSameData(other)),
     );
     if (!former) return undefined;
     this.#judge(former);
     this.state.drives.delete(driveKey(former.host, drive));
     this.#ledger.rename(former, reading);
+    moveMember(this.state.peerGroups, former, host ?? '');
     return Object.assign(former, { host });
   }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Finding, FindingBase, FindingKind, Resolution } from '../model/finding.js';
+import { type Finding, type FindingBase, type FindingKind, isMuchWorse, type Resolution } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
 import { formatTime, round } from '../model/units.js';
 
@@ -39,10 +39,12 @@ function resolved(finding: Finding, timeMs: number, resolution: Resolution): Fin
 /** Gives each slowdown one finding for its whole life, and collects the findings that change. */
 export class Ledger {
   readonly #open: Map<string, Entry>;
+  readonly #acceptedLosses: Map<string, number>;
   readonly #changed = new Map<string, Finding>();
 
-  constructor(open: Map<string, Entry>) {
+  constructor(open: Map<string, Entry>, acceptedLosses: Map<string, number>) {
     this.#open = open;
+    this.#acceptedLosses = acceptedLosses;
   }
 
   isActive(subject: Subject, kind: FindingKind, file?: string): boolean {
@@ -56,6 +58,9 @@ export class Ledger {
   /** Raises a finding, or brings the one that stands up to date. */
   report(now: Moment, onsetMs: number, verdict: Verdict): void {
     const key = keyOf(now, verdict.kind, verdict.file);
+    const acceptedLoss = this.#acceptedLosses.get(key);
+    if (acceptedLoss !== undefined && !isMuchWorse(acceptedLoss, verdict.loss)) return;
+    this.#acceptedLosses.delete(key);
     const { finding: standing, worst } = this.#open.get(key) ?? {};
     const finding: Finding = {
       id: standing?.id ?? findingId(verdict.kind, key, now.time),
@@ -81,6 +86,7 @@ export class Ledger {
   resolve(now: Moment, kind: FindingKind, file?: string, resolution: Resolution = 'recovered'): void {
     const key = keyOf(now, kind, file);
     const entry = this.#open.get(key);
+    this.#acceptedLosses.delete(key);
     if (entry?.finding.status !== 'active') return;
     const { finding: last, worst } = entry;
     const hasFaded = (kind === 'permanent' || kind === 'drive-wide') && last.loss < FADED_SHARE * worst.loss;
@@ -89,6 +95,27 @@ export class Ledger {
     if (kind === 'temporal') this.#open.set(key, { finding, worst: finding });
     else this.#open.delete(key);
     this.#changed.set(finding.id, finding);
+  }
+
+  /** The store has resolved it. Kinds that have no baseline to move are raised again when they are much worse. */
+  accept(finding: Finding): void {
+    const { kind, file, loss } = finding;
+    this.#drop(keyOf(finding, kind, file));
+    // A drive in a slower slot is also slower than its peers.
+    if (kind === 'drive-wide') this.#acceptedLosses.set(keyOf(finding, 'slow-drive'), loss);
+    else if (kind !== 'permanent') this.#acceptedLosses.set(keyOf(finding, kind, file), loss);
+  }
+
+  forget(drive: string): void {
+    for (const key of [...this.#open.keys(), ...this.#acceptedLosses.keys()])
+      if (key.split('\0')[2] === drive) this.#drop(key);
+    for (const [id, finding] of this.#changed) if (finding.drive === drive) this.#changed.delete(id);
+  }
+
+  #drop(key: string): void {
+    this.#changed.delete(this.#open.get(key)?.finding.id ?? '');
+    this.#open.delete(key);
+    this.#acceptedLosses.delete(key);
   }
 
   /**
@@ -113,7 +140,7 @@ export class Ledger {
       else this.#changed.set(finding.id, finding);
     }
     for (const [key, finding] of latest) {
-      if (finding.status !== 'active' && finding.kind !== 'temporal') continue;
+      if (finding.status !== 'active' && (finding.kind !== 'temporal' || finding.resolution === 'accepted')) continue;
       const entry = replayed.get(key);
       const isConfirmed = finding.status !== 'active' || entry?.finding.status === 'active';
       this.#open.set(key, {
@@ -135,9 +162,14 @@ export class Ledger {
 
   /** The drive's findings follow it to its host's new name. */
   rename(from: Subject, to: Subject): void {
+    for (const [key, loss] of [...this.#acceptedLosses]) {
+      const [kind, , , file] = key.split('\0') as [FindingKind, string, string, string];
+      if (key === keyOf(from, kind, file) && this.#acceptedLosses.delete(key))
+        this.#acceptedLosses.set(keyOf(to, kind, file), loss);
+    }
     for (const [key, entry] of [...this.#open]) {
       const { kind, file } = entry.finding;
-      if (key !== keyOf(from, kind, file) || kind === 'slow-drive') continue;
+      if (key !== keyOf(from, kind, file)) continue;
       entry.finding = { ...entry.finding, host: to.host ?? null };
       this.#open.delete(key);
       this.#open.set(keyOf(to, kind, file), entry);

@@ -83,6 +83,20 @@ function hasKnownModel({ model, kernel }: Reading): boolean {
   return model === undefined ? kernel === undefined : model !== '' && !GENERIC_MODEL.test(model);
 }
 
+/** Takes a drive out of its host's groups, and puts it into those of `newHost` if that is given. */
+export function moveMember(
+  groups: PeerGroups,
+  { host = '', drive = '' }: Pick<Reading, 'host' | 'drive'>,
+  newHost?: string,
+): void {
+  for (const [key, group] of [...groups]) {
+    const member = key.startsWith(`${host}\0`) ? group.get(drive) : undefined;
+    if (!member || !group.delete(drive) || newHost === undefined) continue;
+    const newKey = newHost + key.slice(host.length);
+    groups.set(newKey, (groups.get(newKey) ?? new Map()).set(drive, member));
+  }
+}
+
 export function hasComparedPeers(groups: PeerGroups): boolean {
   const hasVerdicts = ({ seen }: Member): boolean => seen > PROOF_VERDICTS * READINGS.stride;
   return [...groups.values()].some((group) => [...group.values()].filter(hasVerdicts).length > MIN_PEERS);

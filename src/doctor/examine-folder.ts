@@ -6,7 +6,7 @@ import type { Settings, WatchSettings } from '../config/settings.js';
 import { pulsePace } from '../daemon/schedule/pulse-pace.js';
 import { readCounters, readQueueSettings } from '../host/drive.js';
 import { membersOf, type Volume, volumeOf } from '../host/volume.js';
-import { causeOf, InputError } from '../model/errors.js';
+import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
@@ -51,7 +51,9 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     checkedMountPoint(watch.dir);
     volume = await volumeOf(watch.dir);
   } catch (error) {
-    return [{ status: 'failed', detail: causeOf(error), remedy: 'Name a folder on the drive to be watched.' }];
+    const remedy =
+      codeOf(error) === 'EIO' ? 'Check the kernel log for this drive.' : 'Name a folder on the drive to be watched.';
+    return [{ status: 'failed', detail: causeOf(error), remedy }];
   }
   const { drive, mount } = volume;
   const kept = keptFiles(watch, settings.schedule);

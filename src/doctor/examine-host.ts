@@ -1,19 +1,26 @@
 import { accessSync, constants, existsSync, realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { InfluxSettings } from '../config/output-settings.js';
+import { realPathNearRoot } from '../config/real-path.js';
 import type { Settings } from '../config/settings.js';
 import { areaAt, disksUnder } from '../host/block-device.js';
+import { runProcess } from '../host/process.js';
 import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
-import { plural } from '../model/units.js';
+import { plural, SECOND_MS } from '../model/units.js';
 import { connect, destinationOf } from '../outputs/influx/client.js';
 import { point } from '../outputs/influx/points.js';
+import { TIMED_OUT, withDeadline } from '../probe/deadline.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Check, Outcome } from './check.js';
-import { examineDevice, listDrives } from './examine-device.js';
-import { examineWatch } from './examine-folder.js';
+import { listDrives } from './examine-device.js';
+
+const ENTRY = fileURLToPath(new URL('./examine-entry.js', import.meta.url));
+/** As long as the kernel gives a request. */
+const PATIENCE_MS = 30 * SECOND_MS;
 
 /** Tries all that the daemon would need. It writes nothing on this host. */
 export async function examineHost(settings: Settings, listsDrives: boolean): Promise<Check[]> {
@@ -25,11 +32,21 @@ export async function examineHost(settings: Settings, listsDrives: boolean): Pro
     add('folders', [{ status: 'limited', detail: 'none to watch', remedy: 'Name one: ssdwatch doctor /srv/data1' }]);
   }
   if (listsDrives) checks.push(...(await listDrives(await watchedDisks(settings))));
-  for (const { device } of settings.devices) add(device, await examineDevice(device));
-  for (const watch of settings.watch) add(watch.dir, await examineWatch(watch, settings));
+  for (const { device } of settings.devices) add(device, await examineApart(device, settings));
+  for (const watch of settings.watch) add(watch.dir, await examineApart(watch.dir, settings));
   add(`state in ${settings.state_dir}`, [examineState(settings.state_dir), ...(await examineStateDrive(settings))]);
   if (settings.influxdb) add('InfluxDB', [await examineInflux(settings.influxdb)]);
   return checks;
+}
+
+async function examineApart(path: string, { watch, schedule, probe }: Settings): Promise<Outcome[]> {
+  const input = JSON.stringify({ path, settings: { watch, schedule, probe } });
+  const result = await withDeadline(PATIENCE_MS, new AbortController().signal, (signal) =>
+    runProcess(process.execPath, [ENTRY], { input, signal }),
+  ).outcome;
+  if (result !== TIMED_OUT && !result.failure) return JSON.parse(result.stdout);
+  const detail = result === TIMED_OUT ? `it does not answer within ${PATIENCE_MS / SECOND_MS} s` : `${result.failure}`;
+  return [{ status: 'failed', detail, remedy: 'Check the kernel log for this drive.' }];
 }
 
 function nearestExisting(path: string): string {
@@ -51,16 +68,14 @@ function examineState(stateDir: string): Outcome {
 }
 
 async function disksOfFolder(path: string): Promise<string[]> {
-  return (await volumeOf(nearestExisting(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
+  return (await volumeOf(realPathNearRoot(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
 }
 
 /** By their kernel names. */
 async function watchedDisks({ watch, devices }: Settings): Promise<string[]> {
   const areas = await Promise.all(devices.map(({ device }) => areaAt(device).catch(() => [])));
   const named = areas.flat().flatMap((area) => [area.disk, ...disksUnder(area)].map(({ name }) => name));
-  return named.concat(
-    ...(await Promise.all(watch.filter(({ dir }) => existsSync(dir)).map(({ dir }) => disksOfFolder(dir)))),
-  );
+  return named.concat(...(await Promise.all(watch.map(({ dir }) => disksOfFolder(dir)))));
 }
 
 async function examineStateDrive(settings: Settings): Promise<Outcome[]> {

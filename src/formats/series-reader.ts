@@ -2,6 +2,7 @@ import Papa from 'papaparse';
 import { InputError } from '../model/errors.js';
 import { MODES, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../model/reading.js';
 import { type DecimalMark, decimalMarkOf, isMissing, parseNumber, parseTime, unguardFormula } from './series-cells.js';
+import { linesIn, MAX_LINE_CHARS } from './text.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** Room for a title and some notes above the header. */
@@ -10,6 +11,7 @@ const CHUNK_CHARS = 1 << 18;
 const REQUIRED = 'a series needs the columns time, file and throughput_mb_per_s';
 
 type CellParser = (cell: string) => unknown;
+type RowParser = (cells: string[]) => Reading | undefined;
 
 interface Header {
   /** Counted from 1. */
@@ -19,9 +21,59 @@ interface Header {
   body: string;
 }
 
-/** Reads a series as people save it, and returns the readings in time order. */
-export function parseSeries(text: string): Reading[] {
-  const header = findHeader(text);
+/** Reads a series as people save it, piece by piece. */
+export class SeriesReader {
+  /** What has not been parsed yet, and the line on which that begins. */
+  #rest = '';
+  #line = 1;
+  #format: { delimiter: string; parseRow: RowParser } | undefined;
+  #count = 0;
+
+  /** Returns the readings that this piece completes, in the order of their rows. */
+  read(piece: string, isLast: boolean): Reading[] {
+    this.#rest += piece;
+    if (!this.#format) {
+      if (!isLast && this.#rest.length < 2 * CHUNK_CHARS) return [];
+      const header = findHeader(this.#rest);
+      this.#format = { delimiter: header.delimiter, parseRow: rowParserFor(header) };
+      [this.#rest, this.#line] = [header.body, header.line + 1];
+    }
+    const readings = this.#parseRows(this.#format, isLast);
+    this.#count += readings.length;
+    if (isLast && this.#count === 0) throw new InputError('there are no readings under the header');
+    if (this.#rest.length > MAX_LINE_CHARS)
+      throw new InputError(`line ${this.#line}: the row does not end; is a quotation mark not closed?`);
+    return readings;
+  }
+
+  #parseRows({ delimiter, parseRow }: { delimiter: string; parseRow: RowParser }, isLast: boolean): Reading[] {
+    const [text, readings] = [this.#rest, [] as Reading[]];
+    let rowStart = 0;
+    Papa.parse<string[]>(text, {
+      delimiter,
+      newline: '\n',
+      fastMode: false,
+      step: ({ data, errors, meta }) => {
+        // The last row may go on in the next piece.
+        if (!isLast && meta.cursor >= text.length) return;
+        try {
+          if (errors.length > 0) throw new InputError('a quotation mark is not closed');
+          const reading = parseRow(data);
+          if (reading) readings.push(reading);
+        } catch (error) {
+          if (!(error instanceof InputError)) throw error;
+          throw new InputError(`line ${this.#line + linesIn(text.slice(0, rowStart))}: ${error.message}`);
+        }
+        rowStart = meta.cursor;
+      },
+    });
+    this.#line += linesIn(text.slice(0, rowStart));
+    this.#rest = text.slice(rowStart);
+    return readings;
+  }
+}
+
+function rowParserFor(header: Header): RowParser {
   const mark = findDecimalMark(header);
   const columns = header.names.flatMap((name, index) => {
     const parse = parserFor(name, mark);
@@ -29,10 +81,9 @@ export function parseSeries(text: string): Reading[] {
     return parse ? { name, index, parse: rememberLast(parse) } : [];
   });
   const timeIndex = header.names.indexOf('time');
-  const readings: Reading[] = [];
-  forEachRow(header, (cells) => {
+  return (cells) => {
     // Files that were joined repeat their header.
-    if (isBlank(cells) || (cells[timeIndex]?.length === 4 && nameOf(cells[timeIndex]) === 'time')) return;
+    if (isBlank(cells) || (cells[timeIndex]?.length === 4 && nameOf(cells[timeIndex]) === 'time')) return undefined;
     if (cells.length > header.names.length && !isBlank(cells.slice(header.names.length))) {
       throw new InputError(`${cells.length} cells under ${header.names.length} headings; is a comma left unquoted?`);
     }
@@ -45,25 +96,8 @@ export function parseSeries(text: string): Reading[] {
         throw error instanceof InputError ? new InputError(`${name} ${error.message}`) : error;
       }
     }
-    if (isComplete(row, cells.length < header.names.length)) readings.push(row as unknown as Reading);
-  });
-  if (readings.length === 0) throw new InputError('there are no readings under the header');
-  return readings.sort(byTimeThenName);
-}
-
-/** Names break ties, so that the order of the rows never changes a finding. */
-function byTimeThenName(a: Reading, b: Reading): number {
-  return (
-    a.time - b.time ||
-    compare(a.drive, b.drive) ||
-    compare(a.round, b.round) ||
-    compare(a.file, b.file) ||
-    compare(a.mode, b.mode)
-  );
-}
-
-function compare(a = '', b = ''): number {
-  return a < b ? -1 : Number(a > b);
+    return isComplete(row, cells.length < header.names.length) ? (row as unknown as Reading) : undefined;
+  };
 }
 
 function isBlank(cells: readonly string[]): boolean {
@@ -158,25 +192,4 @@ function rememberLast(parse: CellParser): CellParser {
     }
     return lastValue;
   };
-}
-
-/** Calls `onRow` for each row, and adds the line to any error. */
-function forEachRow({ body, delimiter, line }: Header, onRow: (cells: string[]) => void): void {
-  let rowStart = 0;
-  Papa.parse<string[]>(body, {
-    delimiter,
-    newline: '\n',
-    // Without quotes the parser would split the whole text into lines first, at twice the memory.
-    fastMode: false,
-    step: ({ data, errors, meta }) => {
-      try {
-        if (errors.length > 0) throw new InputError('a quotation mark is not closed');
-        onRow(data);
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-        throw new InputError(`line ${line + body.slice(0, rowStart).split('\n').length}: ${error.message}`);
-      }
-      rowStart = meta.cursor;
-    },
-  });
 }

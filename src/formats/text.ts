@@ -1,8 +1,7 @@
-import { isUtf8 } from 'node:buffer';
 import { InputError } from '../model/errors.js';
 
 /** No tool writes a line this long, so the input is something else. */
-const MAX_LINE_CHARS = 1 << 20;
+export const MAX_LINE_CHARS = 1 << 20;
 
 /** UTF-16 shows in its byte-order mark, or in the zero bytes between ASCII letters. */
 function encodingOf([first, second, third, fourth]: Uint8Array): string {
@@ -12,15 +11,53 @@ function encodingOf([first, second, third, fourth]: Uint8Array): string {
 }
 
 /** Decodes a file that a person saved, with `\n` line ends. A code page is refused, since it does not say which it is. */
-export function decodeText(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes);
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r+\n?/g, '\n');
-  if (text.slice(0, 4096).includes('\0')) throw new InputError('this is binary data, not UTF-8 or UTF-16 text');
-  if (encoding === 'utf-8' && !isUtf8(bytes)) {
-    const line = text.slice(0, text.indexOf('\uFFFD')).split('\n').length;
-    throw new InputError(`line ${line}: the text is not UTF-8 or UTF-16; save the file as UTF-8`);
+export class SavedText {
+  #decoder: InstanceType<typeof TextDecoder> | undefined;
+  #lines = 1;
+  /** Carriage returns whose line feed may come with the next piece. */
+  #held = '';
+
+  /** Takes the next piece. An empty one is the end. */
+  decode(bytes: Uint8Array): string {
+    const isFirst = !this.#decoder;
+    const encoding = this.#decoder?.encoding ?? encodingOf(bytes);
+    this.#decoder ??= new TextDecoder(encoding, { fatal: encoding === 'utf-8' });
+    if (isFirst && new TextDecoder(encoding).decode(bytes.subarray(0, 4096)).includes('\0'))
+      throw new InputError('this is binary data, not UTF-8 or UTF-16 text');
+    let raw: string;
+    try {
+      raw = this.#held + this.#decoder.decode(bytes, { stream: bytes.length > 0 });
+    } catch {
+      // A piece may begin with the end of a character.
+      const [sound = ''] = new TextDecoder()
+        .decode(bytes)
+        .replace(/^\uFFFD+/, '')
+        .split('\uFFFD', 1);
+      const line = this.#lines + linesIn(withLineFeeds(this.#held + sound));
+      throw new InputError(`line ${line}: the text is not UTF-8 or UTF-16; save the file as UTF-8`);
+    }
+    this.#held = bytes.length > 0 && raw.endsWith('\r') ? '\r' : '';
+    const text = withLineFeeds(raw);
+    const whole = this.#held ? text.slice(0, -1) : text;
+    this.#lines += linesIn(whole);
+    return whole;
   }
-  return text;
+}
+
+function withLineFeeds(text: string): string {
+  return text.replace(/\r+\n?/g, '\n');
+}
+
+/** How many line ends it has. */
+export function linesIn(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
+  return count;
+}
+
+export function decodeText(bytes: Uint8Array): string {
+  const text = new SavedText();
+  return text.decode(bytes) + text.decode(new Uint8Array());
 }
 
 /** The lines of a stream of any size. */

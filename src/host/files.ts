@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { closeSync, constants, openSync, readSync, type Stats } from 'node:fs';
-import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { access, type FileHandle, open, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../model/errors.js';
-import { KIB } from '../model/units.js';
+import { KIB, MINUTE_MS } from '../model/units.js';
 
 /** __O_TMPFILE of include/uapi/asm-generic/fcntl.h. */
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
@@ -38,9 +38,17 @@ export function pathOfHandle(handle: FileHandle): string {
   return `/proc/self/fd/${handle.fd}`;
 }
 
-/** Copying tools preserve the modification time, so data is no older than its file. */
-export function writtenAtMs({ birthtimeMs, mtimeMs }: Stats): number {
-  return Math.floor(Math.max(birthtimeMs, mtimeMs));
+/** Off the main thread, since the drive may hang. A file that cannot be asked for counts as there. */
+export function exists(path: string): Promise<boolean> {
+  return access(path).then(
+    () => true,
+    (error: unknown) => codeOf(error) === 'EIO',
+  );
+}
+
+/** Copying tools preserve the modification time, so data is no older than its file. Nor is it newer than its last change. */
+export function writtenAtMs({ birthtimeMs, mtimeMs, ctimeMs }: Stats): number {
+  return Math.floor(mtimeMs > ctimeMs + MINUTE_MS ? birthtimeMs || ctimeMs : Math.max(birthtimeMs, mtimeMs));
 }
 
 /** The bytes of a file or pipe. Each chunk is overwritten by the next. */

@@ -2,7 +2,7 @@ import type { Diagnosis } from './diagnosis.js';
 import type { Range } from './range.js';
 import type { RoundMode } from './reading.js';
 
-export type Resolution = 'recovered' | 'no-longer-watched';
+export type Resolution = 'recovered' | 'accepted' | 'no-longer-watched';
 
 /** A finding as it is published; docs/findings.md defines the keys. */
 export interface FindingBase {
@@ -131,6 +131,7 @@ export const MONITOR_REMEDIES = {
   'read-only': 'Check the kernel log: a file system turns read-only after errors. Repair it, and mount it again.',
   'no-readings': 'Run "ssdwatch doctor" on the host.',
   'state-unwritable': 'Make room on the disk of the state folder. New readings wait in memory, but only for some days.',
+  'state-damaged': 'Stop the service, and put a backup in the place of the database, or move it aside to start anew.',
   'influxdb-failing': 'Check the server and [influxdb]. The readings wait in the store meanwhile.',
   'alerts-failing': 'Check the destination, and try it with "ssdwatch alerts test".',
 };

@@ -90,7 +90,9 @@ export async function filesDue(files: readonly TrackedFile[], nowMs: number): Pr
     const stats = await lstat(kept.file).catch((error: unknown) => {
       if (codeOf(error) !== 'ENOENT') throw error;
     });
-    agesMs.set(kept, stats ? nowMs - writtenAtMs(stats) : Number.POSITIVE_INFINITY);
+    const ageMs = stats ? nowMs - writtenAtMs(stats) : Number.POSITIVE_INFINITY;
+    // One that was written by a clock far ahead would otherwise stay young until that day.
+    agesMs.set(kept, ageMs < -DAY_MS ? Number.MAX_SAFE_INTEGER : ageMs);
   }
   const ageMsOf = (kept: TrackedFile): number => agesMs.get(kept) ?? 0;
   const [younger, older] = files

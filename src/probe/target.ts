@@ -1,5 +1,5 @@
 import { constants } from 'node:fs';
-import type { FileHandle } from 'node:fs/promises';
+import { type FileHandle, lstat } from 'node:fs/promises';
 import { readExtents } from '../host/extents.js';
 import { openForReading, pathOfHandle, writtenAtMs } from '../host/files.js';
 import { codeOf, InputError } from '../model/errors.js';
@@ -21,6 +21,9 @@ export class NotMeasurable extends InputError {}
 
 /** The caller closes the handle. */
 export async function openTarget(path: string, maxBytes: number): Promise<Target> {
+  // Opening a socket fails as a dead drive does, and opening a device can have effects.
+  const stats = await lstat(path);
+  if (!stats.isFile() && !stats.isSymbolicLink()) throw new NotMeasurable('not a regular file');
   const handle = await openForReading(path, constants.O_NOFOLLOW);
   try {
     return await targetOf(path, handle, maxBytes);

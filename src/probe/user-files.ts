@@ -1,60 +1,142 @@
 import { hash } from 'node:crypto';
-import { opendir, realpath } from 'node:fs/promises';
-import { join } from 'node:path';
+import { lstat, opendir, realpath } from 'node:fs/promises';
+import { join, relative } from 'node:path';
 import picomatch from 'picomatch';
 import type { WatchSettings } from '../config/settings.js';
-import { MIB } from '../model/units.js';
+import { isWithin } from '../formats/mountinfo.js';
+import { writtenAtMs } from '../host/files.js';
+import { codeOf } from '../model/errors.js';
+import { HOUR_MS, MIB } from '../model/units.js';
 
 /** Each file costs two readings a round, so a wide pattern must not turn the monitor into a workload. */
 export const MAX_TRACKED_FILES = 32;
+/** Of a wide pattern's matches, so many are asked for their age. */
+const CANDIDATES = 4096;
 
 interface UserFiles {
   /** Real paths, but a name that matches nothing stands as it was given. */
   files: string[];
+  /** Counted only while there is room for more. */
   matched: number;
 }
 
-/** Expands `track`. A name that exists is taken as it stands, even if it looks like a pattern. */
+interface Glob {
+  root: string;
+  depth: number;
+  isMatch(relativePath: string): boolean;
+}
+
+/**
+ * Expands `track`. A name that exists is taken as it stands, even if it looks like a pattern. A file of `earlier` stays
+ * for as long as it exists and matches, so that it grows old under watch.
+ */
 export async function findUserFiles(
   patterns: readonly string[],
   isKept: (path: string) => boolean,
+  earlier: readonly string[] = [],
 ): Promise<UserFiles> {
   const named = new Set<string>();
-  const chosen: { path: string; rank: string }[] = [];
-  let matches = 0;
+  const globs = new Map<string, Glob>();
   for (const pattern of patterns) {
     const existing = await realpath(pattern).catch(() => undefined);
+    const glob = existing ? undefined : await globOf(pattern);
+    if (glob) globs.set(pattern, glob);
+    else if (!isKept(existing ?? pattern)) named.add(existing ?? pattern);
+  }
+  const staying: string[] = [];
+  for (const path of earlier) {
+    const isMatch = [...globs.values()].some(
+      ({ root, isMatch }) => isWithin(path, root) && isMatch(relative(root, path)),
+    );
+    if (isMatch && !named.has(path) && (await isStillThere(path))) staying.push(path);
+  }
+  const candidates = new LowestHashes();
+  let matches = 0;
+  for (const [pattern, glob] of named.size + staying.length < MAX_TRACKED_FILES ? globs : []) {
     const before = matches;
-    for await (const path of existing ? [] : expand(pattern)) {
+    for await (const path of expand(glob)) {
       if (isKept(path)) continue;
       matches++;
-      // The lowest hashes are kept, so that files which come and go hardly change the choice.
-      const rank = hash('sha1', path);
-      if (rank >= (chosen[MAX_TRACKED_FILES - 1]?.rank ?? 'z') || chosen.some((other) => other.rank === rank)) continue;
-      chosen.splice(chosen.findLastIndex((other) => other.rank < rank) + 1, 0, { path, rank });
-      chosen.length = Math.min(chosen.length, MAX_TRACKED_FILES);
+      if (!named.has(path) && !staying.includes(path)) candidates.add(path);
     }
-    if (matches === before && !isKept(existing ?? pattern)) named.add(existing ?? pattern);
+    if (matches === before) named.add(pattern);
   }
-  const files = [...new Set([...named, ...chosen.map(({ path }) => path)])];
-  return { files: files.slice(0, MAX_TRACKED_FILES), matched: named.size + matches };
+  const files = [...named, ...staying];
+  const added = await spreadOverAges(candidates.paths(), staying, MAX_TRACKED_FILES - files.length);
+  return {
+    files: [...files, ...added].slice(0, MAX_TRACKED_FILES),
+    matched: named.size + Math.max(matches, staying.length),
+  };
+}
+
+/** A file that cannot be asked may be the one that matters most. */
+function isStillThere(path: string): Promise<boolean> {
+  return lstat(path).then(
+    (stats) => stats.isFile(),
+    (error: unknown) => !['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? ''),
+  );
+}
+
+/** A sample that does not depend on the order of the listing. */
+class LowestHashes {
+  #byHash = new Map<string, string>();
+
+  add(path: string): void {
+    this.#byHash.set(hash('sha1', path), path);
+    if (this.#byHash.size >= 2 * CANDIDATES) this.#trim();
+  }
+
+  paths(): string[] {
+    this.#trim();
+    return [...this.#byHash.values()];
+  }
+
+  #trim(): void {
+    this.#byHash = new Map([...this.#byHash].sort(([a], [b]) => (a < b ? -1 : 1)).slice(0, CANDIDATES));
+  }
+}
+
+/** The oldest first, and then each time the file whose age is furthest from all that are taken. Tiny files come last. */
+async function spreadOverAges(candidates: string[], taken: readonly string[], count: number): Promise<string[]> {
+  if (candidates.length <= count) return candidates;
+  const logAgeOf = async (path: string): Promise<number> => {
+    const stats = await lstat(path).catch(() => undefined);
+    return stats && stats.size >= MIB ? Math.log(Math.max(HOUR_MS, Date.now() - writtenAtMs(stats))) : Number.NaN;
+  };
+  const open: { path: string; logAge: number; distance: number }[] = [];
+  for (const path of candidates) {
+    const logAge = await logAgeOf(path);
+    open.push({ path, logAge, distance: logAge || -1 });
+  }
+  const noteTaken = (logAge: number): void => {
+    for (const one of open)
+      if (Math.abs(one.logAge - logAge) < one.distance) one.distance = Math.abs(one.logAge - logAge);
+  };
+  for (const path of taken) noteTaken(await logAgeOf(path));
+  return Array.from({ length: Math.max(0, count) }, () => {
+    const furthest = open.reduce((best, one) => (one.distance > best.distance ? one : best));
+    open.splice(open.indexOf(furthest), 1);
+    noteTaken(furthest.logAge);
+    return furthest.path;
+  });
+}
+
+async function globOf(pattern: string): Promise<Glob | undefined> {
+  const { base, glob, isGlob } = picomatch.scan(pattern, { unescape: true });
+  if (!isGlob) return undefined;
+  const depth = glob.includes('**') ? Number.POSITIVE_INFINITY : glob.split('/').length - 1;
+  return { root: await realpath(base).catch(() => base), depth, isMatch: picomatch(glob) };
 }
 
 /** Walks as it goes, so that a million matches take no more memory than ten. It follows no links past the fixed part. */
-async function* expand(pattern: string): AsyncGenerator<string> {
-  const { base, glob, isGlob } = picomatch.scan(pattern, { unescape: true });
-  const root = isGlob ? await realpath(base).catch(() => undefined) : undefined;
-  if (!root) return;
-  const isMatch = picomatch(glob);
-  const folders = [
-    { relative: '', depthLeft: glob.includes('**') ? Number.POSITIVE_INFINITY : glob.split('/').length - 1 },
-  ];
+async function* expand({ root, depth, isMatch }: Glob): AsyncGenerator<string> {
+  const folders = [{ prefix: '', depthLeft: depth }];
   for (let folder = folders.pop(); folder; folder = folders.pop()) {
-    for await (const entry of await opendir(join(root, folder.relative), { bufferSize: 256 }).catch(() => [])) {
-      const relative = folder.relative + entry.name;
-      if (entry.isFile() && isMatch(relative)) yield join(root, relative);
+    for await (const entry of await opendir(join(root, folder.prefix), { bufferSize: 256 }).catch(() => [])) {
+      const path = folder.prefix + entry.name;
+      if (entry.isFile() && isMatch(path)) yield join(root, path);
       if (entry.isDirectory() && folder.depthLeft > 0)
-        folders.push({ relative: `${relative}/`, depthLeft: folder.depthLeft - 1 });
+        folders.push({ prefix: `${path}/`, depthLeft: folder.depthLeft - 1 });
     }
   }
 }

@@ -1,29 +1,28 @@
-import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync, statfsSync, statSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
 import { causeOf, codeOf } from '../model/errors.js';
-import { MIB } from '../model/units.js';
+import { formatBytes, MIB } from '../model/units.js';
 import { APPLICATION_ID, MIGRATIONS } from './schema.js';
 
 export type Database = Sqlite.Database;
 
 // The database header, from sqlite.org/fileformat.html.
 const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60 };
-/** A full check reads the whole file. Past this size it is left to `doctor`, so that start-up time stays flat. */
+/** A full check reads the whole file. Past this size it is left to `doctor` and the daemon's background, so that start-up time stays flat. */
 const MAX_CHECKED_BYTES = 32 * MIB;
 /** The default of 16 MB fills, in three weeks, with pages that the daemon never reads again. */
 const WRITER_CACHE_KIB = 1024;
-const BUSY_TIMEOUT_MS = 5000;
+export const BUSY_TIMEOUT_MS = 5000;
 
 class Refusal extends Error {}
+class Damage extends Refusal {}
 
 export function isDamage(error: unknown): boolean {
-  return /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
+  return error instanceof Damage || /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');
 }
 
 function damaged(path: string, cause: string): Refusal {
-  return new Refusal(
-    `${path} is damaged (${cause}) and was left untouched; restore it, or move it aside to start anew`,
-  );
+  return new Damage(`${path} is damaged (${cause}) and was left untouched; restore it, or move it aside to start anew`);
 }
 
 function assertKnownVersion(path: string, version: number, known: number): void {
@@ -105,4 +104,27 @@ export function openForWriting(path: string, migrations: readonly string[] = MIG
     database.pragma(`user_version = ${migrations.length}`);
   })();
   return database;
+}
+
+/** SQLite spills it to a temporary file that has no name. */
+export function openScratch(): Database {
+  return new Sqlite('').exec('PRAGMA journal_mode = OFF');
+}
+
+export function spaceOf(database: Database): { freeBytes: number; totalBytes: number } {
+  const [free = 0, total = 0, size = 0] = ['freelist_count', 'page_count', 'page_size'].map(
+    (name) => database.pragma(name, { simple: true }) as number,
+  );
+  return { freeBytes: free * size, totalBytes: total * size };
+}
+
+/** Gives the free pages back to the file system. Nothing else can write meanwhile. */
+export function compact(path: string): void {
+  const database = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
+  const [{ freeBytes, totalBytes }, { bavail, bsize }] = [spaceOf(database), statfsSync(path)];
+  // A temporary copy, and the journal.
+  const neededBytes = 2 * (totalBytes - freeBytes);
+  if (bavail * bsize < neededBytes)
+    throw new Error(`compacting needs ${formatBytes(neededBytes)} free in the state folder`);
+  database.exec('VACUUM; PRAGMA wal_checkpoint(TRUNCATE)').close();
 }

@@ -18,3 +18,8 @@ export function conditionsOf<Filter extends object>(
   const given = keys.filter((key) => filter[key] !== undefined);
   return given.map((key) => `json ->> '${key}' IS :${key}`).join(' AND ') || 'true';
 }
+
+/** The parameters of a query that has `BETWEEN :fromMs AND :toMs`. */
+export function withPeriod(filter: ReadingFilter): ReadingFilter {
+  return { ...filter, fromMs: filter.fromMs ?? Number.MIN_SAFE_INTEGER, toMs: filter.toMs ?? Number.MAX_SAFE_INTEGER };
+}

@@ -17,7 +17,12 @@ interface StoredEpisode extends Episode {
 
 type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
 
-const NEXT_REVISION = '(SELECT coalesce(max(revision), 0) + 1 FROM findings)';
+/** Outputs follow these numbers, so those of deleted rows are never given out again. */
+const lastOf = (column: string, table: string): string => `max(
+  coalesce((SELECT max(${column}) FROM ${table}), 0),
+  coalesce((SELECT json + 0 FROM notes WHERE name = 'last of ${table}'), 0))`;
+const LAST = { findings: lastOf('revision', 'findings'), episodes: lastOf('rowid', 'episodes') };
+const NEXT_REVISION = `${LAST.findings} + 1`;
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
 function noteOf({ id }: Finding): string {
@@ -44,8 +49,9 @@ export class FindingTable {
       INSERT INTO findings VALUES (?, ${NEXT_REVISION}, ?, ?, ?, NULL)
       ON CONFLICT (id) DO UPDATE
       SET revision = excluded.revision, changed_ms = excluded.changed_ms, status = excluded.status, json = excluded.json
-      WHERE json != excluded.json`);
-    const saveEpisode = this.#database.prepare('INSERT OR IGNORE INTO episodes VALUES (?, ?, ?, ?, ?)');
+      WHERE json != excluded.json AND json ->> 'resolution' IS NOT 'accepted'`);
+    const saveEpisode = this.#database.prepare(`
+      INSERT OR IGNORE INTO episodes (rowid, host, drive, start_ms, duration_ms, loss) VALUES (${LAST.episodes} + 1, ?, ?, ?, ?, ?)`);
     this.#database.transaction(() => {
       for (const finding of findings.values()) {
         saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
@@ -59,6 +65,16 @@ export class FindingTable {
     })();
     findings.clear();
     episodes.length = 0;
+  }
+
+  /** With its episodes. */
+  deleteDrive(drive: string): void {
+    const run = (sql: string, ...values: string[]): unknown => this.#database.prepare(sql).run(...values);
+    for (const [table, last] of Object.entries(LAST))
+      run(`INSERT OR REPLACE INTO notes SELECT 'last of ${table}', ${last}`);
+    for (const finding of this.matching({ drive })) run('DELETE FROM notes WHERE name = ?', noteOf(finding));
+    run("DELETE FROM findings WHERE json ->> 'drive' = ?", drive);
+    run('DELETE FROM episodes WHERE drive = ?', drive);
   }
 
   hasUnsaved(): boolean {
@@ -111,7 +127,7 @@ export class FindingTable {
   }
 
   lastRevision(): number {
-    return this.#database.prepare<[], number | null>('SELECT max(revision) FROM findings').pluck().get() ?? 0;
+    return this.#database.prepare<[], number>(`SELECT ${LAST.findings}`).pluck().get() ?? 0;
   }
 
   episodesAfter(id: number, limit: number): StoredEpisode[] {
@@ -120,9 +136,9 @@ export class FindingTable {
     return this.#database.prepare<number[], StoredEpisode>(sql).all(id, limit);
   }
 
-  episodesOf({ host, drive }: Subject, { fromMs, toMs }: Period): Episode[] {
+  episodesOf({ host, drive }: Partial<Subject>, { fromMs, toMs }: Period): Episode[] {
     const sql = `SELECT host, drive, start_ms AS startMs, duration_ms AS durationMs, loss FROM episodes
-      WHERE host = ? AND drive = ? AND start_ms + duration_ms >= ? AND start_ms <= ? ORDER BY start_ms`;
+      WHERE ${host === undefined ? '? IS NOT NULL' : 'host = ?'} AND drive = ? AND start_ms + duration_ms >= ? AND start_ms <= ? ORDER BY start_ms`;
     return this.#database.prepare<unknown[], Episode>(sql).all(host ?? '', drive ?? '', fromMs, toMs);
   }
 

@@ -54,6 +54,13 @@ export class History {
     return this.#database.prepare<[], Subject>(sql).all();
   }
 
+  /** Each drive once, with the latest name of its host. */
+  drives(): Subject[] {
+    const sql = `SELECT json ->> 'host' AS host, json ->> 'drive' AS drive FROM contexts
+      WHERE id IN (SELECT max(id) FROM contexts GROUP BY json ->> 'drive') ORDER BY 1, 2`;
+    return this.#database.prepare<[], Subject>(sql).all();
+  }
+
   /** From the first reading to the last; undefined if there is none. */
   period(filter: ReadingFilter): Period | undefined {
     const edge = (of: string): string => `${of}((SELECT ${of}(time) FROM readings WHERE context_id = contexts.id))`;

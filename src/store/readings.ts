@@ -2,7 +2,7 @@ import type { Statement } from 'better-sqlite3';
 import { COMPARISON_COLUMNS, NUMBER_COLUMNS, type Reading } from '../model/reading.js';
 import { thinned } from '../stats/curves.js';
 import { type Database, versionOf } from './database.js';
-import { conditionsOf, type ReadingFilter } from './filter.js';
+import { conditionsOf, type ReadingFilter, withPeriod } from './filter.js';
 
 interface StoredReading {
   id: number;
@@ -83,10 +83,9 @@ export class ReadingTable {
     }
   }
 
-  #ids(filter: ReadingFilter, afterId: number, limit: number): number[] {
-    const { fromMs = Number.MIN_SAFE_INTEGER, toMs = Number.MAX_SAFE_INTEGER } = filter;
-    // A page of everything is quickest straight from the table, and any narrower one from the index.
-    const isNarrowed = Object.values(filter).some((value) => value !== undefined);
+  #ids(filter: ReadingFilter, afterId: number, limit: number, isSweep = false): number[] {
+    // A page of everything, or of a sweep, is quickest straight from the table, and any narrower one from the index.
+    const isNarrowed = !isSweep && Object.values(filter).some((value) => value !== undefined);
     const sql = `SELECT id FROM readings ${isNarrowed ? 'INDEXED BY readings_by_context' : 'NOT INDEXED'}
       WHERE context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)})
         AND time BETWEEN :fromMs AND :toMs AND id > :afterId
@@ -94,7 +93,7 @@ export class ReadingTable {
     return this.#database
       .prepare<object, number>(sql)
       .pluck()
-      .all({ ...filter, fromMs, toMs, afterId, limit });
+      .all({ ...withPeriod(filter), afterId, limit });
   }
 
   #withIds(ids: readonly number[]): StoredReading[] {
@@ -122,8 +121,29 @@ export class ReadingTable {
     for (let page = this.after(id); page.length > 0; page = this.after(page.at(-1)?.id ?? 0)) yield page;
   }
 
+  /** The same for those that match, in one sweep of the table. */
+  *pagesMatching(filter: ReadingFilter): Generator<StoredReading[]> {
+    const idsAfter = (id = 0): number[] => this.#ids(filter, id, PAGE_READINGS, true);
+    for (let ids = idsAfter(); ids.length > 0; ids = idsAfter(ids.at(-1))) yield this.#withIds(ids);
+  }
+
+  /** How far the next `count` readings, up to `limitId`, are all older than `afterMs`. */
+  oldAfter(
+    id: number,
+    { limitId, count, nowMs, afterMs }: Record<'limitId' | 'count' | 'nowMs' | 'afterMs', number>,
+  ): { to: number; count: number } {
+    const sql = 'SELECT id, time FROM readings WHERE id > ? AND id <= ? ORDER BY id LIMIT ?';
+    const rows = this.#database.prepare<number[], { id: number; time: number }>(sql).all(id, limitId, count);
+    // A time far in the future is a wrong one, and must not hold up all that comes after it.
+    const young = rows.findIndex(({ time }) => Math.abs(nowMs - time) <= afterMs);
+    const old = young < 0 ? rows : rows.slice(0, young);
+    return { to: old.at(-1)?.id ?? id, count: old.length };
+  }
+
+  /** The last that was given out, even if that reading has been deleted. */
   lastId(): number {
-    return this.#database.prepare<[], number | null>('SELECT max(id) FROM readings').pluck().get() ?? 0;
+    const sql = "SELECT seq FROM sqlite_sequence WHERE name = 'readings'";
+    return this.#database.prepare<[], number>(sql).pluck().get() ?? 0;
   }
 
   #prepareInsert(): (reading: Reading) => void {

@@ -2,20 +2,28 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { DETECTOR_STATE_VERSION, type DetectorState } from '../detect/detectors.js';
+import type { Decision } from '../model/decision.js';
 import { causeOf, codeOf } from '../model/errors.js';
+import type { Finding } from '../model/finding.js';
+import { formatTime } from '../model/units.js';
+import { runChore } from './chores.js';
 import {
+  BUSY_TIMEOUT_MS,
   checkIntegrity,
   type Database,
   enterWalMode,
   openAgain,
   openForWriting,
   openReadOnly,
+  spaceOf,
   versionOf,
 } from './database.js';
 import { FindingTable } from './findings.js';
+import { deleteReadingsOf } from './forget.js';
 import { History } from './history.js';
 import { ReadingTable } from './readings.js';
 import { RollupTable } from './rollups.js';
+import { thin } from './thinning.js';
 
 interface Checkpoint {
   /** The last reading that the state has seen. */
@@ -75,7 +83,8 @@ export class Store {
   }
 
   transaction(work: () => void): void {
-    this.#database.transaction(work)();
+    // One that began by reading could not wait for another process's write.
+    this.#database.transaction(work).immediate();
   }
 
   note<T>(name: string): T | undefined {
@@ -124,6 +133,61 @@ export class Store {
       const insert = this.#database.prepare('INSERT INTO detector_state VALUES (?, ?, ?)');
       insert.run(DETECTOR_STATE_VERSION, readingId, serialize(state));
     });
+  }
+
+  decisions(): Decision[] {
+    return this.note<Decision[]>('decisions') ?? [];
+  }
+
+  /** Resolves it at once. The detectors follow with their next reading. */
+  accept(finding: Finding, nowMs: number): Finding {
+    const resolved: Finding = {
+      ...finding,
+      status: 'resolved',
+      resolved_at: formatTime(nowMs),
+      resolution: 'accepted',
+    };
+    this.#decide({ accepted: resolved }, () => this.findings.save([resolved], [], nowMs));
+    return this.findings.get(finding.id) ?? resolved;
+  }
+
+  /** Deletes all that is stored of a drive, and returns how many readings that was. If it is cut short, it can be run again. */
+  forget(drive: string): Promise<number> {
+    this.#decide({ forgotten: drive }, () => {
+      this.findings.deleteDrive(drive);
+      this.#database.prepare("DELETE FROM notes WHERE instr(name, 'ranges of ' || ? || ' from ') = 1").run(drive);
+    });
+    return deleteReadingsOf(this.#database, drive);
+  }
+
+  #decide(what: { accepted: Finding } | { forgotten: string }, effect: () => void): void {
+    this.#database
+      .transaction(() => {
+        this.setNote('decisions', [...this.decisions(), { afterId: this.readings.lastId(), ...what }]);
+        effect();
+      })
+      .immediate();
+  }
+
+  thin(range: { from: number; to: number }): void {
+    thin(this.#database, range);
+  }
+
+  space(): ReturnType<typeof spaceOf> {
+    return spaceOf(this.#database);
+  }
+
+  /** Meanwhile this process's writes fail at once, and wait in memory as on a full disk. */
+  async compact(signal?: AbortSignal): Promise<void> {
+    this.#database.pragma('busy_timeout = 0');
+    await runChore('compact', this.#database.name, signal).finally(() => {
+      if (this.#database.open) this.#database.pragma(`busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    });
+  }
+
+  /** All of it as of one moment, in one file. */
+  copyTo(path: string): void {
+    this.#database.prepare('VACUUM INTO ?').run(path);
   }
 
   checkIntegrity(): void {

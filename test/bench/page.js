@@ -3,7 +3,7 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'smol-toml';
-import { rollUpStep } from '../../dist/daemon/upkeep/roll-ups.js';
+import { retentionStep } from '../../dist/daemon/upkeep/retention.js';
 import { Detectors } from '../../dist/detect/detectors.js';
 import { statusOf } from '../../dist/outputs/status.js';
 import { Store } from '../../dist/store/store.js';
@@ -44,7 +44,7 @@ function storeYear(stateDir, drives) {
       }
     });
   }
-  while (rollUpStep(store, undefined, Date.now()));
+  while (retentionStep(store, { history: { thin_after: 'never' } }, Date.now()));
   store.findings.save(
     drives.flatMap((drive) => findingsOn(drive, startMs)),
     [],

@@ -1,7 +1,7 @@
 // The store of one simulated drive-year at the default schedule, and the daemon's start-up as the history grows.
 import { statSync } from 'node:fs';
 import { Recorder } from '../../dist/daemon/recorder.js';
-import { rollUpStep } from '../../dist/daemon/upkeep/roll-ups.js';
+import { retentionStep } from '../../dist/daemon/upkeep/retention.js';
 import { Detectors } from '../../dist/detect/detectors.js';
 import { Problems } from '../../dist/outputs/problems.js';
 import { databasePath, Store } from '../../dist/store/store.js';
@@ -26,7 +26,7 @@ await benchmark(async (dir) => {
             recorder.record(reading);
         }
       });
-      while (rollUpStep(store, undefined, START + (day + 1) * DAY));
+      while (retentionStep(store, { history: { thin_after: 'never' } }, START + (day + 1) * DAY));
     }
     recorder.close();
     store.closeAtRest();

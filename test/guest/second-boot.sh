@@ -33,8 +33,12 @@ mount /srv/ext4
 wait_until 'ls /srv/ext4/ssdwatch/control'
 
 printf '[probe]\ntracer = "tracefs"\n' >>/etc/ssdwatch/config.toml
+# As the first release would have it for a folder below a mount point.
+mkdir /srv/ext4/below
+echo 'ReadWritePaths="-/srv/ext4/below"' >>/etc/systemd/system/ssdwatch.service.d/folders.conf
 cursor=$(journal_cursor)
 dpkg -i /host/upgrade.deb
+cp /etc/systemd/system/ssdwatch.service.d/folders.conf /host/
 wait_for_rounds "$cursor"
 api /api/v1/status >/host/with-tracefs.json
 ssdwatch export --json >/host/history.json

@@ -149,6 +149,11 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     expect(guest.read('beneath.txt')).toBe('');
   });
 
+  test('a watched volume can be closed and mounted again while the service runs, also after an upgrade', () => {
+    expect(stacks.read('remounted.txt')).toBe('NRestarts=0\nActiveState=active\n');
+    expect(guest.read('folders.conf')).toBe('[Service]\nReadWritePaths="-/srv/ext4"\n');
+  });
+
   test('an upgrade and a removal keep the history and the aging files', () => {
     expect(json('history.json').readings.length).toBeGreaterThan(json('after-kill.json').health.readings);
     expect(guest.read('aging-after.txt')).toBe(guest.read('aging-before.txt'));

@@ -13,7 +13,9 @@ mkfs.xfs -q -K /dev/vg/data
 mkfs.btrfs -q -K -d raid0 -m raid1 "${drives[@]/%/p3}"
 mkdir /srv/{crypt,lvm,btrfs}
 mount -o ro /dev/mapper/secret /srv/crypt
-mount -o ro /dev/vg/data /srv/lvm
+mount /dev/vg/data /srv/lvm
+mkdir /srv/lvm/below
+mount -o remount,ro /srv/lvm
 mount -o ro "${drives[0]}p3" /srv/btrfs
 
 dpkg -i /host/ssdwatch_*.deb
@@ -22,12 +24,21 @@ ssdwatch doctor --json /srv/crypt /srv/lvm /srv/btrfs >/host/doctor.json
 checksums() { for drive in "${drives[@]}"; do dd if="$drive" bs=4M iflag=direct status=none | cksum; done; }
 checksums >/host/before.txt
 printf '[schedule]\ncompare = "20s"\npulse = "off"\n[[watch]]\ndir = "/srv/crypt"\nlabel = "shelf 1"\n' >>/etc/ssdwatch/config.toml
-ssdwatch-watch /srv/lvm
+ssdwatch-watch /srv/lvm/below
 wait_until 'api /api/v1/status | grep -q "\"offset_bytes\""'
 wait_until '! api /api/v1/status | grep -q "\"verdict\":\"learning\""'
 api /api/v1/status >/host/status.json
+checksums >/host/after.txt
+
+# With the service running, a watched volume can be closed, and is watched again when it is back.
+umount /srv/lvm
+wait_until 'lvchange -an vg/data'
+wait_until 'api /healthz | grep -q "/srv/lvm is not mounted"'
+lvchange -ay vg/data
+mount -o ro /dev/vg/data /srv/lvm
+wait_until '! api /healthz | grep -q "/srv/lvm is not mounted"'
+systemctl show --property=NRestarts --property=ActiveState ssdwatch >/host/remounted.txt
+
 ssdwatch-watch "${drives[1]}"
 grep '^device' /etc/ssdwatch/config.toml >/host/device.txt
-systemctl stop ssdwatch
-checksums >/host/after.txt
 echo done

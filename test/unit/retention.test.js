@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { rollUpStep } from '../../src/daemon/upkeep/roll-ups.js';
+import { retentionStep } from '../../src/daemon/upkeep/retention.js';
 import { influxCursorNote } from '../../src/outputs/influx/follower.js';
 import { Store } from '../../src/store/store.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';
@@ -24,8 +24,8 @@ function fortyDays() {
       });
     }
   });
-  const rollUp = (influx, nowMs) => {
-    while (rollUpStep(store, influx, nowMs));
+  const rollUp = (influxdb, nowMs, thin_after = 'never') => {
+    while (retentionStep(store, { influxdb, history: { thin_after } }, nowMs));
     return [...store.readings.pagesAfter(0)].flat().map(({ reading }) => reading);
   };
   return { store, rollUp };
@@ -43,7 +43,7 @@ test('pulses older than 30 days become hourly summaries, but not before InfluxDB
   const left = rollUp(undefined, NOW);
   expect(oldestPulse(left)).toBe(START + 10 * DAY + 40_000);
   expect(left.filter(({ mode, error }) => mode === 'direct' || error)).toHaveLength(2 * 40 * 24);
-  const hours = [...store.rollups.all()];
+  const hours = [...store.rollups.matching({})];
   const summary = {
     readings: 178,
     throughput_mean_mb_per_s: 200,
@@ -56,4 +56,30 @@ test('pulses older than 30 days become hourly summaries, but not before InfluxDB
 
 test('a clock that jumps years ahead leaves the latest readings whole', () => {
   expect(fortyDays().rollUp(undefined, NOW + 4000 * DAY).length).toBeGreaterThanOrEqual(100_000);
+});
+
+test("thinning keeps a file's first comparison of a day and round of a week, failed reads, and the days around a finding", () => {
+  const store = Store.temporary();
+  const add = (time, rest) => store.readings.add({ time, drive: 'ssd', file: 'f', throughput_mb_per_s: 1, ...rest });
+  const [first, turning, nowMs] = [Date.UTC(2026, 0, 1), Date.UTC(2026, 0, 20), Date.UTC(2026, 0, 1) + 118 * DAY];
+  store.transaction(() => {
+    for (let time = first; time < first + 35 * DAY; time += HOUR)
+      for (const mode of ['paired', 'direct']) add(time, { mode, ...(time === first + 5 * HOUR && { error: 'EIO' }) });
+    for (let at = 0; at < 100_000; at++) add(nowMs, { mode: 'pulse' });
+  });
+  const onset = new Date(turning).toISOString();
+  store.findings.save(
+    [{ id: 'f', kind: 'permanent', drive: 'ssd', status: 'active', onset, detected_at: onset }],
+    [],
+    0,
+  );
+  const left = (thin_after, influxdb) => {
+    while (retentionStep(store, { influxdb, history: { thin_after } }, nowMs));
+    return ['paired', 'direct'].map((mode) => store.readings.matching({ mode }).map(({ reading }) => reading.time));
+  };
+  const [all] = left('never');
+  expect([all.length, left(90 * DAY, { url: 'http://127.0.0.1:1' })]).toEqual([35 * 24, [all, all]]);
+  const stays = (every) => (time) =>
+    time % every === 0 || time === first + 5 * HOUR || Math.abs(time - turning) <= DAY || time >= nowMs - 90 * DAY;
+  expect(left(90 * DAY)).toEqual([all.filter(stays(DAY)), all.filter(stays(7 * DAY))]);
 });

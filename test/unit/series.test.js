@@ -1,11 +1,18 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseSeries } from '../../src/formats/series-reader.js';
+import { SeriesReader } from '../../src/formats/series-reader.js';
 import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
-import { decodeText } from '../../src/formats/text.js';
+import { SavedText } from '../../src/formats/text.js';
 import { InputError } from '../../src/model/errors.js';
+import { Sorter } from '../../src/store/sorter.js';
 
-const parse = (content) => parseSeries(decodeText(Buffer.from(content)));
+function parse(content, pieceBytes = Number.POSITIVE_INFINITY, sorter = new Sorter()) {
+  const [bytes, text, series] = [Buffer.from(content), new SavedText(), new SeriesReader()];
+  for (let at = 0; at < bytes.length; at += pieceBytes)
+    sorter.add(series.read(text.decode(bytes.subarray(at, at + pieceBytes)), false));
+  sorter.add(series.read(text.decode(new Uint8Array()), true));
+  return [...sorter];
+}
 const HEADER = 'time,file,mode,throughput_mb_per_s,temperature_c';
 const ROWS = ['2026-04-03T12:00:00Z,é,buffered,1418.5,35', '2026-04-03T13:00:00Z,é,direct,365.25,'];
 const PLAIN = [HEADER, ...ROWS, ''].join('\n');
@@ -87,4 +94,20 @@ test('whatever follows the header gives readings or a clear error', () => {
       }
     }),
   );
+});
+
+test('a long series in any order gives the same in pieces and through a temporary file, and errors keep their line', () => {
+  const rows = Array.from(
+    { length: 30_000 },
+    (_, at) => `${1775217600 + ((at * 7919) % 9973)},"é\r\n""${at % 5}",${at + 1}`,
+  );
+  const text = `time,file,throughput_mb_per_s\r\n${rows.join('\r\n')}`;
+  const whole = parse(text);
+  expect(whole).toHaveLength(rows.length);
+  expect(JSON.stringify(parse(text, 1001, new Sorter(5000)))).toBe(JSON.stringify(whole));
+  expect(() => parse(`${text}\r\n1775217600,f,fast`, 1001)).toThrow('line 60002:');
+  expect(() => parse(Buffer.concat([Buffer.from(`${text}\r\n`), Buffer.from('1,é,1', 'latin1')]), 1001)).toThrow(
+    'line 60002:',
+  );
+  expect(() => parse(`${text}\r\n1,"${'x'.repeat(2e6)}`, 65_536)).toThrow('line 60002: the row does not end');
 });

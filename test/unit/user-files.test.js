@@ -1,5 +1,5 @@
-import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { mkdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { findUserFiles } from '../../src/probe/user-files.js';
 import { scratch } from '../support/scratch.js';
 
@@ -27,4 +27,26 @@ test('patterns reach into folders but follow no links, and a name that exists is
   expect(await names('a/**', 'a/*')).toEqual(['a/b/x', 'a/y']);
   expect(await names('*/*/x')).toEqual(['a/b/x']);
   expect(await names('[a]', 'none*')).toEqual(['[a]', 'none*']);
+});
+
+test('files stay while they exist, however many matches come, and free places go to other ages', async () => {
+  const dir = scratch();
+  const write = (name) => {
+    writeFileSync(`${dir}/${name}`, '');
+    truncateSync(`${dir}/${name}`, 2 ** 20);
+  };
+  for (let index = 0; index < 32; index++) write(`a${index}`);
+  const { files } = await find(`${dir}/*`);
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 3_600_000 });
+  onTestFinished(() => vi.useRealTimers());
+  for (let index = 0; index < 500; index++) write(`b${index}`);
+  writeFileSync(`${dir}/tiny`, '');
+  const again = async (pattern) => (await findUserFiles([`${dir}/${pattern}`], () => false, files)).files;
+  expect(await again('*')).toEqual(files);
+  // No file can be born in the past, so this one is younger than the rest by a time just short of its change.
+  utimesSync(`${dir}/b77`, new Date(), (Date.now() - 3_600_000 + 50_000) / 1000);
+  vi.setSystemTime(Date.now() + 3_600_000);
+  rmSync(files[0]);
+  expect(await again('*')).toEqual([...files.slice(1), `${dir}/b77`]);
+  expect((await again('b*')).filter((file) => files.includes(file))).toEqual([]);
 });

@@ -14,7 +14,7 @@ export async function keepClosingAbandoned(
   devices: Devices,
   context: Context,
 ): Promise<void> {
-  const { host, paceMs, problems, recorder, signal } = context;
+  const { paceMs, problems, recorder, signal } = context;
   const isOnDevice = ({ drive, file }: Finding): boolean =>
     devices
       .watches()
@@ -27,8 +27,7 @@ export async function keepClosingAbandoned(
           fileSystem.volume.drive.drive === finding.drive && (finding.file ?? tracked.file) === tracked.file,
       ),
     );
-  const isWatched = (finding: Finding): boolean =>
-    finding.host === host && (isInFolder(finding) || isOnDevice(finding));
+  const isWatched = (finding: Finding): boolean => isInFolder(finding) || isOnDevice(finding);
   while (await pause(clamp(paceMs, EVERY.leastMs, EVERY.mostMs), signal)) {
     // A folder or file that is in trouble may be on the very drive that seems to be gone.
     const isAllKnown =

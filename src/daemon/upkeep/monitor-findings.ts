@@ -51,7 +51,8 @@ export class MonitorFindings {
       ...{ onset: formatTime(pending.onsetMs), detected_at: formatTime(nowMs) },
       ...trouble,
     };
-    if (++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
+    // Damage does not pass.
+    if (trouble.problem !== 'state-damaged' && ++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
     this.#pending.delete(key);
     return [finding];
   }

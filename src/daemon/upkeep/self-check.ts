@@ -12,6 +12,7 @@ import { STUCK } from '../drives/drive-monitor.js';
 import { STORE_TOPIC } from '../recorder.js';
 import { alertsTopic, INFLUX_TOPIC } from '../start-outputs.js';
 import type { Watch } from '../watches/watched-folder.js';
+import { DAMAGE_TOPIC } from './integrity.js';
 import { MonitorFindings, type Trouble } from './monitor-findings.js';
 
 /** A tick is a minute at the default schedule, and shorter at a quick one. */
@@ -28,6 +29,7 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
   const findings = new MonitorFindings(host, dirs);
   const outputs = [
     { topic: STORE_TOPIC, problem: 'state-unwritable' as const },
+    { topic: DAMAGE_TOPIC, problem: 'state-damaged' as const },
     { topic: INFLUX_TOPIC, problem: 'influxdb-failing' as const },
     ...destinationsOf(settings).map(({ id, name }) => ({
       topic: alertsTopic(name),
@@ -69,7 +71,7 @@ function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
   if (home && !home.monitor.isPresent()) return trouble('vanished', 'is not being watched: its drive has vanished');
   if (failure instanceof NotMounted || (home && mount?.mountPoint !== home.volume.mount.mountPoint))
     return trouble('unmounted', 'is not being watched: its file system is not mounted');
-  const blindness = watch.whyBlind();
+  const blindness = watch.isHung() ? 'its drive does not answer' : watch.whyBlind();
   if (blindness) return trouble('no-readings', `is not being watched: ${blindness}`);
   if (home && problems.has(home.volume.drive.drive)) return trouble('no-readings', `gives no readings: ${STUCK}`);
   // As many in a row as it has files, so that one bad file is not enough.

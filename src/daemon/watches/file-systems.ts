@@ -1,6 +1,7 @@
 import type { Disk } from '../../host/block-stack.js';
 import { type Volume, volumeOf } from '../../host/volume.js';
 import type { Drive, DriveRecord } from '../../model/drive.js';
+import { InputError } from '../../model/errors.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
 import type { Context } from '../dependencies.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
@@ -26,6 +27,7 @@ export class FileSystems {
   readonly #drives = new Map<string, Known>();
   readonly #methods = new Map<string, Promise<Method>>();
   readonly #latest = new Map<string, FileSystem>();
+  readonly #claims = new Map<string, string>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -47,6 +49,13 @@ export class FileSystems {
     const fileSystem = { volume, monitor, method: await method.catch((error: unknown) => this.#fail(key, error)) };
     this.#latest.set(volume.mount.mountPoint, fileSystem);
     return fileSystem;
+  }
+
+  /** Two watches that lead to one folder would rewrite each other's files. */
+  claim(realDir: string, dir: string): void {
+    const first = this.#claims.get(realDir) ?? dir;
+    if (first !== dir) throw new InputError(`it is the same folder as ${first}; merge their [[watch]] tables`);
+    this.#claims.set(realDir, dir);
   }
 
   labelOf(drive: string | null): string | undefined {
@@ -108,8 +117,11 @@ export class FileSystems {
       if (monitor.drive.drive === drive.drive && !monitor.isPresent()) this.#retire(otherKey);
     }
     // USB bridges and cloned virtual disks can share a serial number.
+    const second = `${drive.drive}@${place}`;
     const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
-    const identity = isTaken ? { ...drive, drive: `${drive.drive}@${place}` } : drive;
+    // The second stays the second while the first is absent.
+    const identity =
+      isTaken || this.#context.store.history.period({ drive: second }) ? { ...drive, drive: second } : drive;
     const monitor = new DriveMonitor(identity, disk, disk ? [disk] : [], this.#context);
     const stop = new AbortController();
     this.#drives.set(key, { name: drive.drive, monitor, stop });

@@ -1,6 +1,9 @@
-import { realpath, stat } from 'node:fs/promises';
-import { causeOf, InputError } from '../../model/errors.js';
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { causeOf, codeOf, InputError } from '../../model/errors.js';
+import { isDriveFault } from '../../model/reading.js';
 import { checkedMountPoint } from '../../probe/expected-mount.js';
+import { KEPT_FOLDER } from '../../probe/kept-files.js';
 import type { Context } from '../dependencies.js';
 
 /** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
@@ -10,9 +13,11 @@ export async function locate(dir: string, { store }: Context): Promise<string> {
   const remembered = store.note<string>(note);
   const mountPoint = checkedMountPoint(real ?? dir, remembered);
   const stats = await stat(dir).catch((error: unknown) => {
-    throw new InputError(causeOf(error));
+    throw isDriveFault(codeOf(error) ?? '') ? error : new InputError(causeOf(error));
   });
   if (!real || !stats.isDirectory()) throw new InputError('not a folder');
+  // What follows begins with the same look, where a hang would go unnoticed.
+  await readdir(join(real, KEPT_FOLDER)).catch(() => undefined);
   if (remembered !== mountPoint) store.keepNote(note, mountPoint);
   return real;
 }

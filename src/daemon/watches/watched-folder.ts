@@ -1,14 +1,15 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { WatchSettings } from '../../config/settings.js';
 import { isWithin, mountOf } from '../../formats/mountinfo.js';
 import { mayRead } from '../../host/block-device.js';
 import type { Disk } from '../../host/block-stack.js';
+import { exists } from '../../host/files.js';
 import { membersOf, readMounts } from '../../host/volume.js';
 import { causeOf, InputError } from '../../model/errors.js';
 import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { type FileRecord, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
+import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
@@ -40,6 +41,7 @@ export class Watch {
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
   #refreshing: Promise<unknown> | undefined;
+  #locatingSinceMs: number | undefined;
 
   /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
   constructor(settings: WatchSettings, fileSystems: FileSystems, context: Context, stored: readonly FileRecord[]) {
@@ -52,6 +54,11 @@ export class Watch {
   /** The drives that its files are on. */
   monitors(): DriveMonitor[] {
     return [...new Set(this.entries.map(({ fileSystem }) => fileSystem.monitor))];
+  }
+
+  /** It has been looking for its folder for longer than any working drive takes. */
+  isHung(): boolean {
+    return performance.now() - (this.#locatingSinceMs ?? Number.NaN) > deadlineMs(0);
   }
 
   /** False for a drive that it has lost. */
@@ -114,24 +121,31 @@ export class Watch {
     const before = this.entries;
     let failure: unknown;
     try {
-      const watch = { ...this.settings, dir: await locate(this.settings.dir, this.#context) };
+      this.#locatingSinceMs = performance.now();
+      const dir = await locate(this.settings.dir, this.#context).finally(() => {
+        this.#locatingSinceMs = undefined;
+      });
+      const watch = { ...this.settings, dir };
+      this.#fileSystems.claim(watch.dir, this.settings.dir);
       const fileSystem = await this.#fileSystems.of(watch.dir);
       this.home = fileSystem;
       if (watch.label) fileSystem.monitor.label = watch.label;
       let kept: TrackedFile[] = [];
-      this.#unwritable = undefined;
+      let unwritable: unknown;
       try {
         await assertFolderIsNoLink(watch.dir);
         kept = fileSystem.volume.cache ? [] : keptFiles(watch, settings.schedule);
         await keepFiles(watch, kept, fileSystem, this.#context);
       } catch (error) {
-        if (!(error instanceof InputError)) this.#unwritable = causeOf(error);
-        // On a file system that never had room for them, that is a limit and no fault.
-        if (!this.#unwritable || kept.some(({ file }) => existsSync(file))) failure = error;
+        unwritable = error;
       }
+      const present = await Promise.all(kept.map(({ file }) => exists(file)));
+      this.#unwritable = unwritable === undefined || unwritable instanceof InputError ? undefined : causeOf(unwritable);
+      // On a file system that never had room for them, that is a limit and no fault.
+      if (!this.#unwritable || present.includes(true)) failure = unwritable;
       const files = [
         ...kept
-          .filter((tracked) => existsSync(tracked.file) || (!this.#unwritable && isEssential(tracked)))
+          .filter((tracked, at) => present[at] || (!this.#unwritable && isEssential(tracked)))
           .map((tracked) => ({ tracked, fileSystem })),
         ...(await this.#userFiles(watch.dir, fileSystem)).filter((file) => !file.fileSystem.volume.cache),
       ];
@@ -257,9 +271,13 @@ export class Watch {
   }
 
   async #userFiles(dir: string, ownFileSystem: FileSystem): Promise<Pick<WatchedFile, 'tracked' | 'fileSystem'>[]> {
-    const { problems } = this.#context;
+    const { problems, store } = this.#context;
     const isKept = (path: string): boolean => isWithin(path, join(dir, KEPT_FOLDER));
-    const { files, matched } = await findUserFiles(this.settings.track, isKept);
+    const note = `tracked for ${this.settings.dir}`;
+    const earlier =
+      store.note<string[]>(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
+    const { files, matched } = await findUserFiles(this.settings.track, isKept, earlier);
+    if (files.join('\0') !== earlier.join('\0')) store.keepNote(note, files);
     if (matched > MAX_TRACKED_FILES && !this.entries.length) {
       this.#context.log.info(`${dir}: track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`);
     }
@@ -267,7 +285,7 @@ export class Watch {
     for (const file of files) {
       try {
         const isBeside = mountOf(readMounts(), file)?.mountPoint === ownFileSystem.volume.mount.mountPoint;
-        const fileSystem = isBeside || !existsSync(file) ? ownFileSystem : await this.#fileSystems.of(file);
+        const fileSystem = isBeside || !(await exists(file)) ? ownFileSystem : await this.#fileSystems.of(file);
         entries.push({ tracked: { file, role: 'user' }, fileSystem });
       } catch (error) {
         problems.set(file, causeOf(error));

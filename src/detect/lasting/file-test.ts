@@ -57,6 +57,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     const teaches = !wasSlow && !subject.isBlamed && peers.sum + young.sum === 0;
     test(peers, againstPeers(mode, contrast), contrast, () => isOwnLoss(mode, file, peers, 'overPeers'));
     test(young, againstYoung(mode, contrast, file), contrast, () => isOwnLoss(mode, file, young, 'overYoung'));
+    noteExcess(mode, contrast);
     if (!teaches) continue;
     if (file.isSettled && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
       learn(cacheOffset, overFresh, sigma);
@@ -66,6 +67,19 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
   if (!wasSlow && isSlow(file)) file.isOnsetKnown = hasBeenFaster(mode, file);
   if (!isSlow(file)) file.shift = 0;
   else if (isStillSlow(file)) file.shift = shiftOf(mode, file) || 0;
+}
+
+/** An accepted slowdown shrinks as the file recovers, or it would hide the next. */
+function noteExcess(mode: JudgedMode, { history, overPeers, overYoung, overFresh }: Contrast): void {
+  const { offset, young, excesses } = history;
+  const overAnyYoung = Number.isNaN(overYoung) && young.isRaised ? overFresh : overYoung;
+  const known = [overPeers - (isLearned(offset) ? offset.value : 0), overAnyYoung].filter(Number.isFinite);
+  if (known.length > 0) pushRecent(excesses, Math.max(...known), BASELINE_VALUES.least);
+  if (!history.accepted || excesses.length < BASELINE_VALUES.least) return;
+  const gain = -Math.max(...excesses);
+  if (gain < PRECISION[mode].drift) return;
+  history.accepted = history.accepted - gain > PRECISION[mode].drift ? history.accepted - gain : 0;
+  excesses.length = 0;
 }
 
 /** How far a file must stand over its usual place among its peers for a reading to count against it. */

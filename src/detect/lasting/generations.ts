@@ -30,6 +30,8 @@ export function observationsOf(series: Series, readings: readonly Reading[], led
     if (!file.mayBeRewritten) file.writtenAtMs ??= reading.written_at;
     file.lastComparison = series.comparisons;
     const isBlamed = ledger.isActive(reading, 'permanent', reading.file);
+    for (const [signal, { accepted }] of file.signals.entries())
+      values[signal] = (values[signal] ?? Number.NaN) - accepted;
     return { reading, file, values, isBlamed, ageMs: ageMsOf({ ...reading, written_at: file.writtenAtMs }) };
   });
   const settled = observations.filter((other) => other.file.isSettled && isSound(other) && hasOffset(other.file));

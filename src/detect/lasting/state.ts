@@ -45,6 +45,10 @@ export interface SignalHistory {
   offset: Baseline;
   /** Where it stood beside fresh data, when it first met some. */
   cacheOffset: Baseline;
+  /** The slowdown that an operator has accepted, which is taken off the signal. */
+  accepted: number;
+  /** The latest, over what it should be. */
+  excesses: number[];
   peers: Cusum;
   young: Cusum;
 }
@@ -97,6 +101,8 @@ export function newSignalHistory(): SignalHistory {
     scatter: newScatter(),
     offset: newBaseline(),
     cacheOffset: newBaseline(),
+    accepted: 0,
+    excesses: [],
     peers: newCusum(),
     young: newCusum(),
   };
@@ -121,5 +127,5 @@ function isUndecided({ signals }: FileHistory): boolean {
 
 /** Fit to be a yardstick. */
 export function isSound({ file, isBlamed }: Observation): boolean {
-  return !isBlamed && !isSlow(file) && !isUndecided(file);
+  return !isBlamed && !isSlow(file) && !isUndecided(file) && !file.signals.some(({ accepted }) => accepted > 0);
 }

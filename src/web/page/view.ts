@@ -34,16 +34,15 @@ export function labelOf({ status }: Scene, drive: string): string {
 }
 
 export function timelineOf(
-  { store, status }: Scene,
+  { store }: Scene,
   drive: string,
   period: Period,
   only?: { mode: 'pulse' | 'paired'; file?: string },
 ): Timeline {
-  const host = status.drives.find((known) => known.drive === drive)?.host ?? null;
   return {
     ...period,
     buckets: store.history.timeline({ drive, ...only, ...period }),
-    episodes: store.findings.episodesOf({ host, drive }, period),
+    episodes: store.findings.episodesOf({ drive }, period),
     findings: store.findings.matching({ drive }),
   };
 }

@@ -67,7 +67,11 @@ export function worstLosses(findings: readonly Finding[]): [FindingKind, number]
   });
 }
 
-export function characterize(store: Store, subject: Subject, { kindsJudged, record }: Knowledge): Characterization {
+export function characterize(
+  store: Store,
+  subject: Partial<Subject>,
+  { kindsJudged, record }: Knowledge,
+): Omit<Characterization, keyof Subject> {
   const period = store.history.period(subject) ?? { fromMs: 0, toMs: 0 };
   const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(subject));
   const rounds = usableReadings({ store }, subject, period, ROUND_MODES, SAMPLED_READINGS);
@@ -79,7 +83,6 @@ export function characterize(store: Store, subject: Subject, { kindsJudged, reco
   const losses = worstLosses(findings);
   const kept = losses.reduce((share, [, loss]) => share * (1 - loss), 1);
   return {
-    ...subject,
     verdict,
     label: record?.label,
     conclusion: conclusionOf(findings, agesMs) ?? null,
@@ -132,7 +135,7 @@ function verdictWithoutFindings(recent: readonly Reading[], kindsJudged: readonl
 }
 
 /** Over weeks, episodes are too narrow to see. */
-function closeUp(store: Store, subject: Subject, timeline: Timeline): Figure[] {
+function closeUp(store: Store, subject: Partial<Subject>, timeline: Timeline): Figure[] {
   const episodes = timeline.episodes.slice(-CLOSE_UP_EPISODES);
   const [first, last] = [episodes[0], episodes.at(-1)];
   if (!first || !last) return [];

@@ -1,0 +1,23 @@
+import { pause } from '../../host/clock.js';
+import { messageOf } from '../../model/errors.js';
+import { DAY_MS, SECOND_MS } from '../../model/units.js';
+import { runChore } from '../../store/chores.js';
+import { databasePath } from '../../store/store.js';
+import type { Context } from '../dependencies.js';
+
+export const DAMAGE_TOPIC = 'the database';
+/** The first check leaves the start alone, and still comes before a standing finding of damage could resolve. */
+const CHECK = { firstMs: 5 * SECOND_MS, everyMs: 7 * DAY_MS };
+
+/** Checks the whole database in the background, since most of it is never read otherwise. */
+export async function keepCheckingIntegrity({ settings, problems, log, signal }: Context): Promise<void> {
+  for (let waitMs = CHECK.firstMs; await pause(waitMs, signal); waitMs = CHECK.everyMs) {
+    try {
+      const damage = await runChore('check', databasePath(settings.state_dir), signal);
+      if (damage) problems.set(DAMAGE_TOPIC, damage);
+      else problems.clear(DAMAGE_TOPIC);
+    } catch (error) {
+      if (!signal.aborted) log.warn(`the database could not be checked: ${messageOf(error)}`);
+    }
+  }
+}

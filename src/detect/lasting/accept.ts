@@ -1,0 +1,43 @@
+import type { Finding } from '../../model/finding.js';
+import { isRangeName } from '../../model/range.js';
+import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/baseline.js';
+import { newCusum } from '../../stats/cusum.js';
+import { median } from '../../stats/summary.js';
+import type { Lasting } from './detector.js';
+import { type FileHistory, isSlow, type Series } from './state.js';
+
+/** Takes the present speed of a finding's file, ranges or drive as the baseline. */
+export function acceptSlowdown(state: Lasting, { kind, file: path, loss }: Finding): void {
+  const all = [...state.series.values()];
+  const files = all.flatMap(({ files }) =>
+    [...files].flatMap(([name, file]) => ((path ? name === path : isRangeName(name) && isSlow(file)) ? file : [])),
+  );
+  // The finding of a series of one file comes from the test of the drive.
+  if (kind === 'drive-wide' || all.every(({ files }) => files.size === 1))
+    for (const series of all) acceptLevel(series);
+  if (kind === 'permanent' && files.some(isSlow)) for (const file of files) acceptFile(file, -Math.log(1 - loss));
+}
+
+/** A series that has not proven the loss yet learns its level anew. */
+function acceptLevel({ drive, files }: Series): void {
+  const shift = median(drive.shifts.slice(-BASELINE_VALUES.least).map((one) => one.shift));
+  const level = drive.cusum.isRaised ? drive.level.value + shift : undefined;
+  Object.assign(drive, { level: newBaseline(), load: newBaseline(), cusum: newCusum(), shifts: [] });
+  while (level !== undefined && !isLearned(drive.level)) learn(drive.level, level, 0);
+  for (const file of files.values()) if (!isSlow(file)) forgetUsualSpeed(file);
+}
+
+/** Where a mode has not shown the slowdown yet, it is granted the finding's, which shrinks to what is measured. */
+function acceptFile(file: FileHistory, shift: number): void {
+  const least = isSlow(file) ? 0 : shift;
+  for (const signal of file.signals) {
+    signal.accepted += Math.max(least, median(signal.excesses) || 0);
+    Object.assign(signal, { excesses: [], peers: newCusum(), young: newCusum() });
+  }
+  Object.assign(file, { shift: 0, dependsOnHeat: false, wasSeenHealthy: { peers: true, young: true } });
+  forgetUsualSpeed(file);
+}
+
+function forgetUsualSpeed(file: FileHistory): void {
+  Object.assign(file, { usual: newBaseline(), lately: undefined });
+}
