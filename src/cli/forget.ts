@@ -26,13 +26,14 @@ export async function forget(options: SettingsOptions & { drive?: string }): Pro
   const readings = await store.forget(drive);
   const snapshot = store.note<Snapshot>(SNAPSHOT_NOTE);
   // A running daemon keeps the snapshot, and gives the space back, by itself.
-  if (snapshot && !isDaemonRunning(stateDir)) {
+  if (!isDaemonRunning(stateDir)) {
     const isOther = (record: { drive: string }): boolean => record.drive !== drive;
-    store.setNote(SNAPSHOT_NOTE, {
-      ...snapshot,
-      drives: snapshot.drives.filter(isOther),
-      files: snapshot.files.filter(isOther),
-    });
+    if (snapshot)
+      store.setNote(SNAPSHOT_NOTE, {
+        ...snapshot,
+        drives: snapshot.drives.filter(isOther),
+        files: snapshot.files.filter(isOther),
+      });
     await store.compact().catch((error: unknown) => warn(`the space was not given back: ${messageOf(error)}`));
   }
   store.closeAtRest();
