@@ -1,20 +1,20 @@
 import { closeSync, openSync } from 'node:fs';
 import { getSystemErrorName } from 'node:util';
-import { lastErrno, libc } from './libc.js';
+import { lastErrno, onThread } from './libc.js';
 
 // System calls that only the studies make.
 
-const syncfs: (fd: number) => number = libc.func('int syncfs(int)');
-const fallocate: (fd: number, mode: number, offset: number, length: number) => number = libc.func(
+const syncfs: (fd: number) => number = onThread('int syncfs(int)');
+const fallocate: (fd: number, mode: number, offset: number, length: number) => number = onThread(
   'int fallocate(int, int, int64_t, int64_t)',
 );
-const openat: (fd: number, name: string, flags: number, mode: number) => number = libc.func(
+const openat: (fd: number, name: string, flags: number, mode: number) => number = onThread(
   'int openat(int, str, int, int)',
 );
-const getAffinity: (pid: 0, bytes: number, mask: Buffer) => number = libc.func(
+const getAffinity: (pid: 0, bytes: number, mask: Buffer) => number = onThread(
   'int sched_getaffinity(int, size_t, void *)',
 );
-const setAffinity: (pid: 0, bytes: number, mask: Buffer) => number = libc.func(
+const setAffinity: (pid: 0, bytes: number, mask: Buffer) => number = onThread(
   'int sched_setaffinity(int, size_t, void *)',
 );
 
