@@ -13,6 +13,7 @@ import { plural, SECOND_MS } from '../model/units.js';
 import { connect, destinationOf } from '../outputs/influx/client.js';
 import { point } from '../outputs/influx/points.js';
 import { TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import { addonFault } from '../store/addon.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import type { Check, Outcome } from './check.js';
@@ -54,6 +55,8 @@ function nearestExisting(path: string): string {
 }
 
 function examineState(stateDir: string): Outcome {
+  const fault = addonFault();
+  if (fault) return { status: 'failed', ...fault };
   try {
     const store = Store.forReading(stateDir);
     store?.checkIntegrity();

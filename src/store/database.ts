@@ -2,6 +2,7 @@ import { closeSync, existsSync, openSync, readSync, statfsSync, statSync } from 
 import Sqlite from 'better-sqlite3';
 import { causeOf, codeOf } from '../model/errors.js';
 import { formatBytes, MIB } from '../model/units.js';
+import { requireAddon } from './addon.js';
 import { APPLICATION_ID, MIGRATIONS } from './schema.js';
 
 export type Database = Sqlite.Database;
@@ -54,6 +55,7 @@ export function checkIntegrity(database: Database): void {
 
 /** Opens a database that exists without changing it. Throws if it is damaged, foreign, or newer than `migrations`. */
 export function openReadOnly(path: string, migrations: readonly string[] = MIGRATIONS): Database {
+  requireAddon();
   let database: Database | undefined;
   try {
     checkHeader(path, migrations.length);
@@ -90,6 +92,7 @@ export function enterWalMode(database: Database): boolean {
 
 /** Creates the database, or brings it to the current format version in one transaction. */
 export function openForWriting(path: string, migrations: readonly string[] = MIGRATIONS): Database {
+  requireAddon();
   if (existsSync(path)) openReadOnly(path, migrations).close();
   const database = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
   enterWalMode(database);
