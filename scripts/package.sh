@@ -1,67 +1,51 @@
 #!/usr/bin/env bash
-# Builds a .deb and a tarball, each with this machine's Node inside, in build/ or in the folder given.
+# Builds a tarball, a .deb and, where rpmbuild is installed, an RPM. Each has a Node inside. See docs/packages.md.
 set -euo pipefail
-out=$(realpath -m "${1:-$(dirname "$0")/../build}")
-source "$(dirname "$0")/setup.sh"
-build
-node=$(node -p process.execPath)
-if ldd "$node" | grep -q libnode; then
-  say "this Node needs its distribution's libraries; package with one from nodejs.org or NodeSource"
-  exit 1
-fi
-version=$(node -p "require('./package.json').version")
-arch=$(dpkg --print-architecture)
-root=$(mktemp -d)
-trap 'rm -rf "$root"' EXIT
-umask 022
-chmod 755 "$root"
-
-lib=$root/usr/lib/ssdwatch
-install -D "$node" "$lib/node"
-cp -r dist package.json "$lib"
-npm ls --omit=dev --all --parseable | tail -n +2 | xargs -d "\n" realpath --relative-to=. | xargs cp -r --parents -t "$lib"
-# Types, source maps and manuals are half of the files, and nothing runs them.
-find "$lib" -type f \( -name '*.ts' -o -name '*.[cm]ts' -o -name '*.map' -o -name '*.md' \) ! -iname 'licen[cs]e*' ! -iname 'notice*' -delete
-# Of SQLite's sources and build folder, only the binding itself is needed.
-sqlite=$lib/node_modules/better-sqlite3
-rm -rf "$sqlite"/{deps,src,build}
-install -D -m 644 -t "$sqlite/build/Release" node_modules/better-sqlite3/build/Release/better_sqlite3.node
-
-install -D /dev/stdin "$root/usr/bin/ssdwatch" <<'SH'
-#!/bin/sh
-lib=$(dirname "$(readlink -f "$0")")/../lib/ssdwatch
-exec "$lib/node" "$lib/dist/main.js" "$@"
-SH
-install -D -t "$root/usr/sbin" systemd/ssdwatch-watch
-install -D -m 644 -t "$root/usr/lib/systemd/system" systemd/ssdwatch.service
-install -D -m 644 -t "$root/usr/share/ssdwatch" systemd/config.toml
-cp -r --parents -t "$root/usr/share/ssdwatch" grafana/{compose.yaml,dashboards,provisioning} prometheus/rules.yml
-install -D -m 644 -t "$root/usr/share/doc/ssdwatch" README.md LICENSE
-cp -r docs "$root/usr/share/doc/ssdwatch"
-for licence in "$(dirname "$node")"/../{LICENSE,share/doc/nodejs/LICENSE}; do
-  [[ ! -f $licence ]] || install -m 644 "$licence" "$root/usr/share/doc/ssdwatch/LICENSE.node"
+usage() {
+  echo "usage: scripts/package.sh [--portable] [--node UNPACKED_NODE] [OUT]" >&2
+  exit 2
+}
+portable='' node='' out=''
+while (($#)); do
+  case $1 in
+    --portable) portable=yes ;;
+    --node) [[ -f ${2:-}/bin/node ]] || usage; portable=yes node=$(realpath "$2/bin/node"); shift ;;
+    -*) usage ;;
+    *) [[ -z $out ]] || usage; out=$1 ;;
+  esac
+  shift
 done
+out=$(realpath -m "${out:-$(dirname "$0")/../build}")
+source "$(dirname "$0")/setup.sh"
+source packaging/binaries.sh
+source packaging/files.sh
+source packaging/formats.sh
+
+install_packages binutils
+build
+node=${node:-$(node -p process.execPath)}
+version=$(node -p "require('./package.json').version")
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+umask 022
+root=$work/root
+
+# A Node that will not do is refused before the long compilation.
+read_architecture "$node"
+read_requirements "$node"
+modules=.
+if [[ $portable ]]; then
+  modules=$work/modules
+  build_portable_modules "$modules"
+fi
+install_program "$modules"
+install_service_and_docs
+mapfile -t binaries < <(LC_ALL=C grep -rl $'^\x7fELF' "$root")
+read_requirements "${binaries[@]}"
+say "these packages need glibc $glibc and libstdc++ $libstdcxx"
 
 mkdir -p "$out"
-tar -C "$root" --owner=0 --group=0 -czf "$out/ssdwatch-$version-linux-$arch.tar.gz" usr
-
+pack_tarball
 install -D -m 644 -t "$root/etc/ssdwatch" systemd/config.toml
-install -D -t "$root/DEBIAN" systemd/debian/*
-echo /etc/ssdwatch/config.toml >"$root/DEBIAN/conffiles"
-cat >"$root/DEBIAN/control" <<CONTROL
-Package: ssdwatch
-Version: $version
-Architecture: $arch
-Maintainer: The ssdwatch authors
-Installed-Size: $(du -sk "$root" | cut -f1)
-Depends: libc6 (>= $(getconf GNU_LIBC_VERSION | cut -d' ' -f2)), libstdc++6, libsystemd0
-Recommends: fio, blktrace
-Suggests: smartmontools
-Section: admin
-Priority: optional
-Description: tells you when an SSD has begun to read slowly
- It rereads the same files for weeks, times their requests in the block layer,
- and reports which files have slowed, since when and by how much.
-CONTROL
-dpkg-deb --root-owner-group -Zgzip -z6 --build "$root" "$out/ssdwatch_${version}_$arch.deb" >/dev/null
-ls "$out"/ssdwatch[-_]"$version"*
+pack_deb
+if command -v rpmbuild >/dev/null; then pack_rpm; else say "for an RPM too, install rpm"; fi
