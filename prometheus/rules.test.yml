@@ -23,7 +23,7 @@ tests:
           - exp_labels: { severity: critical, instance: a, drive: d }
             exp_annotations:
               summary: Files on d of a read up to 20% slower.
-              description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with cp --reflink=never.
+              description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
       - alertname: SsdwatchDriveSlowOrUnreadable
         eval_time: 2m
         exp_alerts:

@@ -14,7 +14,7 @@ groups:
           severity: critical
         annotations:
           summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
-          description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with cp --reflink=never.
+          description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
       - alert: SsdwatchDriveSlowOrUnreadable
         expr: max by (instance, drive, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
         keep_firing_for: 10m

@@ -58,7 +58,7 @@ const RULES: Rule[] = [
     uid: 'ssdwatch-permanent',
     title: 'Files read slowly for good',
     summary:
-      'Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with cp --reflink=never.',
+      'Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with ssdwatch refresh.',
     ...findingsRule('permanent_findings'),
   },
   {

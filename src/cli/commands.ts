@@ -135,6 +135,18 @@ export const COMMANDS: Definition[] = [
     load: async () => (await import('./diagnose.js')).diagnoseFile,
   },
   {
+    usage: 'refresh <paths...>',
+    summary: 'move the data of the slow files among these to fresh blocks, on ext4 and XFS; they stay the same files',
+    example: 'refresh /srv/data1/blocks --dry-run',
+    options: [
+      ['--all', 'move them all, without measuring first'],
+      ['--dry-run', 'only say what would be moved'],
+      ['--rate <size>', 'write no more than this each second', '100MiB'],
+      JSON_OUTPUT,
+    ],
+    load: async () => (await import('./refresh.js')).refreshPaths,
+  },
+  {
     group: 'study',
     usage: 'aging <dir>',
     summary: 'read a tree cold, against a fresh copy; this evicts it from the page cache',
@@ -161,6 +173,21 @@ export const COMMANDS: Definition[] = [
     example: 'study create --fs xfs',
     options: [['--fs <type>', 'ext4, xfs or btrfs', 'ext4'], ...STUDY],
     load: async () => (await import('./study.js')).create,
+  },
+  {
+    group: 'study',
+    usage: 'stability',
+    summary: "find how much runs of one workload differ, by the file system's settings; needs root",
+    example: 'study stability --workload mail-server',
+    options: [
+      ['--fs <type>', 'ext4, xfs, btrfs or all', 'all'],
+      ['--workload <name>', 'mail-server, file-server or web-server', 'file-server'],
+      ['--configurations <count>', 'of each file system', '6'],
+      ['--runs <count>', 'of each configuration', '5'],
+      ['--for <duration>', 'take fewer runs, down to two, if all would take longer', '9m'],
+      ...STUDY,
+    ],
+    load: async () => (await import('./study.js')).stability,
   },
   {
     group: 'study',

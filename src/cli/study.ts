@@ -12,12 +12,16 @@ import { studyCreate } from '../studies/create/create.js';
 import { presentCreate } from '../studies/create/present.js';
 import { studyHedging } from '../studies/hedging/hedging.js';
 import { figuresOf, presentHedging } from '../studies/hedging/present.js';
+import { presentStability } from '../studies/stability/present.js';
+import { studyStability } from '../studies/stability/stability.js';
+import { WORKLOADS, type WorkloadName } from '../studies/stability/workloads.js';
 import { type ExperimentOptions, runExperiment } from './experiment.js';
 import { fromFile } from './input.js';
-import { choiceOption, countOption, realFolder, sizeOption } from './options.js';
+import { choiceOption, countOption, durationOption, realFolder, sizeOption } from './options.js';
 import { warn } from './output.js';
 
-type StudyOptions = ExperimentOptions & Record<'seed' | 'fs' | 'runs' | 'bytes', string>;
+type StudyOptions = ExperimentOptions &
+  Record<'seed' | 'fs' | 'runs' | 'bytes' | 'workload' | 'configurations' | 'for', string>;
 
 const MAX_RUNS = 100_000;
 
@@ -47,6 +51,26 @@ export async function create(options: StudyOptions): Promise<void> {
   await runExperiment([], options, async (watcher) => {
     const study = await studyCreate(fs, seed, watcher);
     return { json: { fs, kernel: release(), seed, ...study }, presentation: presentCreate(study, fs) };
+  });
+}
+
+export async function stability(options: StudyOptions): Promise<void> {
+  const types = ['ext4', 'xfs', 'btrfs'] as const;
+  const fs = choiceOption('--fs', options.fs, [...types, 'all']);
+  const plan = {
+    types: fs === 'all' ? types : [fs],
+    workload: choiceOption('--workload', options.workload, Object.keys(WORKLOADS) as WorkloadName[]),
+    configurations: countOption('--configurations', options.configurations, 1, 1000),
+    runs: countOption('--runs', options.runs, 2, 1000),
+    seed: seedOf(options),
+    limitMs: durationOption('--for', options.for),
+  };
+  await runExperiment([], options, async (watcher) => {
+    const [study, { workload, seed }] = [await studyStability(plan, watcher), plan];
+    return {
+      json: { fs, workload, kernel: release(), seed, ...study },
+      presentation: presentStability(study, workload),
+    };
   });
 }
 

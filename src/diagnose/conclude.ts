@@ -16,8 +16,7 @@ const MIN_USEFUL_GAIN = 0.03;
 const HOW: Record<Remedy['name'], string> = {
   'direct-io': 'Open the file with O_DIRECT, and keep four reads of 1 MiB in flight.',
   'larger-reads': 'Read 2 MiB at a time from four threads, after posix_fadvise(POSIX_FADV_SEQUENTIAL).',
-  rewrite:
-    'While nothing has it open, and if it has no hard links: cp -a --reflink=never FILE FILE.new && mv FILE.new FILE',
+  rewrite: 'Move it to fresh blocks: ssdwatch refresh FILE. If it is slow only by its extents, add --all.',
 };
 
 function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): boolean {

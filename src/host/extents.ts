@@ -6,21 +6,36 @@ import { ioctl } from './libc.js';
 const FS_IOC_FIEMAP = 0xc020660b;
 const HEADER = { bytes: 32, start: 0, length: 8, mapped: 20, capacity: 24 };
 const ENTRY = { bytes: 56, logical: 0, physical: 8, length: 16, flags: 40 };
-const FLAG = { last: 0x1, unknown: 0x2, delalloc: 0x4, encoded: 0x8, encrypted: 0x80, inline: 0x200, unwritten: 0x800 };
+const FLAG = {
+  last: 0x1,
+  unknown: 0x2,
+  delalloc: 0x4,
+  encoded: 0x8,
+  encrypted: 0x80,
+  inline: 0x200,
+  unwritten: 0x800,
+  shared: 0x2000,
+};
 const WITHOUT_DATA = FLAG.unknown | FLAG.delalloc | FLAG.inline | FLAG.unwritten;
 const ENTRIES_PER_CALL = 256;
+
+interface Layout {
+  extents: Extent[];
+  /** Without what is compressed, which is read through the cache whatever the reader asks. */
+  plain: Extent[];
+  /** Set aside, with no data yet. */
+  unwritten: Extent[];
+  isShared: boolean;
+}
 
 /** The extents that hold a file's first `bytes`; undefined where the file system does not tell. */
 export async function readExtents(file: FileHandle, bytes: number): Promise<Extent[] | undefined> {
   return (await readLayout(file, bytes))?.extents;
 }
 
-/** `plain` leaves out what is compressed, which is read through the cache whatever the reader asks. */
-export async function readLayout(
-  file: FileHandle,
-  bytes: number,
-): Promise<{ extents: Extent[]; plain: Extent[] } | undefined> {
-  const [extents, plain]: [Extent[], Extent[]] = [[], []];
+export async function readLayout(file: FileHandle, bytes: number): Promise<Layout | undefined> {
+  const [extents, plain, unwritten]: [Extent[], Extent[], Extent[]] = [[], [], []];
+  let isShared = false;
   const map = Buffer.alloc(HEADER.bytes + ENTRY.bytes * ENTRIES_PER_CALL);
   const numberAt = (offset: number): number => Number(map.readBigUInt64LE(offset));
   for (let start = 0; start < bytes; ) {
@@ -40,8 +55,15 @@ export async function readLayout(
       };
       if (!(flags & WITHOUT_DATA)) extents.push(extent);
       if (!(flags & WITHOUT_DATA) && (flags & (FLAG.encoded | FLAG.encrypted)) !== FLAG.encoded) plain.push(extent);
+      if (flags & FLAG.unwritten) unwritten.push(extent);
+      isShared ||= (flags & FLAG.shared) !== 0;
       start = flags & FLAG.last ? bytes : extent.logicalBytes + extent.lengthBytes;
     }
   }
-  return { extents: normalizeExtents(extents, bytes), plain: normalizeExtents(plain, bytes) };
+  return {
+    extents: normalizeExtents(extents, bytes),
+    plain: normalizeExtents(plain, bytes),
+    unwritten: normalizeExtents(unwritten, bytes),
+    isShared,
+  };
 }

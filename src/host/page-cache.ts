@@ -39,6 +39,11 @@ export async function evict(file: FileHandle, bytes: number): Promise<void> {
   await fadvise(file.fd, 0, bytes, ADVICE.dontNeed);
 }
 
+/** Drops what has been written back of this range. */
+export async function evictRange(file: FileHandle, offsetBytes: number, bytes: number): Promise<void> {
+  await fadvise(file.fd, offsetBytes, bytes, ADVICE.dontNeed);
+}
+
 /** Doubles this descriptor's readahead, as fio does for its own. */
 export async function adviseSequential(file: FileHandle): Promise<void> {
   await fadvise(file.fd, 0, 0, ADVICE.sequential);

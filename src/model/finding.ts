@@ -117,8 +117,7 @@ export interface Episode {
 
 export const REMEDIES: Record<DriveFinding['kind'], string> = {
   intrinsic: 'Defragment the file, or read it with direct I/O or a larger readahead.',
-  permanent:
-    'Rewrite the slow data (copy each file with cp --reflink=never, and rename the copy over it), and look for a firmware update.',
+  permanent: 'Move the slow data to fresh blocks with "ssdwatch refresh FILE", and look for a firmware update.',
   temporal: 'Move latency-sensitive reads to another replica during episodes, or hedge them.',
   'drive-wide': 'Check the temperature, the link speed, and any recent change of kernel or firmware.',
   'slow-drive': 'Compare its link, firmware and temperature with its peers; replace it if they are alike.',

@@ -6,7 +6,7 @@ const KEPT_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
 
 const ON_A_DEVICE =
   '"ssdwatch scan DEVICE" maps all of its slow data. Have that rewritten: take the drive out of its array or pool and let it be ' +
-  'rebuilt, or rewrite the files on it. Look for a firmware update too.';
+  'rebuilt, or run "ssdwatch refresh" on its files. Look for a firmware update too.';
 
 /** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
@@ -40,8 +40,7 @@ function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): stri
   const days = slowFromDays(findings);
   const which = days === undefined ? 'as old as the slow files' : `older than ${plural(days, 'day')}`;
   return (
-    `Rewrite your data on this drive that is ${which}: "ssdwatch scan DIR" shows which of it is slow. ` +
-    'Copy each file with cp --reflink=never, and rename the copy over it. Look for a firmware update too. ' +
-    'Leave ssdwatch’s own files as they are: they only stand for your data.'
+    `Your data on this drive that is ${which} is likely to be slow too: "ssdwatch refresh DIR" moves what is to fresh blocks. ` +
+    'Look for a firmware update too. ssdwatch’s own files only stand for your data, so refresh them last, and the finding resolves.'
   );
 }

@@ -90,7 +90,7 @@ async function create(path: string, write: (file: FileHandle) => Promise<void>):
   }
 }
 
-async function fill(
+export async function fill(
   file: FileHandle,
   bytes: number,
   signal: AbortSignal,

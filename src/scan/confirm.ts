@@ -15,10 +15,7 @@ export const LOSS = { suspect: 0.08, slow: 0.125 };
 /** For each sample. */
 const REQUESTS = { least: 8, most: 32 };
 
-/**
- * Reads by turns each suspect's unread blocks, the blocks of it that the first pass read, and a fast file of its kind.
- * A suspect is slow if both of its samples are, or if the unread one is and reading proves to be the cure.
- */
+/** Gives a second look to those that have lost speed against their kind, as far as the budget allows. */
 export async function confirmSuspects<File extends Suspect>(
   files: readonly File[],
   reader: BudgetedReader,
@@ -31,9 +28,20 @@ export async function confirmSuspects<File extends Suspect>(
   const count = clamp(Math.floor(reader.requestsLeft / (2 * all.length + peers.length)), REQUESTS.least, REQUESTS.most);
   const affordable = all.slice(0, Math.max(0, Math.floor((reader.requestsLeft / count - peers.length) / 2)));
   reader.isCutShort ||= affordable.length < all.length;
+  return lookAgain(affordable, count, reader);
+}
 
-  const peerSamples = new Map<File, Sample>();
-  const suspects = affordable.map(({ file, peer }) => {
+/**
+ * Reads by turns each suspect's unread blocks, the blocks of it that the first pass read, and its fast peer.
+ * A suspect is slow if both of its samples are, or if the unread one is and reading proves to be the cure.
+ */
+export async function lookAgain<File extends Source>(
+  pairs: readonly { file: File; peer: Source }[],
+  count: number,
+  reader: BudgetedReader,
+): Promise<Map<File, Confirmation>> {
+  const peerSamples = new Map<Source, Sample>();
+  const suspects = pairs.map(({ file, peer }) => {
     const peerSample = peerSamples.get(peer) ?? { file: peer, offsets: resampled(peer.spareOffsets, count) };
     peerSamples.set(peer, peerSample);
     const unread = { file, offsets: resampled(file.spareOffsets, Math.min(count, file.spareOffsets.length)) };

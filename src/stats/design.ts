@@ -11,6 +11,18 @@ export function stratified<Level>(levels: readonly Level[], runs: number, random
   return shuffled(draws, random);
 }
 
+/** Each factor's levels, in as many runs, with every level about equally often. */
+export function latinHypercubeOf<Level>(
+  factors: Record<string, readonly Level[]>,
+  runs: number,
+  random: Random,
+): Record<string, Level>[] {
+  const columns = Object.entries(factors).map(([name, levels]) => [name, stratified(levels, runs, random)] as const);
+  return Array.from({ length: runs }, (_, run) =>
+    Object.fromEntries(columns.map(([name, column]) => [name, column[run] as Level])),
+  );
+}
+
 /**
  * The share of the responses' variance that a factor's level explains (first-order sensitivity), as the correlation
  * between two runs at one level. The variance of the levels' means would credit a factor for merely having many levels.

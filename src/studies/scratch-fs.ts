@@ -16,31 +16,37 @@ type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
 const IMAGE_ROOM_BYTES = 256 * MIB;
 const IMAGE = '/proc/self/fd/3';
 
-function mkfsArguments(type: FileSystemType, random: Random): string[] {
-  if (type !== 'ext4') return ['-q', '-K'];
-  // ext4 spreads folders by this seed, which would otherwise differ from run to run (Cao et al.).
-  const hashSeed = 'xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx'.replace(/x/g, () => Math.floor(16 * random()).toString(16));
-  return [
-    '-q',
-    '-F',
-    '-b',
-    '4096',
-    '-m',
-    '0',
-    '-E',
-    `nodiscard,lazy_itable_init=1,lazy_journal_init=1,hash_seed=${hashSeed}`,
-  ];
+/** How an image is made and mounted. `roomBytes` is the most that is written to it. */
+export interface Format {
+  type: FileSystemType;
+  bytes: number;
+  roomBytes: number;
+  mkfs: string[];
+  mount: string;
+}
+
+/** ext4 spreads folders by this seed, which would otherwise differ from run to run (Cao et al.). */
+export function hashSeedOf(random: Random): string {
+  return 'xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx'.replace(/x/g, () => Math.floor(16 * random()).toString(16));
+}
+
+/** Quick to make, with nothing going on in the background. */
+export function quietFormat(type: FileSystemType, bytes: number, random: Random): Format {
+  const common = { type, bytes, roomBytes: IMAGE_ROOM_BYTES };
+  if (type !== 'ext4') return { ...common, mkfs: ['-q', '-K'], mount: 'defaults' };
+  const extended = `nodiscard,lazy_itable_init=1,lazy_journal_init=1,hash_seed=${hashSeedOf(random)}`;
+  return { ...common, mkfs: ['-q', '-F', '-b', '4096', '-m', '0', '-E', extended], mount: 'noinit_itable' };
 }
 
 /** The mount is in a namespace that no other program sees, and its loop device goes with it. */
 async function whileMounted<T>(
   image: FileHandle,
-  type: FileSystemType,
+  { type, mount }: Format,
   dir: string,
   work: (root: string) => Promise<T>,
 ): Promise<T> {
   const commands = { setUp: `mount --no-canonicalize -t "$2" -o "$3" ${IMAGE} "$1"`, clearUp: 'umount "$1"' };
-  const options = type === 'ext4' ? 'loop,noinit_itable' : 'loop';
+  const options = `loop,${mount}`;
   const janitor = await startJanitor(commands, [dir, type, options], { prefix: ['unshare', '--mount'], fd: image.fd });
   try {
     return await work(`/proc/${janitor.pid}/root${dir}`);
@@ -50,24 +56,19 @@ async function whileMounted<T>(
 }
 
 /** A new file system in an image that has no name, so that nothing is left of it however this process ends. */
-export async function withScratchFs<T>(
-  type: FileSystemType,
-  bytes: number,
-  random: Random,
-  work: (withMount: WithMount) => Promise<T>,
-): Promise<T> {
+export async function withScratchFs<T>(format: Format, work: (withMount: WithMount) => Promise<T>): Promise<T> {
   if (process.geteuid?.() !== 0) throw new Error('this study mounts a file system of its own, which needs root');
   const place = process.env.TMPDIR || '/var/tmp';
   const dir = await realpath(`${place}/`).catch((error: unknown) => {
     throw new InputError(`cannot make an image in ${place}: ${causeOf(error)}; set TMPDIR to another folder`);
   });
-  await assertRoom(dir, IMAGE_ROOM_BYTES, `an image in ${dir} needs`, 'set TMPDIR to another folder');
+  await assertRoom(dir, format.roomBytes, `an image in ${dir} needs`, 'set TMPDIR to another folder');
   const image = await openNameless(dir);
   try {
-    await image.truncate(bytes);
-    const { failure } = await runProcess(`mkfs.${type}`, [...mkfsArguments(type, random), IMAGE], { fd: image.fd });
+    await image.truncate(format.bytes);
+    const { failure } = await runProcess(`mkfs.${format.type}`, [...format.mkfs, IMAGE], { fd: image.fd });
     if (failure) throw new Error(failure);
-    return await work((use) => whileMounted(image, type, dir, use));
+    return await work((use) => whileMounted(image, format, dir, use));
   } finally {
     await image.close();
   }

@@ -128,6 +128,17 @@ export const PAIRED_SCENARIOS = {
       ],
     };
   },
+  'paired: most files are refreshed, and are fast for days': (random) => {
+    const slower = ({ t, file, age }) => {
+      const isRefreshed = AGING.slice(1).includes(file);
+      if (isRefreshed && t > 8 * DAY && t < 12 * DAY) return 6;
+      return (isRefreshed && t >= 12 * DAY ? t - 12 * DAY : age) < 3 * DAY ? 1 : 2;
+    };
+    return {
+      readings: comparisons(random, { days: 20, slower }),
+      expected: each({ onset: 8 * DAY, within: DAY, status: 'resolved' }).slice(1),
+    };
+  },
   'paired: old data slow only while hot': (random) => {
     const isHot = (t) => t > 20 * DAY && t % DAY >= 12 * HOUR && t % DAY < 18 * HOUR;
     const slower = ({ t, age }) => (isHot(t) && age > 15 * DAY ? 1.63 : 1);

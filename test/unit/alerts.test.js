@@ -135,7 +135,7 @@ test('the text says where, how much, since when and what to do, and a name stays
   expect(jsonOf({ event: 'raised', findings: [finding] }).text.split('\n')).toEqual([
     'ssdwatch: Slow or failing reads on `h7`, drive `ssd`',
     '- `/d/&lt;!channel&gt; \\x60@all\\x60 $&amp;` is slow. (permanent, loss 13%, since 2026-01-05 00:00 UTC, id p-1)',
-    expect.stringMatching(/^What to do: Rewrite the slow data.*cp --reflink=never/),
+    expect.stringMatching(/^What to do: Move the slow data.*ssdwatch refresh/),
   ]);
 });
 

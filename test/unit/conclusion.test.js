@@ -34,10 +34,8 @@ test('it tells the loss of single requests from that of whole files', () => {
 });
 
 test("the advice is about the operator's data, and never about the monitor's own files", () => {
-  expect(adviceFor(slow(KEPT))).toMatch(
-    /^Rewrite your data on this drive that is older than 12 days.*cp --reflink=never/,
-  );
+  expect(adviceFor(slow(KEPT))).toMatch(/^Your data on this drive that is older than 12 days.*ssdwatch refresh DIR/);
   expect(adviceFor(slow(KEPT, { age_at_onset_s: null }))).toContain('as old as the slow files');
-  expect(adviceFor(slow(['/srv/aging-1']))).toMatch(/^Rewrite the slow data.*cp --reflink=never/);
+  expect(adviceFor(slow(['/srv/aging-1']))).toMatch(/^Move the slow data.*ssdwatch refresh/);
   expect(adviceFor([{ kind: 'intrinsic', file: '/srv/ssdwatch/fragmented' }])).toMatch(/^Defragment your large files/);
 });

@@ -11,6 +11,7 @@ const TOP_DOWN = [
   'daemon',
   'web',
   'studies',
+  'refresh',
   'scan',
   'diagnose',
   'hedging',

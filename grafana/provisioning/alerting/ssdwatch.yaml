@@ -16,7 +16,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with cp --reflink=never."
+          summary: "Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with ssdwatch refresh."
         data:
           - refId: A
             datasourceUid: ssdwatch-influxdb

@@ -65,6 +65,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
   }
   if (!wasSlow && isSlow(file)) file.isOnsetKnown = hasBeenFaster(mode, file);
+  if (wasSlow && !isSlow(file)) file.hasRecovered = true;
   if (!isSlow(file)) file.shift = 0;
   else if (isStillSlow(file)) file.shift = shiftOf(mode, file) || 0;
 }

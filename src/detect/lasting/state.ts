@@ -1,7 +1,7 @@
 import type { Reading } from '../../model/reading.js';
 import { type Baseline, newBaseline, newScatter, type Scatter } from '../../stats/baseline.js';
 import { type Cusum, isInDoubt, newCusum } from '../../stats/cusum.js';
-import type { JudgedMode } from './signals.js';
+import { type JudgedMode, PRECISION } from './signals.js';
 
 /** The readings of one drive that were taken the same way, and so can be compared. */
 export interface Series {
@@ -30,6 +30,8 @@ export interface FileHistory {
   shift: number;
   /** It has looked healthy while the drive was cooler. */
   dependsOnHeat: boolean;
+  /** It has been slow and is no longer, so its data may be newer than `writtenAtMs` says. */
+  hasRecovered?: boolean;
   signals: SignalHistory[];
   /** Minus the logarithm of its throughput, when it was first seen. */
   usual: Baseline;
@@ -127,5 +129,7 @@ function isUndecided({ signals }: FileHistory): boolean {
 
 /** Fit to be a yardstick. */
 export function isSound({ file, isBlamed }: Observation): boolean {
-  return !isBlamed && !isSlow(file) && !isUndecided(file) && !file.signals.some(({ accepted }) => accepted > 0);
+  const mayBeInCache = file.hasRecovered && Number(file.samples.at(-1)?.overYoung) < -PRECISION.paired.generation;
+  const isAccepted = file.signals.some(({ accepted }) => accepted > 0);
+  return !isBlamed && !isSlow(file) && !isUndecided(file) && !isAccepted && !mayBeInCache;
 }

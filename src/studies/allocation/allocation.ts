@@ -9,7 +9,7 @@ import { sensitivity } from '../../stats/design.js';
 import { layoutOf } from '../../stats/layout.js';
 import { type Random, seededRandom } from '../../stats/random.js';
 import { ascending, quantileOfSorted } from '../../stats/summary.js';
-import { type FileSystemType, withScratchFs } from '../scratch-fs.js';
+import { type FileSystemType, quietFormat, withScratchFs } from '../scratch-fs.js';
 import { FACTORS, type FactorName, latinHypercube, type Treatment } from './factors.js';
 import { shapeFreeSpace } from './free-space.js';
 import { writeFiles } from './workload.js';
@@ -54,7 +54,7 @@ async function dSpanOf(path: string): Promise<number> {
 }
 
 function runTreatment(type: FileSystemType, treatment: Treatment, random: Random): Promise<number> {
-  return withScratchFs(type, treatment.DiskSize, random, async (withMount) => {
+  return withScratchFs(quietFormat(type, treatment.DiskSize, random), async (withMount) => {
     await withMount(async (root) => shapeFreeSpace(root, treatment, random));
     // Mounted anew, so that the allocator remembers nothing of the filler.
     return withMount(async (root) => {

@@ -1,5 +1,5 @@
 import { GIB, KIB, round } from '../../model/units.js';
-import { stratified } from '../../stats/design.js';
+import { latinHypercubeOf } from '../../stats/design.js';
 import type { Random } from '../../stats/random.js';
 
 function upTo(count: number): number[] {
@@ -32,10 +32,5 @@ export type FactorName = keyof typeof FACTORS;
 export type Treatment = { [Name in FactorName]: (typeof FACTORS)[Name][number] };
 
 export function latinHypercube(runs: number, random: Random): Treatment[] {
-  const columns = Object.entries(FACTORS).map(
-    ([name, levels]) => [name, stratified<unknown>(levels, runs, random)] as const,
-  );
-  return upTo(runs).map(
-    (run) => Object.fromEntries(columns.map(([name, column]) => [name, column[run - 1]])) as Treatment,
-  );
+  return latinHypercubeOf<unknown>(FACTORS, runs, random) as Treatment[];
 }

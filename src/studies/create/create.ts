@@ -5,7 +5,7 @@ import type { Watcher } from '../../model/progress.js';
 import { GIB, round } from '../../model/units.js';
 import { seededRandom } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
-import { type FileSystemType, withScratchFs } from '../scratch-fs.js';
+import { type FileSystemType, quietFormat, withScratchFs } from '../scratch-fs.js';
 
 // Aota and Kono's experiment: a creation that is slow in every run is slow for a reason in the file system.
 
@@ -77,7 +77,9 @@ export async function studyCreate(
   };
   while (runs.length < RUNS) {
     runs.push(
-      await withScratchFs(type, DISK_BYTES, random, (withMount) => withMount((root) => timeCreations(root, onCreated))),
+      await withScratchFs(quietFormat(type, DISK_BYTES, random), (withMount) =>
+        withMount((root) => timeCreations(root, onCreated)),
+      ),
     );
   }
   return separate(runs);

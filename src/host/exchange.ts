@@ -1,0 +1,131 @@
+import { constants } from 'node:fs';
+import { getSystemErrorName } from 'node:util';
+import koffi from 'koffi';
+import { lastErrno, onThread } from './libc.js';
+
+// The calls with which file systems let a defragmenter exchange a file's blocks for those of a donor.
+
+const ioctl = onThread<[fd: number, request: number, data: Buffer]>('int ioctl(int, unsigned long, void *)');
+const fcntl = onThread<[fd: number, command: number, value: number]>('int fcntl(int, int, int)');
+const fallocate = onThread<[fd: number, mode: 0, offset: number, length: number]>(
+  'int fallocate(int, int, int64_t, int64_t)',
+);
+const fgetxattr = onThread<[fd: number, name: string, value: null, size: 0]>(
+  'long fgetxattr(int, str, void *, size_t)',
+);
+
+// include/uapi/linux/fs.h and fcntl.h, include/uapi/linux/ext4.h, and fs/xfs/libxfs/xfs_fs.h, on 64-bit machines.
+const FS_IOC_GETFLAGS = 0x80086601;
+const LEASE = { set: 1024, setSignal: 10, read: 0, none: 2, harmlessSignal: 23 };
+const MOVE_EXT = { request: 0xc028660f, bytes: 40, donor: 4, start: 8, donorStart: 16, length: 24 };
+const SWAPEXT = { request: 0xc0c0586d, bytes: 192, target: 8, donor: 16, length: 32, mtime: 112, ctime: 128 };
+const COMMIT = { start: 0x80585882, commit: 0x40585883, bytes: 88, donorOffset: 8, offset: 16, length: 24 };
+const HANDLE = { get: 0xc038586a, open: 0xc038586b, bytes: 56, flags: 16, in: 24, inBytes: 32, out: 40, outBytes: 48 };
+const GEOMETRY = { request: 0x8100587e, bytes: 256, flags: 92, hasExchange: 1 << 24 };
+const XFS_HANDLE_BYTES = 24;
+
+function checked(result: number): number {
+  if (result >= 0) return result;
+  const code = getSystemErrorName(-lastErrno());
+  throw Object.assign(new Error(`the kernel refused with ${code}`), { code });
+}
+
+function structOf(bytes: number, fields: [offset: number, value: number | bigint][]): Buffer {
+  const struct = Buffer.alloc(bytes);
+  for (const [offset, value] of fields) struct.writeBigUInt64LE(BigInt(value), offset);
+  return struct;
+}
+
+/** Those of chattr(1). */
+export function inodeFlags(fd: number): number {
+  const flags = Buffer.alloc(8);
+  return ioctl(fd, FS_IOC_GETFLAGS, flags) === 0 ? flags.readUInt32LE() : 0;
+}
+
+export function hasCapabilities(fd: number): boolean {
+  return fgetxattr(fd, 'security.capability', null, 0) >= 0;
+}
+
+/** The kernel grants a read lease only then. It is given back at once, so that it holds nobody up. */
+export function isSurelyNotOpenForWriting(readOnlyFd: number): boolean {
+  fcntl(readOnlyFd, LEASE.setSignal, LEASE.harmlessSignal);
+  const isGranted = fcntl(readOnlyFd, LEASE.set, LEASE.read) === 0;
+  if (isGranted) fcntl(readOnlyFd, LEASE.set, LEASE.none);
+  return isGranted;
+}
+
+export function reserve(fd: number, offsetBytes: number, bytes: number): void {
+  checked(fallocate(fd, 0, offsetBytes, bytes));
+}
+
+/** ext4 copies these blocks to the donor's and exchanges them, page by page under its own locks. */
+export function moveExtents(fd: number, donorFd: number, startBlock: number, blocks: number): void {
+  const request = structOf(MOVE_EXT.bytes, [
+    [MOVE_EXT.start, startBlock],
+    [MOVE_EXT.donorStart, startBlock],
+    [MOVE_EXT.length, blocks],
+  ]);
+  request.writeUInt32LE(donorFd, MOVE_EXT.donor);
+  checked(ioctl(fd, MOVE_EXT.request, request));
+}
+
+/** XFS exchanges all the blocks of two files at once, and fails with EBUSY unless the first still has these times. */
+export function swapExtents(
+  fd: number,
+  donorFd: number,
+  was: { size: bigint; mtimeNs: bigint; ctimeNs: bigint },
+): void {
+  const timeAt = (offset: number, ns: bigint): [number, bigint][] => {
+    const rest = ((ns % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n;
+    return [
+      [offset, BigInt.asUintN(64, (ns - rest) / 1_000_000_000n)],
+      [offset + 8, rest],
+    ];
+  };
+  const request = structOf(SWAPEXT.bytes, [
+    [SWAPEXT.target, fd],
+    [SWAPEXT.donor, donorFd],
+    [SWAPEXT.length, was.size],
+    ...timeAt(SWAPEXT.mtime, was.mtimeNs),
+    ...timeAt(SWAPEXT.ctime, was.ctimeNs),
+  ]);
+  checked(ioctl(fd, SWAPEXT.request, request));
+}
+
+export function canExchangeRanges(fd: number): boolean {
+  const geometry = Buffer.alloc(GEOMETRY.bytes);
+  return (
+    ioctl(fd, GEOMETRY.request, geometry) === 0 && (geometry.readUInt32LE(GEOMETRY.flags) & GEOMETRY.hasExchange) !== 0
+  );
+}
+
+/** Returns what exchanges this range with the donor's, and fails with EBUSY if the file has changed since this call. */
+export function startCommit(fd: number, offsetBytes: number, bytes: number): (donorFd: number) => void {
+  const request = Buffer.alloc(COMMIT.bytes);
+  checked(ioctl(fd, COMMIT.start, request));
+  return (donorFd) => {
+    request.writeInt32LE(donorFd);
+    for (const at of [COMMIT.donorOffset, COMMIT.offset]) request.writeBigUInt64LE(BigInt(offsetBytes), at);
+    request.writeBigUInt64LE(BigInt(bytes), COMMIT.length);
+    checked(ioctl(fd, COMMIT.commit, request));
+  };
+}
+
+/** Opens a file of XFS again so that an exchange leaves its times alone, as xfsdump does. It needs CAP_SYS_ADMIN. */
+export function openKeepingTimes(fd: number, folderFd: number): number {
+  const handle = Buffer.alloc(2 * XFS_HANDLE_BYTES);
+  const address = koffi.address(handle);
+  const request = structOf(HANDLE.bytes, [
+    [0, fd],
+    [HANDLE.flags, constants.O_RDWR],
+    [HANDLE.in, address],
+    [HANDLE.inBytes, XFS_HANDLE_BYTES],
+    [HANDLE.out, address],
+    [HANDLE.outBytes, address + BigInt(XFS_HANDLE_BYTES)],
+  ]);
+  checked(ioctl(fd, HANDLE.get, request));
+  const reopened = checked(ioctl(folderFd, HANDLE.open, request));
+  // This use keeps the collector from freeing what the request points at.
+  handle.fill(0);
+  return reopened;
+}

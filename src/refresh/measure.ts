@@ -1,0 +1,98 @@
+import { constants } from 'node:fs';
+import { type FileHandle, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { SETTLED_MS, YOUNG_MS } from '../detect/young-data.js';
+import { isWithin } from '../formats/mountinfo.js';
+import { openForReading, openNameless, pathOfHandle, writtenAtMs } from '../host/files.js';
+import type { Watcher } from '../model/progress.js';
+import { MIB } from '../model/units.js';
+import { TURN_BYTES } from '../probe/by-turns.js';
+import { TURNS } from '../probe/compare.js';
+import { KEPT_FOLDER } from '../probe/kept-files.js';
+import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import { fill } from '../probe/write-kept-files.js';
+import { type Confirmation, LOSS, lookAgain } from '../scan/confirm.js';
+import type { Source } from '../scan/open-file.js';
+import { BudgetedReader } from '../scan/reader.js';
+import { typicalOf } from '../stats/latencies.js';
+import { assertSpareRoom, bytesIn, cutAt, folderOf } from './donor.js';
+import type { Listed, Subject } from './subject.js';
+
+/** Room for two samples. */
+const REFERENCE_BYTES = 2 * TURNS * TURN_BYTES;
+export const LEAST_MEASURED_BYTES = MIB;
+
+export interface Reference extends Source {
+  /** It has just been written, so it may be in the SLC cache. */
+  isFresh: boolean;
+  writtenBytes: number;
+}
+
+export interface Measurement {
+  mbPerS?: number;
+  verdict?: Confirmation;
+  error?: string;
+}
+
+function sourceOf(path: Buffer, handle: FileHandle, data: readonly Stretch[], writtenAtMs: number): Source {
+  const long = insides(data, TURN_BYTES);
+  // Away from seams and slow starts, unless that leaves too little.
+  const isEnough = bytesIn(long) >= Math.min(REFERENCE_BYTES, bytesIn(data) / 2);
+  const stretches = isEnough ? long : cutAt(Number.MAX_SAFE_INTEGER, data);
+  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, TURN_BYTES, 2 * TURNS, Math.random()));
+  return { candidate: { path, writtenAtMs }, handle, firstOffsets, spareOffsets };
+}
+
+/** The daemon's young data that has left the SLC cache, if it keeps some above this file; otherwise a file with no name. */
+export async function openReference(near: Listed, signal: AbortSignal): Promise<Reference> {
+  const whole = (handle: FileHandle, lengthBytes: number): Source =>
+    sourceOf(Buffer.from('young data'), handle, [{ logicalBytes: 0, lengthBytes }], Date.now());
+  const { mountPoint } = near.volume.mount;
+  for (let dir = near.path.toString(); dir !== mountPoint && isWithin(dirname(dir), mountPoint); ) {
+    dir = dirname(dir);
+    for (const name of ['reference-2', 'reference-3']) {
+      const path = join(dir, KEPT_FOLDER, name);
+      const stats = await stat(path).catch(() => undefined);
+      const ageMs = stats?.isFile() && stats.dev === near.stats.dev ? Date.now() - writtenAtMs(stats) : 0;
+      if (!stats || ageMs < SETTLED_MS || ageMs > YOUNG_MS) continue;
+      return { ...whole(await openForReading(path, constants.O_DIRECT), stats.size), isFresh: false, writtenBytes: 0 };
+    }
+  }
+  const folder = await folderOf(near);
+  const file = await assertSpareRoom(folder, REFERENCE_BYTES)
+    .then(() => openNameless(pathOfHandle(folder)))
+    .finally(() => folder.close());
+  try {
+    await fill(file, REFERENCE_BYTES, signal, () => undefined);
+    const direct = await openForReading(pathOfHandle(file), constants.O_DIRECT);
+    return { ...whole(direct, REFERENCE_BYTES), isFresh: true, writtenBytes: REFERENCE_BYTES };
+  } finally {
+    await file.close();
+  }
+}
+
+/** Reads the files and the reference by turns. With `judges`, those that look slow get a second look, as in a scan. */
+export async function measure(
+  subjects: readonly Subject[],
+  reference: Source | undefined,
+  watcher: Watcher,
+  judges: boolean,
+): Promise<Measurement[]> {
+  const reader = new BudgetedReader({ endMs: Number.POSITIVE_INFINITY, bytes: Number.MAX_SAFE_INTEGER }, {}, watcher);
+  const sources = subjects.map(({ path, handle, data }) => sourceOf(path, handle, data, 0));
+  const samples = [...sources, ...(reference ? [reference] : [])].map((file) => ({ file, offsets: file.firstOffsets }));
+  const latencies = await reader.read(samples, '', 1);
+  const rates = samples.map((sample) => TURN_BYTES / typicalOf(latencies.get(sample) ?? []) || undefined);
+  const youngMbPerS = rates[sources.length];
+  const lossOf = (at: number): number => 1 - Number(rates[at]) / Number(youngMbPerS);
+  const suspects = sources.flatMap((file, at) =>
+    judges && reference && lossOf(at) >= LOSS.suspect ? { file, peer: reference } : [],
+  );
+  const confirmed = await lookAgain(suspects, TURNS, reader);
+  watcher.signal.throwIfAborted();
+  return sources.map((source, at) => ({
+    mbPerS: rates[at],
+    verdict: lossOf(at) < LOSS.suspect ? 'cleared' : confirmed.get(source),
+    error: reader.errors.find(({ file }) => file === source.candidate.path.toString())?.error,
+  }));
+}

@@ -1,0 +1,188 @@
+import { pause } from '../host/clock.js';
+import { causeOf, codeOf } from '../model/errors.js';
+import type { Watcher } from '../model/progress.js';
+import { formatBytes, plural, round, SECOND_MS } from '../model/units.js';
+import { KEPT_FOLDER } from '../probe/kept-files.js';
+import { chunks, groupBy } from '../stats/curves.js';
+import { sum } from '../stats/summary.js';
+import { bytesIn, type Pace } from './donor.js';
+import { list } from './list.js';
+import { LEAST_MEASURED_BYTES, type Measurement, measure, openReference, type Reference } from './measure.js';
+import { move, readWhole, using } from './move.js';
+import { isWrittenTwice, type Listed, openSubject, type Subject } from './subject.js';
+
+export interface RefreshedFile {
+  file: string;
+  action: 'refreshed' | 'would-refresh' | 'not-slow' | 'skipped';
+  reason: string | null;
+  before_mb_per_s: number | null;
+  after_mb_per_s: number | null;
+}
+
+export interface Refresh {
+  files: RefreshedFile[];
+  /** To move data, and not for the reference. */
+  written_bytes: number;
+  planned_bytes: number;
+  /** False if Ctrl-C cut it short. */
+  complete: boolean;
+  /** Some were judged against data that had just been written. */
+  against_fresh_data: boolean;
+}
+
+export interface RefreshOptions {
+  all: boolean;
+  dryRun: boolean;
+  bytesPerS: number;
+  announce(plan: string): void;
+}
+
+interface Task {
+  listed: Listed;
+  result: RefreshedFile;
+  /** What is to be done with it, and how many bytes that takes. */
+  cure?: { by: 'moving' | 'reading'; bytes: number };
+}
+
+/** Each is open while it is measured. */
+const FILES_PER_BATCH = 16;
+const STOPPED = 'stopped before it was done; run refresh again';
+const REASONS: Record<string, string> = {
+  EIO: 'the drive failed to read or write it (EIO); make sure that it has another copy',
+  ENOSPC: 'too little room',
+  EDQUOT: 'too little room in its quota',
+  ETXTBSY: 'it is a running program, or a swap file',
+  EAGAIN: 'another program holds a lease on it',
+  ENOTSUP: 'the file system cannot move this kind of file',
+};
+
+function skipped(file: string, reason: string): RefreshedFile {
+  return { file, action: 'skipped', reason, before_mb_per_s: null, after_mb_per_s: null };
+}
+
+/** Measures files against young data, moves the slow ones to fresh blocks, and measures those again. */
+export async function refresh(paths: readonly string[], options: RefreshOptions, watcher: Watcher): Promise<Refresh> {
+  const { signal, onProgress } = watcher;
+  const listing = await list(paths, watcher);
+  const tasks = listing.files.map((listed): Task => ({ listed, result: skipped(listed.path.toString(), STOPPED) }));
+  const isAgainstFresh = await planAll(tasks, options, watcher);
+  const cures = tasks.flatMap(({ cure }) => cure ?? []);
+  const moves = cures.filter(({ by }) => by === 'moving');
+  const plannedBytes = sum(moves.map(({ bytes }) => bytes));
+  const done = { bytes: 0, writtenBytes: 0 };
+  if (!options.dryRun && moves.length > 0 && !signal.aborted)
+    options.announce(
+      `writing ${formatBytes(plannedBytes)} to move ${plural(moves.length, 'file')}, at up to ${formatBytes(options.bytesPerS)} a second`,
+    );
+
+  const totalBytes = sum(cures.map(({ bytes }) => bytes));
+  let dueMs = performance.now();
+  for (const task of options.dryRun ? [] : tasks) {
+    const { listed, result, cure } = task;
+    if (!cure) continue;
+    const pace: Pace = async (bytes) => {
+      done.bytes += bytes;
+      if (cure.by === 'moving') done.writtenBytes += bytes;
+      onProgress(cure.by, done.bytes / totalBytes);
+      dueMs = Math.max(dueMs, performance.now() - SECOND_MS / 4) + (SECOND_MS * bytes) / options.bytesPerS;
+      await pause(Math.max(0, dueMs - performance.now()), signal);
+      signal.throwIfAborted();
+    };
+    await attempt(task, signal, async () => {
+      if (cure.by === 'moving') await move(listed, pace, signal);
+      const subject = await openSubject(listed).catch((error: unknown) =>
+        cure.by === 'moving' ? undefined : Promise.reject(error),
+      );
+      if (cure.by === 'moving') result.action = 'refreshed';
+      if (!subject) return;
+      await using(subject.handle, async () => {
+        if (cure.by === 'reading') await readWhole(subject, pace);
+        if (cure.by === 'reading') result.reason = 'reading cures it, so it was read whole and nothing was written';
+        const [after] = await measure([subject], undefined, unwatched(), false);
+        result.after_mb_per_s = rateOf(after);
+      });
+    });
+  }
+  return {
+    files: [...tasks.map(({ result }) => result), ...listing.skipped.map(({ file, reason }) => skipped(file, reason))],
+    written_bytes: done.writtenBytes,
+    planned_bytes: plannedBytes,
+    complete: !signal.aborted,
+    against_fresh_data: isAgainstFresh,
+  };
+}
+
+function unwatched(signal = new AbortController().signal): Watcher {
+  return { signal, onProgress: (): void => undefined };
+}
+
+function rateOf(measurement: Measurement | undefined): number | null {
+  return measurement?.mbPerS ? round(measurement.mbPerS, 1) : null;
+}
+
+/** One file's trouble never stops the others. */
+async function attempt<T>(task: Task, signal: AbortSignal, work: () => Promise<T>): Promise<T | undefined> {
+  try {
+    signal.throwIfAborted();
+    return await work();
+  } catch (error) {
+    const reason = signal.aborted ? STOPPED : (REASONS[codeOf(error) ?? ''] ?? causeOf(error));
+    Object.assign(task.result, { action: 'skipped', reason });
+    return undefined;
+  }
+}
+
+/** Returns whether a reference was fresh. */
+async function planAll(
+  tasks: readonly Task[],
+  { all }: RefreshOptions,
+  { signal, onProgress }: Watcher,
+): Promise<boolean> {
+  let [doneCount, isAgainstFresh] = [0, false];
+  for (const own of groupBy(tasks, ({ listed }) => listed.stats.dev).values()) {
+    let reference: Reference | undefined;
+    for (const batch of chunks(own, FILES_PER_BATCH)) {
+      onProgress('measuring', doneCount / tasks.length);
+      doneCount += batch.length;
+      const opened = new Map<Task, Subject>();
+      for (const task of batch) {
+        await attempt(task, signal, async () => {
+          const { path, stats } = task.listed;
+          if (path.toString().endsWith(`/${KEPT_FOLDER}/fragmented`))
+            throw new Error('ssdwatch keeps it in pieces on purpose');
+          if (!all && stats.size < LEAST_MEASURED_BYTES)
+            throw new Error('it is too small to measure; --all moves it anyway');
+          const subject = await openSubject(task.listed);
+          opened.set(task, subject);
+          if (!all) reference ??= await openReference(task.listed, signal);
+        });
+      }
+      const measured =
+        reference && (await measure([...opened.values()], reference, unwatched(signal), true).catch(() => undefined));
+      for (const [at, [task, subject]] of [...opened].entries()) {
+        if (all || measured) plan(task, subject, measured?.[at]);
+        await subject.handle.close();
+      }
+    }
+    isAgainstFresh ||= reference?.isFresh ?? false;
+    await reference?.handle.close();
+  }
+  return isAgainstFresh;
+}
+
+/** Without a measurement it is moved anyway. */
+function plan(task: Task, { data, volume }: Subject, measurement: Measurement | undefined): void {
+  const { verdict, error } = measurement ?? { verdict: 'slow' };
+  const set = (action: RefreshedFile['action'], reason: string | null = null): void =>
+    void Object.assign(task.result, { action, reason, before_mb_per_s: rateOf(measurement) });
+  if (error) set('skipped', REASONS[error] ?? `a read of it failed (${error})`);
+  else if (verdict === undefined) set('skipped', 'it could not be measured; --all moves it anyway');
+  else if (verdict === 'cleared') set('not-slow');
+  else if (verdict === 'cured') {
+    set('not-slow', 'reading cures it, so nothing has to be written');
+    task.cure = { by: 'reading', bytes: bytesIn(data) };
+  } else {
+    set('would-refresh');
+    task.cure = { by: 'moving', bytes: bytesIn(data) * (isWrittenTwice(volume) ? 2 : 1) };
+  }
+}
