@@ -43,6 +43,7 @@ mv '%{buildroot}/usr/share/zsh/vendor-completions' '%{buildroot}/usr/share/zsh/s
 
 # In each of these, $1 is how many versions will be installed afterwards.
 %post
+/usr/sbin/ssdwatch-watch --upgrade || true
 if [ -d /run/systemd/system ]; then systemctl daemon-reload || true; fi
 if [ "$1" = 1 ]; then echo "To start watching a drive: ssdwatch-watch /srv/data1"; fi
 

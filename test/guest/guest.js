@@ -57,7 +57,7 @@ export async function createGuest(dir, serials, backings = {}) {
         ...['-virtfs', `local,path=${share},mount_tag=host,security_model=none`],
       ];
       await runOrThrow('qemu-system-x86_64', [...args, ...drives], { timeout: 1_500_000 });
-      if (existsSync(`${share}/boot.log`) && /^done$/m.test(read('boot.log').slice(-300))) return;
+      if (existsSync(`${share}/boot.log`) && /^done$/m.test(read('boot.log').slice(-400))) return;
       const logs = ['../console.txt', 'journal.txt', 'boot.log'].filter((name) => existsSync(`${share}/${name}`));
       throw new Error(`${script} failed:\n${logs.map((name) => read(name).slice(-3000)).join('\n')}`);
     },

@@ -1,16 +1,26 @@
-import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { MIB, startLab } from '../lab/lab.js';
+import { MIB, run, startLab, writeRandomFile } from '../lab/lab.js';
 import { copyCheckout } from '../support/checkout.js';
 import { runOrThrow, ssdwatchJson } from '../support/cli.js';
-import { fill } from '../support/lab.js';
+import { checksumOf, fill } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { createGuest } from './guest.js';
 
 const SERIALS = ['a', 'b', 'c', 'd', 'e', 'f'];
 const TRACEABLE = ['ext4', 'f2fs', 'xfs'];
 
+const REFRESHED = [...'12345678'];
 const SLOW = { fromBytes: 200 * MIB, toBytes: 226 * MIB };
 
 /** Four lab drives, full of data, of which the second is slow in a tenth. Emulation is noisy, so the effect is large. */
@@ -21,13 +31,18 @@ async function bootStacks(dir, deb) {
     while (drives.length < serials.length) drives.push(startLab({ mib: 272, type: 'none' }));
     for (const drive of drives) fill(drive, 0, 272);
     drives[1].control('slow', SLOW.fromBytes, SLOW.toBytes - SLOW.fromBytes, 20_000);
-    const guest = await createGuest(
-      dir,
-      serials,
-      Object.fromEntries(serials.map((serial, at) => [serial, drives[at].device])),
-    );
+    const backings = Object.fromEntries(serials.map((serial, at) => [serial, drives[at].device]));
+    const guest = await createGuest(dir, SERIALS, backings);
     copyFileSync(deb, `${guest.share}/${basename(deb)}`);
-    await guest.boot('stacks.sh', serials);
+    mkdirSync(`${guest.share}/data`);
+    for (const name of REFRESHED) writeRandomFile(`${guest.share}/data/${name}`, 5);
+    const answer = () => {
+      for (const name of ['before', 'after'].map((when) => `${guest.share}/${when}`))
+        if (existsSync(`${name}.wanted`) && !existsSync(`${name}.txt`))
+          writeFileSync(`${name}.txt`, drives.map(checksumOf).join());
+    };
+    const timer = setInterval(answer, 500);
+    await guest.boot('stacks.sh', SERIALS).finally(() => clearInterval(timer));
     return guest;
   } finally {
     for (const drive of drives) drive.stop();
@@ -175,6 +190,23 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
       expect(members.sort(), dir).toEqual([...'abcd']);
     }
     expect(stacks.read('device.txt')).toContain('/dev/disk/by-id/nvme-');
+  });
+
+  test.each([
+    ['ext4', 'e', ['e2fsck', '-fn']],
+    ['XFS', 'f', ['xfs_repair', '-n', '-f']],
+  ])('after a power cut during refresh, %s checks clean and the files are the same', (_type, serial, check) => {
+    const [image, mountPoint] = [`${dir}/stacks/${serial}.img`, `${dir}/stacks/${serial}`];
+    mkdirSync(mountPoint);
+    run('mount', '-o', 'loop', image, mountPoint);
+    try {
+      const isSame = (name) =>
+        readFileSync(`${mountPoint}/${name}`).equals(readFileSync(`${stacks.share}/data/${name}`));
+      expect(REFRESHED.filter(isSame)).toEqual(REFRESHED);
+    } finally {
+      run('umount', mountPoint);
+    }
+    run(...check, image);
   });
 
   test('the service names the slow member and its ranges, and no other, and changes no byte', () => {

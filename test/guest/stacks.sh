@@ -21,14 +21,15 @@ mount -o ro "${drives[0]}p3" /srv/btrfs
 dpkg -i /host/ssdwatch_*.deb
 ssdwatch doctor --json >/host/drives.json
 ssdwatch doctor --json /srv/crypt /srv/lvm /srv/btrfs >/host/doctor.json
-checksums() { for drive in "${drives[@]}"; do dd if="$drive" bs=4M iflag=direct status=none | cksum; done; }
-checksums >/host/before.txt
+# The host reads the drives many times faster.
+checksums() { touch "/host/$1.wanted" && wait_until "test -s /host/$1.txt"; }
+checksums before
 printf '[schedule]\ncompare = "20s"\npulse = "off"\n[[watch]]\ndir = "/srv/crypt"\nlabel = "shelf 1"\n' >>/etc/ssdwatch/config.toml
 ssdwatch-watch /srv/lvm/below
 wait_until 'api /api/v1/status | grep -q "\"offset_bytes\""'
 wait_until '! api /api/v1/status | grep -q "\"verdict\":\"learning\""'
 api /api/v1/status >/host/status.json
-checksums >/host/after.txt
+checksums after
 
 # With the service running, a watched volume can be closed, and is watched again when it is back.
 umount /srv/lvm
@@ -41,4 +42,19 @@ systemctl show --property=NRestarts --property=ActiveState ssdwatch >/host/remou
 
 ssdwatch-watch "${drives[1]}"
 grep '^device' /etc/ssdwatch/config.toml >/host/device.txt
+systemctl stop ssdwatch
+
+# The power goes while refresh is at work on two more drives. The host looks at what is left.
+mkfs.ext4 -q "$(disk e)"
+mkfs.xfs -q "$(disk f)"
+for name in e f; do
+  mkdir /srv/$name
+  mount "$(disk $name)" /srv/$name
+  cp /host/data/* /srv/$name
+done
+sync
+for name in e f; do ssdwatch refresh --all --rate 1MiB /srv/$name 2>/run/refresh-$name & done
+wait_until 'grep -q writing /run/refresh-e && grep -q writing /run/refresh-f'
+sleep 9.$((RANDOM % 10))
 echo done
+echo b >/proc/sysrq-trigger

@@ -1,13 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { MIB, run } from '../lab/lab.js';
+import { MIB } from '../lab/lab.js';
 import { ssdwatch, ssdwatchJson } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
-import { fill, lab } from '../support/lab.js';
+import { checksumOf, fill, lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 
-const checksumOf = ({ device }) => run('sh', '-c', 'dd if="$0" bs=4M iflag=direct status=none | cksum', device);
 const SLOW = { fromBytes: 320 * MIB, toBytes: 384 * MIB };
 const isInSlowPart = ({ offset_bytes, length_bytes }) =>
   offset_bytes < SLOW.toBytes && offset_bytes + length_bytes > SLOW.fromBytes;

@@ -22,3 +22,7 @@ export function fill({ device }, fromMib, mib) {
     'status=none',
   );
 }
+
+export function checksumOf({ device }) {
+  return run('sh', '-c', 'dd if="$0" bs=4M iflag=direct status=none | cksum', device);
+}

@@ -7,6 +7,7 @@ import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
 import { RETRY_MS, readExtraRounds } from './rounds.js';
+import { inSlot } from './slots.js';
 
 const MOST_FOLLOW_UPS = 6;
 /** The resting file is read in one comparison of this many, and at least this often. */
@@ -51,11 +52,12 @@ export async function compareUntilSure(
   const isLearning = (): boolean => recorder.detectors.readingsUntilJudged(host, drive, 'paired') > 0;
   let [followUps, costMs] = [0, 0];
 
-  const compareOnce = async (): Promise<void> => {
-    const startMs = performance.now();
-    await compare(suspects(sinceMs - 2 * everyMs));
-    costMs = performance.now() - startMs;
-  };
+  const compareOnce = (): Promise<void> =>
+    inSlot(async () => {
+      const startMs = performance.now();
+      await compare(suspects(sinceMs - 2 * everyMs));
+      costMs = performance.now() - startMs;
+    });
   const mayFollowUp = async (): Promise<boolean> => {
     if (++followUps > MOST_FOLLOW_UPS || performance.now() + 2 * gapMs + costMs > endMs) return false;
     if (!(await pause(gapMs, signal))) return false;

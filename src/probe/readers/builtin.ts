@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
 import { adviseSequential } from '../../host/page-cache.js';
 import { runProcess } from '../../host/process.js';
-import { KIB } from '../../model/units.js';
+import { KIB, SECOND_MS } from '../../model/units.js';
 import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
 import type { ReadList, ReadPlan, ReadReply, SingleOutcome } from './timed-reads.js';
 
@@ -49,18 +49,23 @@ async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadR
   return JSON.parse(stdout);
 }
 
-/** All drives share one idle thread. Another is started only while that one is busy. */
-let idleThread: Worker | undefined;
+/** All drives share the idle threads. Another is started only while those are busy, and ends when it is left over. */
+const idleThreads: { thread: Worker; timer?: NodeJS.Timeout }[] = [];
+const SPARE_THREAD_MS = 10 * SECOND_MS;
 
 /** Pulses are too frequent to start a process for each. */
 async function readInThread<Reply = ReadReply>(plan: ReadPlan | ReadList): Promise<Reply> {
-  const thread = idleThread ?? new Worker(ENTRY, { resourceLimits: { maxYoungGenerationSizeMb: 1 } });
-  idleThread = undefined;
+  const idle = idleThreads.shift();
+  clearTimeout(idle?.timer);
+  const thread = idle?.thread ?? new Worker(ENTRY, { resourceLimits: { maxYoungGenerationSizeMb: 1 } });
   thread.ref();
   thread.postMessage(plan);
   const [reply] = await once(thread, 'message');
   thread.unref();
-  if (idleThread) await thread.terminate();
-  else idleThread = thread;
+  const endIfSpare = (): void => {
+    const at = idleThreads.findIndex((other) => other.thread === thread);
+    if (at > 0) void idleThreads.splice(at, 1)[0]?.thread.terminate();
+  };
+  idleThreads.unshift({ thread, timer: setTimeout(endIfSpare, SPARE_THREAD_MS).unref() });
   return reply;
 }

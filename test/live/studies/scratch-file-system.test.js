@@ -22,6 +22,28 @@ describe.skipIf(lacks('root', 'mkfs.ext4', 'mkfs.xfs', 'mkfs.btrfs', 'chromium')
       expect(await chartsIn(out)).toEqual(['d-span']);
     });
 
+    test('stability runs each configuration of each file system, and the remedies, and takes fewer runs to end in time', async () => {
+      const args = ['--configurations', '2', '--runs', '9', '--for', '1s', '--workload', 'web-server'];
+      const { configurations, factors, remedies } = await ssdwatchJson(['study', 'stability', ...args]);
+      expect(
+        configurations
+          .map(({ levels }) => levels.fs)
+          .sort()
+          .join(),
+      ).toBe('btrfs,btrfs,ext4,ext4,xfs,xfs');
+      expect(remedies.map(({ name }) => name)).toEqual(['none', 'no-lazy-init', 'remount', 'fixed-hash-seed']);
+      for (const { runs, relative_range, rsd } of [...configurations, ...remedies]) {
+        const [first, second] = runs;
+        const range = Math.abs(first - second) / ((first + second) / 2);
+        expect([runs.length, relative_range, rsd]).toEqual([
+          2,
+          expect.closeTo(range, 2),
+          expect.closeTo(range / Math.SQRT2, 2),
+        ]);
+      }
+      expect(factors.map(({ name }) => name)).toEqual(expect.arrayContaining(['fs', 'journal', 'allocation_groups']));
+    });
+
     test.each(['SIGINT', 'SIGKILL'])('after %s, nothing is left of its file system', async (signal) => {
       const dir = scratch();
       const devices = () =>
