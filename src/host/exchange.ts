@@ -1,4 +1,5 @@
 import { constants } from 'node:fs';
+import { constants as system } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 import { lastErrno, onThread } from './libc.js';
@@ -17,7 +18,7 @@ const fgetxattr = onThread<[fd: number, name: string, value: null, size: 0]>(
 // include/uapi/linux/fs.h and fcntl.h, include/uapi/linux/ext4.h, and fs/xfs/libxfs/xfs_fs.h, on 64-bit machines.
 const FS_IOC_GETFLAGS = 0x80086601;
 const LEASE = { set: 1024, setSignal: 10, read: 0, none: 2, harmlessSignal: 23 };
-const MOVE_EXT = { request: 0xc028660f, bytes: 40, donor: 4, start: 8, donorStart: 16, length: 24 };
+const MOVE_EXT = { request: 0xc028660f, bytes: 40, donor: 4, start: 8, donorStart: 16, length: 24, moved: 32 };
 const SWAPEXT = { request: 0xc0c0586d, bytes: 192, target: 8, donor: 16, length: 32, mtime: 112, ctime: 128 };
 const COMMIT = { start: 0x80585882, commit: 0x40585883, bytes: 88, donorOffset: 8, offset: 16, length: 24 };
 const HANDLE = { get: 0xc038586a, open: 0xc038586b, bytes: 56, flags: 16, in: 24, inBytes: 32, out: 40, outBytes: 48 };
@@ -58,15 +59,21 @@ export function reserve(fd: number, offsetBytes: number, bytes: number): void {
   checked(fallocate(fd, 0, offsetBytes, bytes));
 }
 
-/** ext4 copies these blocks to the donor's and exchanges them, page by page under its own locks. */
-export function moveExtents(fd: number, donorFd: number, startBlock: number, blocks: number): void {
+/**
+ * ext4 copies these blocks to the donor's and exchanges them, page by page under its own locks. It stops at a page
+ * that is not written back yet. Returns how many it moved.
+ */
+export function moveExtents(fd: number, donorFd: number, startBlock: number, blocks: number): number {
   const request = structOf(MOVE_EXT.bytes, [
     [MOVE_EXT.start, startBlock],
     [MOVE_EXT.donorStart, startBlock],
     [MOVE_EXT.length, blocks],
   ]);
   request.writeUInt32LE(donorFd, MOVE_EXT.donor);
-  checked(ioctl(fd, MOVE_EXT.request, request));
+  const result = ioctl(fd, MOVE_EXT.request, request);
+  if (result < 0 && lastErrno() === system.errno.EBUSY) return Number(request.readBigUInt64LE(MOVE_EXT.moved));
+  checked(result);
+  return blocks;
 }
 
 /** XFS exchanges all the blocks of two files at once, and fails with EBUSY unless the first still has these times. */

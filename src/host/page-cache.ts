@@ -3,7 +3,7 @@ import { sum } from '../stats/summary.js';
 import { fadvise, getpagesize, mincore, mmap, munmap } from './libc.js';
 
 // posix_fadvise(2) and mmap(2)
-const ADVICE = { sequential: 2, dontNeed: 4 };
+const ADVICE = { random: 1, sequential: 2, dontNeed: 4 };
 const PROT_READ = 1;
 const MAP_SHARED = 1;
 const MAP_FAILED = -1;
@@ -47,4 +47,9 @@ export async function evictRange(file: FileHandle, offsetBytes: number, bytes: n
 /** Doubles this descriptor's readahead, as fio does for its own. */
 export async function adviseSequential(file: FileHandle): Promise<void> {
   await fadvise(file.fd, 0, 0, ADVICE.sequential);
+}
+
+/** This descriptor's reads then bring in just what they ask for, in single pages. */
+export async function adviseRandom(file: FileHandle): Promise<void> {
+  await fadvise(file.fd, 0, 0, ADVICE.random);
 }

@@ -65,6 +65,8 @@ export async function withDonor(
       reserve(donor.fd, logicalBytes, lengthBytes);
     await donor.truncate(subject.stats.size);
     await work(donor);
+    // XFS frees a closed file's blocks in the background, too late for the next piece.
+    await donor.truncate(0);
   } finally {
     await donor.close();
   }

@@ -3,7 +3,7 @@ import { causeOf, codeOf } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { formatBytes, plural, round, SECOND_MS } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
-import { chunks, groupBy } from '../stats/curves.js';
+import { groupBy } from '../stats/curves.js';
 import { sum } from '../stats/summary.js';
 import { bytesIn, type Pace } from './donor.js';
 import { list } from './list.js';
@@ -141,7 +141,8 @@ async function planAll(
   let [doneCount, isAgainstFresh] = [0, false];
   for (const own of groupBy(tasks, ({ listed }) => listed.stats.dev).values()) {
     let reference: Reference | undefined;
-    for (const batch of chunks(own, FILES_PER_BATCH)) {
+    for (let first = 0; first < own.length; first += FILES_PER_BATCH) {
+      const batch = own.slice(first, first + FILES_PER_BATCH);
       onProgress('measuring', doneCount / tasks.length);
       doneCount += batch.length;
       const opened = new Map<Task, Subject>();

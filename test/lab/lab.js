@@ -22,7 +22,7 @@ const SOURCE = fileURLToPath(new URL('slowdrive.c', import.meta.url));
 
 export function run(program, ...args) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
-  return execFileSync(program, args.map(String), { encoding: 'utf8', env }).trim();
+  return execFileSync(program, args.map(String), { encoding: 'utf8', env, stdio: 'pipe' }).trim();
 }
 
 export function writeRandomFile(path, mib, flags = 'w') {

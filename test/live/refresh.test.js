@@ -1,10 +1,9 @@
-import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { MIB, writeRandomFile } from '../lab/lab.js';
-import { MAIN, ssdwatch, ssdwatchJson, start } from '../support/cli.js';
+import { ssdwatch, ssdwatchJson } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
 import { LAB, lacks } from '../support/needs.js';
-import { blocksOf, labOf } from '../support/refresh.js';
+import { blocksOf, labOf, startRefresh } from '../support/refresh.js';
 
 const actionsOf = ({ files }) => Object.fromEntries(files.map(({ file, action }) => [file.split('/').at(-1), action]));
 
@@ -54,8 +53,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh on the lab drive', () => {
     const drive = labOf('ext4');
     const files = ['a', 'b'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 32));
     for (const file of files) drive.age(file, 3000);
-    const running = start(process.execPath, [MAIN, 'refresh', '--json', '--rate', '1MiB', ...files]);
-    while (!running.output.stderr.includes('writing')) await once(running.child.stderr, 'data');
+    const running = await startRefresh('--rate', '1MiB', ...files);
     await new Promise((resolve) => setTimeout(resolve, 2000));
     const stopped = JSON.parse((await running.stop('SIGINT')).stdout);
     expect(stopped).toMatchObject({ complete: false, files: Array(2).fill({ action: 'skipped' }) });

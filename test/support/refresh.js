@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import { readFileSync, statSync } from 'node:fs';
 import { run } from '../lab/lab.js';
+import { MAIN, start } from './cli.js';
 import { lab } from './lab.js';
 
 /** XFS_SB_FEAT_INCOMPAT_EXCHRANGE, which Debian 12's tools neither set nor know. */
@@ -59,4 +61,14 @@ export function identityOf(file) {
 export function blocksOf(file) {
   const rows = run('filefrag', '-s', '-v', file).matchAll(/^ *\d+: *(\d+)\.\. *\d+: *(\d+)\.\. *\d+: *(\d+):(.*)/gm);
   return [...rows].map(([, logical, physical, blocks, rest]) => [+logical, +physical, +blocks, /unwritten/.test(rest)]);
+}
+
+/** Resolves once it has said what it will write. */
+export async function startRefresh(...args) {
+  const running = start(process.execPath, [MAIN, 'refresh', '--json', ...args]);
+  while (!running.output.stderr.includes('writing')) {
+    const { status, stdout } = await Promise.race([once(running.child.stderr, 'data'), running.ended]);
+    if (status !== undefined) throw new Error(`it had nothing to write: ${stdout}`);
+  }
+  return running;
 }

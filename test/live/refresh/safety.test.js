@@ -11,24 +11,18 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs';
+import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { randomFrom } from '../../simulator/random.js';
-import { MAIN, ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
+import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
-import { blocksOf, identityOf, KINDS, labOf } from '../../support/refresh.js';
+import { blocksOf, identityOf, KINDS, labOf, startRefresh } from '../../support/refresh.js';
 
 const refreshAll = async (...paths) => (await ssdwatchJson(['refresh', '--all', '--rate', '4GiB', ...paths])).files;
 const xattr = (call, ...args) => run('python3', '-c', `import os, sys; print(os.${call})`, ...args);
-
-/** Resolves once it has said what it will write. */
-async function startRefresh(...args) {
-  const running = start(process.execPath, [MAIN, 'refresh', '--all', '--json', ...args]);
-  while (!running.output.stderr.includes('writing')) await once(running.child.stderr, 'data');
-  return running;
-}
 
 /** Overwrites numbered blocks until a file appears, and prints what each should hold. */
 const WRITER = `
@@ -78,7 +72,9 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
             on: isUnwritten ? Number.NaN : physical + at,
           })),
         );
-      const [before, after] = [each(blocks), each(blocksOf(file))];
+      const [before, after] = [blocks, blocksOf(file)].map((rows) =>
+        each(rows.filter(([logical]) => logical * 4096 < identity.size)),
+      );
       expect(after.map(({ place }) => place).join()).toBe(before.map(({ place }) => place).join());
       expect(after.filter(({ on }, at) => on === before[at].on)).toEqual([]);
     });
@@ -109,7 +105,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
         const file = writeRandomFile(`${drive.dir}/${mode}`, 32);
         const expected = readFileSync(file);
         // It begins when the move is under way, so that the kernel has to protect it.
-        const running = await startRefresh(file, '--rate', '16MiB');
+        const running = await startRefresh('--all', file, '--rate', '16MiB');
         await sleep(500);
         const writer = start('python3', ['-c', WRITER, file, mode, `${file}.stop`]);
         await once(writer.child.stderr, 'data');
@@ -132,7 +128,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
     const files = [1, 2, 3, 4, 5, 6].map((number) => writeRandomFile(`${drive.dir}/${number}`, number === 1 ? 9 : 3));
     const [identities, places] = [files.map(identityOf), new Set()];
     for (let count = 1; count <= 55; count++) {
-      const running = await startRefresh(...random.shuffled(files), '--rate', '4GiB');
+      const running = await startRefresh('--all', ...random.shuffled(files), '--rate', '4GiB');
       await sleep(random.between(0, 150));
       // This stops the file system as a power cut does, without writing its log.
       if (count > 50) run('xfs_io', '-x', '-c', 'shutdown', drive.dir);
@@ -148,10 +144,19 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
     ]);
   });
 
-  test.each(['ext4', 'xfs with exchange'])('on %s it needs room for only a piece of a large file', async (kind) => {
-    const drive = labOf(kind, 512);
-    expect(await refreshAll(writeRandomFile(`${drive.dir}/large`, 230))).toMatchObject([{ action: 'refreshed' }]);
-  });
+  test.each(['ext4', 'xfs with exchange'])(
+    'on %s it needs room for only a piece of a large file, and writes it once',
+    async (kind) => {
+      const drive = labOf(kind, 512);
+      const writtenMib = () =>
+        readFileSync(`/sys/block/${basename(drive.device)}/stat`, 'utf8')
+          .trim()
+          .split(/ +/)[6] / 2048;
+      const [file, beforeMib] = [writeRandomFile(`${drive.dir}/large`, 230), writtenMib()];
+      expect(await refreshAll(file)).toMatchObject([{ action: 'refreshed' }]);
+      expect(writtenMib() - beforeMib).toBeLessThan(250);
+    },
+  );
 
   test('it skips what it cannot do safely, with the reason, and names the way on other systems', async () => {
     const [drive, btrfs] = [labOf('xfs'), lab({ type: 'btrfs' })];
