@@ -8,7 +8,7 @@ groups:
           (ssdwatch_finding_loss_ratio unless on (instance, id) ssdwatch_finding_acknowledged == 1)
           or (ssdwatch:unacknowledged_finding:loss_ratio and on (instance) up{job="ssdwatch"} == 0)
       - alert: SsdwatchPermanentSlowdown
-        expr: max by (instance, drive) (ssdwatch:unacknowledged_finding:loss_ratio{kind="permanent"})
+        expr: max by (instance, drive, label) (ssdwatch:unacknowledged_finding:loss_ratio{kind="permanent"})
         keep_firing_for: 10m
         labels:
           severity: critical
@@ -16,7 +16,7 @@ groups:
           summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
           description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
       - alert: SsdwatchDriveSlowOrUnreadable
-        expr: max by (instance, drive, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
+        expr: max by (instance, drive, label, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
         keep_firing_for: 10m
         labels:
           severity: critical
@@ -24,7 +24,7 @@ groups:
           summary: "{{ $labels.drive }} of {{ $labels.instance }} has a finding of the kind {{ $labels.kind }}."
           description: Check the kernel log, the link and the temperature.
       - alert: SsdwatchCannotDoItsJob
-        expr: max by (instance, drive) (ssdwatch:unacknowledged_finding:loss_ratio{kind="monitor"})
+        expr: max by (instance, drive, label) (ssdwatch:unacknowledged_finding:loss_ratio{kind="monitor"})
         keep_firing_for: 10m
         labels:
           severity: warning

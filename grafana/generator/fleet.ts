@@ -22,6 +22,19 @@ export const FLEET: Dashboard = {
       ],
     },
     {
+      title: 'Drives',
+      description: 'Each drive with its label, such as its bay, and the link that it has come up at.',
+      type: 'table',
+      units: { loss: 'percentunit' },
+      width: 24,
+      sortBy: { displayName: 'loss', desc: true },
+      queries: [
+        {
+          query: `SELECT last("label") AS "label", last("link") AS "link", last("verdict") AS "verdict", last("loss") AS "loss" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive"`,
+        },
+      ],
+    },
+    {
       title: 'Drives against their peers: direct reads',
       description: 'Mean direct throughput, slowest first; a drive well below others of its model is the odd one.',
       type: 'table',

@@ -24,8 +24,7 @@ export async function testAlerts(options: SettingsOptions): Promise<number> {
   const destinations = destinationsOf(settings);
   if (destinations.length === 0) throw new InputError('there is nowhere to send alerts; add [[alert]] to the settings');
   const [requestedMs, signal] = [Date.now(), interruption()];
-  const store = isDaemonRunning(settings.state_dir) ? Store.forWriting(settings.state_dir) : undefined;
-  store?.setNote(notes.TRIAL_REQUEST_NOTE, requestedMs);
+  const store = isDaemonRunning(settings.state_dir) ? askDaemon(settings.state_dir, requestedMs) : undefined;
   const results = await Promise.all(
     destinations.map(async (destination) => {
       const { error } = await (store
@@ -41,9 +40,21 @@ export async function testAlerts(options: SettingsOptions): Promise<number> {
         ? `${coloured('green', 'delivered')}  ${destination}`
         : `${coloured('red', 'failed')}     ${destination}: ${printable(error)}`,
     ),
-    store ? 'The running daemon sent these.' : 'No daemon is running, so this command sent these itself.',
+    store ? 'The running daemon sent these.' : 'No daemon could be asked, so this command sent these itself.',
   ]);
   return results.every(({ delivered }) => delivered) ? 0 : 1;
+}
+
+/** Undefined if the request cannot be stored, as on a full disk. */
+function askDaemon(stateDir: string, requestedMs: number): Store | undefined {
+  const store = Store.forWriting(stateDir);
+  try {
+    store.setNote(notes.TRIAL_REQUEST_NOTE, requestedMs);
+    return store;
+  } catch {
+    store.close();
+    return undefined;
+  }
 }
 
 async function awaitDaemon(

@@ -51,7 +51,10 @@ export function whole(value: number | undefined): number | undefined {
 
 export function findingLines(findings: readonly Finding[]): string[] {
   return findings.flatMap(
-    ({ id, kind, status, host, drive, label, onset, resolved_at, summary, diagnosis, acknowledged }, index) => {
+    (
+      { id, kind, status, host, drive, label, onset, resolved_at, resolution, summary, diagnosis, acknowledged },
+      index,
+    ) => {
       const isActive = status === 'active';
       const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
       const details = [host, drive, label, ...when, acknowledged && 'acknowledged', id].filter(Boolean).join(', ');
@@ -59,7 +62,7 @@ export function findingLines(findings: readonly Finding[]): string[] {
         (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
       );
       return [
-        `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (resolved)`)}: ${printable(summary)}`,
+        `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (${resolution && resolution !== 'recovered' ? resolution.replaceAll('-', ' ') : 'resolved'})`)}: ${printable(summary)}`,
         coloured('dim', `  ${printable(details)}`),
         ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
         ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),

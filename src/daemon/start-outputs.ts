@@ -1,5 +1,6 @@
 import { pause } from '../host/clock.js';
 import { causeOf, InputError } from '../model/errors.js';
+import { severityOf } from '../model/finding.js';
 import type { Health } from '../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../model/units.js';
 import { Alerter } from '../outputs/alerts/alerter.js';
@@ -56,7 +57,9 @@ export async function startOutputs(context: Context, status: () => Status): Prom
   }
   if (settings.heartbeat) {
     const isWell = (): boolean =>
-      store.findings.active().every(({ kind, acknowledged }) => kind !== 'monitor' || acknowledged);
+      store.findings
+        .active()
+        .every((one) => one.kind !== 'monitor' || one.acknowledged || severityOf(one) !== 'critical');
     const heartbeat = new Heartbeat(settings.heartbeat, isWell);
     followers.push({ topic: 'the heartbeat', catchUp: heartbeat.catchUp.bind(heartbeat) });
   }

@@ -1,3 +1,4 @@
+import { describeRanges, isRangeName, rangeNamed } from '../model/range.js';
 import { isDriveFault, isReference, isRoundMode, type Mode, type Reading } from '../model/reading.js';
 import type { Ledger } from './ledger.js';
 
@@ -23,7 +24,8 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   if (error && isDriveFault(error)) {
     const reads = READS_TO_CLEAR[isRoundMode(mode) ? 'round' : isReference(reading) ? 'reference' : 'sample'];
     needed.set(mode, reads * RELAPSE.factor ** Math.min(failures.clearances, RELAPSE.counted));
-    const summary = `A read of ${file} ${error === 'timeout' ? 'did not return' : `failed with ${error}`}.`;
+    const what = file && isRangeName(file) ? describeRanges([rangeNamed(file)]) : file;
+    const summary = `A read of ${what} ${error === 'timeout' ? 'did not return' : `failed with ${error}`}.`;
     ledger.report(reading, reading.time, { kind: 'unreadable', file, loss: 1, error, summary });
     return;
   }

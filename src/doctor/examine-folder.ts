@@ -67,7 +67,8 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     : await examineRoom(watch, kept);
   const members = await examineMembers(room.status === 'failed' ? volume.disks : membersOf(volume));
   const isWatchedAnyway = user.files.some((file) => existsSync(file)) || members.some(({ status }) => status === 'ok');
-  if (room.status === 'failed' && isWatchedAnyway) room.status = 'limited';
+  const hasFiles = room.status !== 'failed';
+  if (!hasFiles && isWatchedAnyway) room.status = 'limited';
   if (volume.cache) {
     const unseen: Outcome = {
       status: 'failed',
@@ -83,7 +84,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     ...examineUserFiles(user.files, user.matched),
     ...(await examineMethod(settings, volume)),
     ...(await examineDrive(volume)),
-    await describeCost(watch, kept, user.files, settings),
+    ...(hasFiles ? [await describeCost(watch, kept, user.files, settings)] : []),
   ];
 }
 
@@ -104,7 +105,8 @@ async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<O
     const files = `${plural(kept.length, 'file')}, ${formatBytes(bytesIn(kept))} in all,`;
     return { status: 'ok', detail: `room for ${files} in ${folder}, with ${due.length} still to be written` };
   } catch (error) {
-    const remedy = 'Free some space, run as a user who may write there, or watch another folder on this drive.';
+    const first = { EROFS: 'Mount it for writing', EACCES: 'Run as a user who may write there' }[codeOf(error) ?? ''];
+    const remedy = `${first ?? 'Free some space'}, or watch another folder on this drive.`;
     return { status: 'failed', detail: `its files cannot be written: ${causeOf(error)}`, remedy };
   }
 }

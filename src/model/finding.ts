@@ -126,7 +126,7 @@ export const REMEDIES: Record<DriveFinding['kind'], string> = {
 
 export const MONITOR_REMEDIES = {
   unmounted: 'Mount the file system again, or take its folder out of the settings.',
-  vanished: 'Check the kernel log, and the cable or slot of the drive.',
+  vanished: 'Check the kernel log, and the cable or slot of the drive. If it is gone for good, "ssdwatch forget" it.',
   'read-only': 'Check the kernel log: a file system turns read-only after errors. Repair it, and mount it again.',
   'no-readings': 'Run "ssdwatch doctor" on the host.',
   'state-unwritable': 'Make room on the disk of the state folder. New readings wait in memory, but only for some days.',
@@ -149,4 +149,13 @@ const MUCH_WORSE = { shareOfRest: 0.2, shareOfWhole: 0.1 };
 
 export function isMuchWorse(lossBefore: number, loss: number): boolean {
   return loss - lossBefore >= Math.max(MUCH_WORSE.shareOfWhole, MUCH_WORSE.shareOfRest * (1 - lossBefore));
+}
+
+/** How many of a device's ranges are slow. Aging spreads, so over twice as many are much worse too. */
+export function rangeCountOf(finding: Finding): number | undefined {
+  return finding.kind === 'permanent' ? finding.ranges?.length : undefined;
+}
+
+export function hasSpread(rangesBefore: number | undefined, finding: Finding): boolean {
+  return Number(rangeCountOf(finding)) >= 2 * Number(rangesBefore) + 1;
 }

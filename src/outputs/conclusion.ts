@@ -55,5 +55,7 @@ export function conclusionOf(findings: readonly Finding[], agesMs: AgesMs): Conc
 
 /** So that "no finding" is not taken for more than it is. */
 export function sensitivityOf({ smallest_visible_loss: loss }: { smallest_visible_loss?: number }): string | undefined {
-  return loss === undefined ? undefined : `So far it can see a loss of ${formatPercent(loss)} or more in one file.`;
+  return loss === undefined
+    ? undefined
+    : `So far it can see a loss of ${formatPercent(loss)} or more in one file or range.`;
 }

@@ -100,12 +100,15 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
   add(
     'ssdwatch_finding_loss_ratio',
     'The share of throughput that an active finding costs.',
-    active.map(({ id, kind, drive, file, loss }) => [{ id, kind, drive, file }, loss]),
+    active.map(({ id, kind, drive, file, label, loss }) => [{ id, kind, drive, file, label }, loss]),
   );
   add(
     'ssdwatch_finding_acknowledged',
     '1 while an active finding is acknowledged.',
-    active.map(({ id, kind, drive, file, acknowledged }) => [{ id, kind, drive, file }, Number(!!acknowledged)]),
+    active.map(({ id, kind, drive, file, label, acknowledged }) => [
+      { id, kind, drive, file, label },
+      Number(!!acknowledged),
+    ]),
   );
 
   const { influxdb, alerts = [] } = health;

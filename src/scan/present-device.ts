@@ -44,8 +44,8 @@ export function presentDeviceScan({
   return {
     title: 'Speed across the device',
     conclusions: [
-      summary,
       ...errors.slice(0, MOST_LISTED).map(({ file, error }) => `Reading ${file} failed with ${error}.`),
+      summary,
     ],
     notes: notes.filter((note) => typeof note === 'string'),
     figures: [

@@ -3,7 +3,7 @@ import { type Random, shuffled } from './random.js';
 import { clamp, mean, sum } from './summary.js';
 
 /** One factor's column of a Latin hypercube: one draw from each of `runs` equal strata of its levels, shuffled. */
-export function stratified<Level>(levels: readonly Level[], runs: number, random: Random): Level[] {
+function stratified<Level>(levels: readonly Level[], runs: number, random: Random): Level[] {
   const draws = Array.from(
     { length: runs },
     (_, stratum) => levels[Math.floor(((stratum + random()) / runs) * levels.length)] as Level,

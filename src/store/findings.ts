@@ -1,5 +1,5 @@
 import type { Diagnosis } from '../model/diagnosis.js';
-import { type Episode, type Finding, isMuchWorse } from '../model/finding.js';
+import { type Episode, type Finding, hasSpread, isMuchWorse, rangeCountOf } from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
@@ -83,7 +83,9 @@ export class FindingTable {
 
   acknowledge(finding: Finding): void {
     const sql = 'INSERT OR REPLACE INTO notes VALUES (?, ?)';
-    this.#database.prepare(sql).run(noteOf(finding), JSON.stringify({ loss: finding.loss }));
+    this.#database
+      .prepare(sql)
+      .run(noteOf(finding), JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding) }));
   }
 
   /** Apart from the rest, which the detectors write afresh with each reading. */
@@ -157,9 +159,12 @@ export class FindingTable {
 
   #isAcknowledged(finding: Finding): boolean {
     if (finding.status !== 'active') return false;
-    const sql = "SELECT json ->> 'loss' FROM notes WHERE name = ?";
-    const loss = this.#database.prepare<[string], number | null>(sql).pluck().get(noteOf(finding));
-    return typeof loss === 'number' && !isMuchWorse(loss, finding.loss);
+    const json = this.#database
+      .prepare<[string], string>('SELECT json FROM notes WHERE name = ?')
+      .pluck()
+      .get(noteOf(finding));
+    const then: { loss: number; ranges?: number } | undefined = json && JSON.parse(json);
+    return then !== undefined && !isMuchWorse(then.loss, finding.loss) && !hasSpread(then.ranges, finding);
   }
 
   #select(condition: string, ...values: unknown[]): StoredFinding[] {

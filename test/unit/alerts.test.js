@@ -223,3 +223,33 @@ test.each([401, 403, 404, 500])('a message that gets %i is kept, and holds up no
   it.refuses = undefined;
   expect(await it.pass(HOUR)).toEqual(['raised a']);
 });
+
+test('slow ranges that spread are much worse, and end an acknowledgement', async () => {
+  const it = world();
+  const slow = (count) => it.set('a', { ranges: Array(count).fill({ offset_bytes: 0, length_bytes: 1 }) });
+  slow(2);
+  await it.pass(HOUR);
+  it.store.findings.acknowledge(it.store.findings.get('a'));
+  slow(4);
+  expect(await it.pass(HOUR)).toEqual([]);
+  slow(5);
+  expect([await it.pass(HOUR), await it.pass(HOUR)]).toEqual([['worsened a'], []]);
+});
+
+test("a device's unreadable ranges are told as one trouble", async () => {
+  const it = world();
+  const fail = (id, at) => it.set(id, { kind: 'unreadable', file: `range:${at}+1` });
+  fail('a', 0);
+  expect(await it.pass(HOUR)).toEqual(['raised a']);
+  fail('b', 1);
+  expect(await it.pass(HOUR)).toEqual([]);
+});
+
+test.each([
+  ['recovered', 'Resolved'],
+  ['accepted', 'Accepted as it is'],
+  ['no-longer-watched', 'No longer watched'],
+])('an end that is %s is told as "%s"', (resolution, words) => {
+  const findings = [{ id: 'a', kind: 'permanent', host: 'h', status: 'resolved', resolution, loss: 0.5, summary: '' }];
+  expect(jsonOf({ event: 'resolved', findings }).text).toContain(`ssdwatch: ${words} on h`);
+});

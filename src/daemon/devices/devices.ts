@@ -5,6 +5,7 @@ import type { Disk } from '../../host/block-stack.js';
 import { pause } from '../../host/clock.js';
 import { spins } from '../../host/hardware.js';
 import { attribute, entries } from '../../host/system.js';
+import { membersOf } from '../../host/volume.js';
 import { causeOf, codeOf } from '../../model/errors.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { clamp } from '../../stats/summary.js';
@@ -13,6 +14,7 @@ import { compareUntilSure } from '../schedule/comparisons.js';
 import { runPulses } from '../schedule/pulses.js';
 import type { FileSystems } from '../watches/file-systems.js';
 import type { Watch } from '../watches/watched-folder.js';
+import { lostMembers } from './lost-members.js';
 import { DeviceWatch } from './watched-device.js';
 
 /** A `[[watch]]` that names a device, and what has become of it. */
@@ -44,6 +46,8 @@ export class Devices {
   readonly #running = new Map<string, { watch: DeviceWatch; owner: string; stop: AbortController }>();
   /** By owner, why some of its drives are left out. */
   readonly #leftOut = new Map<string, string[]>();
+  /** By owner, the members that have vanished. */
+  readonly lost = new Map<string, string[]>();
 
   constructor(folders: readonly Watch[], fileSystems: FileSystems, context: Context) {
     this.named = context.settings.devices.map((settings) => ({ ...settings, drives: [] }));
@@ -85,6 +89,7 @@ export class Devices {
 
   /** One drive is watched once, however many paths and folders lead to it. A device that is named goes first. */
   async #wanted(): Promise<Map<string, Wanted>> {
+    const { store } = this.#context;
     const wanted = new Map<string, Wanted>();
     const add = (areas: Area[], owner: string, label: string | undefined): void => {
       const spinning = areas.filter(({ disk }) => spins(disk) === 'yes');
@@ -105,6 +110,7 @@ export class Devices {
       try {
         const area = await areaAt(named.device);
         const members = disksUnder(area);
+        this.lost.set(named.device, lostMembers(named.device, members, store));
         add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named.label);
         // A loop device or a card reader stays when its medium goes.
         Object.assign(named, {
@@ -115,8 +121,15 @@ export class Devices {
         Object.assign(named, { isMissing: codeOf(error) === 'ENOENT', failure: causeOf(error) });
       }
     }
-    for (const folder of this.#folders)
-      add(folder.disksToWatch().map(wholeOf), folder.settings.dir, folder.settings.label);
+    const blamed = store.findings.active().flatMap((one) => (one.kind === 'permanent' && one.ranges ? one.drive : []));
+    for (const folder of this.#folders) {
+      const { home, failure, settings } = folder;
+      if (home && failure === undefined)
+        this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store));
+      // Only a measurement ends a finding, so slow ranges are followed even when the folder has files again.
+      const stillSlow = home?.volume.disks.filter((disk) => blamed.includes(identifyDisk(disk).drive)) ?? [];
+      add([...folder.disksToWatch(), ...stillSlow].map(wholeOf), settings.dir, settings.label);
+    }
     return new Map([...wanted].filter(([, { area }]) => area.sizeBytes > 0));
   }
 
@@ -125,7 +138,8 @@ export class Devices {
     for (const named of this.named) {
       const watches = this.watches(named.device);
       if (watches.length > 0) named.drives = watches.map(({ monitor }) => monitor.drive.drive);
-      const cause = named.failure ?? watches.find(({ failure }) => failure)?.failure ?? this.leftOut(named.device)[0];
+      const [leftOut] = watches.length === 0 ? this.leftOut(named.device) : [];
+      const cause = named.failure ?? watches.find(({ failure }) => failure)?.failure ?? leftOut;
       if (cause) problems.set(named.device, cause);
       else problems.clear(named.device);
     }

@@ -27,7 +27,8 @@ export async function keepClosingAbandoned(
           fileSystem.volume.drive.drive === finding.drive && (finding.file ?? tracked.file) === tracked.file,
       ),
     );
-  const isWatched = (finding: Finding): boolean => isInFolder(finding) || isOnDevice(finding);
+  const isWatched = (finding: Finding): boolean =>
+    isInFolder(finding) || isOnDevice(finding) || [...devices.lost.values()].flat().includes(finding.drive ?? '');
   while (await pause(clamp(paceMs, EVERY.leastMs, EVERY.mostMs), signal)) {
     // A folder or file that is in trouble may be on the very drive that seems to be gone.
     const isAllKnown =

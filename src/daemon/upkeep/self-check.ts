@@ -40,8 +40,8 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
   while (await pause(clamp(paceMs, TICK.leastMs, TICK.mostMs), signal)) {
     try {
       const troubles: Trouble[] = [
-        ...watches.flatMap((watch) => troubleOf(watch, context) ?? []),
-        ...devices.named.flatMap((named) => troubleOfDevice(named, context) ?? []),
+        ...watches.flatMap((watch) => troubleOf(watch, context) ?? lossOf(watch.settings.dir, devices) ?? []),
+        ...devices.named.flatMap((named) => troubleOfDevice(named, context) ?? lossOf(named.device, devices) ?? []),
         ...outputs.flatMap(({ topic, ...trouble }) => {
           const cause = problems.get(topic);
           return cause
@@ -79,6 +79,14 @@ function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
   if (READ_ONLY.test(mount?.options ?? '') && entries.some(({ tracked }) => tracked.role === 'control'))
     return trouble('read-only', 'has turned read-only, so its young data cannot be renewed');
   return undefined;
+}
+
+function lossOf(dir: string, devices: Devices): Trouble | undefined {
+  const lost = devices.lost.get(dir) ?? [];
+  const [drive] = lost;
+  return drive === undefined
+    ? undefined
+    : { problem: 'vanished', dir, drive, summary: `${dir} has lost ${lost.join(' and ')}.` };
 }
 
 function troubleOfDevice({ device, drives, isMissing }: NamedDevice, { problems }: Context): Trouble | undefined {

@@ -15,7 +15,8 @@ export async function locate(dir: string, { store }: Context): Promise<string> {
   const stats = await stat(dir).catch((error: unknown) => {
     throw isDriveFault(codeOf(error) ?? '') ? error : new InputError(causeOf(error));
   });
-  if (!real || !stats.isDirectory()) throw new InputError('not a folder');
+  if (!real || !stats.isDirectory())
+    throw new InputError(`not a folder${stats.isBlockDevice() ? '; in [[watch]], give it as device' : ''}`);
   // What follows begins with the same look, where a hang would go unnoticed.
   await readdir(join(real, KEPT_FOLDER)).catch(() => undefined);
   if (remembered !== mountPoint) store.keepNote(note, mountPoint);

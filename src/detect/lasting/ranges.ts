@@ -9,14 +9,16 @@ const GONE_AFTER_COMPARISONS = 6;
 
 /** A device's slow ranges are one finding, with the figures of the slowest. */
 export function reportRanges({ files, comparisons }: Series, now: Moment, ledger: Ledger): void {
-  for (const [name, { lastComparison }] of files)
-    if (comparisons - lastComparison >= GONE_AFTER_COMPARISONS) files.delete(name);
+  const gone = [...files].filter(([, { lastComparison }]) => comparisons - lastComparison >= GONE_AFTER_COMPARISONS);
+  for (const [name] of gone) files.delete(name);
   const slow = [...files].filter(([name, file]) => isRangeName(name) && isSlow(file));
   const described = slow
     .filter(([, file]) => isStillSlow(file))
     .map(([name, file]) => describeFile(name, [{ mode: 'paired', file }]));
   const [worst] = described.toSorted((a, b) => b.verdict.loss - a.verdict.loss);
-  if (slow.length === 0) ledger.clear(now, 'permanent');
+  if (slow.length === 0 && gone.some(([, file]) => isSlow(file)))
+    ledger.resolve(now, 'permanent', undefined, 'no-longer-watched');
+  else if (slow.length === 0) ledger.clear(now, 'permanent');
   // While a recovery is being proven, the finding keeps the size of its loss.
   if (worst?.verdict.kind !== 'permanent') return;
   const { file: _name, ...verdict } = worst.verdict;

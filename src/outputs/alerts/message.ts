@@ -1,5 +1,5 @@
 import { printable } from '../../formats/text.js';
-import type { Finding } from '../../model/finding.js';
+import type { Finding, Resolution } from '../../model/finding.js';
 import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
 import { adviceFor } from '../advice.js';
 
@@ -26,6 +26,10 @@ const HEADLINES: Record<AlertEvent, string> = {
   resolved: 'Resolved',
   test: 'Test alert, nothing is wrong',
 };
+const NO_CURE: Partial<Record<Resolution, string>> = {
+  accepted: 'Accepted as it is',
+  'no-longer-watched': 'No longer watched',
+};
 /** The remedy comes last, and must stay in sight. */
 const MAX_LISTED = 10;
 /** The lengths to which a name is cut, in turn, until a message fits. */
@@ -34,7 +38,10 @@ const NAME_CHARS = [Number.POSITIVE_INFINITY, 120, 40];
 export function headlineOf({ event, findings }: Message, quote: Style['quote'] = printable): string {
   const { host, drive, label } = findings[0] ?? {};
   const isOwn = ['raised', 'reminder'].includes(event) && findings.every(({ kind }) => kind === 'monitor');
-  const what = isOwn ? 'The monitor cannot do its job' : HEADLINES[event];
+  const [noCure] = findings.flatMap(
+    ({ resolution = 'recovered' }) => (event === 'resolved' && NO_CURE[resolution]) || [],
+  );
+  const what = isOwn ? 'The monitor cannot do its job' : (noCure ?? HEADLINES[event]);
   return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}${label ? ` (${quote(label)})` : ''}`;
 }
 

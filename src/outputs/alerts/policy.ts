@@ -1,4 +1,5 @@
-import { type Finding, isMuchWorse } from '../../model/finding.js';
+import { type Finding, hasSpread, isMuchWorse, rangeCountOf } from '../../model/finding.js';
+import { isRangeName } from '../../model/range.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { groupBy } from '../../stats/curves.js';
 import type { AlertEvent, Message } from './message.js';
@@ -7,6 +8,7 @@ import type { AlertEvent, Message } from './message.js';
 export interface Told {
   /** When it was raised, or last called much worse. */
   loss: number;
+  ranges?: number;
   atMs: number;
   reminders: number;
   isDiagnosed?: boolean;
@@ -46,8 +48,8 @@ const WAIT = { roundMs: 30 * SECOND_MS, followUpsMs: 30 * MINUTE_MS, followUpRou
 const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'diagnosed', 'reminder', 'resolved'];
 
 /** Each file that cannot be read may be lost data, and each of the monitor's troubles has its own remedy. */
-function standsAlone({ kind }: Finding): boolean {
-  return kind === 'unreadable' || kind === 'monitor';
+function standsAlone({ kind, file }: Finding): boolean {
+  return (kind === 'unreadable' && !isRangeName(file)) || kind === 'monitor';
 }
 
 /** What people are told of. Slowness is a trait of the drive, however many of its files show it. */
@@ -82,7 +84,8 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
   const open = findingsToName(topic, 'reminder');
   if (open.length === 0 || !isInRation('reminder', topic, situation)) return undefined;
   const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
-  if (open.some(({ loss }) => isMuchWorse(most('loss'), loss))) return 'worsened';
+  if (open.some((one) => isMuchWorse(most('loss'), one.loss) || hasSpread(told[one.id]?.ranges, one)))
+    return 'worsened';
   if (open.some(({ diagnosis }) => diagnosis) && !known.some(({ isDiagnosed }) => isDiagnosed)) return 'diagnosed';
   const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * REMINDERS.growth ** most('reminders'));
   return nowMs - most('atMs') >= gapMs ? 'reminder' : undefined;
@@ -122,11 +125,13 @@ export function afterTelling(before: Knowledge, { event, findings }: Message, no
     if (!own.some(standsAlone)) sent[topic] = [...sentLately(before, topic, nowMs), [event, nowMs]];
     const known = own.flatMap(({ id }) => told[id] ?? []);
     const reminders = Math.max(0, ...known.map((one) => one.reminders)) + Number(event === 'reminder');
-    for (const { id, loss } of own) {
+    for (const finding of own) {
+      const { id, loss } = finding;
       const isNewLoss = event === 'raised' || event === 'worsened';
       const toldLoss = isNewLoss ? loss : (told[id]?.loss ?? Math.min(loss, ...known.map((one) => one.loss)));
       told[id] = {
         loss: toldLoss,
+        ranges: isNewLoss ? rangeCountOf(finding) : told[id]?.ranges,
         atMs: nowMs,
         reminders,
         isDiagnosed: event === 'diagnosed' || told[id]?.isDiagnosed,

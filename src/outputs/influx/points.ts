@@ -1,5 +1,5 @@
 import type { Episode, Finding } from '../../model/finding.js';
-import { NUMBER_COLUMNS, type Reading } from '../../model/reading.js';
+import { NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../../model/reading.js';
 import { DAY_MS, formatTime, round, SECOND_MS } from '../../model/units.js';
 import type { Status } from '../status.js';
 
@@ -8,18 +8,8 @@ export type Point = string;
 
 type Values = Record<string, number | string | boolean | null | undefined>;
 
-const TEXT_FIELDS = [
-  'reader',
-  'source',
-  'scheduler',
-  'kernel',
-  'firmware',
-  'flags',
-  'error',
-  'round',
-  'role',
-  'link',
-] as const;
+const TAGS = ['host', 'drive', 'model', 'file', 'mode'];
+const TEXT_FIELDS = TEXT_COLUMNS.filter((name) => !TAGS.includes(name));
 const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;
@@ -88,7 +78,7 @@ export function episodePoint({ host, drive, startMs, durationMs, loss }: Episode
   return point('ssdwatch_episode', startMs, { host, drive }, fields);
 }
 
-export function healthPoint({ health, drives }: Status, host: string, nowMs: number): Point {
+function healthPoint({ health, drives }: Status, host: string, nowMs: number): Point {
   const lastReadingMs = health.last_reading_at ? Date.parse(health.last_reading_at) : undefined;
   return point(
     'ssdwatch_health',

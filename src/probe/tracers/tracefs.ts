@@ -37,7 +37,7 @@ export const tracefsTracer: Tracer = {
 };
 
 /** Keeps other programs' reads out of the buffer. Extents are joined across the smallest gaps until the filter fits. */
-export function sectorFilter(extents: readonly Extent[]): string {
+function sectorFilter(extents: readonly Extent[]): string {
   const sorted = extents.toSorted((a, b) => a.physicalBytes - b.physicalBytes);
   const endOf = (extent: Extent | undefined): number => (extent ? extent.physicalBytes + extent.lengthBytes : 0);
   const gapBefore = (at: number): number => (sorted[at]?.physicalBytes ?? 0) - endOf(sorted[at - 1]);

@@ -54,7 +54,7 @@ function runOnce(levels: Levels, remedies: number, { workload, seed }: Plan): Pr
   });
 }
 
-export function spreadOf(runs: readonly number[]): Spread {
+function spreadOf(runs: readonly number[]): Spread {
   return {
     relative_range: round(relativeRange(runs), 3),
     rsd: round(standardDeviation(runs) / mean(runs), 3),
@@ -83,7 +83,7 @@ async function byTurns(
   return results.map(spreadOf);
 }
 
-export function factorsOf(configurations: StabilityStudy['configurations']): StabilityStudy['factors'] {
+function factorsOf(configurations: StabilityStudy['configurations']): StabilityStudy['factors'] {
   const types = [...new Set(configurations.map(({ levels }) => levels.fs))];
   const names = types.flatMap((fs) => Object.keys(FACTORS[fs]).map((name) => ({ name, fs })));
   return [...(types.length > 1 ? [{ name: 'fs', fs: null }] : []), ...names]

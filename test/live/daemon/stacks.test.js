@@ -1,4 +1,5 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { ssdwatchJson, start, until } from '../../support/cli.js';
@@ -6,6 +7,7 @@ import { daemonOn } from '../../support/daemon.js';
 import { fill, lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { scratch } from '../../support/scratch.js';
+import { SMALL } from '../../support/two-drives.js';
 
 const cachedBytes = (file) => Number(run('fincore', '--bytes', '--noheadings', '--output=RES', file));
 
@@ -34,6 +36,48 @@ describe.skipIf(lacks(...LAB, 'mkfs.btrfs'))('storage stacks', () => {
       expect(readdirSync(drive.dir)).not.toContain('ssdwatch');
     },
   );
+
+  test('slow ranges stay a finding when their file system can be written to again', async () => {
+    const drive = lab();
+    drive.age(writeRandomFile(`${drive.dir}/data`, 200), 5000, 0, 80);
+    writeRandomFile(`${drive.dir}/more`, 200);
+    run('mount', '-o', 'remount,ro', drive.dir);
+    const daemon = await daemonOn(drive.dir, { schedule: { rounds: '1h', compare: '2s' } });
+    daemon.start();
+    const { id } = await daemon.until('the finding', ({ findings }) => findings.find(({ ranges }) => ranges));
+    run('mount', '-o', 'remount,rw', drive.dir);
+    await daemon.untilRead(drive.dir);
+    // No sign shows that the daemon has looked for abandoned findings, which it does every 10 s.
+    await sleep(12_000);
+    expect((await daemon.status()).findings).toContainEqual(expect.objectContaining({ id, status: 'active' }));
+  });
+
+  test('a member that vanishes is a finding, also after a restart', async () => {
+    const dir = scratch();
+    const images = ['a', 'b'].map((name) => `${dir}/${name}.img`);
+    run('truncate', '--size=3G', ...images);
+    const devices = images.map((image) => run('losetup', '--find', '--show', image));
+    onTestFinished(() => run('losetup', '--detach', ...devices));
+    run('mkfs.btrfs', '-q', '-K', '-d', 'raid1', ...devices);
+    mkdirSync(`${dir}/mnt`);
+    run('mount', devices[0], `${dir}/mnt`);
+    onTestFinished(() => run('umount', '--lazy', `${dir}/mnt`));
+    writeRandomFile(`${dir}/mnt/data`, 300);
+    const daemon = await daemonOn(`${dir}/mnt`, { watch: SMALL, schedule: { rounds: '1h', compare: '1s' } });
+    daemon.start();
+    await daemon.until(
+      'its members',
+      ({ drives }) => drives.filter((one) => one.ranges && one.verdict === 'healthy').length === 2,
+    );
+    await daemon.stop();
+    run('truncate', '--size=0', images[1]);
+    run('losetup', '--set-capacity', devices[1]);
+    daemon.start();
+    const finding = await daemon.until('the finding', ({ findings }) =>
+      findings.find(({ problem }) => problem === 'vanished'),
+    );
+    expect(finding.drive).toBe(`loop:${images[1]}`);
+  });
 
   test('btrfs on two drives is watched as the pool and as each drive', async () => {
     const [first, second] = [lab({ type: 'btrfs' }), lab({ type: 'none' })];
