@@ -3,6 +3,7 @@ import { loadSettings } from '../config/load.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { formatSeriesRows, SERIES_HEADER } from '../formats/series-writer.js';
 import { InputError } from '../model/errors.js';
+import { DAY_MS } from '../model/units.js';
 import { Store } from '../store/store.js';
 import { timeOption } from './options.js';
 import { type SettingsOptions, warn } from './output.js';
@@ -16,6 +17,7 @@ export async function exportHistory(
     fromMs: timeOption('--from', options.from),
     toMs: timeOption('--to', options.to),
   };
+  if (filter.toMs && /^\d{4}-\d\d-\d\d$/.test(options.to ?? '')) filter.toMs += DAY_MS - 1;
   if (Number(filter.fromMs) > Number(filter.toMs)) throw new InputError('--from is later than --to');
   const { state_dir: stateDir } = loadSettings(options.config);
   const store = Store.forReading(stateDir);

@@ -1,5 +1,5 @@
 import { presentRefresh } from '../refresh/present.js';
-import { refresh } from '../refresh/refresh.js';
+import { hasFailed, refresh } from '../refresh/refresh.js';
 import { runExperiment } from './experiment.js';
 import { sizeOption } from './options.js';
 import { type OutputOptions, warn } from './output.js';
@@ -7,7 +7,7 @@ import { type OutputOptions, warn } from './output.js';
 export async function refreshPaths(
   paths: string[],
   options: OutputOptions & { all?: boolean; dryRun?: boolean; rate: string },
-): Promise<void> {
+): Promise<number> {
   const { all = false, dryRun = false } = options;
   const bytesPerS = sizeOption('--rate', options.rate.replace(/\/s$/, ''), 1);
   // On a terminal the progress bar has the line.
@@ -15,8 +15,11 @@ export async function refreshPaths(
     if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
     warn(plan);
   };
+  let status = 0;
   await runExperiment(paths, options, async (watcher) => {
     const result = await refresh(paths, { all, dryRun, bytesPerS, announce }, watcher);
+    status = Number(hasFailed(result));
     return { json: result, presentation: presentRefresh(result) };
   });
+  return status;
 }

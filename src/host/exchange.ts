@@ -8,7 +8,7 @@ import { lastErrno, onThread } from './libc.js';
 
 const ioctl = onThread<[fd: number, request: number, data: Buffer]>('int ioctl(int, unsigned long, void *)');
 const fcntl = onThread<[fd: number, command: number, value: number]>('int fcntl(int, int, int)');
-const fallocate = onThread<[fd: number, mode: 0, offset: number, length: number]>(
+const fallocate = onThread<[fd: number, mode: number, offset: number, length: number]>(
   'int fallocate(int, int, int64_t, int64_t)',
 );
 const fgetxattr = onThread<[fd: number, name: string, value: null, size: 0]>(
@@ -17,6 +17,15 @@ const fgetxattr = onThread<[fd: number, name: string, value: null, size: 0]>(
 
 // include/uapi/linux/fs.h and fcntl.h, include/uapi/linux/ext4.h, and fs/xfs/libxfs/xfs_fs.h, on 64-bit machines.
 const FS_IOC_GETFLAGS = 0x80086601;
+const FALLOC_FL_KEEP_SIZE = 1;
+const FSXATTR = {
+  get: 0x801c581f,
+  set: 0x401c5820,
+  bytes: 28,
+  cowExtentSize: 16,
+  realtimeAndExtentSize: 0x801,
+  preallocated: 0x2,
+};
 const LEASE = { set: 1024, setSignal: 10, read: 0, none: 2, harmlessSignal: 23 };
 const MOVE_EXT = { request: 0xc028660f, bytes: 40, donor: 4, start: 8, donorStart: 16, length: 24, moved: 32 };
 const SWAPEXT = { request: 0xc0c0586d, bytes: 192, target: 8, donor: 16, length: 32, mtime: 112, ctime: 128 };
@@ -56,7 +65,22 @@ export function isSurelyNotOpenForWriting(readOnlyFd: number): boolean {
 }
 
 export function reserve(fd: number, offsetBytes: number, bytes: number): void {
-  checked(fallocate(fd, 0, offsetBytes, bytes));
+  checked(fallocate(fd, FALLOC_FL_KEEP_SIZE, offsetBytes, bytes));
+}
+
+/** A new file takes its folder's extent size hint, with which XFS would fill the holes. */
+export function copyAllocationHints(fd: number, donorFd: number): void {
+  const hints = Buffer.alloc(FSXATTR.bytes);
+  checked(ioctl(fd, FSXATTR.get, hints));
+  hints.writeUInt32LE(hints.readUInt32LE() & FSXATTR.realtimeAndExtentSize);
+  hints.fill(0, FSXATTR.cowExtentSize);
+  checked(ioctl(donorFd, FSXATTR.set, hints));
+}
+
+/** XFS also sets space aside on a guess, and marks the files for which it was asked to. */
+export function wasPreallocated(fd: number): boolean {
+  const hints = Buffer.alloc(FSXATTR.bytes);
+  return ioctl(fd, FSXATTR.get, hints) === 0 && (hints.readUInt32LE() & FSXATTR.preallocated) !== 0;
 }
 
 /**

@@ -41,6 +41,6 @@ function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): stri
   const which = days === undefined ? 'as old as the slow files' : `older than ${plural(days, 'day')}`;
   return (
     `Your data on this drive that is ${which} is likely to be slow too: "ssdwatch refresh DIR" moves what is to fresh blocks. ` +
-    'Look for a firmware update too. ssdwatch’s own files only stand for your data, so refresh them last, and the finding resolves.'
+    'Look for a firmware update too. ssdwatch’s own files only stand for your data; the finding resolves once they are refreshed with it.'
   );
 }

@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open, statfs } from 'node:fs/promises';
-import { reserve } from '../host/exchange.js';
+import { copyAllocationHints, reserve } from '../host/exchange.js';
 import { openNameless, pathOfHandle } from '../host/files.js';
 import { formatBytes, MIB } from '../model/units.js';
 import type { Stretch } from '../probe/offsets.js';
@@ -61,9 +61,10 @@ export async function withDonor(
     .then(() => openNameless(pathOfHandle(folder)))
     .finally(() => folder.close());
   try {
+    if (subject.volume.mount.type === 'xfs') copyAllocationHints(subject.handle.fd, donor.fd);
+    await donor.truncate(subject.stats.size);
     for (const { logicalBytes, lengthBytes } of cutAt(Number.MAX_SAFE_INTEGER, stretches))
       reserve(donor.fd, logicalBytes, lengthBytes);
-    await donor.truncate(subject.stats.size);
     await work(donor);
     // XFS frees a closed file's blocks in the background, too late for the next piece.
     await donor.truncate(0);

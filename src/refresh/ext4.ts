@@ -6,39 +6,33 @@ import { GIB } from '../model/units.js';
 import { MAX_CACHED_SHARE } from '../probe/cache-guard.js';
 import type { Stretch } from '../probe/offsets.js';
 import { copyTo, cutAt, type Pace, PIECE_BYTES, piecesOf, STEP_BYTES, withDonor } from './donor.js';
-import { CHANGED, isWrittenTwice, type Subject, Unsafe } from './subject.js';
+import { CHANGED, type Subject, Unsafe } from './subject.js';
 
 /** A writer may dirty the next page again before it can move. */
 const MOST_VAIN_TRIES = 20;
 
 /** The kernel's locks protect other writers, so the file may be in use. */
 export async function moveOnExt4(subject: Subject, writable: FileHandle, pace: Pace): Promise<void> {
-  const { handle, stats, blockBytes, volume } = subject;
+  const { handle, stats, blockBytes } = subject;
   const isInUse = (cachedFraction(handle, Math.min(stats.size, GIB)) ?? 0) > MAX_CACHED_SHARE;
   const buffer = Buffer.allocUnsafe(STEP_BYTES);
   await adviseRandom(writable);
   for (const [offsetBytes, stretches] of piecesOf(subject.data)) {
     await withDonor(subject, stretches, async (donor) => {
-      if (isWrittenTwice(volume)) await copyTo(donor, subject, stretches, pace);
-      const moved: Stretch[] = [];
+      // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
+      await copyTo(donor, subject, stretches, pace);
       try {
         for (const step of cutAt(STEP_BYTES, stretches)) {
           // The kernel would read it a page at a time, and with larger folios in the cache commit its journal for each.
           await evictRange(handle, step.logicalBytes - (step.logicalBytes % STEP_BYTES), STEP_BYTES);
           await writable.read(buffer, 0, step.lengthBytes, step.logicalBytes);
           await exchange(writable, donor, step, blockBytes);
-          moved.push(step);
           await pace(step.lengthBytes);
         }
       } catch (error) {
         throw codeOf(error) === 'ENODATA' || (await handle.stat()).size < stats.size ? new Unsafe(CHANGED) : error;
       } finally {
-        // The donor holds the old blocks until the new ones are on the drive, and gives them back if they cannot be.
-        await writable.sync().catch(async (error: unknown) => {
-          for (const step of moved) await exchange(writable, donor, step, blockBytes);
-          await writable.sync();
-          throw error;
-        });
+        await writable.sync();
         if (!isInUse) await evictRange(handle, offsetBytes, PIECE_BYTES);
       }
     });

@@ -20,8 +20,8 @@ export interface Listing {
 /** The files at and under these paths, each once. Under a folder it follows no links, and stays on that file system. */
 export async function list(paths: readonly string[], { signal, onProgress }: Watcher): Promise<Listing> {
   const [files, skipped] = [new Map<string, Listed>(), [] as Listing['skipped']];
-  const add = ({ path, stats: { dev, ino, size }, volume }: Listed): void => {
-    if (!files.has(`${dev} ${ino}`)) files.set(`${dev} ${ino}`, { path, stats: { dev, ino, size }, volume });
+  const add = ({ path, stats: { dev, ino, size, uid }, volume }: Listed): void => {
+    if (!files.has(`${dev} ${ino}`)) files.set(`${dev} ${ino}`, { path, stats: { dev, ino, size, uid }, volume });
     if (files.size > MAX_FILES) throw new InputError(`more than ${MAX_FILES} files; name their folders one at a time`);
   };
   const reals: string[] = [];

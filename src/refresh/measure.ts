@@ -7,7 +7,6 @@ import { openForReading, openNameless, pathOfHandle, writtenAtMs } from '../host
 import type { Watcher } from '../model/progress.js';
 import { MIB } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
-import { TURNS } from '../probe/compare.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { fill } from '../probe/write-kept-files.js';
@@ -18,8 +17,9 @@ import { typicalOf } from '../stats/latencies.js';
 import { assertSpareRoom, bytesIn, cutAt, folderOf } from './donor.js';
 import type { Listed, Subject } from './subject.js';
 
-/** Room for two samples. */
-const REFERENCE_BYTES = 2 * TURNS * TURN_BYTES;
+/** In each of the two samples: enough to judge each sixteenth, as the daemon does. */
+const REQUESTS = 128;
+const REFERENCE_BYTES = 32 * MIB;
 export const LEAST_MEASURED_BYTES = MIB;
 
 export interface Reference extends Source {
@@ -39,7 +39,7 @@ function sourceOf(path: Buffer, handle: FileHandle, data: readonly Stretch[], wr
   // Away from seams and slow starts, unless that leaves too little.
   const isEnough = bytesIn(long) >= Math.min(REFERENCE_BYTES, bytesIn(data) / 2);
   const stretches = isEnough ? long : cutAt(Number.MAX_SAFE_INTEGER, data);
-  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, TURN_BYTES, 2 * TURNS, Math.random()));
+  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, TURN_BYTES, 2 * REQUESTS, Math.random()));
   return { candidate: { path, writtenAtMs }, handle, firstOffsets, spareOffsets };
 }
 
@@ -88,7 +88,7 @@ export async function measure(
   const suspects = sources.flatMap((file, at) =>
     judges && reference && lossOf(at) >= LOSS.suspect ? { file, peer: reference } : [],
   );
-  const confirmed = await lookAgain(suspects, TURNS, reader);
+  const confirmed = await lookAgain(suspects, REQUESTS, reader);
   watcher.signal.throwIfAborted();
   return sources.map((source, at) => ({
     mbPerS: rates[at],

@@ -9,7 +9,7 @@ import { bytesIn, type Pace } from './donor.js';
 import { list } from './list.js';
 import { LEAST_MEASURED_BYTES, type Measurement, measure, openReference, type Reference } from './measure.js';
 import { move, readWhole, using } from './move.js';
-import { isWrittenTwice, type Listed, openSubject, type Subject } from './subject.js';
+import { type Listed, openSubject, type Subject } from './subject.js';
 
 export interface RefreshedFile {
   file: string;
@@ -50,11 +50,16 @@ const STOPPED = 'stopped before it was done; run refresh again';
 const REASONS: Record<string, string> = {
   EIO: 'the drive failed to read or write it (EIO); make sure that it has another copy',
   ENOSPC: 'too little room',
+  EACCES: 'permission denied: both it and its folder must be writable',
   EDQUOT: 'too little room in its quota',
   ETXTBSY: 'it is a running program, or a swap file',
   EAGAIN: 'another program holds a lease on it',
   ENOTSUP: 'the file system cannot move this kind of file',
 };
+
+export function hasFailed({ files }: Refresh): boolean {
+  return files.some(({ reason }) => reason === REASONS.EIO);
+}
 
 function skipped(file: string, reason: string): RefreshedFile {
   return { file, action: 'skipped', reason, before_mb_per_s: null, after_mb_per_s: null };
@@ -184,6 +189,6 @@ function plan(task: Task, { data, volume }: Subject, measurement: Measurement | 
     task.cure = { by: 'reading', bytes: bytesIn(data) };
   } else {
     set('would-refresh');
-    task.cure = { by: 'moving', bytes: bytesIn(data) * (isWrittenTwice(volume) ? 2 : 1) };
+    task.cure = { by: 'moving', bytes: bytesIn(data) * (volume.mount.type === 'ext4' ? 2 : 1) };
   }
 }

@@ -1,10 +1,8 @@
-import { constants, realpathSync, type Stats } from 'node:fs';
+import { constants, type Stats } from 'node:fs';
 import { type FileHandle, statfs } from 'node:fs/promises';
-import { basename } from 'node:path';
 import { inodeFlags } from '../host/exchange.js';
 import { readLayout } from '../host/extents.js';
 import { openForReading, pathOfHandle } from '../host/files.js';
-import { attribute, THIS_SYSTEM } from '../host/system.js';
 import type { Volume } from '../host/volume.js';
 import type { Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
@@ -13,7 +11,7 @@ import { alignedMemory } from '../probe/readers/timed-reads.js';
 export interface Listed {
   /** In bytes, since a name need not be text. */
   path: Buffer;
-  stats: Pick<Stats, 'dev' | 'ino' | 'size'>;
+  stats: Pick<Stats, 'dev' | 'ino' | 'size' | 'uid'>;
   volume: Volume;
 }
 
@@ -29,6 +27,7 @@ export interface Subject extends Listed {
 /** Why a file is left as it is. */
 export class Unsafe extends Error {}
 
+export const SHARED = 'it shares blocks with another file, and a move would end that';
 export const CHANGED = 'it is being written to; try again when it is quiet';
 
 const REFUSED_FLAGS: [flag: number, reason: string][] = [
@@ -54,15 +53,10 @@ export function whyNotOn({ mount }: Volume): string | undefined {
   return undefined;
 }
 
-/** Without a journal, ext4 may point a file at its new blocks before it has written them. */
-export function isWrittenTwice({ mount }: Volume): boolean {
-  if (mount.type !== 'ext4') return false;
-  const name = basename(realpathSync(`${THIS_SYSTEM.sys}/dev/block/${mount.device}`));
-  return !/^\d+$/.test(attribute(THIS_SYSTEM.sys, 'fs/ext4', name, 'journal_task') ?? '');
-}
-
 /** Throws `Unsafe` for what must not be moved. The caller closes the handle. */
 export async function openSubject(listed: Listed): Promise<Subject> {
+  if (![0, listed.stats.uid].includes(process.geteuid?.() ?? 0))
+    throw new Unsafe('only root and its owner can read it without changing its access time');
   const handle = await openForReading(listed.path, constants.O_NOFOLLOW | constants.O_DIRECT).catch(async (error) => {
     const plain = await openForReading(listed.path, constants.O_NOFOLLOW);
     const reason = refusalOf(plain);
@@ -78,7 +72,7 @@ export async function openSubject(listed: Listed): Promise<Subject> {
     await handle.datasync();
     const { bsize: blockBytes } = await statfs(pathOfHandle(handle));
     const layout = await readLayout(handle, Math.ceil(stats.size / blockBytes) * blockBytes);
-    if (layout?.isShared) throw new Unsafe('it shares blocks with another file, and a move would end that');
+    if (layout?.isShared) throw new Unsafe(SHARED);
     if (!layout?.extents.length) throw new Unsafe('it has no blocks of data');
     return { ...listed, stats, handle, blockBytes, data: layout.extents, reserved: layout.unwritten };
   } catch (error) {

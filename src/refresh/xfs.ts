@@ -6,13 +6,16 @@ import {
   hasCapabilities,
   isSurelyNotOpenForWriting,
   openKeepingTimes,
+  reserve,
   startCommit,
   swapExtents,
+  wasPreallocated,
 } from '../host/exchange.js';
+import { readLayout } from '../host/extents.js';
 import { codeOf } from '../model/errors.js';
 import { SECOND_MS } from '../model/units.js';
 import { copyTo, folderOf, type Pace, PIECE_BYTES, piecesOf, withDonor } from './donor.js';
-import { CHANGED, type Subject, Unsafe } from './subject.js';
+import { CHANGED, SHARED, type Subject, Unsafe } from './subject.js';
 
 /** Two writes within a tick get the same time, and a direct write is stamped long before it reaches the drive. */
 const QUIET_MS = { closed: 50, openForWriting: 10 * SECOND_MS };
@@ -82,6 +85,11 @@ async function exchangeRanges(subject: Subject, fd: number, pace: Pace): Promise
 function swapWhole(subject: Subject, writable: FileHandle, was: BigIntStats, pace: Pace): Promise<void> {
   return withDonor(subject, [...subject.data, ...subject.reserved], async (donor) => {
     await copyTo(donor, subject, subject.data, pace);
+    const { isShared, unwritten = [] } = (await readLayout(subject.handle, Number.MAX_SAFE_INTEGER)) ?? {};
+    if (isShared) throw new Unsafe(SHARED);
+    // Space that is set aside past the end goes with the old blocks too.
+    if (wasPreallocated(writable.fd))
+      for (const { logicalBytes, lengthBytes } of unwritten) reserve(donor.fd, logicalBytes, lengthBytes);
     // Under quotas both must have the same owner. Late, so that the owner is hardly charged twice.
     if (/quota/.test(subject.volume.mount.options.replace('noquota', '')))
       await donor.chown(Number(was.uid), Number(was.gid));

@@ -8,7 +8,7 @@ import { APPLICATION_ID, MIGRATIONS } from './schema.js';
 export type Database = Sqlite.Database;
 
 // The database header, from sqlite.org/fileformat.html.
-const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60 };
+const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60, applicationId: 68 };
 /** A full check reads the whole file. Past this size it is left to `doctor` and the daemon's background, so that start-up time stays flat. */
 const MAX_CHECKED_BYTES = 32 * MIB;
 /** The default of 16 MB fills, in three weeks, with pages that the daemon never reads again. */
@@ -33,12 +33,21 @@ function assertKnownVersion(path: string, version: number, known: number): void 
   );
 }
 
-/** Judges the file before SQLite sees it, since even a reader would leave files beside it. */
-function checkHeader(path: string, knownVersion: number): void {
+function readHeader(path: string): [header: Buffer, bytes: number] {
   const header = Buffer.alloc(HEADER.bytes);
   const fd = openSync(path, 'r');
   const bytes = readSync(fd, header);
   closeSync(fd);
+  return [header, bytes];
+}
+
+export function isOwnDatabase(path: string): boolean {
+  return readHeader(path)[0].readInt32BE(HEADER.applicationId) === APPLICATION_ID;
+}
+
+/** Judges the file before SQLite sees it, since even a reader would leave files beside it. */
+function checkHeader(path: string, knownVersion: number): void {
+  const [header, bytes] = readHeader(path);
   if (bytes === 0) return;
   if (!header.toString('latin1').startsWith(HEADER.magic)) throw damaged(path, 'it is not an SQLite database');
   assertKnownVersion(path, header.readInt32BE(HEADER.userVersion), knownVersion);

@@ -117,8 +117,13 @@ test('a backup has what is still in the log of a running writer, and serves as a
   const writer = Store.forWriting(dir);
   writer.readings.add({ time: START + 9 * DAY, drive: 'kept', file: 'f', mode: 'direct', throughput_mb_per_s: 1 });
   const [out, restored] = [`${scratch()}/copy.db`, `${dir}/restored`];
-  writeFileSync(out, 'an earlier backup');
-  await ssdwatchJson(['backup', '--out', out, ...config]);
+  writeFileSync(out, 'other data');
+  expect([(await ssdwatch(['backup', '--out', out, ...config])).status, readFileSync(out, 'utf8')]).toEqual([
+    2,
+    'other data',
+  ]);
+  writeFileSync(out, '');
+  for (const _time of [1, 2]) await ssdwatchJson(['backup', '--out', out, ...config]);
   mkdirSync(restored);
   copyFileSync(out, `${restored}/ssdwatch.db`);
   expect(await exported(configFor(restored))).toEqual(await exported(config));

@@ -55,6 +55,6 @@ done
 sync
 for name in e f; do ssdwatch refresh --all --rate 1MiB /srv/$name 2>/run/refresh-$name & done
 wait_until 'grep -q writing /run/refresh-e && grep -q writing /run/refresh-f'
-sleep 9.$((RANDOM % 10))
+sleep 17.$((RANDOM % 10))
 echo done
 echo b >/proc/sysrq-trigger

@@ -16,16 +16,16 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh on the lab drive', () => {
       const files = ['slow', 'quarter', 'sound'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 48));
       drive.age(files[0], 1500);
       drive.age(files[1], 4000, 12, 24);
-      const blocks = files.map(blocksOf);
+      const [blocks, mib] = [files.map(blocksOf), kind === 'ext4' ? 192 : 96];
       const trial = await ssdwatchJson(['refresh', '--dry-run', drive.dir]);
       expect(actionsOf(trial)).toEqual({ slow: 'would-refresh', quarter: 'would-refresh', sound: 'not-slow' });
-      expect([trial.written_bytes, trial.planned_bytes, files.map(blocksOf)]).toEqual([0, 96 * MIB, blocks]);
+      expect([trial.written_bytes, trial.planned_bytes, files.map(blocksOf)]).toEqual([0, mib * MIB, blocks]);
 
       const { stdout, stderr } = await ssdwatch(['refresh', '--json', ...files]);
       const result = JSON.parse(stdout);
-      expect([stderr.includes('writing 96 MiB'), result.written_bytes, blocksOf(files[2])]).toEqual([
+      expect([stderr.includes(`writing ${mib} MiB`), result.written_bytes, blocksOf(files[2])]).toEqual([
         true,
-        96 * MIB,
+        mib * MIB,
         blocks[2],
       ]);
       expect(result.files[0].after_mb_per_s / result.files[0].before_mb_per_s).toBeGreaterThan(1.5);

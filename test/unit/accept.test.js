@@ -77,3 +77,10 @@ test.each([
   const { accepted, later } = await acceptOn((0.8 * (readings.at(-1).time - START)) / DAY, readings);
   expect([accepted.map((finding) => finding.kind), later]).toEqual([[kind], []]);
 });
+
+test('a file that was slow when first seen, is accepted and then refreshed, raises nothing', async () => {
+  const slower = ({ t, file }) => (file === 'aging-2' && t < 1.1 * DAY ? 5 : 1);
+  const readings = comparisons(randomFrom(1), { days: 4, slower, role: 'tracked', written: () => -200 * DAY });
+  const { accepted, later } = await acceptOn(1, readings);
+  expect([accepted.length, later]).toEqual([1, []]);
+});

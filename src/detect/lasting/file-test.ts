@@ -1,6 +1,6 @@
 import { loadOf, temperatureOf } from '../../model/reading.js';
-import { BASELINE_VALUES, type Baseline, isLearned, learn } from '../../stats/baseline.js';
-import { accumulate, type Cusum } from '../../stats/cusum.js';
+import { BASELINE_VALUES, type Baseline, isLearned, learn, newBaseline } from '../../stats/baseline.js';
+import { accumulate, type Cusum, newCusum } from '../../stats/cusum.js';
 import { clamp, median, pushRecent } from '../../stats/summary.js';
 import { NOTABLE_DEGREES } from './changes.js';
 import type { Contrast, Contrasted } from './contrasts.js';
@@ -80,7 +80,8 @@ function noteExcess(mode: JudgedMode, { history, overPeers, overYoung, overFresh
   const gain = -Math.max(...excesses);
   if (gain < PRECISION[mode].drift) return;
   history.accepted = history.accepted - gain > PRECISION[mode].drift ? history.accepted - gain : 0;
-  excesses.length = 0;
+  // Its place among its peers may have been learned from the readings that were too low.
+  Object.assign(history, { excesses: [], offset: newBaseline(), peers: newCusum() });
 }
 
 /** How far a file must stand over its usual place among its peers for a reading to count against it. */

@@ -45,7 +45,9 @@ export function presentStability(
         headings: ['factor', 'share of the variance in RSD', 'in speed'],
         rows: factors.map((one) => [
           `${one.fs ?? ''} ${one.name}`.trim(),
-          ...[one.sensitivity, one.speed_sensitivity].map(formatPercent),
+          ...[one.sensitivity, one.speed_sensitivity].map((share) =>
+            share === null ? 'too few to tell' : formatPercent(share),
+          ),
         ]),
       }),
       ...tableFigures(

@@ -22,7 +22,7 @@ export interface StabilityStudy {
   /** The least stable first. */
   configurations: (Spread & { levels: Levels })[];
   /** The shares of the variance, in the runs' deviations and in their speed, that a factor's level explains. */
-  factors: { name: string; fs: FileSystemType | null; sensitivity: number; speed_sensitivity: number }[];
+  factors: { name: string; fs: FileSystemType | null; sensitivity: number | null; speed_sensitivity: number | null }[];
   /** On ext4's least stable configuration, each on top of those before. */
   remedies: (Spread & { name: (typeof REMEDIES)[number]; levels: Levels })[];
 }
@@ -89,8 +89,12 @@ function factorsOf(configurations: StabilityStudy['configurations']): StabilityS
   return [...(types.length > 1 ? [{ name: 'fs', fs: null }] : []), ...names]
     .map(({ name, fs }) => {
       const own = configurations.filter(({ levels }) => (fs ?? levels.fs) === levels.fs);
-      const shareOf = (response: (spread: Spread) => number): number =>
-        round(sensitivity(own.map((one) => [one.levels[name], response(one)])), 3);
+      const levels = new Set(own.map((one) => one.levels[name])).size;
+      // It takes two levels, and one that comes twice.
+      const shareOf = (response: (spread: Spread) => number): number | null =>
+        levels > 1 && levels < own.length
+          ? round(sensitivity(own.map((one) => [one.levels[name], response(one)])), 3)
+          : null;
       return {
         name,
         fs,
@@ -98,7 +102,7 @@ function factorsOf(configurations: StabilityStudy['configurations']): StabilityS
         speed_sensitivity: shareOf(({ mean_ops_per_s }) => Math.log(mean_ops_per_s)),
       };
     })
-    .sort((a, b) => b.sensitivity - a.sensitivity);
+    .sort((a, b) => (b.sensitivity ?? -1) - (a.sensitivity ?? -1));
 }
 
 export async function studyStability(plan: Plan, watcher: Watcher): Promise<StabilityStudy> {

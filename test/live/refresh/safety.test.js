@@ -7,21 +7,25 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  rmSync,
+  statSync,
   utimesSync,
   writeFileSync,
   writeSync,
 } from 'node:fs';
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { randomFrom } from '../../simulator/random.js';
 import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { blocksOf, identityOf, KINDS, labOf, startRefresh } from '../../support/refresh.js';
+import { scratch } from '../../support/scratch.js';
 
-const refreshAll = async (...paths) => (await ssdwatchJson(['refresh', '--all', '--rate', '4GiB', ...paths])).files;
+const refreshAll = async (...paths) =>
+  JSON.parse((await ssdwatch(['refresh', '--json', '--all', '--rate', '4GiB', ...paths])).stdout).files;
 const xattr = (call, ...args) => run('python3', '-c', `import os, sys; print(os.${call})`, ...args);
 
 /** Overwrites numbered blocks until a file appears, and prints what each should hold. */
@@ -105,8 +109,8 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
         const file = writeRandomFile(`${drive.dir}/${mode}`, 32);
         const expected = readFileSync(file);
         // It begins when the move is under way, so that the kernel has to protect it.
-        const running = await startRefresh('--all', file, '--rate', '16MiB');
-        await sleep(500);
+        const running = await startRefresh('--all', file, '--rate', '32MiB');
+        await sleep(kind.startsWith('ext4') ? 900 : 200);
         const writer = start('python3', ['-c', WRITER, file, mode, `${file}.stop`]);
         await once(writer.child.stderr, 'data');
         const [{ action, reason }] = JSON.parse((await running.ended).stdout).files;
@@ -145,7 +149,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
   });
 
   test.each(['ext4', 'xfs with exchange'])(
-    'on %s it needs room for only a piece of a large file, and writes it once',
+    'on %s it needs room for only a piece of a large file, and writes no more than it says',
     async (kind) => {
       const drive = labOf(kind, 512);
       const writtenMib = () =>
@@ -153,8 +157,43 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
           .trim()
           .split(/ +/)[6] / 2048;
       const [file, beforeMib] = [writeRandomFile(`${drive.dir}/large`, 230), writtenMib()];
-      expect(await refreshAll(file)).toMatchObject([{ action: 'refreshed' }]);
-      expect(writtenMib() - beforeMib).toBeLessThan(250);
+      const { files, planned_bytes } = await ssdwatchJson(['refresh', '--all', '--rate', '4GiB', file]);
+      expect(files).toMatchObject([{ action: 'refreshed' }]);
+      expect((writtenMib() - beforeMib) / (planned_bytes / MIB)).toBeCloseTo(1, 1);
+    },
+  );
+
+  test.each(['ext4', 'xfs'])('on %s, a drive that fails the writes to new blocks costs no data', async (type) => {
+    const [store, dir] = [scratch(), scratch()];
+    run('mount', '-t', 'tmpfs', '-o', 'size=200M', 'tmpfs', store);
+    onTestFinished(() => run('umount', '--lazy', store));
+    run('truncate', '--size=512M', `${store}/thin`);
+    run(`mkfs.${type}`, '-q', ...(type === 'ext4' ? ['-b', '4096'] : []), `${store}/thin`);
+    const mount = () => run('mount', '-o', 'loop', `${store}/thin`, dir);
+    mount();
+    onTestFinished(() => run('umount', '--lazy', dir));
+    const identity = identityOf(writeRandomFile(`${dir}/file`, 32));
+    run('sh', '-c', 'sync -f "$1"; cat /dev/zero >"$0" || true', `${store}/ballast`, dir);
+    expect(await refreshAll(`${dir}/file`)).toMatchObject([{ action: 'skipped' }]);
+    rmSync(`${store}/ballast`);
+    run('umount', dir);
+    mount();
+    expect(identityOf(`${dir}/file`)).toEqual(identity);
+  });
+
+  test.each(['xfs', 'xfs with exchange'])(
+    "on %s, space past the end stays, and a folder's hint fills no hole",
+    async (kind) => {
+      const drive = labOf(kind);
+      const [reserved, sparse] = ['reserved', 'sparse'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 1));
+      run('fallocate', '--keep-size', '--length=20MiB', reserved);
+      run('truncate', '--size=9MiB', sparse);
+      drive.remount();
+      run('xfs_io', '-c', 'extsize 4m', drive.dir);
+      const sizes = () => [reserved, sparse].map((file) => statSync(file).blocks);
+      const before = sizes();
+      expect(await refreshAll(reserved, sparse)).toMatchObject(Array(2).fill({ action: 'refreshed' }));
+      expect(sizes()).toEqual(before);
     },
   );
 
