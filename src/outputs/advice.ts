@@ -40,7 +40,7 @@ function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): stri
   const days = slowFromDays(findings);
   const which = days === undefined ? 'as old as the slow files' : `older than ${plural(days, 'day')}`;
   return (
-    `Your data on this drive that is ${which} is likely to be slow too: "ssdwatch refresh DIR" moves what is to fresh blocks. ` +
-    'Look for a firmware update too. ssdwatch’s own files only stand for your data; the finding resolves once they are refreshed with it.'
+    `Your data on this drive that is ${which} is probably slow too. Run "ssdwatch refresh DIR": it moves the slow files ` +
+    'under DIR to fresh blocks, and this finding resolves once ssdwatch’s own are among them. Look for a firmware update too.'
   );
 }

@@ -180,7 +180,7 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
       subject.startsWith('/dev/nvme'),
     );
     expect(listed.map(({ remedy }) => remedy)).toEqual(
-      Array(4).fill(expect.stringContaining('device = "/dev/disk/by-id/nvme-QEMU')),
+      Array(6).fill(expect.stringContaining('device = "/dev/disk/by-id/nvme-QEMU')),
     );
     const { checks } = JSON.parse(stacks.read('doctor.json'));
     for (const dir of ['/srv/crypt', '/srv/lvm', '/srv/btrfs']) {

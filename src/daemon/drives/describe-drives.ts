@@ -9,9 +9,11 @@ export function describeDrives(fileSystems: FileSystems, folders: readonly Watch
     const { drive } = record;
     const own = folders.filter((folder) => folder.lastDrive() === drive);
     const watches = devices.watches().filter(({ monitor }) => monitor.drive.drive === drive);
-    const beneath = own
-      .flatMap(({ settings }) => devices.watches(settings.dir))
-      .filter((watch) => !watches.includes(watch));
+    // Folders that share members share their watches too.
+    const members = own.flatMap((folder) => folder.disksToWatch().map(({ device }) => device));
+    const beneath = devices
+      .watches()
+      .filter((watch) => members.includes(watch.area.disk.device) && !watches.includes(watch));
     const described = watches.map((watch) => watch.describe());
     const hasRanges = watches.some(({ failure }, at) => !failure && described[at]?.ranges?.followed !== 0);
     const watched = hasRanges || folders.some((folder) => folder.mayReach(drive));
@@ -31,7 +33,7 @@ export function describeDrives(fileSystems: FileSystems, folders: readonly Watch
       ...described.flatMap((one) => one.limits),
       ...record.limits,
     ];
-    const members = beneath.length > 0 ? beneath.map(({ monitor }) => monitor.drive.drive) : undefined;
-    return { ...record, watched, members, ranges: described[0]?.ranges, limits: [...new Set(limits)] };
+    const memberDrives = beneath.length > 0 ? beneath.map(({ monitor }) => monitor.drive.drive) : undefined;
+    return { ...record, watched, members: memberDrives, ranges: described[0]?.ranges, limits: [...new Set(limits)] };
   });
 }

@@ -44,10 +44,11 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
     // Old files that slow together say nothing about the drive where the young data is read another way.
     if (alike.some(isReference) || !hasReferences(state)) testDrive(series, observations, now.time);
     for (const { file, reading } of wereSlow) {
-      if (isSlow(file) || !file.mayBeRewritten) continue;
-      // Its data is new, then, unless the comparisons, which see better, say otherwise.
+      if (isSlow(file) || file.isReference) continue;
       const views = viewsOf(state, reading.file ?? '');
-      if (!views.some((view) => view.mode === 'paired' && isSlow(view.file)))
+      if (!file.mayBeRewritten) for (const view of views) view.file.recoveredMs = reading.time;
+      // Its data is new, then, unless the comparisons, which see better, say otherwise.
+      else if (!views.some((view) => view.mode === 'paired' && isSlow(view.file)))
         for (const view of views) startAfresh(view.file, reading);
     }
     if (isRangeName(alike[0]?.file)) reportRanges(series, now, ledger);

@@ -6,7 +6,15 @@ import { NOTABLE_DEGREES } from './changes.js';
 import type { Contrast, Contrasted } from './contrasts.js';
 import { hasSlowedItself, medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
 import { type JudgedMode, OVER_FRESH_DATA, overall, PRECISION } from './signals.js';
-import { type FileHistory, isSlow, isStillSlow, KEPT_SAMPLES, type Sample, type SignalHistory } from './state.js';
+import {
+  type FileHistory,
+  isSlow,
+  isStillSlow,
+  KEPT_SAMPLES,
+  mayBeInCache,
+  type Sample,
+  type SignalHistory,
+} from './state.js';
 
 /** Noise is allowed more than the textbook half, since its tails are heavy. */
 const SLACK_SIGMAS = 0.8;
@@ -54,7 +62,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     const { history, sigma, overPeers, overFresh } = contrast;
     const { peers, young, offset, cacheOffset } = history;
     // Decided before this reading counts, or the baselines would see only the faster half.
-    const teaches = !wasSlow && !subject.isBlamed && peers.sum + young.sum === 0;
+    const teaches = !wasSlow && !subject.isBlamed && !mayBeInCache(subject) && peers.sum + young.sum === 0;
     test(peers, againstPeers(mode, contrast), contrast, () => isOwnLoss(mode, file, peers, 'overPeers'));
     test(young, againstYoung(mode, contrast, file), contrast, () => isOwnLoss(mode, file, young, 'overYoung'));
     noteExcess(mode, contrast);
@@ -65,7 +73,6 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
   }
   if (!wasSlow && isSlow(file)) file.isOnsetKnown = hasBeenFaster(mode, file);
-  if (wasSlow && !isSlow(file)) file.hasRecovered = true;
   if (!isSlow(file)) file.shift = 0;
   else if (isStillSlow(file)) file.shift = shiftOf(mode, file) || 0;
 }

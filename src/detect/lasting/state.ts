@@ -1,7 +1,8 @@
 import type { Reading } from '../../model/reading.js';
 import { type Baseline, newBaseline, newScatter, type Scatter } from '../../stats/baseline.js';
 import { type Cusum, isInDoubt, newCusum } from '../../stats/cusum.js';
-import { type JudgedMode, PRECISION } from './signals.js';
+import { SETTLED_MS } from '../young-data.js';
+import type { JudgedMode } from './signals.js';
 
 /** The readings of one drive that were taken the same way, and so can be compared. */
 export interface Series {
@@ -30,8 +31,8 @@ export interface FileHistory {
   shift: number;
   /** It has looked healthy while the drive was cooler. */
   dependsOnHeat: boolean;
-  /** It has been slow and is no longer, so its data may be newer than `writtenAtMs` says. */
-  hasRecovered?: boolean;
+  /** When it last recovered under its old time, as after a refresh. */
+  recoveredMs?: number;
   signals: SignalHistory[];
   /** Minus the logarithm of its throughput, when it was first seen. */
   usual: Baseline;
@@ -127,9 +128,14 @@ function isUndecided({ signals }: FileHistory): boolean {
   return signals.some(({ peers, young }) => isInDoubt(peers) || isInDoubt(young));
 }
 
+/** Refreshed data is new data, which can be fast for days. */
+export function mayBeInCache({ file, reading }: Observation): boolean {
+  return reading.time - (file.recoveredMs ?? Number.NEGATIVE_INFINITY) < SETTLED_MS;
+}
+
 /** Fit to be a yardstick. */
-export function isSound({ file, isBlamed }: Observation): boolean {
-  const mayBeInCache = file.hasRecovered && Number(file.samples.at(-1)?.overYoung) < -PRECISION.paired.generation;
+export function isSound(observation: Observation): boolean {
+  const { file, isBlamed } = observation;
   const isAccepted = file.signals.some(({ accepted }) => accepted > 0);
-  return !isBlamed && !isSlow(file) && !isUndecided(file) && !isAccepted && !mayBeInCache;
+  return !isBlamed && !isSlow(file) && !isUndecided(file) && !isAccepted && !mayBeInCache(observation);
 }
