@@ -14,9 +14,17 @@ function configFor(dir) {
   return ['--config', `${dir}/config.toml`];
 }
 
+let original;
+
 /** Two drives with a slow file each. Their host is renamed on the sixth day. */
 function stored() {
   const dir = scratch();
+  original ??= store(dir);
+  writeFileSync(`${dir}/ssdwatch.db`, original.bytes);
+  return { dir, config: configFor(dir), readings: original.readings };
+}
+
+function store(dir) {
   const readings = ['kept', 'old'].flatMap((drive, seed) =>
     comparisons(randomFrom(seed + 1), {
       days: 8,
@@ -28,7 +36,7 @@ function stored() {
     dir,
     readings.toSorted((a, b) => a.time - b.time),
   ).closeAtRest();
-  return { dir, config: configFor(dir), readings };
+  return { readings, bytes: readFileSync(`${dir}/ssdwatch.db`) };
 }
 
 const exported = async (args) =>

@@ -95,7 +95,16 @@ describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('agai
     const server = await (await influxd(scratch())).start();
     onTestFinished(() => server.stop());
     const store = storeHistory(scratch(), history());
-    const drives = [{ drive: VARIABLES.drive, model: 'M', firmware: '0105', learning_rounds: 0 }];
+    const drives = [
+      {
+        drive: VARIABLES.drive,
+        model: 'M',
+        firmware: '0105',
+        label: 'bay 3',
+        link: 'SATA 6.0 Gbps',
+        learning_rounds: 0,
+      },
+    ];
     const status = () => statusOf({ drives, files: [], health: storedStatus(store, true).health }, store);
     const [settings, { signal }] = [{ url: server.url }, new AbortController()];
     const write = await connect(settings);

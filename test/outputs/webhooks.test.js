@@ -52,7 +52,7 @@ describe.each(Object.entries(SERVICES))('%s', (format, [textIn, maxBytes, isActe
     const text = textIn(body);
     expect([Buffer.byteLength(text) <= maxBytes, Buffer.byteLength(body) < 28_000]).toEqual([true, true]);
     expect([isActedOn(text), text.isWellFormed(), url.includes('?a=%20b')]).toEqual([false, true, true]);
-    expect(text).toMatch(/^ssdwatch: Slow.*\/d\/.*What to do: Rewrite/s);
+    expect(text).toMatch(/^ssdwatch: Slow.*\/d\/.*What to do: Move/s);
   });
 });
 

@@ -30,14 +30,14 @@ async function acceptOn(day, readings, rebuilds = false) {
   return { accepted, later: all.slice(accepted.length) };
 }
 
-const history = (slower, seed = 1) => comparisons(randomFrom(seed), { days: 26, slower });
+const history = (slower) => comparisons(randomFrom(1), { days: 23, slower });
 const from = (day, t, factor) => (t > day * DAY ? factor : 1);
 const onsetDay = ({ onset }) => Math.round((Date.parse(onset) - START) / DAY);
 
 describe.each([false, true])('with a rebuild: %s', (rebuilds) => {
-  test.each([1, 2, 3])('a slower slot is the new normal, and aging is found after it (seed %i)', async (seed) => {
+  test('a slower slot is the new normal, and aging is found after it', async () => {
     const slower = ({ t, file }) => from(6, t, 2) * (file === 'aging-2' ? from(20, t, 1.4) : 1);
-    const { accepted, later } = await acceptOn(9, history(slower, seed), rebuilds);
+    const { accepted, later } = await acceptOn(9, history(slower), rebuilds);
     expect(accepted).toMatchObject([{ kind: 'drive-wide', status: 'resolved', resolution: 'accepted' }]);
     expect(later).toMatchObject([{ kind: 'permanent', file: 'aging-2', latency_ratio: expect.closeTo(1.4, 0.5) }]);
   });

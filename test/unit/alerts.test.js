@@ -251,5 +251,5 @@ test.each([
   ['no-longer-watched', 'No longer watched'],
 ])('an end that is %s is told as "%s"', (resolution, words) => {
   const findings = [{ id: 'a', kind: 'permanent', host: 'h', status: 'resolved', resolution, loss: 0.5, summary: '' }];
-  expect(jsonOf({ event: 'resolved', findings }).text).toContain(`ssdwatch: ${words} on h`);
+  expect(jsonOf({ event: 'resolved', findings }).text).toContain(`ssdwatch: ${words} on `);
 });

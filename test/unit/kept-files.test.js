@@ -1,19 +1,29 @@
-import { utimesSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { filesDue, keptFiles, restingPart } from '../../src/probe/kept-files.js';
-import { scratch } from '../support/scratch.js';
 
 const [MIB, DAY_MS] = [2 ** 20, 86_400_000];
 
+/** No file's times can be set for real, so these stand for the disk. */
+const disk = vi.hoisted(() => new Map());
+vi.mock('node:fs/promises', async (original) => ({ ...(await original()), lstat: async (file) => disk.get(file) }));
+const write = (file, atMs, mtimeMs = atMs) => disk.set(file, { birthtimeMs: atMs, ctimeMs: atMs, mtimeMs });
+
+test.each([
+  ['a modification time in the future', DAY_MS, 900 * DAY_MS],
+  ['a clock that was far ahead', 900 * DAY_MS, 900 * DAY_MS],
+])('%s does not stop the renewal of young data', async (_name, atMs, mtimeMs) => {
+  const files = ['control', 'aging-1'].map((name) => ({ role: name.split('-')[0], file: `/${name}` }));
+  for (const { file } of files) write(file, atMs, mtimeMs);
+  expect(await filesDue(files, 9 * DAY_MS)).toEqual([files[0]]);
+});
+
 test('references are renewed so that, from the fourth day on, one has always just settled', async () => {
-  const [dir, startMs] = [scratch(), Date.now() + 1000];
-  const files = [1, 2, 3, 4].map((number) => ({ role: 'reference', file: `${dir}/reference-${number}` }));
+  const files = [1, 2, 3, 4].map((number) => ({ role: 'reference', file: `/reference-${number}` }));
   const bornOn = {};
   for (let day = 0; day < 70; day++) {
-    for (const { file } of await filesDue(files, startMs + day * (DAY_MS + 1000) + 500)) {
-      writeFileSync(file, '');
-      utimesSync(file, 0, new Date(startMs + day * (DAY_MS + 1000)));
+    for (const { file } of await filesDue(files, day * (DAY_MS + 1000) + 500)) {
+      write(file, day * (DAY_MS + 1000));
       bornOn[basename(file)] = day;
     }
     const ages = Object.values(bornOn).map((born) => day - born);

@@ -133,7 +133,9 @@ function isOwnLoss(mode: JudgedMode, file: FileHistory, { onsetMs }: Cusum, over
   if (mode === 'paired') return true;
   const { drift, generation, lifelong } = PRECISION[mode];
   const shift = medianSince(file, over, onsetMs);
-  if (over === 'overPeers') return hasSlowedItself(file, onsetMs, Math.max(drift, shift));
+  // The latest readings make the proof, and may be against fresh data where the earlier ones were not.
+  const latest = median(file.samples.slice(-BASELINE_VALUES.least).map((sample) => sample[over] || 0));
+  if (over === 'overPeers') return hasSlowedItself(file, onsetMs, Math.max(drift, shift, latest));
   const isLarge =
     shift > (samplesSince(file, onsetMs).some(({ isBesideFresh }) => isBesideFresh) ? OVER_FRESH_DATA : lifelong);
   return isLarge || hasSlowedItself(file, onsetMs, generation);
