@@ -38,20 +38,18 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
     ['has no AIO', `echo '{"jobs":[{"error":38,"read":{"io_bytes":0,"runtime":0}}]}'`, /fio failed with ENOSYS/],
     ['is killed', 'kill -9 $$', /fio was stopped by SIGKILL/],
   ])('when fio %s, the built-in reader stands in', async (_name, script, problem) => {
-    const { faulty, daemon } = await twoDrives();
+    const { daemon } = await twoDrives();
     const fake = scratchFile(`#!/bin/sh\n[ "$1" = --version ] && echo fio-3.33 && exit\n${script}\n`, 'fio');
     chmodSync(fake, 0o755);
     daemon.start({ env: { ...process.env, PATH: `${fake.slice(0, -4)}:${process.env.PATH}` } });
     await daemon.untilProblem(problem);
-    await daemon.untilRead(faulty.dir);
+    await daemon.untilReadings(1, 'direct');
     rmSync(fake);
     await daemon.untilNoProblem();
-    await daemon.untilRead(faulty.dir);
-    const readings = (await daemon.readings()).filter(({ mode }) => mode === 'direct');
-    expect([readings[0].reader, readings.at(-1).reader, readings.filter(({ error }) => error)]).toEqual([
-      'builtin',
-      'fio',
-      [],
-    ]);
+    const readings = await until('a direct reading by fio', async () => {
+      const direct = (await daemon.readings()).filter(({ mode }) => mode === 'direct');
+      return direct.at(-1).reader === 'fio' && direct;
+    });
+    expect([readings[0].reader, readings.filter(({ error }) => error)]).toEqual(['builtin', []]);
   });
 });
