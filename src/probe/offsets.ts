@@ -4,8 +4,19 @@ import { sum } from '../stats/summary.js';
 
 /** A slow start lasts some MiB, or most of a short extent (thesis 3.3.1). */
 const START = { bytes: 8 * MIB, share: 0.75 };
+/** A slow start is lost in an extent of this length. */
+const HARMLESS_EXTENT_BYTES = 64 * MIB;
 
 export type Stretch = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
+
+export function bytesIn(stretches: readonly Stretch[]): number {
+  return sum(stretches.map(({ lengthBytes }) => lengthBytes));
+}
+
+/** Whether seams and slow starts can make a file of so many bytes look like old data. */
+export function hasManySeams(extents: readonly Stretch[], bytes: number): boolean {
+  return extents.length > 2 && bytes / extents.length < HARMLESS_EXTENT_BYTES;
+}
 
 /** The part of each extent that neither a seam nor a slow start touches, but at least its last `leastBytes`. */
 export function insides(extents: readonly Stretch[], leastBytes: number): Stretch[] {

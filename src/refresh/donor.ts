@@ -3,10 +3,9 @@ import { type FileHandle, open, statfs } from 'node:fs/promises';
 import { copyAllocationHints, reserve } from '../host/exchange.js';
 import { openNameless, pathOfHandle } from '../host/files.js';
 import { formatBytes, MIB } from '../model/units.js';
-import type { Stretch } from '../probe/offsets.js';
+import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
-import { sum } from '../stats/summary.js';
 import { CHANGED, type Subject, Unsafe } from './subject.js';
 
 /** A piece is what needs spare room. A step is what a writer may have to wait for, and what the rate is kept by. */
@@ -15,10 +14,6 @@ export const STEP_BYTES = 4 * MIB;
 
 /** Told of each step's writes. It holds the work to its rate, and throws to stop it. */
 export type Pace = (writtenBytes: number) => Promise<void>;
-
-export function bytesIn(stretches: readonly Stretch[]): number {
-  return sum(stretches.map(({ lengthBytes }) => lengthBytes));
-}
 
 /** The same ground, joined where it touches, and cut at each multiple of `bytes`. */
 export function cutAt(bytes: number, stretches: readonly Stretch[]): Stretch[] {

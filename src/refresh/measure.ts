@@ -8,13 +8,13 @@ import type { Watcher } from '../model/progress.js';
 import { MIB } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
-import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import { alternate, bytesIn, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { fill } from '../probe/write-kept-files.js';
 import { type Confirmation, LOSS, lookAgain } from '../scan/confirm.js';
 import type { Source } from '../scan/open-file.js';
 import { BudgetedReader } from '../scan/reader.js';
 import { typicalOf } from '../stats/latencies.js';
-import { assertSpareRoom, bytesIn, cutAt, folderOf } from './donor.js';
+import { assertSpareRoom, cutAt, folderOf } from './donor.js';
 import type { Listed, Subject } from './subject.js';
 
 /** In each of the two samples: enough to judge each sixteenth, as the daemon does. */

@@ -9,14 +9,14 @@ import type { Extent } from '../model/extent.js';
 import { GIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
 import { meterTraffic } from '../probe/load.js';
-import { alternate, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import { alternate, hasManySeams, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { sum } from '../stats/summary.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
 
 /** Of a larger file, only this much is sampled. */
 const MAX_SPAN_BYTES = 4 * GIB;
-/** A slow start can fill a short extent, and is lost in a long one. */
-const EXTENT_BYTES = { short: 6 * MIB, harmless: 64 * MIB };
+/** A slow start can fill an extent that is shorter. */
+const SHORT_EXTENT_BYTES = 6 * MIB;
 /** One block is read twice, the first time to wake the drive. */
 export const CACHE_TEST_BYTES = TURN_BYTES;
 
@@ -68,12 +68,12 @@ function planOf(extents: readonly Extent[] = [], bytes: number, count: number): 
   const extentBytes = bytes / Math.max(1, extents.length);
   const phase = Math.random();
   const spread = (stretches: Stretch[]): number[] => spreadOver(stretches, TURN_BYTES, count, phase);
-  const hasFewSeams = extents.length <= 2 || extentBytes >= EXTENT_BYTES.harmless;
+  const hasFewSeams = !hasManySeams(extents, bytes);
   const inside = hasFewSeams ? [] : spread(insides(extents, MIN_FILE_BYTES));
   const offsets =
     inside.length > 0 && extentBytes >= MIN_FILE_BYTES ? inside : spread([{ logicalBytes: 0, lengthBytes: bytes }]);
-  if (hasFewSeams || extentBytes >= EXTENT_BYTES.short)
-    return { offsets, kind: bytes < EXTENT_BYTES.short ? 'short' : 'long' };
+  if (hasFewSeams || extentBytes >= SHORT_EXTENT_BYTES)
+    return { offsets, kind: bytes < SHORT_EXTENT_BYTES ? 'short' : 'long' };
   return { offsets, kind: `fragmented ${Math.round(Math.log2(extentBytes))}` };
 }
 

@@ -16,7 +16,7 @@ describe.skipIf(lacks(...LAB))('on the lab drive', () => {
 
     const aged = `${drive.dir}/ssdwatch/aging-1`;
     drive.age(aged, 20_000, 0, 3);
-    Object.assign(daemon.settings.schedule, { rounds: '60s', io_budget: '100%' });
+    Object.assign(daemon.settings.schedule, { rounds: '15s', io_budget: '100%' });
     daemon.save();
     daemon.start();
     const finding = await daemon.until('the finding', ({ findings }) => findings[0]);

@@ -36,7 +36,7 @@ describe.skipIf(lacks(...LAB))('a block device', () => {
     expect([verdict, regions.filter(({ slow }) => slow)]).toEqual(['some-data-slower', regions.filter(isInSlowPart)]);
 
     const out = `${scratch()}/scan.html`;
-    const { stdout } = await ssdwatch(['scan', drive.device, '--bytes', '256MiB', '--out', out]);
+    const { stdout } = await ssdwatch(['scan', drive.device, '--out', out]);
     expect(stdout).toMatch(/x confirmed slow.*Some data is slower.*64 MiB at 320 MiB/s);
     expect(readFileSync(out, 'utf8')).toContain('Speed across the device');
     expect((await ssdwatchJson(['scan', drive.device, '--bytes', '8MiB'])).read_bytes).toBeLessThanOrEqual(8 * MIB);

@@ -81,7 +81,7 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
 
     const { files, skipped, verdict } = await ssdwatchJson(['scan', drive.dir]).finally(() => run('umount', mounted));
     expect(files.map(({ file }) => file).sort()).toEqual([cold, hot, `${sub}/\ufffd\n`]);
-    expect([skipped, verdict, times()]).toEqual([{ tiny: 1, sparse: 2 }, 'unknown', before]);
+    expect([skipped, verdict, times()]).toEqual([{ tiny: 1, sparse: 2, other_mounts: 1 }, 'unknown', before]);
     expect([hot, cold].map((file) => Number(run('fincore', '-bno', 'RES', file)))).toEqual([
       expect.toSatisfy((bytes) => bytes > 3 * MIB),
       0,

@@ -10,6 +10,7 @@ import { compare, type Entrant, TURNS } from '../../probe/compare.js';
 import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
 import { restingPart } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
+import { bytesIn, hasManySeams, insides } from '../../probe/offsets.js';
 import { describeReading } from '../../probe/take-reading.js';
 import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
 import type { Context } from '../dependencies.js';
@@ -72,12 +73,15 @@ class Comparison {
       : { fromBytes: 0, spanBytes: target.readBytes };
     // Holes are answered without the drive, compressed data through the cache, and a request across a seam is two.
     const extents = isReadOnce ? undefined : (await readLayout(target.handle, target.readBytes))?.plain;
-    const stretches = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
+    const data = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
       ({ lengthBytes }) => lengthBytes >= TURN_BYTES,
     );
-    if (extents && stretches.reduce((total, { lengthBytes }) => total + lengthBytes, 0) < LEAST_DATA_BYTES) {
+    if (extents && bytesIn(data) < LEAST_DATA_BYTES) {
       throw new TooScattered('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
     }
+    // Slow extent starts are a finding of their own, and must not pass for aging.
+    const inside = hasManySeams(data, spanBytes) ? insides(data, TURN_BYTES) : [];
+    const stretches = bytesIn(inside) >= LEAST_DATA_BYTES ? inside : data;
     this.#opened.push({
       entry,
       target,
