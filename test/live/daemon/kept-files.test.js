@@ -94,16 +94,19 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
       watch: { files: 8, file_size: '1MiB' },
       probe: { reader: 'builtin', tracer: 'none' },
     });
+    const modes = ['direct', 'paired'];
+    const countsOf = (readings, name) =>
+      modes.map((wanted) => readings.filter(({ file, mode }) => mode === wanted && file.endsWith(name)).length);
+    let before = [0, 0];
     for (const _ of ['first run', 'second run']) {
       daemon.start();
-      for (let round = 0; round < 3; round++) await daemon.untilRead(daemon.settings.watch[0].dir);
+      await daemon.until('two more readings in each mode', async () =>
+        countsOf(await daemon.readings(), 'aging-6').every((count, at) => count >= before[at] + 2),
+      );
       await daemon.stop();
+      before = countsOf(await daemon.readings(), 'aging-6');
     }
     const readings = await daemon.readings();
-    for (const wanted of ['direct', 'paired']) {
-      const reads = readings.filter(({ mode }) => mode === wanted).map(({ file }) => file.at(-1));
-      const counts = ['6', '7', '8'].map((number) => reads.filter((name) => name === number).length);
-      expect(counts).toEqual([expect.toSatisfy((count) => count >= 2), 1, 1]);
-    }
+    for (const daily of ['aging-7', 'aging-8']) expect(countsOf(readings, daily)).toEqual([1, 1]);
   });
 });
