@@ -26,9 +26,9 @@ const LOADS = {
 };
 
 /** A daemon that has compared four aging files a dozen times. It takes no rounds after the first. */
-async function comparing(drive) {
+async function comparing(drive, track = []) {
   const daemon = await daemonOn(drive.dir, {
-    watch: { files: 4, file_size: '16MiB' },
+    watch: { files: 4, file_size: '16MiB', track },
     schedule: { rounds: '6h', compare: '1s', io_budget: '0%' },
   });
   daemon.start();
@@ -53,6 +53,17 @@ describe.skipIf(lacks(...LAB))('comparisons on the lab drive', () => {
       .filter(({ file, mode }) => file === aged && mode === 'paired')
       .filter(({ time }) => Date.parse(time) > agedAtMs && Date.parse(time) <= Date.parse(findings[0].detected_at));
     expect(needed.length).toBeLessThanOrEqual(10);
+  });
+
+  test('slow extent starts do not pass for aging', async () => {
+    const drive = lab();
+    const file = drive.writeFragmented(`${drive.dir}/slow starts`, 96, 12);
+    drive.slowExtentStarts(file, 3000);
+    drive.evict(file);
+    const daemon = await comparing(drive, [file]);
+    await daemon.stop();
+    expect(await daemon.readings()).toContainEqual(expect.objectContaining({ file, mode: 'paired' }));
+    expect((await daemon.storedStatus()).findings.filter(({ kind }) => kind === 'permanent')).toEqual([]);
   });
 
   test('a slow quarter is found with its place; touching the file changes nothing, and new data resolves it', async () => {

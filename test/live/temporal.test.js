@@ -5,13 +5,13 @@ import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 
-const FOUR_MINUTES_MS = 240_000;
+const PATIENCE_MS = 400_000;
 
 describe.skipIf(lacks(...LAB))('on the lab drive', () => {
   test.for([
     ['on an idle host', 0],
     ['beside busy loops', availableParallelism()],
-  ])('episodes of 5 s every 23 s yield their period %s', { timeout: 2 * FOUR_MINUTES_MS }, async ([, loops]) => {
+  ])('episodes of 4 s every 13 s yield their period %s', { timeout: PATIENCE_MS + 120_000 }, async ([, loops]) => {
     const drive = lab({ mib: 1536 });
     const daemon = await daemonOn(drive.dir, {
       watch: { files: 0, file_size: '16MiB' },
@@ -23,13 +23,14 @@ describe.skipIf(lacks(...LAB))('on the lab drive', () => {
       const loop = start('sh', ['-c', 'while :; do :; done']);
       onTestFinished(() => loop.stop());
     }
-    drive.episodes(23, 5);
+    // The lab drive is a process, and a busy loop holds it up for 6 ms. test/bench/episodes.js tries stalls that small.
+    drive.episodes(13, 4, { permille: 40, stallUs: 20_000 });
     const finding = await daemon.until(
       'a period',
       ({ findings }) => findings.find(({ period_s }) => period_s),
-      FOUR_MINUTES_MS,
+      PATIENCE_MS,
     );
     expect(finding.trigger).toBe('time');
-    expect(Math.abs(finding.period_s / 23 - 1)).toBeLessThan(0.05);
+    expect(Math.abs(finding.period_s / 13 - 1)).toBeLessThan(0.05);
   });
 });
