@@ -77,14 +77,16 @@ async function timeDaemon(stateDir, thin_after) {
     return reply.ok ? reply.text() : Promise.reject(new Error(await reply.text()));
   };
   const daemon = start(process.execPath, [MAIN, 'run', '--config', config]);
+  const peakMib = () => Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`))[1] / 1024);
   try {
     const row = { 'ready ms': await timed(() => until('the API', () => get('api/v1/status'))) };
     await until('a round', () => daemon.output.stderr.includes(': read '));
     row['status ms'] = await timed(() => ssdwatch(['status', '--config', config]));
+    row['MiB before the page'] = peakMib();
     for (const route of ['', '?drive=ssd-5', '?drive=ssd-5&last=all'])
       row[`/${route} ms`] = await timed(() => get(route));
     await sleep(5000);
-    row['peak MiB'] = Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`))[1] / 1024);
+    row['peak MiB'] = peakMib();
     return row;
   } finally {
     await daemon.stop();
