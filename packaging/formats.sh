@@ -10,7 +10,6 @@ pack_tarball() {
 pack_deb() {
   local file=$out/ssdwatch_${version}_$arch.deb
   install -D -t "$root/DEBIAN" systemd/debian/*
-  echo /etc/ssdwatch/config.toml >"$root/DEBIAN/conffiles"
   cat >"$root/DEBIAN/control" <<CONTROL
 Package: ssdwatch
 Version: $version

@@ -46,6 +46,6 @@ say "these packages need glibc $glibc and libstdc++ $libstdcxx"
 
 mkdir -p "$out"
 pack_tarball
-install -D -m 644 -t "$root/etc/ssdwatch" systemd/config.toml
 pack_deb
+install -D -m 644 -t "$root/etc/ssdwatch" systemd/config.toml
 if command -v rpmbuild >/dev/null; then pack_rpm; else say "for an RPM too, install rpm"; fi

@@ -32,7 +32,7 @@ api /api/v1/status >/host/status.json
 checksums after
 
 # With the service running, a watched volume can be closed, and is watched again when it is back.
-umount /srv/lvm
+wait_until 'umount /srv/lvm'
 wait_until 'lvchange -an vg/data'
 wait_until 'api /healthz | grep -q "/srv/lvm is not mounted"'
 lvchange -ay vg/data

@@ -36,10 +36,10 @@ record() {
 }
 record old
 
-dpkg --force-confold -i /host/new.deb
+dpkg -i /host/new.deb </dev/null
 cursor=$(journal_cursor)
 wait_until '(($(rounds) >= 3))'
 record new
-umount /srv/data
+wait_until 'umount /srv/data'
 wait_until 'dmsetup remove data'
 echo done
