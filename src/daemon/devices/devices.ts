@@ -70,7 +70,9 @@ export class Devices {
     do {
       const areFoldersKnown = this.#folders.every(({ hasBeenRefreshed }) => hasBeenRefreshed);
       const wanted = await this.#wanted();
-      for (const [key, { stop }] of this.#running) {
+      for (const [key, { watch, stop }] of this.#running) {
+        // The folder that gives a drive its label may be found later than another on it.
+        watch.monitor.label ??= wanted.get(key)?.label;
         if (wanted.has(key)) continue;
         stop.abort();
         this.#running.delete(key);
@@ -103,7 +105,9 @@ export class Devices {
             ? other.startBytes === area.startBytes
             : isSameDrive(other.disk, area.disk);
         const key = `${identifyDisk(area.disk).drive} ${area.device} ${area.sizeBytes}`;
-        if (![...wanted.values()].some(isAnotherPath)) wanted.set(key, { area, owner, label });
+        const known = [...wanted.values()].find(isAnotherPath);
+        if (known) known.label ??= label;
+        else wanted.set(key, { area, owner, label });
       }
     };
     for (const named of this.named) {
