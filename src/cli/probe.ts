@@ -13,10 +13,10 @@ import { formatBytes, formatTime, plural } from '../model/units.js';
 import { MAX_PROBE_BYTES, readBothModes } from '../probe/both-modes.js';
 import { takeReadingSomehow } from '../probe/fall-back.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method } from '../probe/method.js';
+import { bytesIn } from '../probe/offsets.js';
 import type { ReadingRequest } from '../probe/take-reading.js';
 import { extentsOf, openTarget } from '../probe/target.js';
 import { layoutOf } from '../stats/layout.js';
-import { sum } from '../stats/summary.js';
 import { fromFile } from './input.js';
 import { interruption } from './interruption.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, warn, whole } from './output.js';
@@ -73,7 +73,7 @@ async function probeFile(
     insistOnSettings(method);
     const extents = await extentsOf(target);
     const notes = method.passedOver.map(describePassedOver);
-    if (sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []) < target.readBytes && volume.segments) {
+    if (bytesIn(extents ?? []) < target.readBytes && volume.segments) {
       notes.push('it has holes or unwritten parts, which are not read from the drive');
     }
     if (volume.cache) notes.push(`${volume.cache}; use "ssdwatch scan DEVICE" on the drives beneath`);

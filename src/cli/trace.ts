@@ -8,10 +8,10 @@ import { InputError } from '../model/errors.js';
 import { type Extent, extentFinder } from '../model/extent.js';
 import type { Requests } from '../model/requests.js';
 import { formatBytes, MIB, plural, SECTOR_BYTES } from '../model/units.js';
+import { bytesIn } from '../probe/offsets.js';
 import { bucketsOf } from '../stats/histogram.js';
 import { dynamicLayoutScore, layoutOf } from '../stats/layout.js';
 import { measureRequests } from '../stats/request-metrics.js';
-import { sum } from '../stats/summary.js';
 import { fromFile, readText } from './input.js';
 import { findingLines, type OutputOptions, printResult } from './output.js';
 
@@ -37,7 +37,7 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
   const requests = chooseRequests(events, extents, warnings);
   const metrics = measureRequests(requests);
   if (metrics.latency_p99_us === 0) throw new InputError('its reads take no time; the trace clock is too coarse');
-  const fileBytes = sum(extents?.map(({ lengthBytes }) => lengthBytes) ?? []);
+  const fileBytes = bytesIn(extents ?? []);
   const held = `the capture holds ${formatBytes(metrics.bytes)} of the file's ${formatBytes(fileBytes)}`;
   if (metrics.bytes < fileBytes) warnings.push(`${held}; if all of it was read, --start-sector is wrong`);
   if (extents && metrics.bytes > fileBytes) warnings.push(`${held}, so it was read more than once`);

@@ -7,7 +7,7 @@ import { KIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
 import { takeReadingSomehow } from '../probe/fall-back.js';
 import type { Method } from '../probe/method.js';
-import { alternate, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
+import { alternate, bytesIn, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
 import { readByPlan } from '../probe/readers/builtin.js';
 import { systemError } from '../probe/readers/reader.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
@@ -56,7 +56,7 @@ function whole({ target }: Subject): Stretch[] {
 /** False if most of the file is in extents that are shorter than the largest single request. */
 export function hasInsides({ extents, target }: Subject): boolean {
   const long = extents?.filter(({ lengthBytes }) => lengthBytes >= MIB);
-  return !long || long.reduce((bytes, { lengthBytes }) => bytes + lengthBytes, 0) >= target.readBytes / 2;
+  return !long || bytesIn(long) >= target.readBytes / 2;
 }
 
 /** Away from seams and slow starts, where the file has such parts. */

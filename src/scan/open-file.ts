@@ -9,8 +9,7 @@ import type { Extent } from '../model/extent.js';
 import { GIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
 import { meterTraffic } from '../probe/load.js';
-import { alternate, hasManySeams, insides, type Stretch, spreadOver } from '../probe/offsets.js';
-import { sum } from '../stats/summary.js';
+import { alternate, bytesIn, hasManySeams, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
 
 /** Of a larger file, only this much is sampled. */
@@ -51,7 +50,7 @@ export class Skipped extends Error {
 /** Undefined where the file system does not tell. */
 async function writtenExtents(file: FileHandle, bytes: number): Promise<Extent[] | undefined> {
   const isWhole = (extents: Extent[] | undefined): boolean =>
-    !extents || sum(extents.map(({ lengthBytes }) => lengthBytes)) >= MIN_ALLOCATED_SHARE * bytes;
+    !extents || bytesIn(extents) >= MIN_ALLOCATED_SHARE * bytes;
   let layout = await readLayout(file, bytes);
   if (!isWhole(layout?.extents)) {
     // New data has no place on the drive until it is written back.
