@@ -43,7 +43,9 @@ describe.skipIf(lacks('git', 'dpkg-deb', 'rpmbuild', 'objdump'))('the packages',
   });
 
   test('keep edited settings on an upgrade, and belong to root', async () => {
-    expect(await linesOf('dpkg-deb --ctrl-tarfile "$0" | tar -t', deb)).not.toContain('./conffiles');
+    const controlFiles = await linesOf('dpkg-deb --ctrl-tarfile "$0" | tar -t', deb);
+    expect(controlFiles).toContain('./postinst');
+    expect(controlFiles).not.toContain('./conffiles');
     const attributes = await linesOf(`rpm -qp --qf '[%{FILEUSERNAME} %{FILEFLAGS:fflags} %{FILENAMES}\\n]' "$0"`, rpm);
     expect(attributes).toContain('root cn /etc/ssdwatch/config.toml');
     expect(attributes.filter((line) => !line.startsWith('root '))).toEqual([]);
