@@ -23,7 +23,13 @@ export async function runComparisons(watch: Watch, everyMs: number, context: Con
       watch.monitors().map(async (monitor) => {
         const due = (suspects: readonly string[]): WatchedFile[] =>
           watch.entriesOn(monitor).filter((entry) => isDue(entry, everyMs) || suspects.includes(entry.tracked.file));
-        await compareUntilSure((suspects) => watch.compare(due(suspects), monitor), monitor, everyMs, endMs, context);
+        await compareUntilSure(
+          (suspects) => watch.reads.compare(due(suspects), monitor),
+          monitor,
+          everyMs,
+          endMs,
+          context,
+        );
         void sizeFindings(watch, monitor, sized, context);
       }),
     );

@@ -21,7 +21,7 @@ export function pulsesOf(watch: Watch, all: readonly Watch[]): TakePulse {
     const entry = watch.pulseEntry();
     if (!entry || all.find((other) => other.pulseEntry()?.fileSystem.monitor === entry.fileSystem.monitor) !== watch)
       return undefined;
-    const measurement = await watch.read(entry, 'pulse', (readBytes) => {
+    const measurement = await watch.reads.read(entry, 'pulse', (readBytes) => {
       const bytes = Math.min(maxBytes, readBytes);
       return { offsetBytes: (count % Math.floor(readBytes / bytes)) * bytes, bytes };
     });

@@ -89,7 +89,7 @@ function readRound(watch: Watch, monitor: DriveMonitor, reads: readonly Read[], 
     const round = `r${Date.now()}`;
     const rates: Record<RoundMode, number[]> = { buffered: [], direct: [] };
     for (const [entry, mode] of shuffled(reads, Math.random)) {
-      const rate = (await watch.read(entry, mode, undefined, round))?.reading.throughput_mb_per_s;
+      const rate = (await watch.reads.read(entry, mode, undefined, round))?.reading.throughput_mb_per_s;
       if (signal.aborted) return;
       if (rate !== undefined) rates[mode].push(rate);
     }

@@ -61,7 +61,8 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
 }
 
 function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
-  const { home, failure, entries, misses } = watch;
+  const { home, failure, entries } = watch;
+  const { misses } = watch.reads;
   const { dir } = watch.settings;
   const trouble = (problem: Trouble['problem'], what: string): Trouble => ({
     ...{ problem, dir, drive: watch.lastDrive() ?? null },

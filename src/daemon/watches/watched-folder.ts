@@ -6,27 +6,24 @@ import type { Disk } from '../../host/block-stack.js';
 import { exists } from '../../host/files.js';
 import { membersOf, readMounts } from '../../host/volume.js';
 import { causeOf, InputError } from '../../model/errors.js';
-import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
-import { type FileRecord, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
-import { formatTime } from '../../model/units.js';
+import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
-import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
-import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
+import { findUserFiles, MAX_TRACKED_FILES } from '../../probe/user-files.js';
 import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
-import { compareFiles, type Outcome, TooScattered } from './compare-files.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
+import { FolderReads } from './folder-reads.js';
 import { locate } from './locate-folder.js';
-import { InUse, type Job, type Measurement, measure } from './read-file.js';
 import type { WatchedFile } from './watched-file.js';
 import { keepFiles } from './write-due-files.js';
 
-/** One watched folder: which files it has just now, and the reading of them. */
+/** One watched folder: where it is, and which files it has just now. */
 export class Watch {
   readonly settings: WatchSettings;
+  readonly reads: FolderReads;
   entries: WatchedFile[] = [];
   /** The file system of the folder when it was last seen. */
   home: FileSystem | undefined;
@@ -35,8 +32,6 @@ export class Watch {
   #unwritable: string | undefined;
   /** What went wrong in the latest refresh. */
   failure: unknown;
-  /** Readings that have failed since the last that was usable, and why the latest did. */
-  misses = { count: 0, cause: '' };
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
@@ -46,6 +41,7 @@ export class Watch {
   /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
   constructor(settings: WatchSettings, fileSystems: FileSystems, context: Context, stored: readonly FileRecord[]) {
     this.settings = settings;
+    this.reads = new FolderReads(settings, fileSystems, context);
     this.#fileSystems = fileSystems;
     this.#context = context;
     this.#stored = stored;
@@ -163,105 +159,10 @@ export class Watch {
     return failure;
   }
 
-  /** Never throws: a file that cannot be read must not keep the others from it. */
-  async read(
-    entry: WatchedFile,
-    mode: Job['mode'],
-    range?: Job['range'],
-    round?: string,
-  ): Promise<Measurement | undefined> {
-    const { problems, signal, publish } = this.#context;
-    const { tracked, fileSystem } = entry;
-    const maxBytes = userFileBytes(this.settings);
-    try {
-      const measurement = await measure(
-        { tracked, fileSystem, mode, range, round, maxBytes, sizeBytes: entry.facts.size_bytes },
-        this.#context,
-      );
-      entry.busyMs.set(mode, measurement.busyMs);
-      entry.problems.delete(mode);
-      if (entry.problems.size === 0) problems.clear(tracked.file);
-      if (isRoundMode(mode)) this.#note(entry, mode, measurement);
-      return measurement;
-    } catch (error) {
-      if (signal.aborted) return undefined;
-      entry.problems.set(mode, causeOf(error));
-      if (isRoundMode(mode)) this.#count(causeOf(error));
-      if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
-      if (error instanceof InUse) return undefined;
-      problems.set(tracked.file, causeOf(error));
-      if (isRoundMode(mode) && tracked.role !== 'user') fileSystem.monitor.noteRoundReading(false);
-      return undefined;
-    } finally {
-      if (isRoundMode(mode)) publish();
-    }
-  }
-
-  /** Never throws. Young data comes first, to take the read that wakes the drive. */
-  async compare(entries: readonly WatchedFile[], monitor: DriveMonitor): Promise<void> {
-    const { problems, signal, publish } = this.#context;
-    const isYoung = ({ tracked }: WatchedFile): number => Number(readingRoleOf(tracked) === 'reference');
-    const youngFirst = entries.toSorted((a, b) => isYoung(b) - isYoung(a));
-    const outcomes = await compareFiles(youngFirst, userFileBytes(this.settings), monitor, this.#context).catch(
-      (failure: unknown) => new Map<WatchedFile, Outcome>(entries.map((entry) => [entry, { failure }])),
-    );
-    if (signal.aborted) return;
-    for (const [entry, outcome] of outcomes) {
-      const { tracked, facts } = entry;
-      if ('failure' in outcome) {
-        facts.latency_ratio = undefined;
-        entry.problems.set('paired', causeOf(outcome.failure));
-        this.#count(causeOf(outcome.failure));
-        if (!(outcome.failure instanceof TooScattered)) problems.set(tracked.file, causeOf(outcome.failure));
-        continue;
-      }
-      const { reading } = outcome;
-      entry.problems.delete('paired');
-      if (entry.problems.size === 0) problems.clear(tracked.file);
-      if (!isUsable(reading))
-        entry.problems.set('paired', `its comparison was unusable: ${reading.error ?? reading.flags}`);
-      this.#count(entry.problems.get('paired'));
-      Object.assign(facts, {
-        written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
-        compared_at: formatTime(reading.time),
-        comparisons: (facts.comparisons ?? 0) + 1,
-        latency_ratio: reading.latency_ratio,
-      });
-    }
-    publish();
-  }
-
   describeFiles(): FileRecord[] {
     return this.entries.map(({ tracked, fileSystem, facts, problems }) => {
       const [problem] = problems.values();
       return { ...tracked, drive: fileSystem.volume.drive.drive, ...facts, problem };
-    });
-  }
-
-  #count(cause: string | undefined): void {
-    this.misses = cause === undefined ? { count: 0, cause: '' } : { count: this.misses.count + 1, cause };
-  }
-
-  #note(entry: WatchedFile, mode: RoundMode, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
-    const { tracked, facts, fileSystem, problems, busyMs } = entry;
-    const topic = `the reader and tracer for ${fileSystem.volume.mount.mountPoint}`;
-    if (toolFailure) {
-      this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
-      this.#fileSystems.reconsider(fileSystem);
-    } else this.#context.problems.clear(topic);
-    if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);
-    this.#count(problems.get(mode));
-    if (tracked.role === 'fragmented' && isUsable(reading)) {
-      const why = whyExtentStartsAreNotMeasurable(reading);
-      fileSystem.monitor.extentStartsLimit = why && `slow extent starts are not measurable. ${why.replace(/\.$/, '')}`;
-    }
-    // A daily file that a stop left with one mode is still due.
-    const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
-    Object.assign(facts, layout, {
-      size_bytes: sizeBytes ?? facts.size_bytes,
-      written_at: reading.written_at === undefined ? facts.written_at : formatTime(reading.written_at),
-      read_at: isDone ? formatTime(reading.time) : facts.read_at,
-      [`${mode}_mb_per_s`]: isUsable(reading) ? reading.throughput_mb_per_s : undefined,
     });
   }
 
