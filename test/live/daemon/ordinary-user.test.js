@@ -15,7 +15,7 @@ describe.skipIf(lacks('root'))("on this machine's own disk", () => {
     const daemon = await daemonOn(dir, { schedule: { rounds: '5s', pulse: '500ms' } });
     for (const folder of [dir, daemon.home]) chownSync(folder, 65534, 65534);
     daemon.start({ main: `${copy}/dist/main.js`, uid: 65534, gid: 65534, cwd: copy, env: { PATH: `${copy}/bin` } });
-    await daemon.untilMoreReadings(30);
+    await daemon.untilReadings(3, 'buffered', 'direct', 'pulse', 'passive');
     const { drives, health } = await daemon.status();
     expect(drives).toMatchObject([{ reader: 'builtin', source: 'reader' }]);
     expect(drives[0].limits).toEqual(
