@@ -1,5 +1,6 @@
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
+import { FailureSummary } from './test/support/failure-summary.js';
 
 /** These take minutes, so the others fit in beside them only if they start first. */
 const LONGEST = /\/test\/(guest|package)\//;
@@ -16,6 +17,7 @@ const tier = (name, groupOrder, options) => ({ extends: true, test: { name, sequ
 export default defineConfig({
   test: {
     setupFiles: ['test/support/setup.js'],
+    reporters: ['default', new FailureSummary()],
     testTimeout: 240_000,
     hookTimeout: 120_000,
     // A poll ends as soon as it holds, so only a failure waits this long.
