@@ -65,9 +65,10 @@ describe.skipIf(lacks(...LAB, 'mkfs.btrfs'))('storage stacks', () => {
     writeRandomFile(`${dir}/mnt/data`, 300);
     const daemon = await daemonOn(`${dir}/mnt`, { watch: SMALL, schedule: { rounds: '1h', compare: '1s' } });
     daemon.start();
+    // Either verdict will do, since parts of an image on this machine's own disk can differ in speed.
     await daemon.until(
       'its members',
-      ({ drives }) => drives.filter((one) => one.ranges && one.verdict === 'healthy').length === 2,
+      ({ drives }) => drives.filter((one) => one.ranges && ['healthy', 'slow'].includes(one.verdict)).length === 2,
     );
     await daemon.stop();
     run('truncate', '--size=0', images[1]);
