@@ -3,7 +3,7 @@ import { BaseSequencer } from 'vitest/node';
 import { FailureSummary } from './test/support/failure-summary.js';
 
 /** These take minutes, so the others fit in beside them only if they start first. */
-const LONGEST = /\/test\/(guest|package)\//;
+const LONGEST = /\/test\/package\//;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -30,9 +30,11 @@ export default defineConfig({
         maxWorkers: '100%',
       }),
       // Most of these wait for a daemon's schedule, so there can be more of them than cores.
-      tier('system', 2, { include: ['test/{live/*,guest,package}/**/*.test.js'], maxWorkers: 4 }),
+      tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 4 }),
+      // Two emulated hosts need a core each. With less, their daemons miss the 30 s that a read is given.
+      tier('guest', 3, { include: ['test/guest/*.test.js'], maxWorkers: 1 }),
       // These measure a drive, and anything beside them would disturb it.
-      tier('timed', 3, { include: ['test/live/*.test.js'], maxWorkers: 1 }),
+      tier('timed', 4, { include: ['test/live/*.test.js'], maxWorkers: 1 }),
     ],
   },
 });
