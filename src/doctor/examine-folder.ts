@@ -36,7 +36,7 @@ const LARGE_READAHEAD_KIB = 512;
 const TYPICAL_BYTES_PER_MS = 500_000;
 
 const TOOL_REMEDIES: Record<PassedOver['name'], string> = {
-  fio: 'Install fio 3 or later. The built-in reader serves meanwhile.',
+  fio: 'Install fio 3 or later, and let it write in TMPDIR. The built-in reader serves meanwhile.',
   blktrace: 'It needs root, the blktrace package and an open debugfs. tracefs gives the same timings.',
   tracefs:
     "It needs root, and ext4, XFS or F2FS on a disk, partition or linear volume. The reader's own timings serve meanwhile.",

@@ -27,6 +27,17 @@ export function requestsWithin(events: BlockEvents, extentsOnDisk: readonly Exte
   return disk.pair((addressBytes) => find(addressBytes) !== undefined).requests;
 }
 
+/** A reading passes over each byte once, so the second request for one is another program's. */
+export function readsAByteTwice({ count, addressBytes, sizeBytes }: Requests): boolean {
+  const rows = Array.from({ length: count }, (_, row) => row).sort((a, b) => addressBytes.at(a) - addressBytes.at(b));
+  let endBytes = 0;
+  for (const row of rows) {
+    if (addressBytes.at(row) < endBytes) return true;
+    endBytes = addressBytes.at(row) + sizeBytes.at(row);
+  }
+  return false;
+}
+
 /** For a reader's own timings, whose addresses are offsets in the file. */
 export function inFileOffsets(extents: readonly Extent[]): Extent[] {
   return extents.map((extent) => ({ ...extent, physicalBytes: extent.logicalBytes }));

@@ -14,7 +14,8 @@ import { MIB, round } from '../model/units.js';
 import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
 import { MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
-import { inFileOffsets, requestsWithin, roundFigures } from './figures.js';
+import { inFileOffsets, readsAByteTwice, requestsWithin, roundFigures } from './figures.js';
+import { readUnlessHung } from './hung-reader.js';
 import { meterTraffic, type Traffic } from './load.js';
 import { type Method, sourceOf, ToolFailure } from './method.js';
 import { builtinReader, wakeDrive } from './readers/builtin.js';
@@ -120,10 +121,12 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
     if (mode === 'pulse') await wakeDrive(file, offsetBytes);
     const capture = volume.disk && (await method.tracer?.start(volume.disk, bytes, onDisk).catch(blame('tracer')));
     const trafficSoFar = meterTraffic(volume.disks);
-    const outcome = await method.reader.read({ file, mode, offsetBytes, bytes, signal }).catch(async (error) => {
-      await capture?.stop().catch(() => undefined);
-      return blame('reader')(error);
-    });
+    const outcome = await readUnlessHung(method.reader, { file, mode, offsetBytes, bytes, signal }, volume.disks).catch(
+      async (error) => {
+        await capture?.stop().catch(() => undefined);
+        return blame('reader')(error);
+      },
+    );
     const traffic = trafficSoFar(bytes);
     const events = await capture?.stop().catch(blame('tracer'));
     const wasCached = isBuffered ? cache.wasInUse || !!volume.cache : await cache.hasAnswered(bytes);
@@ -150,12 +153,13 @@ function evaluate({ mode, passes }: ReadingRequest, observation: Observation, by
   if (mode === 'pulse') return { ...pulseFigures(reads), ...loadColumns(bytes, traffic, wasCached) };
 
   const traced = events && onDisk && requestsWithin(events, onDisk);
-  // A trace that is short gives way to the reader's timings. One that is whole and still lacks the file's bytes shows a cache.
+  // A trace that is short, or has another program's reads of the file, gives way to the reader's timings.
   const isShort = !traced?.count || (measureRequests(traced).bytes ?? 0) < bytes * (1 - MAX_CACHED_SHARE);
   const timings =
-    traced && !isShort && events.dropped === 0
+    traced && !isShort && events.dropped === 0 && !readsAByteTwice(traced)
       ? { requests: traced, extents: onDisk, isTraced: true }
       : { requests: requestsOf(reads), extents: extents && inFileOffsets(extents), isTraced: false };
+  // One that is whole and still lacks the file's bytes shows a cache.
   const isHidden = !!traced?.count && isShort && events?.dropped === 0;
   return {
     ...roundFigures(timings, mode, bytes, passes),

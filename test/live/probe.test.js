@@ -102,6 +102,15 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
     expect((requests * buffered.request_size_bytes) / (64 * MIB)).toBeCloseTo(1, 3);
   });
 
+  test("another program's reads of the same file are not taken for its own", async () => {
+    const file = writeRandomFile(`${lab().dir}/file`, 32);
+    const job = ['--name=other', '--readonly', '--rw=randread', '--bs=4k', '--direct=1', '--thread', '--time_based'];
+    const neighbour = start('fio', [...job, '--runtime=60', '--rate_iops=500', `--filename=${file}`]);
+    onTestFinished(() => neighbour.stop());
+    const { readings } = await ssdwatchJson(['probe', file, file, ...using('fio', 'tracefs')]);
+    expect(readings.at(-1)).toMatchObject({ mode: 'direct', source: 'reader', request_size_bytes: MIB });
+  });
+
   test("on btrfs it uses the reader's timings, and says why", async () => {
     const file = writeRandomFile(`${lab({ type: 'btrfs' }).dir}/a`, 16);
     const { readings, files } = await ssdwatchJson(['probe', file, ...using('auto', 'auto')]);
@@ -120,6 +129,13 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'mkfs.btrfs'))('probe', () => {
     const { readings, files } = await ssdwatchJson(['probe', writeRandomFile(`${lab().dir}/file`, 4)], { env });
     expect(readings.map(({ reader }) => reader)).toEqual(['builtin', 'builtin']);
     expect(files[0].notes).toContainEqual(expect.stringContaining('libaio engine does not work'));
+  });
+
+  test('fio is passed over if there is no folder for its log', async () => {
+    const env = { ...process.env, TMPDIR: '/nowhere' };
+    const { readings, files } = await ssdwatchJson(['probe', writeRandomFile(`${lab().dir}/file`, 4)], { env });
+    expect(readings.map(({ reader }) => reader)).toEqual(['builtin', 'builtin']);
+    expect(files[0].notes).toContainEqual(expect.stringContaining("fio's log cannot be kept in /nowhere"));
   });
 
   test("a flood of other programs' reads stays out of the trace", async () => {

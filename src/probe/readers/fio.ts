@@ -1,9 +1,10 @@
 import { closeSync } from 'node:fs';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { constants } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { parseFioJson, parseFioLatencyLog } from '../../formats/fio.js';
 import { readOnlyView } from '../../host/detached-mounts.js';
 import { runProcess } from '../../host/process.js';
+import { causeOf } from '../../model/errors.js';
 import { scratchPrefix } from '../leftovers.js';
 import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } from './reader.js';
 
@@ -17,16 +18,28 @@ const TOUCH_BUFFERS = { MALLOC_PERTURB_: '1' };
 export const fioReader: Reader = {
   name: 'fio',
   async read(job: ReadJob): Promise<ReadOutcome> {
-    const scratch = await mkdtemp(scratchPrefix());
+    const scratch = await makeScratch();
     const view = readOnlyView(job.file.fd);
     try {
       return await runFio(job, view ?? job.file.fd, `${scratch}/reads`);
     } finally {
       if (view !== undefined) closeSync(view);
-      await rm(scratch, { recursive: true, force: true });
+      await removeScratch(scratch);
     }
   },
 };
+
+/** Throws no `code`, which would pass for that of the read. */
+function makeScratch(): Promise<string> {
+  return mkdtemp(scratchPrefix()).catch((error: unknown) => {
+    throw new Error(`fio's log cannot be kept in ${tmpdir()}: ${causeOf(error)}`);
+  });
+}
+
+/** What stays is cleared with the other leftovers. */
+function removeScratch(scratch: string): Promise<void> {
+  return rm(scratch, { recursive: true, force: true }).catch(() => undefined);
+}
 
 /** Throws with the reason if fio cannot be used. */
 export async function checkFio(): Promise<void> {
@@ -38,6 +51,7 @@ export async function checkFio(): Promise<void> {
       `fio ${MIN_MAJOR_VERSION} or later is needed, and this one says ${JSON.stringify(stdout.slice(0, 40))}`,
     );
   }
+  await removeScratch(await makeScratch());
   const trial = ['--readonly', '--name=trial', '--filename=/dev/zero', '--size=4k', '--ioengine=libaio', '--iodepth=4'];
   const { failure: trouble, stdout: report, stderr } = await runProcess('fio', trial, { signal });
   // Its other troubles may pass, and each reading has a fallback for them.

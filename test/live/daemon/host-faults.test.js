@@ -36,6 +36,7 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
   test.each([
     ['prints rubbish', 'echo "{ rubbish"', /fio printed no complete report/],
     ['has no AIO', `echo '{"jobs":[{"error":38,"read":{"io_bytes":0,"runtime":0}}]}'`, /fio failed with ENOSYS/],
+    ['hangs', '[ "$2" = --name=trial ] || exec sleep 200', /fio hung/],
     ['is killed', 'kill -9 $$', /fio was stopped by SIGKILL/],
   ])('when fio %s, the built-in reader stands in', async (_name, script, problem) => {
     const { daemon } = await twoDrives();
