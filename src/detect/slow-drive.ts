@@ -1,3 +1,4 @@
+import { VIRTUAL_MODEL } from '../model/drive.js';
 import { loadOf, type Reading } from '../model/reading.js';
 import { plural, round } from '../model/units.js';
 import { ascending, clamp, median, pushRecent } from '../stats/summary.js';
@@ -26,9 +27,8 @@ interface Point {
 /** By peer group and then by drive. A group is one host's drives of one model, measured one way. */
 export type PeerGroups = Map<string, Map<string, Member>>;
 
-/** Volumes of any size and speed go by these names. */
-const GENERIC_MODEL =
-  /virtual|HARDDISK|Elastic Block Store|PersistentDisk|nvme_card-pd|LOGICAL VOLUME|^PERC|^MR\d|MegaRAID/i;
+/** A RAID controller's volumes of any size and speed go by these names. */
+const CONTROLLER_MODEL = /LOGICAL VOLUME|^PERC|^MR\d|MegaRAID/i;
 /** Loads within a factor of 1.2 are alike. */
 const LOAD_STEP = Math.log(1.2);
 /** Below this a drive is idle, and its few requests mostly measure waking up. */
@@ -80,7 +80,9 @@ export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: 
 
 /** A series that names no models at all, as the monitor's own always would, is taken to be of one. */
 function hasKnownModel({ model, kernel }: Reading): boolean {
-  return model === undefined ? kernel === undefined : model !== '' && !GENERIC_MODEL.test(model);
+  return model === undefined
+    ? kernel === undefined
+    : model !== '' && !VIRTUAL_MODEL.test(model) && !CONTROLLER_MODEL.test(model);
 }
 
 /** Takes a drive out of its host's groups, and puts it into those of `newHost` if that is given. */

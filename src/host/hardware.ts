@@ -1,13 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { VIRTUAL_MODEL } from '../model/drive.js';
 import type { Disk } from './block-stack.js';
 import { attribute, entries } from './system.js';
 
-/** Emulated disks and the volumes of clouds and RAID controllers, most of which claim to spin whatever lies beneath. */
-const VIRTUAL = {
-  name: /^(vd|xvd|loop|nbd|rbd|drbd|zd|dm-|md|bcache)/,
-  model: /QEMU|VMware|Virtual|VBOX|PersistentDisk|Xen/i,
-};
+/** Most virtual devices claim to spin, whatever lies beneath. */
+const VIRTUAL_NAME = /^(vd|xvd|loop|nbd|rbd|drbd|zd|dm-|md|bcache)/;
 /** The medium rotation rate in the SCSI page of block device characteristics (SBC-4). */
 const ROTATION = { offset: 4, none: 1, leastRpm: 0x401 };
 
@@ -17,7 +15,7 @@ export function spins({ name, sysPath }: Disk): 'yes' | 'no' | 'perhaps' {
   const rate = rotationRate(sysPath);
   if (rate >= ROTATION.leastRpm) return 'yes';
   const [vendor, model] = ['vendor', 'model'].map((what) => attribute(sysPath, 'device', what));
-  if (rate === ROTATION.none || VIRTUAL.name.test(name) || VIRTUAL.model.test(`${vendor} ${model}`)) return 'no';
+  if (rate === ROTATION.none || VIRTUAL_NAME.test(name) || VIRTUAL_MODEL.test(`${vendor} ${model}`)) return 'no';
   return vendor === 'ATA' ? 'yes' : 'perhaps';
 }
 

@@ -8,6 +8,10 @@ export interface Drive {
   firmware?: string;
 }
 
+/** Emulated disks and the volumes of clouds, which go by these names whatever lies beneath. */
+export const VIRTUAL_MODEL =
+  /QEMU|VMware|Virtual|VBOX|HARDDISK|Xen|Elastic Block Stor|PersistentDisk|nvme_card-pd|MSFT NVMe Accelerator|BlockVolume|^Volume$/i;
+
 /** How many of a device's ranges are compared, and how many of those have changed lately. */
 export interface RangeSummary {
   followed: number;

@@ -114,6 +114,9 @@ describe('hourly comparisons of 32 ranges', () => {
     [undefined, []],
     ['', []],
     ['Amazon Elastic Block Store', []],
+    ['QEMU NVMe Ctrl', []],
+    ['MSFT NVMe Accelerator v1.0', []],
+    ['PERC H730P Mini', []],
   ])('of four drives of the model %j, a slow one raises slow-drive for %j', (model, blamed) => {
     const found = findings(2, (_t, _index, drive) => ({ model, ratio: drive === 'c' ? 2 : 1 }), [...'abcd']);
     expect(found.map(({ drive }) => drive)).toEqual(blamed);
