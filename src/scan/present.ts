@@ -54,9 +54,11 @@ export function presentScan(result: Scan): Presentation {
       file.extents ?? undefined,
       file.file,
     ]);
+  // Where reading is the cure, the scan has used up what a diagnosis would look for.
+  const hint = slow.some((file) => !file.cured_by_reading) ? ' "ssdwatch diagnose FILE" finds out why.' : '';
   const blame =
     slow.length > 0
-      ? `${plural(slow.length, 'file')} proved much slower than comparable ones in a second sample. "ssdwatch diagnose FILE" finds out why.`
+      ? `${plural(slow.length, 'file')} proved much slower than comparable ones in a second sample.${hint}`
       : files.some(({ loss }) => loss !== null)
         ? 'No file was confirmed to be slow.'
         : 'There are too few comparable files to call any slow.';
