@@ -32,6 +32,12 @@ function keyOf({ host, drive }: Subject | Finding, kind: FindingKind, file = '')
   return `${kind}\0${host ?? ''}\0${drive ?? ''}\0${file}`;
 }
 
+/** A loss that rounds have measured outranks one that was reckoned from comparisons. */
+function isWorse(one: Finding, other: Finding): boolean {
+  const [isMeasured, isOtherMeasured] = [one, other].map((finding) => 'modes' in finding && finding.modes.length > 0);
+  return isMeasured === isOtherMeasured ? one.loss > other.loss : isMeasured === true;
+}
+
 function resolved(finding: Finding, timeMs: number, resolution: Resolution): Finding {
   return { ...finding, status: 'resolved', resolved_at: formatTime(timeMs), resolution };
 }
@@ -72,7 +78,7 @@ export class Ledger {
       ...verdict,
       loss: round(Math.max(0, verdict.loss), 3),
     };
-    this.#open.set(key, { finding, worst: worst && worst.loss > finding.loss ? worst : finding });
+    this.#open.set(key, { finding, worst: worst && isWorse(worst, finding) ? worst : finding });
     this.#changed.set(finding.id, finding);
   }
 

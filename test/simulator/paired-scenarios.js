@@ -41,6 +41,19 @@ export const PAIRED_SCENARIOS = {
       written: ({ t, file }) => (file === 'aging-1' ? t : -200 * DAY),
       slower: cachedFor(random, 3),
     }),
+  'paired: an old file is touched as a reference is renewed': (random) =>
+    healthy(random, {
+      ...installedLate,
+      days: 18,
+      written: ({ t, file }) => (file === 'aging-1' && t > 12 * DAY ? 12 * DAY : -200 * DAY),
+      slower: ({ file, age }) => (AGING.includes(file) || age > 3 * DAY ? 2.5 : 1),
+    }),
+  'paired: a file settles when fresh data has left the cache': (random) =>
+    healthy(random, {
+      days: 32,
+      written: ({ t, file }) => (file === 'aging-3' && t > 12.3 * DAY ? 12.3 * DAY : 0),
+      slower: ({ age }) => (age > 3 * DAY ? 2.5 : 1),
+    }),
 
   "paired: the thesis's slowdown": (random) =>
     step(random, { factor: 1.33, within: 4 * HOUR, want: { latency_ratio: 1.33, loss: 0.13, modes: ['buffered'] } }),
@@ -84,6 +97,15 @@ export const PAIRED_SCENARIOS = {
       until: 10 * DAY,
       written: ({ t, file }) => (file === 'aging-3' && t >= 10 * DAY ? 10 * DAY : 0),
       want: { status: 'resolved', resolution: 'recovered', latency_ratio: 1.6 },
+    }),
+  'paired: a file is refreshed as the drive cools for good': (random) =>
+    step(random, {
+      factor: 1.6,
+      within: 4 * HOUR,
+      days: 36,
+      until: 14 * DAY,
+      columns: ({ t }) => t < 14 * DAY && { temperature_c: 44 + random.normal() },
+      want: { status: 'resolved', loss: 0.21 },
     }),
   'paired: the host is renamed': (random) =>
     step(random, {
@@ -147,6 +169,14 @@ export const PAIRED_SCENARIOS = {
       expected: each({ onset: 20.5 * DAY, within: DAY, latency_ratio: 1.63, summary: /Heat makes it worse/ }),
     };
   },
+  'paired: the drive recovers under a source that reads lower': (random) => ({
+    readings: comparisons(random, {
+      days: 26,
+      slower: ({ t }) => (t > 8 * DAY && t < 13 * DAY ? 2 : 1),
+      columns: ({ t }) => (t < 11 * DAY ? { source: 'tracefs' } : { source: 'reader', kept: 0.8 }),
+    }),
+    expected: [{ kind: 'drive-wide', onset: 8 * DAY, within: 2 * DAY, status: 'resolved' }],
+  }),
   'paired: the whole drive slows': (random) => {
     const [onset, factor] = [random.between(6, 10) * DAY, random.between(1.6, 2.5)];
     return {

@@ -70,7 +70,7 @@ function yardsticksFor(subject: Observation, sound: readonly Observation[]): Yar
   const yardsticks: Yardsticks = { peers: [], young: [], fresh: [] };
   for (const other of sound) {
     if (other === subject) continue;
-    const isAlike = isSameAge(subject, other);
+    const isAlike = isSameAge(subject, other) && !subject.file.mayBeOlder && !other.file.mayBeOlder;
     if (isAlike || (subject.file.isSettled && other.file.isSettled)) yardsticks.peers.push(other);
     if (isYoungBeside(other, subject.ageMs))
       yardsticks[isAlike || other.file.isSettled ? 'young' : 'fresh'].push(other);

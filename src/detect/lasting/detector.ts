@@ -77,7 +77,7 @@ function takeUp({ series: all }: Lasting, setup: string, readings: readonly Read
       if (file && isSlow(file) && other.files.delete(path)) series.files.set(path, file);
     }
     if (!other.drive.cusum.isRaised || shared.length <= other.files.size / 2) continue;
-    series.drive = structuredClone(other.drive);
+    series.drive = { ...structuredClone(other.drive), isLevelBorrowed: true };
     other.drive.cusum = newCusum();
   }
   const [stalest] = all.keys();

@@ -1,5 +1,5 @@
 import { loadOf } from '../../model/reading.js';
-import { isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseline.js';
+import { BASELINE_VALUES, isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseline.js';
 import { accumulate } from '../../stats/cusum.js';
 import { median, pushRecent } from '../../stats/summary.js';
 import { SAME_AGE_MS } from '../young-data.js';
@@ -21,6 +21,12 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
   const level = levelOf(isAllFresh ? sound : settled, 0) + restored;
   if (Number.isNaN(level)) return;
 
+  // A step up as the set-up changes is the set-up's. A step down may be the drive's recovery.
+  if (drive.isLevelBorrowed) {
+    const lately = median(drive.shifts.slice(-BASELINE_VALUES.least).map(({ shift }) => shift));
+    if (level - lately > drive.level.value) drive.level.value = level - lately;
+    drive.isLevelBorrowed = false;
+  }
   // A drop as all data leaves the SLC cache is a trait of the drive, so the baseline begins again from here.
   if (drive.isLevelOfFreshData && !isAllFresh && !cusum.isRaised) {
     drive.level = newBaseline();

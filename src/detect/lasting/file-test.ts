@@ -1,7 +1,9 @@
 import { loadOf, temperatureOf } from '../../model/reading.js';
+import { DAY_MS } from '../../model/units.js';
 import { BASELINE_VALUES, type Baseline, isLearned, learn, newBaseline } from '../../stats/baseline.js';
 import { accumulate, type Cusum, newCusum } from '../../stats/cusum.js';
 import { clamp, median, pushRecent } from '../../stats/summary.js';
+import { SAME_AGE_MS, SETTLED_MS } from '../young-data.js';
 import { NOTABLE_DEGREES } from './changes.js';
 import type { Contrast, Contrasted } from './contrasts.js';
 import { hasSlowedItself, medianSince, onsetMsOf, samplesSince, shiftOf } from './effect-size.js';
@@ -24,6 +26,8 @@ const STANDARD_ERRORS = 2;
 const NOISY_ROUNDS = { sigma: 0.048, leastReadings: 20 };
 /** A file has recovered below this share of its slowdown, or the larger one once it may have been rewritten. */
 const RECOVERED_SHARE = { untouched: 0.5, rewritten: 0.8 };
+/** Heat that comes with a weekly job is waited for. A drive that stays cool for longer is taken as it is. */
+const HEAT_RETURNS_WITHIN_MS = 14 * DAY_MS;
 
 /** What a file is held against: the value that a test sees now, and the most that a healthy file would show. */
 type Hypothesis = [excess: number, threshold: number];
@@ -67,7 +71,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     test(young, againstYoung(mode, contrast, file), contrast, () => isOwnLoss(mode, file, young, 'overYoung'));
     noteExcess(mode, contrast);
     if (!teaches) continue;
-    if (file.isSettled && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
+    if (hasMetFreshDataFromItsStart(subject) && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
       learn(cacheOffset, overFresh, sigma);
     if (!Number.isNaN(overPeers) && (isLearned(offset) || peers.sum + young.sum === 0)) learn(offset, overPeers, sigma);
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
@@ -75,6 +79,12 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
   if (!wasSlow && isSlow(file)) file.isOnsetKnown = hasBeenFaster(mode, file);
   if (!isSlow(file)) file.shift = 0;
   else if (isStillSlow(file)) file.shift = shiftOf(mode, file) || 0;
+}
+
+/** Data that is met in its last fresh days may have left the cache, and would teach that there is none. */
+function hasMetFreshDataFromItsStart({ file, reading, ageMs, yardsticks }: Contrasted): boolean {
+  const seenSettledMs = Math.min(ageMs - SETTLED_MS, reading.time - file.firstSeenMs);
+  return file.isSettled && yardsticks.fresh.every((other) => other.ageMs < seenSettledMs + SAME_AGE_MS);
 }
 
 /** An accepted slowdown shrinks as the file recovers, or it would hide the next. */
@@ -160,8 +170,11 @@ function hasBeenFaster(mode: JudgedMode, file: FileHistory): boolean {
 
 function isCoolerThanWhenSlow({ file, reading }: Contrasted): boolean {
   if (!isSlow(file) || file.mayBeRewritten) return false;
-  const slowC = median(samplesSince(file).flatMap(({ temperatureC }) => temperatureC ?? []));
-  return (temperatureOf(reading) ?? slowC) <= slowC - NOTABLE_DEGREES;
+  const samples = samplesSince(file);
+  const slowC = median(samples.flatMap(({ temperatureC }) => temperatureC ?? []));
+  const lastHot = samples.findLast(({ temperatureC = 0 }) => temperatureC >= slowC);
+  const isHeatAwaited = reading.time - (lastHot?.timeMs ?? 0) < HEAT_RETURNS_WITHIN_MS;
+  return isHeatAwaited && (temperatureOf(reading) ?? slowC) <= slowC - NOTABLE_DEGREES;
 }
 
 function sampleOf(mode: JudgedMode, { reading, values, yardsticks, contrasts }: Contrasted): Sample {

@@ -5,7 +5,7 @@ import { newCusum } from '../../stats/cusum.js';
 import { median } from '../../stats/summary.js';
 import type { Ledger } from '../ledger.js';
 import { ageMsOf, SETTLED_MS } from '../young-data.js';
-import { isSameAge } from './contrasts.js';
+import { isSameAge, levelOf } from './contrasts.js';
 import { PRECISION, signalsOf } from './signals.js';
 import { type FileHistory, isSlow, isSound, newSignalHistory, type Observation, type Series } from './state.js';
 
@@ -25,7 +25,10 @@ export function observationsOf(series: Series, readings: readonly Reading[], led
       reading.written_at !== (file.writtenAtMs ?? (isAgeless ? 0 : reading.written_at))
     ) {
       if (isSlow(file) && !file.isReference) file.mayBeRewritten = true;
-      else startAfresh(file, reading);
+      else {
+        startAfresh(file, reading);
+        file.mayBeOlder = !file.isReference && !isRangeName(reading.file);
+      }
     }
     if (!file.mayBeRewritten) file.writtenAtMs ??= reading.written_at;
     file.lastComparison = series.comparisons;
@@ -37,15 +40,26 @@ export function observationsOf(series: Series, readings: readonly Reading[], led
   const settled = observations.filter((other) => other.file.isSettled && isSound(other) && hasOffset(other.file));
   for (const observation of observations) {
     const { file, ageMs } = observation;
+    if (file.mayBeOlder) file.mayBeOlder = !observations.some((other) => bearsOutAge(other, observation, series));
     if (file.isSettled || ageMs < SETTLED_MS) continue;
     file.isSettled = true;
-    if (!isSound(observation)) continue;
-    forgetCachedSpeed(file);
     // Its offsets were among the files of its own age, and now it joins others.
     const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(observation, other));
+    // If it reads like them, a doubt came from leaving the cache sooner than the data it was held against.
+    const excess = (observation.values[0] ?? Number.NaN) - levelOf(settled, 0);
+    if (joinsOthers && !isSlow(file) && excess < PRECISION[series.mode].generation)
+      for (const signal of file.signals) signal.peers = newCusum();
+    if (!isSound(observation)) continue;
+    forgetCachedSpeed(file);
     if (joinsOthers) for (const signal of file.signals) signal.offset = newBaseline();
   }
   return observations;
+}
+
+/** Whether `other` is truly as old as `subject` claims to be, and no faster. */
+function bearsOutAge(other: Observation, subject: Observation, { mode }: Series): boolean {
+  const excess = (subject.values[0] ?? Number.NaN) - (other.values[0] ?? Number.NaN);
+  return !other.file.mayBeOlder && isSameAge(subject, other) && excess < PRECISION[mode].generation;
 }
 
 /** Its first speeds may have been the cache's. One that has lost little keeps them, lest a small step be learned. */
@@ -75,6 +89,7 @@ function newFileHistory(reading: Reading, signals: number): FileHistory {
   return {
     writtenAtMs: reading.written_at,
     mayBeRewritten: false,
+    mayBeOlder: false,
     isReference: isReference(reading),
     isSettled: false,
     firstSeenMs: reading.time,

@@ -19,6 +19,8 @@ export interface FileHistory {
   writtenAtMs: number | undefined;
   /** It has had a new `written_at` while slow. Only a measurement can tell whether its data is new. */
   mayBeRewritten: boolean;
+  /** It has had a new `written_at`, as `touch` gives too, and has not yet read like other data of that age. */
+  mayBeOlder?: boolean;
   isReference: boolean;
   isSettled: boolean;
   firstSeenMs: number;
@@ -73,6 +75,8 @@ export interface DriveHistory {
   level: Baseline;
   /** All the data that `level` was learned on may have been in the SLC cache. */
   isLevelOfFreshData: boolean;
+  /** `level` was learned with another reader, source or readahead, and is yet to be adjusted. */
+  isLevelBorrowed?: boolean;
   load: Baseline;
   scatter: Scatter;
   cusum: Cusum;
