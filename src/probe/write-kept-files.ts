@@ -10,6 +10,7 @@ import { causeOf, InputError } from '../model/errors.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
+import { checkedMountPoint } from './expected-mount.js';
 import { fillFragmented } from './fragmented-file.js';
 import { assertRoom, bytesOf, KEPT_FOLDER } from './kept-files.js';
 
@@ -19,20 +20,19 @@ const SYNC_EVERY_BYTES = 32 * MIB;
 
 export type Progress = (writtenBytes: number, totalBytes: number) => void;
 
+/** A watch whose `dir` is a real path, which was found on the file system at `mountPoint`. */
+export type LocatedWatch = WatchSettings & { mountPoint: string };
+
 /** Writes each file under another name and then renames it, so that a kill leaves no file half written. */
 export async function writeKeptFiles(
-  watch: WatchSettings,
+  watch: LocatedWatch,
   due: readonly TrackedFile[],
   signal: AbortSignal,
   onProgress: Progress,
 ): Promise<void> {
   const folderPath = join(watch.dir, KEPT_FOLDER);
   const totalBytes = sum(due.map((kept) => bytesOf(kept, watch)));
-  if (!(await lstat(folderPath).catch(() => undefined))) {
-    await assertRoom(watch.dir, totalBytes);
-    await mkdir(folderPath, { mode: 0o755 });
-  }
-  const folder = await openFolder(folderPath);
+  const folder = await openOrMakeFolder(watch, totalBytes);
   const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
   try {
     if (!tryLock(folder.fd, 'exclusive')) throw new Error(`another ssdwatch is writing to ${folderPath}`);
@@ -56,6 +56,22 @@ export async function writeKeptFiles(
   }
 }
 
+/** Goes by a handle, since after an unmount the same path leads to the disk beneath. */
+async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: number): Promise<FileHandle> {
+  const parent = await open(dir, constants.O_RDONLY | constants.O_DIRECTORY);
+  try {
+    checkedMountPoint(dir, mountPoint);
+    const path = join(pathOfHandle(parent), KEPT_FOLDER);
+    if (!(await lstat(path).catch(() => undefined))) {
+      await assertRoom(pathOfHandle(parent), neededBytes);
+      await mkdir(path, { mode: 0o755 });
+    }
+    return await openFolder(path, join(dir, KEPT_FOLDER));
+  } finally {
+    await parent.close();
+  }
+}
+
 /** A folder that merely has the name, such as a checkout of this program, is someone else's. */
 async function assertOurs(folder: FileHandle, path: string): Promise<void> {
   const names = await readdir(pathOfHandle(folder));
@@ -70,11 +86,11 @@ export async function assertFolderIsNoLink(dir: string): Promise<void> {
 }
 
 /** Whoever may write to the watched folder must not be able to steer root's writes elsewhere. */
-async function openFolder(path: string): Promise<FileHandle> {
+async function openFolder(path: string, name = path): Promise<FileHandle> {
   try {
     return await open(path, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
   } catch (error) {
-    throw new InputError(`${path} must be a folder, and not a symbolic link: ${causeOf(error)}`);
+    throw new InputError(`${name} must be a folder, and not a symbolic link: ${causeOf(error)}`);
   }
 }
 

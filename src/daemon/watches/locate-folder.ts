@@ -7,7 +7,7 @@ import { KEPT_FOLDER } from '../../probe/kept-files.js';
 import type { Context } from '../dependencies.js';
 
 /** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
-export async function locate(dir: string, { store }: Context): Promise<string> {
+export async function locate(dir: string, { store }: Context): Promise<{ dir: string; mountPoint: string }> {
   const note = `mount of ${dir}`;
   const real = await realpath(dir).catch(() => undefined);
   const remembered = store.note<string>(note);
@@ -19,6 +19,8 @@ export async function locate(dir: string, { store }: Context): Promise<string> {
     throw new InputError(`not a folder${stats.isBlockDevice() ? '; in [[watch]], give it as device' : ''}`);
   // What follows begins with the same look, where a hang would go unnoticed.
   await readdir(join(real, KEPT_FOLDER)).catch(() => undefined);
+  // It may have been unmounted meanwhile.
+  checkedMountPoint(real, mountPoint);
   if (remembered !== mountPoint) store.keepNote(note, mountPoint);
-  return real;
+  return { dir: real, mountPoint };
 }

@@ -118,10 +118,10 @@ export class Watch {
     let failure: unknown;
     try {
       this.#locatingSinceMs = performance.now();
-      const dir = await locate(this.settings.dir, this.#context).finally(() => {
+      const place = await locate(this.settings.dir, this.#context).finally(() => {
         this.#locatingSinceMs = undefined;
       });
-      const watch = { ...this.settings, dir };
+      const watch = { ...this.settings, ...place };
       this.#fileSystems.claim(watch.dir, this.settings.dir);
       const fileSystem = await this.#fileSystems.of(watch.dir);
       this.home = fileSystem;
@@ -133,6 +133,7 @@ export class Watch {
         kept = fileSystem.volume.cache ? [] : keptFiles(watch, settings.schedule);
         await keepFiles(watch, kept, fileSystem, this.#context);
       } catch (error) {
+        if (error instanceof NotMounted) throw error;
         unwritable = error;
       }
       const present = await Promise.all(kept.map(({ file }) => exists(file)));

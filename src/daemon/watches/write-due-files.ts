@@ -1,9 +1,8 @@
 import { join } from 'node:path';
-import type { WatchSettings } from '../../config/settings.js';
 import type { TrackedFile } from '../../model/tracked-file.js';
 import { formatBytes, formatPercent, plural, SECOND_MS } from '../../model/units.js';
 import { bytesOf, filesDue, isEssential, KEPT_FOLDER } from '../../probe/kept-files.js';
-import { type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
+import { type LocatedWatch, type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
 import { groupBy } from '../../stats/curves.js';
 import { sum } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
@@ -13,7 +12,7 @@ const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
 
 /** Writes the kept files that are missing or due for renewal. */
 export async function keepFiles(
-  watch: WatchSettings,
+  watch: LocatedWatch,
   kept: TrackedFile[],
   fileSystem: FileSystem,
   context: Context,
