@@ -13,7 +13,6 @@ const LEAST_BUSY_SHARE = 0.5;
 export async function readUnlessHung(reader: Reader, job: ReadJob, disks: readonly Disk[]): Promise<ReadOutcome> {
   if (reader === builtinReader) return reader.read(job);
   const stop = new AbortController();
-  const passOn = (): void => stop.abort(job.signal.reason);
   const busyMsSoFar = (): number => readCounters(disks)?.busyMs ?? Number.NaN;
   let lastBusyMs = busyMsSoFar();
   const timer = setInterval(() => {
@@ -21,12 +20,10 @@ export async function readUnlessHung(reader: Reader, job: ReadJob, disks: readon
     if (busyMs - lastBusyMs < LEAST_BUSY_SHARE * PATIENCE_MS) stop.abort(new Error(`${reader.name} hung`));
     lastBusyMs = busyMs;
   }, PATIENCE_MS);
-  job.signal.addEventListener('abort', passOn);
   try {
     job.signal.throwIfAborted();
-    return await reader.read({ ...job, signal: stop.signal });
+    return await reader.read({ ...job, signal: AbortSignal.any([job.signal, stop.signal]) });
   } finally {
     clearInterval(timer);
-    job.signal.removeEventListener('abort', passOn);
   }
 }

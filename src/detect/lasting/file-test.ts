@@ -71,7 +71,7 @@ export function testFile(mode: JudgedMode, subject: Contrasted): void {
     test(young, againstYoung(mode, contrast, file), contrast, () => isOwnLoss(mode, file, young, 'overYoung'));
     noteExcess(mode, contrast);
     if (!teaches) continue;
-    if (hasMetFreshDataFromItsStart(subject) && !Number.isNaN(overFresh) && cacheOffset.count < BASELINE_VALUES.median)
+    if (cacheOffset.count < BASELINE_VALUES.median && !Number.isNaN(overFresh) && hasMetFreshDataFromItsStart(subject))
       learn(cacheOffset, overFresh, sigma);
     if (!Number.isNaN(overPeers) && (isLearned(offset) || peers.sum + young.sum === 0)) learn(offset, overPeers, sigma);
     if (contrast === contrasts[0]) noteHealth(mode, subject, contrast, sample);
