@@ -43,6 +43,14 @@ function insertionSorted(values: readonly number[]): number[] {
   return sorted;
 }
 
+/** The median absolute deviation of a normal variable. */
+const MAD_PER_SIGMA = 0.6745;
+
+/** A standard deviation that outliers do not move. */
+export function robustSigma(values: readonly number[], centre = median(values)): number {
+  return median(values.map((value) => Math.abs(value - centre))) / MAD_PER_SIGMA;
+}
+
 export function clamp(value: number, low: number, high: number): number {
   return Math.min(high, Math.max(low, value));
 }

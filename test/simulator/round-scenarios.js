@@ -51,6 +51,12 @@ function unruly(random) {
   };
 }
 
+/** A disk whose speed is drawn anew for each round, for all its files alike. */
+function fickle(random, days) {
+  const speeds = Array.from({ length: days * 24 }, () => Math.exp(random.normal(0.2)));
+  return ({ t }) => ({ kept: speeds[Math.floor(t / HOUR)] });
+}
+
 const UNRULY = { sigma: 0.01, wander: 0.06, outliers: 0, hasLatency: false };
 const slcCache = ({ age }) => ({ kept: 1 + 0.3 * (1 - ramp(age, 6 * HOUR, 4 * HOUR)) });
 const healthy = (random, options) => ({ readings: rounds(random, options), expected: [] });
@@ -96,6 +102,7 @@ export const ROUND_SCENARIOS = {
     healthy(random, { days: 21, effect: ({ t, file }) => ({ kept: t > 6 * DAY && file < 'aging-5' ? 1.2 : 1 }) }),
   'faster at weekends': (random) =>
     healthy(random, { days: 42, effect: ({ t }) => ({ kept: t % (7 * DAY) > 5 * DAY ? 1.15 : 1 }) }),
+  'the whole drive scatters by a fifth': (random) => healthy(random, { days: 14, effect: fickle(random, 14) }),
   'noisy virtual disk': (random) => ({
     ...healthy(random, { days: 21, ...UNRULY, effect: unruly(random) }),
     tolerated: ['drive-wide'],
@@ -188,6 +195,11 @@ export const ROUND_SCENARIOS = {
       readings: rounds(random, { days: 21, effect }),
       expected: [{ kind: 'drive-wide', onset, loss, within: DAY, changes }],
     };
+  },
+  'a drive that scatters by a fifth halves its speed': (random) => {
+    const [onset, noise] = [random.between(6, 9) * DAY, fickle(random, 14)];
+    const effect = (read) => ({ kept: noise(read).kept * (read.t >= onset ? 0.5 : 1) });
+    return { readings: rounds(random, { days: 14, effect }), expected: [{ kind: 'drive-wide', onset, within: DAY }] };
   },
   'a slow kernel is rolled back, with the readahead': (random) => {
     const effect = ({ t }) => ({ kept: t > 5 * DAY && t < 9 * DAY ? 0.7 : 1, readahead_kib: t < 9 * DAY ? 128 : 256 });

@@ -21,6 +21,14 @@ describe.each(Object.keys(SCENARIOS))('%s', (name) => {
   });
 });
 
+test.each([
+  ['as its data settles', (readings) => readings],
+  ['from its first readings on', (readings) => readings.map(({ written_at, ...undated }) => undated)],
+])('a drive that only scatters is not blamed %s', (_, vary) => {
+  const histories = Array.from({ length: 15 }, (_, seed) => history('the whole drive scatters by a fifth', seed));
+  expect(histories.flatMap((readings) => replay(vary(readings)))).toEqual([]);
+});
+
 test('the scoring notices a miss, a wrong figure and a false alarm', () => {
   const want = { kind: 'permanent', file: 'a', loss: 0.13 };
   const found = { kind: 'permanent', status: 'active', file: 'a', loss: 0.3 };

@@ -4,6 +4,7 @@ import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/base
 import { newCusum } from '../../stats/cusum.js';
 import { median } from '../../stats/summary.js';
 import type { Lasting } from './detector.js';
+import { medianShift } from './drive-test.js';
 import { type FileHistory, isSlow, type Series } from './state.js';
 
 /** Takes the present speed of a finding's file, ranges or drive as the baseline. */
@@ -20,7 +21,7 @@ export function acceptSlowdown(state: Lasting, { kind, file: path, loss }: Findi
 
 /** A series that has not proven the loss yet learns its level anew. */
 function acceptLevel({ drive, files }: Series): void {
-  const shift = median(drive.shifts.slice(-BASELINE_VALUES.least).map((one) => one.shift));
+  const shift = medianShift(drive, BASELINE_VALUES.least);
   const level = drive.cusum.isRaised ? drive.level.value + shift : undefined;
   Object.assign(drive, { level: newBaseline(), load: newBaseline(), cusum: newCusum(), shifts: [] });
   while (level !== undefined && !isLearned(drive.level)) learn(drive.level, level, 0);

@@ -1,5 +1,5 @@
 import { isLearned, noteDeviation } from '../../stats/baseline.js';
-import { median } from '../../stats/summary.js';
+import { median, robustSigma } from '../../stats/summary.js';
 import { SAME_AGE_MS, YOUNG_MS } from '../young-data.js';
 import { LEAST_SIGMA } from './signals.js';
 import { isSound, type Observation, type SignalHistory } from './state.js';
@@ -26,14 +26,6 @@ export interface Contrast {
 export interface Contrasted extends Observation {
   yardsticks: Yardsticks;
   contrasts: Contrast[];
-}
-
-/** The median absolute deviation of a normal variable. */
-const MAD_PER_SIGMA = 0.6745;
-
-function robustSigma(values: readonly number[]): number {
-  const centre = median(values);
-  return median(values.map((value) => Math.abs(value - centre))) / MAD_PER_SIGMA;
 }
 
 export function contrast(observations: readonly Observation[]): Contrasted[] {

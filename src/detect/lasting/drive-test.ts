@@ -1,11 +1,11 @@
 import { loadOf } from '../../model/reading.js';
 import { BASELINE_VALUES, isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseline.js';
 import { accumulate } from '../../stats/cusum.js';
-import { median, pushRecent } from '../../stats/summary.js';
+import { median, pushRecent, robustSigma } from '../../stats/summary.js';
 import { SAME_AGE_MS } from '../young-data.js';
 import { isYoungBeside, levelOf } from './contrasts.js';
 import { LEAST_SIGMA, OVER_FRESH_DATA, PRECISION } from './signals.js';
-import { isSound, KEPT_SAMPLES, type Observation, type Series } from './state.js';
+import { type DriveHistory, isSound, KEPT_SAMPLES, type Observation, type Series } from './state.js';
 
 /** Tests whether the level of the sound files, and young data with it, has left its baseline. */
 export function testDrive({ mode, drive }: Series, observations: readonly Observation[], timeMs: number): void {
@@ -23,18 +23,20 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
 
   // A step up as the set-up changes is the set-up's. A step down may be the drive's recovery.
   if (drive.isLevelBorrowed) {
-    const lately = median(drive.shifts.slice(-BASELINE_VALUES.least).map(({ shift }) => shift));
-    if (level - lately > drive.level.value) drive.level.value = level - lately;
+    drive.level.value = Math.max(drive.level.value, level - medianShift(drive, BASELINE_VALUES.least));
     drive.isLevelBorrowed = false;
   }
   // A drop as all data leaves the SLC cache is a trait of the drive, so the baseline begins again from here.
   if (drive.isLevelOfFreshData && !isAllFresh && !cusum.isRaised) {
+    // The drop may be in this reading alone, but one that is fast by chance must not set the baseline.
+    const lately = drive.level.count > 0 ? drive.level.value + medianShift(drive, KEPT_SAMPLES) : level;
     drive.level = newBaseline();
-    while (!isLearned(drive.level)) learn(drive.level, level, 0);
+    while (!isLearned(drive.level)) learn(drive.level, Math.max(level, lately), 0);
   }
   drive.isLevelOfFreshData = isAllFresh && (drive.isLevelOfFreshData || !isLearned(drive.level));
-  const sigma = Math.max(LEAST_SIGMA, drive.scatter.sigma);
-  const shift = isLearned(drive.level) ? level - drive.level.value : 0;
+  const shift = drive.level.count > 0 ? level - drive.level.value : 0;
+  pushRecent(drive.shifts, { timeMs, shift }, KEPT_SAMPLES);
+  const sigma = sigmaOf(drive);
   if (isLearned(drive.level)) {
     // Young data that is spared shows that the drive is not to blame. Data in the cache cannot end an alarm.
     const young = observations.filter(
@@ -47,10 +49,23 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
       ? common - driveDrift / 2
       : common - Math.max(0, load - drive.load.value) - allowance - sigma;
     accumulate(cusum, excess / sigma, leastReadings.drive, timeMs);
-    pushRecent(drive.shifts, { timeMs, shift }, KEPT_SAMPLES);
     if (cusum.isRaised || cusum.sum > 0 || (drive.isLevelOfFreshData && shift > driveDrift)) return;
   }
   learn(drive.level, level, sigma);
   learn(drive.load, load, sigma);
   if (Math.abs(load - drive.load.value) < driveDrift) noteDeviation(drive.scatter, shift, sigma);
+}
+
+/** Of the last `readings`; 0 if there are none. */
+export function medianShift({ shifts }: DriveHistory, readings: number): number {
+  return median(shifts.slice(-readings).map(({ shift }) => shift)) || 0;
+}
+
+/**
+ * The scatter about the baseline includes a slow wander, but is learned only from readings that raised no suspicion, so
+ * alone it would never catch up with a noisy drive. Successive differences count every reading, and a step only once.
+ */
+function sigmaOf({ scatter, shifts }: DriveHistory): number {
+  const steps = shifts.slice(1).map(({ shift }, index) => shift - (shifts[index]?.shift ?? 0));
+  return Math.max(LEAST_SIGMA, scatter.sigma, robustSigma(steps, 0) / Math.SQRT2 || 0);
 }
