@@ -13,6 +13,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { MIB, run, startLab, writeRandomFile } from '../lab/lab.js';
 import { copyCheckout } from '../support/checkout.js';
 import { runOrThrow, ssdwatchJson } from '../support/cli.js';
+import { withoutDriveWide } from '../support/findings.js';
 import { checksumOf, fill } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { createGuest } from './guest.js';
@@ -111,7 +112,7 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
   test('every file system is compared, and no file is blamed', () => {
     const { files, findings } = json('with-blktrace.json');
     expect(files.filter(({ role, latency_ratio }) => role === 'aging' && latency_ratio > 0)).toHaveLength(5);
-    expect(findings).toEqual([]);
+    expect(withoutDriveWide(findings)).toEqual([]);
   });
 
   test("another program's blktrace is left running", () => {

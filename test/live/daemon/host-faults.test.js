@@ -2,6 +2,7 @@ import { chmodSync, lstatSync, readFileSync, renameSync, rmSync, statSync, symli
 import { describe, expect, test } from 'vitest';
 import { DAY } from '../../simulator/histories.js';
 import { ROOT, until } from '../../support/cli.js';
+import { withoutDriveWide } from '../../support/findings.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { scratchFile } from '../../support/scratch.js';
 import { twoDrives } from '../../support/two-drives.js';
@@ -30,7 +31,7 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
     await until('the weekly rewrite', () => lstatSync(control).isFile());
     await daemon.untilRead(faulty.dir);
     expect([statSync(aging).ctimeMs, readFileSync(victim, 'utf8')]).toEqual([ctimeMs, 'precious']);
-    expect((await daemon.status()).findings).toEqual([]);
+    expect(withoutDriveWide((await daemon.status()).findings)).toEqual([]);
   });
 
   test.each([

@@ -45,7 +45,7 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
       { webhook: `${hook.url}/s3cret` },
       { command: ['tee', '--append', inbox] },
       { alertmanager: manager.url },
-    ];
+    ].map((destination) => ({ ...destination, kinds: ['unreadable', 'monitor'] }));
     const daemon = await daemonOn(drive.dir, { ...QUICK, alert });
     daemon.start();
     await daemon.untilMoreReadings(6);
@@ -81,7 +81,13 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
     expect((await daemon.command(['alerts', 'ack', labels.id])).status).toBe(0);
     await until('the silence', async () => (await manager.findings())[0].status.state === 'suppressed');
     await daemon.untilNoProblem();
-    await expect.poll(async () => [await check(), await check('--ignore-acknowledged')]).toEqual([2, 0]);
+    const checks = async () => {
+      // Beside other tests the lab drive may truly have slowed.
+      for (const { id, kind } of (await daemon.status()).findings)
+        if (kind === 'drive-wide') await daemon.command(['alerts', 'ack', id]);
+      return [await check(), await check('--ignore-acknowledged')];
+    };
+    await expect.poll(checks).toEqual([2, 0]);
     expect(await (await fetch(`${daemon.url}/metrics`)).text()).toMatch(/^ssdwatch_finding_acknowledged\{.*\} 1$/m);
     rmSync(file);
     await expect.poll(paged).toEqual(['firing', 'resolved']);

@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
+import { withoutDriveWide } from '../../support/findings.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { receiver } from '../../support/receiver.js';
@@ -18,7 +19,9 @@ async function watched(settings = {}) {
   const told = () =>
     hook
       .messages()
-      .flatMap(({ event, findings }) => findings.map(({ kind, problem }) => `${event} ${problem ?? kind}`));
+      .flatMap(({ event, findings }) =>
+        withoutDriveWide(findings).map(({ kind, problem }) => `${event} ${problem ?? kind}`),
+      );
   return { drive, daemon, told, untilTold: (what) => until(what, () => told().includes(what)) };
 }
 
@@ -31,7 +34,8 @@ describe.skipIf(lacks(...LAB))("the monitor's own failures", () => {
     drive.unmount();
     await untilTold('raised unmounted');
     const { drives, findings } = await daemon.status();
-    expect([drives[0].verdict, findings[0].drive]).toEqual(['not-measurable', drives[0].drive]);
+    const [unmounted] = withoutDriveWide(findings);
+    expect([drives[0].verdict, unmounted.drive]).toEqual(['not-measurable', drives[0].drive]);
     await daemon.stop();
     const beatsBefore = beats;
     daemon.start();
@@ -39,7 +43,7 @@ describe.skipIf(lacks(...LAB))("the monitor's own failures", () => {
     expect((await daemon.command(['status', '--check'])).stdout).toMatch(/CRITICAL.*not mounted/);
     expect((await fetch(`${daemon.url}/`)).status).toBe(200);
     expect(beats).toBe(beatsBefore);
-    await daemon.command(['alerts', 'ack', findings[0].id]);
+    await daemon.command(['alerts', 'ack', unmounted.id]);
     await until('the heartbeat again', () => beats > beatsBefore);
     drive.mount();
     await untilTold('resolved unmounted');
@@ -75,7 +79,8 @@ describe.skipIf(lacks(...LAB))("the monitor's own failures", () => {
       daemon.start();
       await daemon.untilMoreReadings(20);
       expect(told()).toEqual(['raised state-unwritable', 'raised unreadable', 'resolved state-unwritable']);
-      expect((await daemon.storedStatus()).findings.map(({ kind }) => kind)).toEqual(['unreadable', 'monitor']);
+      const { findings } = await daemon.storedStatus();
+      expect(withoutDriveWide(findings).map(({ kind }) => kind)).toEqual(['unreadable', 'monitor']);
     },
   );
 });

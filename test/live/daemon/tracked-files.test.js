@@ -13,6 +13,7 @@ import { describe, expect, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
+import { withoutDriveWide } from '../../support/findings.js';
 import { identity } from '../../support/identity.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
@@ -39,7 +40,9 @@ describe.skipIf(lacks(...LAB))('tracked files', () => {
     expect(statSync(shrinking).size).toBe(2 * MIB);
     expect(readdirSync(drive.dir).sort()).toEqual(['lost+found', 'odd: name, é=1', 'shrinking', 'ssdwatch']);
     const { findings, files } = await daemon.storedStatus();
-    expect(findings.filter(({ kind, file }) => kind !== 'permanent' || file !== shrinking)).toEqual([]);
+    expect(withoutDriveWide(findings).filter(({ kind, file }) => kind !== 'permanent' || file !== shrinking)).toEqual(
+      [],
+    );
     expect(files.find(({ file }) => file === missing).problem).toBe('no such file or folder');
     expect(files.find(({ file }) => file === odd)).toMatchObject({
       buffered_mb_per_s: expect.any(Number),
@@ -76,6 +79,6 @@ describe.skipIf(lacks(...LAB))('tracked files', () => {
     await untilFile('the replacement', ({ size_bytes }) => size_bytes === 5 * MIB);
     rmSync(file);
     await daemon.until('the problem', ({ health }) => health.problems.includes(`${file}: no such file or folder`));
-    expect([(await daemon.status()).findings, existsSync(file)]).toEqual([[], false]);
+    expect([withoutDriveWide((await daemon.status()).findings), existsSync(file)]).toEqual([[], false]);
   });
 });

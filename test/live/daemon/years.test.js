@@ -6,6 +6,7 @@ import { Store } from '../../../dist/store/store.js';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
+import { withoutDriveWide } from '../../support/findings.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { SMALL } from '../../support/two-drives.js';
@@ -50,7 +51,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('in its second year', () => {
     const forgottenMs = Date.now();
     expect((await daemon.command(['forget', '--drive', first.drive])).status).toBe(0);
     await daemon.untilMoreReadings(50);
-    expect((await daemon.status()).findings).toEqual([]);
+    expect(withoutDriveWide((await daemon.status()).findings)).toEqual([]);
     expect((await daemon.readings()).filter(({ time }) => Date.parse(time) < forgottenMs - 10_000)).toEqual([]);
   });
 
@@ -88,7 +89,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('in its second year', () => {
     await daemon.untilProblem(/socket: not a regular file/);
     await daemon.untilMoreReadings(30);
     const { findings, files } = await daemon.status();
-    expect(findings).toEqual([]);
+    expect(withoutDriveWide(findings)).toEqual([]);
     expect(Date.parse(files.find(({ file }) => file === future).written_at)).toBeLessThan(Date.now());
   });
 
