@@ -201,6 +201,11 @@ export const ROUND_SCENARIOS = {
     const effect = (read) => ({ kept: noise(read).kept * (read.t >= onset ? 0.5 : 1) });
     return { readings: rounds(random, { days: 14, effect }), expected: [{ kind: 'drive-wide', onset, within: DAY }] };
   },
+  'a drive that scatters by a fifth recovers': (random) => {
+    const noise = fickle(random, 14);
+    const effect = (read) => ({ kept: noise(read).kept * (read.t > 7 * DAY && read.t < 9 * DAY ? 0.4 : 1) });
+    return { readings: rounds(random, { days: 14, effect }), expected: [{ kind: 'drive-wide', status: 'resolved' }] };
+  },
   'a slow kernel is rolled back, with the readahead': (random) => {
     const effect = ({ t }) => ({ kept: t > 5 * DAY && t < 9 * DAY ? 0.7 : 1, readahead_kib: t < 9 * DAY ? 128 : 256 });
     return {

@@ -25,8 +25,15 @@ test.each([
   ['as its data settles', (readings) => readings],
   ['from its first readings on', (readings) => readings.map(({ written_at, ...undated }) => undated)],
 ])('a drive that only scatters is not blamed %s', (_, vary) => {
-  const histories = Array.from({ length: 15 }, (_, seed) => history('the whole drive scatters by a fifth', seed));
+  const histories = Array.from({ length: 20 }, (_, seed) => history('the whole drive scatters by a fifth', seed));
   expect(histories.flatMap((readings) => replay(vary(readings)))).toEqual([]);
+});
+
+test('a slow spell that ended before the data settled does not hide a later loss', () => {
+  const kept = (day) => (day >= 1 && day < 3.5 ? 0.5 : day >= 4.1 ? 0.7 : 1);
+  const effect = ({ t }) => ({ kept: kept(t / DAY), skip: Math.floor(t / HOUR) % 6 > 0 });
+  const readings = rounds(randomFrom(1), { days: 12, sigma: 0.005, wander: 0, outliers: 0, effect });
+  expect(replay(readings)).toMatchObject([{ kind: 'drive-wide', loss: expect.closeTo(0.3, 1) }]);
 });
 
 test('the scoring notices a miss, a wrong figure and a false alarm', () => {

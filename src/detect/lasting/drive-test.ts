@@ -1,11 +1,14 @@
 import { loadOf } from '../../model/reading.js';
 import { BASELINE_VALUES, isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseline.js';
 import { accumulate } from '../../stats/cusum.js';
-import { median, pushRecent, robustSigma } from '../../stats/summary.js';
+import { clamp, median, pushRecent, robustSigma } from '../../stats/summary.js';
 import { SAME_AGE_MS } from '../young-data.js';
 import { isYoungBeside, levelOf } from './contrasts.js';
 import { LEAST_SIGMA, OVER_FRESH_DATA, PRECISION } from './signals.js';
 import { type DriveHistory, isSound, KEPT_SAMPLES, type Observation, type Series } from './state.js';
+
+/** One reading is seldom further off by chance. */
+const CHANCE_SIGMAS = 2;
 
 /** Tests whether the level of the sound files, and young data with it, has left its baseline. */
 export function testDrive({ mode, drive }: Series, observations: readonly Observation[], timeMs: number): void {
@@ -30,8 +33,9 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
   if (drive.isLevelOfFreshData && !isAllFresh && !cusum.isRaised) {
     // The drop may be in this reading alone, but one that is fast by chance must not set the baseline.
     const lately = drive.level.count > 0 ? drive.level.value + medianShift(drive, KEPT_SAMPLES) : level;
+    const settledLevel = clamp(lately, level, level + CHANCE_SIGMAS * sigmaOf(drive));
     drive.level = newBaseline();
-    while (!isLearned(drive.level)) learn(drive.level, Math.max(level, lately), 0);
+    while (!isLearned(drive.level)) learn(drive.level, settledLevel, 0);
   }
   drive.isLevelOfFreshData = isAllFresh && (drive.isLevelOfFreshData || !isLearned(drive.level));
   const shift = drive.level.count > 0 ? level - drive.level.value : 0;
@@ -46,7 +50,7 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
     const common = Math.min(level, youngLevel + sigma) - drive.level.value;
     const allowance = drive.isLevelOfFreshData && oldestMs >= SAME_AGE_MS ? OVER_FRESH_DATA : driveDrift;
     const excess = cusum.isRaised
-      ? common - driveDrift / 2
+      ? common - (driveDrift + sigma) / 2
       : common - Math.max(0, load - drive.load.value) - allowance - sigma;
     accumulate(cusum, excess / sigma, leastReadings.drive, timeMs);
     if (cusum.isRaised || cusum.sum > 0 || (drive.isLevelOfFreshData && shift > driveDrift)) return;
