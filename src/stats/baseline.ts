@@ -27,6 +27,13 @@ export function learn(baseline: Baseline, value: number, sigma: number): void {
   } else baseline.value += clamp(value - baseline.value, -REACH * sigma, REACH * sigma) / baseline.count;
 }
 
+/** Counts as learned at once, and is refined by later values. */
+export function baselineAt(value: number): Baseline {
+  const baseline = newBaseline();
+  while (!isLearned(baseline)) learn(baseline, value, 0);
+  return baseline;
+}
+
 /** A standard deviation, from a running mean of absolute deviations in which an outlier counts for little. */
 export interface Scatter {
   sigma: number;

@@ -1,6 +1,6 @@
 import type { Finding } from '../../model/finding.js';
 import { isRangeName } from '../../model/range.js';
-import { BASELINE_VALUES, isLearned, learn, newBaseline } from '../../stats/baseline.js';
+import { BASELINE_VALUES, baselineAt, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
 import { median } from '../../stats/summary.js';
 import type { Lasting } from './detector.js';
@@ -22,9 +22,8 @@ export function acceptSlowdown(state: Lasting, { kind, file: path, loss }: Findi
 /** A series that has not proven the loss yet learns its level anew. */
 function acceptLevel({ drive, files }: Series): void {
   const shift = medianShift(drive, BASELINE_VALUES.least);
-  const level = drive.cusum.isRaised ? drive.level.value + shift : undefined;
-  Object.assign(drive, { level: newBaseline(), load: newBaseline(), cusum: newCusum(), shifts: [] });
-  while (level !== undefined && !isLearned(drive.level)) learn(drive.level, level, 0);
+  const level = drive.cusum.isRaised ? baselineAt(drive.level.value + shift) : newBaseline();
+  Object.assign(drive, { level, load: newBaseline(), cusum: newCusum(), shifts: [] });
   for (const file of files.values()) if (!isSlow(file)) forgetUsualSpeed(file);
 }
 

@@ -1,5 +1,5 @@
 import { loadOf } from '../../model/reading.js';
-import { BASELINE_VALUES, isLearned, learn, newBaseline, noteDeviation } from '../../stats/baseline.js';
+import { BASELINE_VALUES, baselineAt, isLearned, learn, noteDeviation } from '../../stats/baseline.js';
 import { accumulate } from '../../stats/cusum.js';
 import { clamp, median, pushRecent, robustSigma } from '../../stats/summary.js';
 import { SAME_AGE_MS } from '../young-data.js';
@@ -33,9 +33,7 @@ export function testDrive({ mode, drive }: Series, observations: readonly Observ
   if (drive.isLevelOfFreshData && !isAllFresh && !cusum.isRaised) {
     // The drop may be in this reading alone, but one that is fast by chance must not set the baseline.
     const lately = drive.level.count > 0 ? drive.level.value + medianShift(drive, KEPT_SAMPLES) : level;
-    const settledLevel = clamp(lately, level, level + CHANCE_SIGMAS * sigmaOf(drive));
-    drive.level = newBaseline();
-    while (!isLearned(drive.level)) learn(drive.level, settledLevel, 0);
+    drive.level = baselineAt(clamp(lately, level, level + CHANCE_SIGMAS * sigmaOf(drive)));
   }
   drive.isLevelOfFreshData = isAllFresh && (drive.isLevelOfFreshData || !isLearned(drive.level));
   const shift = drive.level.count > 0 ? level - drive.level.value : 0;
