@@ -9,18 +9,23 @@ interface JsonSchema {
   items?: JsonSchema;
 }
 
+/** No setting lies deeper than `watch.0.track.0`. */
+const MAX_KEY_DEPTH = 4;
+
 /** One line for each mistake: where it is, which key, and what would be right. */
 export function explainIssues(issues: readonly z.core.$ZodIssue[], toml: string): string[] {
-  const at = (path: KeyPath): string => `line ${lineOf(path, toml)}: ${nameOf(path)}`;
+  const lines = firstLines(toml);
+  const known = keyPathsOf(z.toJSONSchema(settingsSchema, { io: 'input', unrepresentable: 'any' }) as JsonSchema);
+  const at = (path: KeyPath): string => `line ${lineOf(path, lines)}: ${nameOf(path)}`;
   const unknown = issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys'
-      ? issue.keys.map((key) => `${at([...issue.path, key])} is not a setting; ${suggest(key, issue.path)}`)
+      ? issue.keys.map((key) => `${at([...issue.path, key])} is not a setting; ${suggest(key, issue.path, known)}`)
       : [],
   );
   const wrong = issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys' ? [] : `${at(issue.path)} ${issue.message}`,
   );
-  return [...unknown, ...wrong].sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
+  return [...unknown, ...wrong].sort(new Intl.Collator('en', { numeric: true }).compare);
 }
 
 function nameOf(path: KeyPath): string {
@@ -35,8 +40,7 @@ function keyPathsOf({ properties = {}, items }: JsonSchema): string[][] {
   ]);
 }
 
-function suggest(key: string, table: KeyPath): string {
-  const known = keyPathsOf(z.toJSONSchema(settingsSchema, { io: 'input', unrepresentable: 'any' }) as JsonSchema);
+function suggest(key: string, table: KeyPath, known: readonly string[][]): string {
   const siblings = known.filter((path) => nameOf(path.slice(0, -1)) === nameOf(table)).map((path) => path.at(-1) ?? '');
   const distance = (sibling: string): number => leven(key.toLowerCase(), sibling);
   if (siblings.includes(`${key}_file`)) return `secrets stay out of this file; use ${key}_file`;
@@ -47,12 +51,17 @@ function suggest(key: string, table: KeyPath): string {
   return `the settings here are ${siblings.join(', ')}`;
 }
 
-/** The line that sets the most of `path`. The TOML parser keeps no positions, so the text is scanned. */
-function lineOf(path: KeyPath, toml: string): number {
+/** The line that sets the most of `path`. */
+function lineOf(path: KeyPath, lines: ReadonlyMap<string, number>): number {
+  return path.length === 0 ? 1 : (lines.get(JSON.stringify(path)) ?? lineOf(path.slice(0, -1), lines));
+}
+
+/** The line on which each key path, in JSON, first appears. The TOML parser keeps no positions, so the text is scanned. */
+function firstLines(toml: string): Map<string, number> {
   const split = (dotted: string): string[] => dotted.split('.').map((part) => part.trim().replace(/^["']|["']$/g, ''));
   const repeats = new Map<string, number>();
   let table: PropertyKey[] = [];
-  let best = { line: 1, depth: 0 };
+  const lines = new Map<string, number>();
   for (const [index, line] of toml.split('\n').entries()) {
     const [, double, heading] = /^\s*\[(\[)?([^\]]+)\]/.exec(line) ?? [];
     const [, key] = /^\s*([^#=[]+)=/.exec(line) ?? [];
@@ -63,9 +72,10 @@ function lineOf(path: KeyPath, toml: string): number {
       table.push(repeat);
     }
     const here = key ? [...table, ...split(key)] : table;
-    const mismatch = here.findIndex((part, depth) => part !== path[depth]);
-    const depth = mismatch < 0 ? here.length : mismatch;
-    if (depth > best.depth) best = { line: index + 1, depth };
+    for (let depth = 1; depth <= Math.min(here.length, MAX_KEY_DEPTH); depth++) {
+      const path = JSON.stringify(here.slice(0, depth));
+      if (!lines.has(path)) lines.set(path, index + 1);
+    }
   }
-  return best.line;
+  return lines;
 }

@@ -5,7 +5,7 @@ import { decodeText } from '../formats/text.js';
 import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
 import { explainIssues } from './explain.js';
-import { realPathNearRoot } from './real-path.js';
+import { resolverNearRoot } from './real-path.js';
 import { defaultWatch, type Settings, settingsSchema } from './settings.js';
 
 const DEFAULT_SETTINGS_FILE = '/etc/ssdwatch/config.toml';
@@ -34,24 +34,32 @@ function parseToml(toml: string): unknown {
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
   const path = file ?? (existsSync(DEFAULT_SETTINGS_FILE) ? DEFAULT_SETTINGS_FILE : undefined);
   const settings = path === undefined ? parseSettings('') : readSettings(path);
-  const named = [...new Map(dirs.map((dir) => [realPathNearRoot(dir), resolve(dir)]))];
+  const realPathOf = resolverNearRoot();
+  const { watch, devices } = dirs.length > 0 ? chooseNamed(settings, dirs, realPathOf) : settings;
+  const seen = new Set<string>();
+  for (const one of [...watch.map(({ dir }) => dir), ...devices.map(({ device }) => device)]) {
+    const real = realPathOf(one);
+    if (seen.has(real)) throw new InputError(`${path}: ${one} is in two [[watch]] tables; merge them`);
+    seen.add(real);
+  }
+  return { ...settings, watch, devices };
+}
+
+function chooseNamed(
+  settings: Settings,
+  paths: readonly string[],
+  realPathOf: (path: string) => string,
+): Pick<Settings, 'watch' | 'devices'> {
+  const named = [...new Map(paths.map((path) => [realPathOf(path), resolve(path)]))];
   const isDevice = ([real]: [string, string]): boolean =>
     real.startsWith('/dev/') && !!statSync(real, { throwIfNoEntry: false })?.isBlockDevice();
-  const chosen = {
-    watch: named
-      .filter((one) => !isDevice(one))
-      .map(([real, dir]) => settings.watch.find((known) => realPathNearRoot(known.dir) === real) ?? defaultWatch(dir)),
-    devices: named
-      .filter(isDevice)
-      .map(([real, device]) => settings.devices.find((known) => realPathNearRoot(known.device) === real) ?? { device }),
+  // Reversed, so that the first of two tables for one path counts.
+  const folders = new Map(settings.watch.toReversed().map((known) => [realPathOf(known.dir), known]));
+  const devices = new Map(settings.devices.toReversed().map((known) => [realPathOf(known.device), known]));
+  return {
+    watch: named.filter((one) => !isDevice(one)).map(([real, dir]) => folders.get(real) ?? defaultWatch(dir)),
+    devices: named.filter(isDevice).map(([real, device]) => devices.get(real) ?? { device }),
   };
-  const { watch, devices } = named.length > 0 ? chosen : settings;
-  const paths = [...watch.map(({ dir }) => dir), ...devices.map(({ device }) => device)];
-  const repeated = paths.find(
-    (one, index) => paths.findIndex((other) => realPathNearRoot(other) === realPathNearRoot(one)) < index,
-  );
-  if (repeated) throw new InputError(`${path}: ${repeated} is in two [[watch]] tables; merge them`);
-  return { ...settings, watch, devices };
 }
 
 function readSettings(path: string): Settings {

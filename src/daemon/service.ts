@@ -4,8 +4,10 @@ import { pause } from '../host/clock.js';
 import { connectToServiceManager } from '../host/service-manager.js';
 import { messageOf } from '../model/errors.js';
 import { MINUTE_MS } from '../model/units.js';
+import type { Problems } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
 import { createLogger } from './log.js';
+import { ReloadRequests } from './reload-requests.js';
 
 /** New settings replace the old ones to fall back on only once they have run for this long. */
 const PROVEN_AFTER_MS = MINUTE_MS;
@@ -13,42 +15,51 @@ const PROVEN_AFTER_MS = MINUTE_MS;
 /**
  * Runs the daemon until `stop` aborts, and starts it afresh with new settings on SIGHUP.
  * Settings that do not load, or with which it cannot start, are refused and the old ones stay.
+ * Only a daemon that is ready is reloaded, and a stop drops the reloads that wait.
  */
 export async function runService(load: () => Settings, stop: AbortSignal): Promise<Logger> {
+  const requests = new ReloadRequests();
+  // First of all, and for good, since a SIGHUP with no handler ends the process.
+  process.on('SIGHUP', () => requests.add());
   let settings = load();
   let lastGood: Settings | undefined;
-  let current = new AbortController();
-  let onRefusal: ((cause: string) => void) | undefined;
   let refusal: string | undefined;
   const log = await createLogger();
   const notify = connectToServiceManager();
-  stop.addEventListener('abort', () => {
-    notify('STOPPING=1');
-    current.abort();
-  });
-  process.on('SIGHUP', () => {
-    try {
-      [lastGood, settings, refusal] = [lastGood ?? settings, load(), undefined];
-      log.info('reloading the settings');
-      current.abort();
-    } catch (error) {
-      onRefusal?.(messageOf(error));
-    }
-  });
+  stop.addEventListener('abort', () => notify('STOPPING=1'));
   while (!stop.aborted) {
-    current = new AbortController();
-    try {
-      await runDaemon(settings, log, current.signal, (problems) => {
-        onRefusal = (cause): void => problems.set('the new settings', `were refused, and the old ones stay: ${cause}`);
-        if (refusal) onRefusal(refusal);
-        notify('READY=1');
-        void pause(PROVEN_AFTER_MS, current.signal).then((hasLasted) => {
-          if (hasLasted) lastGood = undefined;
-        });
+    const current = new AbortController();
+    const end = (): void => current.abort();
+    stop.addEventListener('abort', end, { signal: current.signal });
+    const onReady = (problems: Problems): void => {
+      const refuse = (cause: string): void =>
+        problems.set('the new settings', `were refused, and the old ones stay: ${cause}`);
+      const reload = (): void => {
+        try {
+          [lastGood, settings, refusal] = [lastGood ?? settings, load(), undefined];
+          log.info('reloading the settings');
+          end();
+        } catch (error) {
+          refuse(messageOf(error));
+        }
+      };
+      if (refusal) refuse(refusal);
+      notify('READY=1');
+      requests.serveWith(reload, current.signal);
+      void pause(PROVEN_AFTER_MS, current.signal).then((hasLasted) => {
+        if (hasLasted) lastGood = undefined;
       });
+    };
+    const started = settings;
+    try {
+      await runDaemon(started, log, current.signal, onReady);
     } catch (error) {
+      // Newer settings that came while these were failing still get their try.
+      if (settings !== started) continue;
       if (!lastGood) throw error;
       [settings, lastGood, refusal] = [lastGood, undefined, messageOf(error)];
+    } finally {
+      end();
     }
   }
   return log;

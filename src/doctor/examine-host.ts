@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { InfluxSettings } from '../config/output-settings.js';
-import { realPathNearRoot } from '../config/real-path.js';
+import { resolverNearRoot } from '../config/real-path.js';
 import type { Settings } from '../config/settings.js';
 import { areaAt, disksUnder } from '../host/block-device.js';
 import { runProcess } from '../host/process.js';
@@ -71,7 +71,7 @@ function examineState(stateDir: string): Outcome {
 }
 
 async function disksOfFolder(path: string): Promise<string[]> {
-  return (await volumeOf(realPathNearRoot(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
+  return (await volumeOf(resolverNearRoot()(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
 }
 
 /** By their kernel names. */

@@ -1,4 +1,5 @@
-import { describe, test } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
 import { LAB, lacks } from '../../support/needs.js';
 import { twoDrives } from '../../support/two-drives.js';
 
@@ -29,5 +30,31 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
         files.filter(({ role }) => role === 'aging').length === 2 &&
         files.every(({ file }) => file.startsWith(sound.dir)),
     );
+  });
+
+  test('a burst of SIGHUPs is merged, its last settings count, and a stop does not wait for it', async () => {
+    const { faulty, sound, daemon } = await twoDrives();
+    const { child, ended } = daemon.start();
+    const burst = async () => {
+      for (let sent = 0; sent < 100; sent++) {
+        child.kill('SIGHUP');
+        await sleep(20);
+      }
+    };
+    await daemon.untilRead(faulty.dir);
+    await burst();
+    daemon.settings.watch.shift();
+    daemon.save();
+    child.kill('SIGHUP');
+    await daemon.until(
+      'the last settings',
+      ({ files }) => files.length > 0 && files.every(({ file }) => file.startsWith(sound.dir)),
+    );
+    expect(daemon.log().match(/reloading the settings/g).length).toBeLessThan(20);
+    await burst();
+    const storm = setInterval(() => daemon.log().includes('stopped;') || child.kill('SIGHUP'), 5);
+    child.kill('SIGTERM');
+    await ended.finally(() => clearInterval(storm));
+    expect(daemon.log()).toContain('stopped;');
   });
 });
