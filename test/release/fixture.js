@@ -4,19 +4,21 @@ import { gunzipSync } from 'node:zlib';
 import Sqlite from 'better-sqlite3';
 import { ROOT } from '../support/cli.js';
 
-export const FIXTURE = `${ROOT}test/fixtures/release-1`;
+/** Each is named for its store format, and has a folder in `test/fixtures`. */
+export const RELEASES = [1, 2];
+export const fixtureOf = (release) => `${ROOT}test/fixtures/release-${release}`;
 export const HOST = 'store-7';
 /** Where the fixture's cursors point. Nothing is ever sent there. */
 export const RECORDED_URL = 'http://receiver.invalid';
 
-export const unpacked = (name) => gunzipSync(readFileSync(`${FIXTURE}/${name}.gz`));
+export const unpacked = (release, name) => gunzipSync(readFileSync(`${fixtureOf(release)}/${name}.gz`));
 
-export const recordedSurface = () => JSON.parse(readFileSync(`${FIXTURE}/surface.json`, 'utf8'));
+export const recordedSurface = (release) => JSON.parse(readFileSync(`${fixtureOf(release)}/surface.json`, 'utf8'));
 
-/** Format 1 names each cursor after its destination, so the copy's are renamed for a port that is free. */
-export function copyStore(stateDir, url) {
+/** A store names each cursor after its destination, so the copy's are renamed for a port that is free. */
+export function copyStore(release, stateDir, url) {
   mkdirSync(stateDir);
-  writeFileSync(`${stateDir}/ssdwatch.db`, unpacked('ssdwatch.db'));
+  writeFileSync(`${stateDir}/ssdwatch.db`, unpacked(release, 'ssdwatch.db'));
   const database = new Sqlite(`${stateDir}/ssdwatch.db`);
   const idOf = (webhook) => createHash('sha256').update(JSON.stringify({ webhook })).digest('hex').slice(0, 12);
   const rename = database.prepare('UPDATE notes SET name = replace(name, ?, ?)');

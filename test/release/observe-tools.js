@@ -5,7 +5,7 @@ import { ROOT } from '../support/cli.js';
 import { inFolder, run } from './build.js';
 
 /** The documents of the commands that take no store. */
-export function observeTools(build) {
+export function observeTools(build, release) {
   return inFolder(async (dir) => {
     const [tree, config, capture] = [`${dir}/tree`, `${dir}/config.toml`, `${ROOT}test/fixtures/fragmented-intrinsic`];
     const files = [`${tree}/1`, `${tree}/2`];
@@ -20,13 +20,18 @@ export function observeTools(build) {
       diagnose: [files[0], '--config', config],
       'study aging': [tree],
       'study hedging': files,
+      ...(release > 1 && { refresh: [tree, '--all', '--dry-run'] }),
     });
   });
 }
 
 /** These make a file system, which only root may. */
-export const observeRootTools = (build) =>
-  documentsOf(build, { 'study allocation': ['--runs', '2'], 'study create': [] });
+export const observeRootTools = (build, release) =>
+  documentsOf(build, {
+    'study allocation': ['--runs', '2'],
+    'study create': [],
+    ...(release > 1 && { 'study stability': ['--fs', 'ext4', '--configurations', '1', '--runs', '2'] }),
+  });
 
 async function documentsOf(build, commands) {
   const documents = {};

@@ -1,26 +1,29 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { ROOT, ssdwatch } from '../support/cli.js';
-import { FIXTURE, recordedSurface } from './fixture.js';
+import { fixtureOf, RELEASES, recordedSurface } from './fixture.js';
 import { commandsOf, exportsOf, jsonKeys, missing } from './names.js';
 import { observeTools } from './observe-tools.js';
 
-const recorded = recordedSurface();
+const recorded = (part) => RELEASES.flatMap((release) => recordedSurface(release)[part]);
+const settings = RELEASES.flatMap((release) =>
+  readdirSync(`${fixtureOf(release)}/settings`).map((name) => [release, name]),
+);
 
 test('every released command and flag is there', async () => {
-  expect(missing(recorded.commands, await commandsOf(ROOT))).toEqual([]);
+  expect(missing(recorded('commands'), await commandsOf(ROOT))).toEqual([]);
 });
 
 test('the package exports what it did', async () => {
-  expect(missing(recorded.exports, await exportsOf(ROOT))).toEqual([]);
+  expect(missing(recorded('exports'), await exportsOf(ROOT))).toEqual([]);
 });
 
-test.each(readdirSync(`${FIXTURE}/settings`))('the released settings in %s are accepted', async (name) => {
-  expect(await ssdwatch(['export', '--config', `${FIXTURE}/settings/${name}`])).toMatchObject({ status: 0 });
+test.each(settings)('the settings of release %i in %s are accepted', async (release, name) => {
+  expect(await ssdwatch(['export', '--config', `${fixtureOf(release)}/settings/${name}`])).toMatchObject({ status: 0 });
 });
 
 test('the commands that take no store print every released JSON key', async () => {
-  expect(missing(recorded.tool_keys, jsonKeys(await observeTools(ROOT)))).toEqual([]);
+  expect(missing(recorded('tool_keys'), jsonKeys(await observeTools(ROOT, RELEASES.at(-1))))).toEqual([]);
 });
 
 // No run can be counted on to show these, so the package is searched for them.
