@@ -1,7 +1,19 @@
-import { accessSync, constants, existsSync, realpathSync, statSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  lstatSync,
+  readlinkSync,
+  realpathSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, isAbsolute, join } from 'node:path';
 import { isWithin } from '../formats/mountinfo.js';
-import { causeOf, InputError } from '../model/errors.js';
+import { causeOf, codeOf, InputError } from '../model/errors.js';
+import { replaceFile } from './replace-file.js';
+
+const STORE_FILES = /^(ssdwatch\.db(-wal|-shm|-journal)?|daemon\.lock|range-key)$/;
 
 /** Refuses before the work begins a file that could not be written after it, or that is one of the `inputs`. */
 export function checkOutFile(path: string | undefined, inputs: readonly string[] = []): void {
@@ -9,8 +21,9 @@ export function checkOutFile(path: string | undefined, inputs: readonly string[]
   try {
     if (path === '') throw new Error('needs a name');
     const stats = statSync(path, { throwIfNoEntry: false });
-    if (stats?.isDirectory()) throw new Error('is a folder, not a file');
-    accessSync(stats ? path : dirname(path), constants.W_OK);
+    if (stats?.isDirectory() || path.endsWith('/')) throw new Error('is a folder, not a file');
+    const target = targetOf(path);
+    accessSync(stats ? target : dirname(target), constants.W_OK);
     const others = inputs.filter((input) => existsSync(input)).map((input) => statSync(input));
     if (others.some(({ dev, ino }) => dev === stats?.dev && ino === stats.ino))
       throw new Error('it would overwrite the input');
@@ -21,10 +34,43 @@ export function checkOutFile(path: string | undefined, inputs: readonly string[]
   }
 }
 
+/** SQLite's files come and go, so they are known by their names. */
+export function checkNotInStore(path: string | undefined, stateDir: string): void {
+  if (path === undefined || !existsSync(stateDir)) return;
+  const target = targetOf(path);
+  if (dirname(target) === realpathSync(stateDir) && STORE_FILES.test(basename(target)))
+    throw new InputError(`--out ${path}: it would overwrite the input`);
+}
+
+/** Where the symbolic links of `path` lead, whether or not a file is there yet. It stops at a descriptor's link in /proc. */
+export function targetOf(path: string): string {
+  const real = join(realpathSync.native(dirname(path)), basename(path));
+  const stats = lstatSync(real, { throwIfNoEntry: false });
+  if (!stats?.isSymbolicLink() || isWithin(real, '/proc')) return real;
+  if (stats.uid !== 0 && stats.uid !== process.geteuid?.()) throw new Error("it is another user's symbolic link");
+  // This throws if the links form a loop.
+  statSync(real, { throwIfNoEntry: false });
+  const link = readlinkSync(real);
+  return targetOf(isAbsolute(link) ? link : `${dirname(real)}/${link}`);
+}
+
 export function writeOutFile(path: string, text: string): void {
   try {
-    writeFileSync(path, text);
+    const target = targetOf(path);
+    const isFile = lstatSync(target, { throwIfNoEntry: false })?.isFile() ?? true;
+    if (!isFile || !tryReplacing(target, text)) writeFileSync(target, text, { flush: statSync(target).isFile() });
   } catch (error) {
     throw new Error(`cannot write ${path}: ${causeOf(error)}`);
+  }
+}
+
+/** False for a file that can only be written in place: its folder is another user's, or it is a mount point. */
+function tryReplacing(path: string, text: string): boolean {
+  try {
+    replaceFile(path, 0o666, ({ fd }) => writeFileSync(fd, text));
+    return true;
+  } catch (error) {
+    if (['EACCES', 'EPERM', 'EROFS', 'EBUSY'].includes(codeOf(error) ?? '') && existsSync(path)) return false;
+    throw error;
   }
 }

@@ -14,7 +14,7 @@ import { characterize } from '../web/report/characterize.js';
 import { nameOf, reportHtml, verdictWord } from '../web/report/document.js';
 import { reportToJson } from '../web/report/json.js';
 import { readSeries } from './analyze.js';
-import { checkOutFile, writeOutFile } from './out-file.js';
+import { checkNotInStore, checkOutFile, writeOutFile } from './out-file.js';
 import { printResult, type SettingsOptions } from './output.js';
 
 interface Source {
@@ -30,6 +30,7 @@ export async function report(options: SettingsOptions & { series?: string; out?:
   setFlagsFromString('--optimize-for-size');
   const stateDir = series === undefined ? loadSettings(options.config).state_dir : '';
   checkOutFile(out, [series ?? databasePath(stateDir)]);
+  if (series === undefined) checkNotInStore(out, stateDir);
   const { store, detectors, origin } = series === undefined ? fromStore(stateDir) : await fromSeries(series);
   const records = storedStatus(store, false).drives;
   // The store is one host's, whatever that has been called; a series may hold many.

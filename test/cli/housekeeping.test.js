@@ -1,4 +1,5 @@
-import { copyFileSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import Papa from 'papaparse';
 import { describe, expect, test } from 'vitest';
 import { Store } from '../../dist/store/store.js';
@@ -135,7 +136,7 @@ test('a backup has what is still in the log of a running writer, and serves as a
   mkdirSync(restored);
   copyFileSync(out, `${restored}/ssdwatch.db`);
   expect(await exported(configFor(restored))).toEqual(await exported(config));
-  expect(existsSync(`${out}.partial`)).toBe(false);
+  expect(readdirSync(dirname(out))).toEqual(['copy.db']);
   writer.closeAtRest();
   const before = readFileSync(`${dir}/ssdwatch.db`);
   expect((await ssdwatch(['backup', '--out', `${dir}/ssdwatch.db`, ...config])).status).toBe(2);
