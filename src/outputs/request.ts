@@ -14,6 +14,10 @@ export interface HttpRequest {
   headers?: Record<string, string>;
   /** What must not be shown if the reply repeats it, besides the address. */
   secrets?: string[];
+  /** Makes a failure of a 2xx reply. */
+  failsIfReplyHas?: RegExp;
+  /** Gets the server's time, to the second below, from a reply of any status. */
+  onServerTime?(timeMs: number): void;
 }
 
 const TIMEOUT_MS = 30 * SECOND_MS;
@@ -31,7 +35,7 @@ export async function inTime<T>(stop: AbortSignal, work: (signal: AbortSignal) =
  * nothing. No error names the path, which for a webhook is a secret.
  */
 export async function request(
-  { method, url, body, headers, secrets = [] }: HttpRequest,
+  { method, url, body, headers, secrets = [], failsIfReplyHas, onServerTime }: HttpRequest,
   signal: AbortSignal,
 ): Promise<string> {
   const address = new URL(url);
@@ -49,6 +53,8 @@ export async function request(
         new DeliveryError(signal.aborted ? 'no reply in time' : causeOf(error) || codeOf(error) || 'no connection'),
       );
     const sent = (address.protocol === 'https:' ? tlsRequest : plainRequest)(address, options, (reply) => {
+      const serverMs = Date.parse(reply.headers.date ?? '');
+      if (Number.isFinite(serverMs)) onServerTime?.(serverMs);
       let text = '';
       reply.setEncoding('utf8').on('data', (chunk: string) => {
         text += chunk;
@@ -58,7 +64,7 @@ export async function request(
       reply.on('error', () => undefined);
       reply.on('close', () => {
         const { statusCode: status = 0, statusMessage } = reply;
-        if (status >= 200 && status < 300) return resolve(text);
+        if (status >= 200 && status < 300 && !failsIfReplyHas?.test(text)) return resolve(text);
         const said = withoutSecrets(text, [...secrets, ...secretsIn(address)]);
         const message = `HTTP ${status} ${statusMessage}${said && `: ${said}`}`;
         reject(new DeliveryError(message, status, reply.headers['retry-after']));

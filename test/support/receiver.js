@@ -12,8 +12,9 @@ const decoded = (request) => (request.headers['content-encoding'] === 'gzip' ? r
 export async function receiver(answer = () => [204], tls = undefined) {
   const options = tls ? { cert: readFileSync(tls.certFile), key: readFileSync(tls.keyFile) } : {};
   const server = (tls ? createTlsServer : createServer)(options, async (request, response) => {
-    const seen = { url: request.url, headers: request.headers, body: await text(decoded(request)).catch(() => '') };
-    const [status, body = '', headers = {}] = result.answer(seen) ?? [];
+    const { method, url } = request;
+    const seen = { method, url, headers: request.headers, body: await text(decoded(request)).catch(() => '') };
+    const [status, body = '', headers = {}] = (await result.answer(seen)) ?? [];
     if (status < 300 && seen.body) result.accepted.push(seen);
     if (status) response.writeHead(status, headers).end(body);
   }).listen(0, '127.0.0.1');

@@ -1,13 +1,27 @@
 import { type Finding, severityOf } from '../../model/finding.js';
-import { DAY_MS, formatPercent, formatTime, MINUTE_MS } from '../../model/units.js';
+import { DAY_MS, formatPercent, formatTime, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { adviceFor } from '../advice.js';
 import { type HttpRequest, request } from '../request.js';
+import { DeliveryError } from '../retry.js';
 import type { Message } from './message.js';
 
 /** An alert outlives a monitor that has died, since its end would read as a cure. A trial ends by itself. */
-const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS };
+const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS, SECOND_MS };
 /** A silence is renewed while its finding stands, so one that a dead monitor leaves behind ends with its alert. */
 const RENEW_SILENCE_WITHIN_MS = LIFETIME_MS.real / 2;
+/** Alertmanager ignores an end that is in its future by as little as a millisecond, so an end is dated this much earlier. */
+const END_MARGIN_MS = 5 * SECOND_MS;
+/** A request that gets one of these may work later. */
+const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
+const FINDING_ALERT = 'SsdwatchFinding';
+
+interface Alert {
+  labels: Record<string, string>;
+  annotations: Record<string, string>;
+  startsAt: string;
+  /** When it was last posted, by Alertmanager's clock. */
+  updatedAt: string;
+}
 
 interface Silence {
   id: string;
@@ -18,10 +32,14 @@ interface Silence {
   matchers: { name: string; value: string }[];
 }
 
-/** Speaks Alertmanager's API v2. It sends its own reminders, so an acknowledgement becomes a silence there. */
+/**
+ * Speaks Alertmanager's API v2. It sends its own reminders, so an acknowledgement becomes a silence there. It judges
+ * every start and end by its own clock, so they are all given by that clock and not by this host's.
+ */
 export class Alertmanager {
   readonly #api: string;
   readonly #credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>;
+  #hasEndedLeftovers = false;
 
   constructor(url: string, credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>) {
     this.#api = `${url.replace(/\/*(\/api\/v2(\/alerts)?\/?)?$/, '')}/api/v2`;
@@ -29,14 +47,15 @@ export class Alertmanager {
   }
 
   async send({ event, findings }: Message, signal: AbortSignal): Promise<void> {
-    const nowMs = Date.now();
-    const endsMs = event === 'resolved' ? nowMs : nowMs + LIFETIME_MS[event === 'test' ? 'test' : 'real'];
+    const nowMs = await this.#serverTimeMs(signal);
+    const endsMs =
+      event === 'resolved' ? nowMs - END_MARGIN_MS : nowMs + LIFETIME_MS[event === 'test' ? 'test' : 'real'];
     const alerts = findings.map((finding) => {
       const { id, kind, host, drive, file, summary, loss, onset, detected_at, diagnosis } = finding;
       const advice = adviceFor(findings.filter((other) => other.drive === drive && other.kind === kind));
       return {
         labels: {
-          alertname: event === 'test' ? 'SsdwatchTest' : 'SsdwatchFinding',
+          alertname: event === 'test' ? 'SsdwatchTest' : FINDING_ALERT,
           severity: severityOf(finding),
           ...{ id, kind, host, drive: drive ?? undefined, file },
         },
@@ -46,7 +65,7 @@ export class Alertmanager {
           description: `${kind === 'monitor' ? 'Since' : `Loss ${formatPercent(loss)}, since`} ${onset}. ${advice}`,
           diagnosis: diagnosis?.summary,
         },
-        startsAt: formatTime(Math.min(nowMs, Date.parse(detected_at ?? ''))),
+        startsAt: formatTime(Math.min(nowMs, endsMs, Date.parse(detected_at ?? ''))),
         endsAt: formatTime(endsMs),
       };
     });
@@ -54,12 +73,45 @@ export class Alertmanager {
     const hasEnded = (id: string): boolean => findings.some((finding) => finding.id === id);
     if (event === 'resolved') await this.#matchSilences([], hasEnded, signal).catch(() => undefined);
     await this.#request('POST', 'alerts', alerts, signal);
+    if (event === 'resolved') await this.#endLeftovers(hasEnded, signal);
   }
 
   /** Alertmanager forgets its alerts when it restarts, so those that stand are sent again and again. */
   async keepUp(standing: Finding[], isOver: (id: string) => boolean, signal: AbortSignal): Promise<void> {
     if (standing.length > 0) await this.send({ event: 'reminder', findings: standing }, signal);
     await this.#matchSilences(standing, isOver, signal);
+    if (!this.#hasEndedLeftovers) await this.#endLeftovers(isOver, signal);
+    this.#hasEndedLeftovers = true;
+  }
+
+  /** From the `Date` of a reply, which a refusal has too. Without one, this host's time has to do. */
+  async #serverTimeMs(signal: AbortSignal): Promise<number> {
+    let serverMs: number | undefined;
+    const onServerTime = (timeMs: number): void => {
+      serverMs = timeMs;
+    };
+    await request({ method: 'GET', url: `${this.#api}/status`, onServerTime, ...this.#credentials() }, signal).catch(
+      () => undefined,
+    );
+    return serverMs ?? Date.now();
+  }
+
+  /**
+   * Ends the alerts that are still active though their findings are over. That happens if the `Date` came from a proxy
+   * whose clock is ahead, if a label changed while the finding stood, or if an earlier version sent the end.
+   */
+  async #endLeftovers(isOver: (id: string) => boolean, signal: AbortSignal): Promise<void> {
+    const filter = encodeURIComponent(`alertname="${FINDING_ALERT}"`);
+    const reply = await this.#request('GET', `alerts?filter=${filter}`, undefined, signal).catch(ignoreIfBarred);
+    const active: Alert[] = reply?.startsWith('[') ? JSON.parse(reply) : [];
+    const ends = active
+      .filter(({ labels }) => isOver(labels.id ?? ''))
+      .map(({ labels, annotations, startsAt, updatedAt }) => {
+        const endsMs = Date.parse(updatedAt) - END_MARGIN_MS;
+        const startsMs = Math.min(Date.parse(startsAt), endsMs);
+        return { labels, annotations, startsAt: formatTime(startsMs), endsAt: formatTime(endsMs) };
+      });
+    if (ends.length > 0) await this.#request('POST', 'alerts', ends, signal);
   }
 
   /** Other hosts' silences are there too, so only those of known findings are touched. */
@@ -75,14 +127,18 @@ export class Alertmanager {
       if (isOver(findingId) || standing.some((finding) => finding.id === findingId && !finding.acknowledged))
         await this.#request('DELETE', `silence/${encodeURIComponent(id)}`, undefined, signal);
     }
+    let nowMs: number | undefined;
     for (const { id } of standing.filter(({ acknowledged }) => acknowledged)) {
       const old = silences.find(({ matchers }) => matchers[0]?.value === id);
-      if (old && Date.parse(old.endsAt) - Date.now() > RENEW_SILENCE_WITHIN_MS) continue;
+      nowMs ??= await this.#serverTimeMs(signal);
+      const isInForce = old?.status.state === 'active';
+      if (isInForce && Date.parse(old.endsAt) - nowMs > RENEW_SILENCE_WITHIN_MS) continue;
       const silence = {
         id: old?.id,
         matchers: [{ name: 'id', value: id, isRegex: false }],
-        startsAt: old?.startsAt ?? formatTime(Date.now()),
-        endsAt: formatTime(Date.now() + LIFETIME_MS.real),
+        // Alertmanager takes a start in its past to mean now.
+        startsAt: isInForce ? old.startsAt : formatTime(nowMs - DAY_MS),
+        endsAt: formatTime(nowMs + LIFETIME_MS.real),
         createdBy: 'ssdwatch',
         comment: 'Acknowledged with "ssdwatch alerts ack"; lifted if it ends or gets much worse.',
       };
@@ -98,4 +154,11 @@ export class Alertmanager {
   ): Promise<string> {
     return request({ method, url: `${this.#api}/${path}`, body, ...this.#credentials() }, signal);
   }
+}
+
+/** A proxy may let through nothing but the posting of alerts, which must then still work. */
+function ignoreIfBarred(error: unknown): undefined {
+  if (error instanceof DeliveryError && error.status !== undefined && !PASSING_STATUSES.includes(error.status))
+    return undefined;
+  throw error;
 }
