@@ -5,6 +5,7 @@ import type { Health } from '../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../model/units.js';
 import { Alerter } from '../outputs/alerts/alerter.js';
 import { destinationsOf } from '../outputs/alerts/destinations.js';
+import { handOverProgress } from '../outputs/alerts/progress.js';
 import { Heartbeat } from '../outputs/heartbeat.js';
 import { connect } from '../outputs/influx/client.js';
 import { InfluxFollower } from '../outputs/influx/follower.js';
@@ -81,7 +82,9 @@ export async function startOutputs(context: Context, status: () => Status): Prom
 function startAlerters({ settings, store, host, paceMs, recorder }: Context): Alerter[] {
   const hasSuspects = (drive: string): boolean =>
     recorder.detectors.suspects(host, drive, Date.now() - 2 * paceMs).length > 0;
-  return destinationsOf(settings).map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
+  const destinations = destinationsOf(settings);
+  handOverProgress(destinations, store);
+  return destinations.map((destination) => new Alerter(destination, store, { paceMs, hasSuspects }));
 }
 
 async function follow(follower: Follower, context: Context, stopping: AbortSignal, cutOff: AbortSignal): Promise<void> {

@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { parseSettings } from '../../src/config/load.js';
 import { sendTrial } from '../../src/outputs/alerts/alerter.js';
 import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
+import { sendOrShorten } from '../../src/outputs/alerts/refusal.js';
 import { certificate } from '../support/certificate.js';
 import { freePort, ROOT, start, until } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
@@ -53,6 +54,8 @@ describe.skipIf(lacks('openssl', '/usr/lib/python3/dist-packages/aiosmtpd'))('ma
       status: 400,
       message: expect.stringContaining('spam'),
     });
+    await expect(sendOrShorten(destination(), spam, signal)).rejects.toMatchObject({ blames: 'message' });
+    expect(await trial({ from: 'unverified@example.org' })).toMatch(/not verified.*check the settings/);
   });
 
   test('a server that offers no TLS gets nothing', async () => {

@@ -25,6 +25,8 @@ class Handler:
         mail = message_from_bytes(envelope.content, policy=policy.default)
         if "refuse-me" in mail.get_content():
             return "554 looks like spam"
+        if envelope.mail_from.startswith("unverified"):
+            return "554 Message rejected: Email address is not verified."
         print(json.dumps({"to": envelope.rcpt_tos, "subject": mail["subject"], "text": mail.get_content()}), flush=True)
         return "250 OK"
 

@@ -8,27 +8,14 @@ import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
 import { type Message, trialMessage } from './message.js';
 import { TRIAL_REQUEST_NOTE, type TrialResult, trialResultNote } from './notes.js';
-import { afterTelling, type Gathering, type Knowledge, messagesDue, topicOf } from './policy.js';
-
-/** One destination's place in the history. It moves only when the destination has accepted a message, or refused it for good. */
-interface Progress extends Knowledge {
-  /** Findings that resolved up to this revision need no message, unless they are in `told`. */
-  revision: number;
-  /** Those that resolved after it, and have had theirs: their ids, with the times at which they resolved. */
-  closed: Record<string, string | undefined>;
-  setAside?: number;
-  /** What went wrong with the latest message that will not be sent again. */
-  complaint?: { text: string; atMs: number };
-}
+import { afterTelling, type Gathering, messagesDue, topicOf } from './policy.js';
+import { type Progress, progressNote } from './progress.js';
+import { Refusal, sendOrShorten } from './refusal.js';
 
 const KEEP_UP_EVERY_MS = MINUTE_MS;
 /** Whoever asked for an older trial has stopped waiting. */
 const TRIAL_EXPIRY_MS = 2 * MINUTE_MS;
 const COMPLAINT_SHOWN_MS = 30 * DAY_MS;
-/** A refused message is tried at each of these lengths. */
-const SHORTER_BYTES = [1500, 600, 200];
-/** These blame the message. A 403 may come from a filter that dislikes its text, but also from a token that can be mended. */
-const REFUSALS = { forGood: [400, 413, 422], perhaps: [403] };
 
 /** Keeps one destination told. After a crash a message may come twice, but never not at all. */
 export class Alerter {
@@ -37,6 +24,10 @@ export class Alerter {
   readonly #gathering: Gathering;
   readonly #clockMs: () => number;
   #progress: Progress;
+  /** How many messages and trials the destination has accepted since the start. */
+  #accepted = 0;
+  /** The topics whose message is kept after a refusal, each with `#accepted` as it was before that try. */
+  readonly #refused = new Map<string, number>();
   #keptUp = { atMs: 0, subject: undefined as string | undefined };
 
   constructor(destination: Destination, store: Store, gathering: Gathering, clockMs: () => number = Date.now) {
@@ -44,7 +35,7 @@ export class Alerter {
     this.#store = store;
     this.#gathering = gathering;
     this.#clockMs = clockMs;
-    const stored = store.note<Progress>(`alerts ${destination.id}`);
+    const stored = store.note<Progress>(progressNote(destination.id));
     // A new destination hears of what is active, and not of what is over.
     this.#progress = stored ?? { revision: store.findings.lastRevision(), told: {}, closed: {} };
     if (!stored) this.#save({});
@@ -65,27 +56,66 @@ export class Alerter {
   /** Sends all that is due. Throws if any of it has to be tried again. */
   async catchUp(signal: AbortSignal, isLast = false): Promise<void> {
     await this.#answerTrial(signal);
+    const acceptedBefore = this.#accepted;
     const failed = new Map<string, unknown>();
-    const keyOf = ({ event, findings }: Message): string => `${event} ${findings[0]?.drive}`;
     const next = (): Message | undefined =>
-      this.#due(isLast ? undefined : this.#gathering).find((message) => !failed.has(keyOf(message)));
+      this.#due(isLast ? undefined : this.#gathering)
+        .flatMap((message) => this.#refusedApart(message))
+        .find((message) => !this.#topicsOf(message).some((topic) => failed.has(topic)));
     for (let message = next(); message; message = next()) {
+      const topics = this.#topicsOf(message);
       try {
         await this.#send(message, signal);
+        for (const topic of topics) this.#refused.delete(topic);
       } catch (error) {
         // The fault may lie with this message alone, so the others get their chance, unless the receiver asks for a rest.
         if (signal.aborted || (error instanceof DeliveryError && (error.retryAfter || error.status === 429)))
           throw error;
-        failed.set(keyOf(message), error);
+        for (const topic of topics) {
+          failed.set(topic, error);
+          if (error instanceof Refusal) this.#refused.set(topic, acceptedBefore);
+        }
       }
     }
-    if (failed.size > 0) throw failed.values().next().value;
-    this.#advance();
-    await this.#keepUp(signal);
+    const errors = [...failed.values()];
+    if (errors.length === 0) {
+      this.#refused.clear();
+      this.#advance();
+    }
+    if (errors.every((error) => error instanceof Refusal)) await this.#keepUp(signal);
+    if (errors.length > 0) throw errors[0];
+  }
+
+  #topicsOf({ findings }: Message): string[] {
+    return findings.map((finding) => this.#topicOf(finding));
+  }
+
+  #topicOf(finding: Finding): string {
+    return this.destination.keepUp ? finding.id : topicOf(finding);
+  }
+
+  /** News of a drive must not share the fate of a message about it that is being refused. */
+  #refusedApart({ event, findings }: Message): Message[] {
+    return [false, true]
+      .map((isRefused) => findings.filter((finding) => this.#refused.has(this.#topicOf(finding)) === isRefused))
+      .flatMap((part) => (part.length > 0 ? { event, findings: part } : []));
+  }
+
+  /** A refusal that gives no reason is the message's fault if it comes again after the destination has accepted another. */
+  #isFinal({ blames }: Refusal, message: Message): boolean {
+    if (blames) return blames === 'message';
+    return this.#topicsOf(message).every((topic) => this.#accepted > (this.#refused.get(topic) ?? this.#accepted));
   }
 
   async #send(message: Message, signal: AbortSignal): Promise<void> {
-    const outcome = await sendOrShorten(this.destination, message, signal);
+    const outcome = await sendOrShorten(this.destination, message, signal).then(
+      (complaint) => ({ isRefused: false, complaint }),
+      (error: unknown) => {
+        if (!(error instanceof Refusal && this.#isFinal(error, message))) throw error;
+        return { isRefused: true, complaint: `it refused a message, even when shortened (${error.message})` };
+      },
+    );
+    if (!outcome.isRefused) this.#accepted++;
     const { closed, setAside = 0 } = this.#progress;
     const ended = message.event === 'resolved' ? message.findings.map(({ id, resolved_at }) => [id, resolved_at]) : [];
     const count = setAside + Number(outcome.isRefused);
@@ -133,7 +163,7 @@ export class Alerter {
 
   #save(changes: Partial<Progress>): void {
     this.#progress = { ...this.#progress, ...changes };
-    this.#store.keepNote(`alerts ${this.destination.id}`, this.#progress);
+    this.#store.keepNote(progressNote(this.destination.id), this.#progress);
   }
 
   async #keepUp(signal: AbortSignal): Promise<void> {
@@ -154,34 +184,10 @@ export class Alerter {
     if (!requestedMs || this.#clockMs() - requestedMs > TRIAL_EXPIRY_MS) return;
     if (this.#store.note<TrialResult>(note)?.requestedMs === requestedMs) return;
     const result = await sendTrial(this.destination, requestedMs, signal);
+    if (result.error === null) this.#accepted++;
     if (result.error === null && this.#progress.complaint) this.#save({ complaint: undefined });
     this.#store.keepNote(note, result);
   }
-}
-
-/** Throws if the message should be tried again later. */
-async function sendOrShorten(
-  destination: Destination,
-  message: Message,
-  signal: AbortSignal,
-): Promise<{ isRefused: boolean; complaint?: string }> {
-  let refusal: DeliveryError | undefined;
-  for (const maxBytes of [undefined, ...SHORTER_BYTES]) {
-    try {
-      return { isRefused: false, complaint: await destination.send(message, signal, maxBytes) };
-    } catch (error) {
-      if (
-        !(error instanceof DeliveryError) ||
-        !Object.values(REFUSALS)
-          .flat()
-          .includes(error.status ?? 0)
-      )
-        throw error;
-      refusal ??= error;
-    }
-  }
-  if (!REFUSALS.forGood.includes(refusal?.status ?? 0)) throw refusal;
-  return { isRefused: true, complaint: `it refused a message, even when shortened (${refusal?.message})` };
 }
 
 export async function sendTrial(
@@ -190,7 +196,7 @@ export async function sendTrial(
   signal: AbortSignal,
 ): Promise<TrialResult> {
   const error = await sendOrShorten(destination, trialMessage(hostname(), requestedMs), signal).then(
-    ({ complaint }) => complaint ?? null,
+    (complaint) => complaint ?? null,
     causeOf,
   );
   return { requestedMs, error };

@@ -8,7 +8,7 @@ import type { FindingKind } from '../../model/finding.js';
 import { inTime, request } from '../request.js';
 import { DeliveryError } from '../retry.js';
 import { Alertmanager } from './alertmanager.js';
-import { FORMATS, jsonOf } from './formats.js';
+import { FAILURE_IN_REPLY, FORMATS, jsonOf } from './formats.js';
 import type { Message } from './message.js';
 
 export interface Destination {
@@ -59,10 +59,8 @@ function transportOf(settings: AlertSettings, smtp: Settings['smtp']): Transport
         const { headers, secrets } = headersOf(settings);
         for (const post of FORMATS[format](message, maxBytes, settings)) {
           const url = withQuery(webhook, post.query);
-          await request(
-            { method: 'POST', url, body: post.body, headers, secrets: secrets.concat(post.secrets ?? []) },
-            signal,
-          );
+          const how = { url, body: post.body, headers, secrets: secrets.concat(post.secrets ?? []) };
+          await request({ method: 'POST', ...how, failsIfReplyHas: FAILURE_IN_REPLY[format] }, signal);
         }
       },
     };

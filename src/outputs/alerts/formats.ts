@@ -100,6 +100,12 @@ function pagerDutyEvents({ event, findings: all }: Message, maxBytes: number, se
   });
 }
 
+/** Slack's Web API and the connectors of Teams answer 200 when they fail, and say so only in the body. */
+export const FAILURE_IN_REPLY: Partial<Record<WebhookFormat, RegExp>> = {
+  slack: /^\s*\{\s*"ok"\s*:\s*false/,
+  teams: /^Webhook message delivery failed/,
+};
+
 const SUPPRESS_EMBEDS = 4;
 
 export const FORMATS: Record<WebhookFormat, Format> = {

@@ -3,34 +3,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { run } from '../../lab/lab.js';
 import { randomFrom } from '../../simulator/random.js';
-import { freePort, ROOT, start, until } from '../../support/cli.js';
+import { alertmanager } from '../../support/alertmanager.js';
+import { ROOT, start, until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
 import { influxd } from '../../support/influxd.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { receiver } from '../../support/receiver.js';
-import { scratch, scratchFile } from '../../support/scratch.js';
+import { scratch } from '../../support/scratch.js';
 
 const QUICK = { probe: { reader: 'builtin', tracer: 'none' }, watch: { file_size: '1MiB' } };
-
-async function alertmanager(hook) {
-  const url = `http://127.0.0.1:${await freePort()}`;
-  const config = scratchFile(`route: {receiver: hook, group_by: [id], group_wait: 0s, group_interval: 1s}
-receivers: [{name: hook, webhook_configs: [{url: "${hook.url}", send_resolved: true}]}]`);
-  const args = [
-    `--config.file=${config}`,
-    `--storage.path=${scratch()}`,
-    `--web.listen-address=${url.slice(7)}`,
-    '--cluster.listen-address=',
-  ];
-  const server = start('prometheus-alertmanager', args);
-  onTestFinished(() => server.stop());
-  await until('Alertmanager', async () => (await fetch(`${url}/-/ready`)).ok);
-  const findings = async () =>
-    (await (await fetch(`${url}/api/v2/alerts`)).json()).filter(({ labels }) => labels.alertname === 'SsdwatchFinding');
-  const silences = async () => (await (await fetch(`${url}/api/v2/silences`)).json()).map(({ status }) => status.state);
-  return { url, findings, silences };
-}
 
 describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))('outputs of the daemon', () => {
   test('the Prometheus rules pass their checks', () => {
@@ -98,6 +80,29 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
     const piped = readFileSync(inbox, 'utf8').trim().split('\n');
     expect(piped.map((line) => JSON.parse(line).text)).toEqual(hook.messages().map(({ text }) => text));
     expect(daemon.log() + JSON.stringify(await daemon.storedStatus())).not.toContain('s3cret');
+  });
+
+  test('a message that a wrong address keeps back shows in status, and arrives once that is mended', async () => {
+    const hook = await receiver(({ url }) => (url === '/right' ? [200] : [400, 'API key not valid']));
+    const drive = lab();
+    const daemon = await daemonOn(drive.dir, {
+      ...QUICK,
+      alert: [{ webhook: `${hook.url}/wrong`, kinds: ['unreadable'] }],
+    });
+    daemon.start();
+    await daemon.untilMoreReadings(6);
+    const file = `${drive.dir}/ssdwatch/aging-1`;
+    drive.fail(file, 0, 1);
+    await daemon.untilProblem(/API key not valid \(check the settings/);
+    rmSync(file);
+    await daemon.until('the end', ({ findings }) =>
+      findings.some(({ kind, status }) => kind === 'unreadable' && status === 'resolved'),
+    );
+    await daemon.stop();
+    daemon.settings.alert[0].webhook = `${hook.url}/right`;
+    daemon.save();
+    daemon.start();
+    await expect.poll(() => hook.messages().map(({ event }) => event)).toEqual(['raised', 'resolved']);
   });
 
   test('a trial fails where a real alert would', async () => {

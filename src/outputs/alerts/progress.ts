@@ -1,0 +1,56 @@
+import type { Store } from '../../store/store.js';
+import type { Destination } from './destinations.js';
+import { type Knowledge, topicOf } from './policy.js';
+
+/** One destination's place in the history. It moves only when the destination has accepted a message, or refused it for good. */
+export interface Progress extends Knowledge {
+  /** Findings that resolved up to this revision need no message, unless they are in `told`. */
+  revision: number;
+  /** Those that resolved after it, and have had theirs: their ids, with the times at which they resolved. */
+  closed: Record<string, string | undefined>;
+  setAside?: number;
+  /** What went wrong with the latest message that will not be sent again. */
+  complaint?: { text: string; atMs: number };
+}
+
+/** The destinations of the last settings that had any. */
+const DESTINATIONS_NOTE = 'alert destinations';
+
+type Known = Pick<Destination, 'id' | 'name'>;
+
+export function progressNote(destinationId: string): string {
+  return `alerts ${destinationId}`;
+}
+
+/**
+ * Mending an address, a format or a header gives a destination a new id. So a new destination takes over the messages
+ * that were still owed to one of its type which has left the settings. Call it before their alerters are made.
+ */
+export function handOverProgress(destinations: readonly Destination[], store: Store): void {
+  if (destinations.length === 0) return;
+  const before = store.note<Known[]>(DESTINATIONS_NOTE) ?? [];
+  const gone = new Set(before.filter(({ id }) => !destinations.some((destination) => destination.id === id)));
+  // A name is the type, then the host or program, and then its place in the settings. The closest match goes first.
+  for (const words of [Number.POSITIVE_INFINITY, 2, 1]) {
+    const start = ({ name }: Known): string => name.split(' ').slice(0, words).join(' ');
+    for (const destination of destinations.filter(({ id }) => !store.note(progressNote(id)))) {
+      const predecessor = [...gone].find((known) => start(known) === start(destination));
+      const progress = predecessor && store.note<Progress>(progressNote(predecessor.id));
+      if (!progress) continue;
+      gone.delete(predecessor);
+      store.keepNote(progressNote(destination.id), owedEnds(progress, store));
+    }
+  }
+  const now = destinations.map(({ id, name }) => ({ id, name }));
+  if (JSON.stringify(now) !== JSON.stringify(before)) store.keepNote(DESTINATIONS_NOTE, now);
+}
+
+/** Other people may read the new destination, so what is still active is raised there afresh. */
+function owedEnds({ revision, closed, told }: Progress, { findings }: Store): Progress {
+  const active = new Set(findings.active().map(topicOf));
+  const ended = Object.entries(told).filter(([id]) => {
+    const finding = findings.get(id);
+    return finding && !active.has(topicOf(finding));
+  });
+  return { revision, closed, told: Object.fromEntries(ended) };
+}

@@ -1,0 +1,51 @@
+// A receiver answers 400 both to a message that it dislikes and to a wrong key. Only the first may be given up.
+import { DeliveryError } from '../retry.js';
+import type { Destination } from './destinations.js';
+import type { Message } from './message.js';
+
+/** A refused message is tried at each of these lengths. */
+const SHORTER_BYTES = [1500, 600, 200];
+const REFUSING_STATUSES = [400, 403, 413, 422];
+/** It may come from a filter that dislikes the text, but more often from a token that can be mended. */
+const FORBIDDEN = 403;
+/**
+ * Such as PagerDuty's "Invalid routing key", Teams' "WorkflowTriggerIsNotEnabled", Google's "API key not valid", Slack's
+ * "user_not_found", Discord's "Webhooks posted to forum channels must have a thread_name", and Amazon SES's "Email
+ * address is not verified". A false match only keeps a message for longer.
+ */
+const BLAMES_SETTINGS =
+  /(routing|integration|service|api|invalid).?key|token|auth|credential|signature|permission|not.?(enabled|verified|found)|disabled|channel|sender|mailbox|quota/i;
+/** A command says so with `EX_DATAERR`. */
+const BLAMES_MESSAGE = /^HTTP 413|too.(long|large|big)|spam|invalid_payload| exited with 65\b/i;
+
+/** The receiver took the message at no length. `blames` is undefined if its replies do not say why. */
+export class Refusal extends DeliveryError {
+  readonly blames: 'settings' | 'message' | undefined;
+
+  constructor(reply: DeliveryError, blames: Refusal['blames']) {
+    const remedy = blames === 'settings' ? ' (check the settings of this destination)' : '';
+    super(reply.message + remedy, reply.status, reply.retryAfter);
+    this.blames = blames;
+  }
+}
+
+/** Returns a complaint if the message reached only some of its recipients. */
+export async function sendOrShorten(
+  destination: Destination,
+  message: Message,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  for (let shortened = 0; ; shortened++) {
+    try {
+      return await destination.send(message, signal, SHORTER_BYTES[shortened - 1]);
+    } catch (error) {
+      if (!(error instanceof DeliveryError) || !REFUSING_STATUSES.includes(error.status ?? 0)) throw error;
+      if (shortened === SHORTER_BYTES.length) throw new Refusal(error, blameOf(error));
+    }
+  }
+}
+
+function blameOf({ status, message }: DeliveryError): Refusal['blames'] {
+  if (status === FORBIDDEN || BLAMES_SETTINGS.test(message)) return 'settings';
+  return BLAMES_MESSAGE.test(message) ? 'message' : undefined;
+}
