@@ -16,6 +16,8 @@ services:
     environment:
       SSDWATCH_INFLUXDB_URL: http://influxdb:8086
       SSDWATCH_INFLUXDB_DATABASE: ssdwatch
+      # A server without authentication ignores this. InfluxDB 3 refuses an empty one even then.
+      SSDWATCH_INFLUXDB_AUTHORIZATION: Bearer none
     ports: ["127.0.0.1:3000:3000"]
     volumes:
       - grafana:/var/lib/grafana

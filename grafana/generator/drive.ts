@@ -8,10 +8,10 @@ export function chosen(variable: string): string {
 export const THIS_DRIVE = `${chosen('host')} AND ${chosen('drive')}`;
 
 /** With no such condition, InfluxDB 3 lists only what it has heard from in the last day. */
-export const SEEN_LATELY = 'time > now() - $seen_within';
+const SEEN_LATELY = 'time > now() - $seen_within';
 
 export const DRIVE_VARIABLES: Dashboard['variables'] = [
-  { name: 'seen_within', isFixed: true, query: `${LONGEST_QUERY_H}h,30d,365d` },
+  { name: 'seen_within', isFixed: true, query: `${LONGEST_QUERY_H.status}h,30d,365d` },
   { name: 'host', query: `SHOW TAG VALUES FROM "ssdwatch_drive" WITH KEY = "host" WHERE ${SEEN_LATELY}` },
   {
     name: 'drive',

@@ -1,4 +1,4 @@
-import { chosen, DRIVE_VARIABLES, SEEN_LATELY, THIS_DRIVE } from './drive.js';
+import { chosen, DRIVE_VARIABLES, THIS_DRIVE } from './drive.js';
 import { type Dashboard, LONGEST_QUERY_H, type Panel } from './panels.js';
 
 const THESE_FILES = `${THIS_DRIVE} AND ${chosen('file')}`;
@@ -14,13 +14,13 @@ function inBothModes(panel: (mode: string) => Omit<Panel, 'width'>): Panel[] {
 export const FILES: Dashboard = {
   name: 'files',
   title: 'Files',
-  from: `now-${LONGEST_QUERY_H}h`,
+  from: `now-${LONGEST_QUERY_H.history}h`,
   variables: [
     ...DRIVE_VARIABLES,
     {
       name: 'file',
       isMultiple: true,
-      query: `SHOW TAG VALUES FROM "ssdwatch_reading" WITH KEY = "file" WHERE ${THIS_DRIVE} AND ("mode" = 'direct' OR "mode" = 'paired') AND ${SEEN_LATELY}`,
+      query: `SHOW TAG VALUES FROM "ssdwatch_reading" WITH KEY = "file" WHERE ${THIS_DRIVE} AND ("mode" = 'direct' OR "mode" = 'paired') AND $timeFilter`,
     },
   ],
   annotations: [

@@ -85,7 +85,7 @@ export const FLEET: Dashboard = {
       sortBy: { displayName: 'last heard', desc: false },
       queries: [
         {
-          query: `SELECT last("heartbeat_ms") AS "last heard" FROM "ssdwatch_health" WHERE time > now() - ${LONGEST_QUERY_H}h GROUP BY "host"`,
+          query: `SELECT last("heartbeat_ms") AS "last heard" FROM "ssdwatch_health" WHERE time > now() - ${LONGEST_QUERY_H.status}h GROUP BY "host"`,
         },
       ],
     },

@@ -5,7 +5,7 @@ import { DRIVE } from './drive.js';
 import { FILES } from './files.js';
 import { FLEET } from './fleet.js';
 import { dashboardJson } from './panels.js';
-import { ALERT_RULES, DASHBOARD_PROVIDERS, DATASOURCES } from './provisioning.js';
+import { ALERT_RULES, CAVEATS, DASHBOARD_PROVIDERS, DATASOURCES } from './provisioning.js';
 
 function write(name: string, text: string): void {
   const path = join(process.argv[2] ?? '.', name);
@@ -22,5 +22,6 @@ for (const [kind, content] of Object.entries({
   alerting: ALERT_RULES,
 })) {
   const yaml = stringify(content, { lineWidth: 0, aliasDuplicateObjects: false, version: '1.1' });
-  write(`provisioning/${kind}/ssdwatch.yaml`, `# Made by "npm run grafana" from grafana/generator.\n${yaml}`);
+  const caveat = kind in CAVEATS ? `# ${CAVEATS[kind]}\n` : '';
+  write(`provisioning/${kind}/ssdwatch.yaml`, `# Made by "npm run grafana" from grafana/generator.\n${caveat}${yaml}`);
 }

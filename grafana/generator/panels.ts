@@ -33,8 +33,13 @@ export interface Dashboard {
 export const DATASOURCE_UID = 'ssdwatch-influxdb';
 /** File provisioning ignores `__inputs`, so dashboards choose their data source with a variable. */
 const DATASOURCE = { type: 'influxdb', uid: '$datasource' };
-/** InfluxDB 3 Core refuses a query over more than about 72 hours. */
-export const LONGEST_QUERY_H = 70;
+/**
+ * InfluxDB 3 Core refuses a query over more than 432 files. It writes one for each ten minutes of a measurement, and
+ * more for points that come late. Hosts replay their `history` after an outage, so its window takes under half of the
+ * limit. A `status` is never replayed, and its window is how long a dead host is remembered.
+ */
+export const LONGEST_QUERY_H = { history: 30, status: 50 };
+const REFRESH = { onLoad: 1, onTimeRangeChange: 2 };
 const PANEL_HEIGHT = 9;
 const ROW_WIDTH = 24;
 
@@ -73,7 +78,8 @@ export function dashboardJson({ name, title, from, variables, annotations, panel
             includeAll: isMultiple,
             ...(isMultiple && { allValue: '.*', current: { text: 'All', value: '$__all' } }),
           };
-          return { type: 'query', name, datasource: DATASOURCE, query, refresh: 1, sort: 1, ...choice };
+          const refresh = query.includes('$timeFilter') ? REFRESH.onTimeRangeChange : REFRESH.onLoad;
+          return { type: 'query', name, datasource: DATASOURCE, query, refresh, sort: 1, ...choice };
         }),
       ],
     },

@@ -1,5 +1,12 @@
 import { DATASOURCE_UID, LONGEST_QUERY_H } from './panels.js';
 
+/** Grafana's provisioning has no defaults and no conditions, so whoever copies a file must be told. */
+export const CAVEATS: Record<string, string> = {
+  datasources:
+    'SSDWATCH_INFLUXDB_AUTHORIZATION must not be empty for InfluxDB 3. Without a token, set it to "Bearer none".',
+  alerting: 'These rules tell nobody until Grafana has a contact point and a notification policy. See docs/grafana.md.',
+};
+
 /** Grafana fills the `$` values from its environment. */
 export const DATASOURCES = {
   apiVersion: 1,
@@ -39,7 +46,7 @@ interface Rule {
 }
 
 /** A dead host's last word holds for as long as it is in the window, so that its silence does not look like a cure. */
-const LOOK_BACK_S = LONGEST_QUERY_H * 3600;
+const LOOK_BACK_S = LONGEST_QUERY_H.status * 3600;
 /** From Grafana 12 on, an alert also outlasts the window by 30 days of evaluations. */
 const EVALUATIONS_TO_FORGET = 30 * 24 * 60;
 

@@ -76,8 +76,7 @@ test('the files fit together', () => {
     expect(data[0].model.query).not.toContain('${');
   }
   expect(DASHBOARDS[1].annotations.list[0].target.timeEndColumn).toBe('ssdwatch_episode.end_ms');
-  for (const { panels, templating, time } of DASHBOARDS) {
-    expect(Number(/^now-(\d+)h$/.exec(time.from)?.[1])).toBeLessThan(72);
+  for (const { panels, templating } of DASHBOARDS) {
     expect(templating.list[0]).toMatchObject({ type: 'datasource', name: 'datasource' });
     for (const { description, fieldConfig, gridPos, datasource: source } of panels) {
       expect([description, fieldConfig.defaults.unit, source.uid]).toEqual([
@@ -90,10 +89,38 @@ test('the files fit together', () => {
   }
 });
 
+const AUTHORIZATION = yaml('compose.yaml').services.grafana.environment.SSDWATCH_INFLUXDB_AUTHORIZATION;
+
+test('the compose file gives the header a form that InfluxDB 3 accepts', () => {
+  expect(AUTHORIZATION).toMatch(/^Bearer \S+$/);
+});
+
+test("every default window leaves room under InfluxDB 3 Core's 432 files, and one over history for a whole replay", () => {
+  const windows = [
+    ...RULES.map(({ data: [{ model, relativeTimeRange }] }) =>
+      interpolate(model.query, `${relativeTimeRange.from / 3600}h`),
+    ),
+    ...DASHBOARDS.flatMap(({ panels, templating, annotations, time }) =>
+      [
+        ...panels.flatMap(({ targets }) => targets),
+        ...templating.list.filter(({ type }) => type === 'query'),
+        ...annotations.list,
+      ].map(({ query }) => interpolate(query, time.from.slice(4), VARIABLES)),
+    ),
+  ];
+  for (const query of windows) {
+    const files = 6 * Number(/time > now\(\) - (\d+)h/.exec(query)?.[1]) + 1;
+    const isReplayed = /"ssdwatch_(reading|finding|episode)"/.test(query);
+    expect(isReplayed ? 2 * files : files, query).toBeLessThan(0.85 * 432);
+  }
+});
+
 describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('against InfluxDB', () => {
   test('every query gives rows, and the rules fire for the right hosts', async () => {
     const server = await (await influxd(scratch())).start();
     onTestFinished(() => server.stop());
+    const headers = { Authorization: AUTHORIZATION };
+    expect((await fetch(`${server.url}/query?q=SHOW+DATABASES`, { headers })).status).toBe(200);
     const store = storeHistory(scratch(), history());
     const drives = [
       {

@@ -9,7 +9,10 @@ export function dashboard(name) {
 export function interpolate(query, range, variables = {}) {
   return query
     .replaceAll('$timeFilter', `time > now() - ${range}`)
-    .replaceAll('$seen_within', '70h')
+    .replaceAll(
+      '$seen_within',
+      dashboard('drive').templating.list.find(({ name }) => name === 'seen_within').current.value,
+    )
     .replaceAll('$__interval', '10m')
     .replace(/\$\{(\w+):regex\}/g, (_, name) => variables[name].replace(/[\\^$*+?.()|[\]{}/]/g, '\\$&'));
 }

@@ -1,4 +1,5 @@
 # Made by "npm run grafana" from grafana/generator.
+# These rules tell nobody until Grafana has a contact point and a notification policy. See docs/grafana.md.
 apiVersion: 1
 groups:
   - orgId: 1
@@ -21,7 +22,7 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 252000
+              from: 180000
               to: 0
             model:
               refId: A
@@ -61,7 +62,7 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 252000
+              from: 180000
               to: 0
             model:
               refId: A
@@ -100,7 +101,7 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 252000
+              from: 180000
               to: 0
             model:
               refId: A
@@ -140,7 +141,7 @@ groups:
           - refId: A
             datasourceUid: ssdwatch-influxdb
             relativeTimeRange:
-              from: 252000
+              from: 180000
               to: 0
             model:
               refId: A

@@ -1,4 +1,5 @@
 # Made by "npm run grafana" from grafana/generator.
+# SSDWATCH_INFLUXDB_AUTHORIZATION must not be empty for InfluxDB 3. Without a token, set it to "Bearer none".
 apiVersion: 1
 datasources:
   - name: ssdwatch
