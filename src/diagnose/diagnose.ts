@@ -2,7 +2,7 @@ import type { Volume } from '../host/volume.js';
 import type { Diagnosis } from '../model/diagnosis.js';
 import type { Watcher } from '../model/progress.js';
 import { SECOND_MS } from '../model/units.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../probe/deadline.js';
 import type { Method } from '../probe/method.js';
 import { builtinReader } from '../probe/readers/builtin.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from '../probe/target.js';
@@ -51,7 +51,7 @@ export async function diagnose(
   const run = async <T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> => {
     const result = await turn(() => {
       const startMs = performance.now();
-      const attempt = withDeadline(deadlineMs(2 * target.readBytes), signal, work);
+      const attempt = withReadDeadline(2 * target.readBytes, volume.disks, signal, work);
       void attempt.ended.then(() => {
         workMs += performance.now() - startMs;
       });

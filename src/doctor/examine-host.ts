@@ -6,6 +6,7 @@ import type { InfluxSettings } from '../config/output-settings.js';
 import { resolverNearRoot } from '../config/real-path.js';
 import type { Settings } from '../config/settings.js';
 import { areaAt, disksUnder } from '../host/block-device.js';
+import { timeoutSignal } from '../host/clock.js';
 import { runProcess } from '../host/process.js';
 import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
@@ -94,10 +95,7 @@ async function examineInflux(settings: InfluxSettings): Promise<Outcome> {
   const remedy = 'Check the server and [influxdb]. Readings wait in the store meanwhile.';
   try {
     const write = await connect(settings);
-    await write(
-      [point('ssdwatch_health', Date.now(), { host: hostname() }, { doctor: 1 })],
-      AbortSignal.timeout(10_000),
-    );
+    await write([point('ssdwatch_health', Date.now(), { host: hostname() }, { doctor: 1 })], timeoutSignal(10_000));
     return { status: 'ok', detail: `${destinationOf(settings)} accepts writes` };
   } catch (error) {
     return { status: 'failed', detail: `${destinationOf(settings)}: ${causeOf(error)}`, remedy };

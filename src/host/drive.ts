@@ -5,6 +5,7 @@ import { parseSmartctl } from '../formats/smartctl.js';
 import type { Drive, SmartHealth } from '../model/drive.js';
 import { round } from '../model/units.js';
 import type { Disk } from './block-stack.js';
+import { timeoutSignal } from './clock.js';
 import { controllersOf } from './hardware.js';
 import { runProcess } from './process.js';
 import { attribute, entries, type System, THIS_SYSTEM } from './system.js';
@@ -91,7 +92,7 @@ export async function readSmart({ name }: Disk): Promise<SmartHealth> {
   if (!/^(sd|nvme)/.test(name)) throw new Error(`${name} is not a SATA, SAS or NVMe drive`);
   // SAS drives give their wear only with the last two, and SATA drives the standard figure only with the last.
   const args = ['--json', '--nocheck=standby', '--attributes', '--health', '--log=ssd', `/dev/${name}`];
-  const { failure, stdout } = await runProcess('smartctl', args, { signal: AbortSignal.timeout(SMARTCTL_TIMEOUT_MS) });
+  const { failure, stdout } = await runProcess('smartctl', args, { signal: timeoutSignal(SMARTCTL_TIMEOUT_MS) });
   if (failure && !stdout) throw new Error(failure);
   return parseSmartctl(stdout);
 }

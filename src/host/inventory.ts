@@ -2,6 +2,7 @@ import { hostname, machine, release } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import type { Hardware, Inventory } from '../model/inventory.js';
 import { SECOND_MS } from '../model/units.js';
+import { timeoutSignal } from './clock.js';
 import { runProcess } from './process.js';
 import { attribute } from './system.js';
 
@@ -17,7 +18,7 @@ export async function takeInventory(): Promise<Inventory> {
 /** In a process of its own, since systeminformation runs shell commands with no time limit and with all our secrets. */
 async function hardware(): Promise<Hardware> {
   try {
-    const { stdout } = await runProcess(process.execPath, [ENTRY], { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const { stdout } = await runProcess(process.execPath, [ENTRY], { signal: timeoutSignal(TIMEOUT_MS) });
     return JSON.parse(stdout);
   } catch {
     return { system: null, cpu: null, memory: null };

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { timeoutSignal } from './clock.js';
 import { runProcess } from './process.js';
 
 /** Where the kernel's views are. Tests point these at fixture trees. */
@@ -28,7 +29,7 @@ export const THIS_SYSTEM: System = {
 
 /** Does not wait for one that hangs in the kernel, as zpool does on a pool that is suspended. */
 async function outputOf(program: string, args: string[]): Promise<string> {
-  const signal = AbortSignal.timeout(10_000);
+  const signal = timeoutSignal(10_000);
   const gaveUp = once(signal, 'abort').then(() => ({ failure: `${program} did not answer`, stdout: '' }));
   const { failure, stdout } = await Promise.race([runProcess(program, args, { signal }), gaveUp]);
   if (failure) throw new Error(failure);

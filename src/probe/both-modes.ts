@@ -5,7 +5,7 @@ import { readTemperatureC } from '../host/drive.js';
 import type { Extent } from '../model/extent.js';
 import { isUsable, type Reading } from '../model/reading.js';
 import { GIB } from '../model/units.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from './deadline.js';
+import { TIMED_OUT, withReadDeadline } from './deadline.js';
 import { describeReading, type ReadingRequest } from './take-reading.js';
 import { NotMeasurable } from './target.js';
 
@@ -18,7 +18,7 @@ type Probe = Omit<ReadingRequest, 'mode'> & { take(request: ReadingRequest): Pro
 
 async function readOnce(request: Probe & ReadingRequest): Promise<Reading> {
   const work = (signal: AbortSignal): Promise<Reading> => request.take({ ...request, signal });
-  const reading = await withDeadline(deadlineMs(request.target.readBytes), request.signal, work).outcome;
+  const reading = await withReadDeadline(request.target.readBytes, request.volume.disks, request.signal, work).outcome;
   return reading === TIMED_OUT ? { ...describeReading(request), error: 'timeout' } : reading;
 }
 

@@ -1,8 +1,19 @@
+import { countersBetween } from '../formats/diskstats.js';
+import type { Disk } from '../host/block-stack.js';
+import { countDown, type TickWeight } from '../host/clock.js';
+import { readCounters } from '../host/drive.js';
+import { hasUnfinishedWork, probeThreadPool } from '../host/own-tasks.js';
 import { SECOND_MS } from '../model/units.js';
 
 /** The kernel itself gives a request 30 s, and no working SSD reads slower than 8 MB/s. */
 const GRACE_MS = 30 * SECOND_MS;
 const SLOWEST_BYTES_PER_MS = 8000;
+/** A timer or a job in the thread pool that is later than this shows a monitor that is short of time. */
+const ON_TIME_MS = 50;
+/** Such time still counts a little, so that a hang that no counters show is told of even on a host that is always short. */
+const DELAYED_WEIGHT = 0.1;
+/** A paused machine holds its requests in flight too, so one tick can prove only a small part of a hang. */
+const MOST_STUCK_TICK_MS = 5 * SECOND_MS;
 
 export const TIMED_OUT = Symbol('timed out');
 
@@ -16,23 +27,67 @@ interface Attempt<T> {
   ended: Promise<void>;
 }
 
-/** Gives `work` a signal that aborts at the deadline, or when `stop` does. */
-export function withDeadline<T>(ms: number, stop: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Attempt<T> {
+/** Gives `work` a signal that aborts at the deadline, or when `stop` does. A pause of the monitor does not count. */
+export function withDeadline<T>(
+  ms: number,
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+  weigh?: TickWeight,
+): Attempt<T> {
   const controller = new AbortController();
   const abort = (): void => controller.abort();
   if (stop.aborted) abort();
   stop.addEventListener('abort', abort);
-  let timer: NodeJS.Timeout;
+  let cancel: () => void;
   const timeout = new Promise<typeof TIMED_OUT>((resolve) => {
-    timer = setTimeout(() => {
+    const giveUp = (): void => {
       resolve(TIMED_OUT);
       abort();
-    }, ms);
+    };
+    cancel = countDown(ms, giveUp, { weigh });
   });
   const result = work(controller.signal);
   const cleanUp = (): void => {
-    clearTimeout(timer);
+    cancel();
     stop.removeEventListener('abort', abort);
   };
   return { outcome: Promise.race([result, timeout]), ended: result.then(cleanUp, cleanUp) };
+}
+
+/** The deadline for reading `bytes` from `disks`. Missing it is blamed on the drive, so only the drive's time counts. */
+export function withReadDeadline<T>(
+  bytes: number,
+  disks: readonly Disk[],
+  stop: AbortSignal,
+  work: (signal: AbortSignal) => Promise<T>,
+): Attempt<T> {
+  return withDeadline(deadlineMs(bytes), stop, work, driveTime(disks));
+}
+
+/** A tick is the drive's if the monitor had nothing to do but wait, or if the kernel's counters show the drive stuck. */
+function driveTime(disks: readonly Disk[]): TickWeight {
+  const stuckMsSinceLast = meterStuckTime(disks);
+  return (tickMs, elapsedMs) => {
+    // Before the pool is probed, which wakes one of its threads.
+    const isBusy = hasUnfinishedWork();
+    const pool = probeThreadPool();
+    const isDelayed = isBusy || Math.max(elapsedMs - tickMs, pool.waitMs) > ON_TIME_MS;
+    const isPoolFull = pool.isWaiting && pool.waitMs > ON_TIME_MS;
+    const weight = isPoolFull ? 0 : isDelayed ? DELAYED_WEIGHT : 1;
+    return Math.max(weight * tickMs, Math.min(stuckMsSinceLast(), elapsedMs, MOST_STUCK_TICK_MS));
+  };
+}
+
+/** The longest time for which one of the disks has had requests in flight, and completed none, since the last call. */
+function meterStuckTime(disks: readonly Disk[]): () => number {
+  let last: ReturnType<typeof readCounters>[] = [];
+  return () => {
+    const earlier = last;
+    last = disks.map((disk) => readCounters([disk]));
+    const stuckMs = last.map((now, at) => {
+      const change = now && earlier[at] && countersBetween(earlier[at], now);
+      return change?.requests === 0 ? change.busyMs : 0;
+    });
+    return Math.max(0, ...stuckMs);
+  };
 }

@@ -7,6 +7,8 @@ const BYTES_PER_BUSY_MS = 500_000;
 
 export interface Traffic {
   readBytes: number;
+  /** The times of all reads, added up. */
+  readMs: number;
   /** All that kept the drives busy, apart from the monitor's own reads. */
   foreignBytes: number;
 }
@@ -21,7 +23,11 @@ export function meterTraffic(disks: readonly Disk[]): (ownBytes: number) => Traf
     const after = readCounters(disks);
     const change = before && after && countersBetween(before, after);
     if (!change) return undefined;
-    const { readBytes, writtenBytes, otherMs } = change;
-    return { readBytes, foreignBytes: Math.max(0, readBytes - ownBytes) + writtenBytes + otherMs * BYTES_PER_BUSY_MS };
+    const { readBytes, readMs, writtenBytes, otherMs } = change;
+    return {
+      readBytes,
+      readMs,
+      foreignBytes: Math.max(0, readBytes - ownBytes) + writtenBytes + otherMs * BYTES_PER_BUSY_MS,
+    };
   };
 }

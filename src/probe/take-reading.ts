@@ -15,8 +15,9 @@ import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
 import { MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
 import { inFileOffsets, readsAByteTwice, requestsWithin, roundFigures } from './figures.js';
+import { HeldUp, readMetered, retakeIfHeldUp } from './held-up.js';
 import { readUnlessHung } from './hung-reader.js';
-import { meterTraffic, type Traffic } from './load.js';
+import type { Traffic } from './load.js';
 import { type Method, sourceOf, ToolFailure } from './method.js';
 import { builtinReader, wakeDrive } from './readers/builtin.js';
 import type { ReadJob, ReadOutcome } from './readers/reader.js';
@@ -80,7 +81,7 @@ export async function takeReading(request: ReadingRequest): Promise<Reading> {
   const { offsetBytes, bytes } = request.range ?? { offsetBytes: 0, bytes: request.target.readBytes };
   let observation: Observation;
   try {
-    observation = await observe(request, offsetBytes, bytes);
+    observation = await retakeIfHeldUp(() => observe(request, offsetBytes, bytes), request.signal);
   } catch (error) {
     // A file that is cut short makes a reader report an I/O error too.
     await assertUnchanged(request.target);
@@ -98,9 +99,10 @@ export async function takeReading(request: ReadingRequest): Promise<Reading> {
 /** The measured columns of a pulse on a device. */
 export async function takePulse(job: Omit<ReadJob, 'mode'>, disks: readonly Disk[]): Promise<Partial<Reading>> {
   await wakeDrive(job.file, job.offsetBytes);
-  const trafficSoFar = meterTraffic(disks);
-  const { reads } = await builtinReader.read({ ...job, mode: 'pulse' });
-  return { ...pulseFigures(reads), ...loadColumns(job.bytes, trafficSoFar(job.bytes), false) };
+  const pulse = { ...job, mode: 'pulse' as const };
+  const take = (): ReturnType<typeof readMetered> => readMetered(pulse, disks, () => builtinReader.read(pulse));
+  const { reads, traffic } = await retakeIfHeldUp(take, job.signal);
+  return { ...pulseFigures(reads), ...loadColumns(job.bytes, traffic, false) };
 }
 
 async function observe(request: ReadingRequest, offsetBytes: number, bytes: number): Promise<Observation> {
@@ -120,17 +122,17 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
     // Before the counters are read, so that its bytes are not taken for another program's.
     if (mode === 'pulse') await wakeDrive(file, offsetBytes);
     const capture = volume.disk && (await method.tracer?.start(volume.disk, bytes, onDisk).catch(blame('tracer')));
-    const trafficSoFar = meterTraffic(volume.disks);
-    const outcome = await readUnlessHung(method.reader, { file, mode, offsetBytes, bytes, signal }, volume.disks).catch(
+    const job = { file, mode, offsetBytes, bytes, signal };
+    const outcome = await readMetered(job, volume.disks, () => readUnlessHung(method.reader, job, volume.disks)).catch(
       async (error) => {
         await capture?.stop().catch(() => undefined);
+        if (error instanceof HeldUp) throw error;
         return blame('reader')(error);
       },
     );
-    const traffic = trafficSoFar(bytes);
     const events = await capture?.stop().catch(blame('tracer'));
     const wasCached = isBuffered ? cache.wasInUse || !!volume.cache : await cache.hasAnswered(bytes);
-    return { ...outcome, traffic, wasCached, events, extents, onDisk };
+    return { ...outcome, wasCached, events, extents, onDisk };
   } finally {
     await (isBuffered ? evict(file, bytes + READAHEAD_OVERRUN_BYTES) : file.close());
   }

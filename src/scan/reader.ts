@@ -3,7 +3,7 @@ import { codeOf } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { isDriveFault } from '../model/reading.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../probe/deadline.js';
 import { systemError } from '../probe/readers/reader.js';
 import { shuffled } from '../stats/random.js';
 import { CACHE_TEST_BYTES, type OpenFile, openFile, Skipped, type Source } from './open-file.js';
@@ -132,7 +132,7 @@ export class BudgetedReader {
 
   /** Ctrl-C does not abort the work, which is short, so that what it has read still counts. */
   #withDeadline<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T | typeof TIMED_OUT> {
-    return withDeadline(deadlineMs(REQUESTS_PER_BATCH * TURN_BYTES), new AbortController().signal, work).outcome;
+    return withReadDeadline(REQUESTS_PER_BATCH * TURN_BYTES, [], new AbortController().signal, work).outcome;
   }
 
   async #attempt<T>(candidate: Source['candidate'], work: (signal: AbortSignal) => Promise<T>): Promise<T | undefined> {

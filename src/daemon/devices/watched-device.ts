@@ -9,7 +9,7 @@ import { isDriveFault, type Reading } from '../../model/reading.js';
 import { DAY_MS } from '../../model/units.js';
 import { TURN_BYTES } from '../../probe/by-turns.js';
 import { compare, TURNS } from '../../probe/compare.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import {
   chooseFollowed,
@@ -200,7 +200,7 @@ export class DeviceWatch {
     };
     try {
       const readings = await this.monitor.takeTurn(async () => {
-        const { outcome, ended } = withDeadline(deadlineMs(bytes), signal, withDevice);
+        const { outcome, ended } = withReadDeadline(bytes, [this.area.disk], signal, withDevice);
         const result = await outcome;
         if (result !== TIMED_OUT) return result;
         this.monitor.recordTogether(failed('timeout'));

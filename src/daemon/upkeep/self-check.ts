@@ -1,9 +1,11 @@
 import { mountOf } from '../../formats/mountinfo.js';
 import { pause } from '../../host/clock.js';
+import { probeThreadPool } from '../../host/own-tasks.js';
 import { readMounts } from '../../host/volume.js';
 import { causeOf } from '../../model/errors.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { destinationsOf } from '../../outputs/alerts/destinations.js';
+import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
@@ -21,6 +23,7 @@ const TICK = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
 const RECENT_FINDINGS = 50;
 /** ext4 shows `emergency_ro` since Linux 6.15, where it used to remount itself. */
 const READ_ONLY = /(^|,)(emergency_)?ro(,|$)/;
+const POOL_FULL = "all of ssdwatch's threads for file operations are stuck, perhaps on another drive";
 
 /** Raises and resolves the `monitor` findings. It reads no drive, so a hung one cannot hold it up. */
 export async function keepCheckingSelf(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
@@ -39,9 +42,14 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
   ];
   while (await pause(clamp(paceMs, TICK.leastMs, TICK.mostMs), signal)) {
     try {
+      const isPoolFull = probeThreadPool().waitMs > deadlineMs(0);
       const troubles: Trouble[] = [
-        ...watches.flatMap((watch) => troubleOf(watch, context) ?? lossOf(watch.settings.dir, devices) ?? []),
-        ...devices.named.flatMap((named) => troubleOfDevice(named, context) ?? lossOf(named.device, devices) ?? []),
+        ...watches.flatMap(
+          (watch) => troubleOf(watch, isPoolFull, context) ?? lossOf(watch.settings.dir, devices) ?? [],
+        ),
+        ...devices.named.flatMap(
+          (named) => troubleOfDevice(named, isPoolFull, context) ?? lossOf(named.device, devices) ?? [],
+        ),
         ...outputs.flatMap(({ topic, ...trouble }) => {
           const cause = problems.get(topic);
           return cause
@@ -60,7 +68,7 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
   }
 }
 
-function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
+function troubleOf(watch: Watch, isPoolFull: boolean, { problems }: Context): Trouble | undefined {
   const { home, failure, entries } = watch;
   const { misses } = watch.reads;
   const { dir } = watch.settings;
@@ -72,9 +80,10 @@ function troubleOf(watch: Watch, { problems }: Context): Trouble | undefined {
   if (home && !home.monitor.isPresent()) return trouble('vanished', 'is not being watched: its drive has vanished');
   if (failure instanceof NotMounted || (home && mount?.mountPoint !== home.volume.mount.mountPoint))
     return trouble('unmounted', 'is not being watched: its file system is not mounted');
-  const blindness = watch.isHung() ? 'its drive does not answer' : watch.whyBlind();
+  const blindness = watch.isHung() && !isPoolFull ? 'its drive does not answer' : watch.whyBlind();
   if (blindness) return trouble('no-readings', `is not being watched: ${blindness}`);
   if (home && problems.has(home.volume.drive.drive)) return trouble('no-readings', `gives no readings: ${STUCK}`);
+  if (isPoolFull) return trouble('no-readings', `gives no readings: ${POOL_FULL}`);
   // As many in a row as it has files, so that one bad file is not enough.
   if (misses.count > entries.length) return trouble('no-readings', `gives no usable readings: ${misses.cause}`);
   if (READ_ONLY.test(mount?.options ?? '') && entries.some(({ tracked }) => tracked.role === 'control'))
@@ -90,8 +99,13 @@ function lossOf(dir: string, devices: Devices): Trouble | undefined {
     : { problem: 'vanished', dir, drive, summary: `${dir} has lost ${lost.join(' and ')}.` };
 }
 
-function troubleOfDevice({ device, drives, isMissing }: NamedDevice, { problems }: Context): Trouble | undefined {
-  const cause = problems.get(device) ?? drives.map((drive) => problems.get(drive)).find(Boolean);
+function troubleOfDevice(
+  { device, drives, isMissing }: NamedDevice,
+  isPoolFull: boolean,
+  { problems }: Context,
+): Trouble | undefined {
+  const cause =
+    problems.get(device) ?? drives.map((drive) => problems.get(drive)).find(Boolean) ?? (isPoolFull && POOL_FULL);
   const drive = drives.length === 1 ? (drives[0] ?? null) : null;
   return cause
     ? {

@@ -7,7 +7,7 @@ import { readingRoleOf } from '../../model/tracked-file.js';
 import { TURN_BYTES } from '../../probe/by-turns.js';
 import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
 import { compare, type Entrant, TURNS } from '../../probe/compare.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { restingPart } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { bytesIn, hasManySeams, insides } from '../../probe/offsets.js';
@@ -133,8 +133,11 @@ export function compareFiles(
 ): Promise<Map<WatchedFile, Outcome>> {
   return monitor.takeTurn(async () => {
     const comparison = new Comparison();
-    const { outcome, ended } = withDeadline(deadlineMs(entries.length * TURNS * TURN_BYTES), signal, (deadline) =>
-      comparison.take(entries, maxBytes, deadline),
+    const { outcome, ended } = withReadDeadline(
+      entries.length * TURNS * TURN_BYTES,
+      monitor.disks,
+      signal,
+      (deadline) => comparison.take(entries, maxBytes, deadline),
     );
     if ((await outcome) === TIMED_OUT) {
       monitor.recordTogether(comparison.timeout());

@@ -4,6 +4,7 @@ import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
+import { HeldUp } from '../../probe/held-up.js';
 import { userFileBytes } from '../../probe/user-files.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
@@ -33,7 +34,7 @@ export class FolderReads {
     range?: Job['range'],
     round?: string,
   ): Promise<Measurement | undefined> {
-    const { problems, signal, publish } = this.#context;
+    const { problems, settings, signal, publish } = this.#context;
     const { tracked, fileSystem } = entry;
     const maxBytes = userFileBytes(this.#settings);
     try {
@@ -49,9 +50,11 @@ export class FolderReads {
     } catch (error) {
       if (signal.aborted) return undefined;
       entry.problems.set(mode, causeOf(error));
-      if (isRoundMode(mode)) this.#count(causeOf(error));
+      // On a host that is short of CPU, the comparisons still judge the drive.
+      const isCovered = error instanceof HeldUp && settings.schedule.compare !== 'off';
+      if (isRoundMode(mode) && !isCovered) this.#count(causeOf(error));
       if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
-      if (error instanceof InUse) return undefined;
+      if (error instanceof InUse || error instanceof HeldUp) return undefined;
       problems.set(tracked.file, causeOf(error));
       if (isRoundMode(mode) && tracked.role !== 'user') fileSystem.monitor.noteRoundReading(false);
       return undefined;

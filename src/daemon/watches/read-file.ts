@@ -2,7 +2,7 @@ import { cachedFraction } from '../../host/page-cache.js';
 import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { takeReadingSomehow } from '../../probe/fall-back.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
@@ -47,7 +47,9 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
     const failed = (error: string): Measurement => ({
       reading: { ...describeReading({ ...fileSystem, mode, target: { path: tracked.file } }), error },
     });
-    const { outcome, ended } = withDeadline(deadlineMs(bytes), context.signal, (signal) => read(job, context, signal));
+    const { outcome, ended } = withReadDeadline(bytes, fileSystem.volume.disks, context.signal, (signal) =>
+      read(job, context, signal),
+    );
     const result = await outcome.catch((error: unknown) => {
       // Opening the file can fail on the drive's account too.
       const code = codeOf(error);

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Worker } from 'node:worker_threads';
+import { explains, withHeartbeat } from '../../host/heartbeat.js';
 import { adviseSequential } from '../../host/page-cache.js';
 import { runProcess } from '../../host/process.js';
 import { KIB, SECOND_MS } from '../../model/units.js';
@@ -11,6 +12,7 @@ import type { ReadList, ReadPlan, ReadReply, SingleOutcome } from './timed-reads
 const ENTRY = fileURLToPath(new URL('./builtin-entry.js', import.meta.url));
 /** The largest block of a file system, below which direct I/O may be refused. */
 export const WAKE_UP_BYTES = 64 * KIB;
+const MOST_ATTEMPTS = 3;
 
 /** Reads away from the main thread, whose pauses would pass for stalls and which a hung drive must not stop. */
 export const builtinReader: Reader = {
@@ -26,13 +28,36 @@ export async function readByPlan(plan: ReadPlan, signal: AbortSignal): Promise<R
   return outcomeOf(await readInProcess(plan, signal));
 }
 
-export function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
-  return readInThread(list);
+/** A request during which the monitor was paused is read again. */
+export async function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
+  const outcomes: SingleOutcome[] = [];
+  let due = [...list.reads.entries()];
+  for (let attempt = 0; attempt < MOST_ATTEMPTS && due.length > 0; attempt++) {
+    const reads = due.map(([, read]) => read);
+    const [taken, { pausesMs }] = await withHeartbeat(() => readInThread<SingleOutcome[]>({ ...list, reads }));
+    for (const [at, [index]] of due.entries()) outcomes[index] = taken[at];
+    const spoiled = hitByPauses(taken, pausesMs);
+    due = due.filter((_, at) => spoiled.has(at));
+  }
+  return outcomes;
+}
+
+/** One pause can hit only one request: the longest of those that it explains. */
+function hitByPauses(outcomes: readonly SingleOutcome[], pausesMs: readonly number[]): Set<number> {
+  const hit = new Set<number>();
+  const longestFirst = outcomes
+    .flatMap((outcome, at) => (typeof outcome === 'object' ? { at, latencyUs: outcome.latencyUs } : []))
+    .sort((a, b) => b.latencyUs - a.latencyUs);
+  for (const pauseMs of pausesMs) {
+    const found = longestFirst.find(({ at, latencyUs }) => !hit.has(at) && explains(pauseMs, latencyUs));
+    if (found) hit.add(found.at);
+  }
+  return hit;
 }
 
 /** An idle NVMe drive takes milliseconds to wake, which would pass for a stall. An error is left for the timed read to meet. */
 export async function wakeDrive(file: FileHandle, offsetBytes: number): Promise<void> {
-  await timeInThread({ reads: [[file.fd, offsetBytes]], blockBytes: WAKE_UP_BYTES });
+  await readInThread({ reads: [[file.fd, offsetBytes]], blockBytes: WAKE_UP_BYTES });
 }
 
 function outcomeOf(reply: ReadReply): ReadOutcome {

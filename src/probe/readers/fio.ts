@@ -2,6 +2,7 @@ import { closeSync } from 'node:fs';
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { parseFioJson, parseFioLatencyLog } from '../../formats/fio.js';
+import { timeoutSignal } from '../../host/clock.js';
 import { readOnlyView } from '../../host/detached-mounts.js';
 import { runProcess } from '../../host/process.js';
 import { causeOf } from '../../model/errors.js';
@@ -43,7 +44,7 @@ function removeScratch(scratch: string): Promise<void> {
 
 /** Throws with the reason if fio cannot be used. */
 export async function checkFio(): Promise<void> {
-  const signal = AbortSignal.timeout(30_000);
+  const signal = timeoutSignal(30_000);
   const { failure, stdout } = await runProcess('fio', ['--version'], { signal });
   if (failure) throw new Error(failure);
   if (!(Number(/^fio-(\d+)/m.exec(stdout)?.[1]) >= MIN_MAJOR_VERSION)) {

@@ -91,12 +91,15 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, hashKey }: Rea
   const block = touched(0, blockBytes);
   const askedBytes = leavesOut === 'cached' ? bytesAskedOfDrives : (): number => Number.NaN;
   let askedBefore = askedBytes();
-  return reads.map(([fd, offsetBytes]) => {
+  const cpuWaitsUs: number[] = [];
+  const outcomes = reads.map(([fd, offsetBytes], at): SingleOutcome => {
     if (reading) Atomics.store(reading, 0, fd);
     try {
+      const waitedBeforeUs = runQueueWaitUs();
       const startMs = performance.now();
       const size = readSync(fd, block, 0, blockBytes, offsetBytes);
       const latencyUs = (performance.now() - startMs) * 1000;
+      cpuWaitsUs[at] = runQueueWaitUs() - waitedBeforeUs;
       if (size < blockBytes) {
         readSync(fd, block, 0, blockBytes, offsetBytes + size);
         return undefined;
@@ -108,5 +111,35 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, hashKey }: Rea
     } catch (error) {
       return codeOf(error) ?? 'UNKNOWN';
     }
+  });
+  return withoutCpuWaits(outcomes, cpuWaitsUs, reads);
+}
+
+/** Shorter waits are part of waking any thread, and fall on all requests alike. */
+const LEAST_CPU_WAIT_US = 500;
+
+/**
+ * Takes the wait for a CPU out of each latency, or a starved monitor would pass for a slow drive. The drive may have
+ * worked during the wait, so no request is made quicker than the quickest that had none: of its own file, if there is one.
+ */
+export function withoutCpuWaits(
+  outcomes: readonly SingleOutcome[],
+  cpuWaitsUs: readonly number[],
+  reads: readonly SingleRead[],
+): SingleOutcome[] {
+  const hasWaited = (at: number): boolean => (cpuWaitsUs[at] ?? 0) >= LEAST_CPU_WAIT_US;
+  const quickestUs = new Map<number | undefined, number>();
+  for (const [at, outcome] of outcomes.entries()) {
+    if (typeof outcome !== 'object' || outcome.isLeftOut || hasWaited(at)) continue;
+    const fd = reads[at]?.[0];
+    quickestUs.set(fd, Math.min(outcome.latencyUs, quickestUs.get(fd) ?? outcome.latencyUs));
+  }
+  const anyQuickestUs = quickestUs.size > 0 ? Math.min(...quickestUs.values()) : 0;
+  return outcomes.map((outcome, at) => {
+    const cpuWaitUs = cpuWaitsUs[at] ?? 0;
+    // A wait longer than the read fell outside it.
+    if (typeof outcome !== 'object' || !hasWaited(at) || cpuWaitUs >= outcome.latencyUs) return outcome;
+    const leastUs = Math.min(outcome.latencyUs, quickestUs.get(reads[at]?.[0]) ?? anyQuickestUs);
+    return { ...outcome, latencyUs: Math.max(leastUs, outcome.latencyUs - cpuWaitUs) };
   });
 }

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { BlockEvents } from '../../formats/block-events.js';
 import { parseCapture } from '../../formats/capture.js';
 import type { Disk } from '../../host/block-stack.js';
+import { countDown, timeoutSignal } from '../../host/clock.js';
 import { chunksOf } from '../../host/files.js';
 import { type RunningProcess, startProcess } from '../../host/process.js';
 import { attribute, THIS_SYSTEM } from '../../host/system.js';
@@ -48,9 +49,9 @@ function debugfsRoot(): string {
 
 async function isStarted({ child }: RunningProcess, scratch: string): Promise<boolean> {
   const isAlive = (): boolean => child.exitCode === null && child.signalCode === null;
-  const deadlineMs = performance.now() + START_TIMEOUT_MS;
+  const timeout = timeoutSignal(START_TIMEOUT_MS);
   while (isAlive() && (await readdir(scratch)).length === 0) {
-    if (performance.now() > deadlineMs) return false;
+    if (timeout.aborted) return false;
     await sleep(10);
   }
   await sleep(SETTLE_MS);
@@ -60,9 +61,9 @@ async function isStarted({ child }: RunningProcess, scratch: string): Promise<bo
 async function collect({ child, result }: RunningProcess, disk: Disk, scratch: string): Promise<BlockEvents> {
   // SIGKILL is the last resort, because it leaves the device busy for the next trace.
   child.kill('SIGINT');
-  const lastResort = setTimeout(() => child.kill('SIGKILL'), STOP_TIMEOUT_MS);
+  const cancelKill = countDown(STOP_TIMEOUT_MS, () => child.kill('SIGKILL'));
   const { failure, stdout, stderr } = await result;
-  clearTimeout(lastResort);
+  cancelKill();
   if (child.signalCode && (await readdir(scratch)).length > 0) await tearDownTrace(disk.name);
   if (failure) throw new Error(failure);
   const events = new BlockEvents();

@@ -3,7 +3,7 @@ import { type RangeSource, readerWith } from '../../hedging/reader.js';
 import { causeOf } from '../../model/errors.js';
 import type { Watcher } from '../../model/progress.js';
 import { MIB } from '../../model/units.js';
-import { deadlineMs, TIMED_OUT, withDeadline } from '../../probe/deadline.js';
+import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { alignedMemory } from '../../probe/readers/timed-reads.js';
 import type { Target } from '../../probe/target.js';
 import { seededRandom, shuffled } from '../../stats/random.js';
@@ -41,7 +41,7 @@ export async function studyHedging(
   );
   const inTime = async (work: () => Promise<unknown>): Promise<void> => {
     signal.throwIfAborted();
-    if ((await withDeadline(deadlineMs(MIB), signal, work).outcome) === TIMED_OUT)
+    if ((await withReadDeadline(MIB, [], signal, work).outcome) === TIMED_OUT)
       throw new Error('a read did not return in time');
     if (failure) throw failure;
   };
