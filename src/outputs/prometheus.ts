@@ -25,8 +25,13 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
     if (known.length === 0) return;
     const options = { name, help, labelNames: Object.keys(known[0]?.[0] ?? {}), registers: [registry] };
     const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
+    const seen = new Set<string>();
     for (const [labels, value] of known) {
-      metric.inc(Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text ?? ''])), value);
+      const texts = Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text ?? '']));
+      const series = JSON.stringify(texts);
+      // A series has one value. `inc`, which is all that a counter has, would add up two samples of it.
+      if (!seen.has(series)) metric.inc(texts, value);
+      seen.add(series);
     }
   };
   const perDrive = (value: (drive: Status['drives'][number]) => number | undefined): Sample[] =>

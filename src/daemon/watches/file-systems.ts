@@ -5,6 +5,7 @@ import { InputError } from '../../model/errors.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
 import type { Context } from '../dependencies.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
+import { SharedFiles } from './shared-files.js';
 
 /** A mounted file system, how its files are read, and its drive. */
 export interface FileSystem {
@@ -22,6 +23,7 @@ interface Known {
 
 /** Finds the file system of each path, with one monitor for each drive however many folders are on it. */
 export class FileSystems {
+  readonly files = new SharedFiles();
   readonly #context: Context;
   /** By device number, or by identity where there is no device. */
   readonly #drives = new Map<string, Known>();
@@ -56,6 +58,11 @@ export class FileSystems {
     const first = this.#claims.get(realDir) ?? dir;
     if (first !== dir) throw new InputError(`it is the same folder as ${first}; merge their [[watch]] tables`);
     this.#claims.set(realDir, dir);
+  }
+
+  /** The real paths of the watched folders, as far as they are known. */
+  folders(): string[] {
+    return [...new Set([...this.#claims.keys(), ...this.#context.settings.watch.map(({ dir }) => dir)])];
   }
 
   labelOf(drive: string | null): string | undefined {

@@ -10,13 +10,14 @@ import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
-import { findUserFiles, MAX_TRACKED_FILES } from '../../probe/user-files.js';
+import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
 import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
 import { FolderReads } from './folder-reads.js';
 import { locate } from './locate-folder.js';
+import { inodeOf, type Offer } from './shared-files.js';
 import type { WatchedFile } from './watched-file.js';
 import { keepFiles } from './write-due-files.js';
 
@@ -24,7 +25,6 @@ import { keepFiles } from './write-due-files.js';
 export class Watch {
   readonly settings: WatchSettings;
   readonly reads: FolderReads;
-  entries: WatchedFile[] = [];
   /** The file system of the folder when it was last seen. */
   home: FileSystem | undefined;
   hasBeenRefreshed = false;
@@ -35,6 +35,8 @@ export class Watch {
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
+  /** Its files, with those that are read for another watch or under another name. */
+  #found: { entry: WatchedFile; offer: Offer }[] = [];
   #refreshing: Promise<unknown> | undefined;
   #locatingSinceMs: number | undefined;
 
@@ -45,6 +47,10 @@ export class Watch {
     this.#fileSystems = fileSystems;
     this.#context = context;
     this.#stored = stored;
+  }
+
+  get entries(): WatchedFile[] {
+    return this.#found.flatMap(({ entry, offer }) => (this.#fileSystems.files.isTaken(offer) ? entry : []));
   }
 
   /** The drives that its files are on. */
@@ -64,7 +70,7 @@ export class Watch {
 
   /** Why nothing at all can be read for it, if that is so. */
   whyBlind(): string | undefined {
-    if (!this.hasBeenRefreshed || this.entries.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
+    if (!this.hasBeenRefreshed || this.#found.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
     return this.failure === undefined
       ? (this.#unwritable ?? `${this.home?.volume.cache}, and none of its drives can be read`)
       : causeOf(this.failure);
@@ -114,7 +120,7 @@ export class Watch {
 
   async #refresh(): Promise<unknown> {
     const { problems, settings, signal } = this.#context;
-    const before = this.entries;
+    const before = this.#found.map(({ entry }) => entry);
     let failure: unknown;
     try {
       this.#locatingSinceMs = performance.now();
@@ -146,14 +152,22 @@ export class Watch {
           .map((tracked) => ({ tracked, fileSystem })),
         ...(await this.#userFiles(watch.dir, fileSystem)).filter((file) => !file.fileSystem.volume.cache),
       ];
-      this.entries = files.map((file) => ({ ...this.#recall(file.tracked.file, before), ...file }));
+      const found = [];
+      for (const file of files) {
+        const entry = { ...this.#recall(file.tracked.file, before), ...file };
+        found.push({ entry, offer: await this.#offerOf(entry) });
+      }
+      this.#found = found;
     } catch (error) {
       failure = error;
-      this.entries = [];
+      this.#found = [];
     }
-    for (const { tracked } of before) {
-      if (!this.entries.some((entry) => entry.tracked.file === tracked.file)) problems.clear(tracked.file);
-    }
+    const { files } = this.#fileSystems;
+    files.offer(
+      this,
+      this.#found.map(({ offer }) => offer),
+    );
+    for (const { tracked } of before) if (!files.isRead(tracked.file)) problems.clear(tracked.file);
     Object.assign(this, { failure, hasBeenRefreshed: true });
     if (failure === undefined) problems.clear(this.settings.dir);
     else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
@@ -167,6 +181,21 @@ export class Watch {
     });
   }
 
+  /**
+   * A kept file stays its own watch's, and a name that has a history keeps it. After that comes the watch that has young
+   * data on the file's drive to compare it with, and then the one that may do more with it.
+   */
+  async #offerOf({ tracked: { file, role }, fileSystem }: WatchedFile): Promise<Offer> {
+    const rank = [
+      role !== 'user',
+      this.#stored.some((record) => record.file === file),
+      fileSystem.monitor === this.home?.monitor,
+      this.settings.copy_tracked,
+      userFileBytes(this.settings),
+    ];
+    return { path: file, inode: await inodeOf(file), rank: rank.map(Number) };
+  }
+
   #recall(path: string, before: readonly WatchedFile[]): Pick<WatchedFile, 'facts' | 'problems' | 'busyMs'> {
     const { drive: _drive, role: _role, ...facts } = this.#stored.find(({ file }) => file === path) ?? {};
     return before.find(({ tracked }) => tracked.file === path) ?? { facts, problems: new Map(), busyMs: new Map() };
@@ -174,13 +203,14 @@ export class Watch {
 
   async #userFiles(dir: string, ownFileSystem: FileSystem): Promise<Pick<WatchedFile, 'tracked' | 'fileSystem'>[]> {
     const { problems, store } = this.#context;
-    const isKept = (path: string): boolean => isWithin(path, join(dir, KEPT_FOLDER));
+    const keptFolders = this.#fileSystems.folders().map((folder) => join(folder, KEPT_FOLDER));
+    const isKept = (path: string): boolean => keptFolders.some((folder) => isWithin(path, folder));
     const note = `tracked for ${this.settings.dir}`;
     const earlier =
       store.note<string[]>(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
     const { files, matched } = await findUserFiles(this.settings.track, isKept, earlier);
     if (files.join('\0') !== earlier.join('\0')) store.keepNote(note, files);
-    if (matched > MAX_TRACKED_FILES && !this.entries.length) {
+    if (matched > MAX_TRACKED_FILES && !this.#found.length) {
       this.#context.log.info(`${dir}: track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`);
     }
     const entries: Pick<WatchedFile, 'tracked' | 'fileSystem'>[] = [];
