@@ -9,25 +9,23 @@ import { exists } from '../host/files.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { Snapshot } from '../model/health.js';
 import { isDriveFault } from '../model/reading.js';
-import { formatTime, SECOND_MS } from '../model/units.js';
+import { formatTime, plural, SECOND_MS } from '../model/units.js';
 import { Problems } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
 import { NotMounted } from '../probe/expected-mount.js';
-import { lockStateDir } from '../store/daemon-lock.js';
-import { Store } from '../store/store.js';
 import type { Context } from './dependencies.js';
 import { Devices } from './devices/devices.js';
 import { describeDrives } from './drives/describe-drives.js';
-import { Recorder, STORE_TOPIC } from './recorder.js';
 import { runComparisons } from './schedule/comparisons.js';
 import { runDiagnoses } from './schedule/diagnoses.js';
 import { pulsesOf, runPulses } from './schedule/pulses.js';
 import { runRounds } from './schedule/rounds.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
+import type { DaemonState } from './state.js';
 import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
 import { keepCheckingIntegrity } from './upkeep/integrity.js';
 import { keepRetention } from './upkeep/retention.js';
-import { keepCheckingSelf } from './upkeep/self-check.js';
+import { keepCheckingSelf, STORE_TOPIC, tickMsOf } from './upkeep/self-check.js';
 import { Publisher } from './upkeep/status-publisher.js';
 import { FileSystems } from './watches/file-systems.js';
 import { Watch } from './watches/watched-folder.js';
@@ -38,28 +36,20 @@ const STOP_GRACE_MS = 10 * SECOND_MS;
 /** Called once the store and the outputs are up, before any file is written. */
 type OnReady = (problems: Problems) => void;
 
-/** Runs the monitor until `stop` aborts. Throws if it cannot start, or if no watched folder can be used. */
-export async function runDaemon(settings: Settings, log: Logger, stop: AbortSignal, onReady: OnReady): Promise<void> {
-  const unlock = await lockStateDir(settings.state_dir);
-  try {
-    const store = Store.forWriting(settings.state_dir);
-    try {
-      await monitor(settings, store, log, stop, onReady);
-    } finally {
-      store.closeAtRest();
-    }
-  } finally {
-    unlock();
-  }
-}
-
-async function monitor(
+/**
+ * Runs the monitor until `stop` aborts, or until it has to be started afresh after an internal error.
+ * Throws if it cannot start, or if no watched folder can be used.
+ */
+export async function runDaemon(
   settings: Settings,
-  store: Store,
+  state: DaemonState,
   log: Logger,
   stop: AbortSignal,
   onReady: OnReady,
 ): Promise<void> {
+  const opened = await state.use(settings.state_dir, stop);
+  if (!opened) return;
+  const [{ store, recorder }, { incidents }] = [opened, state];
   const ending = new AbortController();
   const signal = AbortSignal.any([stop, ending.signal]);
   setMaxListeners(0, signal);
@@ -75,19 +65,22 @@ async function monitor(
       running: true,
       started_at: startedAt,
       updated_at: formatTime(Date.now()),
-      last_reading_at: recorder.lastReadingMs === undefined ? null : formatTime(recorder.lastReadingMs),
-      readings: store.readings.lastId(),
+      last_reading_at: store.lastReadingMs === undefined ? null : formatTime(store.lastReadingMs),
+      readings: store.lastRows().reading,
       problems: problems.list(),
       ...outputs?.health(),
     },
   });
-  const publisher = new Publisher(store, snapshot, (cause) => {
-    if (!problems.has(STORE_TOPIC)) problems.set(STORE_TOPIC, `cannot be written (${cause})`);
-  });
+  const publisher = new Publisher(store, snapshot);
   const publish = (): void => publisher.request();
   const problems = new Problems(log, publish);
-  let labelOf = (_drive: string | null): string | undefined => undefined;
-  const recorder = new Recorder(store, problems, log, (drive) => labelOf(drive));
+  const showFault = (): void => {
+    if (store.fault) problems.set(STORE_TOPIC, `new readings are not being stored (${store.fault})`);
+    else problems.clear(STORE_TOPIC);
+    if (store.fault || store.backlog.dropped === 0) return;
+    log.warn(`${plural(store.backlog.dropped, 'reading')} did not fit in memory while they could not be stored`);
+    store.backlog.dropped = 0;
+  };
   const roundMs = paceMsOf(settings.schedule.rounds);
   const paceMs = Math.min(roundMs, compareMsOf(settings.schedule) ?? roundMs);
   const context: Context = {
@@ -96,6 +89,7 @@ async function monitor(
     paceMs,
     host: hostname(),
     store,
+    incidents,
     recorder,
     problems,
     log,
@@ -103,14 +97,16 @@ async function monitor(
     publish,
   };
   const fileSystems = new FileSystems(context);
-  labelOf = (drive): string | undefined => fileSystems.labelOf(drive);
+  recorder.labelOf = (drive): string | undefined => fileSystems.labelOf(drive);
   const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
   const devices = new Devices(watches, fileSystems, context);
 
   try {
+    store.on('fault', showFault);
+    showFault();
+    incidents.attach({ problems, tickMs: tickMsOf(paceMs), restart: () => ending.abort() }, signal);
     outputs = await startOutputs(context, () => statusOf(snapshot(), store));
     onReady(problems);
-    void recorder.rebuild();
     void keepRetention(context);
     void keepCheckingIntegrity(context);
     void keepClosingAbandoned(watches, devices, context);
@@ -119,15 +115,16 @@ async function monitor(
     hasRun = true;
   } finally {
     ending.abort();
-    recorder.close();
+    recorder.conclude();
     await outputs?.stop();
+    store.off('fault', showFault);
     publisher.close(hasRun ? undefined : stored);
   }
 }
 
 /** Each folder goes at its own pace, so that a hung or missing one never holds up the others. */
 async function runWatches(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
-  const { settings, signal, publish } = context;
+  const { settings, incidents, signal, publish } = context;
   const { pulse } = settings.schedule;
   const compareMs = compareMsOf(settings.schedule);
   const refusals: Error[] = [];
@@ -145,6 +142,12 @@ async function runWatches(watches: readonly Watch[], devices: Devices, context: 
       );
     if (failure instanceof InputError || codeOf(failure) === 'EACCES') refuse(`${device}: ${causeOf(failure)}`, true);
   }
+  // Only a refusal ends the run. After any other error the rest goes on, until all is started afresh.
+  const outlive = async (error: unknown): Promise<void> => {
+    if (refusals.includes(error as Error)) throw error;
+    incidents.internalError(error);
+    await pause(Number.POSITIVE_INFINITY, signal);
+  };
   const running = watches.map(async (watch) => {
     const failure = await watch.refresh();
     const cause = signal.aborted ? undefined : await whyHopeless(watch, failure);
@@ -160,7 +163,8 @@ async function runWatches(watches: readonly Watch[], devices: Devices, context: 
   });
   const finished = new AbortController();
   const overdue = pause(Number.POSITIVE_INFINITY, signal).then(() => pause(STOP_GRACE_MS, finished.signal));
-  await Promise.race([Promise.all([...running, devices.run()]), overdue]).finally(() => finished.abort());
+  const tasks = [...running, devices.run()].map((task) => task.catch(outlive));
+  await Promise.race([Promise.all(tasks), overdue]).finally(() => finished.abort());
 }
 
 /** Nothing to read, and no reason to expect that waiting would help. */

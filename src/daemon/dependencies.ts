@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../config/settings.js';
 import type { Problems } from '../outputs/problems.js';
-import type { Store } from '../store/store.js';
+import type { LiveStore } from '../store/live-store.js';
+import type { Incidents } from './incidents.js';
 import type { Recorder } from './recorder.js';
 
 /** What every part of a running daemon is given. */
@@ -11,7 +12,8 @@ export interface Context {
   roundMs: number;
   paceMs: number;
   host: string;
-  store: Store;
+  store: LiveStore;
+  incidents: Incidents;
   recorder: Recorder;
   problems: Problems;
   log: Logger;

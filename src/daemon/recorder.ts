@@ -1,183 +1,142 @@
-import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Detectors } from '../detect/detectors.js';
 import { messageOf } from '../model/errors.js';
 import type { Episode, Finding } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
-import type { Problems } from '../outputs/problems.js';
-import { pushRecent } from '../stats/summary.js';
-import { isDamage } from '../store/database.js';
-import type { Store } from '../store/store.js';
+import type { LiveStore } from '../store/live-store.js';
+import { asStored, type StoredReading } from '../store/readings.js';
+import type { Checkpoint } from '../store/store.js';
 
-export const STORE_TOPIC = 'the state folder';
-/** A start after a crash replays at most this many readings. */
-const CHECKPOINT_READINGS = 2000;
-/** While the disk is full, this many readings wait in memory: nearly two days of one drive's. */
-const MAX_WAITING_READINGS = 10_000;
-const RETRY_MS = 10_000;
-
-type LabelOf = (drive: string | null) => string | undefined;
-
-/** Stores each reading and then runs the detectors on what was stored, so that they see just what `export` gives. */
+/** Runs the detectors on each reading as it will be stored, so that they see just what `export` gives. */
 export class Recorder {
-  readonly detectors: Detectors;
-  lastReadingMs: number | undefined;
-  readonly #store: Store;
-  readonly #problems: Problems;
+  detectors = new Detectors(undefined, true);
+  labelOf: (drive: string | null) => string | undefined = () => undefined;
+  readonly #store: LiveStore;
   readonly #log: Logger;
-  readonly #labelOf: LabelOf;
-  #seenId: number;
-  #checkpointId: number;
-  /** Set while the detectors go over the readings that were stored before this start, up to the one with this id. */
-  #replayToId: number | undefined;
-  #isClosed = false;
-  readonly #waiting: Reading[] = [];
-  /** The detectors have seen the waiting readings, so they must not see them again once they are stored. */
-  #isAheadOfStore = false;
+  /** `incomplete`: the stored readings could not all be read, so the detectors judge with what they have seen. */
+  #phase: 'replaying' | 'judging' | 'incomplete' = 'replaying';
+  #replays = 0;
+  #replay: Promise<void> = Promise.resolve();
 
-  constructor(store: Store, problems: Problems, log: Logger, labelOf: LabelOf = (): undefined => undefined) {
-    this.#labelOf = labelOf;
-    const checkpoint = store.checkpoint();
-    this.detectors = new Detectors(checkpoint?.state, true);
+  constructor(store: LiveStore, log: Logger) {
     this.#store = store;
-    this.#problems = problems;
     this.#log = log;
-    this.#seenId = this.#checkpointId = checkpoint?.readingId ?? 0;
-    this.lastReadingMs = store.readings.after(store.readings.lastId() - 1)[0]?.reading.time;
-    this.#replayToId = store.readings.lastId();
-    this.#attempt(() => this.#replayPage());
+    store.checkpointSource = () => (this.#phase === 'judging' ? this.detectors.state : undefined);
+    store.on('replaced', () => this.start());
+    store.on('decided', () => this.#saveNews());
+    store.on('fault', () => !store.fault && this.#phase === 'incomplete' && this.start());
   }
 
-  /** Finishes a replay that is longer than a page, as after an upgrade. Readings are stored meanwhile, and judged afterwards. */
-  async rebuild(): Promise<void> {
-    if (this.#replayToId === undefined) return;
-    this.#log.info('going over the stored readings; new ones are judged when that is done');
-    while (this.#replayToId !== undefined && !this.#isClosed) {
-      const isReadable = this.#attempt(() => this.#replayPage());
-      await (isReadable ? setImmediate() : setTimeout(RETRY_MS, undefined, { ref: false }));
-    }
-    if (!this.#isClosed) this.#log.info('the stored readings have been gone over');
+  /**
+   * Takes up the detectors' saved state, and the readings since. A long replay, as after an upgrade, goes on after this
+   * has returned. New readings are stored meanwhile, and judged afterwards.
+   */
+  start(): Promise<void> {
+    this.#phase = 'replaying';
+    return new Promise((resolve) => {
+      this.#replay = this.#replayStored(++this.#replays, resolve).finally(resolve);
+    });
+  }
+
+  untilReplayed(): Promise<void> {
+    return this.#replay;
   }
 
   /** The readings of a comparison are stored together or not at all. */
   record(...readings: Reading[]): void {
     for (const reading of readings) this.#log.debug(reading, 'reading');
-    if (this.#isClosed) return;
-    const complete = readings.map((reading) => ({
-      ...reading,
-      baseline_mb_per_s: this.detectors.baselineFor(reading),
-    }));
-    for (const reading of complete) pushRecent(this.#waiting, reading, MAX_WAITING_READINGS);
-    const isStored = this.#attempt(() => this.#storeWaiting());
-    // Passive readings go on even when every read is stuck.
-    if (isStored) this.lastReadingMs = readings.findLast(({ mode }) => mode !== 'passive')?.time ?? this.lastReadingMs;
-    // A full disk must not blind the monitor.
-    if (this.#replayToId === undefined && (!isStored || this.#isAheadOfStore)) {
-      for (const reading of complete) this.detectors.observe(reading);
-      this.#isAheadOfStore = !isStored;
-      this.#seenId = this.#store.readings.lastId();
-    }
-    this.#attempt(() => this.#detect());
+    const complete = readings.map((reading) =>
+      asStored({ ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) }),
+    );
+    this.#store.add(complete);
+    if (this.#phase === 'replaying') return;
+    for (const reading of complete) this.detectors.observe(reading);
+    this.#saveNews();
   }
 
   /** Saves and logs findings that are not the detectors'. */
   report(findings: readonly Finding[]): void {
-    if (!this.#isClosed) this.#attempt(() => this.#save(findings, []));
+    this.#save(findings, []);
   }
 
   /** Judges a drive's comparison or round, now that it is complete. */
   conclude(drive?: Pick<Reading, 'host' | 'drive'>): void {
-    if (this.#replayToId !== undefined || this.#isClosed) return;
+    if (this.#phase === 'replaying') return;
     this.detectors.conclude(drive);
-    this.#attempt(() => this.#saveNews());
+    this.#saveNews();
   }
 
   closeUnless(isWatched: (finding: Finding) => boolean): void {
-    const abandoned = this.detectors.activeFindings().filter((finding) => !isWatched(finding));
-    if (abandoned.length === 0 || this.#replayToId !== undefined) return;
-    for (const finding of abandoned) this.detectors.abandon(finding, Date.now());
-    this.#attempt(() => this.#saveNews());
+    if (this.#phase === 'replaying') return;
+    for (const finding of this.detectors.activeFindings())
+      if (!isWatched(finding)) this.detectors.abandon(finding, Date.now());
+    this.#saveNews();
   }
 
+  /** Ends a replay that is under way. */
   close(): void {
     this.conclude();
-    this.#isClosed = true;
-    this.#attempt(() => {
-      this.#storeWaiting();
-      if (this.#isAheadOfStore) this.#seenId = this.#store.readings.lastId();
-      this.#saveCheckpoint();
-    });
+    this.#replays++;
   }
 
-  #storeWaiting(): void {
-    this.#store.saveKeptNotes();
-    this.#store.transaction(() => {
-      for (const reading of this.#waiting) this.#store.readings.add(reading);
-    });
-    this.#waiting.length = 0;
-  }
-
-  #attempt(work: () => void): boolean {
+  /** What was stored before it began tells nothing: a finding's identity is the store's, and the detectors' state is only a cache. */
+  async #replayStored(replay: number, onLong: () => void): Promise<void> {
+    const store = this.#store;
+    const oldToId = store.lastRows().reading;
+    let [seenId, pages, isAdopted] = [0, 0, false];
+    const adopt = (): void => {
+      if (isAdopted) return;
+      isAdopted = true;
+      this.detectors.conclude();
+      this.detectors.follow(store.decisions(), oldToId);
+      this.detectors.adopt(store.findings.all(), Date.now());
+    };
     try {
-      work();
-      if (this.#waiting.length === 0) this.#problems.clear(STORE_TOPIC);
-      return true;
+      const checkpoint = await store.writer.ask<Checkpoint | null>({ kind: 'checkpoint' });
+      if (replay !== this.#replays) return;
+      this.detectors = new Detectors(checkpoint?.state, true);
+      for (seenId = checkpoint?.readingId ?? 0; seenId < store.lastRows().reading; pages++) {
+        if (pages === 1) this.#log.info('going over the stored readings; new ones are judged when that is done');
+        if (pages === 1) onLong();
+        const lastId = store.lastRows().reading;
+        const page = await store.writer.ask<StoredReading[]>({ kind: 'readings', afterId: seenId });
+        if (replay !== this.#replays) return;
+        const decisions = store.decisions();
+        // Later ones may still count as waiting, and would be seen twice.
+        for (const { id, reading } of page.filter(({ id }) => id <= lastId)) {
+          if (id > oldToId) adopt();
+          this.detectors.follow(decisions, id - 1);
+          this.detectors.observe(reading);
+        }
+        if (!isAdopted) this.detectors.takeNews();
+        seenId = Math.min(lastId, page.at(-1)?.id ?? lastId);
+      }
+      this.#phase = 'judging';
+      if (pages > 0) store.requestCheckpoint();
+      if (pages > 1) this.#log.info('the stored readings have been gone over');
     } catch (error) {
-      const remedy = isDamage(error) ? '; restore the database, or move it aside' : '';
-      this.#problems.set(STORE_TOPIC, `new readings are not being stored (${messageOf(error)})${remedy}`);
-      return false;
+      if (replay !== this.#replays) return;
+      this.#phase = 'incomplete';
+      this.#log.warn(`not all stored readings could be gone over (${messageOf(error)}); judging without the rest`);
     }
-  }
-
-  /** A replay tells nothing: a finding's identity is the store's, and the detectors' state is only a cache. */
-  #replayPage(): void {
-    const page = this.#store.readings.after(this.#seenId).filter(({ id }) => id <= (this.#replayToId ?? 0));
-    this.#observe(page);
-    this.detectors.takeNews();
-    if (page.length > 0 && this.#seenId !== this.#replayToId) return;
-    this.detectors.conclude();
-    this.detectors.follow(this.#store.decisions(), this.#replayToId ?? 0);
-    this.detectors.adopt(this.#store.findings.matching({}), Date.now());
-    this.#replayToId = undefined;
-    this.#detect();
-  }
-
-  #detect(): void {
-    if (this.#replayToId !== undefined) return;
-    for (const page of this.#store.readings.pagesAfter(this.#seenId)) this.#observe(page);
+    adopt();
+    for (const reading of store.backlog.all()) this.detectors.observe(reading);
     this.#saveNews();
-    if (this.#seenId - this.#checkpointId >= CHECKPOINT_READINGS) this.#saveCheckpoint();
-  }
-
-  #observe(page: readonly { id: number; reading: Reading }[]): void {
-    const decisions = this.#store.decisions();
-    for (const { id, reading } of page) {
-      this.detectors.follow(decisions, id - 1);
-      this.#seenId = id;
-      this.detectors.observe(reading);
-    }
   }
 
   #saveNews(): void {
-    this.detectors.follow(this.#store.decisions(), this.#store.readings.lastId());
+    if (this.#phase === 'replaying') return;
+    this.detectors.follow(this.#store.decisions(), this.#store.lastRows().reading);
     const { findings, episodes } = this.detectors.takeNews();
     this.#save(findings, episodes);
   }
 
   #save(news: readonly Finding[], episodes: readonly Episode[]): void {
-    const findings = news.map((finding) => ({ ...finding, label: this.#labelOf(finding.drive) ?? finding.label }));
-    try {
-      for (const finding of findings.filter(({ id, status }) => this.#store.findings.get(id)?.status !== status)) {
-        if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
-        else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
-      }
-    } finally {
-      this.#store.findings.save(findings, episodes, Date.now());
+    const findings = news.map((finding) => ({ ...finding, label: this.labelOf(finding.drive) ?? finding.label }));
+    for (const finding of findings.filter(({ id, status }) => this.#store.findings.get(id)?.status !== status)) {
+      if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
+      else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
     }
-  }
-
-  #saveCheckpoint(): void {
-    this.#store.setCheckpoint({ readingId: this.#seenId, state: this.detectors.state });
-    this.#checkpointId = this.#seenId;
+    this.#store.findings.save(findings, episodes, Date.now());
   }
 }

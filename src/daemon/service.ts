@@ -8,6 +8,7 @@ import type { Problems } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
 import { createLogger } from './log.js';
 import { ReloadRequests } from './reload-requests.js';
+import { DaemonState } from './state.js';
 
 /** New settings replace the old ones to fall back on only once they have run for this long. */
 const PROVEN_AFTER_MS = MINUTE_MS;
@@ -25,6 +26,9 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
   let lastGood: Settings | undefined;
   let refusal: string | undefined;
   const log = await createLogger();
+  const state = new DaemonState(log);
+  // Node passes on a rejection that nothing handles in the same way.
+  process.on('uncaughtException', (error) => state.incidents.internalError(error));
   const notify = connectToServiceManager();
   stop.addEventListener('abort', () => notify('STOPPING=1'));
   while (!stop.aborted) {
@@ -52,15 +56,19 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
     };
     const started = settings;
     try {
-      await runDaemon(started, log, current.signal, onReady);
+      await runDaemon(started, state, log, current.signal, onReady);
     } catch (error) {
       // Newer settings that came while these were failing still get their try.
       if (settings !== started) continue;
-      if (!lastGood) throw error;
+      if (!lastGood) {
+        await state.close();
+        throw error;
+      }
       [settings, lastGood, refusal] = [lastGood, undefined, messageOf(error)];
     } finally {
       end();
     }
   }
+  await state.close();
   return log;
 }

@@ -14,7 +14,6 @@ import type { Status } from '../outputs/status.js';
 import { clamp } from '../stats/summary.js';
 import type { Server } from '../web/server.js';
 import type { Context } from './dependencies.js';
-import { STORE_TOPIC } from './recorder.js';
 
 export interface Outputs {
   health(): Pick<Health, 'influxdb' | 'alerts'>;
@@ -70,6 +69,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
   return {
     health: () => ({ influxdb: influx?.health(), alerts: alerters.map((alerter) => alerter.health()) }),
     async stop(): Promise<void> {
+      if (influx) await store.flush();
       stopping.abort();
       const timer = setTimeout(() => cutOff.abort(), LAST_TRY_MS);
       await running;
@@ -109,12 +109,11 @@ async function follow(follower: Follower, context: Context, stopping: AbortSigna
 
 /** A port that is taken costs the API, not the readings. */
 async function serve(context: Context, status: () => Status): Promise<Server | undefined> {
-  const { settings, problems, log } = context;
+  const { settings, store, problems, log } = context;
   const { listen, token_file } = settings.http;
   if (listen === 'off') return undefined;
   const { startServer } = await import('../web/server.js');
   try {
-    const isStoring = (): boolean => !problems.has(STORE_TOPIC);
     const server = await startServer({
       listen,
       tokenFile: token_file,
@@ -122,7 +121,9 @@ async function serve(context: Context, status: () => Status): Promise<Server | u
       paceMs: context.paceMs,
       roundMs: context.roundMs,
       status,
-      isStoring,
+      isStoring: () => !store.fault,
+      isDiskStalled: () => store.writer.isSlow,
+      findings: () => store.findings.all(),
     });
     log.info(`serving ${server.url}`);
     return server;

@@ -33,7 +33,7 @@ export interface RunningProcess {
 }
 
 /** Without ssdwatch's own variables, which hold its secrets. */
-function childEnvironment(): NodeJS.ProcessEnv {
+export function childEnvironment(): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SSDWATCH_'));
   const path = `${process.env.PATH ?? '/usr/bin:/bin'}:${ADMIN_PATH}`;
   return { ...Object.fromEntries(inherited), LC_ALL: 'C.UTF-8', PATH: path };

@@ -129,8 +129,11 @@ export const MONITOR_REMEDIES = {
   vanished: 'Check the kernel log, and the cable or slot of the drive. If it is gone for good, "ssdwatch forget" it.',
   'read-only': 'Check the kernel log: a file system turns read-only after errors. Repair it, and mount it again.',
   'no-readings': 'Run "ssdwatch doctor" on the host.',
-  'state-unwritable': 'Make room on the disk of the state folder. New readings wait in memory, but only for some days.',
+  'state-unwritable':
+    'Make room on the disk of the state folder, or repair, thaw or mount it. New readings wait in memory, but only for some days.',
   'state-damaged': 'Stop the service, and put a backup in the place of the database, or move it aside to start anew.',
+  'state-replaced': 'If nobody meant to, find out what changed the state folder. Stop the service before you do so.',
+  'internal-error': 'This is a bug in ssdwatch, which starts its tasks again by itself. The log has the details.',
   'influxdb-failing': 'Check the server and [influxdb]. The readings wait in the store meanwhile.',
   'alerts-failing': 'Check the destination, and try it with "ssdwatch alerts test".',
 };

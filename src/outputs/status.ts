@@ -2,7 +2,7 @@ import type { DriveRecord } from '../model/drive.js';
 import type { Finding } from '../model/finding.js';
 import type { Health, Snapshot } from '../model/health.js';
 import type { FileRecord } from '../model/tracked-file.js';
-import type { Store } from '../store/store.js';
+import type { FollowedStore, Store } from '../store/store.js';
 
 export const DRIVE_VERDICTS = ['unreadable', 'slow', 'not-measurable', 'learning', 'healthy'] as const;
 export type DriveVerdict = (typeof DRIVE_VERDICTS)[number];
@@ -25,7 +25,7 @@ const NEVER_RUN: Snapshot = {
   health: { running: false, started_at: null, updated_at: null, last_reading_at: null, readings: 0, problems: [] },
 };
 
-export function statusOf(snapshot: Snapshot, store: Store | undefined): Status {
+export function statusOf(snapshot: Snapshot, store: FollowedStore | undefined): Status {
   const findings = store?.findings.current(RESOLVED_FINDINGS_SHOWN) ?? [];
   const drives = snapshot.drives.map((drive) => ({ ...drive, verdict: verdictOn(drive, snapshot.files, findings) }));
   return { drives, files: snapshot.files, findings, health: snapshot.health };

@@ -4,10 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { tryLock } from '../host/lock.js';
 import { causeOf } from '../model/errors.js';
 
-/** `isDaemonRunning` holds the lock for an instant, which must not keep a daemon from starting. */
-const TRIES = { count: 10, apartMs: 30 };
+/** `isDaemonRunning` holds the lock for an instant, and the writer of a daemon that was killed while it closes. */
+const TRIES = { count: 30, apartMs: 50 };
 
-function lockPath(stateDir: string): string {
+export function lockPath(stateDir: string): string {
   return join(stateDir, 'daemon.lock');
 }
 

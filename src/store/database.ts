@@ -13,7 +13,7 @@ const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60, applic
 const MAX_CHECKED_BYTES = 32 * MIB;
 /** The default of 16 MB fills, in three weeks, with pages that the daemon never reads again. */
 const WRITER_CACHE_KIB = 1024;
-export const BUSY_TIMEOUT_MS = 5000;
+const BUSY_TIMEOUT_MS = 5000;
 
 class Refusal extends Error {}
 class Damage extends Refusal {}
@@ -123,7 +123,12 @@ export function openScratch(): Database {
   return new Sqlite('').exec('PRAGMA journal_mode = OFF');
 }
 
-export function spaceOf(database: Database): { freeBytes: number; totalBytes: number } {
+export interface Space {
+  freeBytes: number;
+  totalBytes: number;
+}
+
+export function spaceOf(database: Database): Space {
   const [free = 0, total = 0, size = 0] = ['freelist_count', 'page_count', 'page_size'].map(
     (name) => database.pragma(name, { simple: true }) as number,
   );

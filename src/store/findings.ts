@@ -4,14 +4,14 @@ import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
 
-interface StoredFinding {
+export interface StoredFinding {
   /** Rises with every change to any finding, so that an output can follow with a cursor. */
   revision: number;
   changedMs: number;
   finding: Finding;
 }
 
-interface StoredEpisode extends Episode {
+export interface StoredEpisode extends Episode {
   id: number;
 }
 
@@ -25,26 +25,31 @@ const LAST = { findings: lastOf('revision', 'findings'), episodes: lastOf('rowid
 const NEXT_REVISION = `${LAST.findings} + 1`;
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
-function noteOf({ id }: Finding): string {
+/** How bad a finding was when an operator acknowledged it. */
+export interface Acknowledgement {
+  loss: number;
+  ranges?: number;
+}
+
+export function acknowledgementNote({ id }: Finding): string {
   return `acknowledged ${id}`;
+}
+
+export function isCoveredBy(then: Acknowledgement | undefined, finding: Finding): boolean {
+  if (then === undefined || finding.status !== 'active') return false;
+  return !isMuchWorse(then.loss, finding.loss) && !hasSpread(then.ranges, finding);
 }
 
 export class FindingTable {
   readonly #database: Database;
-  /** What a full disk has kept from being saved. It is shown and alerted on as if it had been. */
-  readonly #unsaved = { findings: new Map<string, Finding>(), episodes: [] as Episode[] };
 
   constructor(database: Database) {
     this.#database = database;
   }
 
-  /** Saving the same news twice, as happens after a crash, changes nothing. If it throws, the next call saves this news too. */
-  save(news: readonly Finding[], newEpisodes: readonly Episode[], nowMs: number): void {
-    const { findings, episodes } = this.#unsaved;
-    for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of news)
-      findings.set(finding.id, finding);
-    for (const episode of newEpisodes) episodes.push(episode);
-    if (!this.hasUnsaved()) return;
+  /** Saving the same news twice, as happens after a crash, changes nothing. */
+  save(findings: readonly Finding[], episodes: readonly Episode[], nowMs: number): void {
+    if (findings.length + episodes.length === 0) return;
     const saveFinding = this.#database.prepare(`
       INSERT INTO findings VALUES (?, ${NEXT_REVISION}, ?, ?, ?, NULL)
       ON CONFLICT (id) DO UPDATE
@@ -53,18 +58,40 @@ export class FindingTable {
     const saveEpisode = this.#database.prepare(`
       INSERT OR IGNORE INTO episodes (rowid, host, drive, start_ms, duration_ms, loss) VALUES (${LAST.episodes} + 1, ?, ?, ?, ?, ?)`);
     this.#database.transaction(() => {
-      for (const finding of findings.values()) {
+      for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of findings) {
         saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
         // An acknowledgement lapses for good.
         if (!this.#isAcknowledged(finding))
-          this.#database.prepare('DELETE FROM notes WHERE name = ?').run(noteOf(finding));
+          this.#database.prepare('DELETE FROM notes WHERE name = ?').run(acknowledgementNote(finding));
       }
       for (const { host, drive, startMs, durationMs, loss } of episodes) {
         saveEpisode.run(host ?? '', drive ?? '', startMs, durationMs, loss);
       }
     })();
-    findings.clear();
-    episodes.length = 0;
+  }
+
+  /**
+   * Takes over another database's findings. Each keeps its revision where that is free, and later numbers go on from
+   * the other's `last`, so that outputs neither repeat nor miss anything.
+   */
+  inherit(stored: readonly StoredFinding[], last: { finding: number; episode: number }): void {
+    const skipTo = (table: keyof typeof LAST, number: number): unknown =>
+      this.#database
+        .prepare(`INSERT OR REPLACE INTO notes SELECT 'last of ${table}', max(?, ${LAST[table]})`)
+        .run(BigInt(number));
+    skipTo('findings', last.finding);
+    skipTo('episodes', last.episode);
+    const put = this.#database.prepare(`
+      INSERT INTO findings VALUES (
+        :id, iif(EXISTS (SELECT 1 FROM findings WHERE revision = :revision AND id != :id), ${NEXT_REVISION}, :revision),
+        :changedMs, :status, :json, :diagnosis)
+      ON CONFLICT (id) DO UPDATE SET revision = excluded.revision, changed_ms = excluded.changed_ms,
+        status = excluded.status, json = excluded.json, diagnosis = excluded.diagnosis`);
+    for (const { revision, changedMs, finding } of stored) {
+      const { diagnosis, acknowledged: _acknowledged, ...rest } = finding;
+      const texts = { json: JSON.stringify(rest), diagnosis: JSON.stringify(diagnosis) ?? null };
+      put.run({ id: rest.id, status: rest.status, revision, changedMs, ...texts });
+    }
   }
 
   /** With its episodes. */
@@ -72,20 +99,17 @@ export class FindingTable {
     const run = (sql: string, ...values: string[]): unknown => this.#database.prepare(sql).run(...values);
     for (const [table, last] of Object.entries(LAST))
       run(`INSERT OR REPLACE INTO notes SELECT 'last of ${table}', ${last}`);
-    for (const finding of this.matching({ drive })) run('DELETE FROM notes WHERE name = ?', noteOf(finding));
+    for (const finding of this.matching({ drive }))
+      run('DELETE FROM notes WHERE name = ?', acknowledgementNote(finding));
     run("DELETE FROM findings WHERE json ->> 'drive' = ?", drive);
     run('DELETE FROM episodes WHERE drive = ?', drive);
-  }
-
-  hasUnsaved(): boolean {
-    return this.#unsaved.findings.size + this.#unsaved.episodes.length > 0;
   }
 
   acknowledge(finding: Finding): void {
     const sql = 'INSERT OR REPLACE INTO notes VALUES (?, ?)';
     this.#database
       .prepare(sql)
-      .run(noteOf(finding), JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding) }));
+      .run(acknowledgementNote(finding), JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding) }));
   }
 
   /** Apart from the rest, which the detectors write afresh with each reading. */
@@ -94,34 +118,33 @@ export class FindingTable {
     this.#database.prepare(sql).run(JSON.stringify(diagnosis), nowMs, id);
   }
 
-  undiagnosed(): Finding[] {
-    return this.active().filter((finding) => finding.kind === 'permanent' && !finding.diagnosis);
+  get(id: string): Finding | undefined {
+    return this.#findings('id = ?', id)[0];
   }
 
-  get(id: string): Finding | undefined {
-    return this.#withUnsaved(this.#select('id = ?', id), (finding) => finding.id === id)[0];
+  /** In the order in which they were raised. */
+  all(): StoredFinding[] {
+    return this.#select('true ORDER BY rowid');
   }
 
   active(): Finding[] {
-    return this.#withUnsaved(this.#select("status = 'active' ORDER BY rowid"), ({ status }) => status === 'active');
+    return this.#findings("status = 'active' ORDER BY rowid");
   }
 
   /** Those that are active, and then the latest that were resolved. */
   current(resolvedLimit: number): Finding[] {
-    const resolved = this.#select("status = 'resolved' ORDER BY revision DESC LIMIT ?", resolvedLimit);
-    return [...this.active(), ...this.#withUnsaved(resolved, ({ status }) => status === 'resolved')];
+    return [...this.active(), ...this.#findings("status = 'resolved' ORDER BY revision DESC LIMIT ?", resolvedLimit)];
   }
 
   resolvedAfter(revision: number): Finding[] {
-    const resolved = this.#select("revision > ? AND status = 'resolved' ORDER BY revision", revision);
-    return this.#withUnsaved(resolved, ({ status }) => status === 'resolved');
+    return this.#findings("revision > ? AND status = 'resolved' ORDER BY revision", revision);
   }
 
   /** Those that match and were raised after the finding `afterId`, in the order in which they were raised. */
   matching(filter: FindingFilter, afterId = '', limit = -1): Finding[] {
     const after = 'rowid > coalesce((SELECT rowid FROM findings WHERE id = :afterId), 0)';
     const condition = `${conditionsOf(filter, [...FILTER_KEYS])} AND ${after} ORDER BY rowid LIMIT :limit`;
-    return this.#select(condition, { ...filter, afterId, limit }).map(({ finding }) => finding);
+    return this.#findings(condition, { ...filter, afterId, limit });
   }
 
   changedAfter(revision: number, limit: number): StoredFinding[] {
@@ -130,6 +153,10 @@ export class FindingTable {
 
   lastRevision(): number {
     return this.#database.prepare<[], number>(`SELECT ${LAST.findings}`).pluck().get() ?? 0;
+  }
+
+  lastEpisodeId(): number {
+    return this.#database.prepare<[], number>(`SELECT ${LAST.episodes}`).pluck().get() ?? 0;
   }
 
   episodesAfter(id: number, limit: number): StoredEpisode[] {
@@ -144,13 +171,8 @@ export class FindingTable {
     return this.#database.prepare<unknown[], Episode>(sql).all(host ?? '', drive ?? '', fromMs, toMs);
   }
 
-  #withUnsaved(stored: readonly StoredFinding[], matches: (finding: Finding) => boolean): Finding[] {
-    const all = new Map(stored.map(({ finding }) => [finding.id, finding]));
-    for (const finding of this.#unsaved.findings.values()) {
-      const diagnosis = all.get(finding.id)?.diagnosis;
-      all.set(finding.id, this.#withAcknowledgement({ ...finding, ...(diagnosis && { diagnosis }) }));
-    }
-    return [...all.values()].filter(matches);
+  #findings(condition: string, ...values: unknown[]): Finding[] {
+    return this.#select(condition, ...values).map(({ finding }) => finding);
   }
 
   #withAcknowledgement(finding: Finding): Finding {
@@ -162,9 +184,8 @@ export class FindingTable {
     const json = this.#database
       .prepare<[string], string>('SELECT json FROM notes WHERE name = ?')
       .pluck()
-      .get(noteOf(finding));
-    const then: { loss: number; ranges?: number } | undefined = json && JSON.parse(json);
-    return then !== undefined && !isMuchWorse(then.loss, finding.loss) && !hasSpread(then.ranges, finding);
+      .get(acknowledgementNote(finding));
+    return isCoveredBy(json && JSON.parse(json), finding);
   }
 
   #select(condition: string, ...values: unknown[]): StoredFinding[] {

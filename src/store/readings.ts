@@ -4,7 +4,7 @@ import { thinned } from '../stats/curves.js';
 import { type Database, versionOf } from './database.js';
 import { conditionsOf, type ReadingFilter, withPeriod } from './filter.js';
 
-interface StoredReading {
+export interface StoredReading {
   id: number;
   reading: Reading;
 }
@@ -36,6 +36,17 @@ const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_
 const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
 const PAGE_READINGS = 2000;
 const STREAMED_READINGS = 250;
+
+/** A reading as it comes back from the table, which has no place for other keys or for a NaN. */
+export function asStored(reading: Reading): Reading {
+  const stored: Record<string, unknown> = {};
+  for (const name of [...CONTEXT_COLUMNS, ...COLUMNS]) {
+    const value = reading[name as keyof Reading];
+    if (value === undefined || value === null || Number.isNaN(value)) continue;
+    stored[name] = typeof value === 'object' ? JSON.parse(JSON.stringify(value)) : value;
+  }
+  return stored as unknown as Reading;
+}
 
 export class ReadingTable {
   readonly #database: Database;
@@ -144,6 +155,13 @@ export class ReadingTable {
   lastId(): number {
     const sql = "SELECT seq FROM sqlite_sequence WHERE name = 'readings'";
     return this.#database.prepare<[], number>(sql).pluck().get() ?? 0;
+  }
+
+  /** No id up to this one will be given out. */
+  skipTo(id: number): void {
+    if (id <= this.lastId()) return;
+    this.#database.exec("DELETE FROM sqlite_sequence WHERE name = 'readings'");
+    this.#database.prepare("INSERT INTO sqlite_sequence VALUES ('readings', ?)").run(BigInt(id));
   }
 
   #prepareInsert(): (reading: Reading) => void {

@@ -8,28 +8,55 @@ import type { Finding } from '../model/finding.js';
 import { formatTime } from '../model/units.js';
 import { runChore } from './chores.js';
 import {
-  BUSY_TIMEOUT_MS,
   checkIntegrity,
   type Database,
   enterWalMode,
   openAgain,
   openForWriting,
   openReadOnly,
+  type Space,
   spaceOf,
   versionOf,
 } from './database.js';
-import { FindingTable } from './findings.js';
+import { FindingTable, type StoredEpisode, type StoredFinding } from './findings.js';
 import { deleteReadingsOf } from './forget.js';
 import { History } from './history.js';
-import { ReadingTable } from './readings.js';
+import { ReadingTable, type StoredReading } from './readings.js';
 import { RollupTable } from './rollups.js';
 import { thin } from './thinning.js';
 
-interface Checkpoint {
+export interface Checkpoint {
   /** The last reading that the state has seen. */
   readingId: number;
   state: DetectorState;
 }
+
+/** A place in the history: the id of a reading, the revision of a finding and the id of an episode. */
+export interface Cursor {
+  reading: number;
+  finding: number;
+  episode: number;
+}
+
+export interface Rows {
+  readings: StoredReading[];
+  findings: StoredFinding[];
+  episodes: StoredEpisode[];
+}
+
+/** What an output needs of a `Store`, or of the daemon's `LiveStore`. */
+export interface FollowedStore {
+  findings: Pick<FindingTable, 'get' | 'active' | 'current' | 'resolvedAfter' | 'lastRevision'> & {
+    /** Whether some have changed that have no revision yet. */
+    hasUnsaved?(): boolean;
+  };
+  note<T>(name: string): T | undefined;
+  setNote(name: string, value: unknown): void;
+  lastRows(): Cursor;
+  rowsAfter(cursor: Cursor, limit: number): Rows | Promise<Rows>;
+}
+
+export const DECISIONS_NOTE = 'decisions';
 
 export function databasePath(stateDir: string): string {
   return join(stateDir, 'ssdwatch.db');
@@ -42,8 +69,6 @@ export class Store {
   readonly rollups: RollupTable;
   readonly history: History;
   readonly #database: Database;
-  readonly #unsavedNotes = new Map<string, unknown>();
-  #isInWalMode = false;
 
   private constructor(database: Database) {
     this.#database = database;
@@ -53,8 +78,10 @@ export class Store {
     this.history = new History(database);
   }
 
-  static forWriting(stateDir: string): Store {
-    return new Store(openForWriting(databasePath(stateDir)));
+  static forWriting(stateDir: string, busyTimeoutMs?: number): Store {
+    const database = openForWriting(databasePath(stateDir));
+    if (busyTimeoutMs !== undefined) database.pragma(`busy_timeout = ${busyTimeoutMs}`);
+    return new Store(database);
   }
 
   /** For a history that is only to be looked at. SQLite spills it to a temporary file that has no name. */
@@ -62,8 +89,8 @@ export class Store {
     return new Store(openForWriting(''));
   }
 
-  /** A reader for another thread of the process that writes. */
-  static forThread(stateDir: string): Store {
+  /** A reader that skips the checks, for a database that the daemon has open. */
+  static forQueries(stateDir: string): Store {
     return new Store(openAgain(databasePath(stateDir)));
   }
 
@@ -87,32 +114,42 @@ export class Store {
     this.#database.transaction(work).immediate();
   }
 
+  /** Other processes' writes do not show while `read` runs. */
+  atOneMoment<T>(read: () => T): T {
+    return this.#database.transaction(read)();
+  }
+
+  /** Changes when another connection has written. */
+  dataVersion(): number {
+    return this.#database.pragma('data_version', { simple: true }) as number;
+  }
+
+  lastRows(): Cursor {
+    const { readings, findings } = this;
+    return { reading: readings.lastId(), finding: findings.lastRevision(), episode: findings.lastEpisodeId() };
+  }
+
+  /** Up to `limit` of each kind. */
+  rowsAfter({ reading, finding, episode }: Cursor, limit: number): Rows {
+    return {
+      readings: this.readings.after(reading, limit),
+      findings: this.findings.changedAfter(finding, limit),
+      episodes: this.findings.episodesAfter(episode, limit),
+    };
+  }
+
+  /** Names, and values as JSON. */
+  allNotes(): [string, string][] {
+    return this.#database.prepare<[], [string, string]>('SELECT name, json FROM notes').raw().all();
+  }
+
   note<T>(name: string): T | undefined {
-    if (this.#unsavedNotes.has(name)) return this.#unsavedNotes.get(name) as T;
     const json = this.#database.prepare<[string], string>('SELECT json FROM notes WHERE name = ?').pluck().get(name);
     return json === undefined ? undefined : JSON.parse(json);
   }
 
   setNote(name: string, value: unknown): void {
     this.#database.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(name, JSON.stringify(value));
-  }
-
-  /** Never throws: while the disk is full, the note is kept in memory until `saveKeptNotes` succeeds. */
-  keepNote(name: string, value: unknown): void {
-    this.#unsavedNotes.set(name, value);
-    try {
-      this.saveKeptNotes();
-    } catch {
-      // The recorder meets the same failure, and reports it.
-    }
-  }
-
-  saveKeptNotes(): void {
-    this.#isInWalMode ||= enterWalMode(this.#database);
-    for (const [name, value] of this.#unsavedNotes) {
-      this.setNote(name, value);
-      this.#unsavedNotes.delete(name);
-    }
   }
 
   /** Undefined if there is none that this version can take up. */
@@ -136,7 +173,7 @@ export class Store {
   }
 
   decisions(): Decision[] {
-    return this.note<Decision[]>('decisions') ?? [];
+    return this.note<Decision[]>(DECISIONS_NOTE) ?? [];
   }
 
   /** Resolves it at once. The detectors follow with their next reading. */
@@ -163,7 +200,7 @@ export class Store {
   #decide(what: { accepted: Finding } | { forgotten: string }, effect: () => void): void {
     this.#database
       .transaction(() => {
-        this.setNote('decisions', [...this.decisions(), { afterId: this.readings.lastId(), ...what }]);
+        this.setNote(DECISIONS_NOTE, [...this.decisions(), { afterId: this.readings.lastId(), ...what }]);
         effect();
       })
       .immediate();
@@ -173,16 +210,24 @@ export class Store {
     thin(this.#database, range);
   }
 
-  space(): ReturnType<typeof spaceOf> {
+  space(): Space {
     return spaceOf(this.#database);
   }
 
-  /** Meanwhile this process's writes fail at once, and wait in memory as on a full disk. */
-  async compact(signal?: AbortSignal): Promise<void> {
-    this.#database.pragma('busy_timeout = 0');
-    await runChore('compact', this.#database.name, signal).finally(() => {
-      if (this.#database.open) this.#database.pragma(`busy_timeout = ${BUSY_TIMEOUT_MS}`);
-    });
+  async compact(): Promise<void> {
+    await runChore('compact', this.#database.name);
+  }
+
+  /** False while a full disk prevents it. */
+  enterWalMode(): boolean {
+    // The files of the log are opened by the first read.
+    return enterWalMode(this.#database) && versionOf(this.#database) > 0;
+  }
+
+  /** Moves all that is in the write-ahead log into the database's own file. */
+  emptyLog(): void {
+    const [result] = this.#database.pragma('wal_checkpoint(TRUNCATE)') as { busy: number }[];
+    if (result?.busy) throw new Error('another process is still reading the database');
   }
 
   /** All of it as of one moment, in one file. */

@@ -8,14 +8,12 @@ import type { Intervals } from '../outputs/prometheus.js';
 import type { Status } from '../outputs/status.js';
 import { guard } from './guard.js';
 import { ASSET_NAMES, readAsset, securityPolicy } from './html/assets.js';
-import { QueryThread } from './query-thread.js';
+import { Queries, type QuerySource } from './queries.js';
 
-interface ServerOptions extends Intervals {
+interface ServerOptions extends Intervals, QuerySource {
   listen: ListenAddress;
   tokenFile: string | undefined;
-  stateDir: string;
   status(): Status;
-  isStoring(): boolean;
 }
 
 export interface Server {
@@ -31,21 +29,21 @@ const HEADERS = {
 };
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const queries = new QueryThread(options.stateDir);
+  const queries = new Queries(options);
   const { host, port } = options.listen;
   const server = createApp(options, queries).listen(port, host);
   await once(server, 'listening');
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/`,
-    close(): Promise<void> {
+    async close(): Promise<void> {
       server.close();
       server.closeAllConnections();
-      return queries.close();
+      queries.close();
     },
   };
 }
 
-function createApp({ tokenFile, paceMs, roundMs, status, isStoring }: ServerOptions, queries: QueryThread): Express {
+function createApp({ tokenFile, paceMs, roundMs, status, isStoring }: ServerOptions, queries: Queries): Express {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((_request, response, next) => {
     response.set(HEADERS);

@@ -3,11 +3,11 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'smol-toml';
-import { retentionStep } from '../../dist/daemon/upkeep/retention.js';
 import { Detectors } from '../../dist/detect/detectors.js';
 import { statusOf } from '../../dist/outputs/status.js';
+import { retentionStep } from '../../dist/store/retention.js';
 import { Store } from '../../dist/store/store.js';
-import { QueryThread } from '../../dist/web/query-thread.js';
+import { Queries } from '../../dist/web/queries.js';
 import { startLab } from '../lab/lab.js';
 import { AGING, DAY } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
@@ -44,7 +44,7 @@ function storeYear(stateDir, drives) {
       }
     });
   }
-  while (retentionStep(store, { history: { thin_after: 'never' } }, Date.now()));
+  while (retentionStep(store, {}, Date.now()));
   store.findings.save(
     drives.flatMap((drive) => findingsOn(drive, startMs)),
     [],
@@ -96,14 +96,14 @@ async function timePages(dir, status) {
   };
   try {
     await until('a round', () => daemon.output.stderr.includes(': read '));
-    // The daemon knows only the lab drive, so the overview of twelve is asked of a thread like its own.
-    const thread = new QueryThread(`${dir}/twelve`);
+    // The daemon knows only the lab drive, so the overview of twelve is asked of a process like its own.
+    const queries = new Queries({ stateDir: `${dir}/twelve`, isStoring: () => true, isDiskStalled: () => false });
     const rows = {
-      'overview, with the start of the thread': await millisecondsOf(() =>
-        thread.ask({ route: 'page', query: {}, status }),
+      'overview, with the start of the process': await millisecondsOf(() =>
+        queries.ask({ route: 'page', query: {}, status }),
       ),
     };
-    await thread.close();
+    queries.close();
     await get('');
     const file = 'drive=ssd-5&file=/srv/ssd-5/ssdwatch/aging-3';
     const routes = [

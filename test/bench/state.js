@@ -1,13 +1,11 @@
 // The store of one simulated drive-year at the default schedule, and the daemon's start-up as the history grows.
 import { statSync } from 'node:fs';
-import { Recorder } from '../../dist/daemon/recorder.js';
-import { retentionStep } from '../../dist/daemon/upkeep/retention.js';
 import { Detectors } from '../../dist/detect/detectors.js';
-import { Problems } from '../../dist/outputs/problems.js';
+import { retentionStep } from '../../dist/store/retention.js';
 import { databasePath, Store } from '../../dist/store/store.js';
 import { DAY, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
-import { QUIET } from '../support/history.js';
+import { recorderOn } from '../support/history.js';
 import { benchmark } from './measure.js';
 import { readingsAt } from './sample-readings.js';
 
@@ -17,36 +15,33 @@ await benchmark(async (dir) => {
   const [random, rows] = [randomFrom(1), []];
   let day = 0;
   for (const days of [7, 30, 120, 365]) {
-    const store = Store.forWriting(dir);
-    const recorder = new Recorder(store, new Problems(console), QUIET);
+    const [daemon, store] = [await recorderOn(dir), Store.forWriting(dir)];
+    const subject = { host: 'h', drive: 'ssd', model: 'M' };
     for (; day < days; day++) {
-      store.transaction(() => {
-        for (let tick = day * TICKS_PER_DAY; tick < (day + 1) * TICKS_PER_DAY; tick++) {
-          for (const reading of readingsAt(tick, START, { host: 'h', drive: 'ssd', model: 'M' }, random))
-            recorder.record(reading);
-        }
-      });
-      while (retentionStep(store, { history: { thin_after: 'never' } }, START + (day + 1) * DAY));
+      const ticks = Array.from({ length: TICKS_PER_DAY }, (_, at) => day * TICKS_PER_DAY + at);
+      await daemon.record(ticks.flatMap((tick) => [...readingsAt(tick, START, subject, random)]));
+      while (retentionStep(store, {}, START + (day + 1) * DAY));
     }
-    recorder.close();
-    store.closeAtRest();
-    const startMs = performance.now();
+    store.close();
+    await daemon.close();
+    const timeStart = async () => {
+      const startMs = performance.now();
+      const started = await recorderOn(dir);
+      const doneMs = performance.now();
+      await started.close();
+      return [started.readyMs - startMs, doneMs - startMs].map(Math.round);
+    };
+    const [openMs] = await timeStart();
     const reopened = Store.forWriting(dir);
-    new Recorder(reopened, new Problems(console), QUIET);
-    const openMs = Math.round(performance.now() - startMs);
-    const rebuildStartMs = performance.now();
     reopened.setCheckpoint({ readingId: 0, state: new Detectors().state });
-    const rebuilding = new Recorder(reopened, new Problems(console), QUIET);
-    const readyMs = Math.round(performance.now() - rebuildStartMs);
-    await rebuilding.rebuild();
-    rebuilding.close();
+    const [readyMs, rebuiltMs] = await timeStart();
     rows.push({
       days,
       readings: reopened.readings.lastId(),
       MB: Math.round(statSync(databasePath(dir)).size / 1e6),
       'start-up ms': openMs,
       'with a rebuild': readyMs,
-      'rebuilt after ms': Math.round(performance.now() - rebuildStartMs),
+      'rebuilt after ms': rebuiltMs,
     });
     reopened.closeAtRest();
   }

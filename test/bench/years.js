@@ -4,8 +4,8 @@ import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import { stringify } from 'smol-toml';
-import { retentionStep } from '../../dist/daemon/upkeep/retention.js';
 import { Detectors } from '../../dist/detect/detectors.js';
+import { retentionStep } from '../../dist/store/retention.js';
 import { databasePath, Store } from '../../dist/store/store.js';
 import { startLab } from '../lab/lab.js';
 import { DAY } from '../simulator/histories.js';
@@ -30,7 +30,9 @@ function storeOneDrive(stateDir, thin_after) {
         }
       }
     });
-    while (retentionStep(store, { history: { thin_after } }, START_MS + (day + 1) * DAY));
+    while (
+      retentionStep(store, { thinAfterMs: thin_after === 'never' ? undefined : thin_after }, START_MS + (day + 1) * DAY)
+    );
     if ([DAYS - 31 - 365, DAYS - 31].includes(day)) megabytes.push(store.space().totalBytes / 1e6);
   }
   const { drives } = detectors.state;

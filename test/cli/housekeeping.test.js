@@ -7,7 +7,7 @@ import { comparisons } from '../simulator/comparisons.js';
 import { DAY, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { MAIN, ssdwatch, ssdwatchJson, start } from '../support/cli.js';
-import { storeHistory } from '../support/history.js';
+import { recorderOn, storeHistory } from '../support/history.js';
 import { scratch } from '../support/scratch.js';
 
 function configFor(dir) {
@@ -105,7 +105,7 @@ describe('forget', () => {
     expect([await exported(config), lastNumbers()]).toEqual([kept, numbers]);
     expect(statSync(`${dir}/ssdwatch.db`).size).toBeLessThan(0.7 * bytes);
     // The detectors' saved state must not bring its finding back.
-    storeHistory(dir, []).closeAtRest();
+    await (await recorderOn(dir)).close();
     expect((await ssdwatchJson(['status', ...config])).findings).toMatchObject([{ drive: 'kept' }]);
   });
 

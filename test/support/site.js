@@ -17,6 +17,7 @@ export async function serveHistory(stateDir, readings) {
       roundMs: 6 * 3_600_000,
       status: () => statusOf(snapshot, store),
       isStoring: () => true,
+      isDiskStalled: () => false,
     });
   const server = await serve();
   return { store, url: server.url, withTokenFile: serve, close: () => server.close().then(() => store.close()) };

@@ -1,31 +1,34 @@
 import { describe, expect, test } from 'vitest';
-import { Recorder } from '../../src/daemon/recorder.js';
-import { Detectors } from '../../src/detect/detectors.js';
-import { Problems } from '../../src/outputs/problems.js';
-import { Store } from '../../src/store/store.js';
+import { Detectors } from '../../dist/detect/detectors.js';
+import { Store } from '../../dist/store/store.js';
 import { comparisons } from '../simulator/comparisons.js';
 import { DAY, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { SCENARIOS } from '../simulator/score.js';
-import { QUIET } from '../support/history.js';
+import { recorderOn } from '../support/history.js';
+import { scratch } from '../support/scratch.js';
 
 /** Records a history, and accepts all that is active on `day`. With `rebuilds`, the detectors then lose their state. */
 async function acceptOn(day, readings, rebuilds = false) {
-  const store = Store.temporary();
-  let recorder = new Recorder(store, new Problems(QUIET), QUIET);
-  const record = (some) => store.transaction(() => some.forEach((reading) => void recorder.record(reading)));
+  const dir = scratch();
+  let daemon = await recorderOn(dir);
   const at = readings.findIndex(({ time }) => time >= START + day * DAY);
-  record(readings.slice(0, at));
-  recorder.conclude();
+  await daemon.record(readings.slice(0, at));
+  daemon.recorder.conclude();
+  await daemon.store.flush();
+  const store = Store.forWriting(dir);
   const accepted = store.findings.active().map((finding) => store.accept(finding, START + day * DAY));
-  record(readings.slice(at, at + 300));
+  await daemon.store.flush();
+  await daemon.record(readings.slice(at, at + 300));
   if (rebuilds) {
+    await daemon.close();
     store.setCheckpoint({ readingId: 0, state: new Detectors().state });
-    recorder = new Recorder(store, new Problems(QUIET), QUIET);
-    await recorder.rebuild();
+    daemon = await recorderOn(dir);
   }
-  record(readings.slice(at + 300));
+  await daemon.record(readings.slice(at + 300));
   const all = store.findings.matching({});
+  await daemon.close();
+  store.close();
   expect(all.slice(0, accepted.length)).toEqual(accepted);
   return { accepted, later: all.slice(accepted.length) };
 }

@@ -1,10 +1,14 @@
 import { expect, test } from 'vitest';
-import { retentionStep } from '../../src/daemon/upkeep/retention.js';
 import { influxCursorNote } from '../../src/outputs/influx/follower.js';
+import { retentionStep } from '../../src/store/retention.js';
 import { Store } from '../../src/store/store.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';
 import { scratch } from '../support/scratch.js';
 
+const rulesOf = (influxdb, thinAfter) => ({
+  cursorNote: influxdb && influxCursorNote(influxdb),
+  thinAfterMs: thinAfter === 'never' ? undefined : thinAfter,
+});
 const TICKS = (40 * DAY) / 20_000;
 const NOW = START + 40 * DAY;
 
@@ -25,7 +29,7 @@ function fortyDays() {
     }
   });
   const rollUp = (influxdb, nowMs, thin_after = 'never') => {
-    while (retentionStep(store, { influxdb, history: { thin_after } }, nowMs));
+    while (retentionStep(store, rulesOf(influxdb, thin_after), nowMs));
     return [...store.readings.pagesAfter(0)].flat().map(({ reading }) => reading);
   };
   return { store, rollUp };
@@ -74,7 +78,7 @@ test("thinning keeps a file's first comparison of a day and round of a week, fai
     0,
   );
   const left = (thin_after, influxdb) => {
-    while (retentionStep(store, { influxdb, history: { thin_after } }, nowMs));
+    while (retentionStep(store, rulesOf(influxdb, thin_after), nowMs));
     return ['paired', 'direct'].map((mode) => store.readings.matching({ mode }).map(({ reading }) => reading.time));
   };
   const [all] = left('never');

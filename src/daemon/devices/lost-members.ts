@@ -1,7 +1,7 @@
 import { identifyDisk, wholeOf } from '../../host/block-device.js';
 import { type Disk, diskAt } from '../../host/block-stack.js';
 import { attribute, entries, THIS_SYSTEM } from '../../host/system.js';
-import type { Store } from '../../store/store.js';
+import type { LiveStore } from '../../store/live-store.js';
 
 function drivesOf(disks: readonly Disk[]): string[] {
   return disks.flatMap((disk) => (wholeOf(disk).sizeBytes > 0 ? identifyDisk(disk).drive : []));
@@ -17,14 +17,14 @@ function drivesOnHost(): string[] {
  * The drives that an array has had and the host has no more. One is missed until it returns, another takes its place,
  * or its history is forgotten. One that was only taken out of the array is not.
  */
-export function lostMembers(owner: string, members: readonly Disk[], store: Store): string[] {
+export function lostMembers(owner: string, members: readonly Disk[], store: LiveStore): string[] {
   const note = `members of ${owner}`;
   const [earlier, current] = [store.note<string[]>(note) ?? [], drivesOf(members)];
   const newcomers = current.filter((drive) => !earlier.includes(drive));
   const lost = earlier
-    .filter((drive) => !current.includes(drive) && !drivesOnHost().includes(drive) && store.history.period({ drive }))
+    .filter((drive) => !current.includes(drive) && !drivesOnHost().includes(drive) && store.hasReadingsOf(drive))
     .slice(newcomers.length);
   const all = [...current, ...lost];
-  if (all.join() !== earlier.join()) store.keepNote(note, all);
+  if (all.join() !== earlier.join()) store.setNote(note, all);
   return lost;
 }

@@ -46,7 +46,6 @@ export async function runDiagnoses(watch: Watch, context: Context): Promise<void
         const diagnosis = await diagnoseEntry(entry, watch, context).catch((error: unknown) =>
           afterFailure(error, entry, attempts, context),
         );
-        // If the store refuses the result, the experiments wait as after any failure.
         attempts.nextAtMs = performance.now() + Math.min(paceMs, RETRY.longestMs);
         attemptsById.set(id, attempts);
         if (!diagnosis) continue;
@@ -55,7 +54,7 @@ export async function runDiagnoses(watch: Watch, context: Context): Promise<void
         log.info(`diagnosed ${file}: ${diagnosis.summary}`);
       }
     } catch (error) {
-      if (!signal.aborted) log.warn(`a diagnosis could not be stored: ${causeOf(error)}`);
+      if (!signal.aborted) log.warn(`a diagnosis failed: ${causeOf(error)}`);
     }
   }
 }
@@ -97,7 +96,7 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
         () => false,
       ));
     // Without a copy, the control file is the youngest data at hand, unless it is slow itself.
-    const isSound = control && store.findings.matching({ file: control, status: 'active' }).length === 0;
+    const isSound = control && !store.findings.active().some(({ file }) => file === control);
     const standIn = !canCopy && isSound ? await open(control, target.readBytes) : undefined;
     const fresh = canCopy ? { copyIn } : standIn;
     const turn = budgetedTurn(entry, watch, target, signal);

@@ -10,12 +10,16 @@ export const DAMAGE_TOPIC = 'the database';
 const CHECK = { firstMs: 5 * SECOND_MS, everyMs: 7 * DAY_MS };
 
 /** Checks the whole database in the background, since most of it is never read otherwise. */
-export async function keepCheckingIntegrity({ settings, problems, log, signal }: Context): Promise<void> {
+export async function keepCheckingIntegrity({ settings, store, problems, log, signal }: Context): Promise<void> {
+  const clear = (): void => problems.clear(DAMAGE_TOPIC);
+  // The damage was in a file that is no longer in use.
+  store.on('notice', clear);
+  signal.addEventListener('abort', () => store.off('notice', clear));
   for (let waitMs = CHECK.firstMs; await pause(waitMs, signal); waitMs = CHECK.everyMs) {
     try {
       const damage = await runChore('check', databasePath(settings.state_dir), signal);
       if (damage) problems.set(DAMAGE_TOPIC, damage);
-      else problems.clear(DAMAGE_TOPIC);
+      else clear();
     } catch (error) {
       if (!signal.aborted) log.warn(`the database could not be checked: ${messageOf(error)}`);
     }

@@ -6,6 +6,8 @@ export type Trouble = Pick<MonitorFinding, 'problem' | 'dir' | 'destination_id' 
 
 /** Long enough for a remount, and for an output's server to be upgraded. */
 const TICKS_TO_RAISE = { critical: 5, warning: 120 };
+/** Waiting does not undo these. */
+const RAISED_AT_ONCE: readonly Trouble['problem'][] = ['state-damaged', 'state-replaced', 'internal-error'];
 /** Each relapse within a week multiplies the wait, up to 16 hours, so that what comes and goes is one finding. */
 const TICKS_TO_RESOLVE = { first: 15, factor: 4, mostRelapses: 3, memoryMs: 7 * DAY_MS };
 
@@ -51,8 +53,7 @@ export class MonitorFindings {
       ...{ onset: formatTime(pending.onsetMs), detected_at: formatTime(nowMs) },
       ...trouble,
     };
-    // Damage does not pass.
-    if (trouble.problem !== 'state-damaged' && ++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
+    if (!RAISED_AT_ONCE.includes(trouble.problem) && ++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
     this.#pending.delete(key);
     return [finding];
   }

@@ -2,7 +2,7 @@ import { mountOf } from '../../formats/mountinfo.js';
 import { pause } from '../../host/clock.js';
 import { probeThreadPool } from '../../host/own-tasks.js';
 import { readMounts } from '../../host/volume.js';
-import { causeOf } from '../../model/errors.js';
+import type { MonitorFinding } from '../../model/finding.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { destinationsOf } from '../../outputs/alerts/destinations.js';
 import { deadlineMs } from '../../probe/deadline.js';
@@ -11,7 +11,7 @@ import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
 import type { Devices, NamedDevice } from '../devices/devices.js';
 import { STUCK } from '../drives/drive-monitor.js';
-import { STORE_TOPIC } from '../recorder.js';
+import { INCIDENT_TOPICS } from '../incidents.js';
 import { alertsTopic, INFLUX_TOPIC } from '../start-outputs.js';
 import type { Watch } from '../watches/watched-folder.js';
 import { DAMAGE_TOPIC } from './integrity.js';
@@ -19,20 +19,27 @@ import { MonitorFindings, type Trouble } from './monitor-findings.js';
 
 /** A tick is a minute at the default schedule, and shorter at a quick one. */
 const TICK = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
+export const STORE_TOPIC = 'the state folder';
 /** Enough to count a trouble's relapses. */
 const RECENT_FINDINGS = 50;
 /** ext4 shows `emergency_ro` since Linux 6.15, where it used to remount itself. */
 const READ_ONLY = /(^|,)(emergency_)?ro(,|$)/;
 const POOL_FULL = "all of ssdwatch's threads for file operations are stuck, perhaps on another drive";
 
+export function tickMsOf(paceMs: number): number {
+  return clamp(paceMs, TICK.leastMs, TICK.mostMs);
+}
+
 /** Raises and resolves the `monitor` findings. It reads no drive, so a hung one cannot hold it up. */
 export async function keepCheckingSelf(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
-  const { settings, store, recorder, problems, host, paceMs, signal, publish } = context;
+  const { settings, store, recorder, incidents, problems, host, paceMs, signal, publish } = context;
   const dirs = [...watches.map((watch) => watch.settings.dir), ...devices.named.map(({ device }) => device)];
   const findings = new MonitorFindings(host, dirs);
   const outputs = [
     { topic: STORE_TOPIC, problem: 'state-unwritable' as const },
     { topic: DAMAGE_TOPIC, problem: 'state-damaged' as const },
+    { topic: INCIDENT_TOPICS.replaced, problem: 'state-replaced' as const },
+    { topic: INCIDENT_TOPICS.internal, problem: 'internal-error' as const },
     { topic: INFLUX_TOPIC, problem: 'influxdb-failing' as const },
     ...destinationsOf(settings).map(({ id, name }) => ({
       topic: alertsTopic(name),
@@ -40,31 +47,33 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
       destination_id: id,
     })),
   ];
-  while (await pause(clamp(paceMs, TICK.leastMs, TICK.mostMs), signal)) {
+  while (await pause(tickMsOf(paceMs), signal)) {
+    let stored = store.findings.current(RECENT_FINDINGS).filter((one): one is MonitorFinding => one.kind === 'monitor');
+    const troubles: Trouble[] = [];
     try {
       const isPoolFull = probeThreadPool().waitMs > deadlineMs(0);
-      const troubles: Trouble[] = [
+      troubles.push(
         ...watches.flatMap(
           (watch) => troubleOf(watch, isPoolFull, context) ?? lossOf(watch.settings.dir, devices) ?? [],
         ),
         ...devices.named.flatMap(
           (named) => troubleOfDevice(named, isPoolFull, context) ?? lossOf(named.device, devices) ?? [],
         ),
-        ...outputs.flatMap(({ topic, ...trouble }) => {
-          const cause = problems.get(topic);
-          return cause
-            ? { ...trouble, drive: null, summary: `${topic.replace(/^./, (first) => first.toUpperCase())}: ${cause}.` }
-            : [];
-        }),
-      ];
-      const stored = store.findings.current(RECENT_FINDINGS).filter((finding) => finding.kind === 'monitor');
-      const news = findings.tick(troubles, stored, Date.now());
-      if (news.length === 0) continue;
-      recorder.report(news);
-      publish();
+      );
     } catch (error) {
-      problems.set(STORE_TOPIC, `cannot be read (${causeOf(error)})`);
+      incidents.internalError(error);
+      // Nothing is known of the watches, so their findings stay as they are.
+      stored = stored.filter(({ dir }) => dir === undefined);
     }
+    for (const { topic, ...trouble } of outputs) {
+      const cause = problems.get(topic);
+      const subject = topic.replace(/^./, (first) => first.toUpperCase());
+      if (cause) troubles.push({ ...trouble, drive: null, summary: `${subject}: ${cause}.` });
+    }
+    const news = findings.tick(troubles, stored, Date.now());
+    if (news.length === 0) continue;
+    recorder.report(news);
+    publish();
   }
 }
 

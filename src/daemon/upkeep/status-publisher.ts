@@ -1,8 +1,7 @@
-import { messageOf } from '../../model/errors.js';
 import type { Snapshot } from '../../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { SNAPSHOT_NOTE } from '../../outputs/status.js';
-import type { Store } from '../../store/store.js';
+import type { LiveStore } from '../../store/live-store.js';
 
 /** A burst of changes makes one write. */
 const SETTLE_MS = SECOND_MS;
@@ -10,17 +9,15 @@ const HEARTBEAT_MS = MINUTE_MS;
 
 /** Stores the daemon's view of the host for `status`: soon after a change, and once a minute as a sign of life. */
 export class Publisher {
-  readonly #store: Store;
+  readonly #store: LiveStore;
   readonly #snapshot: () => Snapshot;
-  readonly #onFailure: (cause: string) => void;
   readonly #heartbeat = setInterval(() => this.request(), HEARTBEAT_MS);
   #pending: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(store: Store, snapshot: () => Snapshot, onFailure: (cause: string) => void) {
+  constructor(store: LiveStore, snapshot: () => Snapshot) {
     this.#store = store;
     this.#snapshot = snapshot;
-    this.#onFailure = onFailure;
   }
 
   request(): void {
@@ -37,10 +34,6 @@ export class Publisher {
 
   #write(snapshot?: Snapshot): void {
     this.#pending = undefined;
-    try {
-      this.#store.setNote(SNAPSHOT_NOTE, snapshot ?? this.#snapshot());
-    } catch (error) {
-      this.#onFailure(messageOf(error));
-    }
+    this.#store.setNote(SNAPSHOT_NOTE, snapshot ?? this.#snapshot());
   }
 }

@@ -127,8 +127,7 @@ export class FileSystems {
     const second = `${drive.drive}@${place}`;
     const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
     // The second stays the second while the first is absent.
-    const identity =
-      isTaken || this.#context.store.history.period({ drive: second }) ? { ...drive, drive: second } : drive;
+    const identity = isTaken || this.#context.store.hasReadingsOf(second) ? { ...drive, drive: second } : drive;
     const monitor = new DriveMonitor(identity, disk, disk ? [disk] : [], this.#context);
     const stop = new AbortController();
     this.#drives.set(key, { name: drive.drive, monitor, stop });

@@ -21,6 +21,6 @@ export async function locate(dir: string, { store }: Context): Promise<{ dir: st
   await readdir(join(real, KEPT_FOLDER)).catch(() => undefined);
   // It may have been unmounted meanwhile.
   checkedMountPoint(real, mountPoint);
-  if (remembered !== mountPoint) store.keepNote(note, mountPoint);
+  if (remembered !== mountPoint) store.setNote(note, mountPoint);
   return { dir: real, mountPoint };
 }

@@ -209,7 +209,7 @@ export class Watch {
     const earlier =
       store.note<string[]>(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
     const { files, matched } = await findUserFiles(this.settings.track, isKept, earlier);
-    if (files.join('\0') !== earlier.join('\0')) store.keepNote(note, files);
+    if (files.join('\0') !== earlier.join('\0')) store.setNote(note, files);
     if (matched > MAX_TRACKED_FILES && !this.#found.length) {
       this.#context.log.info(`${dir}: track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`);
     }

@@ -3,7 +3,7 @@ import { causeOf } from '../../model/errors.js';
 import type { Finding } from '../../model/finding.js';
 import type { Health } from '../../model/health.js';
 import { DAY_MS, MINUTE_MS, plural } from '../../model/units.js';
-import type { Store } from '../../store/store.js';
+import type { FollowedStore } from '../../store/store.js';
 import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
 import { type Message, trialMessage } from './message.js';
@@ -20,7 +20,7 @@ const COMPLAINT_SHOWN_MS = 30 * DAY_MS;
 /** Keeps one destination told. After a crash a message may come twice, but never not at all. */
 export class Alerter {
   readonly destination: Destination;
-  readonly #store: Store;
+  readonly #store: FollowedStore;
   readonly #gathering: Gathering;
   readonly #clockMs: () => number;
   #progress: Progress;
@@ -30,7 +30,7 @@ export class Alerter {
   readonly #refused = new Map<string, number>();
   #keptUp = { atMs: 0, subject: undefined as string | undefined };
 
-  constructor(destination: Destination, store: Store, gathering: Gathering, clockMs: () => number = Date.now) {
+  constructor(destination: Destination, store: FollowedStore, gathering: Gathering, clockMs: () => number = Date.now) {
     this.destination = destination;
     this.#store = store;
     this.#gathering = gathering;
@@ -158,12 +158,13 @@ export class Alerter {
     const known = new Set(relevant.filter(({ id }) => id in this.#progress.told).map(topicOf));
     const isSettled = relevant.every((finding) => finding.status === 'active' || known.has(topicOf(finding)));
     const revision = findings.lastRevision();
-    if (isSettled && !findings.hasUnsaved() && revision > this.#progress.revision) this.#save({ revision, closed: {} });
+    if (isSettled && !findings.hasUnsaved?.() && revision > this.#progress.revision)
+      this.#save({ revision, closed: {} });
   }
 
   #save(changes: Partial<Progress>): void {
     this.#progress = { ...this.#progress, ...changes };
-    this.#store.keepNote(progressNote(this.destination.id), this.#progress);
+    this.#store.setNote(progressNote(this.destination.id), this.#progress);
   }
 
   async #keepUp(signal: AbortSignal): Promise<void> {
@@ -186,7 +187,7 @@ export class Alerter {
     const result = await sendTrial(this.destination, requestedMs, signal);
     if (result.error === null) this.#accepted++;
     if (result.error === null && this.#progress.complaint) this.#save({ complaint: undefined });
-    this.#store.keepNote(note, result);
+    this.#store.setNote(note, result);
   }
 }
 

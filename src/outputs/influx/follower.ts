@@ -2,23 +2,20 @@ import type { Logger } from 'pino';
 import type { InfluxSettings } from '../../config/output-settings.js';
 import type { Health } from '../../model/health.js';
 import { plural } from '../../model/units.js';
-import type { Store } from '../../store/store.js';
+import type { Cursor, FollowedStore } from '../../store/store.js';
 import type { Status } from '../status.js';
 import { destinationOf, type Write } from './client.js';
 import { deliver } from './deliver.js';
 import { episodePoint, findingPoint, type Point, readingPoint, statusPoints } from './points.js';
 
 /** The last of each kind that the server has acknowledged. */
-interface Cursor {
-  reading: number;
-  finding: number;
-  episode: number;
+interface Progress extends Cursor {
   rejected: number;
 }
 
 interface FollowerOptions {
   settings: InfluxSettings;
-  store: Store;
+  store: FollowedStore;
   write: Write;
   host: string;
   status(): Status;
@@ -36,18 +33,18 @@ export function influxCursorNote(settings: InfluxSettings): string {
 export class InfluxFollower {
   readonly #options: FollowerOptions;
   readonly #note: string;
-  #cursor: Cursor;
+  #cursor: Progress;
   #statusDueMs = 0;
 
   constructor(options: FollowerOptions) {
     this.#options = options;
     this.#note = influxCursorNote(options.settings);
-    this.#cursor = options.store.note<Cursor>(this.#note) ?? { reading: 0, finding: 0, episode: 0, rejected: 0 };
+    this.#cursor = options.store.note<Progress>(this.#note) ?? { reading: 0, finding: 0, episode: 0, rejected: 0 };
   }
 
   health(): NonNullable<Health['influxdb']> {
     const { reading, rejected } = this.#cursor;
-    return { backlog_readings: this.#options.store.readings.lastId() - reading, rejected_points: rejected };
+    return { backlog_readings: this.#options.store.lastRows().reading - reading, rejected_points: rejected };
   }
 
   /** Sends all that the server does not have yet. Throws if it has to be tried again. */
@@ -57,7 +54,7 @@ export class InfluxFollower {
     const ahead = { ...this.#cursor };
     // The next batch is read and sent while the server works on the last. They are acknowledged in order.
     let last: Promise<void> | undefined;
-    for (let points = this.#queuedPoints(ahead); points.length > 0; points = this.#queuedPoints(ahead)) {
+    for (let points = await this.#queuedPoints(ahead); points.length > 0; points = await this.#queuedPoints(ahead)) {
       const [before, reached] = [last, { ...ahead }];
       last = Promise.all([this.#deliver(points, signal), before]).then(([rejected]) =>
         this.#advance(reached, rejected),
@@ -85,23 +82,23 @@ export class InfluxFollower {
 
   #advance(reached: Cursor, rejected: number): void {
     this.#cursor = { ...reached, rejected: this.#cursor.rejected + rejected };
-    this.#options.store.keepNote(this.#note, this.#cursor);
+    this.#options.store.setNote(this.#note, this.#cursor);
   }
 
   /** Moves `cursor` past the points that it returns. */
-  #queuedPoints(cursor: Cursor): Point[] {
-    const { store } = this.#options;
+  async #queuedPoints(cursor: Cursor): Promise<Point[]> {
+    const { readings, findings, episodes } = await this.#options.store.rowsAfter(cursor, BATCH_ROWS);
     const points: Point[] = [];
-    for (const { id, reading } of store.readings.after(cursor.reading, BATCH_ROWS)) {
+    for (const { id, reading } of readings) {
       points.push(readingPoint(reading));
       cursor.reading = id;
     }
-    for (const { revision, changedMs, finding } of store.findings.changedAfter(cursor.finding, BATCH_ROWS)) {
+    for (const { revision, changedMs, finding } of findings) {
       points.push(findingPoint(finding, 'state', changedMs));
       if (finding.onset) points.push(findingPoint(finding, 'onset', Date.parse(finding.onset)));
       cursor.finding = revision;
     }
-    for (const episode of store.findings.episodesAfter(cursor.episode, BATCH_ROWS)) {
+    for (const episode of episodes) {
       points.push(episodePoint(episode));
       cursor.episode = episode.id;
     }

@@ -1,0 +1,68 @@
+import type { Logger } from 'pino';
+import { messageOf } from '../model/errors.js';
+import { DAY_MS } from '../model/units.js';
+import type { Problems } from '../outputs/problems.js';
+
+export const INCIDENT_TOPICS = { replaced: 'the database file', internal: 'an internal error' };
+/** In ticks of the self-check. The restart waits so that the alert is out first, and doubles if errors recur. */
+const TICKS = { shown: 15, firstRestart: 5 };
+
+interface Run {
+  problems: Problems;
+  tickMs: number;
+  restart(): void;
+  isRestartDue?: boolean;
+}
+
+/** Things that happen once, and are shown as problems for a while, through reloads too. */
+export class Incidents {
+  readonly #log: Logger;
+  readonly #shown = new Map<string, { text: string; timer?: NodeJS.Timeout }>();
+  #run: Run | undefined;
+  #restarts = 0;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  /** Shows them among a run's problems, until its signal aborts. */
+  attach(run: Run, signal: AbortSignal): void {
+    this.#run = run;
+    for (const [topic, { text }] of this.#shown) this.#show(topic, text);
+    signal.addEventListener('abort', () => {
+      if (this.#run === run) this.#run = undefined;
+    });
+  }
+
+  databaseReplaced(text: string): void {
+    if (!this.#run) this.#log.warn(text);
+    this.#show(INCIDENT_TOPICS.replaced, text);
+  }
+
+  /** An error that nothing expected has ended some task. The others go on, and then all are started afresh. */
+  internalError(error: unknown): void {
+    const [topic, text, run] = [INCIDENT_TOPICS.internal, messageOf(error), this.#run];
+    if (this.#shown.get(topic)?.text !== text)
+      this.#log.error(`${topic}: ${(error instanceof Error && error.stack) || text}`);
+    if (run && !run.isRestartDue) {
+      run.isRestartDue = true;
+      const waitMs = Math.min(DAY_MS, TICKS.firstRestart * run.tickMs * 2 ** this.#restarts++);
+      setTimeout(run.restart, waitMs).unref();
+    }
+    this.#show(topic, text);
+  }
+
+  #show(topic: string, text: string): void {
+    clearTimeout(this.#shown.get(topic)?.timer);
+    const run = this.#run;
+    const hide = (): void => {
+      // The next run shows it again, since the task is still dead until then.
+      if (this.#run !== run || (topic === INCIDENT_TOPICS.internal && run?.isRestartDue)) return;
+      if (topic === INCIDENT_TOPICS.internal) this.#restarts = 0;
+      this.#shown.delete(topic);
+      run?.problems.clear(topic);
+    };
+    this.#shown.set(topic, { text, timer: run && setTimeout(hide, TICKS.shown * run.tickMs).unref() });
+    run?.problems.set(topic, text);
+  }
+}

@@ -1,0 +1,90 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { codeOf, messageOf } from '../model/errors.js';
+import { childEnvironment } from './process.js';
+
+type Reply = { id: number } & ({ result: unknown } | { failure: { message: string; code: string | undefined } });
+
+/**
+ * A Node process that answers requests in order, for work on a disk that may hang. A thread would not do: one that
+ * waits in a page fault, as on SQLite's mapped index on a frozen file system, blocks `fork` in the whole process, and
+ * one that waits in any call keeps the process from ending. It is started at the first request, and again if it dies.
+ */
+export class Helper<Request> {
+  readonly #entry: URL;
+  readonly #nodeFlags: string[];
+  readonly #waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
+  #child: ChildProcess | undefined;
+  #lastId = 0;
+
+  constructor(entry: URL, nodeFlags: string[] = []) {
+    this.#entry = entry;
+    this.#nodeFlags = nodeFlags;
+  }
+
+  get isBusy(): boolean {
+    return this.#waiting.size > 0;
+  }
+
+  /** The request is copied before this returns. */
+  ask<Result>(request: Request): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const child = this.#child ?? this.#start();
+      child.send({ id: ++this.#lastId, request }, () => undefined);
+      this.#waiting.set(this.#lastId, { resolve, reject });
+    });
+  }
+
+  /** Rejects the requests that wait. The process still works through those that have reached it, and then ends. */
+  dismiss(cause = 'it was given up'): void {
+    if (this.#child?.connected) this.#child.disconnect();
+    this.#child?.unref();
+    this.#child = undefined;
+    for (const { reject } of this.#waiting.values()) reject(new Error(cause));
+    this.#waiting.clear();
+  }
+
+  kill(): void {
+    this.#child?.kill('SIGKILL');
+    this.dismiss();
+  }
+
+  #start(): ChildProcess {
+    const child = fork(this.#entry, {
+      execArgv: this.#nodeFlags,
+      env: childEnvironment(),
+      serialization: 'advanced',
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      detached: true,
+    });
+    const onEnd = (cause: string): void => {
+      if (this.#child === child) this.dismiss(`a helper process ${cause}`);
+    };
+    child.on('error', (error) => onEnd(`failed: ${messageOf(error)}`));
+    child.on('exit', (status, signal) => onEnd(signal ? `was stopped by ${signal}` : `exited with ${status}`));
+    child.on('message', (reply: Reply) => {
+      const waiter = this.#waiting.get(reply.id);
+      this.#waiting.delete(reply.id);
+      if ('result' in reply) waiter?.resolve(reply.result);
+      else waiter?.reject(Object.assign(new Error(reply.failure.message), { code: reply.failure.code }));
+    });
+    this.#child = child;
+    return child;
+  }
+}
+
+/** The far side of a `Helper`. The process ends when its parent has let go of it or died, after `onEnd`. */
+export function answerParent<Request>(answer: (request: Request) => unknown, onEnd?: () => void): void {
+  // A signal to all of a service's processes is for the parent, which still has work for this one.
+  for (const name of ['SIGHUP', 'SIGINT', 'SIGTERM']) process.on(name, () => undefined);
+  let turn: Promise<unknown> = Promise.resolve();
+  process.on('message', ({ id, request }: { id: number; request: Request }) => {
+    turn = turn
+      .then(() => answer(request))
+      .then(
+        (result): Reply => ({ id, result: result ?? null }),
+        (error: unknown): Reply => ({ id, failure: { message: messageOf(error), code: codeOf(error) } }),
+      )
+      .then((reply) => process.send?.(reply, undefined, undefined, () => undefined));
+  });
+  process.on('disconnect', () => setImmediate(() => turn.then(onEnd).finally(() => process.exit())));
+}

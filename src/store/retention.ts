@@ -1,0 +1,35 @@
+import { DAY_MS } from '../model/units.js';
+import type { Cursor, Store } from './store.js';
+
+export interface RetentionRules {
+  /** The note with InfluxDB's place in the history, if there is an InfluxDB. */
+  cursorNote?: string;
+  thinAfterMs?: number;
+}
+
+const ROLL_UP_AFTER_MS = 30 * DAY_MS;
+/** The latest readings stay whatever their times say, so that a clock which jumps ahead costs no detail. */
+const ALWAYS_KEPT_READINGS = 100_000;
+/** One step is short enough not to keep new readings waiting. */
+const STEP = { readings: 5000, worthHurrying: 1000 };
+export const RETENTION_NOTES = { rollUp: 'rolled up to', thin: 'thinned to' };
+
+/** Takes one step of each rule over the old readings that InfluxDB, if there is one, already has. True if more may be due. */
+export function retentionStep(store: Store, { cursorNote, thinAfterMs }: RetentionRules, nowMs: number): boolean {
+  const sentId = cursorNote === undefined ? Number.POSITIVE_INFINITY : (store.note<Cursor>(cursorNote)?.reading ?? 0);
+  const limitId = Math.min(store.readings.lastId() - ALWAYS_KEPT_READINGS, sentId);
+  const step = (note: string, afterMs: number, apply: (range: { from: number; to: number }) => void): boolean => {
+    const from = store.note<number>(note) ?? 0;
+    const { to, count } = store.readings.oldAfter(from, { limitId, count: STEP.readings, nowMs, afterMs });
+    if (count === 0) return false;
+    store.transaction(() => {
+      apply({ from, to });
+      store.setNote(note, to);
+    });
+    return count >= STEP.worthHurrying;
+  };
+  return [
+    step(RETENTION_NOTES.rollUp, ROLL_UP_AFTER_MS, (range) => store.rollups.rollUp(range)),
+    thinAfterMs !== undefined && step(RETENTION_NOTES.thin, thinAfterMs, (range) => store.thin(range)),
+  ].includes(true);
+}

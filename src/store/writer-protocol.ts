@@ -1,0 +1,77 @@
+import type { DetectorState } from '../detect/detectors.js';
+import type { Diagnosis } from '../model/diagnosis.js';
+import type { Episode, Finding } from '../model/finding.js';
+import type { Reading } from '../model/reading.js';
+import type { StoredFinding } from './findings.js';
+import type { RetentionRules } from './retention.js';
+import type { Cursor } from './store.js';
+
+// What passes between `live-store.ts` in the daemon and `writer.ts` in the process that owns the database.
+
+/** Written in one transaction. Writing it twice changes nothing. */
+export interface Batch {
+  readings: Reading[];
+  findings: { finding: Finding; changedMs: number }[];
+  diagnoses: { id: string; diagnosis: Diagnosis; changedMs: number }[];
+  episodes: Episode[];
+  /** Names, and values as JSON. */
+  notes: [string, string][];
+  /** Has seen every reading up to the last of this batch. */
+  checkpoint?: DetectorState;
+}
+
+/** What the daemon has last heard of the database. A writer that has just been started goes on from it. */
+export interface Known {
+  last: Cursor;
+  decisions: number;
+  /** Of the state folder's file system. */
+  mountPoint: string | undefined;
+}
+
+/** What the daemon holds in memory, for a database that has taken the place of its own. */
+export interface Inheritance {
+  findings: StoredFinding[];
+  notes: [string, string][];
+}
+
+export interface Sync {
+  stateDir: string;
+  /** Undefined at the daemon's start. */
+  known?: Known;
+  batch?: Batch;
+  inheritance?: Inheritance;
+  /** To keep in the state folder. */
+  rangeKey?: Uint8Array;
+  /** The daemon is stopping, so it cannot wait for a state folder that someone is changing to settle. */
+  isUrgent?: boolean;
+}
+
+/** All that the daemon keeps in memory, besides the findings. */
+export interface Contents {
+  notes: [string, string][];
+  /** Those that have readings. */
+  drives: (string | null)[];
+  lastReadingMs: number | undefined;
+  rangeKey: Uint8Array | undefined;
+}
+
+export interface Synced {
+  /** `stale`: an operator has decided something that may outdate the batch. `replaced`: send it with the inheritance. */
+  outcome: 'written' | 'stale' | 'replaced';
+  known: Known;
+  /** Those that have changed; with `contents`, all. */
+  findings: StoredFinding[];
+  /** Given when the database has been opened, or another process has written to it. */
+  contents?: Contents;
+  /** What was done about a database that was deleted, moved or replaced. */
+  notice?: string;
+}
+
+export type WriterRequest =
+  | ({ kind: 'sync' } & Sync)
+  | { kind: 'checkpoint' }
+  | { kind: 'readings'; afterId: number }
+  | { kind: 'rows'; cursor: Cursor; limit: number }
+  | { kind: 'retention'; rules: RetentionRules; nowMs: number }
+  | { kind: 'space' }
+  | { kind: 'close' };
