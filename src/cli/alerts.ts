@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { loadSettings } from '../config/load.js';
+import type { Settings } from '../config/settings.js';
 import { printable } from '../formats/text.js';
 import { InputError } from '../model/errors.js';
 import { SECOND_MS } from '../model/units.js';
@@ -7,14 +8,15 @@ import { sendTrial } from '../outputs/alerts/alerter.js';
 import { type Destination, destinationsOf } from '../outputs/alerts/destinations.js';
 import * as notes from '../outputs/alerts/notes.js';
 import { storedStatus } from '../outputs/status.js';
-import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
 import { interruption } from './interruption.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
+import { runErrand, unstoredStatus } from './state-errands.js';
 import { activeFinding } from './stored.js';
 
 /** The daemon may be backing off for 30 s, and then wait as long for the receiver. */
 const TRIAL_WAIT_MS = 75 * SECOND_MS;
+const DISK_WAIT_MS = 10 * SECOND_MS;
 /** Time for a daemon that has just started to say which destinations it has. */
 const START_UP_MS = 3 * SECOND_MS;
 
@@ -24,7 +26,7 @@ export async function testAlerts(options: SettingsOptions): Promise<number> {
   const destinations = destinationsOf(settings);
   if (destinations.length === 0) throw new InputError('there is nowhere to send alerts; add [[alert]] to the settings');
   const [requestedMs, signal] = [Date.now(), interruption()];
-  const store = isDaemonRunning(settings.state_dir) ? askDaemon(settings.state_dir, requestedMs) : undefined;
+  const store = await askDaemon(settings, requestedMs);
   const results = await Promise.all(
     destinations.map(async (destination) => {
       const { error } = await (store
@@ -45,16 +47,12 @@ export async function testAlerts(options: SettingsOptions): Promise<number> {
   return results.every(({ delivered }) => delivered) ? 0 : 1;
 }
 
-/** Undefined if the request cannot be stored, as on a full disk. */
-function askDaemon(stateDir: string, requestedMs: number): Store | undefined {
-  const store = Store.forWriting(stateDir);
-  try {
-    store.setNote(notes.TRIAL_REQUEST_NOTE, requestedMs);
-    return store;
-  } catch {
-    store.close();
-    return undefined;
-  }
+/** Undefined if no daemon runs, or if the request cannot be stored, as on a disk that is full or hangs. */
+async function askDaemon(settings: Settings, requestedMs: number): Promise<Store | undefined> {
+  const stateDir = settings.state_dir;
+  if (await unstoredStatus(settings)) return undefined;
+  const isAsked = await runErrand({ kind: 'request-trial', stateDir, requestedMs }, DISK_WAIT_MS).catch(() => false);
+  return isAsked ? Store.forReading(stateDir) : undefined;
 }
 
 async function awaitDaemon(

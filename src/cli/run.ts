@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
+import { untilLogged } from '../daemon/log.js';
 import { runService } from '../daemon/service.js';
 import { pause } from '../host/clock.js';
 import { InputError } from '../model/errors.js';
@@ -25,4 +26,5 @@ export async function run(dirs: string[], options: SettingsOptions & { for?: str
   void pause(durationMs, interruption()).then(() => stop.abort());
   const log = await runService(load, stop.signal);
   log.info('stopped; "ssdwatch status" shows what was found');
+  await untilLogged();
 }

@@ -1,16 +1,16 @@
-import { statfsSync } from 'node:fs';
 import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
 import { InputError } from '../model/errors.js';
 import type { Health } from '../model/health.js';
-import { formatDuration, MIB, plural, SECOND_MS } from '../model/units.js';
+import { formatDuration, plural, SECOND_MS } from '../model/units.js';
 import { agesOf, conclusionOf, sensitivityOf } from '../outputs/conclusion.js';
 import { nagiosCheck } from '../outputs/nagios.js';
-import { type DriveVerdict, type Status, storedStatus } from '../outputs/status.js';
-import { isDaemonRunning } from '../store/daemon-lock.js';
-import { Store } from '../store/store.js';
+import type { DriveVerdict, Status } from '../outputs/status.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
+import { runErrand, unstoredStatus } from './state-errands.js';
 
+/** Nagios gives a check 10 s by default. */
+const DISK_WAIT_MS = { check: 7 * SECOND_MS, usual: 15 * SECOND_MS };
 const COLOURS: Record<DriveVerdict, 'red' | 'yellow' | 'green'> = {
   unreadable: 'red',
   slow: 'red',
@@ -23,15 +23,10 @@ export async function status(
   options: SettingsOptions & { check?: boolean; ignoreAcknowledged?: boolean },
 ): Promise<number> {
   if (options.ignoreAcknowledged && !options.check) throw new InputError('--ignore-acknowledged needs --check');
-  const { state_dir: stateDir } = loadSettings(options.config);
-  const store = Store.forReading(stateDir);
-  const document = storedStatus(store, isDaemonRunning(stateDir));
-  store?.close();
-  // A daemon whose disk is full cannot store the fact.
-  const disk = store && statfsSync(stateDir);
-  if (disk && disk.bavail * disk.bsize < MIB) {
-    document.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
-  }
+  const settings = loadSettings(options.config);
+  const stateDir = settings.state_dir;
+  const waitMs = options.check ? DISK_WAIT_MS.check : DISK_WAIT_MS.usual;
+  const document = (await unstoredStatus(settings)) ?? (await runErrand<Status>({ kind: 'status', stateDir }, waitMs));
   const check = nagiosCheck(document, Date.now(), options.ignoreAcknowledged);
   printResult(document, options, () => (options.check ? [check.line] : render(document, stateDir)));
   return options.check ? check.exitStatus : 0;

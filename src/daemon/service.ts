@@ -6,7 +6,7 @@ import { messageOf } from '../model/errors.js';
 import { MINUTE_MS } from '../model/units.js';
 import type { Problems } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
-import { createLogger } from './log.js';
+import { createLogger, untilLogged } from './log.js';
 import { ReloadRequests } from './reload-requests.js';
 import { DaemonState } from './state.js';
 
@@ -62,6 +62,7 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
       if (settings !== started) continue;
       if (!lastGood) {
         await state.close();
+        await untilLogged();
         throw error;
       }
       [settings, lastGood, refusal] = [lastGood, undefined, messageOf(error)];

@@ -43,9 +43,9 @@ export class Helper<Request> {
     this.#waiting.clear();
   }
 
-  kill(): void {
+  kill(cause?: string): void {
     this.#child?.kill('SIGKILL');
-    this.dismiss();
+    this.dismiss(cause);
   }
 
   #start(): ChildProcess {

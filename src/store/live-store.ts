@@ -232,7 +232,7 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
       this.#lockedS ??= 0;
       if (this.#lockedS < (this.#isCompacting ? LOCKED_S.compacting : LOCKED_S.usual)) return;
     }
-    this.#setFault(messageOf(error));
+    this.#setFault(codeOf(error) === 'SQLITE_FULL' ? 'its disk is full' : messageOf(error));
   }
 
   #setFault(fault: string | undefined): void {

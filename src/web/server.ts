@@ -43,7 +43,10 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   };
 }
 
-function createApp({ tokenFile, paceMs, roundMs, status, isStoring }: ServerOptions, queries: Queries): Express {
+function createApp(
+  { tokenFile, paceMs, roundMs, stateDir, status, isStoring }: ServerOptions,
+  queries: Queries,
+): Express {
   const app = express().disable('x-powered-by').disable('etag');
   app.use((_request, response, next) => {
     response.set(HEADERS);
@@ -66,7 +69,7 @@ function createApp({ tokenFile, paceMs, roundMs, status, isStoring }: ServerOpti
   // About the monitor and not the drives: a slow drive is no reason to restart it.
   app.get('/healthz', (_request, response) => {
     const { health } = status();
-    response.status(isStoring() ? 200 : 503).json({ ok: isStoring(), ...health });
+    response.status(isStoring() ? 200 : 503).json({ ok: isStoring(), state_dir: stateDir, ...health });
   });
   app.get('/metrics', async (_request, response) => {
     const { metricsOf } = await import('../outputs/prometheus.js');

@@ -1,4 +1,4 @@
-import type { Store } from '../../store/store.js';
+import type { FollowedStore } from '../../store/store.js';
 import type { Destination } from './destinations.js';
 import { type Knowledge, topicOf } from './policy.js';
 
@@ -26,7 +26,7 @@ export function progressNote(destinationId: string): string {
  * Mending an address, a format or a header gives a destination a new id. So a new destination takes over the messages
  * that were still owed to one of its type which has left the settings. Call it before their alerters are made.
  */
-export function handOverProgress(destinations: readonly Destination[], store: Store): void {
+export function handOverProgress(destinations: readonly Destination[], store: FollowedStore): void {
   if (destinations.length === 0) return;
   const before = store.note<Known[]>(DESTINATIONS_NOTE) ?? [];
   const gone = new Set(before.filter(({ id }) => !destinations.some((destination) => destination.id === id)));
@@ -38,15 +38,15 @@ export function handOverProgress(destinations: readonly Destination[], store: St
       const progress = predecessor && store.note<Progress>(progressNote(predecessor.id));
       if (!progress) continue;
       gone.delete(predecessor);
-      store.keepNote(progressNote(destination.id), owedEnds(progress, store));
+      store.setNote(progressNote(destination.id), owedEnds(progress, store));
     }
   }
   const now = destinations.map(({ id, name }) => ({ id, name }));
-  if (JSON.stringify(now) !== JSON.stringify(before)) store.keepNote(DESTINATIONS_NOTE, now);
+  if (JSON.stringify(now) !== JSON.stringify(before)) store.setNote(DESTINATIONS_NOTE, now);
 }
 
 /** Other people may read the new destination, so what is still active is raised there afresh. */
-function owedEnds({ revision, closed, told }: Progress, { findings }: Store): Progress {
+function owedEnds({ revision, closed, told }: Progress, { findings }: FollowedStore): Progress {
   const active = new Set(findings.active().map(topicOf));
   const ended = Object.entries(told).filter(([id]) => {
     const finding = findings.get(id);

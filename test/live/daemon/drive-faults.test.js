@@ -34,7 +34,8 @@ describe.skipIf(lacks(...LAB))('a drive that fails', () => {
     await daemon.untilProblem(/a read is stuck/);
     await daemon.untilRead(sound.dir);
     const children = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').split(' ').filter(Boolean);
-    expect(children.length).toBeLessThanOrEqual(2);
+    expect(readFileSync(`/proc/${children[0]}/cmdline`, 'utf8')).toContain('writer-entry');
+    expect(children.slice(1).length).toBeLessThanOrEqual(2);
     faulty.release();
     await daemon.untilNoProblem();
     await daemon.untilRead(faulty.dir);

@@ -1,28 +1,18 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run } from '../../lab/lab.js';
+import { alertedDaemon } from '../../support/alerted.js';
 import { until } from '../../support/cli.js';
-import { daemonOn } from '../../support/daemon.js';
 import { withoutDriveWide } from '../../support/findings.js';
-import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { receiver } from '../../support/receiver.js';
 import { scratch } from '../../support/scratch.js';
-import { SMALL } from '../../support/two-drives.js';
 
-async function watched(settings = {}) {
-  const [drive, hook] = [lab(), await receiver()];
-  const quick = { watch: SMALL, probe: { reader: 'builtin', tracer: 'none' } };
-  const daemon = await daemonOn(drive.dir, { ...quick, alert: [{ webhook: hook.url }], ...settings });
-  daemon.start();
-  await daemon.untilRead(drive.dir);
-  const told = () =>
-    hook
-      .messages()
-      .flatMap(({ event, findings }) =>
-        withoutDriveWide(findings).map(({ kind, problem }) => `${event} ${problem ?? kind}`),
-      );
-  return { drive, daemon, told, untilTold: (what) => until(what, () => told().includes(what)) };
+async function watched(settings) {
+  const all = await alertedDaemon(settings);
+  all.daemon.start();
+  await all.daemon.untilRead(all.drive.dir);
+  return all;
 }
 
 describe.skipIf(lacks(...LAB))("the monitor's own failures", () => {

@@ -1,0 +1,38 @@
+import { statfsSync } from 'node:fs';
+import { answerParent } from '../host/helper.js';
+import { MIB } from '../model/units.js';
+import { TRIAL_REQUEST_NOTE } from '../outputs/alerts/notes.js';
+import { type Status, storedStatus } from '../outputs/status.js';
+import { isDaemonRunning } from '../store/daemon-lock.js';
+import { Store } from '../store/store.js';
+import type { Errand } from './state-errands.js';
+
+// The far side of `state-errands.ts`.
+
+function readStatus(stateDir: string): Status {
+  const store = Store.forReading(stateDir);
+  const status = storedStatus(store, isDaemonRunning(stateDir));
+  store?.close();
+  // A daemon whose disk is full cannot store the fact.
+  const disk = store && statfsSync(stateDir);
+  if (disk && disk.bavail * disk.bsize < MIB) {
+    status.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
+  }
+  return status;
+}
+
+/** False if no daemon runs. */
+function requestTrial(stateDir: string, requestedMs: number): boolean {
+  if (!isDaemonRunning(stateDir)) return false;
+  const store = Store.forWriting(stateDir);
+  try {
+    store.setNote(TRIAL_REQUEST_NOTE, requestedMs);
+    return true;
+  } finally {
+    store.close();
+  }
+}
+
+answerParent((errand: Errand) =>
+  errand.kind === 'status' ? readStatus(errand.stateDir) : requestTrial(errand.stateDir, errand.requestedMs),
+);
