@@ -1,7 +1,8 @@
-import { type Area, areaAt, disksUnder, identifyDisk, openArea, stablePathOf, wholeOf } from '../host/block-device.js';
+import { type Area, areaAt, disksUnder, identifyDisk, openArea, wholeOf } from '../host/block-device.js';
 import type { Disk } from '../host/block-stack.js';
 import { spins } from '../host/hardware.js';
 import { disksBeneath } from '../host/members.js';
+import { stablePathOf } from '../host/stable-path.js';
 import { attribute, entries, THIS_SYSTEM } from '../host/system.js';
 import { readMounts, volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';

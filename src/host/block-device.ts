@@ -1,4 +1,4 @@
-import { accessSync, constants, realpathSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import { type FileHandle, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Drive } from '../model/drive.js';
@@ -8,7 +8,7 @@ import { type Disk, diskAt } from './block-stack.js';
 import { identify } from './drive.js';
 import { openForReading } from './files.js';
 import { disksBeneath } from './members.js';
-import { attribute, entries, THIS_SYSTEM } from './system.js';
+import { attribute, THIS_SYSTEM } from './system.js';
 
 /** A block device, or a part of one, that is only ever read. */
 export interface Area {
@@ -67,17 +67,4 @@ export async function openArea({ path, device }: Area): Promise<FileHandle> {
 /** A disk with no serial number goes by the slot that it is in, since its name can change at any boot. */
 export function identifyDisk(disk: Disk): Drive {
   return identify(disk, `disk:${/\/devices\/((?!virtual\/).*?)\/block\//.exec(disk.sysPath)?.[1] ?? disk.name}`);
-}
-
-/** A name that outlasts a reboot, if udev has made one. One with the model and serial number is the easiest to read. */
-export function stablePathOf({ name }: Disk): string {
-  const paths = entries('/dev/disk/by-id').map((entry) => `/dev/disk/by-id/${entry}`);
-  const own = paths.filter((path) => {
-    try {
-      return realpathSync(path) === `/dev/${name}`;
-    } catch {
-      return false;
-    }
-  });
-  return own.find((path) => !/\/(wwn-|nvme-(eui|uuid|nvme)\.|lvm-)/.test(path)) ?? own[0] ?? `/dev/${name}`;
 }

@@ -15,21 +15,37 @@ const SMARTCTL_TIMEOUT_MS = 20_000;
 const VPD_HEADER_BYTES = 4;
 
 /** Prefers model and serial number, because cheap drives share a WWN. `fallback` serves a disk that has neither. */
-export function identify({ name, sysPath }: Disk, fallback: string): Drive {
-  const read = (path: string): string | undefined => attribute(sysPath, path);
+export function identify(disk: Disk, fallback: string): Drive {
+  const read = (path: string): string | undefined => attribute(disk.sysPath, path);
   const prefixed = (prefix: string, path: string): string | undefined => read(path)?.replace(/^/, prefix);
-  const model = read('device/model');
-  const serial = read('device/serial') ?? read('serial') ?? scsiSerial(sysPath);
-  const namespace = Number(read('nsid')) > 1 ? `n${read('nsid')}` : undefined;
   const drive =
-    (serial && [model, serial, namespace].filter(Boolean).join(' ').replace(/\s+/g, '_')) ??
+    serialIdOf(disk) ??
     read('wwid') ??
     read('device/wwid') ??
     prefixed('md:', 'md/uuid') ??
     prefixed('dm:', 'dm/uuid') ??
     prefixed('loop:', 'loop/backing_file') ??
     fallback;
-  return { drive, device: name, model, serial, firmware: read('device/firmware_rev') ?? read('device/rev') };
+  const firmware = read('device/firmware_rev') ?? read('device/rev');
+  return { drive, device: disk.name, model: read('device/model'), serial: serialOf(disk), firmware };
+}
+
+/** The identity that its model, serial number and NVMe namespace make. */
+export function serialIdOf(disk: Disk): string | undefined {
+  const serial = serialOf(disk);
+  if (!serial) return undefined;
+  const nsid = attribute(disk.sysPath, 'nsid');
+  const parts = [attribute(disk.sysPath, 'device/model'), serial, Number(nsid) > 1 && `n${nsid}`];
+  return parts.filter(Boolean).join(' ').replace(/\s+/g, '_');
+}
+
+/** NVMe has it on the namespace, and SCSI on the device, from its identification page. */
+export function wwidOf({ sysPath }: Disk): string | undefined {
+  return (attribute(sysPath, 'wwid') ?? attribute(sysPath, 'device/wwid'))?.replace(/\s+/g, '_');
+}
+
+function serialOf({ sysPath }: Disk): string | undefined {
+  return attribute(sysPath, 'device/serial') ?? attribute(sysPath, 'serial') ?? scsiSerial(sysPath);
 }
 
 function scsiSerial(sysPath: string): string | undefined {

@@ -6,6 +6,7 @@ import { type Disk, placeVolume } from './block-stack.js';
 import { identify } from './drive.js';
 import { devicesOf, disksBeneath, isZfs } from './members.js';
 import { attribute, type System, THIS_SYSTEM } from './system.js';
+import { idAmongTwins } from './twins.js';
 
 const IN_MEMORY = ['tmpfs', 'ramfs', 'devtmpfs', 'hugetlbfs', 'proc', 'sysfs'];
 /** File systems whose extent addresses are their device's. */
@@ -57,7 +58,8 @@ export async function volumeOf(realPath: string, system: System = THIS_SYSTEM): 
   const placement = await placeVolume(system, device);
   // Of a file system's mounts, the first is the original and the rest are binds.
   const origin = mounts.find((other) => other.device === mount.device) ?? mount;
-  const drive = identify(placement.disk, `disk:${origin.mountPoint}`);
+  const named = identify(placement.disk, `disk:${origin.mountPoint}`);
+  const drive = { ...named, drive: idAmongTwins(placement.disk, system) ?? named.drive };
   if (DIRECTLY_ADDRESSED.includes(mount.type)) return { mount, drive, disks, ...placement };
   return {
     mount,

@@ -3,6 +3,7 @@ import type { DeviceSettings } from '../../config/settings.js';
 import { type Area, areaAt, disksUnder, identifyDisk, wholeOf } from '../../host/block-device.js';
 import type { Disk } from '../../host/block-stack.js';
 import { pause } from '../../host/clock.js';
+import { wwidOf } from '../../host/drive.js';
 import { spins } from '../../host/hardware.js';
 import { attribute, entries } from '../../host/system.js';
 import { membersOf } from '../../host/volume.js';
@@ -92,6 +93,7 @@ export class Devices {
   /** One drive is watched once, however many paths and folders lead to it. A device that is named goes first. */
   async #wanted(): Promise<Map<string, Wanted>> {
     const { store } = this.#context;
+    const idOf = (disk: Disk): string => this.#fileSystems.ids.peek(disk) ?? identifyDisk(disk).drive;
     const wanted = new Map<string, Wanted>();
     const add = (areas: Area[], owner: string, label: string | undefined): void => {
       const spinning = areas.filter(({ disk }) => spins(disk) === 'yes');
@@ -104,7 +106,7 @@ export class Devices {
           other.disk.device === area.disk.device
             ? other.startBytes === area.startBytes
             : isSameDrive(other.disk, area.disk);
-        const key = `${identifyDisk(area.disk).drive} ${area.device} ${area.sizeBytes}`;
+        const key = `${identifyDisk(area.disk).drive} ${wwidOf(area.disk)} ${area.device} ${area.sizeBytes}`;
         const known = [...wanted.values()].find(isAnotherPath);
         if (known) known.label ??= label;
         else wanted.set(key, { area, owner, label });
@@ -114,7 +116,7 @@ export class Devices {
       try {
         const area = await areaAt(named.device);
         const members = disksUnder(area);
-        this.lost.set(named.device, lostMembers(named.device, members, store));
+        this.lost.set(named.device, lostMembers(named.device, members, store, idOf));
         add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named.label);
         // A loop device or a card reader stays when its medium goes.
         Object.assign(named, {
@@ -129,9 +131,9 @@ export class Devices {
     for (const folder of this.#folders) {
       const { home, failure, settings } = folder;
       if (home && failure === undefined)
-        this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store));
+        this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store, idOf));
       // Only a measurement ends a finding, so slow ranges are followed even when the folder has files again.
-      const stillSlow = home?.volume.disks.filter((disk) => blamed.includes(identifyDisk(disk).drive)) ?? [];
+      const stillSlow = home?.volume.disks.filter((disk) => blamed.includes(idOf(disk))) ?? [];
       add([...folder.disksToWatch(), ...stillSlow].map(wholeOf), settings.dir, settings.label);
     }
     return new Map([...wanted].filter(([, { area }]) => area.sizeBytes > 0));

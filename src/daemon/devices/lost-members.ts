@@ -1,28 +1,33 @@
-import { identifyDisk, wholeOf } from '../../host/block-device.js';
+import { wholeOf } from '../../host/block-device.js';
 import { type Disk, diskAt } from '../../host/block-stack.js';
 import { attribute, entries, THIS_SYSTEM } from '../../host/system.js';
 import type { LiveStore } from '../../store/live-store.js';
 
-function drivesOf(disks: readonly Disk[]): string[] {
-  return disks.flatMap((disk) => (wholeOf(disk).sizeBytes > 0 ? identifyDisk(disk).drive : []));
+type IdOf = (disk: Disk) => string;
+
+function drivesOf(disks: readonly Disk[], idOf: IdOf): string[] {
+  return disks.flatMap((disk) => (wholeOf(disk).sizeBytes > 0 ? idOf(disk) : []));
 }
 
-function drivesOnHost(): string[] {
+function drivesOnHost(idOf: IdOf): string[] {
   const { sys } = THIS_SYSTEM;
   const devices = entries(sys, 'block').flatMap((name) => attribute(sys, 'block', name, 'dev') ?? []);
-  return drivesOf(devices.map((device) => diskAt(THIS_SYSTEM, device)));
+  return drivesOf(
+    devices.map((device) => diskAt(THIS_SYSTEM, device)),
+    idOf,
+  );
 }
 
 /**
  * The drives that an array has had and the host has no more. One is missed until it returns, another takes its place,
  * or its history is forgotten. One that was only taken out of the array is not.
  */
-export function lostMembers(owner: string, members: readonly Disk[], store: LiveStore): string[] {
+export function lostMembers(owner: string, members: readonly Disk[], store: LiveStore, idOf: IdOf): string[] {
   const note = `members of ${owner}`;
-  const [earlier, current] = [store.note<string[]>(note) ?? [], drivesOf(members)];
+  const [earlier, current] = [store.note<string[]>(note) ?? [], drivesOf(members, idOf)];
   const newcomers = current.filter((drive) => !earlier.includes(drive));
   const lost = earlier
-    .filter((drive) => !current.includes(drive) && !drivesOnHost().includes(drive) && store.hasReadingsOf(drive))
+    .filter((drive) => !current.includes(drive) && !drivesOnHost(idOf).includes(drive) && store.hasReadingsOf(drive))
     .slice(newcomers.length);
   const all = [...current, ...lost];
   if (all.join() !== earlier.join()) store.setNote(note, all);

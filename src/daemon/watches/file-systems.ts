@@ -4,6 +4,7 @@ import type { Drive, DriveRecord } from '../../model/drive.js';
 import { InputError } from '../../model/errors.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
 import type { Context } from '../dependencies.js';
+import { DriveIds } from '../drives/drive-ids.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
 import { SharedFiles } from './shared-files.js';
 
@@ -23,6 +24,7 @@ interface Known {
 
 /** Finds the file system of each path, with one monitor for each drive however many folders are on it. */
 export class FileSystems {
+  readonly ids: DriveIds;
   readonly files = new SharedFiles();
   readonly #context: Context;
   /** By device number, or by identity where there is no device. */
@@ -33,6 +35,7 @@ export class FileSystems {
 
   constructor(context: Context) {
     this.#context = context;
+    this.ids = new DriveIds(context.store);
     context.signal.addEventListener('abort', () => {
       for (const { stop } of this.#drives.values()) stop.abort();
     });
@@ -114,7 +117,9 @@ export class FileSystems {
   }
 
   /** `place` tells it from another drive that gives the same name. */
-  monitorOf(disk: Disk | undefined, drive: Drive, place: string): DriveMonitor {
+  monitorOf(disk: Disk | undefined, named: Drive, place: string): DriveMonitor {
+    const settled = disk && this.ids.settle(disk, place);
+    const drive = { ...named, drive: settled ?? named.drive };
     const key = disk?.device ?? drive.drive;
     const known = this.#drives.get(key);
     // A disk with no serial number is named after whichever of its mounts came first.
@@ -123,11 +128,12 @@ export class FileSystems {
     for (const [otherKey, { monitor }] of this.#drives) {
       if (monitor.drive.drive === drive.drive && !monitor.isPresent()) this.#retire(otherKey);
     }
-    // USB bridges and cloned virtual disks can share a serial number.
+    // USB bridges and cloned virtual disks can share a serial number and a WWID.
     const second = `${drive.drive}@${place}`;
     const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
     // The second stays the second while the first is absent.
-    const identity = isTaken || this.#context.store.hasReadingsOf(second) ? { ...drive, drive: second } : drive;
+    const identity =
+      isTaken || (!settled && this.#context.store.hasReadingsOf(second)) ? { ...drive, drive: second } : drive;
     const monitor = new DriveMonitor(identity, disk, disk ? [disk] : [], this.#context);
     const stop = new AbortController();
     this.#drives.set(key, { name: drive.drive, monitor, stop });

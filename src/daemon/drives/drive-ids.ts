@@ -1,0 +1,96 @@
+import { mountOf } from '../../formats/mountinfo.js';
+import type { Disk } from '../../host/block-stack.js';
+import { serialIdOf, wwidOf } from '../../host/drive.js';
+import { disksBeneath } from '../../host/members.js';
+import { type System, THIS_SYSTEM } from '../../host/system.js';
+import { twinsOf, withWwid } from '../../host/twins.js';
+import { readMounts } from '../../host/volume.js';
+import type { Snapshot } from '../../model/health.js';
+import { SNAPSHOT_NOTE } from '../../outputs/status.js';
+
+/** What this needs of the store. */
+interface History {
+  note<T>(name: string): T | undefined;
+  setNote(name: string, value: unknown): void;
+  hasReadingsOf(drive: string): boolean;
+}
+
+/** For one model and serial number, the WWID that each identity belongs to. */
+type Owners = Record<string, string>;
+
+/**
+ * NAA type 6 (SPC-4), which RAID controllers and storage arrays give their volumes. It is made with the volume, so another
+ * WWID is another volume. A drive's own can change with the kernel, the controller or the enclosure.
+ */
+const VOLUME_WWID = /^naa\.6/;
+
+/**
+ * Ties each identity to a WWID, for good. Disks that share a serial number then keep their histories in whatever order
+ * they are found, and whichever of them are there.
+ */
+export class DriveIds {
+  readonly #history: History;
+  readonly #system: System;
+  readonly #lastDrives: Snapshot['drives'];
+
+  constructor(history: History, system: System = THIS_SYSTEM) {
+    this.#history = history;
+    this.#system = system;
+    this.#lastDrives = history.note<Snapshot>(SNAPSHOT_NOTE)?.drives ?? [];
+  }
+
+  /** Without settling it. Undefined for a disk that lacks a serial number. */
+  peek(disk: Disk): string | undefined {
+    const [serialId, wwid] = [serialIdOf(disk), wwidOf(disk)];
+    if (!serialId || !wwid) return serialId;
+    const owners = this.#ownersOf(serialId);
+    const isFree = !owners[serialId] || !(VOLUME_WWID.test(wwid) || twinsOf(disk, this.#system).length > 0);
+    return idOwnedBy(wwid, owners) ?? (isFree ? serialId : withWwid(serialId, wwid));
+  }
+
+  /** Undefined if a WWID cannot tell: the disk has none, or shares that too. `place` is its mount point or path. */
+  settle(disk: Disk, place: string): string | undefined {
+    const [serialId, wwid] = [serialIdOf(disk), wwidOf(disk)];
+    if (!serialId || !wwid) return undefined;
+    const twins = twinsOf(disk, this.#system);
+    const owners = this.#ownersOf(serialId);
+    const known = idOwnedBy(wwid, owners);
+    if (known === withWwid(serialId, wwid)) return known;
+    if (twins.some((twin) => wwidOf(twin) === wwid)) return undefined;
+    const isOneOfSeveral = VOLUME_WWID.test(wwid) || twins.length > 0;
+    // Before identities had owners, the second disk to be found was known by its place.
+    const byPlace = `${serialId}@${place}`;
+    const hasHistoryByPlace = !owners[byPlace] && this.#history.hasReadingsOf(byPlace);
+    // It may be one of two enclosures that are alike in everything, with the other unplugged.
+    if (hasHistoryByPlace && !isOneOfSeveral) return undefined;
+    if (known) return known;
+    const isTaken = isOneOfSeveral && (!!owners[serialId] || this.#wasOneOf(twins, serialId));
+    const id = hasHistoryByPlace ? byPlace : isTaken ? withWwid(serialId, wwid) : serialId;
+    this.#history.setNote(noteOf(serialId), { ...owners, [id]: wwid });
+    return id;
+  }
+
+  #ownersOf(serialId: string): Owners {
+    return this.#history.note<Owners>(noteOf(serialId)) ?? {};
+  }
+
+  /** Whether the file systems that the last daemon watched under this identity lie on one of these disks. */
+  #wasOneOf(disks: readonly Disk[], id: string): boolean {
+    const mounts = readMounts(this.#system);
+    const devices = (this.#lastDrives.find(({ drive }) => drive === id)?.file_systems ?? []).flatMap(
+      ({ mount_point }) => {
+        const mount = mountOf(mounts, mount_point);
+        return mount?.mountPoint === mount_point ? mount.device : [];
+      },
+    );
+    return disksBeneath(this.#system, devices).some(({ device }) => disks.some((disk) => disk.device === device));
+  }
+}
+
+function noteOf(serialId: string): string {
+  return `identities of ${serialId}`;
+}
+
+function idOwnedBy(wwid: string, owners: Owners): string | undefined {
+  return Object.keys(owners).find((id) => owners[id] === wwid);
+}
