@@ -1,7 +1,8 @@
-import { openNameless, pathOfHandle } from '../host/files.js';
+import { pathOfHandle } from '../host/files.js';
+import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { evict } from '../host/page-cache.js';
-
 import { MIB } from '../model/units.js';
+import { READAHEAD_OVERRUN_BYTES } from '../probe/cache-guard.js';
 import { assertRoom } from '../probe/kept-files.js';
 import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
 
@@ -23,11 +24,11 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
         offset,
       );
       if (bytesRead === 0) throw new NotMeasurable('it shrank while it was read');
-      await copy.writeFile(chunk.subarray(0, bytesRead));
+      await changeNameless(copy, () => copy.writeFile(chunk.subarray(0, bytesRead)));
       offset += bytesRead;
     }
-    await copy.datasync();
-    for (const file of [copy, source.handle]) await evict(file, source.sizeBytes);
+    await syncNameless(copy);
+    for (const file of [copy, source.handle]) await evict(file, source.readBytes + READAHEAD_OVERRUN_BYTES);
     return await targetOf(pathOfHandle(copy), copy, source.readBytes);
   } catch (error) {
     await copy.close();

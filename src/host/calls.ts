@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { getSystemErrorName } from 'node:util';
 import { lastErrno, onThread } from './libc.js';
 
-// System calls that only the studies make.
+// System calls that the daemon never makes.
 
 const syncfs: (fd: number) => number = onThread('int syncfs(int)');
 const fallocate: (fd: number, mode: number, offset: number, length: number) => number = onThread(
@@ -31,10 +31,14 @@ function checked(call: string, result: number): number {
 export function syncFileSystem(path: string): void {
   const fd = openSync(path, 'r');
   try {
-    checked('syncfs', syncfs(fd));
+    syncFileSystemOf(fd);
   } finally {
     closeSync(fd);
   }
+}
+
+export function syncFileSystemOf(fd: number): void {
+  checked('syncfs', syncfs(fd));
 }
 
 export function allocate(fd: number, bytes: number): void {

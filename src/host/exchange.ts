@@ -1,13 +1,10 @@
 import { constants } from 'node:fs';
 import { constants as system } from 'node:os';
-import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
-import { lastErrno, onThread } from './libc.js';
+import { checked, ioctlNow as ioctl, lastErrno, onThread } from './libc.js';
 
 // The calls with which file systems let a defragmenter exchange a file's blocks for those of a donor.
 
-const ioctl = onThread<[fd: number, request: number, data: Buffer]>('int ioctl(int, unsigned long, void *)');
-const fcntl = onThread<[fd: number, command: number, value: number]>('int fcntl(int, int, int)');
 const fallocate = onThread<[fd: number, mode: number, offset: number, length: number]>(
   'int fallocate(int, int, int64_t, int64_t)',
 );
@@ -15,30 +12,13 @@ const fgetxattr = onThread<[fd: number, name: string, value: null, size: 0]>(
   'long fgetxattr(int, str, void *, size_t)',
 );
 
-// include/uapi/linux/fs.h and fcntl.h, include/uapi/linux/ext4.h, and fs/xfs/libxfs/xfs_fs.h, on 64-bit machines.
-const FS_IOC_GETFLAGS = 0x80086601;
+// include/uapi/linux/falloc.h and ext4.h, and fs/xfs/libxfs/xfs_fs.h, on 64-bit machines.
 const FALLOC_FL_KEEP_SIZE = 1;
-const FSXATTR = {
-  get: 0x801c581f,
-  set: 0x401c5820,
-  bytes: 28,
-  cowExtentSize: 16,
-  realtimeAndExtentSize: 0x801,
-  preallocated: 0x2,
-};
-const LEASE = { set: 1024, setSignal: 10, read: 0, none: 2, harmlessSignal: 23 };
 const MOVE_EXT = { request: 0xc028660f, bytes: 40, donor: 4, start: 8, donorStart: 16, length: 24, moved: 32 };
 const SWAPEXT = { request: 0xc0c0586d, bytes: 192, target: 8, donor: 16, length: 32, mtime: 112, ctime: 128 };
 const COMMIT = { start: 0x80585882, commit: 0x40585883, bytes: 88, donorOffset: 8, offset: 16, length: 24 };
 const HANDLE = { get: 0xc038586a, open: 0xc038586b, bytes: 56, flags: 16, in: 24, inBytes: 32, out: 40, outBytes: 48 };
-const GEOMETRY = { request: 0x8100587e, bytes: 256, flags: 92, hasExchange: 1 << 24 };
 const XFS_HANDLE_BYTES = 24;
-
-function checked(result: number): number {
-  if (result >= 0) return result;
-  const code = getSystemErrorName(-lastErrno());
-  throw Object.assign(new Error(`the kernel refused with ${code}`), { code });
-}
 
 function structOf(bytes: number, fields: [offset: number, value: number | bigint][]): Buffer {
   const struct = Buffer.alloc(bytes);
@@ -46,41 +26,12 @@ function structOf(bytes: number, fields: [offset: number, value: number | bigint
   return struct;
 }
 
-/** Those of chattr(1). */
-export function inodeFlags(fd: number): number {
-  const flags = Buffer.alloc(8);
-  return ioctl(fd, FS_IOC_GETFLAGS, flags) === 0 ? flags.readUInt32LE() : 0;
-}
-
 export function hasCapabilities(fd: number): boolean {
   return fgetxattr(fd, 'security.capability', null, 0) >= 0;
 }
 
-/** The kernel grants a read lease only then. It is given back at once, so that it holds nobody up. */
-export function isSurelyNotOpenForWriting(readOnlyFd: number): boolean {
-  fcntl(readOnlyFd, LEASE.setSignal, LEASE.harmlessSignal);
-  const isGranted = fcntl(readOnlyFd, LEASE.set, LEASE.read) === 0;
-  if (isGranted) fcntl(readOnlyFd, LEASE.set, LEASE.none);
-  return isGranted;
-}
-
 export function reserve(fd: number, offsetBytes: number, bytes: number): void {
   checked(fallocate(fd, FALLOC_FL_KEEP_SIZE, offsetBytes, bytes));
-}
-
-/** A new file takes its folder's extent size hint, with which XFS would fill the holes. */
-export function copyAllocationHints(fd: number, donorFd: number): void {
-  const hints = Buffer.alloc(FSXATTR.bytes);
-  checked(ioctl(fd, FSXATTR.get, hints));
-  hints.writeUInt32LE(hints.readUInt32LE() & FSXATTR.realtimeAndExtentSize);
-  hints.fill(0, FSXATTR.cowExtentSize);
-  checked(ioctl(donorFd, FSXATTR.set, hints));
-}
-
-/** XFS also sets space aside on a guess, and marks the files for which it was asked to. */
-export function wasPreallocated(fd: number): boolean {
-  const hints = Buffer.alloc(FSXATTR.bytes);
-  return ioctl(fd, FSXATTR.get, hints) === 0 && (hints.readUInt32LE() & FSXATTR.preallocated) !== 0;
 }
 
 /**
@@ -123,11 +74,9 @@ export function swapExtents(
   checked(ioctl(fd, SWAPEXT.request, request));
 }
 
-export function canExchangeRanges(fd: number): boolean {
-  const geometry = Buffer.alloc(GEOMETRY.bytes);
-  return (
-    ioctl(fd, GEOMETRY.request, geometry) === 0 && (geometry.readUInt32LE(GEOMETRY.flags) & GEOMETRY.hasExchange) !== 0
-  );
+/** Whether the kernel knows the call. */
+export function canCommitRanges(fd: number): boolean {
+  return ioctl(fd, COMMIT.start, Buffer.alloc(COMMIT.bytes)) === 0;
 }
 
 /** Returns what exchanges this range with the donor's, and fails with EBUSY if the file has changed since this call. */

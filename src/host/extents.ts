@@ -1,10 +1,12 @@
 import type { FileHandle } from 'node:fs/promises';
+import { constants } from 'node:os';
 import { type Extent, normalizeExtents } from '../model/extent.js';
-import { ioctl } from './libc.js';
+import { errorOf, ioctl } from './libc.js';
 
 // struct fiemap and struct fiemap_extent, from Documentation/filesystems/fiemap.rst.
 const FS_IOC_FIEMAP = 0xc020660b;
-const HEADER = { bytes: 32, start: 0, length: 8, mapped: 20, capacity: 24 };
+const HEADER = { bytes: 32, start: 0, length: 8, flags: 16, mapped: 20, capacity: 24 };
+const FIEMAP_FLAG_SYNC = 1;
 const ENTRY = { bytes: 56, logical: 0, physical: 8, length: 16, flags: 40 };
 const FLAG = {
   last: 0x1,
@@ -26,6 +28,18 @@ interface Layout {
   /** Set aside, with no data yet. */
   unwritten: Extent[];
   isShared: boolean;
+}
+
+/**
+ * Writes a file's dirty pages to the drive and waits for them, where the file system can map extents. Use this on a
+ * user's file and never `fsync`, which would collect an error of write-back that the file's owner has yet to be told of.
+ */
+export async function writeBack(file: { fd: number }): Promise<void> {
+  const request = Buffer.alloc(HEADER.bytes);
+  request.writeBigUInt64LE(1n, HEADER.length);
+  request.writeUInt32LE(FIEMAP_FLAG_SYNC, HEADER.flags);
+  const errno = -(await ioctl(file.fd, FS_IOC_FIEMAP, request));
+  if (errno === constants.errno.EIO || errno === constants.errno.ENOSPC) throw errorOf(errno);
 }
 
 /** The extents that hold a file's first `bytes`; undefined where the file system does not tell. */

@@ -1,12 +1,8 @@
-import { randomUUID } from 'node:crypto';
 import { closeSync, constants, openSync, readSync, type Stats } from 'node:fs';
-import { access, type FileHandle, open, unlink } from 'node:fs/promises';
-import { join } from 'node:path';
+import { access, type FileHandle, open } from 'node:fs/promises';
 import { codeOf } from '../model/errors.js';
 import { KIB, MINUTE_MS } from '../model/units.js';
 
-/** __O_TMPFILE of include/uapi/asm-generic/fcntl.h. */
-const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 const CHUNK_BYTES = 256 * KIB;
 
 /** Opens without changing the access time where that is allowed, and without waiting on a pipe. */
@@ -20,22 +16,40 @@ export async function openForReading(path: string | Buffer, extraFlags = 0): Pro
   }
 }
 
-/** A file that no one else can open, and that the kernel removes when this process ends, however it does. */
-export async function openNameless(dir: string): Promise<FileHandle> {
-  try {
-    return await open(dir, O_TMPFILE | constants.O_RDWR | constants.O_EXCL, 0o600);
-  } catch (error) {
-    if (!['ENOTSUP', 'EOPNOTSUPP', 'EISDIR'].includes(codeOf(error) ?? '')) throw error;
-    const path = join(dir, `.ssdwatch-${randomUUID()}`);
-    const file = await open(path, 'wx+', 0o600);
-    await unlink(path);
-    return file;
-  }
-}
-
 /** A path to what a handle has open, which no rename or symbolic link can redirect. */
 export function pathOfHandle(handle: FileHandle): string {
   return `/proc/self/fd/${handle.fd}`;
+}
+
+/** A path to an entry of an open folder. */
+export function pathIn(folder: FileHandle, name: Buffer): Buffer {
+  return Buffer.concat([Buffer.from(`${pathOfHandle(folder)}/`), name]);
+}
+
+export async function using<Handle extends { close(): Promise<void> }, T>(
+  handle: Handle,
+  work: (handle: Handle) => Promise<T>,
+): Promise<T> {
+  try {
+    return await work(handle);
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Like `using`, for work that hands the open handle on: it is closed only if the work fails. */
+export async function closingOnError<T>(handle: FileHandle, work: (handle: FileHandle) => Promise<T>): Promise<T> {
+  try {
+    return await work(handle);
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+}
+
+/** The major and minor number in a file's `dev`. */
+export function numbersOfDevice(dev: number): [major: number, minor: number] {
+  return [(dev >>> 8) & 0xfff, (dev & 0xff) | ((dev >>> 12) & 0xfff00)];
 }
 
 /** Off the main thread, since the drive may hang. A file that cannot be asked for counts as there. */

@@ -1,4 +1,4 @@
-import { promisify } from 'node:util';
+import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 
 /** The system calls that Node lacks. Those that may wait for a drive run off the main thread. */
@@ -19,8 +19,29 @@ export function onThread<Arguments extends unknown[]>(prototype: string): Call<A
   return lazily<Arguments, number>(() => libc.func(prototype));
 }
 
-function offThread<Arguments extends unknown[]>(prototype: string): Call<Arguments, Promise<number>> {
-  return lazily(() => promisify(libc.func(prototype).async) as Call<unknown[], Promise<number>>);
+/** A call that fails gives the negative of its error number, since `lastErrno` may be another call's by then. */
+export function offThread<Arguments extends unknown[]>(prototype: string): Call<Arguments, Promise<number>> {
+  return lazily(() => promised(libc.func(prototype)));
+}
+
+function promised(func: ReturnType<typeof libc.func>): Call<unknown[], Promise<number>> {
+  return (...values) =>
+    new Promise((resolve, reject) => {
+      func.async(...values, (error: unknown, result: number) =>
+        error ? reject(error) : resolve(result < 0 ? -lastErrno() : result),
+      );
+    });
+}
+
+export function errorOf(errno: number): Error {
+  const code = getSystemErrorName(-errno);
+  return Object.assign(new Error(`the kernel refused with ${code}`), { code });
+}
+
+/** Throws if a call on this thread has failed. */
+export function checked(result: number): number {
+  if (result < 0) throw errorOf(lastErrno());
+  return result;
 }
 
 export const fadvise = offThread<[fd: number, offset: number, length: number, advice: number]>(
@@ -31,6 +52,9 @@ export const fallocate = offThread<[fd: number, mode: number, offset: number, le
 );
 export const ioctl = offThread<[fd: number, request: number, data: Buffer]>('int ioctl(int, unsigned long, void *)');
 
+export const ioctlNow: (fd: number, request: number, data: Buffer) => number = onThread(
+  'int ioctl(int, unsigned long, void *)',
+);
 export const flock: (fd: number, operation: number) => number = onThread('int flock(int, int)');
 export const mmap: (at: 0, length: number, protection: number, flags: number, fd: number, offset: number) => number =
   onThread('intptr_t mmap(intptr_t, size_t, int, int, int, int64_t)');
@@ -46,16 +70,24 @@ export const syscall: (number: number, ...typesAndValues: unknown[]) => number =
 // arch/x86/entry/syscalls/syscall_64.tbl, and include/uapi/asm-generic/unistd.h
 const GETDENTS64: Partial<Record<NodeJS.Architecture, number>> = { x64: 217, arm64: 61 };
 
-export const getdents = lazily<[fd: number, entries: Buffer, bytes: number], number>(() => {
+const callGetdents = lazily<[fd: number, entries: Buffer, bytes: number], Promise<number>>(() => {
   try {
-    return libc.func('long getdents64(int, void *, size_t)');
+    return promised(libc.func('long getdents64(int, void *, size_t)'));
   } catch (error) {
     // glibc has wrapped this call only since 2.30.
     const number = GETDENTS64[process.arch];
     if (number === undefined) throw error;
-    return (fd, entries, bytes) => syscall(number, 'long', fd, 'void *', entries, 'size_t', bytes);
+    const byNumber = promised(libc.func('long syscall(long, long, void *, size_t)'));
+    return (fd, entries, bytes) => byNumber(number, fd, entries, bytes);
   }
 });
+
+/** Returns how many bytes it filled with a folder's next entries. */
+export async function getdents(fd: number, entries: Buffer, bytes: number): Promise<number> {
+  const filled = await callGetdents(fd, entries, bytes);
+  if (filled < 0) throw errorOf(-filled);
+  return filled;
+}
 
 export function lastErrno(): number {
   return koffi.errno();

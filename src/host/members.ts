@@ -13,18 +13,18 @@ export function disksBeneath(system: System, devices: readonly string[]): Disk[]
   const disks = devices.flatMap((device): Disk[] => {
     if (!existsSync(`${system.sys}/dev/block/${device}`)) return [];
     const disk = diskAt(system, device);
-    const { sysPath } = disk;
-    const lower = attribute(sysPath, 'partition')
-      ? [attribute(dirname(sysPath), 'dev')]
-      : entries(sysPath, 'slaves').map((slave) => attribute(sysPath, 'slaves', slave, 'dev'));
-    return lower.length > 0
-      ? disksBeneath(
-          system,
-          lower.flatMap((one) => one ?? []),
-        )
-      : [disk];
+    const lower = lowerDevices(disk);
+    return lower.length > 0 ? disksBeneath(system, lower) : [disk];
   });
   return [...new Map(disks.map((disk) => [disk.device, disk])).values()];
+}
+
+/** The `major:minor` of each device directly beneath a partition, an array or a mapped device. */
+export function lowerDevices({ sysPath }: Disk): string[] {
+  const lower = attribute(sysPath, 'partition')
+    ? [attribute(dirname(sysPath), 'dev')]
+    : entries(sysPath, 'slaves').map((slave) => attribute(sysPath, 'slaves', slave, 'dev'));
+  return lower.flatMap((one) => one ?? []);
 }
 
 export function isZfs({ type }: Mount): boolean {

@@ -13,6 +13,8 @@ export interface System {
   zpoolStatus(pool: string): Promise<string>;
   /** The device-mapper table of `major:minor`. Throws if it cannot be had. */
   dmTable(device: string): Promise<string>;
+  /** The same for its status. */
+  dmStatus(device: string): Promise<string>;
 }
 
 export const THIS_SYSTEM: System = {
@@ -21,11 +23,15 @@ export const THIS_SYSTEM: System = {
   udev: '/run/udev/data',
   // Only newer versions can give whole paths.
   zpoolStatus: (pool) => outputOf('zpool', ['status', '-P', pool]).catch(() => outputOf('zpool', ['status', pool])),
-  dmTable(device: string): Promise<string> {
-    const [major = '', minor = ''] = device.split(':');
-    return outputOf('dmsetup', ['table', '-j', major, '-m', minor]);
-  },
+  dmTable: (device) => dmsetup(device, 'table'),
+  // Without this option, a thin pool commits its metadata each time that it is asked.
+  dmStatus: (device) => dmsetup(device, 'status', '--noflush'),
 };
+
+function dmsetup(device: string, ...command: string[]): Promise<string> {
+  const [major = '', minor = ''] = device.split(':');
+  return outputOf('dmsetup', [...command, '-j', major, '-m', minor]);
+}
 
 /** Does not wait for one that hangs in the kernel, as zpool does on a pool that is suspended. */
 async function outputOf(program: string, args: string[]): Promise<string> {

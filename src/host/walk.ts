@@ -1,8 +1,11 @@
 import { constants, lstatSync, type Stats } from 'node:fs';
-import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { type FileHandle, lstat } from 'node:fs/promises';
 import { KIB } from '../model/units.js';
-import { openForReading } from './files.js';
+import { openForReading, pathIn } from './files.js';
 import { getdents } from './libc.js';
+import { openFolderWithoutLinks } from './open-without-links.js';
+
+// Each folder is opened through the descriptor of its parent, so a folder that is swapped for a link leads nowhere.
 
 interface WalkEntry {
   /** In bytes, since a name need not be text. */
@@ -10,42 +13,63 @@ interface WalkEntry {
   stats: Stats;
 }
 
+type OnUnreadable = (error: unknown, path: Buffer) => void;
+
 // struct linux_dirent64, from getdents(2)
-const DIRENT = { length: 16, name: 19 };
+const DIRENT = { length: 16, type: 18, name: 19 };
+const TYPE = { unknown: 0, folder: 4, file: 8 };
 const SLASH = Buffer.from('/');
 
+/** It holds one batch of names, and lists them itself because Node's way changes a folder's access time. */
+async function* batchesOf(folder: FileHandle): AsyncGenerator<{ name: Buffer; type: number }[]> {
+  const bytes = Buffer.allocUnsafe(16 * KIB);
+  for (let filled = 1; filled > 0; ) {
+    filled = await getdents(folder.fd, bytes, bytes.length);
+    const batch = [];
+    for (let at = 0; at < filled; at += bytes.readUInt16LE(at + DIRENT.length)) {
+      const name = bytes.subarray(at + DIRENT.name, bytes.indexOf(0, at + DIRENT.name));
+      if (name.length > 2 || !/^\.\.?$/.test(name.toString()))
+        batch.push({ name, type: bytes.readUInt8(at + DIRENT.type) });
+    }
+    yield batch;
+  }
+}
+
+function openSubfolder(folder: FileHandle, name: Buffer): Promise<FileHandle> {
+  return openForReading(pathIn(folder, name), constants.O_DIRECTORY | constants.O_NOFOLLOW);
+}
+
 /**
- * Everything under a folder on the same file system, each folder before what is in it, through no symbolic link.
+ * Everything under a real path on the same file system, each folder before what is in it, through no symbolic link.
  * `mayEnter` is asked about each folder with another device number, as a btrfs subvolume has.
- * It holds one batch of names for each level, and lists them itself because Node's way changes a folder's access time.
  */
-export async function* walk(
-  folder: Buffer,
-  onUnreadable: (error: unknown) => void,
+export function walk(
+  root: Buffer,
+  onUnreadable: OnUnreadable,
   mayEnter = (_folder: Buffer): boolean => false,
 ): AsyncGenerator<WalkEntry> {
-  const handle = await openForReading(folder, constants.O_DIRECTORY | constants.O_NOFOLLOW).catch(onUnreadable);
-  if (!handle) return;
-  try {
-    const { dev } = await handle.stat();
-    const batch = Buffer.allocUnsafe(16 * KIB);
-    const prefix = folder.equals(SLASH) ? folder : Buffer.concat([folder, SLASH]);
-    for (let filled = 1; filled > 0; await yieldToEvents()) {
-      filled = getdents(handle.fd, batch, batch.length);
-      if (filled < 0) onUnreadable(new Error(`cannot list ${folder}`));
-      for (let at = 0; at < filled; at += batch.readUInt16LE(at + DIRENT.length)) {
-        const name = batch.subarray(at + DIRENT.name, batch.indexOf(0, at + DIRENT.name));
-        if (name.length <= 2 && /^\.\.?$/.test(name.toString())) continue;
-        const path = Buffer.concat([prefix, name]);
-        const stats = statsOf(path, onUnreadable);
-        if (!stats || (stats.dev !== dev && !(stats.isDirectory() && mayEnter(path)))) continue;
-        yield { path, stats };
-        if (stats.isDirectory()) yield* walk(path, onUnreadable, mayEnter);
+  async function* descend(folderPath: Buffer, opening: Promise<FileHandle>): AsyncGenerator<WalkEntry> {
+    let folder: FileHandle | undefined;
+    try {
+      folder = await opening;
+      const { dev } = await folder.stat();
+      const prefix = folderPath.equals(SLASH) ? folderPath : Buffer.concat([folderPath, SLASH]);
+      for await (const batch of batchesOf(folder)) {
+        for (const { name } of batch) {
+          const path = Buffer.concat([prefix, name]);
+          const stats = statsOf(pathIn(folder, name), (error) => onUnreadable(error, path));
+          if (!stats || (stats.dev !== dev && !(stats.isDirectory() && mayEnter(path)))) continue;
+          yield { path, stats };
+          if (stats.isDirectory()) yield* descend(path, openSubfolder(folder, name));
+        }
       }
+    } catch (error) {
+      onUnreadable(error, folderPath);
+    } finally {
+      await folder?.close();
     }
-  } finally {
-    await handle.close();
   }
+  return descend(root, openFolderWithoutLinks(root));
 }
 
 function statsOf(path: Buffer, onUnreadable: (error: unknown) => void): Stats | undefined {
@@ -55,4 +79,35 @@ function statsOf(path: Buffer, onUnreadable: (error: unknown) => void): Stats | 
     onUnreadable(error);
     return undefined;
   }
+}
+
+/**
+ * The regular files that lie at most `depth` folders below a real path, by their paths from there. Unlike `walk` it
+ * enters other file systems, reads no inodes, and never makes the main thread wait for a drive.
+ */
+export function fileNamesUnder(root: string, depth: number): AsyncGenerator<string> {
+  async function* descend(prefix: string, opening: Promise<FileHandle>, depthLeft: number): AsyncGenerator<string> {
+    let folder: FileHandle | undefined;
+    try {
+      folder = await opening;
+      for await (const batch of batchesOf(folder)) {
+        for (const { name, type: listed } of batch) {
+          const type = listed === TYPE.unknown ? await typeAt(pathIn(folder, name)) : listed;
+          if (type === TYPE.file) yield `${prefix}${name}`;
+          if (type === TYPE.folder && depthLeft > 0)
+            yield* descend(`${prefix}${name}/`, openSubfolder(folder, name), depthLeft - 1);
+        }
+      }
+    } catch {
+      // A folder that cannot be listed has no files to offer.
+    } finally {
+      await folder?.close();
+    }
+  }
+  return descend('', openFolderWithoutLinks(Buffer.from(root)), depth);
+}
+
+async function typeAt(path: Buffer): Promise<number> {
+  const stats = await lstat(path).catch(() => undefined);
+  return stats?.isFile() ? TYPE.file : stats?.isDirectory() ? TYPE.folder : TYPE.unknown;
 }

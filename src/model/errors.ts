@@ -5,9 +5,13 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Node 20 has no name for this one. */
+const UNNAMED_EDQUOT = 'Unknown system error -122';
+
 /** The `ENOENT` of a system error, or the `SQLITE_FULL` of a database error. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null)?.code;
+  if (code === UNNAMED_EDQUOT) return 'EDQUOT';
   return typeof code === 'string' ? code : undefined;
 }
 
@@ -19,6 +23,7 @@ const PLAIN_CAUSES: Record<string, string> = {
   EPERM: 'operation not permitted',
   ELOOP: 'is a symbolic link',
   ENOSPC: 'no space left',
+  EDQUOT: 'the quota is used up',
   EROFS: 'the file system is read-only',
 };
 

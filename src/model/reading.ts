@@ -125,7 +125,7 @@ interface TextTimes {
 
 /** Errors that come of the file, its permissions or the monitor's own needs, and say nothing about the drive. */
 const NOT_THE_DRIVE =
-  /^(E(NOENT|ACCES|PERM|INVAL|ISDIR|NOTDIR|LOOP|NAMETOOLONG|NOMEM|NOSPC|ROFS|BUSY|EXIST|[MN]FILE|AGAIN|INTR|NOSYS|NOTSUP|OPNOTSUPP|BADF|FAULT|TXTBSY|OVERFLOW|NOKEY)|ABORT_ERR|ERR_\w+)$/;
+  /^(E(NOENT|ACCES|PERM|INVAL|ISDIR|NOTDIR|LOOP|NAMETOOLONG|NOMEM|NOSPC|DQUOT|ROFS|BUSY|EXIST|[MN]FILE|AGAIN|INTR|NOSYS|NOTSUP|OPNOTSUPP|BADF|FAULT|TXTBSY|OVERFLOW|NOKEY)|ABORT_ERR|ERR_\w+)$/;
 
 export function isDriveFault(error: string): boolean {
   return !NOT_THE_DRIVE.test(error);

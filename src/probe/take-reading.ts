@@ -10,10 +10,10 @@ import { codeOf } from '../model/errors.js';
 import { type Extent, placeOnDisk } from '../model/extent.js';
 import { type Flag, isDriveFault, type Mode, type Reading } from '../model/reading.js';
 import { requestsOf } from '../model/requests.js';
-import { MIB, round } from '../model/units.js';
+import { round } from '../model/units.js';
 import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
-import { MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
+import { MAX_CACHED_SHARE, READAHEAD_OVERRUN_BYTES, watchCache } from './cache-guard.js';
 import { inFileOffsets, readsAByteTwice, requestsWithin, roundFigures } from './figures.js';
 import { HeldUp, readMetered, retakeIfHeldUp } from './held-up.js';
 import { readUnlessHung } from './hung-reader.js';
@@ -25,8 +25,6 @@ import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } fr
 
 /** A reading is `contended` if other I/O came to this share of its own, which costs about as much throughput. */
 const MAX_FOREIGN_SHARE = 0.05;
-/** Readahead may run this far past the part that is read. */
-const READAHEAD_OVERRUN_BYTES = 32 * MIB;
 
 export interface ReadingRequest {
   target: Target;

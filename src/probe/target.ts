@@ -1,7 +1,8 @@
 import { constants } from 'node:fs';
-import { type FileHandle, lstat } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { readExtents } from '../host/extents.js';
-import { openForReading, pathOfHandle, writtenAtMs } from '../host/files.js';
+import { closingOnError, openForReading, pathOfHandle, writtenAtMs } from '../host/files.js';
+import { Leased, NotAFile, openFileWithoutLinks } from '../host/open-without-links.js';
 import { codeOf, InputError } from '../model/errors.js';
 import type { Extent } from '../model/extent.js';
 import { MIB } from '../model/units.js';
@@ -19,23 +20,20 @@ export interface Target {
 /** The file cannot be measured now, through no fault of the drive. */
 export class NotMeasurable extends InputError {}
 
-/** The caller closes the handle. */
+/** Reading the file now would disturb a program that is using it. */
+export class InUse extends NotMeasurable {}
+
+/** `path` is a real path. The caller closes the handle. */
 export async function openTarget(path: string, maxBytes: number): Promise<Target> {
-  // Opening a socket fails as a dead drive does, and opening a device can have effects.
-  const stats = await lstat(path);
-  if (!stats.isFile() && !stats.isSymbolicLink()) throw new NotMeasurable('not a regular file');
-  const handle = await openForReading(path, constants.O_NOFOLLOW);
-  try {
-    return await targetOf(path, handle, maxBytes);
-  } catch (error) {
-    await handle.close();
-    throw error;
-  }
+  const handle = await openFileWithoutLinks(Buffer.from(path)).catch((error: unknown) => {
+    if (error instanceof Leased) throw new InUse(error.message);
+    throw error instanceof NotAFile ? new NotMeasurable(error.message) : error;
+  });
+  return closingOnError(handle, () => targetOf(path, handle, maxBytes));
 }
 
 export async function targetOf(path: string, handle: FileHandle, maxBytes: number): Promise<Target> {
   const stats = await handle.stat();
-  if (!stats.isFile()) throw new NotMeasurable('not a regular file');
   if (stats.size < MIB) throw new NotMeasurable('smaller than 1 MiB, which is too little to time');
   const readBytes = Math.floor(Math.min(stats.size, maxBytes) / MIB) * MIB;
   return { path, handle, sizeBytes: stats.size, readBytes, writtenAtMs: writtenAtMs(stats) };

@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
-import { lstat, opendir, realpath } from 'node:fs/promises';
+import { lstat, realpath } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import picomatch from 'picomatch';
 import type { WatchSettings } from '../config/settings.js';
 import { isWithin } from '../formats/mountinfo.js';
 import { writtenAtMs } from '../host/files.js';
+import { fileNamesUnder } from '../host/walk.js';
 import { codeOf } from '../model/errors.js';
 import { HOUR_MS, MIB } from '../model/units.js';
 
@@ -130,15 +131,7 @@ async function globOf(pattern: string): Promise<Glob | undefined> {
 
 /** Walks as it goes, so that a million matches take no more memory than ten. It follows no links past the fixed part. */
 async function* expand({ root, depth, isMatch }: Glob): AsyncGenerator<string> {
-  const folders = [{ prefix: '', depthLeft: depth }];
-  for (let folder = folders.pop(); folder; folder = folders.pop()) {
-    for await (const entry of await opendir(join(root, folder.prefix), { bufferSize: 256 }).catch(() => [])) {
-      const path = folder.prefix + entry.name;
-      if (entry.isFile() && isMatch(path)) yield join(root, path);
-      if (entry.isDirectory() && folder.depthLeft > 0)
-        folders.push({ prefix: `${path}/`, depthLeft: folder.depthLeft - 1 });
-    }
-  }
+  for await (const path of fileNamesUnder(root, depth)) if (isMatch(path)) yield join(root, path);
 }
 
 /** A user's file is read only this far, so that a huge one costs no more than the others. */

@@ -111,6 +111,7 @@ export async function fill(
   bytes: number,
   signal: AbortSignal,
   onProgress: (bytes: number) => void,
+  sync = (): Promise<void> => file.datasync(),
 ): Promise<void> {
   // A cipher's keystream defeats compression and deduplication, and is faster to make than any drive can write it.
   const keystream = createCipheriv('aes-128-ctr', randomBytes(16), randomBytes(16));
@@ -119,7 +120,7 @@ export async function fill(
     signal.throwIfAborted();
     await file.writeFile(keystream.update(zeros));
     if (written % SYNC_EVERY_BYTES === 0 || written === bytes) {
-      await file.datasync();
+      await sync();
       await evict(file, written);
       onProgress(written);
     }

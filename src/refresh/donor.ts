@@ -1,19 +1,22 @@
 import { constants } from 'node:fs';
-import { type FileHandle, open, statfs } from 'node:fs/promises';
-import { copyAllocationHints, reserve } from '../host/exchange.js';
-import { openNameless, pathOfHandle } from '../host/files.js';
-import { formatBytes, MIB } from '../model/units.js';
+import { type FileHandle, open } from 'node:fs/promises';
+import { reserve } from '../host/exchange.js';
+import { closingOnError, pathOfHandle, using } from '../host/files.js';
+import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
+import { openFolderWithoutLinks } from '../host/open-without-links.js';
+import { MIB } from '../model/units.js';
 import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
-import { CHANGED, type Subject, Unsafe } from './subject.js';
+import { assertSpareRoom } from './room.js';
+import { CHANGED, type Listed, type Subject, Unsafe } from './subject.js';
 
 /** A piece is what needs spare room. A step is what a writer may have to wait for, and what the rate is kept by. */
 export const PIECE_BYTES = 64 * MIB;
 export const STEP_BYTES = 4 * MIB;
 
-/** Told of each step's writes. It holds the work to its rate, and throws to stop it. */
-export type Pace = (writtenBytes: number) => Promise<void>;
+/** Asked before each step, with the bytes that it will write or read. It holds the work to its rate, and throws to stop it. */
+export type Pace = (bytes: number) => Promise<void>;
 
 /** The same ground, joined where it touches, and cut at each multiple of `bytes`. */
 export function cutAt(bytes: number, stretches: readonly Stretch[]): Stretch[] {
@@ -29,43 +32,48 @@ export function cutAt(bytes: number, stretches: readonly Stretch[]): Stretch[] {
   return cut;
 }
 
-/** By the offset at which each piece begins. */
-export function piecesOf(stretches: readonly Stretch[]): Map<number, Stretch[]> {
-  return groupBy(cutAt(PIECE_BYTES, stretches), ({ logicalBytes }) => logicalBytes - (logicalBytes % PIECE_BYTES));
+/** Cut into pieces or steps of this size, by the offset at which each begins. */
+export function groupedBy(bytes: number, stretches: readonly Stretch[]): Map<number, Stretch[]> {
+  return groupBy(cutAt(bytes, stretches), ({ logicalBytes }) => logicalBytes - (logicalBytes % bytes));
 }
 
-export function folderOf({ path }: Pick<Subject, 'path'>): Promise<FileHandle> {
-  return open(path.subarray(0, path.lastIndexOf('/') + 1), constants.O_RDONLY | constants.O_DIRECTORY);
+export async function folderOf({ path, stats }: Listed): Promise<FileHandle> {
+  const folder = await openFolderWithoutLinks(path.subarray(0, Math.max(1, path.lastIndexOf('/'))));
+  return closingOnError(folder, async () => {
+    if ((await folder.stat()).dev === stats.dev) return folder;
+    throw new Unsafe('its folder is on another file system, as when a single file is mounted');
+  });
 }
 
-/** It never takes more than half of what is free, so that other programs do not meet a full disk. */
-export async function assertSpareRoom(folder: FileHandle, bytes: number): Promise<void> {
-  const { bavail, bsize } = await statfs(pathOfHandle(folder));
-  if (bavail * bsize < 2 * bytes)
-    throw new Unsafe(`too little room: ${formatBytes(2 * bytes)} must be free, and ${formatBytes(bavail * bsize)} is`);
+/** A file with no name, which the kernel frees whatever happens. It is refused unless there is spare room for `bytes`. */
+export async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
+  return using(await folderOf(listed), async (folder) => {
+    await assertSpareRoom(folder, bytes);
+    return openNameless(pathOfHandle(folder));
+  });
 }
 
-/** A file with no name and the subject's size, with new blocks in these places. The kernel frees it whatever happens. */
+/** A file with no name and the subject's size, with new blocks in these places. `prepare` gets it while it is empty. */
 export async function withDonor(
   subject: Subject,
   stretches: readonly Stretch[],
   work: (donor: FileHandle) => Promise<void>,
+  prepare?: (donor: FileHandle) => void,
 ): Promise<void> {
-  const folder = await folderOf(subject);
-  const donor = await assertSpareRoom(folder, bytesIn(stretches))
-    .then(() => openNameless(pathOfHandle(folder)))
-    .finally(() => folder.close());
-  try {
-    if (subject.volume.mount.type === 'xfs') copyAllocationHints(subject.handle.fd, donor.fd);
-    await donor.truncate(subject.stats.size);
-    for (const { logicalBytes, lengthBytes } of cutAt(Number.MAX_SAFE_INTEGER, stretches))
-      reserve(donor.fd, logicalBytes, lengthBytes);
-    await work(donor);
-    // XFS frees a closed file's blocks in the background, too late for the next piece.
-    await donor.truncate(0);
-  } finally {
-    await donor.close();
-  }
+  await using(await openBeside(subject, bytesIn(stretches)), async (donor) => {
+    prepare?.(donor);
+    try {
+      await changeNameless(donor, async () => {
+        await donor.truncate(subject.stats.size);
+        for (const { logicalBytes, lengthBytes } of cutAt(Number.MAX_SAFE_INTEGER, stretches))
+          reserve(donor.fd, logicalBytes, lengthBytes);
+      });
+      await work(donor);
+    } finally {
+      // XFS frees a closed file's blocks in the background, too late for the next donor.
+      await changeNameless(donor, () => donor.truncate(0)).catch(() => undefined);
+    }
+  });
 }
 
 /** Past the page cache, and on the drive when it returns. */
@@ -78,15 +86,17 @@ export async function copyTo(
   const direct = await open(pathOfHandle(donor), constants.O_WRONLY | constants.O_DIRECT);
   try {
     for (const { logicalBytes, lengthBytes } of cutAt(STEP_BYTES, stretches)) {
+      await pace(lengthBytes);
       const step = new Uint8Array(alignedMemory, 0, lengthBytes);
       const { bytesRead } = await subject.handle.read(step, 0, lengthBytes, logicalBytes);
       if (bytesRead !== Math.min(lengthBytes, subject.stats.size - logicalBytes)) throw new Unsafe(CHANGED);
-      const { bytesWritten } = await direct.write(step.fill(0, bytesRead), 0, lengthBytes, logicalBytes);
+      const { bytesWritten } = await changeNameless(donor, () =>
+        direct.write(step.fill(0, bytesRead), 0, lengthBytes, logicalBytes),
+      );
       if (bytesWritten < lengthBytes) throw new Unsafe('too little room');
-      await pace(lengthBytes);
     }
-    await direct.truncate(subject.stats.size);
-    await direct.sync();
+    await changeNameless(donor, () => direct.truncate(subject.stats.size));
+    await syncNameless(donor);
   } finally {
     await direct.close();
   }

@@ -1,51 +1,84 @@
+import { type BigIntStats, constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { moveExtents } from '../host/exchange.js';
-import { adviseRandom, cachedFraction, evictRange } from '../host/page-cache.js';
+import { openForReading, pathOfHandle, using } from '../host/files.js';
+import { canHoldBesideReaders } from '../host/hold-opens.js';
+import { INODE_FLAG, inodeFlags } from '../host/inode-flags.js';
+import { isSurelyNotOpenForWriting, isSurelyOnlyDescriptor } from '../host/leases.js';
+import { changeNameless } from '../host/nameless-file.js';
+import { locateOpen } from '../host/open-without-links.js';
+import { adviseRandom, cachedPages, evictRange, restoreCache } from '../host/page-cache.js';
 import { codeOf } from '../model/errors.js';
-import { GIB } from '../model/units.js';
-import { MAX_CACHED_SHARE } from '../probe/cache-guard.js';
-import type { Stretch } from '../probe/offsets.js';
-import { copyTo, cutAt, type Pace, PIECE_BYTES, piecesOf, STEP_BYTES, withDonor } from './donor.js';
-import { CHANGED, type Subject, Unsafe } from './subject.js';
+import { bytesIn, type Stretch } from '../probe/offsets.js';
+import { alignedMemory } from '../probe/readers/timed-reads.js';
+import { copyTo, groupedBy, type Pace, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
+import { OPEN_ELSEWHERE } from './ext4-exchange.js';
+import { exchangeInHelper, startHelper } from './ext4-helper.js';
+import { assertNotLeased, refusalOf, type Subject, Unsafe } from './subject.js';
 
-/** A writer may dirty the next page again before it can move. */
-const MOST_VAIN_TRIES = 20;
-
-/** The kernel's locks protect other writers, so the file may be in use. */
-export async function moveOnExt4(subject: Subject, writable: FileHandle, pace: Pace): Promise<void> {
-  const { handle, stats, blockBytes } = subject;
-  const isInUse = (cachedFraction(handle, Math.min(stats.size, GIB)) ?? 0) > MAX_CACHED_SHARE;
-  const buffer = Buffer.allocUnsafe(STEP_BYTES);
-  await adviseRandom(writable);
-  for (const [offsetBytes, stretches] of piecesOf(subject.data)) {
-    await withDonor(subject, stretches, async (donor) => {
-      // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
-      await copyTo(donor, subject, stretches, pace);
+export async function assertMovableOnExt4(subject: Subject): Promise<void> {
+  const { fd } = subject.handle;
+  if (!(inodeFlags(fd) & INODE_FLAG.extents))
+    throw new Unsafe('it maps its blocks as ext3 did, and ext4 moves only extents; chattr +e converts it');
+  if (!isSurelyNotOpenForWriting(fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
+  if (!canHoldBesideReaders() && !isSurelyOnlyDescriptor(fd)) throw new Unsafe(OPEN_ELSEWHERE.atAll);
+  const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
+  // Two files with no name show what the kernel refuses here, and the user's file is left alone.
+  await withDonor(subject, firstPiece, (donor) =>
+    withDonor(subject, [], async (other) => {
       try {
-        for (const step of cutAt(STEP_BYTES, stretches)) {
-          // The kernel would read it a page at a time, and with larger folios in the cache commit its journal for each.
-          await evictRange(handle, step.logicalBytes - (step.logicalBytes % STEP_BYTES), STEP_BYTES);
-          await writable.read(buffer, 0, step.lengthBytes, step.logicalBytes);
-          await exchange(writable, donor, step, blockBytes);
-          await pace(step.lengthBytes);
-        }
+        await changeNameless(donor, async () => moveExtents(other.fd, donor.fd, 0, 1));
       } catch (error) {
-        throw codeOf(error) === 'ENODATA' || (await handle.stat()).size < stats.size ? new Unsafe(CHANGED) : error;
-      } finally {
-        await writable.sync();
-        if (!isInUse) await evictRange(handle, offsetBytes, PIECE_BYTES);
+        if (codeOf(error) === 'ENOTSUP') throw new Unsafe(whyUnsupported(subject, donor));
       }
-    });
-  }
+    }),
+  );
+  await startHelper();
 }
 
-async function exchange(file: FileHandle, donor: FileHandle, step: Stretch, blockBytes: number): Promise<void> {
-  const endBlock = (step.logicalBytes + step.lengthBytes) / blockBytes;
-  for (let block = step.logicalBytes / blockBytes, vainTries = 0; vainTries < MOST_VAIN_TRIES; await file.datasync()) {
-    const moved = moveExtents(file.fd, donor.fd, block, endBlock - block);
-    block += moved;
-    if (block >= endBlock) return;
-    vainTries = moved > 0 ? 0 : vainTries + 1;
-  }
-  throw new Unsafe(CHANGED);
+function whyUnsupported({ volume }: Subject, donor: FileHandle): string {
+  const inherited = refusalOf(donor);
+  if (inherited) return `each new file in its folder cannot be moved: ${inherited}`;
+  const feature = /(^|,)dax(=always)?(,|$)/.test(volume.mount.options) ? 'DAX' : 'bigalloc';
+  return `ext4 with ${feature} cannot exchange blocks; copy it with cp -a, and rename the copy over it`;
+}
+
+/** `was` is from before the subject's layout was read. This closes the subject's handle, which would stand in the way of a lease. */
+export async function moveOnExt4(subject: Subject, was: BigIntStats, pace: Pace): Promise<void> {
+  if (!isSurelyNotOpenForWriting(subject.handle.fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
+  // The move itself can press out what was cached when it began.
+  const cachedAtFirst = cachedPages(subject.handle, 0, subject.stats.size);
+  await using(await locateOpen(subject.handle), async (located) => {
+    await subject.handle.close();
+    const reading = async <T>(flags: number, work: (handle: FileHandle) => Promise<T>): Promise<T> => {
+      await assertNotLeased(subject);
+      return using(await openForReading(pathOfHandle(located), flags), work);
+    };
+    for (const piece of groupedBy(PIECE_BYTES, subject.data).values()) {
+      await withDonor(subject, piece, async (donor) => {
+        // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
+        await reading(constants.O_DIRECT, (handle) => copyTo(donor, { ...subject, handle }, piece, pace));
+        for (const [offsetBytes, step] of groupedBy(STEP_BYTES, piece)) {
+          await pace(bytesIn(step));
+          const cached = await reading(0, async (handle) =>
+            cachedPages(handle, offsetBytes, STEP_BYTES, cachedAtFirst),
+          );
+          try {
+            await reading(0, (handle) => loadSinglePages(handle, offsetBytes, step));
+            await exchangeInHelper(located, donor, { step, blockBytes: subject.blockBytes, ctimeNs: was.ctimeNs });
+          } finally {
+            await reading(0, (handle) => restoreCache(handle, cached)).catch(() => undefined);
+          }
+        }
+      });
+    }
+  });
+}
+
+/** The kernel would read a step a page at a time, and with larger folios in the cache commit its journal for each. */
+async function loadSinglePages(handle: FileHandle, offsetBytes: number, step: readonly Stretch[]): Promise<void> {
+  await evictRange(handle, offsetBytes, STEP_BYTES);
+  await adviseRandom(handle);
+  for (const { logicalBytes, lengthBytes } of step)
+    await handle.read(new Uint8Array(alignedMemory, 0, lengthBytes), 0, lengthBytes, logicalBytes);
 }

@@ -2,10 +2,10 @@ import { realpath, stat } from 'node:fs/promises';
 import { mountOf } from '../formats/mountinfo.js';
 import { readMounts, volumeOf } from '../host/volume.js';
 import { walk } from '../host/walk.js';
-import { causeOf, InputError } from '../model/errors.js';
+import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { plural } from '../model/units.js';
-import { type Listed, whyNotOn } from './subject.js';
+import { type Listed, REPLACED, whyNotOn } from './subject.js';
 
 /** Each has a line in the result, and takes about a kilobyte until then. */
 const MAX_FILES = 500_000;
@@ -42,8 +42,8 @@ export async function list(paths: readonly string[], { signal, onProgress }: Wat
     if (reason || typeof volume === 'string') skipped.push({ file, reason: reason ?? '' });
     else if (stats.isFile()) add({ path: Buffer.from(file), stats, volume });
     else {
-      const onUnreadable = (error: unknown): void =>
-        void skipped.push({ file: (error as { path?: string }).path ?? file, reason: causeOf(error) });
+      const onUnreadable = (error: unknown, path: Buffer): void =>
+        void skipped.push({ file: path.toString(), reason: codeOf(error) === 'ENOTDIR' ? REPLACED : causeOf(error) });
       const onOtherMount = (folder: Buffer): boolean => {
         const { type = 'another' } = mountOf(readMounts(), folder.toString()) ?? {};
         skipped.push({

@@ -1,9 +1,11 @@
 import { constants } from 'node:fs';
-import { type FileHandle, stat } from 'node:fs/promises';
+import { type FileHandle, lstat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { SETTLED_MS, YOUNG_MS } from '../detect/young-data.js';
 import { isWithin } from '../formats/mountinfo.js';
-import { openForReading, openNameless, pathOfHandle, writtenAtMs } from '../host/files.js';
+import { openForReading, pathOfHandle, using, writtenAtMs } from '../host/files.js';
+import { syncNameless } from '../host/nameless-file.js';
+import { openFileWithoutLinks } from '../host/open-without-links.js';
 import type { Watcher } from '../model/progress.js';
 import { MIB } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
@@ -14,7 +16,8 @@ import { type Confirmation, LOSS, lookAgain } from '../scan/confirm.js';
 import type { Source } from '../scan/open-file.js';
 import { BudgetedReader } from '../scan/reader.js';
 import { typicalOf } from '../stats/latencies.js';
-import { assertSpareRoom, cutAt, folderOf } from './donor.js';
+import { cutAt, openBeside } from './donor.js';
+import type { RoomBeneath } from './room.js';
 import type { Listed, Subject } from './subject.js';
 
 /** In each of the two samples: enough to judge each sixteenth, as the daemon does. */
@@ -44,7 +47,7 @@ function sourceOf(path: Buffer, handle: FileHandle, data: readonly Stretch[], wr
 }
 
 /** The daemon's young data that has left the SLC cache, if it keeps some above this file; otherwise a file with no name. */
-export async function openReference(near: Listed, signal: AbortSignal): Promise<Reference> {
+export async function openReference(near: Listed, room: RoomBeneath, signal: AbortSignal): Promise<Reference> {
   const whole = (handle: FileHandle, lengthBytes: number): Source =>
     sourceOf(Buffer.from('young data'), handle, [{ logicalBytes: 0, lengthBytes }], Date.now());
   const { mountPoint } = near.volume.mount;
@@ -52,23 +55,20 @@ export async function openReference(near: Listed, signal: AbortSignal): Promise<
     dir = dirname(dir);
     for (const name of ['reference-2', 'reference-3']) {
       const path = join(dir, KEPT_FOLDER, name);
-      const stats = await stat(path).catch(() => undefined);
+      const stats = await lstat(path).catch(() => undefined);
       const ageMs = stats?.isFile() && stats.dev === near.stats.dev ? Date.now() - writtenAtMs(stats) : 0;
       if (!stats || ageMs < SETTLED_MS || ageMs > YOUNG_MS) continue;
-      return { ...whole(await openForReading(path, constants.O_DIRECT), stats.size), isFresh: false, writtenBytes: 0 };
+      const kept = await openFileWithoutLinks(Buffer.from(path), constants.O_DIRECT).catch(() => undefined);
+      if (kept) return { ...whole(kept, stats.size), isFresh: false, writtenBytes: 0 };
     }
   }
-  const folder = await folderOf(near);
-  const file = await assertSpareRoom(folder, REFERENCE_BYTES)
-    .then(() => openNameless(pathOfHandle(folder)))
-    .finally(() => folder.close());
-  try {
-    await fill(file, REFERENCE_BYTES, signal, () => undefined);
+  await room.take(near.volume.mount.device, REFERENCE_BYTES);
+  return using(await openBeside(near, REFERENCE_BYTES), async (file) => {
+    const sync = (): Promise<void> => syncNameless(file);
+    await fill(file, REFERENCE_BYTES, signal, () => undefined, sync);
     const direct = await openForReading(pathOfHandle(file), constants.O_DIRECT);
     return { ...whole(direct, REFERENCE_BYTES), isFresh: true, writtenBytes: REFERENCE_BYTES };
-  } finally {
-    await file.close();
-  }
+  });
 }
 
 /** Reads the files and the reference by turns. With `judges`, those that look slow get a second look, as in a scan. */

@@ -1,39 +1,37 @@
 import { constants } from 'node:fs';
-import { openForReading, pathOfHandle } from '../host/files.js';
+import { access } from 'node:fs/promises';
+import { openForReading, pathOfHandle, using } from '../host/files.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { cutAt, type Pace, STEP_BYTES } from './donor.js';
-import { moveOnExt4 } from './ext4.js';
-import { type Listed, openSubject, type Subject } from './subject.js';
-import { moveOnXfs, untilQuiet } from './xfs.js';
+import { assertMovableOnExt4, moveOnExt4 } from './ext4.js';
+import { untilQuiet } from './quiet.js';
+import { assertNotLeased, type Listed, openListed, type Subject, subjectOf } from './subject.js';
+import { assertMovableOnXfs, moveOnXfs } from './xfs.js';
+
+/** Throws what a move would, as far as that can be known without writing data. */
+export async function assertMovable(subject: Subject): Promise<void> {
+  const { handle, volume, isProgram } = subject;
+  await assertNotLeased(subject);
+  await access(pathOfHandle(handle), constants.W_OK);
+  // Only an open for writing shows whether a program is running, and those who watch the file notice that.
+  if (isProgram) await (await openForReading(pathOfHandle(handle), constants.O_RDWR)).close();
+  await (volume.mount.type === 'xfs' ? assertMovableOnXfs(subject) : assertMovableOnExt4(subject));
+}
 
 /** Moves a file's data to fresh blocks. If it throws or is killed, the file is whole, and a part of it may have moved. */
 export async function move(listed: Listed, pace: Pace, signal: AbortSignal): Promise<void> {
-  await using(await openForReading(listed.path, constants.O_NOFOLLOW), async (first) => {
-    const was = listed.volume.mount.type === 'xfs' ? await untilQuiet(first, signal) : undefined;
-    const subject = await openSubject(listed);
-    await using(subject.handle, async (handle) =>
-      using(await openForReading(pathOfHandle(handle), constants.O_RDWR), (writable) =>
-        was ? moveOnXfs(subject, writable, was, pace) : moveOnExt4(subject, writable, pace),
-      ),
-    );
+  await using(await openListed(listed), async (handle) => {
+    const was = await untilQuiet(handle, signal);
+    const subject = await subjectOf(listed, handle);
+    await assertNotLeased(subject);
+    await (listed.volume.mount.type === 'xfs' ? moveOnXfs : moveOnExt4)(subject, was, pace);
   });
 }
 
 /** For a drive on which that is the cure. */
 export async function readWhole({ handle, data }: Subject, pace: Pace): Promise<void> {
   for (const { logicalBytes, lengthBytes } of cutAt(STEP_BYTES, data)) {
-    await handle.read(new Uint8Array(alignedMemory, 0, lengthBytes), 0, lengthBytes, logicalBytes);
     await pace(lengthBytes);
-  }
-}
-
-export async function using<Handle extends { close(): Promise<void> }, T>(
-  handle: Handle,
-  work: (handle: Handle) => Promise<T>,
-): Promise<T> {
-  try {
-    return await work(handle);
-  } finally {
-    await handle.close();
+    await handle.read(new Uint8Array(alignedMemory, 0, lengthBytes), 0, lengthBytes, logicalBytes);
   }
 }

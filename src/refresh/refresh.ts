@@ -1,4 +1,5 @@
 import { pause } from '../host/clock.js';
+import { using } from '../host/files.js';
 import { causeOf, codeOf } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { formatBytes, plural, round, SECOND_MS } from '../model/units.js';
@@ -9,8 +10,9 @@ import { sum } from '../stats/summary.js';
 import type { Pace } from './donor.js';
 import { list } from './list.js';
 import { LEAST_MEASURED_BYTES, type Measurement, measure, openReference, type Reference } from './measure.js';
-import { move, readWhole, using } from './move.js';
-import { type Listed, openSubject, type Subject } from './subject.js';
+import { assertMovable, move, readWhole } from './move.js';
+import { RoomBeneath } from './room.js';
+import { type Listed, openSubject, REPLACED, type Subject } from './subject.js';
 
 export interface RefreshedFile {
   file: string;
@@ -55,6 +57,7 @@ const REASONS: Record<string, string> = {
   EDQUOT: 'too little room in its quota',
   ETXTBSY: 'it is a running program, or a swap file',
   EAGAIN: 'another program holds a lease on it',
+  ELOOP: REPLACED,
   ENOTSUP: 'the file system cannot move this kind of file',
 };
 
@@ -71,7 +74,8 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
   const { signal, onProgress } = watcher;
   const listing = await list(paths, watcher);
   const tasks = listing.files.map((listed): Task => ({ listed, result: skipped(listed.path.toString(), STOPPED) }));
-  const isAgainstFresh = await planAll(tasks, options, watcher);
+  const room = new RoomBeneath();
+  const isAgainstFresh = await planAll(tasks, options, room, watcher);
   const cures = tasks.flatMap(({ cure }) => cure ?? []);
   const moves = cures.filter(({ by }) => by === 'moving');
   const plannedBytes = sum(moves.map(({ bytes }) => bytes));
@@ -87,12 +91,13 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
     const { listed, result, cure } = task;
     if (!cure) continue;
     const pace: Pace = async (bytes) => {
-      done.bytes += bytes;
-      if (cure.by === 'moving') done.writtenBytes += bytes;
-      onProgress(cure.by, done.bytes / totalBytes);
-      dueMs = Math.max(dueMs, performance.now() - SECOND_MS / 4) + (SECOND_MS * bytes) / options.bytesPerS;
       await pause(Math.max(0, dueMs - performance.now()), signal);
       signal.throwIfAborted();
+      dueMs = Math.max(dueMs, performance.now() - SECOND_MS / 4) + (SECOND_MS * bytes) / options.bytesPerS;
+      if (cure.by === 'moving') await room.take(listed.volume.mount.device, bytes);
+      if (cure.by === 'moving') done.writtenBytes += bytes;
+      done.bytes += bytes;
+      onProgress(cure.by, done.bytes / totalBytes);
     };
     await attempt(task, signal, async () => {
       if (cure.by === 'moving') await move(listed, pace, signal);
@@ -142,6 +147,7 @@ async function attempt<T>(task: Task, signal: AbortSignal, work: () => Promise<T
 async function planAll(
   tasks: readonly Task[],
   { all }: RefreshOptions,
+  room: RoomBeneath,
   { signal, onProgress }: Watcher,
 ): Promise<boolean> {
   let [doneCount, isAgainstFresh] = [0, false];
@@ -161,13 +167,13 @@ async function planAll(
             throw new Error('it is too small to measure; --all moves it anyway');
           const subject = await openSubject(task.listed);
           opened.set(task, subject);
-          if (!all) reference ??= await openReference(task.listed, signal);
+          if (!all) reference ??= await openReference(task.listed, room, signal);
         });
       }
       const measured =
         reference && (await measure([...opened.values()], reference, unwatched(signal), true).catch(() => undefined));
       for (const [at, [task, subject]] of [...opened].entries()) {
-        if (all || measured) plan(task, subject, measured?.[at]);
+        if (all || measured) await attempt(task, signal, () => plan(task, subject, measured?.[at], room));
         await subject.handle.close();
       }
     }
@@ -178,7 +184,13 @@ async function planAll(
 }
 
 /** Without a measurement it is moved anyway. */
-function plan(task: Task, { data, volume }: Subject, measurement: Measurement | undefined): void {
+async function plan(
+  task: Task,
+  subject: Subject,
+  measurement: Measurement | undefined,
+  room: RoomBeneath,
+): Promise<void> {
+  const { data, volume } = subject;
   const { verdict, error } = measurement ?? { verdict: 'slow' };
   const set = (action: RefreshedFile['action'], reason: string | null = null): void =>
     void Object.assign(task.result, { action, reason, before_mb_per_s: rateOf(measurement) });
@@ -190,6 +202,8 @@ function plan(task: Task, { data, volume }: Subject, measurement: Measurement | 
     task.cure = { by: 'reading', bytes: bytesIn(data) };
   } else {
     set('would-refresh');
+    await assertMovable(subject);
+    await room.plan(volume.mount.device, bytesIn(data));
     task.cure = { by: 'moving', bytes: bytesIn(data) * (volume.mount.type === 'ext4' ? 2 : 1) };
   }
 }

@@ -1,9 +1,12 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, statfs } from 'node:fs/promises';
-import { inodeFlags } from '../host/exchange.js';
-import { readLayout } from '../host/extents.js';
-import { openForReading, pathOfHandle } from '../host/files.js';
+import { readLayout, writeBack } from '../host/extents.js';
+import { closingOnError, pathOfHandle, using } from '../host/files.js';
+import { INODE_FLAG, inodeFlags } from '../host/inode-flags.js';
+import { wouldBreakLease } from '../host/leases.js';
+import { Leased, openFileWithoutLinks } from '../host/open-without-links.js';
 import type { Volume } from '../host/volume.js';
+import { codeOf } from '../model/errors.js';
 import type { Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 
@@ -22,23 +25,27 @@ export interface Subject extends Listed {
   /** In whole blocks: its extents, and the space that is set aside for it but holds nothing yet. */
   data: Stretch[];
   reserved: Stretch[];
+  isProgram: boolean;
 }
 
 /** Why a file is left as it is. */
 export class Unsafe extends Error {}
 
 export const SHARED = 'it shares blocks with another file, and a move would end that';
+export const REPLACED = 'it or its folder has been replaced';
 export const CHANGED = 'it is being written to; try again when it is quiet';
 
 const REFUSED_FLAGS: [flag: number, reason: string][] = [
-  [0x10, 'it is immutable'],
-  [0x20, 'it is append-only'],
-  [0x800, 'it is encrypted by the file system, which ties its data to its blocks'],
-  [0x4000, 'its data is journalled, which ext4 cannot move'],
-  [0x100000, 'it is sealed by fs-verity'],
+  [INODE_FLAG.immutable, 'it is immutable'],
+  [INODE_FLAG.appendOnly, 'it is append-only'],
+  [INODE_FLAG.encrypted, 'it is encrypted by the file system, which ties its data to its blocks'],
+  [INODE_FLAG.journalled, 'its data is journalled, which ext4 cannot move'],
+  [INODE_FLAG.verity, 'it is sealed by fs-verity'],
+  [INODE_FLAG.dax, 'it is mapped directly, with DAX'],
 ];
 /** At the end of the first page, whether it is in use or holds a hibernated system that is found by its blocks. */
 const SWAP_SIGNATURE = /SWAPSPACE2|S1SUSPEND/;
+const ELF_MAGIC = '\x7fELF';
 const PAGE_SIZES_BYTES = [4096, 16_384, 65_536];
 
 /** Undefined if the kernel can exchange blocks here. */
@@ -53,44 +60,57 @@ export function whyNotOn({ mount }: Volume): string | undefined {
   return undefined;
 }
 
-/** Throws `Unsafe` for what must not be moved. The caller closes the handle. */
-export async function openSubject(listed: Listed): Promise<Subject> {
-  if (![0, listed.stats.uid].includes(process.geteuid?.() ?? 0))
+/** Opens the very file that was listed, for direct reads. Throws `Unsafe` for what must not be moved. The caller closes it. */
+export async function openListed({ path, stats: listed }: Listed): Promise<FileHandle> {
+  if (![0, listed.uid].includes(process.geteuid?.() ?? 0))
     throw new Unsafe('only root and its owner can read it without changing its access time');
-  const handle = await openForReading(listed.path, constants.O_NOFOLLOW | constants.O_DIRECT).catch(async (error) => {
-    const plain = await openForReading(listed.path, constants.O_NOFOLLOW);
-    const reason = refusalOf(plain);
-    await plain.close();
+  const handle = await openFileWithoutLinks(path, constants.O_DIRECT).catch(async (error: unknown) => {
+    if (codeOf(error) !== 'EINVAL') throw error;
+    const reason = await using(await openFileWithoutLinks(path), async (plain) => refusalOf(plain));
     throw reason ? new Unsafe(reason) : error;
   });
-  try {
-    const stats = await handle.stat();
-    if (stats.dev !== listed.stats.dev || stats.ino !== listed.stats.ino) throw new Unsafe('it has been replaced');
-    const reason = refusalOf(handle) ?? ((await isSwapFile(handle)) ? 'it is a swap file' : undefined);
+  return closingOnError(handle, async () => {
+    const { dev, ino } = await handle.stat();
+    const reason = dev === listed.dev && ino === listed.ino ? refusalOf(handle) : REPLACED;
     if (reason) throw new Unsafe(reason);
-    // Data has no place on the drive until it is written back, and a mapped page tells of a write only after that.
-    await handle.datasync();
-    const { bsize: blockBytes } = await statfs(pathOfHandle(handle));
-    const layout = await readLayout(handle, Math.ceil(stats.size / blockBytes) * blockBytes);
-    if (layout?.isShared) throw new Unsafe(SHARED);
-    if (!layout?.extents.length) throw new Unsafe('it has no blocks of data');
-    return { ...listed, stats, handle, blockBytes, data: layout.extents, reserved: layout.unwritten };
-  } catch (error) {
-    await handle.close();
-    throw error;
-  }
+    return handle;
+  });
 }
 
-function refusalOf({ fd }: FileHandle): string | undefined {
+/** Throws `Unsafe` for what must not be moved. */
+export async function subjectOf(listed: Listed, handle: FileHandle): Promise<Subject> {
+  // Data has no place on the drive until it is written back, and a mapped page tells of a write only after that.
+  await writeBack(handle);
+  const head = await headOf(handle);
+  if (PAGE_SIZES_BYTES.some((end) => SWAP_SIGNATURE.test(head.slice(end - 10, end))))
+    throw new Unsafe('it is a swap file');
+  const stats = await handle.stat();
+  const { bsize: blockBytes } = await statfs(pathOfHandle(handle));
+  const layout = await readLayout(handle, Math.ceil(stats.size / blockBytes) * blockBytes);
+  if (layout?.isShared) throw new Unsafe(SHARED);
+  if (!layout?.extents.length) throw new Unsafe('it has no blocks of data');
+  const isProgram = head.startsWith(ELF_MAGIC);
+  return { ...listed, stats, handle, blockBytes, data: layout.extents, reserved: layout.unwritten, isProgram };
+}
+
+/** The caller closes the handle. */
+export async function openSubject(listed: Listed): Promise<Subject> {
+  return closingOnError(await openListed(listed), (handle) => subjectOf(listed, handle));
+}
+
+/** A move opens the file for writing, which would break a lease of any kind. */
+export async function assertNotLeased({ stats }: Listed): Promise<void> {
+  if (await wouldBreakLease(stats, 'write')) throw new Leased();
+}
+
+/** Why a file with these flags cannot be moved; undefined if they allow it. */
+export function refusalOf({ fd }: FileHandle): string | undefined {
   const flags = inodeFlags(fd);
   return REFUSED_FLAGS.find(([flag]) => flags & flag)?.[1];
 }
 
-async function isSwapFile(direct: FileHandle): Promise<boolean> {
-  const { bytesRead, buffer } = await direct.read(Buffer.from(alignedMemory, 0, Math.max(...PAGE_SIZES_BYTES)), {
-    position: 0,
-  });
-  return PAGE_SIZES_BYTES.some(
-    (end) => end <= bytesRead && SWAP_SIGNATURE.test(buffer.toString('latin1', end - 10, end)),
-  );
+async function headOf(direct: FileHandle): Promise<string> {
+  const memory = Buffer.from(alignedMemory, 0, Math.max(...PAGE_SIZES_BYTES));
+  const { bytesRead } = await direct.read(memory, { position: 0 });
+  return memory.toString('latin1', 0, bytesRead);
 }

@@ -1,98 +1,169 @@
-import { type BigIntStats, closeSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { pause } from '../host/clock.js';
 import {
-  canExchangeRanges,
+  canCommitRanges,
   hasCapabilities,
-  isSurelyNotOpenForWriting,
   openKeepingTimes,
   reserve,
   startCommit,
   swapExtents,
-  wasPreallocated,
 } from '../host/exchange.js';
 import { readLayout } from '../host/extents.js';
+import { openForReading, pathOfHandle, using } from '../host/files.js';
+import { cachedPages, restoreCache } from '../host/page-cache.js';
+import {
+  copyAllocationHints,
+  extentCount,
+  extentsInInode,
+  forkOffsetBytes,
+  hasFeature,
+  setExtentsInInode,
+  wasPreallocated,
+} from '../host/xfs-inode.js';
 import { codeOf } from '../model/errors.js';
-import { SECOND_MS } from '../model/units.js';
-import { copyTo, folderOf, type Pace, PIECE_BYTES, piecesOf, withDonor } from './donor.js';
+import type { Stretch } from '../probe/offsets.js';
+import { copyTo, folderOf, groupedBy, type Pace, PIECE_BYTES, withDonor } from './donor.js';
+import { assertUnchanged } from './quiet.js';
 import { CHANGED, SHARED, type Subject, Unsafe } from './subject.js';
 
-/** Two writes within a tick get the same time, and a direct write is stamped long before it reaches the drive. */
-const QUIET_MS = { closed: 50, openForWriting: 10 * SECOND_MS };
 /** S_ISUID and S_ISGID. An exchange of ranges would take these and the capabilities off. */
 const PRIVILEGES = 0o6000;
+/** Quotas that only count show as `uqnoenforce`, `gqnoenforce` and `pqnoenforce`. */
+const QUOTA_OPTION = /(^|,)((usr|grp|prj)?quota|[ugp]qnoenforce)(,|$)/;
+const MORE_EXTENTS = 'XFS refuses new blocks that lie in more extents than the old; free some space';
+const OTHER_LAYOUT = 'XFS refuses the exchange, since a new file here keeps its extents otherwise than this one';
 
-/** XFS protects a writer only by comparing times. After this, any write gives the file other times than those returned. */
-export async function untilQuiet(handle: FileHandle, signal: AbortSignal): Promise<BigIntStats> {
-  const was = await handle.stat({ bigint: true });
-  const quietMs = QUIET_MS[isSurelyNotOpenForWriting(handle.fd) ? 'closed' : 'openForWriting'];
-  const endMs = performance.now() + Math.min(quietMs, Number(was.ctimeMs) + quietMs - Date.now());
-  do await assertUnchanged(handle, was);
-  while (performance.now() < endMs && (await pause(QUIET_MS.closed, signal)));
-  signal.throwIfAborted();
-  return was;
+export async function assertMovableOnXfs(subject: Subject): Promise<void> {
+  const nothing = async (): Promise<void> => undefined;
+  const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
+  await ((await canMoveByRanges(subject))
+    ? withXfsDonor(subject, firstPiece, nothing)
+    : withSwapDonor(subject, nothing));
 }
 
-async function assertUnchanged(handle: FileHandle, was: BigIntStats): Promise<void> {
-  if ((await handle.stat({ bigint: true })).ctimeNs !== was.ctimeNs) throw new Unsafe(CHANGED);
+/** `was` is from before the subject's layout was read. */
+export async function moveOnXfs(subject: Subject, was: BigIntStats, pace: Pace): Promise<void> {
+  await using(await openForReading(pathOfHandle(subject.handle), constants.O_RDWR), async (writable) => {
+    const checkedPace: Pace = (bytes) => pace(bytes).then(() => assertUnchanged(writable, was));
+    try {
+      if (await canMoveByRanges(subject)) await exchangeRanges(subject, writable, checkedPace);
+      else await swapWhole(subject, writable, was, checkedPace);
+    } catch (error) {
+      throw codeOf(error) === 'EBUSY' ? new Unsafe(CHANGED) : error;
+    }
+  });
 }
 
-/** `was` is from before the subject was opened. */
-export async function moveOnXfs(subject: Subject, writable: FileHandle, was: BigIntStats, pace: Pace): Promise<void> {
-  const checkedPace: Pace = (bytes) => pace(bytes).then(() => assertUnchanged(writable, was));
-  const fd = await openForRanges(subject, writable, was);
-  try {
-    if (fd === undefined) await swapWhole(subject, writable, was, checkedPace);
-    else await exchangeRanges(subject, fd, checkedPace);
-    await writable.sync();
-  } catch (error) {
-    if (codeOf(error) === 'EBUSY') throw new Unsafe(CHANGED);
-    if (codeOf(error) !== 'EINVAL') throw error;
-    throw new Unsafe('XFS refuses new blocks that lie in more extents than the old; free some space');
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
+/** That takes Linux 6.12, the file system's `exchange` feature, and CAP_SYS_ADMIN, as asking for a fork's offset does. */
+async function canMoveByRanges({ handle }: Subject): Promise<boolean> {
+  const { fd } = handle;
+  if ((await handle.stat()).mode & PRIVILEGES || hasCapabilities(fd)) return false;
+  return hasFeature(fd, 'exchange') && canCommitRanges(fd) && forkOffsetBytes(fd) !== undefined;
 }
 
-/** Undefined where ranges cannot be exchanged: that takes root, Linux 6.12, and the file system's `exchange` feature. */
-async function openForRanges(
+function withXfsDonor(
   subject: Subject,
+  stretches: readonly Stretch[],
+  work: (donor: FileHandle) => Promise<void>,
+  shape?: (donorFd: number) => void,
+): Promise<void> {
+  return withDonor(subject, stretches, work, ({ fd }) => {
+    copyAllocationHints(subject.handle.fd, fd);
+    shape?.(fd);
+  });
+}
+
+/**
+ * XFS drops the cached pages of what it exchanges, so they are read again. The exchange is logged for both files, and
+ * syncing the donor puts it on the drive without collecting an error that is meant for the file's owner.
+ */
+async function finish(
   writable: FileHandle,
-  { mode }: BigIntStats,
-): Promise<number | undefined> {
-  if (Number(mode) & PRIVILEGES || hasCapabilities(writable.fd)) return undefined;
-  const folder = await folderOf(subject);
+  donor: FileHandle,
+  { logicalBytes, lengthBytes }: Stretch,
+  exchange: () => void,
+): Promise<void> {
+  const cached = cachedPages(writable, logicalBytes, lengthBytes);
   try {
-    return canExchangeRanges(writable.fd) ? openKeepingTimes(writable.fd, folder.fd) : undefined;
-  } catch {
-    return undefined;
+    exchange();
+    await donor.sync();
   } finally {
-    await folder.close();
+    await restoreCache(writable, cached).catch(() => undefined);
   }
 }
 
-async function exchangeRanges(subject: Subject, fd: number, pace: Pace): Promise<void> {
-  const reserved = piecesOf(subject.reserved);
-  for (const [offsetBytes, data] of piecesOf(subject.data)) {
-    const commit = startCommit(fd, offsetBytes, Math.min(PIECE_BYTES, subject.stats.size - offsetBytes));
-    await withDonor(subject, [...data, ...(reserved.get(offsetBytes) ?? [])], async (donor) => {
-      await copyTo(donor, subject, data, pace);
-      commit(donor.fd);
-    });
+async function exchangeRanges(subject: Subject, writable: FileHandle, pace: Pace): Promise<void> {
+  const fd = await using(await folderOf(subject), async (folder) => openKeepingTimes(writable.fd, folder.fd));
+  try {
+    const reserved = groupedBy(PIECE_BYTES, subject.reserved);
+    for (const [logicalBytes, data] of groupedBy(PIECE_BYTES, subject.data)) {
+      const lengthBytes = Math.min(PIECE_BYTES, subject.stats.size - logicalBytes);
+      const commit = startCommit(fd, logicalBytes, lengthBytes);
+      await withXfsDonor(subject, [...data, ...(reserved.get(logicalBytes) ?? [])], async (donor) => {
+        await copyTo(donor, subject, data, pace);
+        await finish(writable, donor, { logicalBytes, lengthBytes }, () => commit(donor.fd));
+      });
+    }
+  } finally {
+    closeSync(fd);
   }
 }
 
 function swapWhole(subject: Subject, writable: FileHandle, was: BigIntStats, pace: Pace): Promise<void> {
-  return withDonor(subject, [...subject.data, ...subject.reserved], async (donor) => {
+  return withSwapDonor(subject, async (donor) => {
     await copyTo(donor, subject, subject.data, pace);
-    const { isShared, unwritten = [] } = (await readLayout(subject.handle, Number.MAX_SAFE_INTEGER)) ?? {};
-    if (isShared) throw new Unsafe(SHARED);
-    // Space that is set aside past the end goes with the old blocks too.
-    if (wasPreallocated(writable.fd))
-      for (const { logicalBytes, lengthBytes } of unwritten) reserve(donor.fd, logicalBytes, lengthBytes);
-    // Under quotas both must have the same owner. Late, so that the owner is hardly charged twice.
-    if (/quota/.test(subject.volume.mount.options.replace('noquota', '')))
-      await donor.chown(Number(was.uid), Number(was.gid));
-    swapExtents(writable.fd, donor.fd, was);
+    if ((await readLayout(subject.handle, Number.MAX_SAFE_INTEGER))?.isShared) throw new Unsafe(SHARED);
+    await reservePastTheEnd(subject, donor);
+    // Root gives the donor away this late, so that the owner is hardly charged twice.
+    await matchOwner(subject, donor);
+    try {
+      const whole = { logicalBytes: 0, lengthBytes: subject.stats.size };
+      await finish(writable, donor, whole, () => swapExtents(writable.fd, donor.fd, was));
+    } catch (error) {
+      if (codeOf(error) !== 'EINVAL') throw error;
+      throw new Unsafe(
+        extentCount(donor.fd) > extentCount(writable.fd) ? MORE_EXTENTS : `${OTHER_LAYOUT}; run it as root`,
+      );
+    }
+  });
+}
+
+/** A donor for the whole file, which passes the checks of the kernel's xfs_swap_extents_check_format. */
+function withSwapDonor(subject: Subject, work: (donor: FileHandle) => Promise<void>): Promise<void> {
+  const { fd } = subject.handle;
+  // Without a reverse map, XFS swaps the inodes' lists of extents, and each list must keep its form: plain, or a tree.
+  const room = hasFeature(fd, 'reverseMap') ? undefined : extentsInInode(fd);
+  const keepsForm = (donorFd: number, extents: number): boolean =>
+    room === undefined || extents <= room === extents <= extentsInInode(donorFd);
+  const shape = (donorFd: number): void => {
+    if (room !== undefined && extentCount(fd) > Math.min(room, extentsInInode(donorFd)))
+      setExtentsInInode(donorFd, room);
+  };
+  const checkedWork = async (donor: FileHandle): Promise<void> => {
+    const [extents, newExtents] = [extentCount(fd), extentCount(donor.fd)];
+    if (newExtents > extents) throw new Unsafe(MORE_EXTENTS);
+    if (!keepsForm(donor.fd, extents) || !keepsForm(donor.fd, newExtents))
+      throw new Unsafe(`${OTHER_LAYOUT}; copy it with cp -a --reflink=never, and rename the copy over it`);
+    if (process.geteuid?.() !== 0) await matchOwner(subject, donor);
+    await work(donor);
+  };
+  return withXfsDonor(subject, [...subject.data, ...subject.reserved], checkedWork, shape);
+}
+
+/** Space that is set aside past the end goes with the old blocks too. */
+async function reservePastTheEnd({ handle }: Subject, donor: FileHandle): Promise<void> {
+  if (!wasPreallocated(handle.fd)) return;
+  for (const { logicalBytes, lengthBytes } of (await readLayout(handle, Number.MAX_SAFE_INTEGER))?.unwritten ?? [])
+    reserve(donor.fd, logicalBytes, lengthBytes);
+}
+
+/** Under quotas, both files must have the same owner and group. */
+async function matchOwner({ handle, volume }: Subject, donor: FileHandle): Promise<void> {
+  if (!QUOTA_OPTION.test(volume.mount.options)) return;
+  const { uid, gid } = await handle.stat();
+  await donor.chown(uid, gid).catch((error: unknown) => {
+    throw codeOf(error) === 'EPERM'
+      ? new Unsafe('under quotas, only root or a member of its group can move it')
+      : error;
   });
 }

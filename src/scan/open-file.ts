@@ -1,13 +1,15 @@
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { readLayout } from '../host/extents.js';
-import { openForReading, writtenAtMs } from '../host/files.js';
+import { readLayout, writeBack } from '../host/extents.js';
+import { closingOnError, writtenAtMs } from '../host/files.js';
+import { Leased, openFileWithoutLinks } from '../host/open-without-links.js';
 import { cachedFraction, evict } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
 import type { Extent } from '../model/extent.js';
 import { GIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
+import { isAlwaysDirect } from '../probe/cache-guard.js';
 import { meterTraffic } from '../probe/load.js';
 import { alternate, bytesIn, hasManySeams, insides, type Stretch, spreadOver } from '../probe/offsets.js';
 import { type Candidate, MIN_ALLOCATED_SHARE, MIN_FILE_BYTES, type Skip } from './sample.js';
@@ -54,7 +56,7 @@ async function writtenExtents(file: FileHandle, bytes: number): Promise<Extent[]
   let layout = await readLayout(file, bytes);
   if (!isWhole(layout?.extents)) {
     // New data has no place on the drive until it is written back.
-    await file.datasync().catch(() => undefined);
+    await writeBack(file);
     layout = await readLayout(file, bytes);
   }
   if (!isWhole(layout?.extents)) throw new Skipped('sparse');
@@ -79,10 +81,11 @@ function planOf(extents: readonly Extent[] = [], bytes: number, count: number): 
 /** Direct where the file system allows, which leaves the cache as it is. */
 async function open({ path }: Candidate): Promise<FileHandle> {
   try {
-    return await openForReading(path, constants.O_NOFOLLOW | constants.O_DIRECT);
+    return await openFileWithoutLinks(path, constants.O_DIRECT);
   } catch (error) {
+    if (error instanceof Leased) throw new Skipped('leased');
     if (codeOf(error) !== 'EINVAL') throw error;
-    return openForReading(path, constants.O_NOFOLLOW);
+    return openFileWithoutLinks(path);
   }
 }
 
@@ -113,8 +116,7 @@ export async function openFile(
   signal: AbortSignal,
 ): Promise<OpenFile> {
   if (volume.cache) throw new Skipped('cached');
-  const handle = await open(candidate);
-  try {
+  return closingOnError(await open(candidate), async (handle) => {
     await assertUnchanged(handle, candidate);
     const extents = await writtenExtents(handle, spanOf(candidate));
     const { offsets, kind } = planOf(extents, spanOf(candidate), 2 * requests);
@@ -122,15 +124,12 @@ export async function openFile(
     if (wasCached) await assertReadsReachDrive(handle, volume, signal);
     const [firstOffsets, spareOffsets] = alternate(offsets);
     const file = { candidate, handle, wasCached, firstOffsets, spareOffsets, extents: extents?.length, kind };
-    return { ...file, settle: () => settle(file) };
-  } catch (error) {
-    await handle.close();
-    throw error;
-  }
+    return { ...file, settle: () => settle(file, volume) };
+  });
 }
 
-async function settle({ candidate, handle, wasCached }: OpenFile): Promise<void> {
-  const hasFilled = !wasCached && cachedFraction(handle, spanOf(candidate)) !== 0;
+async function settle({ candidate, handle, wasCached }: OpenFile, volume: Volume): Promise<void> {
+  const hasFilled = !wasCached && !isAlwaysDirect(handle, volume) && cachedFraction(handle, spanOf(candidate)) !== 0;
   if (hasFilled) await evict(handle, spanOf(candidate));
   await assertUnchanged(handle, candidate);
   // Then its reads went through the cache, and readahead has answered some.

@@ -9,6 +9,7 @@ const FILES_LISTED = { least: 5, most: 20 };
 const SKIPS: Record<Skip, string> = {
   tiny: 'under 1 MiB',
   sparse: 'sparse',
+  leased: 'on which other programs hold leases',
   not_owned: 'of other users, whose access times only root can keep',
   unreadable: 'that could not be opened',
   changed: 'that changed meanwhile',

@@ -16,7 +16,7 @@ export interface Candidate {
 }
 
 export type Skip =
-  'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached' | 'compressed' | 'other_mounts';
+  'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached' | 'compressed' | 'leased' | 'other_mounts';
 
 export interface Survey {
   /** In turn from each age, so that any number of the first ones is spread over all ages. */

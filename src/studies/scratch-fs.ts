@@ -1,6 +1,6 @@
 import { type FileHandle, realpath } from 'node:fs/promises';
-import { openNameless } from '../host/files.js';
 import { startJanitor } from '../host/janitor.js';
+import { openNameless } from '../host/nameless-file.js';
 import { runProcess } from '../host/process.js';
 import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';

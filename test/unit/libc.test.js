@@ -1,5 +1,4 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { constants } from 'node:os';
 import koffi from 'koffi';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { scratch } from '../support/scratch.js';
@@ -24,7 +23,7 @@ test('a function that the C library lacks fails only when it is called', async (
 test('folders are listed without the getdents64 of glibc 2.30', async () => {
   hideFromLibc(/getdents64/);
   const { walk } = await import('../../dist/host/walk.js');
-  const { getdents, lastErrno } = await import('../../dist/host/libc.js');
+  const { getdents } = await import('../../dist/host/libc.js');
   const dir = scratch();
   mkdirSync(`${dir}/sub`);
   // More names than one batch holds.
@@ -33,5 +32,5 @@ test('folders are listed without the getdents64 of glibc 2.30', async () => {
   const found = [];
   for await (const { path } of walk(Buffer.from(dir), expect.unreachable)) found.push(String(path));
   expect(found.sort()).toEqual([`${dir}/sub`, ...files]);
-  expect([getdents(-1, Buffer.alloc(64), 64), lastErrno()]).toEqual([-1, constants.errno.EBADF]);
+  await expect(getdents(-1, Buffer.alloc(64), 64)).rejects.toMatchObject({ code: 'EBADF' });
 });

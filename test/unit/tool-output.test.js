@@ -5,6 +5,7 @@ import { parseLinearTable } from '../../src/formats/dm-table.js';
 import { parseFilefrag } from '../../src/formats/filefrag.js';
 import { parseFioJson, parseFioLatencyLog } from '../../src/formats/fio.js';
 import { mountOf, parseFstab, parseMountinfo } from '../../src/formats/mountinfo.js';
+import { parseLeases } from '../../src/formats/proc-locks.js';
 import { parseSmartctl } from '../../src/formats/smartctl.js';
 
 describe('diskstats', () => {
@@ -184,4 +185,19 @@ test('a device-mapper table is used only if all of it is linear', () => {
     { volumeBytes: 0, lengthBytes: 4096, device: '8:2', deviceBytes: 1048576 },
   ]);
   expect(parseLinearTable('0 8 linear 8:2 2048\n8 8 striped 2 128 8:2 0 8:3 0')).toBeUndefined();
+});
+
+test('of /proc/locks, leases and delegations count, and neither locks nor those who wait', () => {
+  const text = [
+    '1: POSIX  ADVISORY  WRITE 700 00:19:55 0 EOF',
+    '2: LEASE  ACTIVE    READ 701 103:0a:12 0 EOF',
+    '3: DELEG  ACTIVE    WRITE 702 08:01:13 0 EOF',
+    '4: LEASE  BREAKING  READ 703 08:01:14 0 EOF',
+    '4: -> LEASE  BREAKER   READ 704 <none>:0 0 EOF',
+  ].join('\n');
+  expect(parseLeases(text)).toEqual([
+    { major: 259, minor: 10, inode: 12, allowsReaders: true },
+    { major: 8, minor: 1, inode: 13, allowsReaders: false },
+    { major: 8, minor: 1, inode: 14, allowsReaders: false },
+  ]);
 });

@@ -4,12 +4,12 @@ import { pause } from '../../host/clock.js';
 import type { Diagnosis } from '../../model/diagnosis.js';
 import { causeOf } from '../../model/errors.js';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { assertNotInUse } from '../../probe/cache-guard.js';
 import { assertRoom } from '../../probe/kept-files.js';
-import { openTarget, type Target } from '../../probe/target.js';
+import { InUse, openTarget, type Target } from '../../probe/target.js';
 import { userFileBytes } from '../../probe/user-files.js';
 import { clamp, sum } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
-import { assertNotInUse, InUse } from '../watches/read-file.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
 

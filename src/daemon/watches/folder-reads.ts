@@ -5,12 +5,13 @@ import { readingRoleOf } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { HeldUp } from '../../probe/held-up.js';
+import { InUse } from '../../probe/target.js';
 import { userFileBytes } from '../../probe/user-files.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { compareFiles, type Outcome, TooScattered } from './compare-files.js';
 import type { FileSystems } from './file-systems.js';
-import { InUse, type Job, type Measurement, measure } from './read-file.js';
+import { type Job, type Measurement, measure } from './read-file.js';
 import type { WatchedFile } from './watched-file.js';
 
 /** Reads and compares a watched folder's files, and notes on each what came of it. */
@@ -78,7 +79,8 @@ export class FolderReads {
         facts.latency_ratio = undefined;
         entry.problems.set('paired', causeOf(outcome.failure));
         this.#count(causeOf(outcome.failure));
-        if (!(outcome.failure instanceof TooScattered)) problems.set(tracked.file, causeOf(outcome.failure));
+        if (!(outcome.failure instanceof TooScattered || outcome.failure instanceof InUse))
+          problems.set(tracked.file, causeOf(outcome.failure));
         continue;
       }
       const { reading } = outcome;

@@ -1,12 +1,12 @@
-import { cachedFraction } from '../../host/page-cache.js';
 import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
+import { assertNotInUse } from '../../probe/cache-guard.js';
 import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { takeReadingSomehow } from '../../probe/fall-back.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
-import { extentsOf, NotMeasurable, openTarget, type Target } from '../../probe/target.js';
+import { extentsOf, openTarget } from '../../probe/target.js';
 import { layoutOf } from '../../stats/layout.js';
 import type { Context } from '../dependencies.js';
 import { STUCK } from '../drives/drive-monitor.js';
@@ -32,11 +32,6 @@ export interface Measurement {
   /** Why the file system's reader or tracer had to be done without. */
   toolFailure?: string;
 }
-
-/** The file is mostly cached, and evicting it would hurt whoever is using it. */
-export class InUse extends NotMeasurable {}
-
-const IN_USE_SHARE = 0.5;
 
 /** Takes and records one reading in the drive's turn. A read that hangs is recorded at its deadline. */
 export function measure(job: Job, context: Context): Promise<Measurement & { busyMs: number }> {
@@ -81,10 +76,4 @@ async function read(job: Job, { settings }: Context, signal: AbortSignal): Promi
   } finally {
     await target.handle.close();
   }
-}
-
-export function assertNotInUse({ handle, readBytes }: Target): void {
-  const cached = cachedFraction(handle, readBytes);
-  if (cached === undefined) throw new InUse('read direct only: only its owner or root can tell whether it is in use');
-  if (cached > IN_USE_SHARE) throw new InUse('read direct only: it is mostly cached, so it is in use');
 }

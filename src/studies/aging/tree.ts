@@ -1,7 +1,8 @@
-import { closeSync, constants, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { readExtents } from '../../host/extents.js';
-import { openForReading } from '../../host/files.js';
+import { pathIn, using } from '../../host/files.js';
+import { openFileWithoutLinks, openFolderWithoutLinks } from '../../host/open-without-links.js';
 import { cachedFraction, evict } from '../../host/page-cache.js';
 import { walk } from '../../host/walk.js';
 import type { Extent } from '../../model/extent.js';
@@ -18,6 +19,7 @@ interface Tree {
 }
 
 const MAX_ENTRIES = 200_000;
+const WRITABLE_BY_OTHERS = 0o022;
 
 /** As grep reads. */
 const chunk = Buffer.allocUnsafe(96 * KIB);
@@ -34,7 +36,7 @@ export async function listTree(dir: Buffer, maxBytes: number, signal: AbortSigna
     if (stats.isDirectory()) tree.folders.push(below);
     if (!stats.isFile() || stats.size === 0 || inodes.has(stats.ino)) continue;
     inodes.add(stats.ino);
-    const file = await openForReading(path, constants.O_NOFOLLOW).catch(() => undefined);
+    const file = await openFileWithoutLinks(path).catch(() => undefined);
     await file?.close();
     // A copy would fill the holes of a sparse file, and so have more to read.
     if (!file || stats.blocks * SECTOR_BYTES + BLOCK_BYTES < stats.size / 2) {
@@ -55,7 +57,7 @@ type Visitor = (file: FileHandle, entry: Tree['files'][number]) => Promise<void>
 async function eachFile(root: Buffer, tree: Tree, signal: AbortSignal, visit: Visitor): Promise<void> {
   for (const entry of [...tree.files]) {
     signal.throwIfAborted();
-    const file = await openForReading(Buffer.concat([root, entry.path]), constants.O_NOFOLLOW).catch(() => undefined);
+    const file = await openFileWithoutLinks(Buffer.concat([root, entry.path])).catch(() => undefined);
     if (!file) {
       tree.files.splice(tree.files.indexOf(entry), 1);
       tree.bytes -= entry.bytes;
@@ -79,14 +81,19 @@ function readThrough({ fd }: FileHandle, bytes: number, onChunk?: (filled: numbe
 
 /** One whole file after another, byte by byte, since a file system's own copy may share the old blocks. */
 export async function copyTree(from: Buffer, to: Buffer, tree: Tree, signal: AbortSignal): Promise<void> {
-  for (const folder of tree.folders) mkdirSync(Buffer.concat([to, folder]));
-  await eachFile(from, tree, signal, (file, { path, bytes }) => {
-    const copy = openSync(Buffer.concat([to, path]), 'wx', 0o600);
-    try {
-      readThrough(file, bytes, (filled) => writeSync(copy, chunk, 0, filled));
-    } finally {
-      closeSync(copy);
-    }
+  await using(await openFolderWithoutLinks(to), async (root) => {
+    // Inside a folder of its own that nobody else may enter, no name can be swapped for a link.
+    const { uid, mode } = await root.stat();
+    if (uid !== process.geteuid?.() || mode & WRITABLE_BY_OTHERS) throw new Error(`${to} has been replaced`);
+    for (const folder of tree.folders) mkdirSync(pathIn(root, folder));
+    await eachFile(from, tree, signal, (file, { path, bytes }) => {
+      const copy = openSync(pathIn(root, path), 'wx', 0o600);
+      try {
+        readThrough(file, bytes, (filled) => writeSync(copy, chunk, 0, filled));
+      } finally {
+        closeSync(copy);
+      }
+    });
   });
 }
 

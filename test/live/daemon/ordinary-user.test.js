@@ -1,20 +1,16 @@
-import { chownSync, mkdirSync } from 'node:fs';
+import { chownSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { run } from '../../lab/lab.js';
-import { ROOT } from '../../support/cli.js';
+import { asNobody, NOBODY } from '../../support/checkout.js';
 import { daemonOn } from '../../support/daemon.js';
 import { lacks } from '../../support/needs.js';
 import { scratch } from '../../support/scratch.js';
 
 describe.skipIf(lacks('root'))("on this machine's own disk", () => {
   test('an ordinary user without fio gets readings, and is told what is missing', async () => {
-    const [dir, copy] = [scratch(), scratch()];
-    // The checkout may lie where that user cannot read.
-    for (const name of ['dist', 'package.json', 'node_modules']) run('cp', '-aH', `${ROOT}${name}`, copy);
-    mkdirSync(`${copy}/bin`);
+    const [dir, nobody] = [scratch(), await asNobody()];
     const daemon = await daemonOn(dir, { schedule: { rounds: '5s', pulse: '500ms' } });
-    for (const folder of [dir, daemon.home]) chownSync(folder, 65534, 65534);
-    daemon.start({ main: `${copy}/dist/main.js`, uid: 65534, gid: 65534, cwd: copy, env: { PATH: `${copy}/bin` } });
+    for (const folder of [dir, daemon.home]) chownSync(folder, NOBODY, NOBODY);
+    daemon.start({ ...nobody, env: { PATH: scratch() } });
     await daemon.untilReadings(3, 'buffered', 'direct', 'pulse', 'passive');
     const { drives, health } = await daemon.status();
     expect(drives).toMatchObject([{ reader: 'builtin', source: 'reader' }]);
@@ -29,7 +25,7 @@ describe.skipIf(lacks('root'))("on this machine's own disk", () => {
     expect(await daemon.readings()).toContainEqual(expect.objectContaining({ mode: 'passive', file: '' }));
 
     await daemon.stop();
-    const stranger = { main: `${copy}/dist/main.js`, uid: 65533, gid: 65533, cwd: copy };
+    const stranger = { ...nobody, uid: 65533, gid: 65533 };
     expect(await daemon.command(['status'], stranger)).toMatchObject({
       status: 0,
       stdout: expect.stringContaining('aging-1'),

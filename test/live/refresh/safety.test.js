@@ -13,7 +13,6 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs';
-import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
@@ -21,11 +20,9 @@ import { randomFrom } from '../../simulator/random.js';
 import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
-import { blocksOf, identityOf, KINDS, labOf, startRefresh } from '../../support/refresh.js';
+import { blocksOf, identityOf, KINDS, labOf, refreshAll, startRefresh, writtenMib } from '../../support/refresh.js';
 import { scratch } from '../../support/scratch.js';
 
-const refreshAll = async (...paths) =>
-  JSON.parse((await ssdwatch(['refresh', '--json', '--all', '--rate', '4GiB', ...paths])).stdout).files;
 const xattr = (call, ...args) => run('python3', '-c', `import os, sys; print(os.${call})`, ...args);
 
 /** Overwrites numbered blocks until a file appears, and prints what each should hold. */
@@ -63,7 +60,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
       const [identity, blocks] = [identityOf(file), blocksOf(file)];
       run('dd', `if=${file}`, 'iflag=nocache', 'count=0', 'status=none');
 
-      expect(await refreshAll(drive.dir)).toMatchObject([{ action: 'refreshed', before_mb_per_s: null }]);
+      expect(await refreshAll([drive.dir])).toMatchObject([{ action: 'refreshed', before_mb_per_s: null }]);
       expect(run('fincore', '--bytes', '--noheadings', '--output=RES', file)).toBe('0');
       expect(readFileSync(reader).equals(readFileSync(file))).toBe(true);
       closeSync(reader);
@@ -89,14 +86,14 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
       const identities = [bad, good].map(identityOf);
       drive.remount();
       drive.fail(bad, 13, 14);
-      expect(await refreshAll(bad, good)).toMatchObject([
+      expect(await refreshAll([bad, good])).toMatchObject([
         { action: 'skipped', reason: expect.stringContaining('EIO') },
         { action: 'refreshed' },
       ]);
       drive.control('slow', 0, 512 * MIB, 0);
       const freeMib = Number.parseInt(run('df', '--output=avail', '-m', drive.dir).split('\n')[1], 10);
       run('fallocate', `--length=${freeMib - 10}M`, `${drive.dir}/ballast`);
-      expect(await refreshAll(good)).toMatchObject([
+      expect(await refreshAll([good])).toMatchObject([
         { action: 'skipped', reason: expect.stringContaining('too little room') },
       ]);
       drive.check();
@@ -114,14 +111,14 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
         const writer = start('python3', ['-c', WRITER, file, mode, `${file}.stop`]);
         await once(writer.child.stderr, 'data');
         const [{ action, reason }] = JSON.parse((await running.ended).stdout).files;
-        const [again] = await refreshAll(file);
+        const [again] = await refreshAll([file]);
         writeFileSync(`${file}.stop`, '');
         const written = Object.entries(JSON.parse((await writer.ended).stdout));
         for (const [at, value] of written) expected.fill(value, at * 4096, at * 4096 + 4096);
         drive.remount();
         expect([written.length > 20, readFileSync(file).equals(expected)], mode).toEqual([true, true]);
-        expect(reason ?? action).toMatch(/refreshed|being written to/);
-        expect(again.reason ?? again.action).toMatch(kind.startsWith('ext4') ? 'refreshed' : 'being written to');
+        expect(reason ?? action).toMatch(/refreshed|being written to|open for writing/);
+        expect(again.reason ?? again.action).toMatch(kind.startsWith('ext4') ? 'open for writing' : 'being written to');
       }
       drive.check();
     });
@@ -152,14 +149,10 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
     'on %s it needs room for only a piece of a large file, and writes no more than it says',
     async (kind) => {
       const drive = labOf(kind, 512);
-      const writtenMib = () =>
-        readFileSync(`/sys/block/${basename(drive.device)}/stat`, 'utf8')
-          .trim()
-          .split(/ +/)[6] / 2048;
-      const [file, beforeMib] = [writeRandomFile(`${drive.dir}/large`, 230), writtenMib()];
+      const [file, beforeMib] = [writeRandomFile(`${drive.dir}/large`, 230), writtenMib(drive)];
       const { files, planned_bytes } = await ssdwatchJson(['refresh', '--all', '--rate', '4GiB', file]);
       expect(files).toMatchObject([{ action: 'refreshed' }]);
-      expect((writtenMib() - beforeMib) / (planned_bytes / MIB)).toBeCloseTo(1, 1);
+      expect((writtenMib(drive) - beforeMib) / (planned_bytes / MIB)).toBeCloseTo(1, 1);
     },
   );
 
@@ -174,7 +167,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
     onTestFinished(() => run('umount', '--lazy', dir));
     const identity = identityOf(writeRandomFile(`${dir}/file`, 32));
     run('sh', '-c', 'sync -f "$1"; cat /dev/zero >"$0" || true', `${store}/ballast`, dir);
-    expect(await refreshAll(`${dir}/file`)).toMatchObject([{ action: 'skipped' }]);
+    expect(await refreshAll([`${dir}/file`])).toMatchObject([{ action: 'skipped' }]);
     rmSync(`${store}/ballast`);
     run('umount', dir);
     mount();
@@ -192,7 +185,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
       run('xfs_io', '-c', 'extsize 4m', drive.dir);
       const sizes = () => [reserved, sparse].map((file) => statSync(file).blocks);
       const before = sizes();
-      expect(await refreshAll(reserved, sparse)).toMatchObject(Array(2).fill({ action: 'refreshed' }));
+      expect(await refreshAll([reserved, sparse])).toMatchObject(Array(2).fill({ action: 'refreshed' }));
       expect(sizes()).toEqual(before);
     },
   );

@@ -1,0 +1,58 @@
+import { randomUUID } from 'node:crypto';
+import { constants } from 'node:fs';
+import { type FileHandle, open, statfs, unlink } from 'node:fs/promises';
+import { join } from 'node:path';
+import { codeOf } from '../model/errors.js';
+import { writeBack } from './extents.js';
+import { closingOnError, pathOfHandle } from './files.js';
+import { offThread } from './libc.js';
+
+// Linux cannot replay a fast commit of ext4 that holds a file with no name, and after a power cut the file system then
+// needs e2fsck before it mounts. Any program's fsync can cause such a commit. A change of an extended attribute makes the
+// next commit a full one, so each change to a nameless file has one of those on either side.
+
+const fsetxattr = offThread<[fd: number, name: string, value: string, size: number, flags: 0]>(
+  'int fsetxattr(int, str, str, size_t, int)',
+);
+
+/** __O_TMPFILE of include/uapi/asm-generic/fcntl.h. */
+const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
+const EXT4_SUPER_MAGIC = 0xef53;
+
+/** Each attribute has a new value, since the kernel may pass over one that changes nothing. */
+let attributesSet = 0;
+
+async function ruleOutFastCommit(file: FileHandle): Promise<void> {
+  if ((await statfs(pathOfHandle(file))).type !== EXT4_SUPER_MAGIC) return;
+  const value = String(++attributesSet);
+  await fsetxattr(file.fd, 'user.ssdwatch', value, value.length, 0);
+}
+
+/** A file that no one else can open, and that the kernel removes when this process ends, however it does. */
+export async function openNameless(dir: string): Promise<FileHandle> {
+  const file = await open(dir, O_TMPFILE | constants.O_RDWR | constants.O_EXCL, 0o600).catch(async (error: unknown) => {
+    if (!['ENOTSUP', 'EOPNOTSUPP', 'EISDIR'].includes(codeOf(error) ?? '')) throw error;
+    const path = join(dir, `.ssdwatch-${randomUUID()}`);
+    const named = await open(path, 'wx+', 0o600);
+    await closingOnError(named, () => unlink(path));
+    return named;
+  });
+  await closingOnError(file, ruleOutFastCommit);
+  return file;
+}
+
+/** All that gives a nameless file blocks, or changes its size or times, goes through this. */
+export async function changeNameless<T>(file: FileHandle, change: () => Promise<T>): Promise<T> {
+  await ruleOutFastCommit(file);
+  try {
+    return await change();
+  } finally {
+    await ruleOutFastCommit(file);
+  }
+}
+
+/** Puts a nameless file's data on the drive. */
+export async function syncNameless(file: FileHandle): Promise<void> {
+  await changeNameless(file, () => writeBack(file));
+  await file.sync();
+}

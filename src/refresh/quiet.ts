@@ -1,0 +1,28 @@
+import type { BigIntStats } from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import { pause } from '../host/clock.js';
+import { isSurelyNotOpenForWriting } from '../host/leases.js';
+import { SECOND_MS } from '../model/units.js';
+import { CHANGED, Unsafe } from './subject.js';
+
+/**
+ * Two writes within a tick get the same time, and on an ext4 with small inodes a tick is a second. A direct write is
+ * stamped long before it reaches the drive.
+ */
+const QUIET_MS = { closed: 50, wholeSeconds: 1100, openForWriting: 10 * SECOND_MS };
+
+/** A writer is noticed by the file's times. After this, any write gives the file other times than those returned. */
+export async function untilQuiet(handle: FileHandle, signal: AbortSignal): Promise<BigIntStats> {
+  const was = await handle.stat({ bigint: true });
+  const tickMs = was.ctimeNs % 1_000_000_000n === 0n ? QUIET_MS.wholeSeconds : QUIET_MS.closed;
+  const quietMs = isSurelyNotOpenForWriting(handle.fd) ? tickMs : QUIET_MS.openForWriting;
+  const endMs = performance.now() + Math.min(quietMs, Number(was.ctimeMs) + quietMs - Date.now());
+  do await assertUnchanged(handle, was);
+  while (performance.now() < endMs && (await pause(QUIET_MS.closed, signal)));
+  signal.throwIfAborted();
+  return was;
+}
+
+export async function assertUnchanged(handle: FileHandle, was: BigIntStats): Promise<void> {
+  if ((await handle.stat({ bigint: true })).ctimeNs !== was.ctimeNs) throw new Unsafe(CHANGED);
+}
