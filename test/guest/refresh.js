@@ -21,9 +21,7 @@ for (const [kind, mkfs] of Object.entries(MKFS)) {
   const remount = () => run('sh', '-c', 'umount "$1" && mount "$0" "$1"', device, dir);
   run(...mkfs);
   run('mount', device, dir);
-  const startMs = performance.now();
   results[kind] = await cutPowerDuringRefresh({ dir, remount, program: '/host/power-cut', cuts: 50 });
-  console.error(kind, performance.now() - startMs);
   run('umount', dir);
   run(...(kind === 'xfs' ? ['xfs_repair', '-n'] : ['e2fsck', '-fn']), device);
 }

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, fsyncSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { refresh } from '../../dist/refresh/refresh.js';
 import { randomFrom } from '../simulator/random.js';
@@ -29,9 +29,8 @@ export function writeFileWithHoles(file) {
   const holes = [1, 3, 5, 7, 9, 11].map((mib) => mib * MIB);
   for (const offset of holes) content.fill(0, offset, offset + BLOCK_BYTES);
   run('xfs_io', '-f', '-c', 'fsync', ...holes.flatMap((offset) => ['-c', `fpunch ${offset} ${BLOCK_BYTES}`]), file);
-  const fd = openSync(file, 'r');
-  fsyncSync(fd);
-  closeSync(fd);
+  // After a mount that has freed an orphan, Linux 6.1 loses fast commits until there has been a full one, with or without refresh.
+  run('sync', '--file-system', file);
   return content;
 }
 
