@@ -8,3 +8,6 @@ export interface Connection {
   agent: Agent;
   signal: AbortSignal;
 }
+
+/** Well past the deadline in `client.ts`, which must end a request first since only it allows for a pause of the monitor. */
+export const LIBRARY_TIMEOUT_MS = 60_000;

@@ -1,7 +1,7 @@
 import { InfluxDB } from 'influx';
 import { DEFAULT_DATABASE } from '../../config/output-settings.js';
 import { messageOf } from '../../model/errors.js';
-import type { Connection } from './connection.js';
+import { type Connection, LIBRARY_TIMEOUT_MS } from './connection.js';
 import type { Point } from './points.js';
 
 /** Writes to InfluxDB 1.x, and creates the database if it is missing and the user may. */
@@ -23,7 +23,7 @@ export async function write(points: readonly Point[], { settings, secret, agent,
         options: { agent, signal, hostname: url.hostname.replace(/^\[|\]$/g, ''), port: url.port || undefined },
       },
     ],
-    pool: { maxRetries: 0 },
+    pool: { maxRetries: 0, requestTimeout: LIBRARY_TIMEOUT_MS },
   });
   // The client's own formatting is the slowest part of a backlog, and lets bad names through. It sends a point that has
   // nothing but a measurement verbatim.

@@ -1,5 +1,5 @@
 import { InfluxDB, setLogger } from '@influxdata/influxdb-client';
-import type { Connection } from './connection.js';
+import { type Connection, LIBRARY_TIMEOUT_MS } from './connection.js';
 import type { Point } from './points.js';
 
 // Failures reach the log through the follower, once and without secrets.
@@ -7,7 +7,12 @@ setLogger({ error: (): void => undefined, warn: (): void => undefined });
 
 /** Writes to InfluxDB 2.x and 3, and to whatever else accepts their write path. */
 export async function write(points: readonly Point[], { settings, secret, agent }: Connection): Promise<void> {
-  const client = new InfluxDB({ url: settings.url, token: secret, timeout: 60_000, transportOptions: { agent } });
+  const client = new InfluxDB({
+    url: settings.url,
+    token: secret,
+    timeout: LIBRARY_TIMEOUT_MS,
+    transportOptions: { agent },
+  });
   // With any other options the client sends by itself, and `close` can resolve after a write has failed.
   const options = {
     batchSize: points.length + 1,
