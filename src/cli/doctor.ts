@@ -1,14 +1,30 @@
 import { loadSettings } from '../config/load.js';
+import type { Settings } from '../config/settings.js';
 import { examineHost } from '../doctor/examine-host.js';
 import { printable } from '../formats/text.js';
 import { takeInventory } from '../host/inventory.js';
+import { causeOf } from '../model/errors.js';
 import { describeInventory } from '../model/inventory.js';
+import { SECOND_MS } from '../model/units.js';
+import { STORE_TOPIC } from '../outputs/problems.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
+import { currentStatus } from './state-errands.js';
 
 const MARKS = { ok: ['green', 'ok     '], limited: ['yellow', 'limited'], failed: ['red', 'failed '] } as const;
+const DISK_WAIT_MS = 15 * SECOND_MS;
+
+/** A sound database says nothing of whether it can be written, and checking one on a disk that hangs would never end. */
+function whyNotStoring(settings: Settings): Promise<string | undefined> {
+  const prefix = `${STORE_TOPIC}: `;
+  return currentStatus(settings, DISK_WAIT_MS).then(
+    ({ health }) => health.problems.find((problem) => problem.startsWith(prefix))?.slice(prefix.length),
+    causeOf,
+  );
+}
 
 export async function doctor(dirs: string[], options: SettingsOptions): Promise<void> {
-  const checks = await examineHost(loadSettings(options.config, dirs), dirs.length === 0);
+  const settings = loadSettings(options.config, dirs);
+  const checks = await examineHost(settings, dirs.length === 0, await whyNotStoring(settings));
   const inventory = await takeInventory();
   printResult({ checks, inventory }, options, () => [
     coloured('bold', `host ${printable(inventory.host)}`),

@@ -5,6 +5,7 @@ import {
   lstatSync,
   readlinkSync,
   realpathSync,
+  type Stats,
   statSync,
   writeFileSync,
 } from 'node:fs';
@@ -24,13 +25,21 @@ export function checkOutFile(path: string | undefined, inputs: readonly string[]
     if (stats?.isDirectory() || path.endsWith('/')) throw new Error('is a folder, not a file');
     const target = targetOf(path);
     accessSync(stats ? target : dirname(target), constants.W_OK);
-    const others = inputs.filter((input) => existsSync(input)).map((input) => statSync(input));
-    if (others.some(({ dev, ino }) => dev === stats?.dev && ino === stats.ino))
-      throw new Error('it would overwrite the input');
+    if (stats && inputs.some((input) => isSameFile(input, stats))) throw new Error('it would overwrite the input');
     const isInInput = stats && inputs.some((input) => isWithin(realpathSync(path), input));
     if (isInInput && !/\.html?$/i.test(path)) throw new Error('it would overwrite a file that is being examined');
   } catch (error) {
     throw new InputError(`--out ${path}: ${causeOf(error)}`);
+  }
+}
+
+/** An input that cannot be examined is no fault of `--out`, and is reported when it is read. */
+function isSameFile(input: string, { dev, ino }: Stats): boolean {
+  try {
+    const stats = statSync(input);
+    return stats.dev === dev && stats.ino === ino;
+  } catch {
+    return false;
   }
 }
 

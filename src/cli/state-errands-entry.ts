@@ -2,6 +2,7 @@ import { statfsSync } from 'node:fs';
 import { answerParent } from '../host/helper.js';
 import { MIB } from '../model/units.js';
 import { TRIAL_REQUEST_NOTE } from '../outputs/alerts/notes.js';
+import { STORE_TOPIC } from '../outputs/problems.js';
 import { type Status, storedStatus } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
@@ -16,7 +17,7 @@ function readStatus(stateDir: string): Status {
   // A daemon whose disk is full cannot store the fact.
   const disk = store && statfsSync(stateDir);
   if (disk && disk.bavail * disk.bsize < MIB) {
-    status.health.problems.unshift('the state folder: its disk is full, so new readings may not be stored');
+    status.health.problems.unshift(`${STORE_TOPIC}: its disk is full, so new readings may not be stored`);
   }
   return status;
 }

@@ -25,6 +25,11 @@ export async function runErrand<Result>(errand: Errand, waitMs: number): Promise
   }
 }
 
+/** Throws if the store cannot be read, or its disk has not answered within `waitMs`. */
+export async function currentStatus(settings: Settings, waitMs: number): Promise<Status> {
+  return (await unstoredStatus(settings)) ?? runErrand({ kind: 'status', stateDir: settings.state_dir }, waitMs);
+}
+
 /**
  * The status from the memory of this state folder's daemon, if that says it cannot store it. No token is sent, since
  * another program may have the port.

@@ -7,7 +7,7 @@ import { agesOf, conclusionOf, sensitivityOf } from '../outputs/conclusion.js';
 import { nagiosCheck } from '../outputs/nagios.js';
 import type { DriveVerdict, Status } from '../outputs/status.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
-import { runErrand, unstoredStatus } from './state-errands.js';
+import { currentStatus } from './state-errands.js';
 
 /** Nagios gives a check 10 s by default. */
 const DISK_WAIT_MS = { check: 7 * SECOND_MS, usual: 15 * SECOND_MS };
@@ -24,11 +24,10 @@ export async function status(
 ): Promise<number> {
   if (options.ignoreAcknowledged && !options.check) throw new InputError('--ignore-acknowledged needs --check');
   const settings = loadSettings(options.config);
-  const stateDir = settings.state_dir;
   const waitMs = options.check ? DISK_WAIT_MS.check : DISK_WAIT_MS.usual;
-  const document = (await unstoredStatus(settings)) ?? (await runErrand<Status>({ kind: 'status', stateDir }, waitMs));
+  const document = await currentStatus(settings, waitMs);
   const check = nagiosCheck(document, Date.now(), options.ignoreAcknowledged);
-  printResult(document, options, () => (options.check ? [check.line] : render(document, stateDir)));
+  printResult(document, options, () => (options.check ? [check.line] : render(document, settings.state_dir)));
   return options.check ? check.exitStatus : 0;
 }
 

@@ -10,7 +10,7 @@ import { causeOf, codeOf, InputError } from '../model/errors.js';
 import type { Snapshot } from '../model/health.js';
 import { isDriveFault } from '../model/reading.js';
 import { formatTime, plural, SECOND_MS } from '../model/units.js';
-import { Problems } from '../outputs/problems.js';
+import { Problems, STORE_TOPIC } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
 import { NotMounted } from '../probe/expected-mount.js';
 import type { Context } from './dependencies.js';
@@ -25,7 +25,7 @@ import type { DaemonState } from './state.js';
 import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
 import { keepCheckingIntegrity } from './upkeep/integrity.js';
 import { keepRetention } from './upkeep/retention.js';
-import { keepCheckingSelf, STORE_TOPIC, tickMsOf } from './upkeep/self-check.js';
+import { keepCheckingSelf, tickMsOf } from './upkeep/self-check.js';
 import { Publisher } from './upkeep/status-publisher.js';
 import { FileSystems } from './watches/file-systems.js';
 import { Watch } from './watches/watched-folder.js';
@@ -49,14 +49,14 @@ export async function runDaemon(
 ): Promise<void> {
   const opened = await state.use(settings.state_dir, stop);
   if (!opened) return;
-  const [{ store, recorder }, { incidents }] = [opened, state];
+  const [{ store, recorder }, { incidents, selfCheck }] = [opened, state];
   const ending = new AbortController();
   const signal = AbortSignal.any([stop, ending.signal]);
   setMaxListeners(0, signal);
   const startedAt = formatTime(Date.now());
   const stored = store.note<Snapshot>(SNAPSHOT_NOTE);
   let outputs: Outputs | undefined;
-  let hasRun = false;
+  let hasFoundFiles = false;
 
   const snapshot = (): Snapshot => ({
     drives: describeDrives(fileSystems, watches, devices),
@@ -90,6 +90,7 @@ export async function runDaemon(
     host: hostname(),
     store,
     incidents,
+    selfCheck,
     recorder,
     problems,
     log,
@@ -112,13 +113,13 @@ export async function runDaemon(
     void keepClosingAbandoned(watches, devices, context);
     void keepCheckingSelf(watches, devices, context);
     await runWatches(watches, devices, context);
-    hasRun = true;
+    hasFoundFiles = watches.every((watch) => watch.hasBeenRefreshed || watch.isHung());
   } finally {
     ending.abort();
     recorder.conclude();
     await outputs?.stop();
     store.off('fault', showFault);
-    publisher.close(hasRun ? undefined : stored);
+    publisher.close(hasFoundFiles ? undefined : stored);
   }
 }
 

@@ -4,6 +4,7 @@ import type { Problems } from '../outputs/problems.js';
 import type { LiveStore } from '../store/live-store.js';
 import type { Incidents } from './incidents.js';
 import type { Recorder } from './recorder.js';
+import type { SelfCheckState } from './upkeep/monitor-findings.js';
 
 /** What every part of a running daemon is given. */
 export interface Context {
@@ -14,6 +15,7 @@ export interface Context {
   host: string;
   store: LiveStore;
   incidents: Incidents;
+  selfCheck: SelfCheckState;
   recorder: Recorder;
   problems: Problems;
   log: Logger;

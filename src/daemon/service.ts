@@ -8,6 +8,7 @@ import type { Problems } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
 import { createLogger, untilLogged } from './log.js';
 import { ReloadRequests } from './reload-requests.js';
+import { keepScratchInMemory } from './scratch-folder.js';
 import { DaemonState } from './state.js';
 
 /** New settings replace the old ones to fall back on only once they have run for this long. */
@@ -25,6 +26,7 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
   let settings = load();
   let lastGood: Settings | undefined;
   let refusal: string | undefined;
+  await keepScratchInMemory();
   const log = await createLogger();
   const state = new DaemonState(log);
   // Node passes on a rejection that nothing handles in the same way.

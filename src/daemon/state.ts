@@ -3,6 +3,7 @@ import { plural } from '../model/units.js';
 import { LiveStore } from '../store/live-store.js';
 import { Incidents } from './incidents.js';
 import { Recorder } from './recorder.js';
+import type { SelfCheckState } from './upkeep/monitor-findings.js';
 
 interface OpenState {
   store: LiveStore;
@@ -12,6 +13,7 @@ interface OpenState {
 /** What outlasts a reload, so that a reload needs nothing from the state disk and loses nothing that waits for it. */
 export class DaemonState {
   readonly incidents: Incidents;
+  readonly selfCheck: SelfCheckState = { pending: new Map() };
   readonly #log: Logger;
   #open: OpenState | undefined;
   #lastDir: string | undefined;

@@ -24,8 +24,12 @@ const ENTRY = fileURLToPath(new URL('./examine-entry.js', import.meta.url));
 /** As long as the kernel gives a request. */
 const PATIENCE_MS = 30 * SECOND_MS;
 
-/** Tries all that the daemon would need. It writes nothing on this host. */
-export async function examineHost(settings: Settings, listsDrives: boolean): Promise<Check[]> {
+/** Tries all that the daemon would need. It writes nothing on this host, and leaves the store alone if it has a `stateFault`. */
+export async function examineHost(
+  settings: Settings,
+  listsDrives: boolean,
+  stateFault: string | undefined,
+): Promise<Check[]> {
   const checks: Check[] = [];
   const add = (subject: string, outcomes: Outcome[]): void => {
     checks.push(...outcomes.map((outcome) => ({ subject, ...outcome })));
@@ -36,7 +40,10 @@ export async function examineHost(settings: Settings, listsDrives: boolean): Pro
   if (listsDrives) checks.push(...(await listDrives(await watchedDisks(settings))));
   for (const { device } of settings.devices) add(device, await examineApart(device, settings));
   for (const watch of settings.watch) add(watch.dir, await examineApart(watch.dir, settings));
-  add(`state in ${settings.state_dir}`, [examineState(settings.state_dir), ...(await examineStateDrive(settings))]);
+  add(`state in ${settings.state_dir}`, [
+    examineState(settings.state_dir, stateFault),
+    ...(await examineStateDrive(settings)),
+  ]);
   if (settings.influxdb) add('InfluxDB', [await examineInflux(settings.influxdb)]);
   return checks;
 }
@@ -55,9 +62,11 @@ function nearestExisting(path: string): string {
   return existsSync(path) ? realpathSync(path) : nearestExisting(dirname(path));
 }
 
-function examineState(stateDir: string): Outcome {
+function examineState(stateDir: string, knownFault: string | undefined): Outcome {
   const fault = addonFault();
   if (fault) return { status: 'failed', ...fault };
+  const remedy = 'Put that right, or set state_dir to another folder.';
+  if (knownFault) return { status: 'failed', detail: knownFault, remedy };
   try {
     const store = Store.forReading(stateDir);
     store?.checkIntegrity();
@@ -67,7 +76,7 @@ function examineState(stateDir: string): Outcome {
     accessSync(nearestExisting(stateDir), constants.W_OK);
     return { status: 'ok', detail: `${stored}; no daemon is running` };
   } catch (error) {
-    return { status: 'failed', detail: causeOf(error), remedy: 'Put that right, or set state_dir to another folder.' };
+    return { status: 'failed', detail: causeOf(error), remedy };
   }
 }
 

@@ -1,5 +1,8 @@
 import type { Logger } from 'pino';
 
+/** The topic under which it says that readings cannot be stored. */
+export const STORE_TOPIC = 'the state folder';
+
 /** What is wrong with the monitor just now. Each problem is logged when it begins and when it ends, not in between. */
 export class Problems {
   readonly #byTopic = new Map<string, string>();

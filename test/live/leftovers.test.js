@@ -18,7 +18,9 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     const daemon = await daemonOn(drive.dir, { probe: { tracer: 'tracefs' } });
     const { child } = daemon.start();
     const leftovers = () =>
-      [instances, tmpdir()].flatMap((folder) => readdirSync(folder).filter((name) => name.includes(`-${child.pid}-`)));
+      [instances, ...new Set([tmpdir(), '/dev/shm'])].flatMap((folder) =>
+        readdirSync(folder).filter((name) => name.includes(`-${child.pid}-`)),
+      );
     // Once stopped, the daemon cannot end the reading between the look and the kill.
     await until('a reading under way', () => {
       child.kill('SIGSTOP');

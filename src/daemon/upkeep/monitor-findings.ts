@@ -4,6 +4,16 @@ import { DAY_MS, formatTime } from '../../model/units.js';
 
 export type Trouble = Pick<MonitorFinding, 'problem' | 'dir' | 'destination_id' | 'drive' | 'summary'>;
 
+/** Troubles that have no finding yet. A good tick takes one off, so that one which is mostly there is still raised. */
+type Pending = Map<string, { ticks: number; onsetMs: number }>;
+
+/** What the self-check keeps through reloads, which would otherwise put off its findings for as long as they keep coming. */
+export interface SelfCheckState {
+  pending: Pending;
+  /** By the monotonic clock. */
+  lastTickMs?: number;
+}
+
 /** Long enough for a remount, and for an output's server to be upgraded. */
 const TICKS_TO_RAISE = { critical: 5, warning: 120 };
 /** Waiting does not undo these. */
@@ -20,13 +30,13 @@ function keyOf({ problem, dir, destination_id }: Trouble): string {
 export class MonitorFindings {
   readonly #host: string;
   readonly #dirs: readonly string[];
-  /** Troubles that have no finding yet. A good tick takes one off, so that one which is mostly there is still raised. */
-  readonly #pending = new Map<string, { ticks: number; onsetMs: number }>();
+  readonly #pending: Pending;
   readonly #goodTicks = new Map<string, number>();
 
-  constructor(host: string, watchedDirs: readonly string[]) {
+  constructor(host: string, watchedDirs: readonly string[], pending: Pending = new Map()) {
     this.#host = host;
     this.#dirs = watchedDirs;
+    this.#pending = pending;
   }
 
   /** Returns the findings that have changed. `stored` has the active ones and those that were resolved lately. */

@@ -5,6 +5,7 @@ import { readMounts } from '../../host/volume.js';
 import type { MonitorFinding } from '../../model/finding.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { destinationsOf } from '../../outputs/alerts/destinations.js';
+import { STORE_TOPIC } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { clamp } from '../../stats/summary.js';
@@ -19,7 +20,8 @@ import { MonitorFindings, type Trouble } from './monitor-findings.js';
 
 /** A tick is a minute at the default schedule, and shorter at a quick one. */
 const TICK = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
-export const STORE_TOPIC = 'the state folder';
+/** A tick that is due at a reload waits this long, so that the new tasks have met their troubles. */
+const AFTER_RELOAD_MS = SECOND_MS / 2;
 /** Enough to count a trouble's relapses. */
 const RECENT_FINDINGS = 50;
 /** ext4 shows `emergency_ro` since Linux 6.15, where it used to remount itself. */
@@ -32,9 +34,9 @@ export function tickMsOf(paceMs: number): number {
 
 /** Raises and resolves the `monitor` findings. It reads no drive, so a hung one cannot hold it up. */
 export async function keepCheckingSelf(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
-  const { settings, store, recorder, incidents, problems, host, paceMs, signal, publish } = context;
+  const { settings, store, recorder, incidents, selfCheck, problems, host, paceMs, signal, publish } = context;
   const dirs = [...watches.map((watch) => watch.settings.dir), ...devices.named.map(({ device }) => device)];
-  const findings = new MonitorFindings(host, dirs);
+  const findings = new MonitorFindings(host, dirs, selfCheck.pending);
   const outputs = [
     { topic: STORE_TOPIC, problem: 'state-unwritable' as const },
     { topic: DAMAGE_TOPIC, problem: 'state-damaged' as const },
@@ -47,7 +49,10 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
       destination_id: id,
     })),
   ];
-  while (await pause(tickMsOf(paceMs), signal)) {
+  const tickMs = tickMsOf(paceMs);
+  selfCheck.lastTickMs ??= performance.now();
+  while (await pause(Math.max(AFTER_RELOAD_MS, selfCheck.lastTickMs + tickMs - performance.now()), signal)) {
+    selfCheck.lastTickMs = performance.now();
     let stored = store.findings.current(RECENT_FINDINGS).filter((one): one is MonitorFinding => one.kind === 'monitor');
     const troubles: Trouble[] = [];
     try {

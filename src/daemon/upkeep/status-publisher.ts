@@ -24,7 +24,7 @@ export class Publisher {
     if (!this.#isClosed) this.#pending ??= setTimeout(() => this.#write(), SETTLE_MS);
   }
 
-  /** A start that failed leaves `previous`, the last daemon's view, in place of its own empty one. */
+  /** A start that failed or was cut short leaves `previous`, the last daemon's view, in place of its own empty one. */
   close(previous?: Snapshot): void {
     this.#isClosed = true;
     clearInterval(this.#heartbeat);

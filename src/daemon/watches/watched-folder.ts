@@ -159,6 +159,8 @@ export class Watch {
       }
       this.#found = found;
     } catch (error) {
+      // A stop that cuts it short says nothing about the folder.
+      if (signal.aborted) return error;
       failure = error;
       this.#found = [];
     }

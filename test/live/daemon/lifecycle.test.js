@@ -1,5 +1,7 @@
+import { open } from 'node:fs/promises';
 import { get } from 'node:http';
 import { describe, expect, test } from 'vitest';
+import { run } from '../../lab/lab.js';
 import { ssdwatch } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
 import { lab } from '../../support/lab.js';
@@ -39,6 +41,30 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     expect((await daemon.command(['run', '/nowhere'])).status).toBe(2);
     const roles = (await daemon.storedStatus()).files.map(({ role }) => role);
     expect(roles.filter((role) => ['aging', 'control'].includes(role))).toEqual(['aging', 'aging', 'control']);
+  });
+
+  test('that is stopped before it has found its files leaves the stored status of them as it was', async () => {
+    const drive = lab();
+    const daemon = await daemonOn(drive.dir);
+    daemon.start();
+    await daemon.untilRead(drive.dir);
+    await daemon.stop();
+    const { files } = await daemon.storedStatus();
+    // Reading its token from a pipe holds the daemon between opening the store and looking at the folder.
+    const pipe = `${daemon.home}/token`;
+    run('mkfifo', pipe);
+    daemon.settings.http.token_file = pipe;
+    daemon.save();
+    const { child, ended } = daemon.start();
+    const token = await open(pipe, 'w');
+    child.kill('SIGTERM');
+    await token.write('open sesame');
+    await token.close();
+    expect((await ended).status).toBe(0);
+    delete daemon.settings.http.token_file;
+    daemon.save();
+    expect(files).not.toEqual([]);
+    expect((await daemon.storedStatus()).files).toEqual(files);
   });
 
   test('with a token, serves only those who bring it', async () => {

@@ -31,6 +31,11 @@ async function expectAnswers({ daemon, codeOf }) {
     stdout: expect.stringContaining('not being stored'),
   });
   expect((await daemon.command(['alerts', 'test'])).status).toBe(0);
+  const { checks } = JSON.parse((await daemon.command(['doctor', '--json'])).stdout);
+  expect(checks.find(({ subject }) => subject.startsWith('state in'))).toMatchObject({
+    status: 'failed',
+    detail: expect.stringContaining('not being stored'),
+  });
 }
 
 describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'fsfreeze'))('a state disk', () => {
@@ -71,6 +76,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'fsfreeze'))('a state disk', () => {
       status: 3,
       stdout: expect.stringContaining('does not answer'),
     });
+    expect((await daemon.command(['doctor'])).stdout).toMatch(/failed +the disk of .* does not answer/);
     expect((await daemon.stop()).status).toBe(0);
     thaw();
     await until('the readings', async () => (await daemon.readings()).some(({ time }) => Date.parse(time) > toldMs));
@@ -88,6 +94,10 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'fsfreeze'))('a state disk', () => {
     const toldMs = Date.now();
     await reload(daemon, child);
     await expectAnswers(all);
+    expect(await daemon.command(['backup', '--out', scratchFile('')])).toMatchObject({
+      status: 1,
+      stderr: expect.not.stringContaining('--out'),
+    });
     await until('the unmount', () => run('umount', disk.dir) === '');
     await daemon.untilProblem(/is not mounted/);
     expect(readdirSync(disk.dir)).toEqual([]);
@@ -98,6 +108,30 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'fsfreeze'))('a state disk', () => {
     expect(after.filter(({ time }) => Math.abs(Date.parse(time) - toldMs) < 4000)).not.toEqual([]);
     expect(new Set(after.map((reading) => JSON.stringify(reading))).size).toBe(after.length);
     expect(told()).toEqual(['raised state-unwritable', 'resolved state-unwritable']);
+  });
+
+  test.skipIf(lacks('fio'))(
+    'that hangs, with the temporary folder on it, holds up no reading through fio',
+    async () => {
+      const { drive, daemon, disk, freeze, told, untilTold } = await onOwnDisk('ext4', { probe: { reader: 'fio' } });
+      daemon.start({ env: { ...process.env, TMPDIR: disk.dir } });
+      await daemon.untilRead(drive.dir);
+      freeze();
+      await untilTold('raised state-unwritable');
+      await daemon.untilRead(drive.dir);
+      expect(told()).toEqual(['raised state-unwritable']);
+    },
+  );
+
+  test('that has died is told of, though each reload comes before a finding is due', async () => {
+    const { drive, daemon, disk, untilTold } = await onOwnDisk('xfs');
+    const { child } = daemon.start();
+    await daemon.untilRead(drive.dir);
+    const reloads = setInterval(() => child.kill('SIGHUP'), 900);
+    onTestFinished(() => clearInterval(reloads));
+    run('xfs_io', '-x', '-c', 'shutdown', disk.dir);
+    await untilTold('raised state-unwritable');
+    expect(daemon.log()).toMatch(/not being stored.*reloading the settings.*state-unwritable/s);
   });
 
   test('that has died can be left for another by a reload', async () => {
