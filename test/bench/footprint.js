@@ -2,12 +2,12 @@
 //   node test/bench/footprint.js idle DRIVES   memory and CPU at the default schedule
 //   node test/bench/footprint.js soak          memory, descriptors and start-up time over 100,000 readings
 //   node test/bench/footprint.js foreground    what a round and the pulses cost another program, on the lab drive
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'smol-toml';
 import { run, startLab, writeRandomFile } from '../lab/lab.js';
 import { freePort, MAIN, start, until } from '../support/cli.js';
-import { benchmark } from './measure.js';
+import { benchmark, daemonCpuS, daemonMib } from './measure.js';
 
 const [IDLE_S, LEARNING_S] = [120, 70];
 const percent = (fraction) => `${(100 * fraction).toFixed(3)}%`;
@@ -16,7 +16,6 @@ async function startDaemon(dir, settings) {
   const listen = `127.0.0.1:${await freePort()}`;
   writeFileSync(`${dir}/config.toml`, stringify({ state_dir: `${dir}/state`, http: { listen }, ...settings }));
   const daemon = start(process.execPath, [MAIN, 'run', '--config', `${dir}/config.toml`]);
-  const proc = (name) => readFileSync(`/proc/${daemon.child.pid}/${name}`, 'utf8');
   return {
     ...daemon,
     untilRounds: (count) => until('a round', () => daemon.output.stderr.split(': read ').length > count, 900_000),
@@ -24,14 +23,9 @@ async function startDaemon(dir, settings) {
     comparisons: async () =>
       (await (await fetch(`http://${listen}/api/v1/status`)).json()).files.find(({ role }) => role === 'control')
         .comparisons,
-    mib: (field) => Math.round(new RegExp(`${field}:\\s+(\\d+)`).exec(proc('status'))[1] / 1024),
+    mib: (field) => daemonMib(daemon.child.pid, field),
     descriptors: () => readdirSync(`/proc/${daemon.child.pid}/fd`).length,
-    /** Its own and its children's. */
-    cpuS: () =>
-      proc('stat')
-        .split(' ')
-        .slice(13, 17)
-        .reduce((total, ticks) => total + ticks / 100, 0),
+    cpuS: () => daemonCpuS(daemon.child.pid),
   };
 }
 

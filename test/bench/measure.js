@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 
 export function median(values) {
@@ -20,6 +20,33 @@ export function measure(program, args, options) {
     mib: run.stderr.trim().split('\n').at(-1) / 1024,
     stdout: run.stdout,
   };
+}
+
+const proc = (pid, name) => readFileSync(`/proc/${pid}/${name}`, 'utf8');
+
+/** The writer and the page's query process. Other children come and go too quickly to be asked. */
+function helpersOf(pid) {
+  return proc(pid, `task/${pid}/children`)
+    .split(' ')
+    .filter((child) => {
+      try {
+        return /(writer|queries)-entry/.test(proc(child, 'cmdline'));
+      } catch {
+        return false;
+      }
+    });
+}
+
+/** The daemon's `VmRSS` or `VmHWM`, and its helpers' own pages. They share Node's code with it, so that counts once. */
+export function daemonMib(pid, field) {
+  const kib = (one, name) => Number(new RegExp(`${name}:\\s+(\\d+)`).exec(proc(one, 'status'))[1]);
+  return Math.round(helpersOf(pid).reduce((total, helper) => total + kib(helper, 'RssAnon'), kib(pid, field)) / 1024);
+}
+
+/** With that of its helpers, and of the children that have ended. */
+export function daemonCpuS(pid) {
+  const ticks = [pid, ...helpersOf(pid)].flatMap((one) => proc(one, 'stat').split(' ').slice(13, 17));
+  return ticks.reduce((total, each) => total + each / 100, 0);
 }
 
 /** Names the machine, and gives `work` a folder that is removed afterwards. */

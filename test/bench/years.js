@@ -1,6 +1,6 @@
 // A simulated host of 24 drives after five years: the real daemon's start, answers and memory, and what thinning saves.
 // It needs root, and about 8 GB in /var/tmp.
-import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import { stringify } from 'smol-toml';
@@ -11,7 +11,7 @@ import { startLab } from '../lab/lab.js';
 import { DAY } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { freePort, MAIN, ssdwatch, start, until } from '../support/cli.js';
-import { benchmark } from './measure.js';
+import { benchmark, daemonMib } from './measure.js';
 import { readingsAt } from './sample-readings.js';
 
 const [DRIVES, DAYS, TICKS_PER_DAY] = [24, 5 * 365, DAY / 20_000];
@@ -79,7 +79,7 @@ async function timeDaemon(stateDir, thin_after) {
     return reply.ok ? reply.text() : Promise.reject(new Error(await reply.text()));
   };
   const daemon = start(process.execPath, [MAIN, 'run', '--config', config]);
-  const peakMib = () => Math.round(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`))[1] / 1024);
+  const peakMib = () => daemonMib(daemon.child.pid, 'VmHWM');
   try {
     const row = { 'ready ms': await timed(() => until('the API', () => get('api/v1/status'))) };
     await until('a round', () => daemon.output.stderr.includes(': read '));
