@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { accessSync, constants, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { syncFileSystem } from '../../host/calls.js';
 import { startJanitor } from '../../host/janitor.js';
 import { volumeOf } from '../../host/volume.js';
 import { InputError } from '../../model/errors.js';
@@ -73,7 +72,6 @@ export async function studyAging(
   try {
     onProgress('copying', 0.05);
     await copyTree(roots.aged, roots.fresh, tree, signal);
-    syncFileSystem(copy);
     const [random, seconds] = [seededRandom(seed), { aged: [] as number[], fresh: [] as number[] }];
     let stillCachedBytes = 0;
     for (let repeat = 0; repeat < REPEATS; repeat++) {

@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readSync, writeSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { readExtents } from '../../host/extents.js';
+import { readExtents, writeBack } from '../../host/extents.js';
 import { pathIn, using } from '../../host/files.js';
 import { openFileWithoutLinks, openFolderWithoutLinks } from '../../host/open-without-links.js';
 import { cachedFraction, evict } from '../../host/page-cache.js';
@@ -94,6 +94,9 @@ export async function copyTree(from: Buffer, to: Buffer, tree: Tree, signal: Abo
         closeSync(copy);
       }
     });
+    // A sync of the whole file system would collect an error of write-back that is meant for another program.
+    await eachFile(to, tree, signal, writeBack);
+    await root.sync();
   });
 }
 

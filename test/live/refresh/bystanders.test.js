@@ -70,7 +70,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('other programs', () => {
       const home = scratch();
       run('mount', '-t', 'tmpfs', '-o', 'size=200M', 'tmpfs', home);
       onTestFinished(() => run('umount', '--lazy', home));
-      const { dir } = imageOf(type, { home });
+      const { dir } = imageOf(type, { home, mib: 2048 });
       const file = writeRandomFile(`${dir}/file`, 4);
       // The journal must have room, and only the new data none.
       run('sh', '-c', 'for n in $(seq 40); do touch "$0/$n"; sync -f "$0"; done', dir);
@@ -81,6 +81,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('other programs', () => {
 
       for (const command of [['scan'], ['probe'], ['diagnose'], ['refresh', '--all'], ['study', 'aging']])
         await ssdwatch([...command, ['scan', 'study'].includes(command[0]) ? dir : file]);
+      expect(() => run('sync', '--file-system', dir)).toThrow(/Input\/output error|No space left/);
       expect(() => run('sync', file)).toThrow(/Input\/output error|No space left/);
     },
   );
