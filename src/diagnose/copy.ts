@@ -2,7 +2,7 @@ import { pathOfHandle } from '../host/files.js';
 import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { evict } from '../host/page-cache.js';
 import { MIB } from '../model/units.js';
-import { READAHEAD_OVERRUN_BYTES } from '../probe/cache-guard.js';
+import { bytesToEvict } from '../probe/cache-guard.js';
 import { assertRoom } from '../probe/kept-files.js';
 import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
 
@@ -11,6 +11,7 @@ const CHUNK_BYTES = 4 * MIB;
 /** Copies byte by byte, since a file system's own copy may share the old blocks. The caller closes the handle. */
 export async function freshCopy(source: Target, dir: string, signal: AbortSignal): Promise<Target> {
   await assertRoom(dir, source.readBytes, 'the copy needs', 'with --no-copy, none is made');
+  const evictedBytes = bytesToEvict(source.handle, source.readBytes);
   const copy = await openNameless(dir);
   try {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
@@ -28,7 +29,7 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
       offset += bytesRead;
     }
     await syncNameless(copy);
-    for (const file of [copy, source.handle]) await evict(file, source.readBytes + READAHEAD_OVERRUN_BYTES);
+    for (const file of [copy, source.handle]) await evict(file, evictedBytes);
     return await targetOf(pathOfHandle(copy), copy, source.readBytes);
   } catch (error) {
     await copy.close();

@@ -5,7 +5,7 @@ import type { Extent } from '../model/extent.js';
 import { hasFlag, type Reading, ROUND_MODES } from '../model/reading.js';
 import { KIB, MIB } from '../model/units.js';
 import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
-import { READAHEAD_OVERRUN_BYTES } from '../probe/cache-guard.js';
+import { bytesToEvict } from '../probe/cache-guard.js';
 import { takeReadingSomehow } from '../probe/fall-back.js';
 import type { Method } from '../probe/method.js';
 import { alternate, bytesIn, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
@@ -116,6 +116,7 @@ async function readWhole(
 }
 
 async function readLarge({ target: { handle, readBytes } }: Subject, signal: AbortSignal): Promise<Results> {
+  const evictedBytes = bytesToEvict(handle, readBytes);
   await evict(handle, readBytes);
   await adviseSequential(handle);
   try {
@@ -125,7 +126,7 @@ async function readLarge({ target: { handle, readBytes } }: Subject, signal: Abo
     );
     return { 'large reads': reads.reduce((bytes, [, , , size]) => bytes + size, 0) / wallUs };
   } finally {
-    await evict(handle, readBytes + READAHEAD_OVERRUN_BYTES);
+    await evict(handle, evictedBytes);
   }
 }
 

@@ -31,6 +31,12 @@ export function cachedFraction(file: FileHandle, bytes: number): number | undefi
   return pages && residency(file, 2 ** 40, 1)?.[0] === 0 ? sum(pages) / pages.length : undefined;
 }
 
+/** Where the first cached page among a file's first `bytes` begins. It is 0 where the kernel will not say. */
+export function firstCachedBytes(file: FileHandle, bytes: number): number | undefined {
+  const page = residency(file, 0, bytes)?.indexOf(1) ?? -1;
+  return page < 0 ? undefined : page * getpagesize();
+}
+
 /** A 1 for each page that is cached, and a 0 for each other. */
 function residency(file: FileHandle, offsetBytes: number, bytes: number): Uint8Array | undefined {
   const pages = new Uint8Array(Math.ceil(bytes / getpagesize()));

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { INODE_FLAG, inodeFlags } from '../host/inode-flags.js';
-import { cachedFraction, evict } from '../host/page-cache.js';
+import { cachedFraction, evict, firstCachedBytes } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import { MIB } from '../model/units.js';
 import { InUse, type Target } from './target.js';
@@ -8,7 +8,7 @@ import { InUse, type Target } from './target.js';
 /** A reading is `cached` if more than this share of it did not come from the drive. */
 export const MAX_CACHED_SHARE = 0.05;
 /** Readahead may run this far past the part that is read. */
-export const READAHEAD_OVERRUN_BYTES = 32 * MIB;
+const READAHEAD_OVERRUN_BYTES = 32 * MIB;
 const ALWAYS_DIRECT = ['xfs', 'nfs', 'nfs4', 'ceph'];
 const CACHED_ON_EXT4 = INODE_FLAG.encrypted | INODE_FLAG.journalled | INODE_FLAG.verity;
 
@@ -41,9 +41,21 @@ export function watchCache({ handle, readBytes }: Pick<Target, 'handle' | 'readB
   };
 }
 
-/** A buffered reading evicts the part that it reads and what readahead adds, so none of that may be cached for another program. */
+/**
+ * How much to evict after a buffered read of the first `bytes`; ask before it. That takes in what readahead adds, but
+ * where the read part was not cached, it stops at a page that was.
+ */
+export function bytesToEvict(file: FileHandle, bytes: number): number {
+  const firstBytes = firstCachedBytes(file, bytes + READAHEAD_OVERRUN_BYTES) ?? 0;
+  return firstBytes >= bytes ? firstBytes : bytes + READAHEAD_OVERRUN_BYTES;
+}
+
+/**
+ * A buffered reading evicts the part that it reads, so none of that may be cached for another program. Pages past it
+ * show no use, since readahead that was still in flight escapes an eviction.
+ */
 export function assertNotInUse({ handle, readBytes }: Target): void {
-  const cached = cachedFraction(handle, readBytes + READAHEAD_OVERRUN_BYTES);
+  const cached = cachedFraction(handle, readBytes);
   if (cached === undefined) throw new InUse('read direct only: only its owner or root can tell whether it is in use');
   if (cached > 0) throw new InUse('read direct only: some of it is cached, so it is in use');
 }

@@ -13,7 +13,7 @@ import { requestsOf } from '../model/requests.js';
 import { round } from '../model/units.js';
 import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
-import { MAX_CACHED_SHARE, READAHEAD_OVERRUN_BYTES, watchCache } from './cache-guard.js';
+import { bytesToEvict, MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
 import { inFileOffsets, readsAByteTwice, requestsWithin, roundFigures } from './figures.js';
 import { HeldUp, readMetered, retakeIfHeldUp } from './held-up.js';
 import { readUnlessHung } from './hung-reader.js';
@@ -108,6 +108,7 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
   const isBuffered = mode === 'buffered';
   const extents = mode === 'pulse' ? undefined : await extentsOf(target);
   const onDisk = extents && volume.segments && placeOnDisk(extents, volume.segments);
+  const evictedBytes = isBuffered ? bytesToEvict(target.handle, bytes) : 0;
   if (isBuffered) await evict(target.handle, bytes);
   const file = isBuffered ? target.handle : await openDirect(target);
   const cache = watchCache(target, volume);
@@ -132,7 +133,7 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
     const wasCached = isBuffered ? cache.wasInUse || !!volume.cache : await cache.hasAnswered(bytes);
     return { ...outcome, wasCached, events, extents, onDisk };
   } finally {
-    await (isBuffered ? evict(file, bytes + READAHEAD_OVERRUN_BYTES) : file.close());
+    await (isBuffered ? evict(file, evictedBytes) : file.close());
   }
 }
 

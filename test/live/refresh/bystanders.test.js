@@ -136,6 +136,17 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('other programs', () => {
     );
   });
 
+  test('keep what is cached just past the part of a tracked file that is read, which does not make it in use', async () => {
+    const { dir } = imageOf('ext4');
+    const file = writeRandomFile(`${dir}/table`, 272);
+    evict(file);
+    const reader = await keepReading(file, 258, 264);
+    const daemon = await daemonOn(dir, { watch: { files: 0, track: [file] } });
+    daemon.start();
+    await daemon.until('a buffered reading', ({ files }) => files.find((one) => one.file === file)?.buffered_mb_per_s);
+    expect(await reader.missedMib()).toBeLessThan(2);
+  });
+
   test('go on reading a file on ext4 while it is moved, and can open it while refresh is suspended', async () => {
     const { dir } = imageOf('ext4');
     const file = writeRandomFile(`${dir}/table`, 64);
