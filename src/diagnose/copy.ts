@@ -1,5 +1,6 @@
-import { pathOfHandle } from '../host/files.js';
+import { pathOfHandle, using } from '../host/files.js';
 import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
+import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { evict } from '../host/page-cache.js';
 import { MIB } from '../model/units.js';
 import { bytesToEvict } from '../probe/cache-guard.js';
@@ -8,11 +9,13 @@ import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
 
 const CHUNK_BYTES = 4 * MIB;
 
-/** Copies byte by byte, since a file system's own copy may share the old blocks. The caller closes the handle. */
+/** Copies byte by byte, since a file system's own copy may share the old blocks. `dir` is a real path. The caller closes the handle. */
 export async function freshCopy(source: Target, dir: string, signal: AbortSignal): Promise<Target> {
   await assertRoom(dir, source.readBytes, 'the copy needs', 'with --no-copy, none is made');
   const evictedBytes = bytesToEvict(source.handle, source.readBytes);
-  const copy = await openNameless(dir);
+  const copy = await using(await openFolderWithoutLinks(Buffer.from(dir)), (folder) =>
+    openNameless(pathOfHandle(folder)),
+  );
   try {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
     // A read stops short at a bad block, and only the next one says why.

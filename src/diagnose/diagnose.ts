@@ -5,6 +5,7 @@ import { SECOND_MS } from '../model/units.js';
 import { TIMED_OUT, withReadDeadline } from '../probe/deadline.js';
 import type { Method } from '../probe/method.js';
 import { builtinReader } from '../probe/readers/builtin.js';
+import { assertCopyFitsBeneath } from '../probe/room-beneath.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from '../probe/target.js';
 import { shuffled } from '../stats/random.js';
 import { conclude } from './conclude.js';
@@ -62,6 +63,7 @@ export async function diagnose(
     return result;
   };
   onProgress('preparing', 0);
+  if (fresh && 'copyIn' in fresh) await assertCopyFitsBeneath(volume.mount.device, target.readBytes);
   const file = await run(() => subjectOf(target));
   const isDirect = await allowsDirect(target);
   const fileCure = isDirect ? await run((stop) => findCure(file, stop)) : undefined;

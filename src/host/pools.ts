@@ -23,7 +23,9 @@ export async function poolsBeneath(system: System, device: string): Promise<Pool
   } catch (error) {
     // Only root may ask device-mapper, and most volumes have nothing to ask about.
     if (!mapped.some((disk) => LVM_LAYER.test(nameOf(disk) ?? ''))) return [];
-    throw new Error(`the room in its LVM snapshot or thin pool is unknown (${messageOf(error)}); run it as root`);
+    throw new Error(
+      `the room in its LVM snapshot or thin pool is unknown (${messageOf(error)}); that takes root and dmsetup`,
+    );
   }
 }
 

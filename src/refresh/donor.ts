@@ -1,14 +1,13 @@
 import { constants } from 'node:fs';
-import { type FileHandle, open } from 'node:fs/promises';
+import { type FileHandle, open, statfs } from 'node:fs/promises';
 import { reserve } from '../host/exchange.js';
 import { closingOnError, pathOfHandle, using } from '../host/files.js';
 import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
-import { MIB } from '../model/units.js';
+import { formatBytes, MIB } from '../model/units.js';
 import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
-import { assertSpareRoom } from './room.js';
 import { CHANGED, type Listed, type Subject, Unsafe } from './subject.js';
 
 /** A piece is what needs spare room. A step is what a writer may have to wait for, and what the rate is kept by. */
@@ -43,6 +42,13 @@ export async function folderOf({ path, stats }: Listed): Promise<FileHandle> {
     if ((await folder.stat()).dev === stats.dev) return folder;
     throw new Unsafe('its folder is on another file system, as when a single file is mounted');
   });
+}
+
+/** It never takes more than half of what is free, so that other programs do not meet a full disk. */
+async function assertSpareRoom(folder: FileHandle, bytes: number): Promise<void> {
+  const { bavail, bsize } = await statfs(pathOfHandle(folder));
+  if (bavail * bsize < 2 * bytes)
+    throw new Unsafe(`too little room: ${formatBytes(2 * bytes)} must be free, and ${formatBytes(bavail * bsize)} is`);
 }
 
 /** A file with no name, which the kernel frees whatever happens. It is refused unless there is spare room for `bytes`. */

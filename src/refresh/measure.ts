@@ -11,13 +11,13 @@ import { MIB } from '../model/units.js';
 import { TURN_BYTES } from '../probe/by-turns.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { alternate, bytesIn, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import type { RoomBeneath } from '../probe/room-beneath.js';
 import { fill } from '../probe/write-kept-files.js';
 import { type Confirmation, LOSS, lookAgain } from '../scan/confirm.js';
 import type { Source } from '../scan/open-file.js';
 import { BudgetedReader } from '../scan/reader.js';
 import { typicalOf } from '../stats/latencies.js';
 import { cutAt, openBeside } from './donor.js';
-import type { RoomBeneath } from './room.js';
 import type { Listed, Subject } from './subject.js';
 
 /** In each of the two samples: enough to judge each sixteenth, as the daemon does. */

@@ -5,13 +5,13 @@ import type { Watcher } from '../model/progress.js';
 import { formatBytes, plural, round, SECOND_MS } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { bytesIn } from '../probe/offsets.js';
+import { RoomBeneath } from '../probe/room-beneath.js';
 import { groupBy } from '../stats/curves.js';
 import { sum } from '../stats/summary.js';
 import type { Pace } from './donor.js';
 import { list } from './list.js';
 import { LEAST_MEASURED_BYTES, type Measurement, measure, openReference, type Reference } from './measure.js';
 import { assertMovable, move, readWhole } from './move.js';
-import { RoomBeneath } from './room.js';
 import { type Listed, openSubject, REPLACED, type Subject } from './subject.js';
 
 export interface RefreshedFile {

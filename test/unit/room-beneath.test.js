@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { GIB, MIB } from '../../src/model/units.js';
-import { RoomBeneath } from '../../src/refresh/room.js';
+import { assertCopyFitsBeneath, RoomBeneath } from '../../src/probe/room-beneath.js';
 import { scratch } from '../support/scratch.js';
 
 const SECTORS_PER_GIB = 2 ** 21;
@@ -79,6 +79,14 @@ describe('the room beneath a file system', () => {
     const dmStatus = () => Promise.reject(new Error('Permission denied'));
     const plan = (system) => new RoomBeneath({ ...system, dmStatus }).plan('253:0', GIB);
     await expect(plan(systemOf(['vg-data', LINEAR]))).resolves.toBeUndefined();
-    await expect(plan(withSnapshots(snapshot(0)))).rejects.toThrow('run it as root');
+    await expect(plan(withSnapshots(snapshot(0)))).rejects.toThrow('takes root and dmsetup');
+  });
+
+  test("stops an experiment's copy only where it is known to be too little", async () => {
+    const system = withSnapshots(snapshot(7));
+    await expect(assertCopyFitsBeneath('253:0', 2 * GIB, system)).rejects.toThrow('snapshot vg-snap0');
+    await expect(assertCopyFitsBeneath('253:0', 0.5 * GIB, system)).resolves.toBeUndefined();
+    const dmStatus = () => Promise.reject(new Error('Permission denied'));
+    await expect(assertCopyFitsBeneath('253:0', 2 * GIB, { ...system, dmStatus })).resolves.toBeUndefined();
   });
 });

@@ -7,6 +7,7 @@ import { InputError } from '../../model/errors.js';
 import type { Watcher } from '../../model/progress.js';
 import { BLOCK_BYTES, GIB, MIB, round } from '../../model/units.js';
 import { assertRoom } from '../../probe/kept-files.js';
+import { assertCopyFitsBeneath } from '../../probe/room-beneath.js';
 import { ratioOf } from '../../stats/estimate.js';
 import { seededRandom, shuffled } from '../../stats/random.js';
 import { median } from '../../stats/summary.js';
@@ -56,18 +57,15 @@ export async function studyAging(
   seed: number,
   { signal, onProgress }: Watcher,
 ): Promise<AgingStudy> {
-  await volumeOf(dir);
+  const { mount } = await volumeOf(dir);
   const copy = folderForCopy(dir);
   const roots = { aged: Buffer.from(dir), fresh: Buffer.from(copy) };
   onProgress('listing', 0);
   const tree = await listTree(roots.aged, maxBytes, signal);
   if (tree.bytes < MIB) throw new InputError('it holds under 1 MiB that can be read, which is too little to time');
-  await assertRoom(
-    dir,
-    tree.bytes + BLOCK_BYTES * (tree.files.length + tree.folders.length),
-    'the copy needs',
-    'free some space, or lower --bytes',
-  );
+  const copyBytes = tree.bytes + BLOCK_BYTES * (tree.files.length + tree.folders.length);
+  await assertRoom(dir, copyBytes, 'the copy needs', 'free some space, or lower --bytes');
+  await assertCopyFitsBeneath(mount.device, copyBytes);
   const janitor = await startJanitor({ setUp: 'mkdir -m 700 "$1"', clearUp: 'rm -rf --one-file-system "$1"' }, [copy]);
   try {
     onProgress('copying', 0.05);

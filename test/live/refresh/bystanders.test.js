@@ -1,7 +1,9 @@
 import { copyFileSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { run, writeRandomFile } from '../../lab/lab.js';
+import { freshCopy } from '../../../src/diagnose/copy.js';
+import { openTarget } from '../../../src/probe/target.js';
+import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { cachedMib, evict, holdLease, keepReading, startPython } from '../../support/bystanders.js';
 import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
@@ -62,6 +64,16 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('other programs', () => {
       { action: 'skipped', reason: 'it or its folder has been replaced' },
     ]);
     expect(blocksOf(second)).toEqual(blocks);
+  });
+
+  test('nor have the copy of a diagnosis made elsewhere', async () => {
+    const { dir } = imageOf('ext4', { mib: 2048 });
+    for (const name of ['a', 'private']) mkdirSync(`${dir}/${name}`);
+    const target = await openTarget(writeRandomFile(`${dir}/a/file`, 2), 2 * MIB);
+    onTestFinished(() => target.handle.close());
+    renameSync(`${dir}/a`, `${dir}/moved`);
+    symlinkSync(`${dir}/private`, `${dir}/a`);
+    await expect(freshCopy(target, `${dir}/a`, new AbortController().signal)).rejects.toThrow('symbolic link');
   });
 
   test.each(['ext4', 'xfs'])(

@@ -1,21 +1,15 @@
-import { type FileHandle, statfs } from 'node:fs/promises';
-import { pathOfHandle } from '../host/files.js';
 import { type Pool, poolsBeneath } from '../host/pools.js';
 import { type System, THIS_SYSTEM } from '../host/system.js';
-import { formatBytes, SECOND_MS } from '../model/units.js';
-import { Unsafe } from './subject.js';
+import { InputError } from '../model/errors.js';
+import { SECOND_MS } from '../model/units.js';
 
 /** A full snapshot is lost and a full thin pool fails every write, so this share of each is left for other programs. */
 const LEAST_FREE_SHARE = 0.2;
 /** Others write too, and a backup may take a snapshot at any time. */
 const LOOK_AGAIN_MS = SECOND_MS;
 
-/** It never takes more than half of what is free, so that other programs do not meet a full disk. */
-export async function assertSpareRoom(folder: FileHandle, bytes: number): Promise<void> {
-  const { bavail, bsize } = await statfs(pathOfHandle(folder));
-  if (bavail * bsize < 2 * bytes)
-    throw new Unsafe(`too little room: ${formatBytes(2 * bytes)} must be free, and ${formatBytes(bavail * bsize)} is`);
-}
+/** A snapshot or thin pool is known to have too little room. */
+class NoRoomBeneath extends InputError {}
 
 /**
  * Keeps one run from filling the snapshots and thin pools beneath its file systems. The file system gets the old blocks
@@ -70,6 +64,17 @@ export class RoomBeneath {
 
   #assertFits(pool: Pool, bytes: number): void {
     const reason = this.#whyNot(pool, bytes);
-    if (reason) throw new Unsafe(reason);
+    if (reason) throw new NoRoomBeneath(reason);
   }
+}
+
+/** An experiment's copy is of a bounded size, so it is also made by one who may not ask for the room. */
+export async function assertCopyFitsBeneath(
+  device: string,
+  bytes: number,
+  system: System = THIS_SYSTEM,
+): Promise<void> {
+  await new RoomBeneath(system).plan(device, bytes).catch((error: unknown) => {
+    if (error instanceof NoRoomBeneath) throw new InputError(`no copy can be made: ${error.message}`);
+  });
 }
