@@ -37,7 +37,7 @@ export function presentRefresh({
     count('not-slow') > 0 && `Not slow: ${count('not-slow')}.`,
     count('skipped') > 0 && `Skipped: ${count('skipped')}.`,
     slow === 0 && count('not-slow') > 0 && 'For a loss under an eighth, or in a small part of a file, use --all.',
-    !complete && 'It was stopped; run it again to go on.',
+    !complete && 'It was stopped; run it again to go on. With --all, that starts over.',
   ];
   return {
     title: 'Refresh',
