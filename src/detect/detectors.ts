@@ -1,7 +1,7 @@
 import type { Decision } from '../model/decision.js';
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
 import { isRangeName } from '../model/range.js';
-import { isReference, isUsable, type Reading } from '../model/reading.js';
+import { hasFlag, isReference, isUsable, type Reading } from '../model/reading.js';
 import { DAY_MS } from '../model/units.js';
 import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
 import { acceptSlowdown } from './lasting/accept.js';
@@ -102,6 +102,8 @@ export class Detectors {
     }
     // Stalls fall on every file of a comparison alike, and on one file of a round.
     const isInEpisode = mode !== 'paired' && noteRoundReading(drive.temporal, reading.time);
+    // The monitor's own delay is no evidence against the drive.
+    if (hasFlag(reading, 'held-up')) return;
     if (!isReference(reading)) observeExtentStarts(file.intrinsic, reading, ledger);
     if (isInEpisode) return;
     drive.together.push(reading);

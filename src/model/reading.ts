@@ -8,7 +8,7 @@ export type Mode = (typeof MODES)[number];
 
 export type ReaderName = 'fio' | 'builtin';
 export type SourceName = 'blktrace' | 'tracefs' | 'reader';
-export type Flag = 'cached' | 'contended' | 'events-dropped';
+export type Flag = 'cached' | 'contended' | 'held-up' | 'events-dropped';
 
 /** Counts of requests in consecutive logarithmic latency buckets; see `stats/histogram.ts`. */
 export interface Histogram {

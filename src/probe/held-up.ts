@@ -16,22 +16,22 @@ const MOST_ATTEMPTS = 3;
 /** Attempts share one deadline, which a slow drive must not miss by being read again. */
 const MOST_REPEATED_DRIVE_MS = 5 * SECOND_MS;
 
-/** The timings show a delay of the monitor's own, and say nothing about the drive. */
+/** A pulse's timings show a delay of the monitor's own, and say nothing about the drive. */
 export class HeldUp extends NotMeasurable {
-  /** What the drive spent on the reading, if that is known. */
-  readonly driveMs: number | undefined;
-
-  constructor(driveMs: number | undefined) {
+  constructor() {
     super('ssdwatch itself was paused or short of CPU while it read');
-    this.driveMs = driveMs;
   }
 }
 
+export type OwnDelay = 'paused' | 'starved';
+
 export interface MeteredOutcome extends ReadOutcome {
   traffic: Traffic | undefined;
+  /** Set if the monitor itself has spoiled the timings. */
+  ownDelay: OwnDelay | undefined;
 }
 
-/** Reads with the drives' counters and the monitor's heartbeat beside it. Throws `HeldUp` if they spoil the timings. */
+/** Reads with the drives' counters and the monitor's heartbeat beside it. */
 export async function readMetered(
   { mode, bytes }: Pick<ReadJob, 'mode' | 'bytes'>,
   disks: readonly Disk[],
@@ -42,17 +42,16 @@ export async function readMetered(
   const traffic = trafficSoFar(bytes);
   // Where a cache has answered, the drive's time is no measure of the reading's.
   const driveMs = traffic && traffic.readBytes >= bytes / 2 ? traffic.readMs : undefined;
-  if (wasHeldUp(mode, outcome, delays, driveMs)) throw new HeldUp(driveMs);
-  return { ...outcome, traffic };
+  return { ...outcome, traffic, ownDelay: ownDelayOf(mode, outcome, delays, driveMs) };
 }
 
 /** `driveMs` is the kernel's sum of the times of all reads meanwhile, so the drive cannot have caused more than that. */
-export function wasHeldUp(
+export function ownDelayOf(
   mode: ReadJob['mode'],
   { reads, wallUs }: ReadOutcome,
   { totalMs, pausesMs }: Delays,
   driveMs = Number.POSITIVE_INFINITY,
-): boolean {
+): OwnDelay | undefined {
   const latenciesUs = reads.map(([, latencyUs]) => latencyUs);
   // A pulse's latencies already leave out the wait for a CPU.
   const tookMs = (mode === 'pulse' ? sum(latenciesUs) : wallUs) / 1000;
@@ -63,17 +62,20 @@ export function wasHeldUp(
   const hitsARequest = (pauseMs: number): boolean =>
     (mode === 'pulse' || pauseMs > ROUND_PAUSE_SHARE * tookMs) &&
     latenciesUs.some((latencyUs) => explains(pauseMs, latencyUs) && (latencyUs > 2 * usualUs || pauseMs > tookMs / 2));
-  return isStarved || isUnexplained || pausesMs.some(hitsARequest);
+  const pausedMs = sum(pausesMs.filter(hitsARequest));
+  // A host that is short of CPU also blocks the monitor's loop now and then, which is no reason to read again.
+  if (isStarved && pausedMs < totalMs / 2) return 'starved';
+  return isUnexplained || pausedMs > 0 ? 'paused' : undefined;
 }
 
-/** Takes a reading again if the monitor was held up in it. */
-export async function retakeIfHeldUp<T>(take: () => Promise<T>, signal: AbortSignal): Promise<T> {
+/** A pause passes, so the reading is taken again. A shortage of CPU lasts, and more reads would only add to it. */
+export async function retakeIfPaused<Outcome extends Pick<MeteredOutcome, 'ownDelay' | 'traffic'>>(
+  take: () => Promise<Outcome>,
+  signal: AbortSignal,
+): Promise<Outcome> {
   for (let attempt = 1; ; attempt++) {
-    try {
-      return await take();
-    } catch (error) {
-      const isWorthIt = error instanceof HeldUp && (error.driveMs ?? 0) < MOST_REPEATED_DRIVE_MS;
-      if (!isWorthIt || attempt === MOST_ATTEMPTS || signal.aborted) throw error;
-    }
+    const outcome = await take();
+    const isWorthIt = outcome.ownDelay === 'paused' && (outcome.traffic?.readMs ?? 0) < MOST_REPEATED_DRIVE_MS;
+    if (!isWorthIt || attempt === MOST_ATTEMPTS || signal.aborted) return outcome;
   }
 }

@@ -15,7 +15,7 @@ import { measureRequests } from '../stats/request-metrics.js';
 import { sum } from '../stats/summary.js';
 import { bytesToEvict, MAX_CACHED_SHARE, watchCache } from './cache-guard.js';
 import { inFileOffsets, readsAByteTwice, requestsWithin, roundFigures } from './figures.js';
-import { HeldUp, readMetered, retakeIfHeldUp } from './held-up.js';
+import { HeldUp, type MeteredOutcome, readMetered, retakeIfPaused } from './held-up.js';
 import { readUnlessHung } from './hung-reader.js';
 import type { Traffic } from './load.js';
 import { type Method, sourceOf, ToolFailure } from './method.js';
@@ -38,9 +38,8 @@ export interface ReadingRequest {
   signal: AbortSignal;
 }
 
-interface Observation extends ReadOutcome {
+interface Observation extends MeteredOutcome {
   events: BlockEvents | undefined;
-  traffic: Traffic | undefined;
   extents: Extent[] | undefined;
   onDisk: Extent[] | undefined;
   wasCached: boolean;
@@ -79,7 +78,7 @@ export async function takeReading(request: ReadingRequest): Promise<Reading> {
   const { offsetBytes, bytes } = request.range ?? { offsetBytes: 0, bytes: request.target.readBytes };
   let observation: Observation;
   try {
-    observation = await retakeIfHeldUp(() => observe(request, offsetBytes, bytes), request.signal);
+    observation = await retakeIfPaused(() => observe(request, offsetBytes, bytes), request.signal);
   } catch (error) {
     // A file that is cut short makes a reader report an I/O error too.
     await assertUnchanged(request.target);
@@ -90,6 +89,7 @@ export async function takeReading(request: ReadingRequest): Promise<Reading> {
     throw error;
   }
   await assertUnchanged(request.target);
+  if (observation.ownDelay && request.mode === 'pulse') throw new HeldUp();
   if (sum(observation.reads.map(([, , , size]) => size)) < bytes) throw new NotMeasurable('the reader stopped early');
   return { ...reading, ...evaluate(request, observation, bytes) };
 }
@@ -99,7 +99,8 @@ export async function takePulse(job: Omit<ReadJob, 'mode'>, disks: readonly Disk
   await wakeDrive(job.file, job.offsetBytes);
   const pulse = { ...job, mode: 'pulse' as const };
   const take = (): ReturnType<typeof readMetered> => readMetered(pulse, disks, () => builtinReader.read(pulse));
-  const { reads, traffic } = await retakeIfHeldUp(take, job.signal);
+  const { reads, traffic, ownDelay } = await retakeIfPaused(take, job.signal);
+  if (ownDelay) throw new HeldUp();
   return { ...pulseFigures(reads), ...loadColumns(job.bytes, traffic, false) };
 }
 
@@ -125,7 +126,6 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
     const outcome = await readMetered(job, volume.disks, () => readUnlessHung(method.reader, job, volume.disks)).catch(
       async (error) => {
         await capture?.stop().catch(() => undefined);
-        if (error instanceof HeldUp) throw error;
         return blame('reader')(error);
       },
     );
@@ -137,10 +137,16 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
   }
 }
 
-function loadColumns(bytes: number, traffic: Traffic | undefined, wasCached: boolean): Partial<Reading> {
+function loadColumns(
+  bytes: number,
+  traffic: Traffic | undefined,
+  wasCached: boolean,
+  wasHeldUp = false,
+): Partial<Reading> {
   const flags: Flag[] = [];
   if (wasCached || (traffic && traffic.readBytes < bytes * (1 - MAX_CACHED_SHARE))) flags.push('cached');
   if ((traffic?.foreignBytes ?? 0) > bytes * MAX_FOREIGN_SHARE) flags.push('contended');
+  if (wasHeldUp) flags.push('held-up');
   return { bytes, foreign_bytes: traffic?.foreignBytes, flags: flags.join(' ') || undefined };
 }
 
@@ -164,7 +170,7 @@ function evaluate({ mode, passes }: ReadingRequest, observation: Observation, by
   const isHidden = !!traced?.count && isShort && events?.dropped === 0;
   return {
     ...roundFigures(timings, mode, bytes, passes),
-    ...loadColumns(bytes, traffic, wasCached || isHidden),
+    ...loadColumns(bytes, traffic, wasCached || isHidden, observation.ownDelay !== undefined),
     ...(timings.isTraced ? {} : { source: 'reader' }),
     wall_throughput_mb_per_s: round(bytes / wallUs, 3),
     extents: extents?.length,

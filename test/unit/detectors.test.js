@@ -127,8 +127,8 @@ test('a region that is slow only now and then is chance', () => {
   ]);
 });
 
-test('readings that were cached or lost events are no evidence', () => {
-  for (const flags of ['cached', 'contended events-dropped']) {
+test('readings that were cached, lost events or met a delay of the monitor are no evidence', () => {
+  for (const flags of ['cached', 'contended events-dropped', 'held-up']) {
     const effect = ({ t, file }) => (file === 'aging-1' && t > 4 * DAY ? { kept: 0.5, flags } : {});
     expect(replay(rounds(randomFrom(1), { days: 7, effect }))).toEqual([]);
   }

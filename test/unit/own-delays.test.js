@@ -6,7 +6,7 @@ import { timeoutSignal } from '../../src/host/clock.js';
 import { readCounters } from '../../src/host/drive.js';
 import { hasStoppedChild, hasUnfinishedWork, probeThreadPool } from '../../src/host/own-tasks.js';
 import { TIMED_OUT, withDeadline, withReadDeadline } from '../../src/probe/deadline.js';
-import { HeldUp, retakeIfHeldUp, wasHeldUp } from '../../src/probe/held-up.js';
+import { ownDelayOf, retakeIfPaused } from '../../src/probe/held-up.js';
 import { withoutCpuWaits } from '../../src/probe/readers/timed-reads.js';
 import { run } from '../lab/lab.js';
 import { scratch } from '../support/scratch.js';
@@ -96,28 +96,34 @@ describe('a reading', () => {
   const paused = (...pausesMs) => ({ pausesMs, totalMs: pausesMs.reduce((a, b) => a + b, 0) });
 
   test.each([
-    ['a frozen cgroup', 'pulse', readsOf(0.5, 40), paused(37), 32, true],
-    ['a paused machine, whose counters show the pause too', 'buffered', readsOf(0.5, 9000), paused(8998), 9030, true],
-    ['a stop of the reading process alone', 'direct', readsOf(0.5, 2000), paused(), 32, true],
-    ['a reader that is short of CPU', 'buffered', readsOf(4), { pausesMs: [], totalMs: 200 }, 32, true],
-    ['a stall of the drive', 'pulse', readsOf(0.5, 40), paused(), 72, false],
-    ['a stall of the drive, and a far shorter pause', 'pulse', readsOf(0.5, 900), paused(50), 932, false],
-    ['a slow drive and a monitor that is short of CPU', 'buffered', readsOf(30), paused(25, 30, 700), 1900, false],
-    ['a blocked loop beside a reader that goes on', 'pulse', readsOf(0.5), paused(500), 30, false],
-    ['encryption, which takes time above the drive', 'buffered', readsOf(4), paused(), 32, false],
-  ])('with %s', (_name, mode, outcome, delays, driveMs, isSpoiled) => {
-    expect(wasHeldUp(mode, outcome, delays, driveMs)).toBe(isSpoiled);
+    ['a frozen cgroup', 'pulse', readsOf(0.5, 40), paused(37), 32, 'paused'],
+    [
+      'a paused machine, whose counters show the pause too',
+      'buffered',
+      readsOf(0.5, 9000),
+      paused(8998),
+      9030,
+      'paused',
+    ],
+    ['a stop of the reading process alone', 'direct', readsOf(0.5, 2000), paused(), 32, 'paused'],
+    ['a reader that is short of CPU', 'buffered', readsOf(4), { pausesMs: [], totalMs: 200 }, 32, 'starved'],
+    ['a stall of the drive', 'pulse', readsOf(0.5, 40), paused(), 72, undefined],
+    ['a stall of the drive, and a far shorter pause', 'pulse', readsOf(0.5, 900), paused(50), 932, undefined],
+    ['a slow drive and a monitor that is short of CPU', 'buffered', readsOf(30), paused(25, 30, 700), 1900, undefined],
+    ['a blocked loop beside a reader that goes on', 'pulse', readsOf(0.5), paused(500), 30, undefined],
+    ['encryption, which takes time above the drive', 'buffered', readsOf(4), paused(), 32, undefined],
+  ])('with %s', (_name, mode, outcome, delays, driveMs, ownDelay) => {
+    expect(ownDelayOf(mode, outcome, delays, driveMs)).toBe(ownDelay);
   });
 
-  test('is taken three times at most, and once on a drive that would then miss its deadline', async () => {
-    for (const [driveMs, attempts] of [
-      [10, 3],
-      [20_000, 1],
-    ]) {
-      const take = vi.fn(() => Promise.reject(new HeldUp(driveMs)));
-      await expect(retakeIfHeldUp(take, NEVER)).rejects.toThrow('ssdwatch itself was paused');
-      expect(take).toHaveBeenCalledTimes(attempts);
-    }
+  test.each([
+    ['paused', 10, 3],
+    ['paused', 20_000, 1],
+    ['starved', 10, 1],
+  ])('that was %s while the drive took %i ms is taken %i times, and then kept', async (ownDelay, readMs, attempts) => {
+    const take = vi.fn(async () => ({ ownDelay, traffic: { readMs } }));
+    expect(await retakeIfPaused(take, NEVER)).toMatchObject({ ownDelay });
+    expect(take).toHaveBeenCalledTimes(attempts);
   });
 
   test('by turns loses the waits for a CPU, and no request becomes quicker than its file can be', () => {

@@ -7,7 +7,7 @@ import { readCounters, readSmart, readTemperatureC } from '../../host/drive.js';
 import { linkOf } from '../../host/hardware.js';
 import type { Drive, DriveRecord, SmartHealth } from '../../model/drive.js';
 import { messageOf } from '../../model/errors.js';
-import { isRoundMode, isUsable, type Reading, temperatureOf } from '../../model/reading.js';
+import { hasFlag, isRoundMode, isUsable, type Reading, temperatureOf } from '../../model/reading.js';
 import { HOUR_MS, MINUTE_MS, round, SECOND_MS } from '../../model/units.js';
 import { Workload } from '../../probe/passive.js';
 import { mean, pushRecent } from '../../stats/summary.js';
@@ -101,7 +101,9 @@ export class DriveMonitor {
   }
 
   record(reading: Reading): void {
-    if (isRoundMode(reading.mode)) this.noteRoundReading(isUsable(reading));
+    // On a host that is short of CPU the comparisons still judge the drive. Without them, nothing does.
+    const isBlind = hasFlag(reading, 'held-up') && this.#context.settings.schedule.compare === 'off';
+    if (isRoundMode(reading.mode)) this.noteRoundReading(isUsable(reading) && !isBlind);
     this.#context.recorder.record({ ...reading, temperature_c: this.temperatureC });
   }
 

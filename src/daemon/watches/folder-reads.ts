@@ -35,7 +35,7 @@ export class FolderReads {
     range?: Job['range'],
     round?: string,
   ): Promise<Measurement | undefined> {
-    const { problems, settings, signal, publish } = this.#context;
+    const { problems, signal, publish } = this.#context;
     const { tracked, fileSystem } = entry;
     const maxBytes = userFileBytes(this.#settings);
     try {
@@ -51,9 +51,7 @@ export class FolderReads {
     } catch (error) {
       if (signal.aborted) return undefined;
       entry.problems.set(mode, causeOf(error));
-      // On a host that is short of CPU, the comparisons still judge the drive.
-      const isCovered = error instanceof HeldUp && settings.schedule.compare !== 'off';
-      if (isRoundMode(mode) && !isCovered) this.#count(causeOf(error));
+      if (isRoundMode(mode)) this.#count(causeOf(error));
       if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
       if (error instanceof InUse || error instanceof HeldUp) return undefined;
       problems.set(tracked.file, causeOf(error));
