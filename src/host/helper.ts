@@ -4,21 +4,28 @@ import { childEnvironment } from './process.js';
 
 type Reply = { id: number } & ({ result: unknown } | { failure: { message: string; code: string | undefined } });
 
+interface HelperOptions {
+  nodeFlags?: string[];
+  /** With `inherit`, whoever reads this process's standard error also waits for the helper to end. */
+  stderr?: 'ignore' | 'inherit';
+}
+
 /**
  * A Node process that answers requests in order, for work on a disk that may hang. A thread would not do: one that
  * waits in a page fault, as on SQLite's mapped index on a frozen file system, blocks `fork` in the whole process, and
  * one that waits in any call keeps the process from ending. It is started at the first request, and again if it dies.
+ * It keeps this process alive only while an answer is awaited.
  */
 export class Helper<Request> {
   readonly #entry: URL;
-  readonly #nodeFlags: string[];
+  readonly #options: HelperOptions;
   readonly #waiting = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   #child: ChildProcess | undefined;
   #lastId = 0;
 
-  constructor(entry: URL, nodeFlags: string[] = []) {
+  constructor(entry: URL, options: HelperOptions = {}) {
     this.#entry = entry;
-    this.#nodeFlags = nodeFlags;
+    this.#options = options;
   }
 
   get isBusy(): boolean {
@@ -29,6 +36,7 @@ export class Helper<Request> {
   ask<Result>(request: Request): Promise<Result> {
     return new Promise((resolve, reject) => {
       const child = this.#child ?? this.#start();
+      for (const handle of [child, child.channel]) handle?.ref();
       child.send({ id: ++this.#lastId, request }, () => undefined);
       this.#waiting.set(this.#lastId, { resolve, reject });
     });
@@ -49,11 +57,12 @@ export class Helper<Request> {
   }
 
   #start(): ChildProcess {
+    const { nodeFlags = [], stderr = 'ignore' } = this.#options;
     const child = fork(this.#entry, {
-      execArgv: this.#nodeFlags,
+      execArgv: nodeFlags,
       env: childEnvironment(),
       serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      stdio: ['ignore', 'ignore', stderr, 'ipc'],
       detached: true,
     });
     const onEnd = (cause: string): void => {
@@ -64,6 +73,7 @@ export class Helper<Request> {
     child.on('message', (reply: Reply) => {
       const waiter = this.#waiting.get(reply.id);
       this.#waiting.delete(reply.id);
+      if (!this.isBusy) for (const handle of [child, child.channel]) handle?.unref();
       if ('result' in reply) waiter?.resolve(reply.result);
       else waiter?.reject(Object.assign(new Error(reply.failure.message), { code: reply.failure.code }));
     });

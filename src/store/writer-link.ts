@@ -11,7 +11,7 @@ export const HUNG = 'its disk does not answer';
 
 /** The daemon's line to the writer process, which tells when that has stopped answering. */
 export class WriterLink {
-  readonly #helper = new Helper<WriterRequest>(ENTRY, SMALL_HEAP);
+  readonly #helper = new Helper<WriterRequest>(ENTRY, { nodeFlags: SMALL_HEAP });
   readonly #timer: NodeJS.Timeout;
   readonly #onHang = new Set<() => void>();
   /** Counted in ticks and not by the clock, so that a pause of this process is not taken for the disk's. */
