@@ -6,7 +6,7 @@ import { InputError } from '../model/errors.js';
 import { SECTOR_BYTES } from '../model/units.js';
 import { type Disk, diskAt } from './block-stack.js';
 import { identify } from './drive.js';
-import { openForReading } from './files.js';
+import { numbersOfDevice, openForReading } from './files.js';
 import { disksBeneath } from './members.js';
 import { attribute, THIS_SYSTEM } from './system.js';
 
@@ -21,17 +21,10 @@ export interface Area {
   sizeBytes: number;
 }
 
-function numberOf(rdev: bigint): string {
-  // The layout of dev_t, from makedev(3).
-  const major = ((rdev >> 8n) & 0xfffn) | ((rdev >> 32n) & 0xfffff000n);
-  const minor = (rdev & 0xffn) | ((rdev >> 12n) & 0xffffff00n);
-  return `${major}:${minor}`;
-}
-
 export async function areaAt(path: string): Promise<Area> {
   const stats = await stat(path, { bigint: true });
   if (!stats.isBlockDevice()) throw new InputError('not a block device');
-  const node = diskAt(THIS_SYSTEM, numberOf(stats.rdev));
+  const node = diskAt(THIS_SYSTEM, numbersOfDevice(stats.rdev).join(':'));
   if (!attribute(node.sysPath, 'partition')) return { ...wholeOf(node), path };
   const disk = diskAt(THIS_SYSTEM, attribute(dirname(node.sysPath), 'dev') ?? '');
   return { ...wholeOf(node), path, disk, startBytes: Number(attribute(node.sysPath, 'start')) * SECTOR_BYTES };
@@ -59,7 +52,7 @@ export function mayRead(disk: Disk): boolean {
 /** Never exclusive, so that it works beside a mounted file system or a running array. */
 export async function openArea({ path, device }: Area): Promise<FileHandle> {
   const handle = await openForReading(path, constants.O_DIRECT);
-  if (numberOf((await handle.stat({ bigint: true })).rdev) === device) return handle;
+  if (numbersOfDevice((await handle.stat({ bigint: true })).rdev).join(':') === device) return handle;
   await handle.close();
   throw new InputError(`${path} has become another device`);
 }

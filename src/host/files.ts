@@ -47,9 +47,12 @@ export async function closingOnError<T>(handle: FileHandle, work: (handle: FileH
   }
 }
 
-/** The major and minor number in a file's `dev`. */
-export function numbersOfDevice(dev: number): [major: number, minor: number] {
-  return [(dev >>> 8) & 0xfff, (dev & 0xff) | ((dev >>> 12) & 0xfff00)];
+/** The major and minor number in a file's `dev` or `rdev`, by the layout of dev_t in makedev(3). */
+export function numbersOfDevice(dev: number | bigint): [major: number, minor: number] {
+  const bits = BigInt(dev);
+  const major = ((bits >> 8n) & 0xfffn) | ((bits >> 32n) & 0xfffff000n);
+  const minor = (bits & 0xffn) | ((bits >> 12n) & 0xffffff00n);
+  return [Number(major), Number(minor)];
 }
 
 /** Off the main thread, since the drive may hang. A file that cannot be asked for counts as there. */
