@@ -1,4 +1,4 @@
-import { pathOfHandle, using } from '../host/files.js';
+import { closingOnError, pathOfHandle, using } from '../host/files.js';
 import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { evict } from '../host/page-cache.js';
@@ -16,7 +16,7 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
   const copy = await using(await openFolderWithoutLinks(Buffer.from(dir)), (folder) =>
     openNameless(pathOfHandle(folder)),
   );
-  try {
+  return closingOnError(copy, async () => {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
     // A read stops short at a bad block, and only the next one says why.
     for (let offset = 0; offset < source.readBytes; ) {
@@ -33,9 +33,6 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
     }
     await syncNameless(copy);
     for (const file of [copy, source.handle]) await evict(file, evictedBytes);
-    return await targetOf(pathOfHandle(copy), copy, source.readBytes);
-  } catch (error) {
-    await copy.close();
-    throw error;
-  }
+    return targetOf(pathOfHandle(copy), copy, source.readBytes);
+  });
 }

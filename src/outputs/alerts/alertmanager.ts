@@ -6,7 +6,7 @@ import { DeliveryError } from '../retry.js';
 import type { Message } from './message.js';
 
 /** An alert outlives a monitor that has died, since its end would read as a cure. A trial ends by itself. */
-const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS, SECOND_MS };
+const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS };
 /** A silence is renewed while its finding stands, so one that a dead monitor leaves behind ends with its alert. */
 const RENEW_SILENCE_WITHIN_MS = LIFETIME_MS.real / 2;
 /** Alertmanager ignores an end that is in its future by as little as a millisecond, so an end is dated this much earlier. */
