@@ -1,12 +1,14 @@
-import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+
+const made = [];
 
 /** A folder on a real disk, which /tmp may not be, that goes when the test ends. */
 export function scratch() {
   const dir = mkdtempSync('/var/tmp/ssdwatch-test-');
   chmodSync(dir, 0o755);
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  made.push(dir);
   return dir;
 }
 
@@ -14,4 +16,9 @@ export function scratchFile(content, name = 'input') {
   const path = join(scratch(), name);
   writeFileSync(path, content);
   return path;
+}
+
+/** It tries again, because the helper processes of a daemon that was killed may still be closing their files. */
+export async function removeScratch() {
+  for (const dir of made.splice(0)) await rm(dir, { recursive: true, force: true, maxRetries: 10 });
 }
