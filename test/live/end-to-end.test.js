@@ -19,7 +19,6 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
     for (const file of [fragmented, slowStarts]) drive.evict(file);
     const daemon = await daemonOn(drive.dir, {
       watch: { files: 3, file_size: '32MiB', track: [fragmented, slowStarts] },
-      // Any quicker, and the comparisons leave the drive no time for pulses.
       schedule: { rounds: '4s', pulse: '150ms' },
       influxdb: { url: influx.url },
     });
@@ -30,11 +29,17 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
         400_000,
       );
 
-    daemon.start();
+    const { child } = daemon.start();
     await daemon.until('baselines', ({ drives }) => drives[0].learning_rounds === 0);
     const aged = `${drive.dir}/ssdwatch/aging-2`;
     drive.age(aged, 1200);
     await untilFinding('permanent');
+    await untilFinding('intrinsic');
+    // Rounds that follow each other without a break leave an episode only three or four pulses, too few to be sure of.
+    daemon.settings.schedule = { rounds: '1h', compare: '10s', pulse: '150ms' };
+    daemon.save();
+    child.kill('SIGHUP');
+    await daemon.untilMoreReadings(100);
     drive.episodes(12, 4, { permille: 100, stallUs: 20_000 });
     await untilFinding('temporal', ({ episodes }) => episodes >= 3);
     expect((await daemon.stop()).status).toBe(0);
