@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { helpersOf } from '../support/processes.js';
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -23,19 +24,6 @@ export function measure(program, args, options) {
 }
 
 const proc = (pid, name) => readFileSync(`/proc/${pid}/${name}`, 'utf8');
-
-/** The writer and the page's query process. Other children come and go too quickly to be asked. */
-function helpersOf(pid) {
-  return proc(pid, `task/${pid}/children`)
-    .split(' ')
-    .filter((child) => {
-      try {
-        return /(writer|queries)-entry/.test(proc(child, 'cmdline'));
-      } catch {
-        return false;
-      }
-    });
-}
 
 /** The daemon's `VmRSS` or `VmHWM`, and its helpers' own pages. They share Node's code with it, so that counts once. */
 export function daemonMib(pid, field) {

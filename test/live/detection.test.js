@@ -23,7 +23,7 @@ describe.skipIf(lacks(...LAB))('on the lab drive', () => {
     expect(finding).toMatchObject({ kind: 'permanent', file: aged, status: 'active' });
     expect(daemon.log()).toContain('are read again');
 
-    await daemon.stop('SIGKILL');
+    await daemon.kill();
     daemon.settings.schedule.rounds = '1s';
     daemon.save();
     daemon.start();

@@ -27,7 +27,7 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
       if (leftovers().length === 2) return true;
       child.kill('SIGCONT');
     });
-    await daemon.stop('SIGKILL');
+    await daemon.kill();
     expect(leftovers()).toHaveLength(2);
     daemon.start();
     await until('the clean-up', () => leftovers().length === 0);

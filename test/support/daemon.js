@@ -3,6 +3,7 @@ import Papa from 'papaparse';
 import { stringify } from 'smol-toml';
 import { onTestFailed, onTestFinished } from 'vitest';
 import { freePort, MAIN, ssdwatch, ssdwatchJson, start, until } from './cli.js';
+import { hasEnded, helpersOf } from './processes.js';
 import { scratch } from './scratch.js';
 
 /** Settings for a small, quick daemon on `dir`, and the means to run and question it. */
@@ -28,7 +29,15 @@ export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {})
       running = start(process.execPath, [main, 'run', '--config', config], options);
       return running;
     },
-    stop: (signal) => running?.stop(signal),
+    stop: () => running?.stop(),
+    /** Kills the daemon alone, and waits for its helpers, which finish what they were sent and close the database. */
+    async kill() {
+      // A stopped process can start no further helper.
+      running.child.kill('SIGSTOP');
+      const helpers = helpersOf(running.child.pid);
+      await running.stop('SIGKILL');
+      await until("the end of the daemon's helpers", () => helpers.every(hasEnded));
+    },
     log: () => running.output.stderr,
     command: (args, options) => ssdwatch([...args, '--config', config], options),
     storedStatus: () => ssdwatchJson(['status', '--config', config]),

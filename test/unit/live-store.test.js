@@ -1,10 +1,11 @@
-import { closeSync, copyFileSync, openSync, readdirSync, readFileSync, renameSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, copyFileSync, openSync, readdirSync, renameSync, rmSync, writeSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
 import { expect, onTestFinished, test } from 'vitest';
 import { LiveStore } from '../../dist/store/live-store.js';
 import { databasePath, Store } from '../../dist/store/store.js';
 import { until } from '../support/cli.js';
 import { recorderOn } from '../support/history.js';
+import { childrenOf } from '../support/processes.js';
 import { scratch } from '../support/scratch.js';
 
 const timesUpTo = (count) => Array.from({ length: count }, (_, time) => time);
@@ -150,8 +151,7 @@ test('a lock file that is deleted is taken again', async () => {
 
 test('a writer that is killed is replaced, and a batch that it had stored is not stored twice', async () => {
   const { dir, store, notices, add, untilStored } = await running();
-  const children = readFileSync(`/proc/${process.pid}/task/${process.pid}/children`, 'utf8');
-  const writer = Number(children.trim().split(' ').at(-1));
+  const writer = childrenOf(process.pid).at(-1);
   // As if the writer had died between its commit and its answer.
   process.kill(writer, 'SIGKILL');
   const other = Store.forWriting(dir);

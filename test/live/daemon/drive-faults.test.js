@@ -5,6 +5,7 @@ import { run } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
+import { childrenOf } from '../../support/processes.js';
 import { twoDrives } from '../../support/two-drives.js';
 
 describe.skipIf(lacks(...LAB))('a drive that fails', () => {
@@ -33,7 +34,7 @@ describe.skipIf(lacks(...LAB))('a drive that fails', () => {
     await until('the reload', () => daemon.log().split('serving http').length === 3);
     await daemon.untilProblem(/a read is stuck/);
     await daemon.untilRead(sound.dir);
-    const children = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').split(' ').filter(Boolean);
+    const children = childrenOf(child.pid);
     expect(readFileSync(`/proc/${children[0]}/cmdline`, 'utf8')).toContain('writer-entry');
     expect(children.slice(1).length).toBeLessThanOrEqual(2);
     faulty.release();

@@ -16,7 +16,7 @@ describe.skipIf(lacks(...LAB))("the daemon's own files", () => {
     const daemon = await daemonOn(drive.dir, { watch: { files: 6, file_size: '128MiB' } });
     daemon.start();
     await until('a half-written file', () => existsSync(`${folder}/aging-1`) && existsSync(`${folder}/.partial`));
-    await daemon.stop('SIGKILL');
+    await daemon.kill();
     const first = identity(`${folder}/aging-1`);
     rmSync(daemon.settings.state_dir, { recursive: true });
     daemon.start();

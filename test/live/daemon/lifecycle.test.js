@@ -29,7 +29,7 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
       .poll(() => daemon.command(['status', '--check']))
       .toMatchObject({ status: 3, stdout: expect.stringContaining('still learning') });
 
-    await daemon.stop('SIGKILL');
+    await daemon.kill();
     expect(await daemon.command(['status', '--check'])).toMatchObject({
       status: 2,
       stdout: expect.stringContaining('not running'),

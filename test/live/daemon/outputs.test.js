@@ -159,7 +159,7 @@ describe.skipIf(lacks(...LAB, 'influxd', 'promtool', 'prometheus-alertmanager'))
         await influx.stop('SIGKILL');
         await influx.start();
       } else {
-        await daemon.stop('SIGKILL');
+        await daemon.kill();
         daemon.start();
       }
       hook.answer = random.chance(0.3) ? () => [500] : () => [200];

@@ -155,7 +155,8 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
     daemon.start();
     await daemon.untilRead(drive.dir);
     const before = await daemon.readings();
-    rmSync(daemon.settings.state_dir, { recursive: true });
+    // The writer may put a file back between the removal of the last one and that of the folder.
+    await until('its removal', () => rmSync(daemon.settings.state_dir, { recursive: true }) === undefined);
     await untilTold('raised state-replaced');
     await daemon.untilMoreReadings(5);
     expect((await daemon.readings()).slice(0, before.length)).toEqual(before);
