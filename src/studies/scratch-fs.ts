@@ -15,6 +15,8 @@ type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
 /** The image is sparse, and little but its metadata is ever written. */
 const IMAGE_ROOM_BYTES = 256 * MIB;
 const IMAGE = '/proc/self/fd/3';
+/** A new namespace holds a copy of every mount. As a slave it lets go of one when the host unmounts that. */
+const IN_OWN_NAMESPACE = ['unshare', '--mount', '--propagation', 'slave'];
 
 /** How an image is made and mounted. `roomBytes` is the most that is written to it. */
 export interface Format {
@@ -47,7 +49,7 @@ async function whileMounted<T>(
 ): Promise<T> {
   const commands = { setUp: `mount --no-canonicalize -t "$2" -o "$3" ${IMAGE} "$1"`, clearUp: 'umount "$1"' };
   const options = `loop,${mount}`;
-  const janitor = await startJanitor(commands, [dir, type, options], { prefix: ['unshare', '--mount'], fd: image.fd });
+  const janitor = await startJanitor(commands, [dir, type, options], { prefix: IN_OWN_NAMESPACE, fd: image.fd });
   try {
     return await work(`/proc/${janitor.pid}/root${dir}`);
   } finally {

@@ -100,14 +100,16 @@ describe.skipIf(lacks('root', 'mkfs.ext4', 'xfs_io', 'python3'))('as root', () =
   function mounted() {
     const [image, dir] = [`${scratch()}/image`, scratch()];
     run('mkfs.ext4', '-q', image, '16M');
-    const mount = () => run('mount', '-o', 'loop,commit=300', image, dir);
-    mount();
+    const mount = (file) => run('mount', '-o', 'loop,commit=300', file, dir);
+    mount(image);
     onTestFinished(() => run('umount', dir));
     const cutPower = () => {
       // What the journal has not committed is lost.
       run('xfs_io', '-x', '-c', 'shutdown', dir);
       run('umount', dir);
-      mount();
+      // Another test's mount namespace may still hold the file system that was shut down, so a copy is mounted.
+      run('cp', image, `${image}.after`);
+      mount(`${image}.after`);
     };
     return { dir, cutPower };
   }

@@ -1,11 +1,13 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
-import { run } from '../../lab/lab.js';
-import { MAIN, ssdwatchJson, start, until } from '../../support/cli.js';
-import { lacks } from '../../support/needs.js';
-import { scratch } from '../../support/scratch.js';
-import { chartsIn } from '../../support/study-charts.js';
+import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { run } from '../lab/lab.js';
+import { MAIN, ssdwatchJson, start, until } from '../support/cli.js';
+import { lacks } from '../support/needs.js';
+import { childrenOf } from '../support/processes.js';
+import { scratch } from '../support/scratch.js';
+import { chartsIn } from '../support/study-charts.js';
 
+// This runs alone. Where mounts do not propagate, a study's namespace keeps other tests' file systems from being unmounted.
 describe.skipIf(lacks('root', 'mkfs.ext4', 'mkfs.xfs', 'mkfs.btrfs', 'chromium'))(
   'a study on a file system of its own',
   () => {
@@ -42,6 +44,33 @@ describe.skipIf(lacks('root', 'mkfs.ext4', 'mkfs.xfs', 'mkfs.btrfs', 'chromium')
         ]);
       }
       expect(factors.map(({ name }) => name)).toEqual(expect.arrayContaining(['fs', 'journal', 'allocation_groups']));
+    });
+
+    test('a file system that the operator unmounts meanwhile is let go', async () => {
+      const outer = scratch();
+      const inner = `${outer}/inner`;
+      // Under systemd every mount is shared like this one.
+      run('mount', '--make-shared', '-t', 'tmpfs', 'tmpfs', outer);
+      onTestFinished(() => run('umount', '--recursive', '--lazy', outer));
+      mkdirSync(inner);
+      run('mount', '-t', 'tmpfs', 'tmpfs', inner);
+      const running = start(process.execPath, [MAIN, 'study', 'create', '--fs', 'btrfs']);
+      onTestFinished(async () => running.child.kill('SIGCONT') && (await running.stop('SIGINT')));
+      const mountsOf = (pid) => readFileSync(`/proc/${pid}/mountinfo`, 'utf8');
+      // Once stopped, the study cannot end its namespace between the two looks.
+      const janitor = await until('its mount', () => {
+        running.child.kill('SIGSTOP');
+        let found;
+        try {
+          found = childrenOf(running.child.pid).find((pid) => / - btrfs \/dev\/loop/.test(mountsOf(pid)));
+        } finally {
+          if (!found) running.child.kill('SIGCONT');
+        }
+        return found;
+      });
+      expect(mountsOf(janitor)).toContain(inner);
+      run('umount', inner);
+      expect(mountsOf(janitor)).not.toContain(inner);
     });
 
     test.each(['SIGINT', 'SIGKILL'])('after %s, nothing is left of its file system', async (signal) => {
