@@ -10,6 +10,8 @@ const KERNEL_OPTIONS = [
   'norandmaps',
   // The kernel would distrust the TSC of an emulated CPU, and read the time from a slow emulated device.
   'tsc=reliable',
+  // The machine has a socket for a second CPU, which stays empty.
+  'nr_cpus=1',
   // These cost seconds under emulation, and no test depends on them.
   'mitigations=off init_on_alloc=0 systemd.mask=e2scrub_reap.service systemd.mask=getty.target',
 ].join(' ');
@@ -49,7 +51,8 @@ export async function createGuest(dir, serials, backings = {}) {
       ]);
       const args = [
         // A trace patches the running kernel, which can hang QEMU 7.2 if there are several CPUs.
-        ...['-machine', 'q35', '-accel', 'tcg', '-smp', '1', '-m', '3G'],
+        // On a machine with room for only one, QEMU before 8.1 drops memory barriers, and its NVMe drives lose requests.
+        ...['-machine', 'q35', '-accel', 'tcg', '-smp', '1,maxcpus=2', '-m', '3G'],
         ...['-display', 'none', '-vga', 'none', '-nic', 'none', '-no-reboot'],
         ...['-kernel', `${base}/vmlinuz`, '-initrd', `${base}/initrd.img`, '-serial', `file:${dir}/console.txt`],
         ...['-append', KERNEL_OPTIONS],
