@@ -8,6 +8,10 @@ tests:
       - { series: 'ssdwatch_round_interval_seconds{instance="a"}', values: 60x90 }
       - { series: 'ssdwatch_problems{instance="a"}', values: 1x10 0x80 }
       - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="temporal"}', values: 0.14x90 }
+      - {
+          series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="permanent",severity="info"}',
+          values: 0.2x90,
+        }
     promql_expr_test:
       - { expr: "ALERTS", eval_time: 90m, exp_samples: [] }
   - name: files that slow together raise one alert, and an unreadable drive another
@@ -15,21 +19,28 @@ tests:
     input_series:
       - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="permanent",file="x"}', values: 0.13x5 }
       - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="d",kind="permanent",file="y"}', values: 0.2x5 }
+      - { series: 'ssdwatch_finding_recovering{instance="a",drive="d",kind="permanent",file="y"}', values: 1x5 }
       - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="e",kind="unreadable",file="z"}', values: 1x5 }
+      - { series: 'ssdwatch_finding_loss_ratio{instance="a",drive="f",kind="drive-wide"}', values: 0.3x5 }
     alert_rule_test:
       - alertname: SsdwatchPermanentSlowdown
         eval_time: 2m
         exp_alerts:
-          - exp_labels: { severity: critical, instance: a, drive: d }
+          - exp_labels: { severity: warning, instance: a, drive: d }
             exp_annotations:
               summary: Files on d of a read up to 20% slower.
               description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
+              recovering: "true"
       - alertname: SsdwatchDriveSlowOrUnreadable
         eval_time: 2m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a, drive: e, kind: unreadable }
             exp_annotations:
               summary: e of a has a finding of the kind unreadable.
+              description: Check the kernel log, the link and the temperature.
+          - exp_labels: { severity: warning, instance: a, drive: f, kind: drive-wide }
+            exp_annotations:
+              summary: f of a has a finding of the kind drive-wide.
               description: Check the kernel log, the link and the temperature.
   - name: a monitor that is down, one that takes no readings, and one with a lasting problem
     interval: 1m

@@ -7,19 +7,21 @@ groups:
         expr: |
           (ssdwatch_finding_loss_ratio unless on (instance, id) ssdwatch_finding_acknowledged == 1)
           or (ssdwatch:unacknowledged_finding:loss_ratio and on (instance) up{job="ssdwatch"} == 0)
+      # Data that has only left the SLC cache is a finding at "info", and alerts nobody.
       - alert: SsdwatchPermanentSlowdown
-        expr: max by (instance, drive, label) (ssdwatch:unacknowledged_finding:loss_ratio{kind="permanent"})
+        expr: max by (instance, drive, label) (ssdwatch:unacknowledged_finding:loss_ratio{kind="permanent",severity!="info"})
         keep_firing_for: 10m
         labels:
-          severity: critical
+          severity: warning
         annotations:
           summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
           description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
+          recovering: '{{ range printf "min(ssdwatch_finding_recovering{instance=%q,drive=%q,severity!=\"info\"}) == 1" $labels.instance $labels.drive | query }}true{{ end }}'
       - alert: SsdwatchDriveSlowOrUnreadable
         expr: max by (instance, drive, label, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})
         keep_firing_for: 10m
         labels:
-          severity: critical
+          severity: '{{ if eq $labels.kind "unreadable" }}critical{{ else }}warning{{ end }}'
         annotations:
           summary: "{{ $labels.drive }} of {{ $labels.instance }} has a finding of the kind {{ $labels.kind }}."
           description: Check the kernel log, the link and the temperature.
@@ -27,7 +29,7 @@ groups:
         expr: max by (instance, drive, label) (ssdwatch:unacknowledged_finding:loss_ratio{kind="monitor"})
         keep_firing_for: 10m
         labels:
-          severity: warning
+          severity: critical
         annotations:
           summary: ssdwatch on {{ $labels.instance }} has lost a drive, or cannot store or deliver. Run "ssdwatch status" there.
       # Version 0.1 has no reading interval, and reads in rounds.

@@ -17,7 +17,7 @@ export const FLEET: Dashboard = {
       sortBy: { displayName: 'loss', desc: true },
       queries: [
         {
-          query: `SELECT "loss", "summary", "since" FROM (SELECT last("active") AS "active", last("loss") AS "loss", last("summary") AS "summary", last("onset") AS "since" FROM "ssdwatch_finding" WHERE "event" = 'state' AND $timeFilter GROUP BY "host", "drive", "kind", "id") WHERE "active" = 1 GROUP BY "host", "drive", "kind", "id"`,
+          query: `SELECT "severity", "recovering", "loss", "summary", "since" FROM (SELECT last("active") AS "active", last("severity") AS "severity", last("recovering") AS "recovering", last("loss") AS "loss", last("summary") AS "summary", last("onset") AS "since" FROM "ssdwatch_finding" WHERE "event" = 'state' AND $timeFilter GROUP BY "host", "drive", "kind", "id") WHERE "active" = 1 GROUP BY "host", "drive", "kind", "id"`,
         },
       ],
     },

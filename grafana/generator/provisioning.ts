@@ -39,6 +39,7 @@ interface Rule {
   uid: string;
   title: string;
   summary: string;
+  severity: 'warning' | 'critical';
   query: string;
   firesWhen: { type: 'gt' | 'lt'; params: [number] };
   pendingFor: string;
@@ -50,10 +51,14 @@ const LOOK_BACK_S = LONGEST_QUERY_H.status * 3600;
 /** From Grafana 12 on, an alert also outlasts the window by 30 days of evaluations. */
 const EVALUATIONS_TO_FORGET = 30 * 24 * 60;
 
-function findingsRule(field: string): Pick<Rule, 'query' | 'firesWhen' | 'pendingFor' | 'noDataState'> {
+function unacknowledged(field: string): string {
+  return `last("${field}") - last("acknowledged_${field}")`;
+}
+
+function findingsRule(count: string): Pick<Rule, 'query' | 'firesWhen' | 'pendingFor' | 'noDataState'> {
   return {
-    // Version 0.1 writes no acknowledgements, hence the fill.
-    query: `SELECT last("${field}") - last("acknowledged_${field}") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)`,
+    // Earlier versions do not write all of the counts, hence the fill.
+    query: `SELECT ${count} AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)`,
     firesWhen: { type: 'gt', params: [0] },
     pendingFor: '0s',
     noDataState: 'KeepLast',
@@ -66,19 +71,30 @@ const RULES: Rule[] = [
     title: 'Files read slowly for good',
     summary:
       'Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with ssdwatch refresh.',
-    ...findingsRule('permanent_findings'),
+    severity: 'warning',
+    ...findingsRule(unacknowledged('permanent_findings')),
   },
   {
     uid: 'ssdwatch-drive',
-    title: 'A drive is slow or unreadable',
+    title: 'A drive is slow',
     summary:
-      '{{ $labels.drive }} of {{ $labels.host }} is slow as a whole, or a read failed. Check its kernel log, link and temperature.',
-    ...findingsRule('drive_findings'),
+      '{{ $labels.drive }} of {{ $labels.host }} is slow as a whole. Check its kernel log, link and temperature.',
+    severity: 'warning',
+    ...findingsRule(`${unacknowledged('drive_findings')} - (${unacknowledged('unreadable_findings')})`),
+  },
+  {
+    uid: 'ssdwatch-unreadable',
+    title: 'A read has failed',
+    summary:
+      'A read of {{ $labels.drive }} of {{ $labels.host }} has failed. Check its kernel log, and the copies of its data.',
+    severity: 'critical',
+    ...findingsRule(unacknowledged('unreadable_findings')),
   },
   {
     uid: 'ssdwatch-silent',
     title: 'A monitor has gone silent',
     summary: 'ssdwatch on {{ $labels.host }} has fallen silent, so its drives are not being watched.',
+    severity: 'critical',
     query: 'SELECT count("heartbeat_ms") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY time(30m), "host" fill(0)',
     firesWhen: { type: 'lt', params: [1] },
     pendingFor: '15m',
@@ -88,6 +104,7 @@ const RULES: Rule[] = [
     uid: 'ssdwatch-problems',
     title: 'A monitor cannot do all of its job',
     summary: 'ssdwatch on {{ $labels.host }} cannot measure, store or deliver everything. Run "ssdwatch status" there.',
+    severity: 'critical',
     query: 'SELECT last("problems") FROM "ssdwatch_health" WHERE $timeFilter GROUP BY "host"',
     firesWhen: { type: 'gt', params: [0] },
     pendingFor: '1h',
@@ -95,7 +112,7 @@ const RULES: Rule[] = [
   },
 ];
 
-function ruleJson({ uid, title, summary, query, firesWhen, pendingFor, noDataState }: Rule): object {
+function ruleJson({ uid, title, summary, severity, query, firesWhen, pendingFor, noDataState }: Rule): object {
   const step = (refId: string, model: object): object => ({
     refId,
     datasourceUid: '__expr__',
@@ -109,7 +126,7 @@ function ruleJson({ uid, title, summary, query, firesWhen, pendingFor, noDataSta
     noDataState,
     ...(noDataState === 'KeepLast' && { missing_series_evals_to_resolve: EVALUATIONS_TO_FORGET }),
     execErrState: 'Error',
-    labels: { severity: 'critical' },
+    labels: { severity },
     annotations: { summary },
     data: [
       {

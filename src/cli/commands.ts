@@ -122,6 +122,7 @@ export const COMMANDS: Definition[] = [
     options: [
       ['--for <duration>', 'stop after this long', '5m'],
       ['--bytes <size>', 'read no more than this', '16GiB'],
+      ['--read-only', 'write no reference, even if no file is young'],
       OUT,
       JSON_OUTPUT,
     ],

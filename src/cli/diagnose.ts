@@ -13,7 +13,7 @@ import { type ExperimentOptions, runExperiment } from './experiment.js';
 import { fromFile } from './input.js';
 import type { SettingsOptions } from './output.js';
 
-/** Of a larger file, only the start is examined. */
+/** A larger file is sampled all over, and only its start is read whole. */
 const MAX_BYTES = 256 * MIB;
 
 function assertWritable(dir: string): void {
@@ -38,14 +38,14 @@ export async function diagnoseFile(
   await runExperiment([file], options, async (watcher) => {
     const method = await chooseMethod({ ...settings.probe, reader: 'builtin' }, volume);
     const fresh = options.copy ? { copyIn: dirname(file) } : undefined;
-    const { evidence, ...diagnosis } = await diagnose({ target, volume, method, fresh }, watcher).catch(
+    const { evidence, readBytes, ...diagnosis } = await diagnose({ target, volume, method, fresh }, watcher).catch(
       (error: unknown) => {
         throw new (error instanceof NotMeasurable ? InputError : Error)(`${path}: ${causeOf(error)}`);
       },
     );
     return {
-      json: { ...diagnosis, file, bytes: target.readBytes, ...evidenceToJson(evidence) },
-      presentation: presentDiagnosis(diagnosis, evidence, target.readBytes),
+      json: { ...diagnosis, file, bytes: readBytes, ...evidenceToJson(evidence) },
+      presentation: presentDiagnosis(diagnosis, evidence, readBytes),
     };
   }).finally(() => void target.handle.close());
 }

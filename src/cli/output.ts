@@ -50,23 +50,21 @@ export function whole(value: number | undefined): number | undefined {
 }
 
 export function findingLines(findings: readonly Finding[]): string[] {
-  return findings.flatMap(
-    (
-      { id, kind, status, host, drive, label, onset, resolved_at, resolution, summary, diagnosis, acknowledged },
-      index,
-    ) => {
-      const isActive = status === 'active';
-      const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
-      const details = [host, drive, label, ...when, acknowledged && 'acknowledged', id].filter(Boolean).join(', ');
-      const alike = findings.filter(
-        (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
-      );
-      return [
-        `${coloured(isActive ? 'red' : 'dim', isActive ? kind : `${kind} (${resolution && resolution !== 'recovered' ? resolution.replaceAll('-', ' ') : 'resolved'})`)}: ${printable(summary)}`,
-        coloured('dim', `  ${printable(details)}`),
-        ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
-        ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
-      ];
-    },
-  );
+  return findings.flatMap((finding, index) => {
+    const { id, kind, status, severity, host, drive, label, onset, resolved_at, resolution, summary, diagnosis } =
+      finding;
+    const isActive = status === 'active';
+    const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
+    const marks = [finding.acknowledged && 'acknowledged', finding.recovering && 'recovering'];
+    const details = [severity, host, drive, label, ...when, ...marks, id].filter(Boolean).join(', ');
+    const alike = findings.filter(
+      (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
+    );
+    return [
+      `${coloured(!isActive ? 'dim' : severity === 'info' ? 'yellow' : 'red', isActive ? kind : `${kind} (${resolution && resolution !== 'recovered' ? resolution.replaceAll('-', ' ') : 'resolved'})`)}: ${printable(summary)}`,
+      coloured('dim', `  ${printable(details)}`),
+      ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
+      ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
+    ];
+  });
 }

@@ -19,7 +19,7 @@ export async function refreshPaths(
   await runExperiment(paths, options, async (watcher) => {
     const result = await refresh(paths, { all, dryRun, bytesPerS, announce }, watcher);
     status = Number(hasFailed(result));
-    return { json: result, presentation: presentRefresh(result) };
+    return { json: result, presentation: presentRefresh(result, dryRun) };
   });
   return status;
 }

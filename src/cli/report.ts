@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
 import { Detectors } from '../detect/detectors.js';
-import { withRatiosToYoung } from '../detect/young-data.js';
+import { withRatiosToYoung } from '../detect/ratios.js';
 import { printable } from '../formats/text.js';
 import { takeInventory } from '../host/inventory.js';
 import { InputError } from '../model/errors.js';

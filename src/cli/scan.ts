@@ -11,7 +11,7 @@ import { durationOption, realFolder, sizeOption } from './options.js';
 
 export async function scanPath(
   path: string,
-  options: ExperimentOptions & { for: string; bytes: string },
+  options: ExperimentOptions & { for: string; bytes: string; readOnly?: boolean },
 ): Promise<void> {
   const limits = { ms: durationOption('--for', options.for), bytes: sizeOption('--bytes', options.bytes, 8) };
   if (
@@ -31,7 +31,7 @@ export async function scanPath(
   await runExperiment([dir], options, (watcher) =>
     fromFile(path, async () => {
       accessSync(dir, constants.R_OK | constants.X_OK);
-      const result = await scan(dir, limits, watcher);
+      const result = await scan(dir, { ...limits, mayWrite: !options.readOnly }, watcher);
       return { json: result, presentation: presentScan(result) };
     }),
   );

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseDurationMs } from '../formats/quantities.js';
-import { FINDING_KINDS, URGENT_KINDS } from '../model/finding.js';
+import { FINDING_KINDS, SEVERITIES } from '../model/finding.js';
 import { DAY_MS, SECOND_MS } from '../model/units.js';
 import { isLoopback, name, oneOf, parsed, path, secretFile, TABLE, url, within } from './values.js';
 
@@ -54,7 +54,8 @@ export const alertSchema = z
     headers: headersWith(headerValue).optional(),
     header_files: headersWith(secretFile).optional(),
     routing_key_file: secretFile.optional(),
-    kinds: z.array(oneOf(FINDING_KINDS), 'must be a list of kinds, in [brackets]').default([...URGENT_KINDS]),
+    kinds: z.array(oneOf(FINDING_KINDS), 'must be a list of kinds, in [brackets]').optional(),
+    min_severity: oneOf(SEVERITIES).default('warning'),
   })
   .superRefine((alert, context) => {
     const { webhook, alertmanager, command, email, format } = alert;

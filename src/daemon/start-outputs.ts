@@ -1,6 +1,6 @@
 import { pause } from '../host/clock.js';
 import { causeOf, InputError } from '../model/errors.js';
-import { severityOf } from '../model/finding.js';
+import { isUrgent } from '../model/finding.js';
 import type { Health } from '../model/health.js';
 import { MINUTE_MS, SECOND_MS } from '../model/units.js';
 import { Alerter } from '../outputs/alerts/alerter.js';
@@ -57,9 +57,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
   }
   if (settings.heartbeat) {
     const isWell = (): boolean =>
-      store.findings
-        .active()
-        .every((one) => one.kind !== 'monitor' || one.acknowledged || severityOf(one) !== 'critical');
+      store.findings.active().every((one) => one.kind !== 'monitor' || one.acknowledged || !isUrgent(one));
     const heartbeat = new Heartbeat(settings.heartbeat, isWell);
     followers.push({ topic: 'the heartbeat', catchUp: heartbeat.catchUp.bind(heartbeat) });
   }

@@ -2,18 +2,25 @@ import type { Decision } from '../model/decision.js';
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
 import { isRangeName } from '../model/range.js';
 import { hasFlag, isReference, isUsable, type Reading } from '../model/reading.js';
-import { DAY_MS } from '../model/units.js';
-import { type IntrinsicHistory, isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
+import { type DriveState, endUnwatchedFindings, forgetGoneFiles, newDriveState, noteFile } from './drive-state.js';
+import { isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
 import { acceptSlowdown } from './lasting/accept.js';
-import { forgetFile, type Lasting, newLasting, observeTogether } from './lasting/detector.js';
-import { baselineFor, readingsUntilJudged, type Suspect, smallestVisibleLoss, suspectsOf } from './lasting/outlook.js';
+import { observeTogether } from './lasting/detector.js';
+import {
+  baselineFor,
+  readingsUntilJudged,
+  type Sensitivity,
+  type Suspect,
+  sensitivityOf,
+  suspectsOf,
+} from './lasting/outlook.js';
 import { type Entry, Ledger } from './ledger.js';
 import { hasComparedPeers, moveMember, observeAmongPeers, type PeerGroups } from './slow-drive.js';
-import { newTemporal, noteRoundReading, observePulse, type Temporal } from './temporal/detector.js';
-import { type Failures, newFailures, noteNewData, observeFailures } from './unreadable.js';
+import { noteRoundReading, observePulse } from './temporal/detector.js';
+import { observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 4;
+export const DETECTOR_STATE_VERSION = 5;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {
@@ -25,26 +32,6 @@ export interface DetectorState {
   decisions: number;
 }
 
-interface DriveState {
-  host: string | undefined;
-  drive: string | undefined;
-  readings: number;
-  /** The comparison or round that is coming in. */
-  together: Reading[];
-  files: Map<string, FileState>;
-  lasting: Lasting;
-  temporal: Temporal;
-}
-
-interface FileState {
-  writtenAtMs: number | undefined;
-  lastSeen: { timeMs: number; reading: number };
-  intrinsic: IntrinsicHistory;
-  failures: Failures;
-}
-
-/** A file is gone once the drive has been read this often, over this long, without it. */
-const GONE_AFTER = { ms: 7 * DAY_MS, readings: 2000 };
 const SWEEP_READINGS = 500;
 /** A drive that is new to a host is looked for under other hosts' names for this many readings. */
 const RENAME_READINGS = 50;
@@ -91,9 +78,9 @@ export class Detectors {
     }
     const drive = this.#driveFor(reading);
     if (mode !== 'pulse' && beginsAnother(drive.together, reading)) this.#judge(drive);
-    const file = this.#fileFor(drive, reading, path);
+    const file = noteFile(drive, reading, path);
     observeFailures(file.failures, reading, ledger);
-    if (++drive.readings % SWEEP_READINGS === 0) this.#forgetGoneFiles(drive, reading);
+    if (++drive.readings % SWEEP_READINGS === 0) forgetGoneFiles(drive, reading, ledger);
     if (!isUsable(reading)) return;
     if (mode === 'pulse') {
       const episode = observePulse(drive.temporal, reading, ledger);
@@ -164,9 +151,9 @@ export class Detectors {
     return readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting, mode);
   }
 
-  smallestVisibleLoss(host: string, drive: string): number | undefined {
+  sensitivity(host: string, drive: string): Sensitivity {
     const state = this.state.drives.get(driveKey(host, drive));
-    return state && smallestVisibleLoss(state.lasting);
+    return state ? sensitivityOf(state.lasting) : {};
   }
 
   /** The throughput that a reading would have if its file were healthy, once that is known. */
@@ -209,6 +196,7 @@ export class Detectors {
     const last = readings.at(-1);
     if (!last) return;
     observeTogether(drive.lasting, readings, this.#ledger);
+    endUnwatchedFindings(drive, readings, this.#ledger);
     this.#ledger.countAgainstInherited(
       last,
       readings.map(({ file }) => file),
@@ -221,15 +209,7 @@ export class Detectors {
     let state = this.state.drives.get(key);
     if (!state || (!this.#isOneHost && state.readings < RENAME_READINGS))
       state = this.#takeFromFormerHost(reading) ?? state;
-    state ??= {
-      host,
-      drive,
-      readings: 0,
-      together: [],
-      files: new Map(),
-      lasting: newLasting(),
-      temporal: newTemporal(),
-    };
+    state ??= newDriveState(reading);
     this.state.drives.set(key, state);
     return state;
   }
@@ -251,34 +231,6 @@ export class Detectors {
     this.#ledger.rename(former, reading);
     moveMember(this.state.peerGroups, former, host ?? '');
     return Object.assign(former, { host });
-  }
-
-  #fileFor(drive: DriveState, reading: Reading, path: string): FileState {
-    const lastSeen = { timeMs: reading.time, reading: drive.readings };
-    let file = drive.files.get(path);
-    if (!file) {
-      file = { writtenAtMs: undefined, lastSeen, intrinsic: [], failures: newFailures() };
-      drive.files.set(path, file);
-    }
-    const writtenAtMs = reading.written_at ?? file.writtenAtMs;
-    if ((file.writtenAtMs !== undefined || isRangeName(path)) && writtenAtMs !== file.writtenAtMs) {
-      file.intrinsic = [];
-      noteNewData(file.failures);
-    }
-    file.writtenAtMs = writtenAtMs;
-    file.lastSeen = lastSeen;
-    return file;
-  }
-
-  #forgetGoneFiles(drive: DriveState, now: Reading): void {
-    for (const [path, { lastSeen }] of drive.files) {
-      if (now.time - lastSeen.timeMs < GONE_AFTER.ms || drive.readings - lastSeen.reading < GONE_AFTER.readings)
-        continue;
-      drive.files.delete(path);
-      forgetFile(drive.lasting, path);
-      for (const kind of ['permanent', 'intrinsic', 'unreadable'] as const)
-        this.#ledger.resolve(now, kind, path, 'no-longer-watched');
-    }
   }
 }
 

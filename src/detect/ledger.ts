@@ -1,12 +1,19 @@
 import { createHash } from 'node:crypto';
-import { type Finding, type FindingBase, type FindingKind, isMuchWorse, type Resolution } from '../model/finding.js';
+import {
+  type Finding,
+  type FindingBase,
+  type FindingKind,
+  isMuchWorse,
+  type Resolution,
+  SEVERITY_OF_KIND,
+} from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
 import { formatTime, round } from '../model/units.js';
 
 type Details<F> = F extends Finding ? Omit<F, Exclude<keyof FindingBase, 'file' | 'loss' | 'summary'>> : never;
 
-/** What a detector knows about a slowdown. The ledger adds its identity and status. */
-export type Verdict = Details<Finding>;
+/** What a detector knows about a slowdown. The ledger adds its identity and status, and the severity of its kind. */
+export type Verdict = Details<Finding> & Partial<Pick<Finding, 'severity'>>;
 
 type Subject = Pick<Reading, 'host' | 'drive'>;
 export type Moment = Subject & Pick<Reading, 'time'>;
@@ -38,7 +45,7 @@ function isWorse(one: Finding, other: Finding): boolean {
   return isMeasured === isOtherMeasured ? one.loss > other.loss : isMeasured === true;
 }
 
-function resolved(finding: Finding, timeMs: number, resolution: Resolution): Finding {
+function resolved({ recovering: _recovering, ...finding }: Finding, timeMs: number, resolution: Resolution): Finding {
   return { ...finding, status: 'resolved', resolved_at: formatTime(timeMs), resolution };
 }
 
@@ -73,6 +80,7 @@ export class Ledger {
       host: now.host ?? null,
       drive: now.drive ?? null,
       status: 'active',
+      severity: SEVERITY_OF_KIND[verdict.kind],
       onset: standing?.onset ?? formatTime(onsetMs),
       detected_at: standing?.detected_at ?? formatTime(now.time),
       ...verdict,
@@ -80,6 +88,15 @@ export class Ledger {
     };
     this.#open.set(key, { finding, worst: worst && isWorse(worst, finding) ? worst : finding });
     this.#changed.set(finding.id, finding);
+  }
+
+  /** Says whether the latest readings of a finding that stands are good. `report` takes that back. */
+  noteRecovering(subject: Subject, kind: FindingKind, file: string | undefined, isRecovering: boolean): void {
+    const entry = this.#open.get(keyOf(subject, kind, file));
+    if (entry?.finding.status !== 'active' || isRecovering === !!entry.finding.recovering) return;
+    const { recovering: _recovering, ...finding } = entry.finding;
+    entry.finding = isRecovering ? { ...finding, recovering: true } : finding;
+    this.#changed.set(finding.id, entry.finding);
   }
 
   /** A measurement shows no slowdown, and none stands in the detector's own state. */
@@ -96,7 +113,11 @@ export class Ledger {
     if (entry?.finding.status !== 'active') return;
     const { finding: last, worst } = entry;
     const hasFaded = (kind === 'permanent' || kind === 'drive-wide') && last.loss < FADED_SHARE * worst.loss;
-    const finding = resolved(hasFaded ? { ...worst, host: last.host } : last, now.time, resolution);
+    const finding = resolved(
+      hasFaded ? { ...worst, host: last.host, severity: last.severity } : last,
+      now.time,
+      resolution,
+    );
     // A drive has one temporal finding, which returns if its episodes do.
     if (kind === 'temporal') this.#open.set(key, { finding, worst: finding });
     else this.#open.delete(key);

@@ -1,9 +1,8 @@
 import { VIRTUAL_MODEL } from '../model/drive.js';
-import { loadOf, type Reading } from '../model/reading.js';
+import { loadOf, type Reading, unqueuedLatencyUs } from '../model/reading.js';
 import { plural, round } from '../model/units.js';
 import { ascending, clamp, median, pushRecent } from '../stats/summary.js';
 import type { Ledger } from './ledger.js';
-import { unqueuedLatencyUs } from './young-data.js';
 
 /** One drive's latest readings of one kind, and its standing among its peers. */
 interface Member {
@@ -42,26 +41,38 @@ const RATIO = { slow: 1.25, healthy: 1.15 };
 /** Slow verdicts less healthy ones, so a burst that fills a window or two is not enough. */
 const PROOF_VERDICTS = 6;
 
+/** A member that has missed this many of its usual readings is no longer read. */
+const STOPPED_AFTER_GAPS = 3;
+
 /** Compares a drive with its peers: by its own workload's latency under like load, and by its direct reads or ranges. */
 export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: Ledger): void {
   const point = pointOf(reading);
   if (!point || reading.drive === undefined || !hasKnownModel(reading)) return;
   const { host = '', model = '', drive, mode, reader = '', source = '' } = reading;
-  const groupKey = `${host}\0${model}\0${mode}\0${reader}\0${source}`;
+  const kinPrefix = `${host}\0${model}\0${mode}\0`;
+  const groupKey = `${kinPrefix}${reader}\0${source}`;
   const group = groups.get(groupKey) ?? new Map<string, Member>();
-  const member = group.get(drive) ?? newMember();
+  const kin = (): Map<string, Member>[] => groupsWith(groups, kinPrefix);
+  const own = group.get(drive);
+  const mayBeSlowElsewhere = !own?.isSlow && ledger.isActive(reading, 'slow-drive');
+  const member = (mayBeSlowElsewhere ? takeSlowMember(kin(), drive) : undefined) ?? own ?? newMember();
   groups.set(groupKey, group.set(drive, member));
   pushRecent(member.points, point, READINGS.window);
-  if (++member.seen % READINGS.stride !== 0 || group.size <= MIN_PEERS) return;
+  if (++member.seen % READINGS.stride !== 0) return;
 
   member.profile = profileOf(member.points);
   member.profileMs = reading.time;
   const sinceMs = member.points[0]?.timeMs ?? 0;
-  const peers = [...group.values()].filter((peer) => peer !== member && peer.profileMs >= sinceMs && peer.profile.size);
+  const peersIn = (some: Map<string, Member>): Member[] =>
+    [...some].flatMap(([name, peer]) => (name !== drive && peer.profileMs >= sinceMs && peer.profile.size ? peer : []));
+  // A slow drive whose source of timings has changed must still be able to recover, so then any source will do.
+  const isAmongKin = member.isSlow && peersIn(group).length < MIN_PEERS;
+  const peers = isAmongKin ? kin().flatMap(peersIn) : peersIn(group);
   const excess = peers.length >= MIN_PEERS ? excessOver(member, peers) : undefined;
   if (excess === undefined) return;
   if (member.score === 0) Object.assign(member, { onsetMs: sinceMs, excesses: [] });
-  const isSlowNow = excess > Math.log(member.isSlow ? RATIO.healthy : RATIO.slow);
+  const limit = Math.log(member.isSlow ? RATIO.healthy : RATIO.slow);
+  const isSlowNow = excess > (isAmongKin ? Math.max(limit, median(member.excesses) / 2) : limit);
   member.score = clamp(member.score + (isSlowNow ? 1 : -1), 0, PROOF_VERDICTS);
   if (isSlowNow) pushRecent(member.excesses, excess, 2 * PROOF_VERDICTS);
 
@@ -71,11 +82,34 @@ export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: 
     const summary = `The drive takes ${round(ratio, 1)} times as long as its ${plural(peers.length, 'peer')} under like load.`;
     const figures = { loss: 1 - 1 / ratio, latency_ratio: round(ratio, 2), peers: peers.length };
     ledger.report(reading, member.onsetMs, { kind: 'slow-drive', summary, ...figures });
-  } else if (member.score === 0 && member.isSlow) {
-    member.isSlow = false;
-    const isSlowOtherwise = [...groups].some(([key, other]) => key.startsWith(`${host}\0`) && other.get(drive)?.isSlow);
-    if (!isSlowOtherwise) ledger.resolve(reading, 'slow-drive');
+    return;
   }
+  if (member.score === 0) member.isSlow = false;
+  const others = groupsWith(groups, `${host}\0`).flatMap((some) => some.get(drive) ?? []);
+  for (const other of others.filter((one) => hasStopped(one, sinceMs, reading.time)))
+    Object.assign(other, { isSlow: false, score: 0 });
+  const slow = others.filter(({ isSlow }) => isSlow);
+  if (slow.length === 0 && !isSlowNow) ledger.clear(reading, 'slow-drive');
+  else if (member.isSlow) ledger.noteRecovering(reading, 'slow-drive', undefined, slow.length === 1 && !isSlowNow);
+}
+
+function groupsWith(groups: PeerGroups, prefix: string): Map<string, Member>[] {
+  return [...groups].flatMap(([key, group]) => (key.startsWith(prefix) ? group : []));
+}
+
+/** An alarm moves with its drive to a new reader or source, since only there can it be seen to end. */
+function takeSlowMember(kin: readonly Map<string, Member>[], drive: string): Member | undefined {
+  const group = kin.find((some) => some.get(drive)?.isSlow);
+  const member = group?.get(drive);
+  group?.delete(drive);
+  return member;
+}
+
+/** A series that is no longer read has no vote. It has had no reading in all the window of the one that asks. */
+function hasStopped({ points }: Member, sinceMs: number, nowMs: number): boolean {
+  const lastMs = points.at(-1)?.timeMs ?? 0;
+  const gapsMs = points.slice(1).map(({ timeMs }, at) => timeMs - (points[at] as Point).timeMs);
+  return lastMs < sinceMs && nowMs - lastMs > STOPPED_AFTER_GAPS * Math.max(0, ...gapsMs);
 }
 
 /** A series that names no models at all, as the monitor's own always would, is taken to be of one. */

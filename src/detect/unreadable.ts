@@ -31,11 +31,12 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   }
   if (error || needed.size === 0) return;
   for (const [failed, left] of needed) {
-    // A whole direct read covers all that a comparison does.
-    const worth =
-      failed === mode ? 1 : failed === 'paired' && mode === 'direct' ? READS_TO_CLEAR.sample / READS_TO_CLEAR.round : 0;
+    // A whole direct read covers all that the other modes do, and goes on when they stop, as for a file in use.
+    const worthOfRound = isRoundMode(failed) ? 1 : READS_TO_CLEAR.sample / READS_TO_CLEAR.round;
+    const worth = failed === mode ? 1 : mode === 'direct' ? worthOfRound : 0;
     if (left > worth) needed.set(failed, left - worth);
     else needed.delete(failed);
+    if (worth > 0) ledger.noteRecovering(reading, 'unreadable', file, true);
   }
   if (needed.size > 0) return;
   failures.clearances++;

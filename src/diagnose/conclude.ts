@@ -1,8 +1,21 @@
+import { HEALTHY_SHIFT } from '../judge/proof.js';
 import type { Cause, Diagnosis, Remedy } from '../model/diagnosis.js';
 import { formatBytes, formatPercent, MIB, round } from '../model/units.js';
+import type { Assessment } from '../probe/sampling/assess.js';
+import { CACHE_STEP, timesAsLong, UNPROVEN } from '../probe/sampling/wording.js';
 import type { Estimate } from '../stats/estimate.js';
 import type { Evidence } from './evidence.js';
-import type { Cure } from './trials.js';
+
+/** What is known of the file beside the evidence. */
+export interface Facts {
+  isProven: boolean;
+  /** Why its reads may not come from the drive. */
+  obstacle?: string;
+  /** The start of the file, which the experiments cover. */
+  readBytes: number;
+  sizeBytes: number;
+  hasInsides: boolean;
+}
 
 /** Healthy data differs from its copy by less than these, as shares of throughput and of a single request's latency. */
 const NOTABLE = { loss: 0.06, addedShare: 0.1, startLoss: 0.01, startRatio: 1.15 };
@@ -16,8 +29,10 @@ const MIN_USEFUL_GAIN = 0.03;
 const HOW: Record<Remedy['name'], string> = {
   'direct-io': 'Open the file with O_DIRECT, and keep four reads of 1 MiB in flight.',
   'larger-reads': 'Read 2 MiB at a time from four threads, after posix_fadvise(POSIX_FADV_SEQUENTIAL).',
-  rewrite: 'Move it to fresh blocks: ssdwatch refresh FILE. If it is slow only by its extents, add --all.',
+  rewrite: 'Move it to fresh blocks: ssdwatch refresh FILE.',
 };
+/** Without --all, refresh moves only what it can prove to have aged. */
+const HOW_UNPROVEN: typeof HOW = { ...HOW, rewrite: 'Move it to fresh blocks: ssdwatch refresh --all FILE.' };
 
 function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): boolean {
   return estimate !== undefined && estimate.value >= notable && estimate.low > nothing;
@@ -26,64 +41,121 @@ function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): 
 /** A cause, its sentence, and whether it is firm: whole-file reads scatter too much for a verdict from a few. */
 type Verdict = [cause: Cause, finding: string, isFirm?: boolean];
 
-function causeOf(evidence: Evidence, hasInsides: boolean): Verdict {
-  const { modes, singles, addedShare, startLoss = 0, startRatio, extents } = evidence;
+/** The sample decides whether the data has aged, by the rules of scan and refresh. The experiments say how. */
+function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | undefined {
+  const { look, singles, addedShare, extents } = evidence;
+  const isShown = exceeds(addedShare, NOTABLE.addedShare, NOTABLE.addedShare / 2);
+  if (look?.proof !== 'slow' && !(facts.isProven && isShown)) return undefined;
+  const caveat =
+    extents && extents.count > 2 && extents.medianBytes <= SHORT_EXTENT_BYTES
+      ? ' Its extents are so short that slow starts would look the same.'
+      : '';
+  if (look && !isShown) {
+    const where =
+      facts.readBytes < facts.sizeBytes - MIB
+        ? ` The other experiments cover only its first ${formatBytes(facts.readBytes)}.`
+        : '';
+    return [
+      'aged-data',
+      `The data has aged: over all of it, a request takes ${timesAsLong(look)} as it should.${where}${caveat}`,
+      true,
+    ];
+  }
+  const addedUs = Math.round(singles[1]?.addedUs?.value ?? 0);
+  const size = evidence.isAddedConstant
+    ? 'whatever its size, which points to the drive and not the software'
+    : 'at 256 KiB, and more if it is larger';
+  return [
+    'aged-data',
+    `The data has aged: on average a request takes ${addedUs} µs longer ${size}${lost}.${caveat}`,
+    true,
+  ];
+}
+
+function causeOf(evidence: Evidence, facts: Facts): Verdict {
+  const { look, modes, addedShare, startLoss = 0, startRatio, extents } = evidence;
+  if (facts.obstacle) return ['unknown', `No cause can be told here: ${facts.obstacle}.`, true];
   const [worst] = modes
     .filter(({ loss }) => exceeds(loss, NOTABLE.loss, NOTABLE.loss))
     .sort((a, b) => (b.loss?.value ?? 0) - (a.loss?.value ?? 0));
   const lost = worst?.loss
-    ? `, and its ${worst.mode} reads are ${formatPercent(worst.loss.value)} slower than those of fresh data`
+    ? `, and its ${worst.mode} whole-file reads are ${formatPercent(worst.loss.value)} slower than those of fresh data`
     : '';
-  const byTurns = hasInsides ? addedShare : undefined;
-  if (exceeds(byTurns, NOTABLE.addedShare, NOTABLE.addedShare / 2)) {
-    const caveat =
-      extents && extents.count > 2 && extents.medianBytes <= SHORT_EXTENT_BYTES
-        ? ' Its extents are so short that slow starts would look the same.'
-        : '';
-    const addedUs = Math.round(singles[1]?.addedUs?.value ?? 0);
-    const size = evidence.isAddedConstant
-      ? 'whatever its size, which points to the drive and not the software'
-      : 'at 256 KiB, and more if it is larger';
-    return ['aged-data', `The data has aged: each request takes ${addedUs} µs longer ${size}${lost}.${caveat}`, true];
-  }
+  const aging = agingOf(evidence, facts, lost);
+  // Short extents slow a sample too, so there fragmentation is the first explanation.
+  if (aging && facts.hasInsides) return aging;
   if (startLoss >= NOTABLE.startLoss || exceeds(startRatio, NOTABLE.startRatio, 1)) {
     return ['fragmentation', `Fragmentation: each of the file's ${extents?.count} extents starts slowly${lost}.`, true];
   }
-  if (worst && extents) {
+  const byTurns = facts.hasInsides ? addedShare : undefined;
+  // Where even the insides of its extents are slower than the copy, that may be all that the whole-file reads show.
+  const isSlowerInside = exceeds(byTurns, NOTABLE.addedShare, NOTABLE.addedShare / 2);
+  if (worst?.loss && extents && !isSlowerInside) {
     const isUnfragmented = extents.count <= 2 || extents.medianBytes >= HARMLESS_EXTENT_BYTES;
-    if (isUnfragmented && !byTurns) return ['aged-data', `The data has aged: the file is hardly fragmented${lost}.`];
-    if (!isUnfragmented && (!hasInsides || (extents.shortShare ?? 0) > 0.5)) {
+    const isProven = facts.isProven || -Math.log(1 - worst.loss.value) >= HEALTHY_SHIFT.fresh;
+    if (isUnfragmented && !byTurns && isProven)
+      return ['aged-data', `The data has aged: the file is hardly fragmented${lost}.`];
+    if (!isUnfragmented && (!facts.hasInsides || (extents.shortShare ?? 0) > 0.5)) {
+      const size = formatBytes(extents.medianBytes);
       return [
         'fragmentation',
-        `Fragmentation: the file's extents, of about ${formatBytes(extents.medianBytes)}, are too short for this drive${lost}.`,
+        `Fragmentation: the file's extents, of about ${size}, are too short for this drive${lost}.`,
       ];
     }
   }
+  if (aging && look?.proof === 'slow') return aging;
+  if (evidence.repeats === 0 && look?.proof === 'healthy')
+    return ['none', 'Nothing is wrong with this file: a sample of its data reads like healthy data.', true];
+  if (facts.hasInsides && look?.proof === 'cache-step')
+    return [
+      'none',
+      `Nothing is wrong with this file. Like others of its age it takes ${timesAsLong(look)} as new data, ${CACHE_STEP}.`,
+      true,
+    ];
+  if (facts.hasInsides && look?.proof === 'unproven')
+    return ['unknown', `It takes ${timesAsLong(look)} as new data${lost}. But ${UNPROVEN}.`, true];
+  if (isSlowerInside && look?.proof === 'healthy' && Math.log1p(byTurns?.value ?? 0) < HEALTHY_SHIFT.fresh)
+    return [
+      'none',
+      'Nothing is wrong with this file: it reads like other healthy data. Its fresh copy is faster, as new data can be.',
+      true,
+    ];
   if (worst) return ['unknown', `Neither age nor fragmentation stands out in this file${lost}.`];
   if (!modes[0]?.loss)
     return [
       'unknown',
-      'No cause shows in the file itself. Without fresh data to compare, aged data cannot be ruled out.',
+      'No cause shows in the file itself. Without a fresh copy to compare, aged data cannot be ruled out.',
     ];
   const isClear = byTurns
     ? byTurns.value < NOTABLE.addedShare && byTurns.high < RULED_OUT.addedShare
     : modes.every(({ loss }) => (loss?.high ?? 0) < RULED_OUT.loss);
-  return isClear
+  if (!isClear)
+    return ['unknown', 'The readings scatter too much to tell. Try a larger file, or when the drive is less busy.'];
+  return look?.proof === 'healthy' || facts.readBytes >= facts.sizeBytes - MIB
     ? ['none', 'Nothing is wrong with this file: it reads as fast as fresh data.', true]
-    : ['unknown', 'The readings scatter too much to tell. Try a larger file, or when the drive is less busy.'];
+    : [
+        'unknown',
+        `Its first ${formatBytes(facts.readBytes)} read as fast as fresh data, and the rest could not be judged.`,
+        true,
+      ];
 }
 
-function sentencesOnCure({ unreadUs, rereadUs }: Cure): string {
+function sentencesOnCure({ typicalUs, referenceUs = 0 }: Assessment): string {
   return (
-    `The data had aged, and reading is the cure: a request took ${Math.round(unreadUs)} µs the first time and ` +
-    `${Math.round(rereadUs)} µs the second. Read the rest of the old data once, as with dd if=FILE of=/dev/null bs=1M iflag=direct. ` +
+    `The data had aged, and reading is the cure: a request took ${Math.round(typicalUs)} µs the first time and ` +
+    `${Math.round(referenceUs)} µs the second. Read the rest of the old data once, as with dd if=FILE of=/dev/null bs=1M iflag=direct. ` +
     'A cache in front of the drive would look the same.'
   );
 }
 
-export function conclude(evidence: Evidence, hasInsides: boolean): Diagnosis & { isFirm: boolean } {
-  const [cause, finding, isFirm = false] = causeOf(evidence, hasInsides);
-  const { direct, large, rewrite } = evidence.gains;
+export function conclude(evidence: Evidence, facts: Facts): Diagnosis & { isFirm: boolean } {
+  const [cause, finding, isFirm = false] = causeOf(evidence, facts);
+  // If the slow data lies past the part that the experiments cover, their gains say nothing about it.
+  const isElsewhere =
+    cause === 'aged-data' &&
+    facts.readBytes < facts.sizeBytes - MIB &&
+    !exceeds(evidence.addedShare, NOTABLE.addedShare);
+  const { direct, large, rewrite }: Evidence['gains'] = isElsewhere ? {} : evidence.gains;
   const gains: [Remedy['name'], Estimate | undefined][] = [
     ['direct-io', direct],
     ['larger-reads', large],
@@ -97,24 +169,25 @@ export function conclude(evidence: Evidence, hasInsides: boolean): Diagnosis & {
             gain: round(gain.value, 3),
             gain_low: round(gain.low, 3),
             gain_high: round(gain.high, 3),
-            how: HOW[name],
+            how: (cause === 'aged-data' ? HOW : HOW_UNPROVEN)[name],
           }
         : [],
     )
     .sort((a, b) => b.gain - a.gain);
   const useful = remedies.filter(({ gain, gain_low }) => gain >= MIN_USEFUL_GAIN && gain_low > 0);
   // Where the age outlasts the reading, reading is no cure.
-  if (evidence.cure && cause !== 'aged-data') {
-    const summary = sentencesOnCure(evidence.cure) + (cause === 'fragmentation' ? ` ${finding}` : '');
+  if (evidence.look?.proof === 'cured' && cause !== 'aged-data') {
+    const summary = sentencesOnCure(evidence.look) + (cause === 'fragmentation' ? ` ${finding}` : '');
     return { cause: 'aged-data', summary, remedies, isFirm: true };
   }
   const advice = useful.map(({ name, gain }) => `${name} +${formatPercent(gain)}`).join(', ');
   const directLoss = evidence.modes[1]?.loss;
-  const isHidden = cause === 'aged-data' && directLoss && directLoss.value < NOTABLE.loss / 2;
+  const isHidden = cause === 'aged-data' && !isElsewhere && directLoss && directLoss.value < NOTABLE.loss / 2;
   const sentences = [
     finding,
     isHidden && 'Direct I/O hides it.',
-    cause !== 'none' && advice && `What helps: ${advice}.${cause === 'aged-data' ? ' Only a rewrite cures it.' : ''}`,
+    cause !== 'none' && advice && `What helps: ${advice}.`,
+    cause === 'aged-data' && 'Only a rewrite cures it.',
   ];
   return { cause, summary: sentences.filter(Boolean).join(' '), remedies, isFirm };
 }

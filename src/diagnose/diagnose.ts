@@ -1,9 +1,12 @@
+import { cacheBeneath } from '../host/cache-beneath.js';
+import { readExtents } from '../host/extents.js';
 import type { Volume } from '../host/volume.js';
 import type { Diagnosis } from '../model/diagnosis.js';
 import type { Watcher } from '../model/progress.js';
-import { SECOND_MS } from '../model/units.js';
+import { MIB, SECOND_MS } from '../model/units.js';
 import { TIMED_OUT, withReadDeadline } from '../probe/deadline.js';
 import type { Method } from '../probe/method.js';
+import { bytesIn, joined } from '../probe/offsets.js';
 import { builtinReader } from '../probe/readers/builtin.js';
 import { assertCopyFitsBeneath } from '../probe/room-beneath.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from '../probe/target.js';
@@ -11,7 +14,8 @@ import { shuffled } from '../stats/random.js';
 import { conclude } from './conclude.js';
 import { freshCopy } from './copy.js';
 import { type Evidence, weigh } from './evidence.js';
-import { type Bench, findCure, hasInsides, type Results, type Subject, trialGroups, trialsByTurns } from './trials.js';
+import { takeFirstLook } from './first-look.js';
+import { type Bench, hasInsides, type Results, type Subject, trialGroups, trialsByTurns } from './trials.js';
 
 export interface Plan {
   target: Target;
@@ -19,6 +23,8 @@ export interface Plan {
   method: Method;
   /** The folder to make a fresh copy in, or young data that is there already. */
   fresh?: { copyIn: string } | Target;
+  /** The daemon has shown from the file's past that it has slowed, so no other files are read to prove that again. */
+  isProven?: boolean;
   /** Runs each piece of work, when it sees fit. It is given the work and the promise of its real end. */
   turn?<T>(work: () => { outcome: Promise<T>; ended: Promise<void> }): Promise<T>;
 }
@@ -27,9 +33,20 @@ export interface Plan {
 const REPEATS = { least: 3, usual: 6, most: 15 };
 /** After this, only the reads by turns are repeated, which are quick and decide the cause. */
 const MAX_WORK_MS = 50 * SECOND_MS;
+/** With more holes than this leaves, a reading counts as cached. */
+const DENSE_SHARE = 0.97;
 
 async function subjectOf(target: Target): Promise<Subject> {
   return { target, extents: await extentsOf(target) };
+}
+
+/** Whole-file reads of a hole would time no drive, so the experiments end at the first. Undefined if that leaves too little. */
+async function denseStartOf(target: Target): Promise<Subject | undefined> {
+  const extents = await readExtents(target.handle, target.readBytes);
+  if (!extents || bytesIn(extents) >= DENSE_SHARE * target.readBytes) return { target, extents };
+  const [first] = joined(extents);
+  const readBytes = first?.logicalBytes === 0 ? Math.floor(first.lengthBytes / MIB) * MIB : 0;
+  return readBytes > 0 ? subjectOf({ ...target, readBytes }) : undefined;
 }
 
 async function allowsDirect(target: Target): Promise<boolean> {
@@ -46,8 +63,8 @@ async function allowsDirect(target: Target): Promise<boolean> {
 export async function diagnose(
   plan: Plan,
   { signal, onProgress }: Watcher,
-): Promise<Diagnosis & { evidence: Evidence }> {
-  const { target, volume, fresh, turn = (work) => work().outcome } = plan;
+): Promise<Diagnosis & { evidence: Evidence; readBytes: number }> {
+  const { target, volume, fresh, isProven = false, turn = (work) => work().outcome } = plan;
   let workMs = 0;
   const run = async <T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> => {
     const result = await turn(() => {
@@ -64,18 +81,26 @@ export async function diagnose(
   };
   onProgress('preparing', 0);
   if (fresh && 'copyIn' in fresh) await assertCopyFitsBeneath(volume.mount.device, target.readBytes);
-  const file = await run(() => subjectOf(target));
   const isDirect = await allowsDirect(target);
-  const fileCure = isDirect ? await run((stop) => findCure(file, stop)) : undefined;
-  const copy = fresh && 'copyIn' in fresh ? await run((stop) => freshCopy(target, fresh.copyIn, stop)) : undefined;
+  const obstacle = cacheBeneath(volume);
+  const company = { readsOthers: !isProven, writesFreshData: !isProven && fresh !== undefined };
+  const look = isDirect && !obstacle ? await run((stop) => takeFirstLook(target, volume, company, stop)) : undefined;
+  const file = obstacle ? undefined : await run(() => denseStartOf(target));
+  const readBytes = file?.target.readBytes ?? 0;
+  const facts = { isProven, obstacle, readBytes, sizeBytes: target.sizeBytes, hasInsides: !file || hasInsides(file) };
+  if (!file) {
+    if (!look && !obstacle)
+      throw new NotMeasurable('its reads do not come from the drive: it is sparse, and too little of it holds data');
+    const evidence = { ...weigh([], undefined), look };
+    const { isFirm: _isFirm, ...diagnosis } = conclude(evidence, facts);
+    return { ...diagnosis, evidence, readBytes };
+  }
+  const copy = fresh && 'copyIn' in fresh ? await run((stop) => freshCopy(file.target, fresh.copyIn, stop)) : undefined;
   try {
     const young = fresh && 'handle' in fresh ? fresh : copy;
     // Starting fio for each trial would take longer than a small file's read.
     const method = { ...plan.method, reader: builtinReader };
     const bench: Bench = { file, fresh: young && (await subjectOf(young)), volume, method, allowsDirect: isDirect };
-    // If fresh data is faster the second time too, that is a cache at work.
-    const isCache = fileCure && (await run(async (stop) => bench.fresh && findCure(bench.fresh, stop)));
-    const cure = isCache ? undefined : fileCure;
     const repeats: Results[] = [];
     for (let isLate = false; ; ) {
       const [results, startMs] = [{}, workMs];
@@ -92,12 +117,12 @@ export async function diagnose(
       repeats.push(results);
       if (repeats.length < REPEATS.least) continue;
       const extentsBytes = file.extents?.map(({ lengthBytes }) => lengthBytes);
-      const evidence = { ...weigh(repeats, extentsBytes), cure };
-      const { isFirm, ...diagnosis } = conclude(evidence, hasInsides(file));
+      const evidence = { ...weigh(repeats, extentsBytes), look };
+      const { isFirm, ...diagnosis } = conclude(evidence, facts);
       isLate ||= workMs + (workMs - startMs) > MAX_WORK_MS;
       const canLearnMore = !isFirm && young && (isDirect || !isLate);
       const wanted = canLearnMore ? REPEATS.most : isLate ? REPEATS.least : REPEATS.usual;
-      if (repeats.length >= wanted) return { ...diagnosis, evidence };
+      if (repeats.length >= wanted) return { ...diagnosis, evidence, readBytes };
     }
   } finally {
     void copy?.handle.close();

@@ -1,12 +1,13 @@
+import type { Assessment } from '../probe/sampling/assess.js';
 import { type Estimate, estimateOf, mapEstimate, ratioOf } from '../stats/estimate.js';
 import { mean, median, sum } from '../stats/summary.js';
-import { type Cure, type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
+import { type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
 
 /** What the repeats showed. Whatever could not be measured is undefined. */
 export interface Evidence {
   repeats: number;
-  /** Only where reading made the file faster. All the rest was measured after that. */
-  cure?: Cure;
+  /** The sample of all its data. The rest was measured after that, and so after any cure by reading. */
+  look?: Assessment;
   modes: { mode: 'buffered' | 'direct'; fileMbPerS: number; freshMbPerS?: number; loss?: Estimate }[];
   singles: { sizeBytes: number; fileUs: number; freshUs?: number; addedUs?: Estimate }[];
   /** The latency added to a single request, as a share of the fresh data's, over the two smallest sizes. */

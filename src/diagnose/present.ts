@@ -4,7 +4,7 @@ import { formatBytes, formatPercent, KIB, plural, round } from '../model/units.j
 import type { Estimate } from '../stats/estimate.js';
 import type { Evidence } from './evidence.js';
 
-const SLC_CAVEAT = 'A fresh copy may sit in the SLC cache, and so read faster now than it will in a few hours.';
+const SLC_CAVEAT = 'A fresh copy may sit in the SLC cache, and so read faster now than it will in a few days.';
 
 function interval(estimate: Estimate | undefined, format: (value: number) => string): (string | undefined)[] {
   return [estimate && format(estimate.value), estimate && `${format(estimate.low)} to ${format(estimate.high)}`];
@@ -38,21 +38,27 @@ function layoutNotes({ extents, naturalTransferBytes, startRatio, startLoss }: E
 }
 
 export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readBytes: number): Presentation {
-  const { modes, singles, transfers, repeats } = evidence;
+  const { look, modes, singles, transfers, repeats } = evidence;
   const whole = (value: number | undefined): number | undefined => value && Math.round(value);
-  const notes = [
-    evidence.cure && 'The tables show the file after it had been read.',
+  const experiments = [
+    look?.proof === 'cured' && 'The other tables show the file after it had been read.',
     ...layoutNotes(evidence),
-    modes.length < 2 ? 'This file system refuses direct I/O, so only buffered reads were tried.' : undefined,
+    modes.length < 2 && 'This file system refuses direct I/O, so only buffered reads were tried.',
     `The experiments were repeated up to ${repeats} times in shuffled order, on the first ${formatBytes(readBytes)}.`,
     modes[0]?.loss && SLC_CAVEAT,
   ];
+  const notes =
+    repeats > 0 ? experiments : ['The file begins with a hole, so it was only sampled, and never read whole.'];
   return {
     title: 'Diagnosis',
     conclusions: [diagnosis.summary],
-    notes: notes.filter((note) => note !== undefined),
+    notes: notes.filter((note) => typeof note === 'string'),
     figures: [
-      ...tableFigures('copy', 'Throughput', {
+      ...tableFigures('sample', 'A sample of all its data, in single requests', {
+        headings: ['file µs', 'healthy µs'],
+        rows: look?.referenceUs ? [[whole(look.typicalUs), whole(look.referenceUs)]] : [],
+      }),
+      ...tableFigures('copy', 'Whole-file reads', {
         headings: ['mode', 'file MB/s', 'fresh copy MB/s', 'loss', '95% interval'],
         rows: modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => [
           mode,
@@ -104,11 +110,16 @@ export function evidenceToJson(evidence: Evidence): object {
     [`${name}_low${unit}`]: rounded(estimate?.low, decimals),
     [`${name}_high${unit}`]: rounded(estimate?.high, decimals),
   });
+  const { look } = evidence;
+  const cure = look?.proof === 'cured' ? look : undefined;
   return {
     repeats: evidence.repeats,
-    cured_by_reading: evidence.cure !== undefined,
-    unread_us: rounded(evidence.cure?.unreadUs, 1),
-    reread_us: rounded(evidence.cure?.rereadUs, 1),
+    proof: look?.proof ?? null,
+    sample_us: rounded(look?.typicalUs, 1),
+    reference_us: rounded(look?.referenceUs, 1),
+    cured_by_reading: cure !== undefined,
+    unread_us: rounded(cure?.typicalUs, 1),
+    reread_us: rounded(cure?.referenceUs, 1),
     modes: evidence.modes.map(({ mode, fileMbPerS, freshMbPerS, loss }) => ({
       mode,
       file_mb_per_s: round(fileMbPerS, 1),

@@ -2,17 +2,17 @@ import type { FileHandle } from 'node:fs/promises';
 import { adviseSequential, evict } from '../host/page-cache.js';
 import type { Volume } from '../host/volume.js';
 import type { Extent } from '../model/extent.js';
-import { hasFlag, type Reading, ROUND_MODES } from '../model/reading.js';
+import { hasFlag, REQUEST_BYTES, type Reading, ROUND_MODES } from '../model/reading.js';
 import { KIB, MIB } from '../model/units.js';
-import { readByTurns, TURN_BYTES } from '../probe/by-turns.js';
+import { latenciesOf, readByTurns, type TurnOptions } from '../probe/by-turns.js';
 import { bytesToEvict } from '../probe/cache-guard.js';
 import { takeReadingSomehow } from '../probe/fall-back.js';
 import type { Method } from '../probe/method.js';
-import { alternate, bytesIn, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
+import { bytesIn, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
 import { readByPlan } from '../probe/readers/builtin.js';
 import { systemError } from '../probe/readers/reader.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
-import { isFasterOnceRead, typicalOf } from '../stats/latencies.js';
+import { type Latencies, typicalOf, unqueuedOf } from '../stats/latencies.js';
 import { clamp, lowerQuartile } from '../stats/summary.js';
 
 export const SINGLE_SIZES_BYTES = [128 * KIB, 256 * KIB, 512 * KIB, MIB];
@@ -22,7 +22,6 @@ const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
 /** Of each side, at each size, in each repeat. */
 const SINGLE_BYTES = 8 * MIB;
 const EDGE = { minExtentBytes: 2 * MIB, minExtents: 2, requests: 32 };
-const FIRST_READS = 64;
 
 export interface Subject {
   target: Target;
@@ -66,38 +65,22 @@ function plainParts(subject: Subject): Stretch[] {
 }
 
 /** The latencies of each sample, read by turns. */
-async function latenciesOf(
+async function timeSamples(
   samples: readonly [Subject, offsets: number[]][],
-  blockBytes: number,
+  options: TurnOptions,
   signal: AbortSignal,
-): Promise<number[][]> {
+): Promise<Latencies[]> {
   const participants: { file: FileHandle; offsets: number[] }[] = [];
   try {
     for (const [{ target }, offsets] of samples) participants.push({ file: await openDirect(target), offsets });
-    return (await readByTurns(participants, signal, { blockBytes })).map(({ latenciesUs, errorCode }, at) => {
+    return (await readByTurns(participants, signal, options)).map(({ requests, hasShrunk, errorCode }) => {
       if (errorCode) throw systemError(errorCode);
-      if (latenciesUs.length !== samples[at]?.[1].length) throw new NotMeasurable('it shrank while it was read');
-      return latenciesUs;
+      if (hasShrunk) throw new NotMeasurable('it shrank while it was read');
+      return latenciesOf(requests);
     });
   } finally {
     for (const { file } of participants) await file.close();
   }
-}
-
-/** The latency of a request where the data has not been read yet, and where it has. */
-export interface Cure {
-  unreadUs: number;
-  rereadUs: number;
-}
-
-/** Undefined unless reading makes the data faster. It must come before any other read, which would be the cure. */
-export async function findCure(subject: Subject, signal: AbortSignal): Promise<Cure | undefined> {
-  const [first, spare] = alternate(spreadOver(plainParts(subject), TURN_BYTES, 2 * FIRST_READS, Math.random()));
-  await latenciesOf([[subject, first]], TURN_BYTES, signal);
-  const samples = [first, spare].map((offsets): [Subject, number[]] => [subject, offsets]);
-  const [rereadUs = [], unreadUs = []] = await latenciesOf(samples, TURN_BYTES, signal);
-  if (!isFasterOnceRead([{ unreadUs, rereadUs }])) return undefined;
-  return { unreadUs: typicalOf(unreadUs), rereadUs: typicalOf(rereadUs) };
 }
 
 const ANY_TOOL = { reader: 'auto', tracer: 'auto' } as const;
@@ -138,9 +121,9 @@ async function readSingly(sides: [Side, Subject][], signal: AbortSignal): Promis
       subject,
       resampled(spreadOver(plainParts(subject), blockBytes, count, Math.random()), count),
     ]);
-    const latencies = await latenciesOf(samples, blockBytes, signal);
+    const latencies = await timeSamples(samples, { blockBytes }, signal);
     for (const [at, [side]] of sides.entries())
-      results[`${side} latency ${blockBytes}`] = typicalOf(latencies[at] ?? []);
+      results[`${side} latency ${blockBytes}`] = typicalOf(latencies[at] as Latencies);
   }
   return results;
 }
@@ -149,8 +132,8 @@ async function readTransfers(subject: Subject, signal: AbortSignal): Promise<Res
   const results: Results = {};
   for (const blockBytes of TRANSFER_SIZES_BYTES.filter((bytes) => bytes <= subject.target.readBytes)) {
     const offsets = spreadOver(whole(subject), blockBytes, clamp((2 * MIB) / blockBytes, 1, 8), Math.random());
-    const [latenciesUs = []] = await latenciesOf([[subject, offsets]], blockBytes, signal);
-    results[`transfer ${blockBytes}`] = blockBytes / lowerQuartile(latenciesUs);
+    const [latencies] = await timeSamples([[subject, offsets]], { blockBytes, rereads: 'none' }, signal);
+    results[`transfer ${blockBytes}`] = blockBytes / lowerQuartile(latencies?.firstUs ?? []);
   }
   return results;
 }
@@ -159,11 +142,13 @@ function edgeTrial(file: Subject): Trial[] {
   const long = file.extents?.filter(({ lengthBytes }) => lengthBytes >= EDGE.minExtentBytes) ?? [];
   if (long.length < EDGE.minExtents) return [];
   const starts = long.map(({ logicalBytes }) => logicalBytes);
-  const ends = long.map(({ logicalBytes, lengthBytes }) => logicalBytes + lengthBytes - TURN_BYTES);
+  const ends = long.map(({ logicalBytes, lengthBytes }) => logicalBytes + lengthBytes - REQUEST_BYTES);
   const samples = [starts, ends].map((offsets): [Subject, number[]] => [file, resampled(offsets, EDGE.requests)]);
   return [
     async (signal): Promise<Results> => {
-      const [start, end] = (await latenciesOf(samples, TURN_BYTES, signal)).map(typicalOf);
+      const [start, end] = (await timeSamples(samples, { rereads: 'none' }, signal)).map(({ firstUs }) =>
+        unqueuedOf(firstUs),
+      );
       return { 'start latency': start, 'end latency': end };
     },
   ];

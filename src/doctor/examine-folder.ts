@@ -7,9 +7,9 @@ import { pulsePace } from '../daemon/schedule/pulse-pace.js';
 import { readCounters, readQueueSettings } from '../host/drive.js';
 import { membersOf, type Volume, volumeOf } from '../host/volume.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
+import { REQUEST_BYTES } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
-import { TURN_BYTES } from '../probe/by-turns.js';
 import { TURNS } from '../probe/compare.js';
 import { checkedMountPoint } from '../probe/expected-mount.js';
 import {
@@ -178,7 +178,7 @@ async function describeCost(
     sum(kept.filter(isCompared).map((file) => timesPerDay(file, comparisonsPerDay))) + user.length * comparisonsPerDay;
   const pace = schedule.pulse === 'off' ? undefined : pulsePace(schedule.pulse);
   const pulseBytes = pace ? pace.maxBytesPerDay * Math.min(1, watch.file_size / pace.bytes) : 0;
-  const readBytes = keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * TURN_BYTES + pulseBytes;
+  const readBytes = keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * REQUEST_BYTES + pulseBytes;
   const writtenBytes = sum(kept.map((file) => (bytesOf(file, watch) * 7 * DAY_MS) / renewedAfterMs(file)));
   const busyMs = readBytes / TYPICAL_BYTES_PER_MS;
   const detail =

@@ -1,13 +1,12 @@
 import Papa from 'papaparse';
-import { COMPARISON_COLUMNS, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
+import { ADDED_IN_VERSION, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
 import { guardFormula } from './series-cells.js';
 
 const LEADING_COLUMNS = ['time', 'host', 'drive', 'model', 'file', 'mode'] as const;
-const NEWER_COLUMNS = [...COMPARISON_COLUMNS, 'link'];
 const COLUMNS = [
   ...new Set([...LEADING_COLUMNS, ...NUMBER_COLUMNS, 'written_at', ...TEXT_COLUMNS, 'region_latencies_us'] as const),
   // Newer columns come last, for programs that count cells.
-].toSorted((a, b) => Number(NEWER_COLUMNS.includes(a)) - Number(NEWER_COLUMNS.includes(b)));
+].toSorted((a, b) => (ADDED_IN_VERSION[a] ?? 1) - (ADDED_IN_VERSION[b] ?? 1));
 
 export const SERIES_HEADER = `${COLUMNS.join(',')}\n`;
 

@@ -20,6 +20,7 @@ const FLAG = {
 };
 const WITHOUT_DATA = FLAG.unknown | FLAG.delalloc | FLAG.inline | FLAG.unwritten;
 const ENTRIES_PER_CALL = 256;
+const PARTS = 16;
 
 interface Layout {
   extents: Extent[];
@@ -28,6 +29,8 @@ interface Layout {
   /** Set aside, with no data yet. */
   unwritten: Extent[];
   isShared: boolean;
+  /** Some of it may be only in memory so far. */
+  hasUnplacedData: boolean;
 }
 
 /**
@@ -47,9 +50,15 @@ export async function readExtents(file: FileHandle, bytes: number): Promise<Exte
   return (await readLayout(file, bytes))?.extents;
 }
 
-export async function readLayout(file: FileHandle, bytes: number): Promise<Layout | undefined> {
+/** With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. */
+export async function readLayout(
+  file: FileHandle,
+  bytes: number,
+  mostPerPart = Number.POSITIVE_INFINITY,
+): Promise<Layout | undefined> {
   const [extents, plain, unwritten]: [Extent[], Extent[], Extent[]] = [[], [], []];
-  let isShared = false;
+  let [isShared, hasUnplacedData, part, inPart] = [false, false, 0, 0];
+  const partBytes = Math.ceil(bytes / PARTS);
   const map = Buffer.alloc(HEADER.bytes + ENTRY.bytes * ENTRIES_PER_CALL);
   const numberAt = (offset: number): number => Number(map.readBigUInt64LE(offset));
   for (let start = 0; start < bytes; ) {
@@ -71,13 +80,17 @@ export async function readLayout(file: FileHandle, bytes: number): Promise<Layou
       if (!(flags & WITHOUT_DATA) && (flags & (FLAG.encoded | FLAG.encrypted)) !== FLAG.encoded) plain.push(extent);
       if (flags & FLAG.unwritten) unwritten.push(extent);
       isShared ||= (flags & FLAG.shared) !== 0;
+      hasUnplacedData ||= (flags & (FLAG.delalloc | FLAG.unwritten)) !== 0;
       start = flags & FLAG.last ? bytes : extent.logicalBytes + extent.lengthBytes;
     }
+    [part, inPart] = [Math.floor(start / partBytes), Math.floor(start / partBytes) === part ? inPart + count : 0];
+    if (inPart >= mostPerPart) start = (part + 1) * partBytes;
   }
   return {
     extents: normalizeExtents(extents, bytes),
     plain: normalizeExtents(plain, bytes),
     unwritten: normalizeExtents(unwritten, bytes),
     isShared,
+    hasUnplacedData,
   };
 }

@@ -3,6 +3,7 @@ import { constants } from 'node:fs';
 import { type FileHandle, open, statfs, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf } from '../model/errors.js';
+import { formatBytes } from '../model/units.js';
 import { writeBack } from './extents.js';
 import { closingOnError, pathOfHandle } from './files.js';
 import { offThread } from './libc.js';
@@ -26,6 +27,13 @@ async function ruleOutFastCommit(file: FileHandle): Promise<void> {
   if ((await statfs(pathOfHandle(file))).type !== EXT4_SUPER_MAGIC) return;
   const value = String(++attributesSet);
   await fsetxattr(file.fd, 'user.ssdwatch', value, value.length, 0);
+}
+
+/** A nameless file never takes more than half of what is free, so that other programs do not meet a full disk. */
+export async function assertSpareRoom(folder: FileHandle, bytes: number): Promise<void> {
+  const { bavail, bsize } = await statfs(pathOfHandle(folder));
+  if (bavail * bsize < 2 * bytes)
+    throw new Error(`too little room: ${formatBytes(2 * bytes)} must be free, and ${formatBytes(bavail * bsize)} is`);
 }
 
 /** A file that no one else can open, and that the kernel removes when this process ends, however it does. */

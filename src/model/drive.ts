@@ -43,6 +43,10 @@ export interface DriveRecord extends Drive, SmartHealth {
   usable_share?: number;
   /** The least slowdown of one file that would be found by now, as a share of its speed. */
   smallest_visible_loss?: number;
+  /** The same for a loss that all the old data shares. */
+  smallest_visible_common_loss?: number;
+  /** Why its reads may not reach flash, so that they cannot show it to be healthy. */
+  cache_beneath?: string;
   /** False while no watched folder or file can be reached on it. */
   watched?: boolean;
   /** Comparisons, or failing those rounds, until its files are judged; 0 once they are. */

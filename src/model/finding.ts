@@ -4,6 +4,10 @@ import type { RoundMode } from './reading.js';
 
 export type Resolution = 'recovered' | 'accepted' | 'no-longer-watched';
 
+/** From the least to the most severe. */
+export const SEVERITIES = ['info', 'warning', 'critical'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
 /** A finding as it is published; docs/findings.md defines the keys. */
 export interface FindingBase {
   id: string;
@@ -13,6 +17,9 @@ export interface FindingBase {
   label?: string;
   file?: string;
   status: 'active' | 'resolved';
+  severity: Severity;
+  /** It is active, and its latest readings are good. */
+  recovering?: true;
   /** Null only for a capture, which holds no wall-clock time. */
   onset: string | null;
   detected_at: string | null;
@@ -39,9 +46,11 @@ export interface SlowRegion {
 
 export interface PermanentFinding extends FindingBase {
   kind: 'permanent';
-  /** Against the yardstick. This and `onset_known` are absent from findings stored in format version 1. */
+  /** Against the reference. This and `onset_known` are absent from findings stored in format version 1. */
   latency_ratio?: number;
   onset_known?: boolean;
+  /** Whether comparisons have measured `latency_ratio`. Absent from findings stored in format versions 1 and 2. */
+  compared?: boolean;
   modes: RoundMode[];
   before_mb_per_s: number;
   after_mb_per_s: number;
@@ -138,13 +147,41 @@ export const MONITOR_REMEDIES = {
   'alerts-failing': 'Check the destination, and try it with "ssdwatch alerts test".',
 };
 
-/** The kinds that need someone to act. The others describe how a drive has always behaved. */
-export const URGENT_KINDS: readonly FindingKind[] = ['permanent', 'drive-wide', 'slow-drive', 'unreadable', 'monitor'];
+/** A permanent slowdown that looks like leaving the SLC cache is the one exception: it is `info`. */
+export const SEVERITY_OF_KIND: Record<FindingKind, Severity> = {
+  intrinsic: 'info',
+  temporal: 'info',
+  permanent: 'warning',
+  'drive-wide': 'warning',
+  'slow-drive': 'warning',
+  unreadable: 'critical',
+  monitor: 'critical',
+};
 
-/** While only an output fails, the drives are still watched and nothing is lost. */
-export function severityOf(finding: Finding): 'critical' | 'warning' {
+export function isAtLeast(severity: Severity, least: Severity): boolean {
+  return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(least);
+}
+
+/** It is a trait of the drive, which stays healthy. */
+export function isCacheStep({ kind, severity }: Finding): boolean {
+  return kind === 'permanent' && severity === 'info';
+}
+
+/** Someone has to act soon. While only an output fails, the drives are still watched and nothing is lost. */
+export function isUrgent(finding: Finding): boolean {
   const isOfOutput = finding.kind === 'monitor' && ['influxdb-failing', 'alerts-failing'].includes(finding.problem);
-  return URGENT_KINDS.includes(finding.kind) && !isOfOutput ? 'critical' : 'warning';
+  return finding.severity !== 'info' && !isOfOutput;
+}
+
+/** The ratio of single requests, where comparisons have measured one. Rounds alone only let it be estimated. */
+export function measuredRatioOf(finding: Finding): number | undefined {
+  if (finding.kind !== 'permanent') return undefined;
+  return (finding.compared ?? finding.modes.length === 0) ? finding.latency_ratio : undefined;
+}
+
+/** What `loss`, `before_mb_per_s` and `after_mb_per_s` were measured by. */
+export function measureOf({ modes }: Pick<PermanentFinding, 'modes'>): string {
+  return modes.length > 0 ? 'whole-file reads' : 'single requests';
 }
 
 /** A fifth of the remaining throughput gone, and a tenth of the whole, so that noise never is. */

@@ -1,10 +1,13 @@
 import { isRangeName } from './range.js';
-import { formatTime, MIB } from './units.js';
+import { formatTime, KIB, MIB } from './units.js';
 
 export const ROUND_MODES = ['buffered', 'direct'] as const;
 export const MODES = [...ROUND_MODES, 'paired', 'pulse', 'passive'] as const;
 export type RoundMode = (typeof ROUND_MODES)[number];
 export type Mode = (typeof MODES)[number];
+
+/** The size of the single requests by which data is compared. */
+export const REQUEST_BYTES = 256 * KIB;
 
 export type ReaderName = 'fio' | 'builtin';
 export type SourceName = 'blktrace' | 'tracefs' | 'reader';
@@ -69,10 +72,18 @@ export const NUMBER_COLUMNS = [
   'baseline_mb_per_s',
   'latency_p10_us',
   'latency_ratio',
+  'latency_confirmed_us',
 ] as const;
 
-/** The columns that format version 2 added. */
-export const COMPARISON_COLUMNS: readonly string[] = ['round', 'role', 'latency_p10_us', 'latency_ratio'];
+/** The format version that added each column, for those that the first did not have. */
+export const ADDED_IN_VERSION: Partial<Record<string, number>> = {
+  round: 2,
+  role: 2,
+  link: 2,
+  latency_p10_us: 2,
+  latency_ratio: 2,
+  latency_confirmed_us: 3,
+};
 
 type TextColumn = (typeof TEXT_COLUMNS)[number];
 type NumberColumn = (typeof NUMBER_COLUMNS)[number];
@@ -98,6 +109,11 @@ export function isUsable(reading: Reading): boolean {
     !hasFlag(reading, 'cached') &&
     !hasFlag(reading, 'events-dropped')
   );
+}
+
+/** Of a usable reading. The fastest tenth of the requests met no queue, but a series may have only coarser figures. */
+export function unqueuedLatencyUs(reading: Reading): number {
+  return reading.latency_p10_us || reading.latency_p50_us || REQUEST_BYTES / (reading.throughput_mb_per_s as number);
 }
 
 /** No drive works outside these, and a sensor that fails gives −273 or 255. */

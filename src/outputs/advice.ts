@@ -1,4 +1,4 @@
-import { type Finding, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
+import { type Finding, isCacheStep, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
 import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
 
 /** A series may give a kept file's name without its folder. */
@@ -6,7 +6,11 @@ const KEPT_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
 
 const ON_A_DEVICE =
   '"ssdwatch scan DEVICE" maps all of its slow data. Have that rewritten: take the drive out of its array or pool and let it be ' +
-  'rebuilt, or run "ssdwatch refresh" on its files. Look for a firmware update too.';
+  'rebuilt, or run "ssdwatch refresh" on its files and then fstrim, which drops the blocks that they leave. Look for a firmware update too.';
+
+const ON_A_CACHE_STEP = 'Nothing. A rewrite would help only until the data leaves the SLC cache again.';
+
+const ON_A_RECOVERY = 'Nothing for now. It resolves by itself if its readings stay good.';
 
 /** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
@@ -16,7 +20,10 @@ export function slowFromDays(findings: readonly Finding[]): number | undefined {
 }
 
 /** What to do about the findings of one drive. The monitor's own files only stand for the operator's data. */
-export function adviceFor(findings: readonly Finding[]): string {
+export function adviceFor(all: readonly Finding[]): string {
+  const faults = all.filter((finding) => !isCacheStep(finding));
+  const findings = faults.filter(({ recovering }) => !recovering);
+  if (findings.length === 0) return faults.length === 0 ? ON_A_CACHE_STEP : ON_A_RECOVERY;
   const kinds = [...new Set(findings.map(({ kind }) => kind))];
   return kinds
     .map((kind) =>

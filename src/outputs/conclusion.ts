@@ -1,4 +1,6 @@
-import type { Finding } from '../model/finding.js';
+import type { DriveRecord } from '../model/drive.js';
+import { type Finding, isCacheStep, measuredRatioOf, measureOf } from '../model/finding.js';
+import { isRangeName } from '../model/range.js';
 import { DAY_MS, formatPercent, plural, round } from '../model/units.js';
 import { slowFromDays } from './advice.js';
 import type { Status } from './status.js';
@@ -11,6 +13,8 @@ export interface Conclusion {
   /** What the headline rests on. */
   detail?: string;
 }
+
+export const RECOVERING = 'Its latest readings are good again.';
 
 const FRACTIONS = { 'a quarter': 1 / 4, 'a third': 1 / 3, half: 1 / 2, 'two thirds': 2 / 3, 'three quarters': 3 / 4 };
 /** About as well as a loss is known. */
@@ -29,33 +33,57 @@ export function agesOf({ files }: Status, drive: string, nowMs: number): AgesMs 
 /** What the findings of one drive come to. Undefined if none is active. */
 export function conclusionOf(findings: readonly Finding[], agesMs: AgesMs): Conclusion | undefined {
   const active = findings.filter(({ status }) => status === 'active');
-  const [worst] = active.toSorted(
+  const faults = active.filter((finding) => !isCacheStep(finding));
+  if (faults.length === 0) return active.length > 0 ? { headline: cacheTraitOf(active) } : undefined;
+  const conclusion = conclusionOfFaults(faults, agesMs);
+  if (!faults.every(({ recovering }) => recovering)) return conclusion;
+  return {
+    headline: 'The drive is recovering: its latest readings are good again.',
+    detail: `What was found: ${conclusion.headline}`,
+  };
+}
+
+/** One sentence for all of a drive's findings that look like leaving the SLC cache. */
+function cacheTraitOf(steps: readonly Finding[]): string {
+  const days = slowFromDays(steps);
+  const ratio = Math.max(...steps.map((step) => measuredRatioOf(step) ?? 0));
+  const cost =
+    ratio > 1
+      ? `single requests take up to ${round(ratio, 2)} times as long`
+      : `whole-file reads are up to ${formatPercent(Math.max(...steps.map(({ loss }) => loss)))} slower`;
+  const when = days === undefined ? '' : `, after about ${plural(days, 'day')}`;
+  return `A harmless trait of this drive: ${cost} once data has left its SLC cache${when}.`;
+}
+
+function conclusionOfFaults(faults: readonly Finding[], agesMs: AgesMs): Conclusion {
+  const [worst] = faults.toSorted(
     (a, b) => Number(b.kind === 'unreadable') - Number(a.kind === 'unreadable') || b.loss - a.loss,
-  );
-  if (worst?.kind !== 'permanent' || worst.ranges) return worst && { headline: worst.summary };
-  const slow = active.filter((finding) => finding.kind === 'permanent');
-  const ratio = Math.max(...slow.map(({ latency_ratio = 0 }) => latency_ratio));
-  const lost = inWords(ratio > 1 ? 1 - 1 / ratio : worst.loss);
+  ) as [Finding];
+  if (worst.kind !== 'permanent' || worst.ranges) return { headline: worst.summary };
+  const slow = faults.filter((finding) => finding.kind === 'permanent' && !finding.ranges);
+  const ratio = Math.max(...slow.map((finding) => measuredRatioOf(finding) ?? 0));
+  const [lost, measure] = [inWords(worst.loss), measureOf(worst)];
   const upTo = slow.length > 1 ? 'up to ' : '';
-  const roundLoss = Math.max(...slow.map(({ modes, loss }) => (modes.length > 0 ? loss : 0)));
   const detail =
     ratio > 1
-      ? `Single requests take ${upTo}${round(ratio, ratio < 2 ? 2 : 1)} times as long as they should.` +
-        (roundLoss > 0 ? ` Whole-file reads have lost ${upTo}${formatPercent(roundLoss)}.` : '')
+      ? `Single requests take ${upTo}${round(ratio, ratio < 2 ? 2 : 1)} times as long as they should.`
       : undefined;
   // Age is blamed only if most of the files that have reached it are slow.
   const days = slowFromDays(slow);
   const asOld = [...agesMs.values()].filter((ageMs = 0) => days !== undefined && ageMs >= (days - 0.5) * DAY_MS);
-  if (days !== undefined && slow.length > Math.max(1, asOld.length / 2))
-    return { headline: `Data older than ${plural(days, 'day')} has lost up to ${lost} of its speed.`, detail };
+  if (days !== undefined && slow.length > Math.max(1, asOld.length / 2)) {
+    const headline = `Data older than ${plural(days, 'day')} has lost up to ${lost} of its speed in ${measure}.`;
+    return { headline, detail };
+  }
   const [has, its] = slow.length > 1 ? ['have', 'their'] : ['has', 'its'];
-  const files = plural(Math.max(agesMs.size, slow.length), 'file');
-  return { headline: `${slow.length} of ${files} ${has} lost ${upTo}${lost} of ${its} speed.`, detail };
+  const files = plural(Math.max([...agesMs.keys()].filter((name) => !isRangeName(name)).length, slow.length), 'file');
+  return { headline: `${slow.length} of ${files} ${has} lost ${upTo}${lost} of ${its} speed in ${measure}.`, detail };
 }
 
 /** So that "no finding" is not taken for more than it is. */
-export function sensitivityOf({ smallest_visible_loss: loss }: { smallest_visible_loss?: number }): string | undefined {
-  return loss === undefined
-    ? undefined
-    : `So far it can see a loss of ${formatPercent(loss)} or more in one file or range.`;
+export function sensitivityOf(drive: DriveRecord): string | undefined {
+  const { smallest_visible_loss: own, smallest_visible_common_loss: common } = drive;
+  if (own === undefined) return undefined;
+  const shared = common === undefined ? '' : `, and of ${formatPercent(common)} or more if all old data slows together`;
+  return `So far it can see a loss of ${formatPercent(own)} or more in one file or range${shared}.`;
 }

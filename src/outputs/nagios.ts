@@ -1,6 +1,7 @@
 import { printable } from '../formats/text.js';
-import { type Finding, severityOf } from '../model/finding.js';
+import { type Finding, isCacheStep, isUrgent } from '../model/finding.js';
 import { formatDuration, MINUTE_MS, plural } from '../model/units.js';
+import { RECOVERING } from './conclusion.js';
 import type { Status } from './status.js';
 
 const EXIT_STATUS = { OK: 0, WARNING: 1, CRITICAL: 2, UNKNOWN: 3 };
@@ -25,13 +26,13 @@ function judge(
   nowMs: number,
   ignoresAcknowledged: boolean,
 ): [keyof typeof EXIT_STATUS, string] {
-  const all = findings.filter((finding) => finding.status === 'active');
+  const all = findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const ignored = all.filter(({ acknowledged }) => ignoresAcknowledged && acknowledged);
   const active = all.filter((finding) => !ignored.includes(finding));
   const more = active.length > 1 ? ` (${plural(active.length, 'finding')} in all)` : '';
-  const describe = ({ drive, label, summary }: Finding): string =>
-    `${drive ? `${drive}${label ? ` (${label})` : ''}: ` : ''}${summary}${more}`;
-  const urgent = active.find((finding) => severityOf(finding) === 'critical');
+  const describe = ({ drive, label, summary, recovering }: Finding): string =>
+    `${drive ? `${drive}${label ? ` (${label})` : ''}: ` : ''}${summary}${recovering ? ` ${RECOVERING}` : ''}${more}`;
+  const urgent = active.find(isUrgent);
   if (urgent) return ['CRITICAL', describe(urgent)];
   if (!health.updated_at) return ['UNKNOWN', 'the monitor has not stored anything yet'];
   if (!health.running) return ['CRITICAL', 'the monitor is not running'];

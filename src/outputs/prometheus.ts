@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import { FINDING_KINDS } from '../model/finding.js';
+import { FINDING_KINDS, type Finding, isCacheStep } from '../model/finding.js';
 import { ROUND_MODES } from '../model/reading.js';
 import { SECOND_MS } from '../model/units.js';
 import { DRIVE_VERDICTS, type Status } from './status.js';
@@ -92,28 +92,35 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
   );
   add(
     'ssdwatch_findings',
-    'Active findings.',
+    'Active findings, without those that only look like leaving the SLC cache.',
     drives.flatMap(({ drive }) =>
       FINDING_KINDS.map(
         (kind): Sample => [
           { drive, kind },
-          active.filter((finding) => finding.drive === drive && finding.kind === kind).length,
+          active.filter((finding) => finding.drive === drive && finding.kind === kind && !isCacheStep(finding)).length,
         ],
       ),
     ),
   );
+  const perFinding = (value: (finding: Finding) => number): Sample[] =>
+    active.map((finding) => {
+      const { id, kind, severity, drive, file, label } = finding;
+      return [{ id, kind, severity, drive, file, label }, value(finding)];
+    });
   add(
     'ssdwatch_finding_loss_ratio',
     'The share of throughput that an active finding costs.',
-    active.map(({ id, kind, drive, file, label, loss }) => [{ id, kind, drive, file, label }, loss]),
+    perFinding(({ loss }) => loss),
   );
   add(
     'ssdwatch_finding_acknowledged',
     '1 while an active finding is acknowledged.',
-    active.map(({ id, kind, drive, file, label, acknowledged }) => [
-      { id, kind, drive, file, label },
-      Number(!!acknowledged),
-    ]),
+    perFinding(({ acknowledged }) => Number(!!acknowledged)),
+  );
+  add(
+    'ssdwatch_finding_recovering',
+    '1 while the latest readings of an active finding are good.',
+    perFinding(({ recovering }) => Number(!!recovering)),
   );
 
   const { influxdb, alerts = [] } = health;

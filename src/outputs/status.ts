@@ -1,5 +1,5 @@
 import type { DriveRecord } from '../model/drive.js';
-import type { Finding } from '../model/finding.js';
+import { type Finding, isCacheStep } from '../model/finding.js';
 import type { Health, Snapshot } from '../model/health.js';
 import type { FileRecord } from '../model/tracked-file.js';
 import type { FollowedStore, Store } from '../store/store.js';
@@ -38,9 +38,9 @@ export function storedStatus(store: Store | undefined, running: boolean): Status
   return statusOf({ ...snapshot, health }, store);
 }
 
-/** Undefined if none of a drive's findings is active. */
+/** Undefined if none of a drive's findings is active and a fault. */
 export function verdictOfFindings(findings: readonly Finding[]): DriveVerdict | undefined {
-  const active = findings.filter(({ status, kind }) => status === 'active' && kind !== 'monitor');
+  const active = findings.filter((one) => one.status === 'active' && one.kind !== 'monitor' && !isCacheStep(one));
   if (active.length === 0) return undefined;
   return active.some(({ kind }) => kind === 'unreadable') ? 'unreadable' : 'slow';
 }
@@ -52,7 +52,7 @@ function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: r
     (one) =>
       one.kind === 'monitor' && one.status === 'active' && one.drive === drive.drive && one.problem !== 'read-only',
   );
-  if (isBlind || drive.watched === false) return 'not-measurable';
+  if (isBlind || drive.watched === false || drive.cache_beneath) return 'not-measurable';
   const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
   const isUnmeasured = (file: FileRecord): boolean =>
     !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s && !file.latency_ratio;

@@ -1,76 +1,150 @@
 import type { FileHandle } from 'node:fs/promises';
-import { KIB } from '../model/units.js';
+import { REQUEST_BYTES } from '../model/reading.js';
+import type { Latencies } from '../stats/latencies.js';
 import { shuffled } from '../stats/random.js';
+import { ascending, quantileOfSorted } from '../stats/summary.js';
 import { timeInThread } from './readers/builtin.js';
-import type { ReadList, SingleRead } from './readers/timed-reads.js';
+import { MAP_READ_BYTES, type ReadList, type SingleOutcome, type SingleRead } from './readers/timed-reads.js';
 
-export const TURN_BYTES = 256 * KIB;
+// The one way in which the daemon, scan, diagnose and refresh time data. docs/judging.md has the method.
+
 /** A stop is noticed between batches. */
-const TURNS_PER_BATCH = 8;
+const REQUESTS_PER_BATCH = 64;
+/** A request looks slow at this multiple of the fastest tenth of its participant's, or of all if that has too few. */
+const LOOKS_SLOW = { ratio: 1.5, leastRequests: 8 };
+const REREADS = 2;
 
 /** A file, or a range of a device, that takes part in a comparison. */
 export interface Participant {
   /** Opened with O_DIRECT. */
   file: FileHandle;
-  /** Where it is read in each turn. It sits out the turns past the last. */
+  /** In the order in which they are read. */
   offsets: readonly number[];
 }
 
-export interface Timings {
-  /** One for each offset, up to the first read that failed or met the end of the file. */
-  latenciesUs: number[];
-  /** The turns whose requests did not reach flash, if that was asked. */
-  leftOut: Set<number>;
-  errorCode?: string;
+export interface TimedRequest {
+  offset: number;
+  firstUs: number;
+  confirmedUs: number;
+  /** It did not reach flash, if that was asked. */
+  isLeftOut: boolean;
 }
 
-export interface TurnOptions {
-  blockBytes?: number;
-  /** In shared memory. Holds the descriptor that is being read, which names the culprit if a read never returns. */
-  reading?: Int32Array;
-  leavesOut?: ReadList['leavesOut'];
+export interface Timings {
+  requests: TimedRequest[];
+  /** False if it was stopped before all that looked slow had been read again. */
+  isConfirmed: boolean;
+  /** A read met the end of the file. */
+  hasShrunk: boolean;
+  errorCode?: string;
+  readBytes: number;
+}
+
+export interface TurnOptions extends Partial<Pick<ReadList, 'blockBytes' | 'reading' | 'leavesOut'>> {
+  /** Which requests are read again. With `all`, a cure by reading shows in data that is slow all over. */
+  rereads?: 'slow' | 'all' | 'none';
+  /** How many requests may be read next; 0 ends the sweep. Sweep 0 takes the first times, and the later ones confirm. */
+  allowance?(sweep: number, shareDone: number): number;
+  time?(list: ReadList): Promise<SingleOutcome[]>;
+}
+
+interface Slot {
+  read: SingleRead;
+  timings: Timings;
+  request?: TimedRequest;
 }
 
 /**
- * Each turn takes one request from every participant, in shuffled order, so that all of them go through whatever the
- * drive goes through. The first participant's first offset is also read untimed beforehand, since an idle NVMe drive
- * takes milliseconds to wake: put young data there, as a read can cure old data.
+ * Reads one request at a time from all participants in turn, so that all of them go through whatever the drive goes
+ * through. A request that looks slow is read up to twice more and keeps its fastest time: a queue does not repeat
+ * itself, and a weak page does.
  */
 export async function readByTurns(
   participants: readonly Participant[],
   signal: AbortSignal,
-  { blockBytes = TURN_BYTES, reading, leavesOut }: TurnOptions = {},
+  options: TurnOptions = {},
 ): Promise<Timings[]> {
-  const entrants = participants.map((participant) => ({
-    ...participant,
-    timings: { latenciesUs: [], leftOut: new Set() } as Timings,
-  }));
-  const turns = Math.max(0, ...participants.map(({ offsets }) => offsets.length));
-  const wakeUp = participants.slice(0, 1).map(({ file, offsets }): SingleRead => [file.fd, offsets[0] ?? 0]);
-  for (let first = 0; first < turns; first += TURNS_PER_BATCH) {
+  const { rereads = 'slow' } = options;
+  const all = participants.map((): Timings => ({ requests: [], isConfirmed: true, hasShrunk: false, readBytes: 0 }));
+  // Each one's requests are spread evenly over the sweep, so a small file meets the same load as a large one.
+  const slots = participants
+    .flatMap(({ file, offsets }, at) =>
+      offsets.map((offset, turn) => ({
+        read: [file.fd, offset] as SingleRead,
+        timings: all[at] as Timings,
+        place: (turn + Math.random()) / offsets.length,
+      })),
+    )
+    .sort((a, b) => a.place - b.place);
+  await sweepOver(slots, 0, options, signal);
+  const limitsUs = slowLimitsUs(all);
+  for (let sweep = 1; sweep <= REREADS && rereads !== 'none'; sweep++) {
+    const isDue = ({ request, timings }: Slot): boolean =>
+      request?.isLeftOut === false &&
+      ((sweep === 1 && rereads === 'all') || request.confirmedUs > (limitsUs.get(timings) ?? 0));
+    const unread = await sweepOver(shuffled(slots.filter(isDue), Math.random), sweep, options, signal);
+    for (const { timings } of unread) timings.isConfirmed = false;
+  }
+  return all;
+}
+
+/** Returns the slots that the allowance left unread. */
+async function sweepOver(
+  slots: readonly Slot[],
+  sweep: number,
+  options: TurnOptions,
+  signal: AbortSignal,
+): Promise<Slot[]> {
+  const { blockBytes = REQUEST_BYTES, reading, leavesOut, time = timeInThread } = options;
+  const isInPlay = ({ timings }: Slot): boolean => !timings.errorCode && !timings.hasShrunk;
+  for (let done = 0; done < slots.length; ) {
     signal.throwIfAborted();
-    const inPlay = entrants.filter(({ timings }) => timings.latenciesUs.length === first && !timings.errorCode);
-    const batch = Array.from({ length: TURNS_PER_BATCH }, (_, step) => first + step).flatMap((turn) =>
-      shuffled(inPlay, Math.random).flatMap(({ file, offsets, timings }) => {
-        const offset = offsets[turn];
-        return offset === undefined ? [] : { turn, timings, read: [file.fd, offset] as SingleRead };
-      }),
-    );
-    const untimed = first === 0 ? wakeUp : [];
-    const outcomes = await timeInThread({
-      reads: [...untimed, ...batch.map(({ read }) => read)],
+    const count = Math.min(REQUESTS_PER_BATCH, options.allowance?.(sweep, done / slots.length) ?? REQUESTS_PER_BATCH);
+    if (count <= 0) return slots.slice(done);
+    const batch = slots.slice(done, done + count).filter(isInPlay);
+    done += count;
+    const outcomes = await time({
+      reads: batch.map(({ read }) => read),
       blockBytes,
       reading,
       leavesOut,
+      loadsMap: true,
     });
-    for (const [index, { turn, timings }] of batch.entries()) {
-      const outcome = outcomes[untimed.length + index];
-      if (timings.latenciesUs.length < turn) continue;
-      if (typeof outcome === 'object') {
-        timings.latenciesUs.push(outcome.latencyUs);
-        if (outcome.isLeftOut) timings.leftOut.add(turn);
-      } else timings.errorCode = outcome;
+    for (const [at, slot] of batch.entries()) {
+      slot.timings.readBytes += blockBytes + MAP_READ_BYTES;
+      if (at < outcomes.length) note(slot, outcomes[at]);
     }
   }
-  return entrants.map(({ timings }) => timings);
+  return [];
+}
+
+function note(slot: Slot, outcome: SingleOutcome): void {
+  const { timings, request, read } = slot;
+  if (outcome === undefined) timings.hasShrunk = true;
+  else if (typeof outcome === 'string') timings.errorCode ??= outcome;
+  else if (request && !outcome.isLeftOut) request.confirmedUs = Math.min(request.confirmedUs, outcome.latencyUs);
+  else if (!request) {
+    const { latencyUs, isLeftOut } = outcome;
+    slot.request = { offset: read[1], firstUs: latencyUs, confirmedUs: latencyUs, isLeftOut };
+    timings.requests.push(slot.request);
+  }
+}
+
+/** Each has a limit of its own, so that data which is merely out of the SLC cache is not all read three times. */
+function slowLimitsUs(all: readonly Timings[]): Map<Timings, number> {
+  const firstUs = all.map(({ requests }) => latenciesOf(requests).firstUs);
+  const limitOf = (latenciesUs: number[]): number => LOOKS_SLOW.ratio * quantileOfSorted(ascending(latenciesUs), 0.1);
+  const commonUs = limitOf(firstUs.flat());
+  return new Map(
+    all.map((timings, at) => {
+      const own = firstUs[at] ?? [];
+      return [timings, own.length >= LOOKS_SLOW.leastRequests ? limitOf(own) : commonUs];
+    }),
+  );
+}
+
+/** Of those that reached flash. */
+export function latenciesOf(requests: readonly TimedRequest[]): Latencies {
+  const kept = requests.filter(({ isLeftOut }) => !isLeftOut).sort((a, b) => a.offset - b.offset);
+  return { firstUs: kept.map(({ firstUs }) => firstUs), confirmedUs: kept.map(({ confirmedUs }) => confirmedUs) };
 }

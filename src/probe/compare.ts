@@ -1,12 +1,12 @@
 import type { FileHandle } from 'node:fs/promises';
 import { REGIONS } from '../detect/regions.js';
 import type { Disk } from '../host/block-stack.js';
-import type { Flag, Reading } from '../model/reading.js';
-import { round } from '../model/units.js';
+import { type Flag, REQUEST_BYTES, type Reading } from '../model/reading.js';
+import { round, SECOND_MS } from '../model/units.js';
 import { groupBy } from '../stats/curves.js';
 import { shuffled } from '../stats/random.js';
 import { ascending, mean, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
-import { readByTurns, type Timings, TURN_BYTES, type TurnOptions } from './by-turns.js';
+import { readByTurns, type TimedRequest, type Timings, type TurnOptions } from './by-turns.js';
 import { meterTraffic, type Traffic } from './load.js';
 import { type Stretch, spreadOver } from './offsets.js';
 
@@ -18,6 +18,8 @@ const FOREIGN_SHARE = { contended: 0.05, moreTurns: 0.5 };
 const LEAST_FROM_DRIVE = 0.5;
 /** A range that is partly empty is judged on its data, if that takes this many requests. */
 const LEAST_REQUESTS = TURNS / 4;
+/** Reading again ends after this long, so that data which is very slow in parts does not miss the deadline. */
+const MOST_CONFIRMING_MS = 10 * SECOND_MS;
 /** Steps by the golden ratio fall as far as can be from all earlier ones, on blocks that have not been read lately. */
 const PHASE_STEP = (Math.sqrt(5) - 1) / 2;
 
@@ -28,7 +30,7 @@ export interface Entrant {
   stretches: readonly Stretch[];
   fromBytes: number;
   spanBytes: number;
-  /** No block may be read twice, since the first read may cure it. */
+  /** No block may give two first times, since the first read may cure it. */
   isReadOnce: boolean;
 }
 
@@ -41,13 +43,14 @@ export async function compare(
   signal: AbortSignal,
 ): Promise<(Partial<Reading> | undefined)[]> {
   const trafficSoFar = meterTraffic(disks);
-  const taken = entrants.map(() => ({
-    offsets: [] as number[],
-    latenciesUs: [] as number[],
-    leftOut: new Set<number>(),
-    errorCode: undefined as Timings['errorCode'],
-  }));
-  let ownBytes = 0;
+  const taken = entrants.map((): Timings[] => []);
+  let [ownBytes, confirmingMs, lastMs] = [0, 0, 0];
+  const allowance = (sweep: number): number => {
+    const nowMs = performance.now();
+    if (sweep > 0) confirmingMs += nowMs - lastMs;
+    lastMs = nowMs;
+    return sweep > 0 && confirmingMs > MOST_CONFIRMING_MS ? 0 : Number.POSITIVE_INFINITY;
+  };
   const takeTurns = async (isFirst: boolean): Promise<Partial<Traffic>> => {
     phase = (phase + PHASE_STEP) % 1;
     // Every file is at the same place in each turn, so a burst of load falls on the same region of all.
@@ -56,36 +59,34 @@ export async function compare(
       Math.random,
     );
     const participants = entrants.map(({ file, stretches, isReadOnce }) => {
-      const spread = spreadOver(stretches, TURN_BYTES, TURNS, phase);
+      const spread = spreadOver(stretches, REQUEST_BYTES, TURNS, phase);
       const offsets = order.map((turn) => spread[Math.floor((turn * spread.length) / TURNS)] ?? 0);
       return { file, offsets: isReadOnce ? [...new Set(isFirst ? offsets : [])] : offsets };
     });
-    const timings = await readByTurns(participants, signal, options);
-    for (const [index, { latenciesUs, leftOut, errorCode }] of timings.entries()) {
-      const own = taken[index] as (typeof taken)[number];
-      for (const turn of leftOut) own.leftOut.add(own.offsets.length + turn);
-      own.offsets.push(...(participants[index]?.offsets ?? []));
-      own.latenciesUs.push(...latenciesUs);
-      own.errorCode ??= errorCode;
-    }
-    ownBytes += TURN_BYTES * (1 + sum(timings.map(({ latenciesUs }) => latenciesUs.length)));
+    const timings = await readByTurns(participants, signal, { ...options, allowance });
+    for (const [index, one] of timings.entries()) taken[index]?.push(one);
+    ownBytes += sum(timings.map(({ readBytes }) => readBytes));
     return trafficSoFar(ownBytes) ?? {};
   };
   let traffic = await takeTurns(true);
   if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.moreTurns * ownBytes) traffic = await takeTurns(false);
 
   const isAllCached = (traffic.readBytes ?? ownBytes) < LEAST_FROM_DRIVE * ownBytes;
-  return taken.map(({ offsets, latenciesUs, leftOut, errorCode }, index) => {
+  const isAnyLeftOut = taken.flat().some(({ requests }) => requests.some(({ isLeftOut }) => isLeftOut));
+  return taken.map((timings, index) => {
+    const errorCode = timings.find((one) => one.errorCode)?.errorCode;
     if (errorCode) return { error: errorCode };
-    if (latenciesUs.length < offsets.length) return undefined;
-    const isTooFew = leftOut.size > 0 && offsets.length - leftOut.size < LEAST_REQUESTS;
+    if (timings.some(({ hasShrunk }) => hasShrunk)) return undefined;
+    const all = timings.flatMap(({ requests }) => requests);
+    const kept = all.filter(({ isLeftOut }) => !isLeftOut);
+    const isTooFew = kept.length < Math.min(all.length, LEAST_REQUESTS);
     if (isTooFew && options.leavesOut === 'blank') return undefined;
     const flags: Flag[] = [];
     // Where the kernel tells of each request, one cached file does not spoil the others, and a busy drive hides none.
-    if (isTooFew || (isAllCached && !taken.some((other) => other.leftOut.size > 0))) flags.push('cached');
+    if (isTooFew || (isAllCached && !isAnyLeftOut)) flags.push('cached');
     if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
-    const isKept = (_: number, turn: number): boolean => isTooFew || !leftOut.has(turn);
-    const figures = figuresOf(entrants[index] as Entrant, offsets.filter(isKept), latenciesUs.filter(isKept));
+    const isConfirmed = timings.every((one) => one.isConfirmed);
+    const figures = figuresOf(entrants[index] as Entrant, isTooFew ? all : kept, isConfirmed);
     return { ...figures, foreign_bytes: traffic.foreignBytes, flags: flags.join(' ') || undefined };
   });
 }
@@ -97,22 +98,22 @@ function lowMedian(latenciesUs: readonly number[]): number {
 
 function figuresOf(
   { fromBytes, spanBytes }: Entrant,
-  offsets: readonly number[],
-  latenciesUs: readonly number[],
+  requests: readonly TimedRequest[],
+  isConfirmed: boolean,
 ): Partial<Reading> {
+  const latenciesUs = requests.map(({ firstUs }) => firstUs);
   const sorted = ascending(latenciesUs);
-  const byRegion = groupBy(offsets.keys(), (turn) =>
-    Math.floor((((offsets[turn] ?? 0) - fromBytes) / spanBytes) * REGIONS),
-  );
+  const byRegion = groupBy(requests, ({ offset }) => Math.floor(((offset - fromBytes) / spanBytes) * REGIONS));
   const regionsUs = Array.from({ length: REGIONS }, (_, region) =>
-    Math.round(lowMedian((byRegion.get(region) ?? []).map((turn) => latenciesUs[turn] ?? 0))),
+    Math.round(lowMedian((byRegion.get(region) ?? []).map(({ firstUs }) => firstUs))),
   );
   return {
-    bytes: latenciesUs.length * TURN_BYTES,
-    throughput_mb_per_s: round(TURN_BYTES / mean(latenciesUs), 3),
+    bytes: latenciesUs.length * REQUEST_BYTES,
+    throughput_mb_per_s: round(REQUEST_BYTES / mean(latenciesUs), 3),
     latency_p10_us: round(quantileOfSorted(sorted, 0.1), 1),
     latency_p50_us: round(medianOfSorted(sorted), 1),
     latency_p99_us: round(quantileOfSorted(sorted, 0.99), 1),
+    latency_confirmed_us: isConfirmed ? round(mean(requests.map(({ confirmedUs }) => confirmedUs)), 1) : undefined,
     region_latencies_us: regionsUs.every(Number.isFinite) ? regionsUs : undefined,
   };
 }

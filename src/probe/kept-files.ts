@@ -1,14 +1,13 @@
 import { lstat, statfs } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { Settings, WatchSettings } from '../config/settings.js';
-import { SETTLED_MS } from '../detect/young-data.js';
 import { writtenAtMs } from '../host/files.js';
+import { SETTLED_MS } from '../judge/references.js';
 import { codeOf } from '../model/errors.js';
-import { ROUND_MODES, type RoundMode } from '../model/reading.js';
+import { REQUEST_BYTES, ROUND_MODES, type RoundMode } from '../model/reading.js';
 import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, GIB, MIB } from '../model/units.js';
 import { clamp } from '../stats/summary.js';
-import { TURN_BYTES } from './by-turns.js';
 import { TURNS } from './compare.js';
 
 export const KEPT_FOLDER = 'ssdwatch';
@@ -22,6 +21,7 @@ const RENEWED_AFTER_MS: Record<string, number> = {
   'reference-3': 2 * SETTLED_MS,
   'reference-4': 32 * DAY_MS,
 };
+export const REFERENCE_NAMES = Object.keys(RENEWED_AFTER_MS).filter((name) => name !== 'pulse');
 /** These two take turns, so that one of them has always just left the SLC cache. */
 const ALTERNATING = ['reference-2', 'reference-3'];
 /** A comparison reads a quarter of it, so that a controller's cache does not favour it over the larger files. */
@@ -30,7 +30,7 @@ const REFERENCE_BYTES = 64 * MIB;
  * Each part of the resting file has room for all the turns of a comparison, since a quantile of fewer requests cannot be
  * held against the other files'. Its ends are never read, which keeps the rest out of its neighbours' flash blocks.
  */
-const RESTING_PARTS = { least: 4, most: 16, leastBytes: TURNS * TURN_BYTES, shareAtEachEnd: 1 / 8 };
+const RESTING_PARTS = { least: 4, most: 16, leastBytes: TURNS * REQUEST_BYTES, shareAtEachEnd: 1 / 8 };
 const MIN_FREE = { bytes: GIB, share: 0.1 };
 
 export function keptFiles(watch: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
@@ -60,6 +60,11 @@ export function isCompared({ role }: TrackedFile): boolean {
   return role !== 'pulse' && role !== 'fragmented';
 }
 
+/** The resting file shows whether reading cures old data, so nothing else may read it. */
+export function isKeptUnread(path: string): boolean {
+  return path.endsWith(`/${KEPT_FOLDER}/resting`);
+}
+
 export function roundModesOf({ role }: TrackedFile): readonly RoundMode[] {
   if (role === 'fragmented') return ['buffered'];
   return role === 'aging' || role === 'control' || role === 'user' ? ROUND_MODES : [];
@@ -79,7 +84,7 @@ export function restingPart(bytes: number, count: number): { fromBytes: number; 
   const { most, leastBytes, shareAtEachEnd } = RESTING_PARTS;
   const parts = clamp(Math.floor(bytes / leastBytes), 1, most);
   const atEachEnd = Math.floor(parts * shareAtEachEnd);
-  const spanBytes = Math.floor(bytes / parts / TURN_BYTES) * TURN_BYTES;
+  const spanBytes = Math.floor(bytes / parts / REQUEST_BYTES) * REQUEST_BYTES;
   return { fromBytes: (atEachEnd + (count % (parts - 2 * atEachEnd))) * spanBytes, spanBytes };
 }
 

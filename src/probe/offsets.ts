@@ -29,6 +29,17 @@ export function insides(extents: readonly Stretch[], leastBytes: number): Stretc
     });
 }
 
+/** The same ground, with those that touch as one. They are in file order. */
+export function joined(stretches: readonly Stretch[]): Stretch[] {
+  const runs: Stretch[] = [];
+  for (const { logicalBytes, lengthBytes } of stretches) {
+    const last = runs.at(-1);
+    if (last && last.logicalBytes + last.lengthBytes === logicalBytes) last.lengthBytes += lengthBytes;
+    else runs.push({ logicalBytes, lengthBytes });
+  }
+  return runs;
+}
+
 /** Up to `count` requests spread evenly over the stretches, each within one. `phase`, from 0 to 1, shifts them all. */
 export function spreadOver(stretches: readonly Stretch[], blockBytes: number, count: number, phase = 0): number[] {
   const blocksIn = ({ lengthBytes }: Stretch): number => Math.floor(lengthBytes / blockBytes);

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
-import { YOUNG_MS } from '../detect/young-data.js';
 import type { Area } from '../host/block-device.js';
+import { YOUNG_MS } from '../judge/references.js';
 import type { Range } from '../model/range.js';
 import { BLOCK_BYTES, MIB } from '../model/units.js';
 import { thinned } from '../stats/curves.js';

@@ -1,10 +1,10 @@
 import { constants } from 'node:fs';
-import { type FileHandle, open, statfs } from 'node:fs/promises';
+import { type FileHandle, open } from 'node:fs/promises';
 import { reserve } from '../host/exchange.js';
 import { closingOnError, pathOfHandle, using } from '../host/files.js';
-import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
+import { assertSpareRoom, changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
-import { formatBytes, MIB } from '../model/units.js';
+import { MIB } from '../model/units.js';
 import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
@@ -44,15 +44,8 @@ export async function folderOf({ path, stats }: Listed): Promise<FileHandle> {
   });
 }
 
-/** It never takes more than half of what is free, so that other programs do not meet a full disk. */
-async function assertSpareRoom(folder: FileHandle, bytes: number): Promise<void> {
-  const { bavail, bsize } = await statfs(pathOfHandle(folder));
-  if (bavail * bsize < 2 * bytes)
-    throw new Unsafe(`too little room: ${formatBytes(2 * bytes)} must be free, and ${formatBytes(bavail * bsize)} is`);
-}
-
 /** A file with no name, which the kernel frees whatever happens. It is refused unless there is spare room for `bytes`. */
-export async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
+async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
   return using(await folderOf(listed), async (folder) => {
     await assertSpareRoom(folder, bytes);
     return openNameless(pathOfHandle(folder));

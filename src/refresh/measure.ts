@@ -1,98 +1,93 @@
-import { constants } from 'node:fs';
-import { type FileHandle, lstat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { SETTLED_MS, YOUNG_MS } from '../detect/young-data.js';
-import { isWithin } from '../formats/mountinfo.js';
-import { openForReading, pathOfHandle, using, writtenAtMs } from '../host/files.js';
-import { syncNameless } from '../host/nameless-file.js';
-import { openFileWithoutLinks } from '../host/open-without-links.js';
 import type { Watcher } from '../model/progress.js';
-import { MIB } from '../model/units.js';
-import { TURN_BYTES } from '../probe/by-turns.js';
-import { KEPT_FOLDER } from '../probe/kept-files.js';
-import { alternate, bytesIn, insides, type Stretch, spreadOver } from '../probe/offsets.js';
+import { formatBytes } from '../model/units.js';
 import type { RoomBeneath } from '../probe/room-beneath.js';
-import { fill } from '../probe/write-kept-files.js';
-import { type Confirmation, LOSS, lookAgain } from '../scan/confirm.js';
-import type { Source } from '../scan/open-file.js';
-import { BudgetedReader } from '../scan/reader.js';
+import { type Assessment, assess, firstLook, REQUESTS } from '../probe/sampling/assess.js';
+import { BudgetedReader, NO_BUDGET } from '../probe/sampling/reader.js';
+import {
+  closeAll,
+  FRESH_BYTES,
+  folderOf,
+  needsFreshData,
+  openKeptReferences,
+  openNeighbours,
+  writeFreshReference,
+} from '../probe/sampling/references.js';
+import { type Candidate, candidateOf, KINDS, type Source, sourceOf } from '../probe/sampling/source.js';
 import { typicalOf } from '../stats/latencies.js';
-import { cutAt, openBeside } from './donor.js';
-import type { Listed, Subject } from './subject.js';
+import type { Subject } from './subject.js';
 
-/** In each of the two samples: enough to judge each sixteenth, as the daemon does. */
-const REQUESTS = 128;
-const REFERENCE_BYTES = 32 * MIB;
-export const LEAST_MEASURED_BYTES = MIB;
+/** A batch of fewer files cannot tell by itself how fast data of its age is. */
+const LEAST_FOR_PEERS = 8;
 
-export interface Reference extends Source {
-  /** It has just been written, so it may be in the SLC cache. */
-  isFresh: boolean;
-  writtenBytes: number;
+/** Or what kept it from being measured. */
+export type Measurement = { assessment: Assessment | undefined } | { failure: unknown };
+
+function unwatched(signal = new AbortController().signal): Watcher {
+  return { signal, onProgress: (): void => undefined };
 }
 
-export interface Measurement {
-  mbPerS?: number;
-  verdict?: Confirmation;
-  error?: string;
+async function candidateFor({ path, handle }: Subject): Promise<Candidate> {
+  return candidateOf(path, await handle.stat());
 }
 
-function sourceOf(path: Buffer, handle: FileHandle, data: readonly Stretch[], writtenAtMs: number): Source {
-  const long = insides(data, TURN_BYTES);
-  // Away from seams and slow starts, unless that leaves too little.
-  const isEnough = bytesIn(long) >= Math.min(REFERENCE_BYTES, bytesIn(data) / 2);
-  const stretches = isEnough ? long : cutAt(Number.MAX_SAFE_INTEGER, data);
-  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, TURN_BYTES, 2 * REQUESTS, Math.random()));
-  return { candidate: { path, writtenAtMs }, handle, firstOffsets, spareOffsets };
+/** A move also mends fragmentation, so a file in pieces is compared with whole ones. */
+async function sourceFor(subject: Subject): Promise<Source> {
+  const source = await sourceOf(await candidateFor(subject), subject.handle, REQUESTS.most, subject.volume);
+  return { ...source, kind: KINDS.long };
 }
 
-/** The daemon's young data that has left the SLC cache, if it keeps some above this file; otherwise a file with no name. */
-export async function openReference(near: Listed, room: RoomBeneath, signal: AbortSignal): Promise<Reference> {
-  const whole = (handle: FileHandle, lengthBytes: number): Source =>
-    sourceOf(Buffer.from('young data'), handle, [{ logicalBytes: 0, lengthBytes }], Date.now());
-  const { mountPoint } = near.volume.mount;
-  for (let dir = near.path.toString(); dir !== mountPoint && isWithin(dirname(dir), mountPoint); ) {
-    dir = dirname(dir);
-    for (const name of ['reference-2', 'reference-3']) {
-      const path = join(dir, KEPT_FOLDER, name);
-      const stats = await lstat(path).catch(() => undefined);
-      const ageMs = stats?.isFile() && stats.dev === near.stats.dev ? Date.now() - writtenAtMs(stats) : 0;
-      if (!stats || ageMs < SETTLED_MS || ageMs > YOUNG_MS) continue;
-      const kept = await openFileWithoutLinks(Buffer.from(path), constants.O_DIRECT).catch(() => undefined);
-      if (kept) return { ...whole(kept, stats.size), isFresh: false, writtenBytes: 0 };
-    }
+/** The daemon's young data, if it keeps some above this file; and fresh data, unless some of that has left the SLC cache. */
+export async function openReferences(
+  near: Subject,
+  room: RoomBeneath,
+  signal: AbortSignal,
+  announce: (plan: string) => void,
+): Promise<Source[]> {
+  const dir = folderOf(near.path);
+  const kept = await openKeptReferences(dir.toString(), near.stats.dev, near.volume);
+  try {
+    if (!needsFreshData(kept)) return kept;
+    announce(`comparing with ${formatBytes(FRESH_BYTES)} of new data, which it writes and frees again`);
+    return [...kept, await writeFreshReference(dir, near.volume, signal, room)];
+  } catch (error) {
+    await closeAll(kept);
+    throw error;
   }
-  await room.take(near.volume.mount.device, REFERENCE_BYTES);
-  return using(await openBeside(near, REFERENCE_BYTES), async (file) => {
-    const sync = (): Promise<void> => syncNameless(file);
-    await fill(file, REFERENCE_BYTES, signal, () => undefined, sync);
-    const direct = await openForReading(pathOfHandle(file), constants.O_DIRECT);
-    return { ...whole(direct, REFERENCE_BYTES), isFresh: true, writtenBytes: REFERENCE_BYTES };
-  });
 }
 
-/** Reads the files and the reference by turns. With `judges`, those that look slow get a second look, as in a scan. */
+/** Reads the files by turns with the references, and with their neighbours if they are few. */
 export async function measure(
   subjects: readonly Subject[],
-  reference: Source | undefined,
-  watcher: Watcher,
-  judges: boolean,
+  references: readonly Source[],
+  signal: AbortSignal,
 ): Promise<Measurement[]> {
-  const reader = new BudgetedReader({ endMs: Number.POSITIVE_INFINITY, bytes: Number.MAX_SAFE_INTEGER }, {}, watcher);
-  const sources = subjects.map(({ path, handle, data }) => sourceOf(path, handle, data, 0));
-  const samples = [...sources, ...(reference ? [reference] : [])].map((file) => ({ file, offsets: file.firstOffsets }));
-  const latencies = await reader.read(samples, '', 1);
-  const rates = samples.map((sample) => TURN_BYTES / typicalOf(latencies.get(sample) ?? []) || undefined);
-  const youngMbPerS = rates[sources.length];
-  const lossOf = (at: number): number => 1 - Number(rates[at]) / Number(youngMbPerS);
-  const suspects = sources.flatMap((file, at) =>
-    judges && reference && lossOf(at) >= LOSS.suspect ? { file, peer: reference } : [],
-  );
-  const confirmed = await lookAgain(suspects, REQUESTS, reader);
-  watcher.signal.throwIfAborted();
-  return sources.map((source, at) => ({
-    mbPerS: rates[at],
-    verdict: lossOf(at) < LOSS.suspect ? 'cleared' : confirmed.get(source),
-    error: reader.errors.find(({ file }) => file === source.candidate.path.toString())?.error,
-  }));
+  const [first] = subjects;
+  if (!first) return [];
+  const reader = new BudgetedReader(NO_BUDGET, unwatched(signal));
+  const sources = await reader.open(subjects, 1, sourceFor);
+  const isSubject = (inode: number): boolean => subjects.some(({ stats }) => stats.ino === inode);
+  const neighbours =
+    subjects.length < LEAST_FOR_PEERS ? await openNeighbours(await candidateFor(first), first.volume, isSubject) : [];
+  try {
+    // The daemon's references may be among the files that were named, or their neighbours.
+    const others = [...new Map([...neighbours, ...references].map((source) => [source.name, source])).values()].filter(
+      (other) => !sources.some(({ name }) => name === other.name),
+    );
+    const assessments = await assess(await firstLook([...sources, ...others], reader, ''), others, reader);
+    signal.throwIfAborted();
+    const hasYoungData = references.some(({ name }) => !reader.failures.has(name));
+    return subjects.map(({ path, handle }) => {
+      const [failure, source] = [reader.failures.get(path.toString()), sources.find((one) => one.handle === handle)];
+      return failure ? { failure } : { assessment: source && hasYoungData ? assessments.get(source) : undefined };
+    });
+  } finally {
+    await closeAll(neighbours);
+  }
+}
+
+/** What a single request takes; undefined if that cannot be measured. */
+export async function typicalUsOf(subject: Subject): Promise<number | undefined> {
+  const reader = new BudgetedReader(NO_BUDGET, unwatched());
+  const [look] = (await firstLook(await reader.open([subject], 1, sourceFor), reader, '')).values();
+  return look?.firstUs.length ? typicalOf(look) : undefined;
 }

@@ -1,23 +1,31 @@
+import { cacheBeneath } from '../host/cache-beneath.js';
 import { pause } from '../host/clock.js';
 import { using } from '../host/files.js';
+import type { Proof } from '../judge/proof.js';
 import { causeOf, codeOf } from '../model/errors.js';
 import type { Watcher } from '../model/progress.js';
 import { formatBytes, plural, round, SECOND_MS } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { bytesIn } from '../probe/offsets.js';
 import { RoomBeneath } from '../probe/room-beneath.js';
+import { mbPerSOf } from '../probe/sampling/assess.js';
+import { closeAll } from '../probe/sampling/references.js';
+import { MIN_FILE_BYTES, Skipped, type Source } from '../probe/sampling/source.js';
 import { groupBy } from '../stats/curves.js';
 import { sum } from '../stats/summary.js';
 import type { Pace } from './donor.js';
 import { list } from './list.js';
-import { LEAST_MEASURED_BYTES, type Measurement, measure, openReference, type Reference } from './measure.js';
+import { type Measurement, measure, openReferences, typicalUsOf } from './measure.js';
 import { assertMovable, move, readWhole } from './move.js';
-import { type Listed, openSubject, REPLACED, type Subject } from './subject.js';
+import { CHANGED, type Listed, openSubject, REPLACED, type Subject } from './subject.js';
 
 export interface RefreshedFile {
   file: string;
   action: 'refreshed' | 'would-refresh' | 'not-slow' | 'skipped';
   reason: string | null;
+  /** Null if it was not measured. */
+  proof: Proof | null;
+  /** Of single requests. */
   before_mb_per_s: number | null;
   after_mb_per_s: number | null;
 }
@@ -50,6 +58,7 @@ interface Task {
 /** Each is open while it is measured. */
 const FILES_PER_BATCH = 16;
 const STOPPED = 'stopped before it was done; run refresh again';
+const UNMEASURED = 'it could not be measured; --all moves it anyway';
 const REASONS: Record<string, string> = {
   EIO: 'the drive failed to read or write it (EIO); make sure that it has another copy',
   ENOSPC: 'too little room',
@@ -66,7 +75,7 @@ export function hasFailed({ files }: Refresh): boolean {
 }
 
 function skipped(file: string, reason: string): RefreshedFile {
-  return { file, action: 'skipped', reason, before_mb_per_s: null, after_mb_per_s: null };
+  return { file, action: 'skipped', reason, proof: null, before_mb_per_s: null, after_mb_per_s: null };
 }
 
 /** Measures files against young data, moves the slow ones to fresh blocks, and measures those again. */
@@ -80,6 +89,9 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
   const moves = cures.filter(({ by }) => by === 'moving');
   const plannedBytes = sum(moves.map(({ bytes }) => bytes));
   const done = { bytes: 0, writtenBytes: 0 };
+  const unproven = tasks.filter(({ result }) => result.proof === 'unproven').length;
+  if (!options.dryRun && moves.length > 0 && unproven > 0)
+    options.announce(`leaving ${plural(unproven, 'file')} alone, whose slowdown cannot be proven against new data`);
   if (!options.dryRun && moves.length > 0 && !signal.aborted)
     options.announce(
       `writing ${formatBytes(plannedBytes)} to move ${plural(moves.length, 'file')}, at up to ${formatBytes(options.bytesPerS)} a second`,
@@ -109,8 +121,7 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
       await using(subject.handle, async () => {
         if (cure.by === 'reading') await readWhole(subject, pace);
         if (cure.by === 'reading') result.reason = 'reading cures it, so it was read whole and nothing was written';
-        const [after] = await measure([subject], undefined, unwatched(), false);
-        result.after_mb_per_s = rateOf(after);
+        result.after_mb_per_s = rateOf(await typicalUsOf(subject));
       });
     });
   }
@@ -123,12 +134,13 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
   };
 }
 
-function unwatched(signal = new AbortController().signal): Watcher {
-  return { signal, onProgress: (): void => undefined };
+function rateOf(latencyUs: number | undefined): number | null {
+  return latencyUs ? round(mbPerSOf(latencyUs), 1) : null;
 }
 
-function rateOf(measurement: Measurement | undefined): number | null {
-  return measurement?.mbPerS ? round(measurement.mbPerS, 1) : null;
+function reasonFor(error: unknown): string {
+  if (!(error instanceof Skipped)) return REASONS[codeOf(error) ?? ''] ?? causeOf(error);
+  return error.reason === 'changed' ? CHANGED : UNMEASURED;
 }
 
 /** One file's trouble never stops the others. */
@@ -137,22 +149,23 @@ async function attempt<T>(task: Task, signal: AbortSignal, work: () => Promise<T
     signal.throwIfAborted();
     return await work();
   } catch (error) {
-    const reason = signal.aborted ? STOPPED : (REASONS[codeOf(error) ?? ''] ?? causeOf(error));
+    const reason = signal.aborted ? STOPPED : reasonFor(error);
     Object.assign(task.result, { action: 'skipped', reason });
     return undefined;
   }
 }
 
-/** Returns whether a reference was fresh. */
+/** Returns whether any file was judged against data that may be in the SLC cache. */
 async function planAll(
   tasks: readonly Task[],
-  { all }: RefreshOptions,
+  { all, announce }: RefreshOptions,
   room: RoomBeneath,
   { signal, onProgress }: Watcher,
 ): Promise<boolean> {
   let [doneCount, isAgainstFresh] = [0, false];
   for (const own of groupBy(tasks, ({ listed }) => listed.stats.dev).values()) {
-    let reference: Reference | undefined;
+    const obstacle = all ? undefined : cacheBeneath((own[0] as Task).listed.volume);
+    let references: Source[] | undefined;
     for (let first = 0; first < own.length; first += FILES_PER_BATCH) {
       const batch = own.slice(first, first + FILES_PER_BATCH);
       onProgress('measuring', doneCount / tasks.length);
@@ -163,22 +176,25 @@ async function planAll(
           const { path, stats } = task.listed;
           if (path.toString().endsWith(`/${KEPT_FOLDER}/fragmented`))
             throw new Error('ssdwatch keeps it in pieces on purpose');
-          if (!all && stats.size < LEAST_MEASURED_BYTES)
-            throw new Error('it is too small to measure; --all moves it anyway');
+          if (obstacle) throw new Error(`${obstacle}; --all moves it without measuring`);
+          if (!all && stats.size < MIN_FILE_BYTES) throw new Error('it is too small to measure; --all moves it anyway');
           const subject = await openSubject(task.listed);
           opened.set(task, subject);
-          if (!all) reference ??= await openReference(task.listed, room, signal);
+          if (!all) references ??= await openReferences(subject, room, signal, announce);
         });
       }
       const measured =
-        reference && (await measure([...opened.values()], reference, unwatched(signal), true).catch(() => undefined));
+        references &&
+        (await measure([...opened.values()], references, signal).catch((failure: unknown): Measurement[] =>
+          [...opened].map(() => ({ failure })),
+        ));
+      isAgainstFresh ||= !!measured?.some((one) => 'assessment' in one && one.assessment?.isAgainstFresh);
       for (const [at, [task, subject]] of [...opened].entries()) {
         if (all || measured) await attempt(task, signal, () => plan(task, subject, measured?.[at], room));
         await subject.handle.close();
       }
     }
-    isAgainstFresh ||= reference?.isFresh ?? false;
-    await reference?.handle.close();
+    await closeAll(references ?? []);
   }
   return isAgainstFresh;
 }
@@ -191,13 +207,22 @@ async function plan(
   room: RoomBeneath,
 ): Promise<void> {
   const { data, volume } = subject;
-  const { verdict, error } = measurement ?? { verdict: 'slow' };
+  if (measurement && 'failure' in measurement) throw measurement.failure;
+  const assessment = measurement?.assessment;
+  const proof = measurement ? assessment?.proof : 'slow';
   const set = (action: RefreshedFile['action'], reason: string | null = null): void =>
-    void Object.assign(task.result, { action, reason, before_mb_per_s: rateOf(measurement) });
-  if (error) set('skipped', REASONS[error] ?? `a read of it failed (${error})`);
-  else if (verdict === undefined) set('skipped', 'it could not be measured; --all moves it anyway');
-  else if (verdict === 'cleared') set('not-slow');
-  else if (verdict === 'cured') {
+    void Object.assign(task.result, {
+      action,
+      reason,
+      proof: assessment?.proof ?? null,
+      before_mb_per_s: rateOf(assessment?.typicalUs),
+    });
+  if (proof === undefined) set('skipped', UNMEASURED);
+  else if (proof === 'healthy') set('not-slow');
+  else if (proof === 'cache-step') set('not-slow', 'it has only left the SLC cache');
+  else if (proof === 'unproven')
+    set('skipped', 'it is slower than new data, but that proves nothing; --all moves it anyway');
+  else if (proof === 'cured') {
     set('not-slow', 'reading cures it, so nothing has to be written');
     task.cure = { by: 'reading', bytes: bytesIn(data) };
   } else {

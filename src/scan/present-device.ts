@@ -68,7 +68,10 @@ export function presentDeviceScan({
           },
         },
       ),
-      ...tableFigures('slowest', 'The slowest regions', { headings: ['from byte', 'length', 'MB/s', 'loss'], rows }),
+      ...tableFigures('slowest', 'The slowest regions', {
+        headings: ['from byte', 'length', 'single requests, MB/s', 'loss'],
+        rows,
+      }),
     ],
   };
 }

@@ -1,14 +1,14 @@
+import type { Proof } from '../judge/proof.js';
 import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
 import { formatBytes, formatDuration, formatPercent, plural, SECOND_MS } from '../model/units.js';
+import type { Skip } from '../probe/sampling/source.js';
 import { pointsOf } from '../stats/curves.js';
-import { LOSS } from './confirm.js';
-import type { Skip } from './sample.js';
 import type { Scan } from './scan.js';
 
 const FILES_LISTED = { least: 5, most: 20 };
 const SKIPS: Record<Skip, string> = {
   tiny: 'under 1 MiB',
-  sparse: 'sparse',
+  sparse: 'that hold under 1 MiB of data, or whose holes cannot be found',
   leased: 'on which other programs hold leases',
   not_owned: 'of other users, whose access times only root can keep',
   unreadable: 'that could not be opened',
@@ -18,20 +18,25 @@ const SKIPS: Record<Skip, string> = {
   other_mounts: 'folders on which another file system is mounted',
 };
 
-function notesOn({ files, files_seen, read_bytes, skipped, complete, temperatures_c }: Scan): string[] {
+function notesOn({ files, files_seen, read_bytes, written_bytes, skipped, complete, temperatures_c }: Scan): string[] {
   const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
   return [
     `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct and by turns, one 256 KiB request at a time.`,
+    written_bytes > 0 &&
+      `Too few files are surely young, so it wrote ${formatBytes(written_bytes)} to compare them with, and has freed that again.`,
     skips.length > 0 && `It skipped ${skips.join(', ')}.`,
     temperatures_c.length > 0 && `The drive went from ${temperatures_c.join(' to ')} °C.`,
     !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
   ].filter((note) => note !== false);
 }
 
-function verdictOn({ slow, cured_by_reading, loss }: Scan['files'][number]): string {
-  if (slow) return cured_by_reading ? 'slow until read' : 'slow';
-  return (loss ?? 0) >= LOSS.slow ? 'not confirmed' : '';
-}
+const PROOFS: Record<Proof, string> = {
+  healthy: '',
+  'cache-step': 'out of the SLC cache',
+  unproven: 'not proven',
+  slow: 'slow',
+  cured: 'slow until read',
+};
 
 export function presentScan(result: Scan): Presentation {
   const { files, summary, from_age_s } = result;
@@ -49,7 +54,7 @@ export function presentScan(result: Scan): Presentation {
     .map((file) => [
       Math.round(file.throughput_mb_per_s),
       file.loss === null ? undefined : formatPercent(file.loss),
-      verdictOn(file),
+      file.proof ? PROOFS[file.proof] : 'not judged',
       formatDuration(file.age_s * SECOND_MS),
       formatBytes(file.size_bytes),
       file.extents ?? undefined,
@@ -59,10 +64,10 @@ export function presentScan(result: Scan): Presentation {
   const hint = slow.some((file) => !file.cured_by_reading) ? ' "ssdwatch diagnose FILE" finds out why.' : '';
   const blame =
     slow.length > 0
-      ? `${plural(slow.length, 'file')} proved much slower than comparable ones in a second sample.${hint}`
-      : files.some(({ loss }) => loss !== null)
+      ? `${plural(slow.length, 'file')} proved slower than comparable ones in a second sample.${hint}`
+      : files.some(({ proof }) => proof !== null)
         ? 'No file was confirmed to be slow.'
-        : 'There are too few comparable files to call any slow.';
+        : 'No file could be judged.';
   return {
     title: 'Speed against age',
     conclusions: [summary, blame, ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`)],
@@ -84,7 +89,7 @@ export function presentScan(result: Scan): Presentation {
         },
       ),
       ...tableFigures('slowest', 'The slowest files', {
-        headings: ['MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'],
+        headings: ['single requests, MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'],
         rows,
       }),
     ],

@@ -1,22 +1,10 @@
-import type { Stats } from 'node:fs';
 import { mountOf } from '../formats/mountinfo.js';
 import { writtenAtMs } from '../host/files.js';
-import { readMounts } from '../host/volume.js';
+import { readMounts, type Volume } from '../host/volume.js';
 import { walk } from '../host/walk.js';
 import type { Watcher } from '../model/progress.js';
-import { MIB, SECTOR_BYTES } from '../model/units.js';
+import { type Candidate, candidateOf, reasonToSkip, type Skip } from '../probe/sampling/source.js';
 import { shuffled } from '../stats/random.js';
-
-export interface Candidate {
-  path: Buffer;
-  device: number;
-  inode: number;
-  sizeBytes: number;
-  writtenAtMs: number;
-}
-
-export type Skip =
-  'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached' | 'compressed' | 'leased' | 'other_mounts';
 
 export interface Survey {
   /** In turn from each age, so that any number of the first ones is spread over all ages. */
@@ -26,22 +14,13 @@ export interface Survey {
   isComplete: boolean;
 }
 
-export const MIN_FILE_BYTES = MIB;
-export const MIN_ALLOCATED_SHARE = 0.9;
 const MAX_FILES = 400;
 const AGE_CLASSES_PER_DOUBLING = 2;
-
-function reasonToSkip({ size, blocks, uid }: Stats, keepsAccessTimes: boolean): Skip | undefined {
-  if (size < MIN_FILE_BYTES) return 'tiny';
-  if (blocks * SECTOR_BYTES < MIN_ALLOCATED_SHARE * size) return 'sparse';
-  // Only root and the owner can read a file without changing its access time.
-  return keepsAccessTimes && ![0, uid].includes(process.geteuid?.() ?? 0) ? 'not_owned' : undefined;
-}
 
 /** Keeps a random sample of each class of age (Vitter's reservoir), so that memory does not grow with the tree. */
 export async function survey(
   dir: string,
-  keepsAccessTimes: boolean,
+  volume: Volume,
   limitMs: number,
   { signal, onProgress }: Watcher,
 ): Promise<Survey> {
@@ -64,7 +43,7 @@ export async function survey(
     if (!result.isComplete) break;
     if (!stats.isFile()) continue;
     if (result.seen++ % 1000 === 0) onProgress(`listing, ${result.seen} files so far`, elapsedMs / limitMs);
-    const reason = reasonToSkip(stats, keepsAccessTimes);
+    const reason = reasonToSkip(stats, volume);
     if (reason) {
       skip(reason);
       continue;
@@ -73,14 +52,7 @@ export async function survey(
     const reservoir = classes.get(ageClass) ?? { seen: 0, kept: [] };
     classes.set(ageClass, reservoir);
     const slot = reservoir.seen++ < MAX_FILES ? reservoir.kept.length : Math.floor(Math.random() * reservoir.seen);
-    if (slot < MAX_FILES)
-      reservoir.kept[slot] = {
-        path,
-        device: stats.dev,
-        inode: stats.ino,
-        sizeBytes: stats.size,
-        writtenAtMs: writtenAtMs(stats),
-      };
+    if (slot < MAX_FILES) reservoir.kept[slot] = candidateOf(path, stats);
   }
   const inTurn = shuffled([...classes.values()], Math.random)
     .flatMap(({ kept }) => shuffled(kept, Math.random).map((candidate, turn) => ({ candidate, turn })))

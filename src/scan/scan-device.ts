@@ -1,17 +1,20 @@
 import type { FileHandle } from 'node:fs/promises';
 import { type Area, disksUnder, openArea } from '../host/block-device.js';
+import { cacheBeneathDevice } from '../host/cache-beneath.js';
 import { spins } from '../host/hardware.js';
 import { attribute } from '../host/system.js';
+import { isAged } from '../judge/proof.js';
+import { LONG_AGO_MS, writtenAt } from '../judge/references.js';
 import type { Watcher } from '../model/progress.js';
 import { describeRanges, type Range } from '../model/range.js';
+import { REQUEST_BYTES } from '../model/reading.js';
 import { formatPercent, MIB, round } from '../model/units.js';
-import { TURN_BYTES } from '../probe/by-turns.js';
 import { alternate, spreadOver } from '../probe/offsets.js';
-import { typicalOf } from '../stats/latencies.js';
+import { type Assessment, assess, FIRST_LOOK, firstLook, lossOf, mbPerSOf } from '../probe/sampling/assess.js';
+import { BudgetedReader, type Look } from '../probe/sampling/reader.js';
+import { KINDS, type Source } from '../probe/sampling/source.js';
+import { CACHE_STEP } from '../probe/sampling/wording.js';
 import { clamp, median } from '../stats/summary.js';
-import { type Confirmation, confirmSuspects, LOSS, type Suspect } from './confirm.js';
-import { peersOf } from './judge.js';
-import { BudgetedReader } from './reader.js';
 
 export interface Region extends Range {
   /** Of its data; null if it is empty or was not read. */
@@ -35,13 +38,11 @@ export interface DeviceScan {
   members: string[];
 }
 
-type Tile = Suspect & { range: Range };
+type Tile = Source & { range: Range };
 
 const REGIONS = { most: 256, least: 8, leastBytes: 4 * MIB, leastWithData: 4 };
 /** For each region in the first pass. With fewer that meet data, a single one that is held up could decide. */
 const REQUESTS = { measured: 3, least: 8, most: 32 };
-/** Of the time, and of the bytes. */
-const SHARES = { firstPass: 0.6, firstPassBytes: 0.5 };
 /** A seek and half a turn take longer than this, and no healthy flash does. */
 const LEAST_SEEK_US = 4000;
 
@@ -54,20 +55,11 @@ function tilesOf({ path, sizeBytes }: Area, handle: FileHandle, room: number): T
   return Array.from({ length: count }, (_, index) => {
     const [logicalBytes, lengthBytes] = [edge(index), edge(index + 1) - edge(index)];
     const [firstOffsets, spareOffsets] = alternate(
-      spreadOver([{ logicalBytes, lengthBytes }], TURN_BYTES, 2 * requests, Math.random()),
+      spreadOver([{ logicalBytes, lengthBytes }], REQUEST_BYTES, 2 * requests, Math.random()),
     );
-    const candidate = { path: Buffer.from(`${path} at byte ${logicalBytes}`), writtenAtMs: 0 };
     const range = { offset_bytes: logicalBytes, length_bytes: lengthBytes };
-    return {
-      range,
-      candidate,
-      handle,
-      firstOffsets,
-      spareOffsets,
-      kind: 'long',
-      ageS: Number.POSITIVE_INFINITY,
-      mbPerS: Number.NaN,
-    };
+    const name = `${path} at byte ${logicalBytes}`;
+    return { range, name, handle, firstOffsets, spareOffsets, kind: KINDS.long, age: writtenAt(LONG_AGO_MS) };
   });
 }
 
@@ -87,53 +79,37 @@ export async function scanDevice(
     return { ...spinsAway, regions: [], complete: true, read_bytes: 0, errors: [], members };
   const handle = await openArea(area);
   try {
-    const reader = new BudgetedReader(
-      { endMs: performance.now() + limits.ms, bytes: limits.bytes },
-      {},
-      watcher,
-      'blank',
-    );
-    const tiles = tilesOf(area, handle, SHARES.firstPassBytes * reader.requestsLeft);
-    const samples = tiles.map((file) => ({ file, offsets: file.firstOffsets }));
-    const latencies = await reader.read(samples, 'reading the device', SHARES.firstPass);
-    const blanks = new Map(
-      tiles.map((tile) => [tile, tile.firstOffsets.filter((offset) => reader.blankOffsets.has(offset)).length]),
-    );
-    const data = samples.flatMap((sample) => {
-      const latenciesUs = latencies.get(sample) ?? [];
-      if (latenciesUs.length < Math.min(REQUESTS.measured, sample.offsets.length)) return [];
-      return Object.assign(
-        sample.file,
-        { mbPerS: TURN_BYTES / typicalOf(latenciesUs) },
-        besideData(sample.file, reader.blankOffsets),
-      );
-    });
-    const confirmed = await confirmSuspects(data, reader);
-    const peers = peersOf(data);
+    const reader = new BudgetedReader({ endMs: performance.now() + limits.ms, bytes: limits.bytes }, watcher, 'blank');
+    const tiles = tilesOf(area, handle, FIRST_LOOK.plannedShare * reader.requestsLeft);
+    const looks = await firstLook(tiles, reader, 'reading the device');
+    const isPartlyBlank = new Set(tiles.filter((tile) => looks.get(tile)?.blankOffsets.length));
+    for (const tile of tiles) {
+      const look = looks.get(tile);
+      if (!look || look.firstUs.length < Math.min(REQUESTS.measured, tile.firstOffsets.length)) looks.delete(tile);
+      else if (isPartlyBlank.has(tile)) tile.spareOffsets = besideData(tile, look);
+    }
+    const assessments = await assess(looks, [], reader);
+    const all = [...assessments.values()];
+    const seeks =
+      spinning.includes('perhaps') && all.length > 0 && all.every(({ typicalUs }) => typicalUs > LEAST_SEEK_US);
+    const obstacle = cacheBeneathDevice(area.disk);
     const regions = tiles.map((tile): Region => {
-      const [peer, confirmation] = [peers.get(tile), confirmed.get(tile)];
+      const assessment = assessments.get(tile);
+      const [proof, loss] = [seeks || obstacle ? undefined : assessment?.proof, assessment && lossOf(assessment)];
       return {
         ...tile.range,
-        throughput_mb_per_s: data.includes(tile) ? round(tile.mbPerS, 1) : null,
-        slow: confirmation === 'slow' || confirmation === 'cured',
-        empty: !data.includes(tile) && (blanks.get(tile) ?? 0) > 0,
-        loss: peer ? round(Math.max(0, 1 - tile.mbPerS / peer.mbPerS), 3) : null,
-        cured_by_reading: confirmation === 'cured',
+        throughput_mb_per_s: assessment ? round(mbPerSOf(assessment.typicalUs), 1) : null,
+        slow: isAged(proof),
+        empty: !assessment && isPartlyBlank.has(tile),
+        loss: loss === undefined ? null : round(loss, 3),
+        cured_by_reading: proof === 'cured',
       };
     });
-    const seeks =
-      spinning.includes('perhaps') &&
-      data.length > 0 &&
-      data.every(({ mbPerS }) => TURN_BYTES / mbPerS > LEAST_SEEK_US);
     const verdict = seeks
       ? spinsAway
-      : judge(
-          regions,
-          tiles.map((tile) => confirmed.get(tile)),
-          reader.errors.length,
-          area,
-        );
-    for (const region of seeks ? regions : []) region.slow = false;
+      : obstacle
+        ? cannotTell(obstacle)
+        : judge(regions, all, reader.errors.length, area);
     return {
       ...verdict,
       regions,
@@ -148,14 +124,11 @@ export async function scanDevice(
 }
 
 /** In a region that is partly empty, the second look goes to the blocks right behind those that held data. */
-function besideData({ firstOffsets, spareOffsets, range }: Tile, blank: ReadonlySet<number>): Partial<Tile> {
-  const filled = firstOffsets.filter((offset) => !blank.has(offset));
-  if (filled.length === firstOffsets.length) return { spareOffsets };
-  const behind = filled.map((offset) => offset + TURN_BYTES);
-  return {
-    firstOffsets: filled,
-    spareOffsets: behind.filter((offset) => offset + TURN_BYTES <= range.offset_bytes + range.length_bytes),
-  };
+function besideData({ firstOffsets, range }: Tile, { blankOffsets }: Look): number[] {
+  const behind = firstOffsets
+    .filter((offset) => !blankOffsets.includes(offset))
+    .map((offset) => offset + REQUEST_BYTES);
+  return behind.filter((offset) => offset + REQUEST_BYTES <= range.offset_bytes + range.length_bytes);
 }
 
 function cannotTell(reason: string): Pick<DeviceScan, 'verdict' | 'summary'> {
@@ -164,7 +137,7 @@ function cannotTell(reason: string): Pick<DeviceScan, 'verdict' | 'summary'> {
 
 function judge(
   regions: readonly Region[],
-  confirmations: readonly (Confirmation | undefined)[],
+  assessments: readonly Assessment[],
   errors: number,
   { disk }: Area,
 ): Pick<DeviceScan, 'verdict' | 'summary'> {
@@ -174,7 +147,6 @@ function judge(
     const loss = formatPercent(median(slow.map((region) => region.loss ?? 0)));
     const remarks = [
       `Some data is slower: ${slow.length} of the ${data.length} regions that hold data have lost about ${loss} (${describeRanges(slow)}).`,
-      slow.length > data.length / 2 && 'The faster data may only be new, and still in the SLC cache.',
       slow.some(({ cured_by_reading }) => cured_by_reading) &&
         'Reading is the cure: blocks were slow the first time and fast the second, so read the whole device once.',
       attribute(disk.sysPath, 'dm/uuid')?.startsWith('CRYPT') &&
@@ -187,8 +159,17 @@ function judge(
     return cannotTell('not all of it was read; raise --for or --bytes');
   if (data.length < REGIONS.leastWithData)
     return cannotTell(`${data.length} of its ${regions.length} regions hold data, which is too few to compare`);
-  if (regions.some(({ loss }, index) => (loss ?? 0) >= LOSS.slow && !confirmations[index]))
+  if (assessments.some(({ isUnconfirmed }) => isUnconfirmed))
     return cannotTell('some regions looked slow, and could not be read again; raise --for or --bytes');
+  if (assessments.some(({ proof }) => proof === 'unproven'))
+    return cannotTell(
+      'most of it is slower than a few regions, by less than a factor of four, and those may be new data in the SLC cache',
+    );
+  const stepped = assessments.filter(({ proof }) => proof === 'cache-step').length;
+  if (stepped > 0) {
+    const summary = `No data has aged. ${stepped} of the ${data.length} regions that hold data take a little longer than the rest, ${CACHE_STEP}.`;
+    return { verdict: 'not-slower', summary };
+  }
   const summary = `No data is slower than the rest: the ${data.length} regions that hold data read alike. If all of it has slowed alike, this cannot show that.`;
   return { verdict: 'not-slower', summary };
 }

@@ -1,38 +1,34 @@
 import { clamp } from './summary.js';
 
-/** Page's CUSUM, which turns round once it has proof: it then gathers the evidence for a recovery. */
+/** Page's CUSUM. */
 export interface Cusum {
-  isRaised: boolean;
-  /** The evidence against the present state, in standard deviations. */
+  /** The evidence so far, in standard deviations. */
   sum: number;
-  /** When the sum that led to the present or coming alarm left zero. */
-  onsetMs: number;
+  /** When the sum last left zero. */
+  sinceMs: number;
 }
 
 /** With a drift of half a deviation against it, normal noise gets here once in 100 million readings. */
-export const PROOF = 18;
+export const DECISION_THRESHOLD = 18;
 
 export function newCusum(): Cusum {
-  return { isRaised: false, sum: 0, onsetMs: 0 };
+  return { sum: 0, sinceMs: 0 };
 }
 
-/** `excess` is how far a reading lies on the slow side. It is clipped so that proof takes `leastReadings`. */
-export function accumulate(
-  cusum: Cusum,
-  excess: number,
-  leastReadings: number,
-  timeMs: number,
-  mayRaise = (): boolean => true,
-): void {
-  const limit = PROOF / leastReadings;
-  if (cusum.sum === 0 && !cusum.isRaised) cusum.onsetMs = timeMs;
-  cusum.sum = clamp(cusum.sum + clamp(cusum.isRaised ? -excess : excess, -limit, limit), 0, PROOF);
-  if (cusum.sum < PROOF || !(cusum.isRaised || mayRaise())) return;
-  cusum.isRaised = !cusum.isRaised;
-  cusum.sum = 0;
+/** Returns whether the sum is at the threshold. `evidence` is clipped, so that this takes `leastReadings` or more. */
+export function accumulate(cusum: Cusum, evidence: number, leastReadings: number, timeMs: number): boolean {
+  const limit = DECISION_THRESHOLD / leastReadings;
+  if (cusum.sum === 0) cusum.sinceMs = timeMs;
+  cusum.sum = clamp(cusum.sum + clamp(evidence, -limit, limit), 0, DECISION_THRESHOLD);
+  return cusum.sum === DECISION_THRESHOLD;
 }
 
-/** A third of the way to proof, in either direction. */
+/** A third of the way to the threshold. */
 export function isInDoubt({ sum }: Cusum): boolean {
-  return sum > PROOF / 3;
+  return sum > DECISION_THRESHOLD / 3;
+}
+
+/** As far as one clear reading takes a test that needs six. */
+export function hasBegun({ sum }: Cusum): boolean {
+  return sum >= DECISION_THRESHOLD / 6;
 }

@@ -1,5 +1,13 @@
 import type { Diagnosis } from '../model/diagnosis.js';
-import { type Episode, type Finding, hasSpread, isMuchWorse, rangeCountOf } from '../model/finding.js';
+import {
+  type Episode,
+  type Finding,
+  hasSpread,
+  isMuchWorse,
+  rangeCountOf,
+  SEVERITY_OF_KIND,
+  type Severity,
+} from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
@@ -29,6 +37,7 @@ const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 export interface Acknowledgement {
   loss: number;
   ranges?: number;
+  severity?: Severity;
 }
 
 export function acknowledgementNote({ id }: Finding): string {
@@ -37,7 +46,13 @@ export function acknowledgementNote({ id }: Finding): string {
 
 export function isCoveredBy(then: Acknowledgement | undefined, finding: Finding): boolean {
   if (then === undefined || finding.status !== 'active') return false;
+  if (then.severity === 'info' && finding.severity !== 'info') return false;
   return !isMuchWorse(then.loss, finding.loss) && !hasSpread(then.ranges, finding);
+}
+
+/** Format versions 1 and 2 stored none. */
+function withSeverity(finding: Finding): Finding {
+  return { ...finding, severity: finding.severity ?? SEVERITY_OF_KIND[finding.kind] };
 }
 
 export class FindingTable {
@@ -109,7 +124,10 @@ export class FindingTable {
     const sql = 'INSERT OR REPLACE INTO notes VALUES (?, ?)';
     this.#database
       .prepare(sql)
-      .run(acknowledgementNote(finding), JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding) }));
+      .run(
+        acknowledgementNote(finding),
+        JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding), severity: finding.severity }),
+      );
   }
 
   /** Apart from the rest, which the detectors write afresh with each reading. */
@@ -196,7 +214,7 @@ export class FindingTable {
       .map(({ json, diagnosis, ...rest }) => ({
         ...rest,
         finding: this.#withAcknowledgement({
-          ...JSON.parse(json),
+          ...withSeverity(JSON.parse(json)),
           ...(diagnosis && { diagnosis: JSON.parse(diagnosis) }),
         }),
       }));

@@ -1,5 +1,5 @@
 import type { Diagnosis } from '../model/diagnosis.js';
-import type { Episode, Finding } from '../model/finding.js';
+import { type Episode, type Finding, isCacheStep } from '../model/finding.js';
 import { pushRecent } from '../stats/summary.js';
 import { type Acknowledgement, acknowledgementNote, isCoveredBy, type StoredFinding } from './findings.js';
 import type { Batch } from './writer-protocol.js';
@@ -57,7 +57,9 @@ export class LiveFindings {
   }
 
   undiagnosed(): Finding[] {
-    return this.active().filter((finding) => finding.kind === 'permanent' && !finding.diagnosis);
+    return this.active().filter(
+      (finding) => finding.kind === 'permanent' && !isCacheStep(finding) && !finding.diagnosis,
+    );
   }
 
   /** Those that are active, and then the latest that were resolved. */

@@ -1,5 +1,5 @@
 import type { Statement } from 'better-sqlite3';
-import { COMPARISON_COLUMNS, NUMBER_COLUMNS, type Reading } from '../model/reading.js';
+import { ADDED_IN_VERSION, NUMBER_COLUMNS, type Reading } from '../model/reading.js';
 import { thinned } from '../stats/curves.js';
 import { type Database, versionOf } from './database.js';
 import { conditionsOf, type ReadingFilter, withPeriod } from './filter.js';
@@ -57,8 +57,8 @@ export class ReadingTable {
 
   constructor(database: Database) {
     this.#database = database;
-    // A reader never migrates, so it may meet format version 1.
-    const isMissing = (name: string): boolean => versionOf(database) < 2 && COMPARISON_COLUMNS.includes(name);
+    // A reader never migrates, so it may meet an earlier format version.
+    const isMissing = (name: string): boolean => versionOf(database) < (ADDED_IN_VERSION[name] ?? 0);
     this.#selected = `${COLUMNS.map((name) => (isMissing(name) ? 'NULL' : name))}, context_id, id`;
     this.#select = database
       .prepare<[number, number], unknown[]>(`SELECT ${this.#selected} FROM readings WHERE id > ? ORDER BY id LIMIT ?`)

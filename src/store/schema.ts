@@ -57,4 +57,5 @@ export const MIGRATIONS: readonly string[] = [
   ALTER TABLE readings ADD COLUMN latency_p10_us REAL;
   ALTER TABLE readings ADD COLUMN latency_ratio REAL;
   `,
+  'ALTER TABLE readings ADD COLUMN latency_confirmed_us REAL;',
 ];

@@ -180,6 +180,7 @@ export class Store {
   accept(finding: Finding, nowMs: number): Finding {
     const resolved: Finding = {
       ...finding,
+      recovering: undefined,
       status: 'resolved',
       resolved_at: formatTime(nowMs),
       resolution: 'accepted',

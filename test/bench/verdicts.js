@@ -8,7 +8,8 @@ import { startLab, writeRandomFile } from '../lab/lab.js';
 import { ssdwatchJson, start } from '../support/cli.js';
 import { benchmark, median } from './measure.js';
 
-const ADDED_US = 250;
+/** More than leaving the SLC cache can explain. */
+const ADDED_US = 1000;
 const FLIP = { everyMs: 20, readaheadsKib: [128, 32] };
 
 /** Each starts its disturbance, and returns what stops it. */

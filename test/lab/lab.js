@@ -111,6 +111,9 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
     /** Permanent: every request of the file, or of a part of it, takes longer until it is rewritten. */
     age: (path, extraUs = 200, fromMib = 0, toMib = Number.POSITIVE_INFINITY) =>
       eachPart(path, fromMib, toMib, (at, bytes) => control('slow', at, bytes, extraUs)),
+    /** Permanent, in only that share of the file's requests. */
+    weaken: (path, percent = 10, extraUs = 5000) =>
+      eachPart(path, 0, Number.POSITIVE_INFINITY, (at, bytes) => control('patchy', at, bytes, percent, extraUs)),
     /** While on, the first read of an aged block is slow and cures it. */
     healOnRead: (isOn = true) => control('heal', Number(isOn)),
     /** Intrinsic: the first 4 MiB of each extent. */

@@ -48,7 +48,9 @@ describe.skipIf(lacks(...LAB))('comparisons on the lab drive', () => {
     await daemon.stop();
 
     const { findings } = await daemon.storedStatus();
-    expect(findings).toMatchObject([{ kind: 'permanent', file: aged, status: 'active', onset_known: true }]);
+    expect(findings).toMatchObject([
+      { kind: 'permanent', file: aged, status: 'active', severity: 'warning', onset_known: true },
+    ]);
     const needed = (await daemon.readings())
       .filter(({ file, mode }) => file === aged && mode === 'paired')
       .filter(({ time }) => Date.parse(time) > agedAtMs && Date.parse(time) <= Date.parse(findings[0].detected_at));

@@ -22,7 +22,7 @@ function partlyFilled() {
 }
 
 describe.skipIf(lacks(...LAB))('a block device', () => {
-  test('scan takes empty space for no yardstick, names the slow tenth, and writes nothing', async () => {
+  test('scan takes empty space for no reference, names the slow tenth, and writes nothing', async () => {
     const drive = partlyFilled();
     const before = checksumOf(drive);
     const healthy = await ssdwatchJson(['scan', drive.device]);

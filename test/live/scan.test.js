@@ -100,7 +100,7 @@ describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
     let before = readBytes();
     expect(await ssdwatchJson(['scan', drive.dir, '--bytes', '16MiB'])).toMatchObject({
       complete: false,
-      files: { length: 4 },
+      files: { length: 3 },
     });
     expect(readBytes() - before).toBeLessThan(17 * MIB);
 

@@ -63,6 +63,13 @@ describe.skipIf(lacks('prometheus-alertmanager'))('a real Alertmanager', () => {
     await expect.poll(paged).toEqual(['firing', 'resolved']);
   });
 
+  test('holds one alert for a finding whose severity has changed', async () => {
+    const { manager, destination } = await started();
+    await destination.send({ event: 'raised', findings: [{ ...findingNow(), severity: 'info' }] }, signal);
+    await destination.keepUp([findingNow()], () => false, signal);
+    expect((await manager.findings()).map(({ labels }) => labels.severity)).toEqual(['warning']);
+  });
+
   test("is rid at the next start of an alert that outlived its finding, and keeps other hosts'", async () => {
     const { manager, destination } = await started();
     await destination.send({ event: 'raised', findings: [findingNow(), { ...findingNow(), id: 'other' }] }, signal);

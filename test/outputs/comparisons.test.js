@@ -15,7 +15,7 @@ import { serveHistory } from '../support/site.js';
 
 const [random, endMs] = [randomFrom(1), Date.now()];
 const aging = compared(random, { drive: 'ages', days: 20, endMs, slower: AGES });
-const CONCLUSION = /Data older than 12 days has lost up to [\w% ]+ of its speed\./;
+const CONCLUSION = /Data older than 12 days has lost up to [\w% ]+ of its speed in whole-file reads\./;
 const figureOf = ({ figures }, name) => figures.find((figure) => figure.name === name);
 const settings = (dir) => ['--config', scratchFile(`state_dir = "${dir}"`)];
 let site;

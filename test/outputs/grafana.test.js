@@ -153,6 +153,8 @@ describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('agai
     await write(
       [
         ...hostWith('dead', 48, [slow]),
+        ...hostWith('failing', 0, [{ ...slow, kind: 'unreadable' }]),
+        ...hostWith('cached', 0, [{ ...slow, kind: 'permanent', severity: 'info' }]),
         ...hostWith('acknowledged', 0, [{ ...slow, acknowledged: true }]),
         ...hostWith('replaced', 2, [slow]),
         ...hostWith('replaced', 0, [ended], []),
@@ -234,6 +236,7 @@ describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('agai
     expect(firing).toEqual({
       'ssdwatch-permanent': [VARIABLES.host],
       'ssdwatch-drive': ['dead', 'version-0.1'],
+      'ssdwatch-unreadable': ['failing'],
       'ssdwatch-silent': ['dead'],
       'ssdwatch-problems': [],
     });

@@ -72,7 +72,9 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     await follow(page, 'aging-3');
     expect(await drawnFigures(page)).toEqual(['throughput', 'latency', 'extent-start-latency']);
     await follow(page, 'See the evidence');
-    expect(await page.locator('.summary').innerText()).toMatch(/Loss\s2[4-6]%.*Direct I\/O\shides it/s);
+    expect(await page.locator('.summary').innerText()).toMatch(
+      /Loss, in whole-file reads\s2[4-6]%.*Direct I\/O\shides it/s,
+    );
     expect(await drawnFigures(page)).toEqual(expect.arrayContaining(['onset-throughput', 'onset-latency']));
   });
 

@@ -11,7 +11,7 @@ const MARKUP = '<!channel> @everyone <users/all> <at>x</at> [a](http://b) `*_ {{
 function slowFiles(count, name) {
   return Array.from({ length: count }, (_, index) => {
     const file = `/d/${name}/${index}`;
-    const common = { kind: 'permanent', host: 'h', drive: 'ssd', status: 'active', loss: 0.5 };
+    const common = { kind: 'permanent', host: 'h', drive: 'ssd', status: 'active', severity: 'warning', loss: 0.5 };
     return { ...common, id: `permanent-${index}`, file, summary: `${file} is slow.` };
   });
 }
@@ -71,7 +71,7 @@ test("PagerDuty gets one incident for a drive's slow files, which their end reso
   const events = server.messages();
   expect(events.map(({ event_action }) => event_action)).toEqual(['trigger', 'resolve', 'trigger', 'resolve']);
   expect(events.map(({ dedup_key }) => dedup_key === events[0].dedup_key)).toEqual([true, true, false, false]);
-  expect(events[0]).toMatchObject({ routing_key: '0123key', payload: { source: 'h', severity: 'critical' } });
+  expect(events[0]).toMatchObject({ routing_key: '0123key', payload: { source: 'h', severity: 'warning' } });
   expect(events[0].payload.summary.length).toBeLessThanOrEqual(1024);
 });
 

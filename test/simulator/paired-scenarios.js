@@ -16,7 +16,9 @@ function step(
 ) {
   const onset = onsetDay * DAY;
   const slower = (read) => (read.file === 'aging-3' && read.t > onset && !(read.t >= until) ? factor : also(read));
-  const expected = [{ kind: 'permanent', file: 'aging-3', onset, within, onset_known: true, ...want }];
+  const expected = [
+    { kind: 'permanent', file: 'aging-3', onset, within, onset_known: true, severity: 'warning', ...want },
+  ];
   return { readings: comparisons(random, { days, slower, ...options }), expected };
 }
 

@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
+import { FLASH_SCENARIOS } from './flash-scenarios.js';
 import { START } from './histories.js';
 import { OTHER_SCENARIOS } from './other-scenarios.js';
 import { PAIRED_SCENARIOS } from './paired-scenarios.js';
 import { ROUND_SCENARIOS } from './round-scenarios.js';
 
-export const SCENARIOS = { ...PAIRED_SCENARIOS, ...ROUND_SCENARIOS, ...OTHER_SCENARIOS };
+export const SCENARIOS = { ...PAIRED_SCENARIOS, ...FLASH_SCENARIOS, ...ROUND_SCENARIOS, ...OTHER_SCENARIOS };
 
 const TOLERANCES = {
   loss: (want) => Math.max(0.04, want / 5),
@@ -22,10 +23,10 @@ function matches(name, value, want) {
 }
 
 /** Compares findings with a scenario's known answer. */
-export function score({ expected, tolerated = [] }, findings) {
+export function score({ expected, tolerated = [], mayBeCacheStep = false }, findings) {
   const unclaimed = new Set(findings);
   const result = { mistakes: [], delaysMs: [] };
-  for (const { onset, within, ...want } of expected) {
+  for (const { onset, within, onsetWithin = within, ...want } of expected) {
     const finding = [...unclaimed].find((found) =>
       ['kind', 'file', 'drive'].every((key) => !want[key] || found[key] === want[key]),
     );
@@ -41,12 +42,15 @@ export function score({ expected, tolerated = [] }, findings) {
       const delayMs = Date.parse(finding.detected_at) - START - onset;
       result.delaysMs.push(delayMs);
       if (delayMs < 0 || delayMs > within) wrong.push(`delay ${(delayMs / 3600_000).toFixed(1)} h`);
-      if (Math.abs(Date.parse(finding.onset) - START - onset) > within) wrong.push(`onset ${finding.onset}`);
+      if (Math.abs(Date.parse(finding.onset) - START - onset) > onsetWithin) wrong.push(`onset ${finding.onset}`);
     }
     if (wrong.length > 0) result.mistakes.push(`${want.kind} ${want.file ?? ''} has ${wrong.join(', ')}`);
   }
   const falseAlarms = [...unclaimed]
-    .filter(({ kind }) => !tolerated.includes(kind))
+    .filter(
+      ({ kind, severity }) =>
+        !tolerated.includes(kind) && !(mayBeCacheStep && kind === 'permanent' && severity === 'info'),
+    )
     .map(({ kind, file = '' }) => `false ${kind} ${file}`);
   return { ...result, falseAlarms };
 }

@@ -1,4 +1,4 @@
-import { withRatiosToYoung } from '../../dist/detect/young-data.js';
+import { withRatiosToYoung } from '../../dist/detect/ratios.js';
 import { groupBy } from '../../dist/stats/curves.js';
 import { histogramOfSorted } from '../../dist/stats/histogram.js';
 import { comparisons } from './comparisons.js';

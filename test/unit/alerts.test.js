@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Alerter } from '../../src/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
 import { jsonOf } from '../../src/outputs/alerts/formats.js';
 import { DeliveryError } from '../../src/outputs/retry.js';
 import { Store } from '../../src/store/store.js';
@@ -10,7 +11,14 @@ import { scratch } from '../support/scratch.js';
 const iso = (ms) => new Date(ms).toISOString();
 
 function world(store = Store.temporary()) {
-  const it = { nowMs: START, isDown: false, hasSuspects: false, sent: [], store };
+  const it = {
+    nowMs: START,
+    isDown: false,
+    hasSuspects: false,
+    sent: [],
+    store,
+    settings: { kinds: ['permanent', 'unreadable'] },
+  };
   const send = async ({ event, findings }, _signal, maxBytes = Number.POSITIVE_INFINITY) => {
     const status = it.refuses?.(findings[0].id, maxBytes);
     if (status) throw new DeliveryError(`HTTP ${status}: too long`, status);
@@ -18,7 +26,8 @@ function world(store = Store.temporary()) {
     it.sent.push(`${event} ${findings.map(({ id }) => id)}`);
   };
   it.restart = () => {
-    const destination = { id: 'd', name: 'test', kinds: ['permanent', 'unreadable'], send };
+    const [{ wants }] = destinationsOf({ alert: [{ command: ['true'], min_severity: 'warning', ...it.settings }] });
+    const destination = { id: 'd', name: 'test', wants, send };
     it.alerter = new Alerter(destination, store, { paceMs: HOUR, hasSuspects: () => it.hasSuspects }, () => it.nowMs);
   };
   it.set = (id, changes = {}) => {
@@ -59,6 +68,47 @@ test('one message when raised, when much worse and when resolved, whatever the e
   it.set('a', { loss: 0.35 });
   expect(await it.pass(2 * HOUR, HOUR)).toEqual(['worsened a']);
   it.resolve('a');
+  expect(await it.pass(40 * DAY, DAY)).toEqual(['resolved a']);
+});
+
+test.each([
+  [{}, ['aged', 'failed']],
+  [{ min_severity: 'critical' }, ['failed']],
+  [{ min_severity: 'info' }, ['aged', 'failed', 'stalls', 'step']],
+  [{ kinds: ['temporal', 'permanent'] }, ['aged', 'stalls']],
+])('a destination with %j is told of %j', async (settings, ids) => {
+  const it = world();
+  it.settings = settings;
+  it.restart();
+  it.set('aged');
+  it.set('step', { severity: 'info' });
+  it.set('stalls', { kind: 'temporal' });
+  it.set('failed', { kind: 'unreadable' });
+  expect((await it.pass(MINUTE)).flatMap((message) => message.split(' ')[1].split(',')).sort()).toEqual(ids);
+});
+
+test.each([
+  ['warning', [], ['raised a']],
+  ['info', ['raised a'], ['worsened a']],
+])(
+  'at %s, a cache step that turns out to be aging is news, though it was acknowledged',
+  async (least, before, after) => {
+    const it = world();
+    it.settings = { min_severity: least };
+    it.restart();
+    it.set('a', { severity: 'info' });
+    expect(await it.pass(MINUTE)).toEqual(before);
+    it.store.findings.acknowledge(it.store.findings.get('a'));
+    it.set('a', { severity: 'warning' });
+    expect([await it.pass(MINUTE), await it.pass(HOUR)]).toEqual([after, []]);
+  },
+);
+
+test('a finding that was told, and turns out to be a cache step, gets its end', async () => {
+  const it = world();
+  it.set('a');
+  await it.pass(MINUTE);
+  it.set('a', { severity: 'info' });
   expect(await it.pass(40 * DAY, DAY)).toEqual(['resolved a']);
 });
 

@@ -2,6 +2,7 @@ import { deserialize, serialize } from 'node:v8';
 import { describe, expect, test } from 'vitest';
 import { Detectors, replay } from '../../src/detect/detectors.js';
 import { structuralRegions } from '../../src/detect/regions.js';
+import { comparisons } from '../simulator/comparisons.js';
 import { DAY, HOUR, merged, rounds, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { SCENARIOS, score } from '../simulator/score.js';
@@ -19,6 +20,11 @@ describe.each(Object.keys(SCENARIOS))('%s', (name) => {
     const wrong = results.map(({ mistakes }) => mistakes).filter(({ length }) => length > 0);
     expect(wrong.slice(1)).toEqual([]);
   });
+});
+
+test('a cache step has not grown merely because its references are renewed and enter the cache', () => {
+  const findings = replay(history('flash: in the cache for weeks, beside old files', 1011));
+  expect(new Set(findings.map(({ severity }) => severity))).toEqual(new Set(['info']));
 });
 
 test.each([
@@ -218,4 +224,53 @@ test('a finding goes on under a new timing source, and can still resolve there',
   const [[during], after] = [findings(8.9), findings(11)];
   expect(during.status).toBe('active');
   expect(after).toMatchObject([{ id: during.id, status: 'resolved', resolution: 'recovered' }]);
+});
+
+test('a finding is recovering from its first good comparison, which makes its file a suspect, until it resolves', () => {
+  const readings = history('flash: a slow file is refreshed');
+  const after = (hours) => {
+    const detectors = new Detectors();
+    const [finding] = replay(
+      readings.filter(({ time }) => time < START + 10 * DAY + hours * HOUR),
+      detectors,
+    );
+    return [finding.status, finding.recovering, detectors.suspects('', 'ssd', 0).some(({ mode }) => mode === 'paired')];
+  };
+  expect([0, 1, 3].map(after)).toEqual([
+    ['active', undefined, false],
+    ['active', true, true],
+    ['resolved', undefined, false],
+  ]);
+});
+
+test('stalls and slow extent starts are no longer watched once the reads that show them have stopped', () => {
+  const effect = ({ t, file, mode }) =>
+    file === 'aging-1' && mode === 'buffered' ? { extent_start_loss: 0.1, skip: t > 2 * DAY } : {};
+  const readings = merged(history('episodes by the clock'), rounds(randomFrom(1), { days: 4, effect }));
+  const statusesAt = (days) =>
+    replay(readings.filter(({ time }) => time < START + days * DAY))
+      .map(({ kind, resolution }) => `${kind} ${resolution}`)
+      .sort();
+  expect([2, 4].map(statusesAt)).toEqual([
+    ['intrinsic undefined', 'temporal undefined'],
+    ['intrinsic no-longer-watched', 'temporal no-longer-watched'],
+  ]);
+});
+
+test('the smallest visible loss is far larger if all old data slows together, most of all before young data has settled', () => {
+  const readings = comparisons(randomFrom(1), { days: 6, role: 'tracked', written: () => -200 * DAY });
+  const after = (days) => {
+    const detectors = new Detectors();
+    replay(
+      readings.filter(({ time }) => time < START + days * DAY),
+      detectors,
+    );
+    return detectors.sensitivity('', 'ssd');
+  };
+  expect([2, 6].map(after)).toEqual(
+    [0.75, 0.13].map((common) => ({
+      smallest_visible_loss: expect.closeTo(0.07, 1),
+      smallest_visible_common_loss: expect.closeTo(common, 1),
+    })),
+  );
 });

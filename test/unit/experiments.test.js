@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { writtenAt } from '../../src/judge/references.js';
 import { insides, spreadOver } from '../../src/probe/offsets.js';
-import { judgeAge, peersOf } from '../../src/scan/judge.js';
+import { judgeAge } from '../../src/scan/age-verdict.js';
 import { estimateOf } from '../../src/stats/estimate.js';
 import { randomFrom } from '../simulator/random.js';
 
@@ -40,16 +41,49 @@ test('requests are aligned, lie within one extent each, and never overlap', () =
   );
 });
 
-test('two sound files are enough to judge all the others by, unless they are merely new', () => {
-  const files = (youngS) =>
-    Array.from({ length: 16 }, (_, at) => ({
-      kind: 'long',
-      ageS: at < 2 ? youngS : (20 + at) * DAY_S,
-      mbPerS: at < 2 ? 400 : 100 + at,
-    }));
-  const peerSpeeds = (youngS) => new Set([...peersOf(files(youngS)).values()].map(({ mbPerS }) => mbPerS));
-  expect([peerSpeeds(3 * DAY_S), peerSpeeds(60)]).toEqual([new Set([400]), new Set([114])]);
-  expect(judgeAge(files(3 * DAY_S))).toMatchObject({ verdict: 'old-data-slower', loss: expect.closeTo(0.73, 2) });
+const NOW_MS = 1000 * DAY_S * 1000;
+
+function measured(day, mbPerS, { kind = 'long', proof = 'healthy' } = {}) {
+  const us = 262_144 / mbPerS;
+  const age = writtenAt(NOW_MS - day * DAY_S * 1000);
+  return {
+    age,
+    ageS: day * DAY_S,
+    kind,
+    typicalUs: us,
+    firstLookUs: us,
+    referenceUs: 655,
+    proof,
+    isUnconfirmed: false,
+  };
+}
+
+test.each([
+  ['the oldest of a few', [1, 2, 3], [100, 200, 300], 'slow', /^Old data is slower: files that are 100 days/],
+  [
+    'among others of their age',
+    [1, 2, 250],
+    [100, 200, 300],
+    'slow',
+    /^Some data is slower: 3 of .* age does not explain/,
+  ],
+  ['slower than fresh data alone', [1, 2], [100, 200, 300], 'unproven', /cannot be told.*factor of four/],
+  [
+    'cleared by their second look',
+    [1, 2, 3, 4, 5, 6],
+    [100, 200, 300, 400, 500, 600],
+    'healthy',
+    /cannot be told.*none was confirmed/,
+  ],
+])('the verdict agrees with the proofs of slow files that are %s', (_name, fastDays, slowDays, proof, summary) => {
+  const files = [...fastDays.map((day) => measured(day, 400)), ...slowDays.map((day) => measured(day, 150, { proof }))];
+  expect(judgeAge(files, false, NOW_MS).summary).toMatch(summary);
+});
+
+test('a few files that have left the SLC cache are not taken for scatter', () => {
+  const young = [1, 6, 9].map((day, at) => measured(day, [260, 190, 255][at]));
+  const old = [60, 100, 200, 300, 400].map((day) => measured(day, 195, { proof: 'cache-step' }));
+  expect(judgeAge([...young, ...old], false, NOW_MS).summary).toMatch(/^Old data has not aged/);
 });
 
 describe('the verdict on age', () => {
@@ -59,15 +93,19 @@ describe('the verdict on age', () => {
       const files = Array.from({ length: count }, () => {
         const day = Math.exp(random.between(...days.map(Math.log)));
         const { kept = 1, kind = 'long' } = change(day, random) ?? {};
-        return { ageS: day * DAY_S, kind, mbPerS: 400 * kept * Math.exp(random.normal(sigma)) };
+        return measured(day, 400 * kept * Math.exp(random.normal(sigma)), {
+          kind,
+          proof: kind === 'long' && kept < 0.6 ? 'slow' : 'healthy',
+        });
       });
-      return judgeAge(files).verdict;
+      return judgeAge(files, false, NOW_MS).verdict;
     });
 
   test.each([
     ['alike', 'not-slower', () => ({})],
-    ['slower after a month', 'old-data-slower', (day) => ({ kept: day > 30 ? 0.85 : 1 })],
-    ['sliding', 'old-data-slower', (day) => ({ kept: 1 / (1 + day / 200) })],
+    ['out of the SLC cache after a month', 'not-slower', (day) => ({ kept: day > 30 ? 0.85 : 1 })],
+    ['slower after a month', 'old-data-slower', (day) => ({ kept: day > 30 ? 0.5 : 1 })],
+    ['sliding', 'old-data-slower', (day) => ({ kept: 1 / (1 + day / 100) })],
     ['slow only where small', 'not-slower', (_, random) => random.chance(0.4) && { kind: 'short', kept: 0.7 }],
     [
       'old and slow only where fragmented',
@@ -81,7 +119,8 @@ describe('the verdict on age', () => {
     ],
     ['all new', 'unknown', () => ({}), { days: [0.01, 0.5] }],
     ['all old', 'unknown', () => ({}), { days: [200, 900] }],
-    ['too few', 'unknown', (day) => ({ kept: day > 30 ? 0.5 : 1 }), { count: 5 }],
+    ['none of them young', 'unknown', () => ({}), { days: [20, 400] }],
+    ['too few', 'unknown', () => ({}), { count: 5 }],
     ['scattered', 'unknown', () => ({}), { count: 16, sigma: 0.4 }],
   ])('files that are %s: %s', (_name, verdict, change, options) => {
     expect(verdictsOf(change, options).filter((each) => each === verdict).length).toBeGreaterThanOrEqual(18);

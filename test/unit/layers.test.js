@@ -19,13 +19,14 @@ const TOP_DOWN = [
   'store',
   'probe',
   'detect',
+  'judge',
   'host',
   'config',
   'formats',
   'stats',
   'model',
 ];
-const PURE = ['detect', 'formats', 'stats', 'model'];
+const PURE = ['detect', 'judge', 'formats', 'stats', 'model'];
 const PURE_LIBRARIES = ['node:buffer', 'node:crypto', 'papaparse'];
 
 const importsOf = (source) => [...source.matchAll(/(?:from |import\(|import )'([^']+)'/g)].map(([, name]) => name);

@@ -10,8 +10,9 @@ function follow(minutes, troubleAt, { dirs = ['/d'], stored = new Map() } = {}) 
   for (let minute = 0; minute < minutes; minute++) {
     const troubles = [troubleAt(minute) || []].flat();
     for (const finding of findings.tick(troubles, [...stored.values()], START + minute * MINUTE)) {
+      const [before, now] = [stored.get(finding.id), finding].map((one) => one?.resolution ?? one?.problem);
       stored.set(finding.id, finding);
-      events.push(`${minute} ${finding.resolution ?? finding.problem}`);
+      if (now !== before) events.push(`${minute} ${now}`);
     }
   }
   return events;
@@ -29,6 +30,15 @@ test.each([
   ['an hour in six', (minute) => minute % 360 < 60, 7],
 ])('trouble for %s does not flap', (_name, isBad, changes) => {
   expect(follow(5 * 1440, (minute) => isBad(minute) && UNMOUNTED)).toHaveLength(changes);
+});
+
+test('a finding is recovering while its trouble is away', () => {
+  const recoveringAfter = (minutes) => {
+    const stored = new Map();
+    follow(minutes, (minute) => (minute < 10 || minute === 12) && UNMOUNTED, { stored });
+    return [...stored.values()][0].recovering;
+  };
+  expect([10, 11, 13, 14, 60].map(recoveringAfter)).toEqual([undefined, true, undefined, true, undefined]);
 });
 
 test('an output has two hours', () => {

@@ -54,7 +54,7 @@ describe('hourly comparisons of 32 ranges', () => {
     for (let t = 0; t < days * DAY; t += HOUR) {
       for (const drive of drives) {
         for (let index = 0; index < 32; index++) {
-          const { ratio = 1, writtenMs, isGone, ...columns } = effect(t, index, drive) || {};
+          const { ratio = 1, writtenMs, isGone, meanUs, ...columns } = effect(t, index, drive) || {};
           const us = 500 * ratio * Math.exp(random.normal(0.015));
           const subject = {
             drive,
@@ -71,7 +71,7 @@ describe('hourly comparisons of 32 ranges', () => {
               ...subject,
               written_at,
               latency_p10_us: us,
-              throughput_mb_per_s: 262_144 / us,
+              throughput_mb_per_s: 262_144 / (meanUs ?? us),
             });
         }
       }
@@ -98,8 +98,44 @@ describe('hourly comparisons of 32 ranges', () => {
   });
 
   test('old data that is all slow is found once some has been new', () => {
-    const effect = (t, index) => (index < 2 && t > DAY ? { writtenMs: DAY } : { ratio: 2 });
+    const effect = (t, index) => (index < 2 && t > DAY ? { writtenMs: DAY } : { ratio: 2.2 });
     expect(findings(8, effect).map(({ kind, ranges }) => [kind, ranges.length])).toEqual([['permanent', 30]]);
+  });
+
+  test('weak requests are found though every range has them and none is young, but stalls that do not repeat are not', () => {
+    const requests = (confirmedUs) => () => ({
+      latency_p50_us: 520,
+      latency_p99_us: 5500,
+      latency_confirmed_us: confirmedUs,
+      meanUs: 1020,
+    });
+    expect(findings(1, requests(1020))).toMatchObject([
+      { kind: 'permanent', severity: 'warning', ranges: { length: 32 } },
+    ]);
+    expect(findings(1, requests(540))).toEqual([]);
+  });
+
+  // The proportions are those of the lab drive beside 150 MB/s, where most first times hold a queue.
+  const underLoad = { latency_p50_us: 720, latency_p99_us: 2500, latency_confirmed_us: 610, meanUs: 750 };
+
+  test('weak requests in half of the ranges are found under load, where they add less than placement could', () => {
+    const weak = { ...underLoad, latency_p99_us: 3600, latency_confirmed_us: 760, meanUs: 920 };
+    expect(findings(0.25, (_t, index) => (index % 2 ? weak : underLoad))).toMatchObject([
+      { severity: 'warning', ranges: Array.from({ length: 16 }, (_, at) => rangeAt(2 * at + 1)) },
+    ]);
+    expect(findings(2, () => underLoad)).toEqual([]);
+  });
+
+  test('under load, ranges that have partly left the SLC cache are not taken for weak', () => {
+    const partly = {
+      ...underLoad,
+      latency_confirmed_us: 800,
+      meanUs: 940,
+      region_latencies_us: Array.from({ length: 16 }, (_, region) => (region < 7 ? 1140 : 700)),
+    };
+    const inCache = { ...underLoad, region_latencies_us: Array(16).fill(700) };
+    const found = findings(2, (_t, index) => (index % 2 ? partly : inCache));
+    expect(found.filter(({ severity }) => severity !== 'info')).toEqual([]);
   });
 
   test('a link that comes up slower is named', () => {

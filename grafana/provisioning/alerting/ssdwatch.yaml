@@ -15,7 +15,7 @@ groups:
         missing_series_evals_to_resolve: 43200
         execErrState: Error
         labels:
-          severity: critical
+          severity: warning
         annotations:
           summary: "Files on {{ $labels.drive }} of {{ $labels.host }} have slowed. The Files dashboard shows from what age: rewrite your data of that age, with ssdwatch refresh."
         data:
@@ -48,16 +48,16 @@ groups:
                     params:
                       - 0
       - uid: ssdwatch-drive
-        title: A drive is slow or unreadable
+        title: A drive is slow
         condition: C
         for: 0s
         noDataState: KeepLast
         missing_series_evals_to_resolve: 43200
         execErrState: Error
         labels:
-          severity: critical
+          severity: warning
         annotations:
-          summary: "{{ $labels.drive }} of {{ $labels.host }} is slow as a whole, or a read failed. Check its kernel log, link and temperature."
+          summary: "{{ $labels.drive }} of {{ $labels.host }} is slow as a whole. Check its kernel log, link and temperature."
         data:
           - refId: A
             datasourceUid: ssdwatch-influxdb
@@ -68,7 +68,47 @@ groups:
               refId: A
               rawQuery: true
               resultFormat: time_series
-              query: SELECT last("drive_findings") - last("acknowledged_drive_findings") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)
+              query: SELECT last("drive_findings") - last("acknowledged_drive_findings") - (last("unreadable_findings") - last("acknowledged_unreadable_findings")) AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)
+          - refId: B
+            datasourceUid: __expr__
+            model:
+              refId: B
+              type: reduce
+              expression: A
+              reducer: last
+          - refId: C
+            datasourceUid: __expr__
+            model:
+              refId: C
+              type: threshold
+              expression: B
+              conditions:
+                - evaluator:
+                    type: gt
+                    params:
+                      - 0
+      - uid: ssdwatch-unreadable
+        title: A read has failed
+        condition: C
+        for: 0s
+        noDataState: KeepLast
+        missing_series_evals_to_resolve: 43200
+        execErrState: Error
+        labels:
+          severity: critical
+        annotations:
+          summary: A read of {{ $labels.drive }} of {{ $labels.host }} has failed. Check its kernel log, and the copies of its data.
+        data:
+          - refId: A
+            datasourceUid: ssdwatch-influxdb
+            relativeTimeRange:
+              from: 180000
+              to: 0
+            model:
+              refId: A
+              rawQuery: true
+              resultFormat: time_series
+              query: SELECT last("unreadable_findings") - last("acknowledged_unreadable_findings") AS "findings" FROM "ssdwatch_drive" WHERE $timeFilter GROUP BY "host", "drive" fill(0)
           - refId: B
             datasourceUid: __expr__
             model:

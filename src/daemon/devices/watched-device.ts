@@ -1,13 +1,12 @@
 import type { FileHandle } from 'node:fs/promises';
-import { withRatiosToYoung } from '../../detect/young-data.js';
+import { withRatiosToYoung } from '../../detect/ratios.js';
 import { type Area, openArea } from '../../host/block-device.js';
 import { spins } from '../../host/hardware.js';
 import type { RangeSummary } from '../../model/drive.js';
 import { causeOf, codeOf } from '../../model/errors.js';
 import { nameOfRange } from '../../model/range.js';
-import { isDriveFault, type Reading } from '../../model/reading.js';
+import { isDriveFault, REQUEST_BYTES, type Reading } from '../../model/reading.js';
 import { DAY_MS } from '../../model/units.js';
-import { TURN_BYTES } from '../../probe/by-turns.js';
 import { compare, TURNS } from '../../probe/compare.js';
 import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
@@ -75,7 +74,7 @@ export class DeviceWatch {
 
   /** Never throws. */
   async compare(): Promise<void> {
-    const bytes = (RANGES.followed + RANGES.young) * TURNS * TURN_BYTES;
+    const bytes = (RANGES.followed + RANGES.young) * TURNS * REQUEST_BYTES;
     const readings = await this.#read('paired', bytes, (file, signal) => this.#compare(file, signal));
     if (readings) this.monitor.recordTogether(readings);
     this.#context.publish();

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { compareMsOf, followUpGapMs } from '../../config/schedule.js';
 import type { Disk } from '../../host/block-stack.js';
+import { cacheBeneathDevice } from '../../host/cache-beneath.js';
 import { pause } from '../../host/clock.js';
 import { readCounters, readSmart, readTemperatureC } from '../../host/drive.js';
 import { linkOf } from '../../host/hardware.js';
@@ -140,6 +141,10 @@ export class DriveMonitor {
     }
   }
 
+  cacheBeneath(): string | undefined {
+    return this.#disk && cacheBeneathDevice(this.#disk);
+  }
+
   describe(): DriveRecord {
     const { host, roundMs, recorder, settings } = this.#context;
     const rounds = recorder.detectors.readingsUntilJudged(host, this.drive.drive);
@@ -160,7 +165,7 @@ export class DriveMonitor {
       usable_share: this.#usable.length > 0 ? round(mean(this.#usable), 2) : undefined,
       learning_rounds: rounds,
       learning_s: Math.ceil((rounds * (compareMs ? followUpGapMs(compareMs) : roundMs)) / SECOND_MS),
-      smallest_visible_loss: recorder.detectors.smallestVisibleLoss(host, this.drive.drive),
+      ...recorder.detectors.sensitivity(host, this.drive.drive),
     };
   }
 }

@@ -6,17 +6,20 @@ import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
+import { pauseUnlessCured } from './cures.js';
 import { RETRY_MS, readExtraRounds } from './rounds.js';
 import { inSlot } from './slots.js';
 
 const MOST_FOLLOW_UPS = 6;
+/** In one interval of the schedule, for slow files that keep being written to. */
+const MOST_EARLY_COMPARISONS = 4;
 /** The resting file is read in one comparison of this many, and at least this often. */
 const RESTING = { comparisons: 48, longestMs: 2 * DAY_MS };
 
 /** Compares a watch's files on schedule until the daemon stops. The watch has been refreshed for the first time. */
 export async function runComparisons(watch: Watch, everyMs: number, context: Context): Promise<void> {
-  const { signal } = context;
   const sized = new Set<string>();
+  let earliestMs = 0;
   for (let startMs = performance.now(); ; startMs = performance.now()) {
     const endMs = startMs + everyMs;
     await Promise.all(
@@ -35,7 +38,9 @@ export async function runComparisons(watch: Watch, everyMs: number, context: Con
     );
     const waitMs = Math.min(endMs - performance.now(), watch.entries.length > 0 ? everyMs : RETRY_MS);
     // Even when every read fails at once, the loop must not spin.
-    if (!(await pause(Math.max(waitMs, 100 - (performance.now() - startMs)), signal))) return;
+    const leastMs = 100 - (performance.now() - startMs);
+    if (!(await pauseUnlessCured(Math.max(waitMs, leastMs), everyMs, earliestMs, watch, context))) return;
+    if (performance.now() < endMs) earliestMs = performance.now() + everyMs / MOST_EARLY_COMPARISONS;
     await watch.refresh();
   }
 }

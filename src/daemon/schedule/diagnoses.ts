@@ -101,7 +101,7 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
     const fresh = canCopy ? { copyIn } : standIn;
     const turn = budgetedTurn(entry, watch, target, signal);
     const { cause, summary, remedies } = await diagnose(
-      { ...fileSystem, target, fresh, turn },
+      { ...fileSystem, target, fresh, turn, isProven: true },
       { signal, onProgress: () => undefined },
     );
     if (!standIn) return { cause, summary, remedies };

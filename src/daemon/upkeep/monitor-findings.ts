@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type MonitorFinding, severityOf } from '../../model/finding.js';
+import { isUrgent, type MonitorFinding, SEVERITY_OF_KIND } from '../../model/finding.js';
 import { DAY_MS, formatTime } from '../../model/units.js';
 
 export type Trouble = Pick<MonitorFinding, 'problem' | 'dir' | 'destination_id' | 'drive' | 'summary'>;
@@ -15,7 +15,7 @@ export interface SelfCheckState {
 }
 
 /** Long enough for a remount, and for an output's server to be upgraded. */
-const TICKS_TO_RAISE = { critical: 5, warning: 120 };
+const TICKS_TO_RAISE = { urgent: 5, ofOutput: 120 };
 /** Waiting does not undo these. */
 const RAISED_AT_ONCE: readonly Trouble['problem'][] = ['state-damaged', 'state-replaced', 'internal-error'];
 /** Each relapse within a week multiplies the wait, up to 16 hours, so that what comes and goes is one finding. */
@@ -59,11 +59,12 @@ export class MonitorFindings {
     this.#pending.set(key, pending);
     const finding: MonitorFinding = {
       id: `monitor-${createHash('sha256').update(`${this.#host} ${key} ${nowMs}`).digest('hex').slice(0, 10)}`,
-      ...{ kind: 'monitor', host: this.#host, status: 'active', loss: 0 },
+      ...{ kind: 'monitor', host: this.#host, status: 'active', severity: SEVERITY_OF_KIND.monitor, loss: 0 },
       ...{ onset: formatTime(pending.onsetMs), detected_at: formatTime(nowMs) },
       ...trouble,
     };
-    if (!RAISED_AT_ONCE.includes(trouble.problem) && ++pending.ticks <= TICKS_TO_RAISE[severityOf(finding)]) return [];
+    const ticks = TICKS_TO_RAISE[isUrgent(finding) ? 'urgent' : 'ofOutput'];
+    if (!RAISED_AT_ONCE.includes(trouble.problem) && ++pending.ticks <= ticks) return [];
     this.#pending.delete(key);
     return [finding];
   }
@@ -76,15 +77,20 @@ export class MonitorFindings {
   ): MonitorFinding[] {
     const goodTicks = trouble ? 0 : (this.#goodTicks.get(finding.id) ?? 0) + 1;
     this.#goodTicks.set(finding.id, goodTicks);
-    if (trouble) return trouble.problem === finding.problem ? [] : [{ ...finding, ...trouble, drive: finding.drive }];
+    const { recovering, ...standing } = finding;
+    if (trouble)
+      return trouble.problem === finding.problem && !recovering
+        ? []
+        : [{ ...standing, ...trouble, drive: finding.drive }];
     const { first, factor, mostRelapses, memoryMs } = TICKS_TO_RESOLVE;
     const relapses = stored.filter(
       (other) => keyOf(other) === keyOf(finding) && nowMs - Date.parse(other.resolved_at ?? '') < memoryMs,
     );
     const isWatched = finding.dir === undefined || this.#dirs.includes(finding.dir);
-    if (isWatched && goodTicks < first * factor ** Math.min(mostRelapses, relapses.length)) return [];
+    if (isWatched && goodTicks < first * factor ** Math.min(mostRelapses, relapses.length))
+      return recovering ? [] : [{ ...standing, recovering: true }];
     this.#goodTicks.delete(finding.id);
     const resolution = isWatched ? 'recovered' : 'no-longer-watched';
-    return [{ ...finding, status: 'resolved', resolved_at: formatTime(nowMs), resolution }];
+    return [{ ...standing, status: 'resolved', resolved_at: formatTime(nowMs), resolution }];
   }
 }

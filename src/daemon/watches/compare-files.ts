@@ -1,10 +1,9 @@
 import type { FileHandle } from 'node:fs/promises';
-import { withRatiosToYoung } from '../../detect/young-data.js';
+import { withRatiosToYoung } from '../../detect/ratios.js';
 import { readLayout } from '../../host/extents.js';
 import { codeOf } from '../../model/errors.js';
-import { isDriveFault, type Reading } from '../../model/reading.js';
+import { isDriveFault, REQUEST_BYTES, type Reading } from '../../model/reading.js';
 import { readingRoleOf } from '../../model/tracked-file.js';
-import { TURN_BYTES } from '../../probe/by-turns.js';
 import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
 import { compare, type Entrant, TURNS } from '../../probe/compare.js';
 import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
@@ -21,7 +20,7 @@ import type { WatchedFile } from './watched-file.js';
 export type Outcome = { reading: Reading } | { failure: unknown };
 
 /** Room for a few dozen requests, and so for a quantile. */
-const LEAST_DATA_BYTES = 4 * TURN_BYTES;
+const LEAST_DATA_BYTES = 4 * REQUEST_BYTES;
 
 /** One comparison of one drive's files, from opening them to closing them. */
 class Comparison {
@@ -74,13 +73,13 @@ class Comparison {
     // Holes are answered without the drive, compressed data through the cache, and a request across a seam is two.
     const extents = isReadOnce ? undefined : (await readLayout(target.handle, target.readBytes))?.plain;
     const data = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
-      ({ lengthBytes }) => lengthBytes >= TURN_BYTES,
+      ({ lengthBytes }) => lengthBytes >= REQUEST_BYTES,
     );
     if (extents && bytesIn(data) < LEAST_DATA_BYTES) {
       throw new TooScattered('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
     }
     // Slow extent starts are a finding of their own, and must not pass for aging.
-    const inside = hasManySeams(data, spanBytes) ? insides(data, TURN_BYTES) : [];
+    const inside = hasManySeams(data, spanBytes) ? insides(data, REQUEST_BYTES) : [];
     const stretches = bytesIn(inside) >= LEAST_DATA_BYTES ? inside : data;
     this.#opened.push({
       entry,
@@ -134,7 +133,7 @@ export function compareFiles(
   return monitor.takeTurn(async () => {
     const comparison = new Comparison();
     const { outcome, ended } = withReadDeadline(
-      entries.length * TURNS * TURN_BYTES,
+      entries.length * TURNS * REQUEST_BYTES,
       monitor.disks,
       signal,
       (deadline) => comparison.take(entries, maxBytes, deadline),

@@ -1,4 +1,5 @@
 import type { Disk } from '../../host/block-stack.js';
+import { cacheBeneath } from '../../host/cache-beneath.js';
 import { type Volume, volumeOf } from '../../host/volume.js';
 import type { Drive, DriveRecord } from '../../model/drive.js';
 import { InputError } from '../../model/errors.js';
@@ -13,6 +14,8 @@ export interface FileSystem {
   volume: Volume;
   method: Method;
   monitor: DriveMonitor;
+  /** Why its reads may not reach flash. */
+  cacheBeneath: string | undefined;
 }
 
 interface Known {
@@ -51,7 +54,12 @@ export class FileSystems {
     // A trial trace must not collide with a reading's.
     const method = this.#methods.get(key) ?? monitor.takeTurn(() => this.#choose(volume));
     this.#methods.set(key, method);
-    const fileSystem = { volume, monitor, method: await method.catch((error: unknown) => this.#fail(key, error)) };
+    const fileSystem = {
+      volume,
+      monitor,
+      cacheBeneath: cacheBeneath(found),
+      method: await method.catch((error: unknown) => this.#fail(key, error)),
+    };
     this.#latest.set(volume.mount.mountPoint, fileSystem);
     return fileSystem;
   }
@@ -83,7 +91,8 @@ export class FileSystems {
       const record = monitor.describe();
       const passedOver = fileSystems.flatMap(({ method }) => method.passedOver.map(describePassedOver));
       const method = fileSystems[0]?.method;
-      const limits = [...new Set([...passedOver, ...record.limits])];
+      const cache_beneath = fileSystems.find((one) => one.cacheBeneath)?.cacheBeneath ?? monitor.cacheBeneath();
+      const limits = [...new Set([...passedOver, ...record.limits, ...(cache_beneath ? [cache_beneath] : [])])];
       const file_systems = fileSystems.map(({ volume: { mount } }) => ({
         mount_point: mount.mountPoint,
         type: mount.type,
@@ -95,6 +104,7 @@ export class FileSystems {
         source: method && sourceOf(method),
         file_systems,
         limits,
+        cache_beneath,
         isPresent: monitor.isPresent(),
       };
     });

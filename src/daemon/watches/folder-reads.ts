@@ -1,7 +1,6 @@
 import type { WatchSettings } from '../../config/settings.js';
 import { causeOf } from '../../model/errors.js';
 import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
-import { readingRoleOf } from '../../model/tracked-file.js';
 import { formatTime } from '../../model/units.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { HeldUp } from '../../probe/held-up.js';
@@ -62,12 +61,10 @@ export class FolderReads {
     }
   }
 
-  /** Never throws. Young data comes first, to take the read that wakes the drive. */
+  /** Never throws. */
   async compare(entries: readonly WatchedFile[], monitor: DriveMonitor): Promise<void> {
     const { problems, signal, publish } = this.#context;
-    const isYoung = ({ tracked }: WatchedFile): number => Number(readingRoleOf(tracked) === 'reference');
-    const youngFirst = entries.toSorted((a, b) => isYoung(b) - isYoung(a));
-    const outcomes = await compareFiles(youngFirst, userFileBytes(this.#settings), monitor, this.#context).catch(
+    const outcomes = await compareFiles(entries, userFileBytes(this.#settings), monitor, this.#context).catch(
       (failure: unknown) => new Map<WatchedFile, Outcome>(entries.map((entry) => [entry, { failure }])),
     );
     if (signal.aborted) return;

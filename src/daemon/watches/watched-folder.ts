@@ -7,6 +7,7 @@ import { exists } from '../../host/files.js';
 import { membersOf, readMounts } from '../../host/volume.js';
 import { causeOf, InputError } from '../../model/errors.js';
 import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
+import { formatBytes, plural } from '../../model/units.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
@@ -97,7 +98,11 @@ export class Watch {
   limits(): string[] {
     const { dir } = this.settings;
     const { cache, mount } = this.home?.volume ?? {};
+    const readBytes = userFileBytes(this.settings);
+    const longer = this.entries.filter(({ facts }) => (facts.size_bytes ?? 0) > readBytes).length;
     return [
+      longer > 0 &&
+        `${dir}: ${plural(longer, 'tracked file')} longer than ${formatBytes(readBytes)} can be slow unseen past that; "ssdwatch scan" samples all of a file`,
       cache && `${dir}: ${cache}, so none is read; only the drives beneath can be watched`,
       this.#unwritable &&
         `${dir}: ssdwatch's own files cannot be written, so young data is missing or growing old (${this.#unwritable})`,

@@ -1,4 +1,4 @@
-import type { IntrinsicFinding } from '../../model/finding.js';
+import { type IntrinsicFinding, SEVERITY_OF_KIND } from '../../model/finding.js';
 import type { Reading } from '../../model/reading.js';
 import { formatPercent, plural } from '../../model/units.js';
 import { median, pushRecent } from '../../stats/summary.js';
@@ -12,13 +12,20 @@ const READS = { kept: 8, toRaise: 3 };
 
 export const CANNOT_JUDGE = 'cannot be judged: too few extents of several requests each, or too much noise';
 
-type Description = Pick<IntrinsicFinding, 'kind' | 'file' | 'loss' | 'recovery_requests' | 'summary'>;
+type Description = Pick<IntrinsicFinding, 'kind' | 'severity' | 'file' | 'loss' | 'recovery_requests' | 'summary'>;
 
 function describe(file: string | undefined, loss: number, recoveryRequests: number): Description {
   const summary =
     `${file ?? 'The file'} loses ${formatPercent(loss)} of its throughput ` +
     `to slow extent starts, each lasting about ${plural(recoveryRequests, 'request')}.`;
-  return { kind: 'intrinsic', file, loss, recovery_requests: recoveryRequests, summary };
+  return {
+    kind: 'intrinsic',
+    severity: SEVERITY_OF_KIND.intrinsic,
+    file,
+    loss,
+    recovery_requests: recoveryRequests,
+    summary,
+  };
 }
 
 export function isEnoughReads(history: IntrinsicHistory): boolean {
@@ -35,6 +42,8 @@ export function observeExtentStarts(history: IntrinsicHistory, reading: Reading,
     const length = Math.round(median(slow.map((read) => read.recoveryRequests)));
     ledger.report(reading, slow[0].timeMs, describe(file, median(slow.map((read) => read.loss)), length));
   }
+  const isRecovering = history.slice(-READS.toRaise).every((read) => read.loss === 0);
+  ledger.noteRecovering(reading, 'intrinsic', file, isRecovering);
 }
 
 /** The finding from one read or capture, which has no history behind it. */

@@ -2,39 +2,48 @@ import type { Finding } from '../../model/finding.js';
 import { isRangeName } from '../../model/range.js';
 import { BASELINE_VALUES, baselineAt, newBaseline } from '../../stats/baseline.js';
 import { newCusum } from '../../stats/cusum.js';
-import { median } from '../../stats/summary.js';
-import type { Lasting } from './detector.js';
+import { newTrend } from '../../stats/trend.js';
 import { medianShift } from './drive-test.js';
-import { type FileHistory, isSlow, type Series } from './state.js';
+import { medianOfKnown } from './samples.js';
+import { endAlarm, type FileHistory, type Lasting, type Series } from './state.js';
 
 /** Takes the present speed of a finding's file, ranges or drive as the baseline. */
 export function acceptSlowdown(state: Lasting, { kind, file: path, loss }: Finding): void {
   const all = [...state.series.values()];
   const files = all.flatMap(({ files }) =>
-    [...files].flatMap(([name, file]) => ((path ? name === path : isRangeName(name) && isSlow(file)) ? file : [])),
+    [...files].flatMap(([name, file]) => ((path ? name === path : isRangeName(name) && file.alarm) ? file : [])),
   );
   // The finding of a series of one file comes from the test of the drive.
   if (kind === 'drive-wide' || all.every(({ files }) => files.size === 1))
     for (const series of all) acceptLevel(series);
-  if (kind === 'permanent' && files.some(isSlow)) for (const file of files) acceptFile(file, -Math.log(1 - loss));
+  if (kind === 'permanent' && files.some(({ alarm }) => alarm))
+    for (const file of files) acceptFile(file, -Math.log(1 - loss));
 }
 
 /** A series that has not proven the loss yet learns its level anew. */
 function acceptLevel({ drive, files }: Series): void {
   const shift = medianShift(drive, BASELINE_VALUES.least);
-  const level = drive.cusum.isRaised ? baselineAt(drive.level.value + shift) : newBaseline();
-  Object.assign(drive, { level, load: newBaseline(), cusum: newCusum(), shifts: [] });
-  for (const file of files.values()) if (!isSlow(file)) forgetUsualSpeed(file);
+  const level = drive.alarm ? baselineAt(drive.level.value + shift) : newBaseline();
+  Object.assign(drive, {
+    level,
+    youngLevel: newBaseline(),
+    load: newBaseline(),
+    cusum: newCusum(),
+    alarm: undefined,
+    shifts: [],
+  });
+  for (const file of files.values()) if (!file.alarm) forgetUsualSpeed(file);
 }
 
 /** Where a mode has not shown the slowdown yet, it is granted the finding's, which shrinks to what is measured. */
 function acceptFile(file: FileHistory, shift: number): void {
-  const least = isSlow(file) ? 0 : shift;
+  const least = file.alarm ? 0 : shift;
   for (const signal of file.signals) {
-    signal.accepted += Math.max(least, median(signal.excesses) || 0);
-    Object.assign(signal, { excesses: [], peers: newCusum(), young: newCusum() });
+    signal.accepted += Math.max(least, medianOfKnown(signal.excesses) ?? 0);
+    signal.excesses = [];
   }
-  Object.assign(file, { shift: 0, dependsOnHeat: false, wasSeenHealthy: { peers: true, young: true } });
+  endAlarm(file);
+  Object.assign(file, { hasMatchedYoung: true, trends: { peers: newTrend(), young: newTrend() } });
   forgetUsualSpeed(file);
 }
 

@@ -1,84 +1,116 @@
-import type { Change } from '../../model/finding.js';
-import { isRangeName } from '../../model/range.js';
 import { isReference, type Reading, setupOf } from '../../model/reading.js';
-import { BASELINE_VALUES } from '../../stats/baseline.js';
 import { groupBy } from '../../stats/curves.js';
 import { newCusum } from '../../stats/cusum.js';
-import type { Ledger, Moment } from '../ledger.js';
-import { changesAt, newSurroundings, noteSurroundings, type Surroundings } from './changes.js';
+import { hasStopped, noteRead } from '../cadence.js';
+import type { Ledger } from '../ledger.js';
+import { noteCure } from './ages.js';
+import { noteSurroundings } from './changes.js';
 import { contrast } from './contrasts.js';
-import { describeDrive, describeFile, describeLoneFile, driveLoss, type View } from './describe.js';
+import { sizeInRounds } from './describe-file.js';
 import { testDrive } from './drive-test.js';
 import { testFile } from './file-test.js';
-import { observationsOf, startAfresh } from './generations.js';
-import { reportRanges } from './ranges.js';
-import type { JudgedMode } from './signals.js';
-import { isSlow, isStillSlow, newSeries, type Series } from './state.js';
-
-/** One drive's state for the two lasting slowdowns, permanent and drive-wide. docs/detection.md has the method. */
-export interface Lasting {
-  /** By set-up, the one that was read last coming last. */
-  series: Map<string, Series>;
-  surroundings: Surroundings;
-  changes?: Change[];
-}
+import { RULES } from './modes.js';
+import { observationsOf, viewsOf } from './observations.js';
+import { report } from './report.js';
+import {
+  type Alarm,
+  endAlarm,
+  type JudgedMode,
+  type Lasting,
+  newSeries,
+  type Observation,
+  type Series,
+  type View,
+} from './state.js';
 
 /** A drive with two file systems, each with a fallback source, in every mode. */
 const MAX_SERIES = 12;
 
-export function newLasting(): Lasting {
-  return { series: new Map(), surroundings: newSurroundings() };
-}
-
 /** Judges the usable readings of one comparison or round. */
 export function observeTogether(state: Lasting, readings: readonly Reading[], ledger: Ledger): void {
-  const now = readings.at(-1);
-  if (!now) return;
-  noteSurroundings(state.surroundings, now);
+  const last = readings.at(-1);
+  if (!last) return;
+  noteSurroundings(state.surroundings, last);
+  state.now = { timeMs: last.time, count: state.now.count + 1 };
   let gapMs = 0;
   for (const [setup, alike] of groupBy(readings, setupOf)) {
     const series = takeUp(state, setup, alike);
-    const observations = observationsOf(series, alike, ledger);
-    const wereSlow = observations.filter(({ file }) => isSlow(file));
-    for (const subject of contrast(observations)) testFile(series.mode, subject);
-    // Old files that slow together say nothing about the drive where the young data is read another way.
-    if (alike.some(isReference) || !hasReferences(state)) testDrive(series, observations, now.time);
-    for (const { file, reading } of wereSlow) {
-      if (isSlow(file) || file.isReference) continue;
-      const views = viewsOf(state, reading.file ?? '');
-      if (!file.mayBeRewritten) for (const view of views) view.file.recoveredMs = reading.time;
-      // Its data is new, then, unless the comparisons, which see better, say otherwise.
-      else if (!views.some((view) => view.mode === 'paired' && isSlow(view.file)))
-        for (const view of views) startAfresh(view.file, reading);
+    const rules = RULES[series.mode];
+    const observations = observationsOf(state, series, alike, ledger);
+    for (const subject of contrast(observations, rules.freshDataAsPeers)) {
+      const recoveredMs = testFile(rules, subject, series.drive);
+      if (recoveredMs !== undefined) noteRecovery(state, series.mode, subject.reading.file ?? '', recoveredMs);
     }
-    if (isRangeName(alike[0]?.file)) reportRanges(series, now, ledger);
-    gapMs = Math.max(gapMs, now.time - (series.lastMs || now.time));
-    series.lastMs = now.time;
+    // Old files that slow together say nothing about the drive where the young data is read another way.
+    if (alike.some(isReference) || !hasReferences(state)) testDriveIn(state, series, observations);
+    gapMs = Math.max(gapMs, last.time - series.cadence.last.timeMs);
+    noteRead(series.cadence, state.now);
   }
-  const paths = new Set(
-    readings.flatMap((reading) => (isReference(reading) || isRangeName(reading.file) ? [] : (reading.file ?? []))),
-  );
-  const isAlone =
-    !isRangeName(now.file) &&
-    [...state.series.values()].every(({ files }) => files.size === 1 && files.has(now.file ?? ''));
-  if (!isAlone) for (const path of paths) reportFile(state, path, now, ledger);
-  reportDrive(state, isAlone ? now.file : undefined, now, gapMs, ledger);
+  endStoppedAlarms(state, readings, ledger);
+  report(state, readings, gapMs, ledger);
+}
+
+/** A series that has not been read since another began to see the drive recover has no say in that. */
+function testDriveIn(state: Lasting, { mode, drive }: Series, observations: readonly Observation[]): void {
+  const { alarm, cusum } = drive;
+  testDrive(RULES[mode], drive, observations, state.now.timeMs);
+  if (!alarm || drive.alarm) return;
+  for (const other of state.series.values()) if (other.cadence.last.timeMs < cusum.sinceMs) endDriveAlarm(other);
+}
+
+function endDriveAlarm({ drive }: Series): void {
+  if (drive.alarm) Object.assign(drive, { alarm: undefined, cusum: newCusum() });
+}
+
+/** Comparisons see best, so their word ends the alarms of rounds too. So does that of any series that was read later. */
+function noteRecovery(state: Lasting, mode: JudgedMode, path: string, sinceMs: number): void {
+  for (const { files } of state.series.values()) {
+    const file = files.get(path);
+    if (file && (mode === 'paired' || file.cadence.last.timeMs < sinceMs)) endAlarm(file);
+  }
+  if (!viewsOf(state, path).some(({ file }) => file.alarm)) noteCure(state.ages, path, sinceMs);
+}
+
+/** A series that is no longer read has no vote, as when a file comes into use or `compare` is turned off. */
+function endStoppedAlarms(state: Lasting, readings: readonly Reading[], ledger: Ledger): void {
+  for (const series of state.series.values()) {
+    if (hasStopped(series.cadence, state.now)) endDriveAlarm(series);
+    for (const reading of readings) {
+      const file = series.files.get(reading.file ?? '');
+      if (!file?.alarm || !hasStopped(file.cadence, state.now)) continue;
+      const views = viewsOf(state, reading.file ?? '');
+      for (const view of views) handOver(file.alarm, view);
+      endAlarm(file);
+      // What is still read cannot show this slowdown, so it cannot show a recovery either.
+      if (!views.some((view) => view.file.alarm))
+        ledger.resolve(reading, 'permanent', reading.file, 'no-longer-watched');
+    }
+  }
+}
+
+/** Rounds that show the loss go on with the alarm, though they have not proven it by themselves. */
+function handOver(alarm: Alarm, view: View): void {
+  const sized = view.mode === 'paired' || view.file.alarm ? undefined : sizeInRounds(view, alarm.onsetMs, undefined);
+  if (!sized) return;
+  const against = alarm.onsetMs === undefined ? 'young' : alarm.against;
+  const own = { signal: 0, against, sinceMs: sized.sinceMs, excesses: [sized.shift], recovery: newCusum() };
+  view.file.alarm = { ...alarm, ...own, isRecovering: false, cacheStep: alarm.cacheStep && [] };
 }
 
 /** An alarm moves with its file to a new reader, source or readahead, since only there can it be seen to end. */
-function takeUp({ series: all }: Lasting, setup: string, readings: readonly Reading[]): Series {
-  const series = all.get(setup) ?? newSeries(readings[0]?.mode as JudgedMode);
+function takeUp({ series: all, now }: Lasting, setup: string, readings: readonly Reading[]): Series {
+  const series = all.get(setup) ?? newSeries(readings[0]?.mode as JudgedMode, now);
   all.delete(setup);
   for (const other of all.values()) {
     if (other.mode !== series.mode) continue;
     const shared = readings.filter(({ file = '' }) => other.files.has(file));
     for (const { file: path = '' } of shared) {
       const file = other.files.get(path);
-      if (file && isSlow(file) && other.files.delete(path)) series.files.set(path, file);
+      if (file?.alarm && other.files.delete(path)) series.files.set(path, file);
     }
-    if (!other.drive.cusum.isRaised || shared.length <= other.files.size / 2) continue;
+    if (!other.drive.alarm || shared.length <= other.files.size / 2) continue;
     series.drive = { ...structuredClone(other.drive), isLevelBorrowed: true };
-    other.drive.cusum = newCusum();
+    endDriveAlarm(other);
   }
   const [stalest] = all.keys();
   if (stalest !== undefined && all.size >= MAX_SERIES) all.delete(stalest);
@@ -86,45 +118,13 @@ function takeUp({ series: all }: Lasting, setup: string, readings: readonly Read
   return series;
 }
 
-function hasReferences({ series }: Lasting): boolean {
-  return [...series.values()].some(({ files }) => [...files.values()].some((file) => file.isReference));
-}
-
-/** The file in the latest series of each mode that has it. */
-function viewsOf({ series }: Lasting, path: string): View[] {
-  const views = new Map<JudgedMode, View>();
-  for (const { mode, files } of series.values()) {
-    const file = files.get(path);
-    if (file) views.set(mode, { mode, file });
-  }
-  return [...views.values()];
-}
-
-function reportFile(state: Lasting, path: string, now: Moment, ledger: Ledger): void {
-  const views = viewsOf(state, path);
-  const slow = views.filter(({ file }) => isSlow(file));
-  if (slow.length === 0) ledger.clear(now, 'permanent', path);
-  // While a recovery is being proven, the finding keeps the size of its loss.
-  else if (slow.every(({ file }) => isStillSlow(file))) {
-    const { onsetMs, verdict } = describeFile(path, views);
-    ledger.report(now, onsetMs, verdict);
-  }
-}
-
-function reportDrive(state: Lasting, loneFile: string | undefined, now: Moment, gapMs: number, ledger: Ledger): void {
-  const all = [...state.series.values()];
-  const raised = all.filter(({ drive }) => drive.cusum.isRaised);
-  if (raised.length === 0) {
-    state.changes = undefined;
-    ledger.clear(now, loneFile === undefined ? 'drive-wide' : 'permanent', loneFile);
-  } else if (raised.every(({ drive }) => drive.cusum.sum === 0)) {
-    state.changes ??= changesAt(state.surroundings, driveLoss(all).onsetMs, BASELINE_VALUES.least * gapMs);
-    const { onsetMs, verdict } =
-      loneFile === undefined ? describeDrive(all, state.changes) : describeLoneFile(loneFile, all);
-    ledger.report(now, onsetMs, verdict);
-  }
+function hasReferences({ series, now }: Lasting): boolean {
+  return [...series.values()].some(({ files }) =>
+    [...files.values()].some((file) => file.isReference && !hasStopped(file.cadence, now)),
+  );
 }
 
 export function forgetFile(state: Lasting, path: string): void {
+  state.ages.delete(path);
   for (const { files } of state.series.values()) files.delete(path);
 }

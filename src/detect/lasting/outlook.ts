@@ -1,12 +1,14 @@
+import { HEALTHY_SHIFT } from '../../judge/proof.js';
 import { type Reading, setupOf } from '../../model/reading.js';
 import { round } from '../../model/units.js';
 import { BASELINE_VALUES, isLearned } from '../../stats/baseline.js';
-import { isInDoubt, PROOF } from '../../stats/cusum.js';
-import { median } from '../../stats/summary.js';
-import type { Lasting } from './detector.js';
-import { allowanceOf } from './file-test.js';
-import { type JudgedMode, LEAST_SIGMA } from './signals.js';
-import { type FileHistory, isSlow, KEPT_SAMPLES, type Series, testsOf } from './state.js';
+import { type Cusum, DECISION_THRESHOLD, isInDoubt } from '../../stats/cusum.js';
+import { hasStopped } from '../cadence.js';
+import { lossOf } from './describe-file.js';
+import { RULES } from './modes.js';
+import { allowanceOf } from './rules.js';
+import { medianOfKnown } from './samples.js';
+import { type FileHistory, type JudgedMode, KEPT_SAMPLES, type Lasting, LEAST_SIGMA, type Series } from './state.js';
 
 // What the detector can tell the daemon of itself, so that it knows what to read next and what to say meanwhile.
 
@@ -15,14 +17,23 @@ export interface Suspect {
   mode: JudgedMode;
 }
 
+/** The least losses that the next two dozen readings would prove. */
+export interface Sensitivity {
+  /** Of one file, against the others. */
+  smallest_visible_loss?: number;
+  /** Of all the old data together, which only young data can show. */
+  smallest_visible_common_loss?: number;
+}
+
 /** The files that some more readings would soon convict or clear, in the series that were read since `sinceMs`. */
 export function suspectsOf({ series }: Lasting, sinceMs: number): Suspect[] {
-  // A sum that is held at the brink has had all the readings that it can use.
-  const isOpen = (file: FileHistory): boolean =>
-    testsOf(file).some((test) => isInDoubt(test) && test.sum < PROOF && test.isRaised === isSlow(file));
+  // A CUSUM that stays at its threshold is kept from raising an alarm by something that more readings do not change.
+  const isOpen = (cusum: Cusum): boolean => isInDoubt(cusum) && cusum.sum < DECISION_THRESHOLD;
+  const isSuspect = ({ alarm, signals }: FileHistory): boolean =>
+    alarm ? alarm.isRecovering : signals.some(({ peers, young }) => isOpen(peers) || isOpen(young));
   return [...series.values()].flatMap(({ mode, files }) =>
     [...files].flatMap(([path, file]) =>
-      !file.isReference && (file.samples.at(-1)?.timeMs ?? 0) >= sinceMs && isOpen(file) ? { file: path, mode } : [],
+      !file.isReference && (file.samples.at(-1)?.timeMs ?? 0) >= sinceMs && isSuspect(file) ? { file: path, mode } : [],
     ),
   );
 }
@@ -40,26 +51,38 @@ export function readingsUntilJudged(state: Lasting | undefined, mode?: JudgedMod
   return Math.max(0, READINGS_TO_LEARN - Math.max(0, ...series.map(readingsOf)));
 }
 
-/** The least loss of a typical file that the next two dozen readings would prove, in the series that sees best. */
-export function smallestVisibleLoss({ series }: Lasting): number | undefined {
-  const shifts = [...series.values()].map(({ mode, files }) => {
-    const judged = [...files.values()].flatMap(({ signals: [whole], isReference }) =>
-      whole && !isReference && isLearned(whole.offset) ? whole : [],
-    );
-    return median(
-      judged.map((whole) => {
-        const sigma = Math.max(LEAST_SIGMA, whole.scatter.sigma);
-        return allowanceOf(mode, whole, sigma) + (sigma * PROOF) / KEPT_SAMPLES;
-      }),
-    );
-  });
-  const least = Math.min(...shifts.filter(Number.isFinite));
-  return Number.isFinite(least) ? round(1 - Math.exp(-least), 2) : undefined;
+/** For a typical file, in the series that sees best. */
+export function sensitivityOf({ series, now }: Lasting): Sensitivity {
+  const live = [...series.values()].filter(({ cadence }) => !hasStopped(cadence, now));
+  const leastLoss = (
+    limitOf: (file: FileHistory, mode: JudgedMode, sigma: number) => number | undefined,
+  ): number | undefined => {
+    const shifts = live.flatMap(({ mode, files }) => {
+      const own = [...files.values()].map((file) => {
+        const sigma = Math.max(LEAST_SIGMA, file.signals[0]?.scatter.sigma ?? 0);
+        const limit = file.isReference ? undefined : limitOf(file, mode, sigma);
+        return limit && limit + (sigma * DECISION_THRESHOLD) / KEPT_SAMPLES;
+      });
+      return medianOfKnown(own) ?? [];
+    });
+    return shifts.length > 0 ? round(lossOf(Math.min(...shifts)), 2) : undefined;
+  };
+  return {
+    smallest_visible_loss: leastLoss(({ signals: [whole] }, mode, sigma) =>
+      whole && isLearned(whole.offset) ? allowanceOf(RULES[mode].drift, whole, sigma) : undefined,
+    ),
+    smallest_visible_common_loss: leastLoss(({ samples, hasMatchedYoung }, mode, sigma) => {
+      if (samples.length < READINGS_TO_LEARN) return undefined;
+      if (samples.every(({ isBesideFresh }) => isBesideFresh)) return HEALTHY_SHIFT.fresh;
+      return sigma / 2 + (hasMatchedYoung ? RULES[mode].generation : HEALTHY_SHIFT.lifelong);
+    }),
+  };
 }
 
 /** The throughput that the file had while it was healthy, once that is known. */
-export function baselineFor({ series }: Lasting, reading: Reading): number | undefined {
-  const file = series.get(setupOf(reading))?.files.get(reading.file ?? '');
-  const isSameData = file && (file.writtenAtMs === reading.written_at || isSlow(file));
+export function baselineFor({ series, ages }: Lasting, reading: Reading): number | undefined {
+  const path = reading.file ?? '';
+  const file = series.get(setupOf(reading))?.files.get(path);
+  const isSameData = file && (ages.get(path)?.stampMs === reading.written_at || file.alarm);
   return isSameData && isLearned(file.usual) ? round(Math.exp(-file.usual.value), 1) : undefined;
 }

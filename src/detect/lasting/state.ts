@@ -1,50 +1,60 @@
-import type { Reading } from '../../model/reading.js';
+import type { DataAge } from '../../judge/references.js';
+import type { Change } from '../../model/finding.js';
+import type { Reading, RoundMode } from '../../model/reading.js';
 import { type Baseline, newBaseline, newScatter, type Scatter } from '../../stats/baseline.js';
 import { type Cusum, isInDoubt, newCusum } from '../../stats/cusum.js';
-import { SETTLED_MS } from '../young-data.js';
-import type { JudgedMode } from './signals.js';
+import type { Trend } from '../../stats/trend.js';
+import { type Cadence, newCadence, type Tick } from '../cadence.js';
+import type { AgeRecord } from './ages.js';
+import { newSurroundings, type Surroundings } from './changes.js';
+
+export type JudgedMode = RoundMode | 'paired';
+
+/** One drive's state for the two lasting slowdowns, permanent and drive-wide. docs/detection.md has the method. */
+export interface Lasting {
+  /** By set-up, the one that was read last coming last. */
+  series: Map<string, Series>;
+  ages: Map<string, AgeRecord>;
+  /** The latest comparison or round. */
+  now: Tick;
+  surroundings: Surroundings;
+  changes?: Change[];
+}
 
 /** The readings of one drive that were taken the same way, and so can be compared. */
 export interface Series {
   mode: JudgedMode;
-  lastMs: number;
-  /** Or rounds. */
-  comparisons: number;
+  cadence: Cadence;
   files: Map<string, FileHistory>;
   drive: DriveHistory;
 }
 
+/** What a file is held against: the other files that are like it, or young data. */
+export type Against = 'peers' | 'young';
+export const AGAINST: readonly Against[] = ['peers', 'young'];
+
 export interface FileHistory {
-  /** Of the data that the baselines describe. */
-  writtenAtMs: number | undefined;
-  /** It has had a new `written_at` while slow. Only a measurement can tell whether its data is new. */
-  mayBeRewritten: boolean;
-  /** It has had a new `written_at`, as `touch` gives too, and has not yet read like other data of that age. */
-  mayBeOlder?: boolean;
-  isReference: boolean;
+  /** Of the data that the baselines describe. A slow file keeps them through a new time, until it has recovered. */
+  age: DataAge;
   isSettled: boolean;
+  isReference: boolean;
   firstSeenMs: number;
-  lastComparison: number;
-  wasOldWhenFirstSeen: boolean;
-  /** It has been seen to read like settled young data, or like its peers for long enough to have a baseline. */
-  wasSeenHealthy: { peers: boolean; young: boolean };
-  isOnsetKnown: boolean;
-  /** The logarithm of its slowdown, as it stood before any recovery began. */
-  shift: number;
-  /** It has looked healthy while the drive was cooler. */
-  dependsOnHeat: boolean;
-  /** When it last recovered under its old time, as after a refresh. */
-  recoveredMs?: number;
+  cadence: Cadence;
+  /** It has been seen to read like young data. */
+  hasMatchedYoung: boolean;
   signals: SignalHistory[];
   /** Minus the logarithm of its throughput, when it was first seen. */
   usual: Baseline;
   /** A running mean of its first signal, up to the last reading that gave no suspicion. */
   lately: number | undefined;
   samples: Sample[];
+  /** To date a slow decay by. */
+  trends: Record<Against, Trend>;
+  alarm: Alarm | undefined;
 }
 
-export interface SignalHistory {
-  previous: number;
+export interface SignalHistory extends Record<Against, Cusum> {
+  previous: number | undefined;
   scatter: Scatter;
   /** Where the file stands among its peers. */
   offset: Baseline;
@@ -54,32 +64,62 @@ export interface SignalHistory {
   accepted: number;
   /** The latest, over what it should be. */
   excesses: number[];
-  peers: Cusum;
-  young: Cusum;
 }
 
-/** What a finding's figures are taken from. An excess is NaN where there was no such yardstick. */
+/** One reading of a slow file: its shift over other data, and its own first signal. */
+export interface StepSize {
+  shift: number;
+  slowness: number;
+}
+
+/** A slowdown of one file that one series has proven. */
+export interface Alarm {
+  /** The test that proved it, which is also the one that must see it end. */
+  signal: number;
+  against: Against;
+  /** When the evidence began. A slow decay has an earlier `onsetMs`, which is undefined if it was slow when first seen. */
+  sinceMs: number;
+  onsetMs: number | undefined;
+  /** The latest values of that test while the file was slow. */
+  excesses: number[];
+  recovery: Cusum;
+  isRecovering: boolean;
+  /** It has looked healthy while the drive was cooler. */
+  dependsOnHeat: boolean;
+  /** Present for as long as it has all the marks of leaving the SLC cache. Holds its first sizes. */
+  cacheStep: StepSize[] | undefined;
+}
+
+/** What a finding's figures are taken from. Each `over` is a shift, and is undefined where there was no such data. */
 export interface Sample {
   timeMs: number;
   slowness: number;
   mbPerS: number;
-  yardstickMbPerS: number;
-  overPeers: number;
-  overYoung: number;
+  /** Less its usual offset. */
+  overPeers: number | undefined;
+  overYoung: number | undefined;
+  /** Over the best reference that there was, with no regard to its past. */
+  overAny: number | undefined;
   isBesideFresh: boolean;
+  /** Only of a file that is under suspicion. */
+  isLikeCacheStep?: boolean;
   temperatureC: number | undefined;
   regionsUs: number[] | undefined;
 }
 
 export interface DriveHistory {
   level: Baseline;
+  /** That of the fastest young data, which stays in the SLC cache when the rest leaves it. */
+  youngLevel: Baseline;
   /** All the data that `level` was learned on may have been in the SLC cache. */
   isLevelOfFreshData: boolean;
   /** `level` was learned with another reader, source or readahead, and is yet to be adjusted. */
   isLevelBorrowed?: boolean;
   load: Baseline;
   scatter: Scatter;
+  /** Gathers the evidence for a slowdown, and while there is an alarm, for its end. */
   cusum: Cusum;
+  alarm: { onsetMs: number; isRecovering: boolean } | undefined;
   /** The latest levels, less the baseline. */
   shifts: { timeMs: number; shift: number }[];
 }
@@ -88,23 +128,40 @@ export interface DriveHistory {
 export interface Observation {
   reading: Reading;
   file: FileHistory;
-  ageMs: number;
-  values: number[];
-  /** It has a finding, from this series or another, so it is no yardstick and teaches no baseline. */
+  /** Its signals: logarithms of how long it took. The first is for the whole file, and is always there. */
+  values: [number, ...(number | undefined)[]];
+  /** It has a finding, from this series or another, so it is no reference and teaches no baseline. */
   isBlamed: boolean;
+  /** Its time has changed since it was found slow. */
+  mayBeRewritten: boolean;
+  /** It is still read in comparisons, whether or not this is one. */
+  isCompared: boolean;
 }
 
+/** One file, as one series has seen it. */
+export interface View {
+  mode: JudgedMode;
+  file: FileHistory;
+}
+
+/** No noise is taken to be less, since tails are heavier than a quiet spell suggests. */
+export const LEAST_SIGMA = 0.02;
 /** A finding's figures are medians of this many readings. */
 export const KEPT_SAMPLES = 24;
 
-export function newSeries(mode: JudgedMode): Series {
-  const baselines = { level: newBaseline(), isLevelOfFreshData: false, load: newBaseline(), scatter: newScatter() };
-  return { mode, lastMs: 0, comparisons: 0, files: new Map(), drive: { ...baselines, cusum: newCusum(), shifts: [] } };
+export function newLasting(): Lasting {
+  return { series: new Map(), ages: new Map(), now: { timeMs: 0, count: 0 }, surroundings: newSurroundings() };
+}
+
+export function newSeries(mode: JudgedMode, now: Tick): Series {
+  const baselines = { level: newBaseline(), youngLevel: newBaseline(), load: newBaseline(), scatter: newScatter() };
+  const drive = { ...baselines, isLevelOfFreshData: false, cusum: newCusum(), alarm: undefined, shifts: [] };
+  return { mode, cadence: newCadence(now), files: new Map(), drive };
 }
 
 export function newSignalHistory(): SignalHistory {
   return {
-    previous: Number.NaN,
+    previous: undefined,
     scatter: newScatter(),
     offset: newBaseline(),
     cacheOffset: newBaseline(),
@@ -115,31 +172,14 @@ export function newSignalHistory(): SignalHistory {
   };
 }
 
-export function testsOf({ signals }: FileHistory): Cusum[] {
-  return signals.flatMap(({ peers, young }) => [peers, young]);
+export function endAlarm(file: FileHistory): void {
+  file.alarm = undefined;
+  for (const signal of file.signals) Object.assign(signal, { peers: newCusum(), young: newCusum() });
 }
 
-export function isSlow({ signals }: FileHistory): boolean {
-  return signals.some(({ peers, young }) => peers.isRaised || young.isRaised);
-}
-
-/** Slow, and with no sign of a recovery. */
-export function isStillSlow({ signals }: FileHistory): boolean {
-  return signals.some(({ peers, young }) => (peers.isRaised && !peers.sum) || (young.isRaised && !young.sum));
-}
-
-function isUndecided({ signals }: FileHistory): boolean {
-  return signals.some(({ peers, young }) => isInDoubt(peers) || isInDoubt(young));
-}
-
-/** Refreshed data is new data, which can be fast for days. */
-export function mayBeInCache({ file, reading }: Observation): boolean {
-  return reading.time - (file.recoveredMs ?? Number.NEGATIVE_INFINITY) < SETTLED_MS;
-}
-
-/** Fit to be a yardstick. */
-export function isSound(observation: Observation): boolean {
-  const { file, isBlamed } = observation;
-  const isAccepted = file.signals.some(({ accepted }) => accepted > 0);
-  return !isBlamed && !isSlow(file) && !isUndecided(file) && !isAccepted && !mayBeInCache(observation);
+/** Fit to be a reference. */
+export function isSound({ file, isBlamed }: Observation): boolean {
+  const isUnfit = ({ peers, young, accepted }: SignalHistory): boolean =>
+    isInDoubt(peers) || isInDoubt(young) || accepted > 0;
+  return !isBlamed && !file.alarm && !file.signals.some(isUnfit);
 }

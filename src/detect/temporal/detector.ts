@@ -56,6 +56,7 @@ export function observePulse(state: Temporal, pulse: Reading, ledger: Ledger): E
     const hasOpened = openBeforeMs === undefined && openEpisodeMs(finder, state.leading, pulse.time) !== undefined;
     if (state.basis !== earlierBasis || hasOpened || pulse.time > state.reviewAtMs)
       report(state, state.basis, pulse, ledger);
+    ledger.noteRecovering(pulse, 'temporal', undefined, missedEpisodes(state.basis, finder) >= MISSED.toYield);
   }
   const episode = ended.find(({ threshold }) => threshold === state.leading);
   if (!episode || episode.startMs < state.publishedUntilMs) return undefined;

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { causeOf } from '../../model/errors.js';
 import type { Finding } from '../../model/finding.js';
 import type { Health } from '../../model/health.js';
-import { DAY_MS, MINUTE_MS, plural } from '../../model/units.js';
+import { DAY_MS, formatTime, MINUTE_MS, plural } from '../../model/units.js';
 import type { FollowedStore } from '../../store/store.js';
 import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
@@ -23,6 +23,7 @@ export class Alerter {
   readonly #store: FollowedStore;
   readonly #gathering: Gathering;
   readonly #clockMs: () => number;
+  readonly #startedMs: number;
   #progress: Progress;
   /** How many messages and trials the destination has accepted since the start. */
   #accepted = 0;
@@ -35,6 +36,7 @@ export class Alerter {
     this.#store = store;
     this.#gathering = gathering;
     this.#clockMs = clockMs;
+    this.#startedMs = clockMs();
     const stored = store.note<Progress>(progressNote(destination.id));
     // A new destination hears of what is active, and not of what is over.
     this.#progress = stored ?? { revision: store.findings.lastRevision(), told: {}, closed: {} };
@@ -137,13 +139,24 @@ export class Alerter {
     const ended = findings
       .resolvedAfter(revision)
       .filter(({ id, resolved_at }) => closed[id] !== resolved_at && !(id in told));
-    const known = Object.keys(told).flatMap((id) => findings.get(id) ?? []);
-    return [...known, ...findings.active().filter(({ id }) => !(id in told)), ...ended].filter(
+    const { wants, id: ownId } = this.destination;
+    const untold = [...findings.active().filter(({ id }) => !(id in told)), ...ended].filter(
       // That it cannot be reached is no news to a destination.
-      (finding) =>
-        this.destination.kinds.includes(finding.kind) &&
-        !(finding.kind === 'monitor' && finding.destination_id === this.destination.id),
+      (finding) => wants(finding) && !(finding.kind === 'monitor' && finding.destination_id === ownId),
     );
+    // It is owed the end of what it was told and no longer wants, as after a change of its settings or an upgrade.
+    const known = Object.keys(told)
+      .flatMap((id) => findings.get(id) ?? [])
+      .map((finding): Finding => {
+        if (finding.status === 'resolved' || wants(finding)) return finding;
+        return {
+          ...finding,
+          status: 'resolved',
+          resolution: 'no-longer-watched',
+          resolved_at: formatTime(this.#startedMs),
+        };
+      });
+    return [...known, ...untold];
   }
 
   #due(gathering: Gathering | undefined): Message[] {
@@ -171,8 +184,8 @@ export class Alerter {
     if (!this.destination.keepUp) return;
     const { findings } = this.#store;
     const standing = findings.active().filter(({ id }) => id in this.#progress.told);
-    const acknowledged = standing.filter((finding) => finding.acknowledged);
-    const keptUp = { atMs: performance.now(), subject: acknowledged.map(({ id }) => id).join() };
+    const subject = standing.map(({ id, severity, acknowledged }) => `${id} ${severity} ${acknowledged}`).join();
+    const keptUp = { atMs: performance.now(), subject };
     const isStale = standing.length > 0 && keptUp.atMs - this.#keptUp.atMs > KEEP_UP_EVERY_MS;
     if (keptUp.subject === this.#keptUp.subject && !isStale) return;
     await this.destination.keepUp(standing, (id) => findings.get(id)?.status === 'resolved', signal);

@@ -1,4 +1,4 @@
-import { type Finding, severityOf } from '../../model/finding.js';
+import type { Finding } from '../../model/finding.js';
 import { DAY_MS, formatPercent, formatTime, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { adviceFor } from '../advice.js';
 import { type HttpRequest, request } from '../request.js';
@@ -39,7 +39,8 @@ interface Silence {
 export class Alertmanager {
   readonly #api: string;
   readonly #credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>;
-  #hasEndedLeftovers = false;
+  /** The standing findings and their severities, when leftovers were last looked for. */
+  #tidiedFor: string | undefined;
 
   constructor(url: string, credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>) {
     this.#api = `${url.replace(/\/*(\/api\/v2(\/alerts)?\/?)?$/, '')}/api/v2`;
@@ -56,12 +57,13 @@ export class Alertmanager {
       return {
         labels: {
           alertname: event === 'test' ? 'SsdwatchTest' : FINDING_ALERT,
-          severity: severityOf(finding),
+          severity: finding.severity,
           ...{ id, kind, host, drive: drive ?? undefined, file },
         },
         annotations: {
           summary,
           label: finding.label,
+          recovering: finding.recovering && 'true',
           description: `${kind === 'monitor' ? 'Since' : `Loss ${formatPercent(loss)}, since`} ${onset}. ${advice}`,
           diagnosis: diagnosis?.summary,
         },
@@ -73,15 +75,19 @@ export class Alertmanager {
     const hasEnded = (id: string): boolean => findings.some((finding) => finding.id === id);
     if (event === 'resolved') await this.#matchSilences([], hasEnded, signal).catch(() => undefined);
     await this.#request('POST', 'alerts', alerts, signal);
-    if (event === 'resolved') await this.#endLeftovers(hasEnded, signal);
+    if (event === 'resolved') await this.#endLeftovers(({ id = '' }) => hasEnded(id), signal);
   }
 
   /** Alertmanager forgets its alerts when it restarts, so those that stand are sent again and again. */
   async keepUp(standing: Finding[], isOver: (id: string) => boolean, signal: AbortSignal): Promise<void> {
     if (standing.length > 0) await this.send({ event: 'reminder', findings: standing }, signal);
     await this.#matchSilences(standing, isOver, signal);
-    if (!this.#hasEndedLeftovers) await this.#endLeftovers(isOver, signal);
-    this.#hasEndedLeftovers = true;
+    const subject = standing.map(({ id, severity }) => `${id} ${severity}`).join();
+    // Other labels make another alert, so a finding whose severity has changed leaves its former alert behind.
+    const isOutdated = ({ id = '', severity }: Alert['labels']): boolean =>
+      isOver(id) || standing.some((finding) => finding.id === id && finding.severity !== severity);
+    if (subject !== this.#tidiedFor) await this.#endLeftovers(isOutdated, signal);
+    this.#tidiedFor = subject;
   }
 
   /** From the `Date` of a reply, which a refusal has too. Without one, this host's time has to do. */
@@ -100,12 +106,12 @@ export class Alertmanager {
    * Ends the alerts that are still active though their findings are over. That happens if the `Date` came from a proxy
    * whose clock is ahead, if a label changed while the finding stood, or if an earlier version sent the end.
    */
-  async #endLeftovers(isOver: (id: string) => boolean, signal: AbortSignal): Promise<void> {
+  async #endLeftovers(isOver: (labels: Alert['labels']) => boolean, signal: AbortSignal): Promise<void> {
     const filter = encodeURIComponent(`alertname="${FINDING_ALERT}"`);
     const reply = await this.#request('GET', `alerts?filter=${filter}`, undefined, signal).catch(ignoreIfBarred);
     const active: Alert[] = reply?.startsWith('[') ? JSON.parse(reply) : [];
     const ends = active
-      .filter(({ labels }) => isOver(labels.id ?? ''))
+      .filter(({ labels }) => isOver(labels))
       .map(({ labels, annotations, startsAt, updatedAt }) => {
         const endsMs = Date.parse(updatedAt) - END_MARGIN_MS;
         const startsMs = Math.min(Date.parse(startsAt), endsMs);

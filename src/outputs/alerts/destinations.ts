@@ -4,7 +4,7 @@ import type { AlertSettings } from '../../config/output-settings.js';
 import { readSecret } from '../../config/secrets.js';
 import type { Settings } from '../../config/settings.js';
 import { runProcess } from '../../host/process.js';
-import type { FindingKind } from '../../model/finding.js';
+import { type Finding, isAtLeast, SEVERITY_OF_KIND } from '../../model/finding.js';
 import { inTime, request } from '../request.js';
 import { DeliveryError } from '../retry.js';
 import { Alertmanager } from './alertmanager.js';
@@ -12,11 +12,11 @@ import { FAILURE_IN_REPLY, FORMATS, jsonOf } from './formats.js';
 import type { Message } from './message.js';
 
 export interface Destination {
-  /** The same for as long as its settings are, but for `kinds`. */
+  /** The same for as long as its settings are, but for `kinds` and `min_severity`. */
   id: string;
   /** Safe to show: it has no path, password or argument. */
   name: string;
-  kinds: readonly FindingKind[];
+  wants(finding: Finding): boolean;
   /** The text is shortened to `maxBytes`. Returns a complaint if the message reached only some of its recipients. */
   send(message: Message, signal: AbortSignal, maxBytes?: number): Promise<string | undefined>;
   /** Of one that holds a state for each finding, and decides by itself when to tell people. */
@@ -33,21 +33,28 @@ const BAD_DATA = { failure: / exited with 65\b/, status: 400 };
 export function destinationsOf({ alert: alerts, smtp }: Pick<Settings, 'alert' | 'smtp'>): Destination[] {
   const destinations = new Map<string, Destination>();
   for (const [index, settings] of alerts.entries()) {
-    const { kinds, ...target } = settings;
+    const { kinds: _kinds, min_severity: _least, ...target } = settings;
     if (target.format === 'json') target.format = undefined;
     const id = createHash('sha256').update(JSON.stringify(target)).digest('hex').slice(0, 12);
     const { name, send, keepUp } = transportOf(settings, smtp);
+    const twin = destinations.get(id);
     destinations.set(id, {
       id,
       name: alerts.length > 1 ? `${name} (${index + 1})` : name,
       // One that is listed twice gets each message once.
-      kinds: [...kinds, ...(destinations.get(id)?.kinds ?? [])],
+      wants: (finding) => isWanted(finding, settings) || !!twin?.wants(finding),
       send: async (message, stop, maxBytes = Number.POSITIVE_INFINITY) =>
         (await inTime(stop, async (signal) => send(message, maxBytes, signal))) || undefined,
       keepUp: keepUp && ((standing, isOver, stop) => inTime(stop, (signal) => keepUp(standing, isOver, signal))),
     });
   }
   return [...destinations.values()];
+}
+
+/** To name a kind that is never more than `info` is to ask for it. */
+function isWanted({ kind, severity }: Finding, { kinds, min_severity: least }: AlertSettings): boolean {
+  if (kinds && !kinds.includes(kind)) return false;
+  return isAtLeast(severity, least) || (kinds !== undefined && SEVERITY_OF_KIND[kind] === 'info');
 }
 
 function transportOf(settings: AlertSettings, smtp: Settings['smtp']): Transport {

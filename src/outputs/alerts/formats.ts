@@ -3,7 +3,7 @@ import type { AlertSettings, WebhookFormat } from '../../config/output-settings.
 import { readSecret } from '../../config/secrets.js';
 import { printable } from '../../formats/text.js';
 import { InputError } from '../../model/errors.js';
-import { type Finding, severityOf } from '../../model/finding.js';
+import { type Finding, isAtLeast, isUrgent } from '../../model/finding.js';
 import { groupBy } from '../../stats/curves.js';
 import type { HttpRequest } from '../request.js';
 import { headlineOf, type Message, type Style, textOf, withoutMiddle } from './message.js';
@@ -52,8 +52,8 @@ export function titleOf(message: Message): string {
   return withoutMiddle(headlineOf(message), MAX_TITLE_CHARS);
 }
 
-function isUrgent({ event, findings }: Message): boolean {
-  return (event === 'raised' || event === 'worsened') && findings.some((one) => severityOf(one) === 'critical');
+function isPressing({ event, findings }: Message): boolean {
+  return (event === 'raised' || event === 'worsened') && findings.some(isUrgent);
 }
 
 /** What a command and the default webhook get. */
@@ -61,7 +61,7 @@ export function jsonOf(message: Message, maxBytes = Number.POSITIVE_INFINITY): o
   const { event, findings } = message;
   const text = textFor('json', message, maxBytes);
   if (!Number.isFinite(maxBytes)) return { event, text, findings };
-  const brief = findings.map(({ id, kind, status, loss }) => ({ id, kind, status, loss }));
+  const brief = findings.map(({ id, kind, status, severity, loss }) => ({ id, kind, status, severity, loss }));
   const fitting = Math.floor(maxBytes / JSON.stringify(brief[0]).length);
   return { event, text, findings: brief.slice(0, fitting), shortened: true };
 }
@@ -83,12 +83,13 @@ function pagerDutyEvents({ event, findings: all }: Message, maxBytes: number, se
     /\/integration\/(\w+)\/enqueue/.exec(settings.webhook ?? '')?.[1];
   if (!key) throw new InputError('PagerDuty needs its integration key; set routing_key_file in [[alert]]');
   return [...groupBy(all, topicOf)].flatMap(([topic, findings]) => {
-    const [worst] = findings.toSorted((a, b) => b.loss - a.loss) as [Finding];
+    const rank = ({ severity }: Finding): number => Number(isAtLeast(severity, 'warning'));
+    const [worst] = findings.toSorted((a, b) => rank(b) - rank(a) || b.loss - a.loss) as [Finding];
     const common = { routing_key: key, dedup_key: createHash('sha256').update(`${worst.host} ${topic}`).digest('hex') };
     const payload = {
       summary: `${titleOf({ event, findings })}: ${withoutMiddle(printable(worst.summary), MAX_TITLE_CHARS)}`,
       source: worst.host ?? 'ssdwatch',
-      severity: event === 'test' ? 'info' : severityOf(worst),
+      severity: event === 'test' ? 'info' : worst.severity,
       component: worst.drive ?? undefined,
       class: worst.kind,
       custom_details: { text: textFor('pagerduty', { event, findings }, maxBytes) },
@@ -122,7 +123,7 @@ export const FORMATS: Record<WebhookFormat, Format> = {
   'google-chat': (message, maxBytes) => [{ body: { text: textFor('google-chat', message, maxBytes) } }],
   ntfy: (message, maxBytes) => [
     {
-      query: { title: titleOf(message), priority: isUrgent(message) ? 'high' : 'default' },
+      query: { title: titleOf(message), priority: isPressing(message) ? 'high' : 'default' },
       body: textFor('ntfy', message, maxBytes),
     },
   ],
@@ -131,7 +132,7 @@ export const FORMATS: Record<WebhookFormat, Format> = {
       body: {
         title: titleOf(message),
         message: textFor('gotify', message, maxBytes),
-        priority: isUrgent(message) ? 8 : 4,
+        priority: isPressing(message) ? 8 : 4,
         extras: { 'client::display': { contentType: 'text/plain' } },
       },
     },

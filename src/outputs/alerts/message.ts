@@ -45,11 +45,18 @@ export function headlineOf({ event, findings }: Message, quote: Style['quote'] =
   return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}${label ? ` (${quote(label)})` : ''}`;
 }
 
-function lineOf({ id, kind, file, summary, onset, loss, status, diagnosis }: Finding, quote: Style['quote']): string {
+function lineOf(finding: Finding, quote: Style['quote']): string {
+  const { id, kind, severity, file, summary, onset, loss, status, recovering, diagnosis } = finding;
   const withName = (text: string): string => (file ? text.replaceAll(file, () => quote(file)) : text);
   // The monitor's own troubles are told in the words of other programs.
   const sentence = kind === 'monitor' ? quote(summary) : withName(summary);
-  const facts = [kind, kind !== 'monitor' && `loss ${formatPercent(loss)}`, onset && `since ${toMinute(onset)}`];
+  const facts = [
+    kind,
+    severity,
+    recovering && 'recovering',
+    kind !== 'monitor' && `loss ${formatPercent(loss)}`,
+    onset && `since ${toMinute(onset)}`,
+  ];
   const cause = diagnosis && status === 'active' ? `\n  ${withName(diagnosis.summary)}` : '';
   return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${facts.filter(Boolean).join(', ')}, id ${id})${cause}`;
 }
@@ -96,6 +103,7 @@ export function trialMessage(host: string, nowMs: number): Message {
     drive: 'example-drive',
     file,
     status: 'active',
+    severity: 'warning',
     onset: time,
     detected_at: time,
     loss: 0.2,

@@ -1,4 +1,4 @@
-import { type Finding, hasSpread, isMuchWorse, rangeCountOf } from '../../model/finding.js';
+import { type Finding, hasSpread, isMuchWorse, rangeCountOf, type Severity } from '../../model/finding.js';
 import { isRangeName } from '../../model/range.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { groupBy } from '../../stats/curves.js';
@@ -9,6 +9,7 @@ export interface Told {
   /** When it was raised, or last called much worse. */
   loss: number;
   ranges?: number;
+  severity?: Severity;
   atMs: number;
   reminders: number;
   isDiagnosed?: boolean;
@@ -82,6 +83,9 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
   if (topic.every(({ status }) => status === 'resolved'))
     return isInRation('resolved', topic, situation) ? 'resolved' : undefined;
   const open = findingsToName(topic, 'reminder');
+  // What was told as harmless and no longer is, is as new as a new slowdown.
+  if (known.every(({ severity }) => severity === 'info') && open.some(({ severity }) => severity !== 'info'))
+    return 'worsened';
   if (open.length === 0 || !isInRation('reminder', topic, situation)) return undefined;
   const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
   if (open.some((one) => isMuchWorse(most('loss'), one.loss) || hasSpread(told[one.id]?.ranges, one)))
@@ -132,6 +136,7 @@ export function afterTelling(before: Knowledge, { event, findings }: Message, no
       told[id] = {
         loss: toldLoss,
         ranges: isNewLoss ? rangeCountOf(finding) : told[id]?.ranges,
+        severity: finding.severity,
         atMs: nowMs,
         reminders,
         isDiagnosed: event === 'diagnosed' || told[id]?.isDiagnosed,

@@ -1,4 +1,4 @@
-import type { Episode, Finding } from '../../model/finding.js';
+import { type Episode, type Finding, isCacheStep } from '../../model/finding.js';
 import { NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../../model/reading.js';
 import { DAY_MS, formatTime, round, SECOND_MS } from '../../model/units.js';
 import type { Status } from '../status.js';
@@ -63,6 +63,8 @@ export function findingPoint(finding: Finding, event: 'onset' | 'state', timeMs:
   const fields = {
     active: status === 'active',
     status,
+    severity: finding.severity,
+    recovering: !!finding.recovering,
     loss,
     summary,
     onset,
@@ -95,17 +97,20 @@ function healthPoint({ health, drives }: Status, host: string, nowMs: number): P
   );
 }
 
+/** The alert rules go by the counts of each kind, so those leave out what only looks like leaving the SLC cache. */
 function countsOf(active: readonly Finding[]): Values {
   const count = (kinds: readonly Finding['kind'][], isCounted = (_finding: Finding): boolean => true): number =>
-    active.filter((finding) => kinds.includes(finding.kind) && isCounted(finding)).length;
+    active.filter((finding) => kinds.includes(finding.kind) && !isCacheStep(finding) && isCounted(finding)).length;
   const ofDrive = ['drive-wide', 'slow-drive', 'unreadable'] as const;
   const isAcknowledged = ({ acknowledged }: Finding): boolean => !!acknowledged;
   return {
     findings: active.length,
     permanent_findings: count(['permanent']),
     drive_findings: count(ofDrive),
+    unreadable_findings: count(['unreadable']),
     acknowledged_permanent_findings: count(['permanent'], isAcknowledged),
     acknowledged_drive_findings: count(ofDrive, isAcknowledged),
+    acknowledged_unreadable_findings: count(['unreadable'], isAcknowledged),
   };
 }
 

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { runQueueWaitUs } from '../../host/run-queue.js';
 import { codeOf } from '../../model/errors.js';
 import type { TimedRead } from '../../model/requests.js';
-import { MIB } from '../../model/units.js';
+import { BLOCK_BYTES, MIB } from '../../model/units.js';
 import { bytesAskedOfDrives, fingerprintOf, isBlank } from './inspect.js';
 import type { ReadOutcome, ReadPattern } from './reader.js';
 
@@ -21,9 +21,17 @@ export interface ReadList {
   reading?: Int32Array;
   /** Which requests to mark as not from flash: those that met empty space, or those that a cache answered. */
   leavesOut?: 'blank' | 'cached';
+  /** Each request comes after an untimed read of its first block. */
+  loadsMap?: boolean;
   /** Asks for a fingerprint of each block. */
   hashKey?: Uint8Array;
 }
+
+/**
+ * A drive without DRAM must first fetch the part of its map that a read needs, which would count against large files.
+ * An untimed read of this size fetches it. That also wakes an idle NVMe drive, which takes milliseconds.
+ */
+export const MAP_READ_BYTES = BLOCK_BYTES;
 
 export interface SingleResult {
   latencyUs: number;
@@ -87,13 +95,14 @@ export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
   }
 }
 
-export function timeEach({ reads, blockBytes, reading, leavesOut, hashKey }: ReadList): SingleOutcome[] {
+export function timeEach({ reads, blockBytes, reading, leavesOut, loadsMap, hashKey }: ReadList): SingleOutcome[] {
   const block = touched(0, blockBytes);
   const askedBytes = leavesOut === 'cached' ? bytesAskedOfDrives : (): number => Number.NaN;
   let askedBefore = askedBytes();
   const cpuWaitsUs: number[] = [];
   const outcomes = reads.map(([fd, offsetBytes], at): SingleOutcome => {
     if (reading) Atomics.store(reading, 0, fd);
+    if (loadsMap) readUntimed(fd, block, offsetBytes);
     try {
       const waitedBeforeUs = runQueueWaitUs();
       const startMs = performance.now();
@@ -113,6 +122,13 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, hashKey }: Rea
     }
   });
   return withoutCpuWaits(outcomes, cpuWaitsUs, reads);
+}
+
+/** An error is left for the timed read to meet. A file system with larger blocks refuses the read, and does without. */
+function readUntimed(fd: number, block: Uint8Array, offsetBytes: number): void {
+  try {
+    readSync(fd, block, 0, MAP_READ_BYTES, offsetBytes);
+  } catch {}
 }
 
 /** Shorter waits are part of waking any thread, and fall on all requests alike. */

@@ -1,4 +1,4 @@
-import { SETTLED_MS } from '../../detect/young-data.js';
+import { SETTLED_MS } from '../../judge/references.js';
 import { AXES, chartFigure, type Figure } from '../../model/figure.js';
 import type { Finding } from '../../model/finding.js';
 import { DAY_MS, formatDuration, HOUR_MS, round, SECOND_MS } from '../../model/units.js';

@@ -1,7 +1,7 @@
-import type { Finding } from '../../model/finding.js';
+import { type Finding, isCacheStep, measuredRatioOf } from '../../model/finding.js';
 import { formatPercent, plural, toMinute } from '../../model/units.js';
 import { adviceFor } from '../../outputs/advice.js';
-import type { Conclusion } from '../../outputs/conclusion.js';
+import { type Conclusion, RECOVERING } from '../../outputs/conclusion.js';
 import type { DriveVerdict } from '../../outputs/status.js';
 import { groupBy } from '../../stats/curves.js';
 import { namer, wasSlowAtFirst } from '../figures/timeline.js';
@@ -29,10 +29,11 @@ export function verdictHtml(verdict: DriveVerdict, word = VERDICT_WORDS[verdict]
   return html`<span class="verdict ${verdict}"><span aria-hidden="true">${SIGNS[verdict]}</span> ${word}</span>`;
 }
 
-export function kindHtml({ kind, status }: Finding): Html {
-  return status === 'active'
-    ? verdictHtml(kind === 'unreadable' ? kind : 'slow', kind)
-    : verdictHtml('healthy', `${kind}, resolved`);
+export function kindHtml(finding: Finding): Html {
+  const { kind, status, severity, recovering } = finding;
+  if (status === 'resolved') return verdictHtml('healthy', `${kind}, resolved`);
+  if (recovering) return verdictHtml('learning', `${kind}, ${severity}, recovering`);
+  return verdictHtml(isCacheStep(finding) ? 'healthy' : kind === 'unreadable' ? kind : 'slow', `${kind}, ${severity}`);
 }
 
 export function conclusionHtml({ headline, detail }: Conclusion): Html {
@@ -41,8 +42,8 @@ export function conclusionHtml({ headline, detail }: Conclusion): Html {
 
 /** Findings that differ only in their file, each group with its worst first. */
 export function groupsOf(findings: readonly Finding[]): [Finding, ...Finding[]][] {
-  const groups = groupBy(findings, ({ id, host, drive, kind, status, file }) =>
-    file === undefined ? id : JSON.stringify([host, drive, kind, status]),
+  const groups = groupBy(findings, ({ id, host, drive, kind, status, severity, recovering, file }) =>
+    file === undefined ? id : JSON.stringify([host, drive, kind, status, severity, recovering]),
   );
   return [...groups.values()].map((group) => group.toSorted((a, b) => b.loss - a.loss) as [Finding, ...Finding[]]);
 }
@@ -66,11 +67,14 @@ function groupTable(group: readonly Finding[], links?: Links): Html {
     { text: nameOf(finding.file ?? ''), link: links?.to(finding) },
     finding.kind === 'unreadable' ? undefined : formatPercent(finding.loss),
     finding.kind === 'unreadable' ? finding.error : undefined,
-    'latency_ratio' in finding ? finding.latency_ratio?.toFixed(2) : undefined,
+    measuredRatioOf(finding)?.toFixed(2),
     sinceOf(finding),
     resolutionOf(finding),
   ]);
-  return tableHtml({ headings: ['file', 'loss', 'error', 'times as long', 'since', 'until'], rows }, 'Files');
+  return tableHtml(
+    { headings: ['file', 'loss', 'error', 'single requests, times as long', 'since', 'until'], rows },
+    'Files',
+  );
 }
 
 /** One card for each group of like findings. */
@@ -83,7 +87,7 @@ export function findingsHtml(findings: readonly Finding[], links?: Links): Html 
       .filter(Boolean)
       .join(', ');
     return html`<li class="card finding">${kindHtml(worst)}<div class="finding-text">
-      <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${worst.summary}</p>
+      <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${worst.summary} ${worst.recovering && RECOVERING}</p>
       ${diagnosis && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}
       ${worst.status === 'active' && html`<p><strong>What to do:</strong> ${adviceFor(group)}</p>`}
       ${group.length > 1 ? groupTable(group, links) : when && html`<p class="quiet">${when}.</p>`}

@@ -1,4 +1,5 @@
 import type { Table } from '../../model/figure.js';
+import { type Finding, isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import type { FileRecord } from '../../model/tracked-file.js';
 import { formatDuration, formatPercent } from '../../model/units.js';
@@ -23,13 +24,18 @@ export function roleOf({ role, daily }: FileRecord): string {
   return role === 'user' ? 'yours' : `${role}${daily ? ', read daily' : ''}`;
 }
 
+function stateOf(finding: Finding): string {
+  if (finding.recovering) return 'recovering';
+  return isCacheStep(finding) ? 'out of the SLC cache' : `▼ ${finding.kind}`;
+}
+
 function fileTable({ status, nowMs }: Scene, drive: string): Table {
   const files = status.files.filter((file) => file.drive === drive && (file.role !== 'pulse' || file.problem));
   const nameOf = namer(files.map(({ file }) => file));
   const rows = files.map((record) => {
     const { file, written_at, extents, problem } = record;
     const kinds = status.findings.flatMap((each) =>
-      each.status === 'active' && each.file === file ? `▼ ${each.kind}` : [],
+      each.status === 'active' && each.file === file ? stateOf(each) : [],
     );
     return [
       { text: nameOf(file), link: linkTo({ drive, file }) },
@@ -48,7 +54,14 @@ function fileTable({ status, nowMs }: Scene, drive: string): Table {
 }
 
 function aboutHtml(record: DriveStatus): Html {
-  const { wear_percent, usable_share, smallest_visible_loss: visible, file_systems = [], limits } = record;
+  const {
+    wear_percent,
+    usable_share,
+    smallest_visible_loss: visible,
+    smallest_visible_common_loss: common,
+    file_systems = [],
+    limits,
+  } = record;
   return html`<div class="card">${factsHtml({
     Identity: record.drive,
     Model: record.model,
@@ -59,7 +72,8 @@ function aboutHtml(record: DriveStatus): Html {
     Reader: record.reader,
     'Source of timings': record.source,
     'Usable readings': usable_share !== undefined && `${formatPercent(usable_share)} of the latest`,
-    'Smallest visible loss': visible !== undefined && formatPercent(visible),
+    'Smallest visible loss of one file': visible !== undefined && formatPercent(visible),
+    'Of all old data together': common !== undefined && formatPercent(common),
     Limits: limits.length > 0 && limits.map((limit) => html`<p>${limit}</p>`),
   })}</div>`;
 }
@@ -72,7 +86,8 @@ export function driveView(scene: Scene, drive: string): View {
   if (!record && !stored) throw new NotFound(`no drive is called ${drive}`);
   const period = periodOf(address, stored, nowMs);
   const timeline = timelineOf(scene, drive, period);
-  const active = timeline.findings.filter((finding) => finding.status === 'active');
+  // The conclusion tells of a cache step in one sentence, and the table of files leads to its evidence.
+  const active = timeline.findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const resolved = timeline.findings.filter((finding) => finding.status === 'resolved').reverse();
   const curve = ageCurveOf(scene, drive);
   const figures = [

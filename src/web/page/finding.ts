@@ -1,6 +1,6 @@
 import { remedyFigures } from '../../diagnose/present.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
-import type { Finding } from '../../model/finding.js';
+import { type Finding, measuredRatioOf, measureOf } from '../../model/finding.js';
 import { describeRanges } from '../../model/range.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import {
@@ -13,6 +13,7 @@ import {
   toMinute,
 } from '../../model/units.js';
 import { adviceFor } from '../../outputs/advice.js';
+import { RECOVERING } from '../../outputs/conclusion.js';
 import { pointsOf, timeLine } from '../../stats/curves.js';
 import type { Period } from '../../store/history.js';
 import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
@@ -44,10 +45,10 @@ function detailsOf(finding: Finding): Record<string, Content> {
   switch (finding.kind) {
     case 'permanent':
       return {
-        'Single requests': finding.latency_ratio && `${finding.latency_ratio} times as long`,
+        'Single requests': measuredRatioOf(finding) && `${finding.latency_ratio} times as long`,
         Ranges: finding.ranges && describeRanges(finding.ranges, finding.ranges.length),
-        Before: `${Math.round(finding.before_mb_per_s)} MB/s`,
-        After: `${Math.round(finding.after_mb_per_s)} MB/s`,
+        [`${finding.onset_known === false ? 'Healthy' : 'Before'}, in ${measureOf(finding)}`]: `${Math.round(finding.before_mb_per_s)} MB/s`,
+        [`${finding.onset_known === false ? 'Slow' : 'After'}, in ${measureOf(finding)}`]: `${Math.round(finding.after_mb_per_s)} MB/s`,
         [wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']: duration(finding.age_at_onset_s),
         'Direct I/O':
           finding.hidden_by_direct_io !== null && (finding.hidden_by_direct_io ? 'hides it' : 'is slow too'),
@@ -157,7 +158,8 @@ export function findingView(scene: Scene, id: string): View {
   const name = file ? shortName(file) : labelOf(scene, drive);
   const title = kind === 'unreadable' ? `Failed reads of ${name}` : `Slowdown of ${name}`;
   const facts = {
-    Loss: kind !== 'unreadable' && formatPercent(loss),
+    Severity: finding.severity,
+    ['modes' in finding ? `Loss, in ${measureOf(finding)}` : 'Loss']: kind !== 'unreadable' && formatPercent(loss),
     ...detailsOf(finding),
     [wasSlowAtFirst(finding) ? 'Slow when first seen' : 'Onset']: onset && toMinute(onset),
     Detected: detected_at && toMinute(detected_at),
@@ -169,7 +171,7 @@ export function findingView(scene: Scene, id: string): View {
     title,
     trail: file ? [...trail, [name, { drive, file }]] : trail,
     parts: [
-      html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary}</p>
+      html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary} ${finding.recovering && RECOVERING}</p>
         ${!resolved_at && html`<p><strong>What to do:</strong> ${adviceFor(store.findings.matching({ drive, kind, status: 'active' }))}</p>`}</header>`,
       html`<div class="card summary">${factsHtml(facts)}</div>`,
       diagnosis &&

@@ -1,3 +1,4 @@
+import { isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatDuration, formatPercent, SECOND_MS } from '../../model/units.js';
 import { agesOf, type Conclusion, conclusionOf, sensitivityOf } from '../../outputs/conclusion.js';
@@ -14,13 +15,14 @@ import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type Vie
 export function reasonFor({ status, nowMs }: Scene, drive: DriveStatus): Conclusion {
   const findings = status.findings.filter((finding) => finding.drive === drive.drive);
   const found = conclusionOf(findings, agesOf(status, drive.drive, nowMs));
-  if (found) return found;
   const detail = sensitivityOf(drive);
-  if (drive.verdict === 'healthy') return { headline: 'No slowdown is active.', detail };
+  if (drive.verdict === 'healthy') return { headline: found?.headline ?? 'No slowdown is active.', detail };
+  if (found && findings.some((finding) => finding.status === 'active' && !isCacheStep(finding))) return found;
   if (drive.verdict === 'learning') {
     const wait = formatDuration(drive.learning_s * SECOND_MS);
     return { headline: `It needs about ${wait} more to know how fast its data should be.`, detail };
   }
+  if (drive.cache_beneath) return { headline: `Its reads cannot show that it is healthy: ${drive.cache_beneath}.` };
   const problem = status.files.find((file) => file.drive === drive.drive && file.problem);
   return {
     headline: problem
@@ -86,7 +88,7 @@ export function overview(scene: Scene): View {
   const title = headlineOf(status);
   const rank = ({ verdict }: DriveStatus): number => DRIVE_VERDICTS.indexOf(verdict);
   const drives = status.drives.toSorted((a, b) => rank(a) - rank(b));
-  const active = status.findings.filter((finding) => finding.status === 'active');
+  const active = status.findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const isWriting =
     status.files.length === 0 && !drives.some(({ ranges }) => ranges) && status.health.problems.length === 0;
   return {

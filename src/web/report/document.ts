@@ -1,5 +1,5 @@
 import { AXES, chartFigure, type Figure } from '../../model/figure.js';
-import { DRIVE_KINDS, type FindingKind } from '../../model/finding.js';
+import { DRIVE_KINDS, type FindingKind, measureOf } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
 import { wasSlowAtFirst } from '../figures/timeline.js';
@@ -78,7 +78,10 @@ function setupHtml({ drive, setup, from, to, readings, usable_share }: Character
 }
 
 function worstCase({ findings, worst_case_loss }: Characterization): string {
-  const parts = worstLosses(findings).map(([kind, loss]) => `${kind} ${formatPercent(loss)}`);
+  const parts = worstLosses(findings).map(([kind, loss]) => {
+    const worst = findings.find((finding) => finding.kind === kind && finding.loss === loss);
+    return `${kind} ${formatPercent(loss)}${worst && 'modes' in worst ? ` in ${measureOf(worst)}` : ''}`;
+  });
   if (worst_case_loss === null)
     return findings.length > 0
       ? 'The findings are of a kind that has no combined loss.'

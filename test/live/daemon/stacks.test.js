@@ -56,7 +56,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.btrfs'))('storage stacks', () => {
     const dir = scratch();
     const images = ['a', 'b'].map((name) => `${dir}/${name}.img`);
     run('truncate', '--size=3G', ...images);
-    const devices = images.map((image) => run('losetup', '--find', '--show', image));
+    const devices = images.map((image) => run('losetup', '--find', '--show', '--direct-io=on', image));
     onTestFinished(() => run('losetup', '--detach', ...devices));
     run('mkfs.btrfs', '-q', '-K', '-d', 'raid1', ...devices);
     mkdirSync(`${dir}/mnt`);

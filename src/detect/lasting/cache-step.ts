@@ -1,0 +1,60 @@
+import { HEALTHY_SHIFT, hasGrown, isCacheSized, isOutOfTurn, isSpared } from '../../judge/proof.js';
+import { BASELINE_VALUES, isLearned } from '../../stats/baseline.js';
+import { median } from '../../stats/summary.js';
+import type { Contrast, Contrasted } from './contrasts.js';
+import type { Rules } from './rules.js';
+import { less, samplesSince } from './samples.js';
+import type { DriveHistory, Observation, Sample, StepSize } from './state.js';
+
+/**
+ * Notes whether a reading of a suspect has the three marks of leaving the SLC cache, which `judge/proof.ts` defines.
+ * An alarm is a cache step until most of its readings have lacked one, and never again after that.
+ */
+export function followCacheStep(rules: Rules, subject: Contrasted, sample: Sample, drive: DriveHistory): void {
+  const { file } = subject;
+  const { alarm } = file;
+  if (file.isReference || (alarm && !alarm.cacheStep)) return;
+  const signal = alarm?.signal ?? file.signals.findIndex(({ peers, young }) => peers.sum + young.sum > 0);
+  const shift = signal < 0 ? undefined : rules.requestShiftOf(subject, sample);
+  if (!shift) return;
+  // The host's own speed wanders, and a slow spell must not make a step look larger than it is.
+  const levels = [
+    sample.slowness - Math.max(0, sample.overAny ?? 0),
+    ...(isLearned(drive.level) ? [drive.level.value] : []),
+  ];
+  const [first, now] = [alarm?.cacheStep ?? [], { shift: shift.whole, slowness: sample.slowness }];
+  sample.isLikeCacheStep =
+    isCacheSized(rules.requestUsAt(Math.min(...levels)), shift.peak) &&
+    !strikesOutOfTurn(subject, signal, sample) &&
+    !hasWorsened(first, now);
+  if (!alarm || alarm.recovery.sum > 0) return;
+  if (first.length < BASELINE_VALUES.median) first.push(now);
+  const votes = samplesSince(file, alarm.sinceMs).flatMap(({ isLikeCacheStep }) => isLikeCacheStep ?? []);
+  if (votes.filter(Boolean).length < votes.length / 2) alarm.cacheStep = undefined;
+}
+
+/** A shift also grows when its references are renewed and enter the cache, so the file itself must have slowed too. */
+function hasWorsened(first: readonly StepSize[], { shift, slowness }: StepSize): boolean {
+  if (first.length === 0 || !hasGrown(median(first.map((one) => one.shift)), shift)) return false;
+  return slowness > median(first.map((one) => one.slowness)) + HEALTHY_SHIFT.generation;
+}
+
+function strikesOutOfTurn(subject: Contrasted, signal: number, { overPeers, overAny }: Sample): boolean {
+  const { file, company, contrasts } = subject;
+  const offsetOf = (one: Observation): number => {
+    const offset = one.file.signals[signal]?.offset;
+    return offset && isLearned(offset) ? offset.value : 0;
+  };
+  const neighbours = company.flatMap((other) => {
+    const lead = other.file === file ? undefined : less(subject.values[signal], other.values[signal]);
+    if (lead === undefined) return [];
+    // It must be faster, and by more than it usually is.
+    const unusualLead = Math.min(lead, lead - offsetOf(subject) + offsetOf(other));
+    const shift = Math.max(overPeers ?? 0, overAny ?? 0);
+    const { sigma } = contrasts[signal] as Contrast;
+    return { writtenAtMs: other.file.age.latestMs, isSpared: isSpared(unusualLead, shift, sigma) };
+  });
+  // If it was seen to be fast, and the cache was why, then its data is as new as its time says.
+  const wasFast = file.hasMatchedYoung || file.alarm?.onsetMs !== undefined;
+  return isOutOfTurn(wasFast ? file.age.latestMs : file.age.earliestMs, neighbours);
+}

@@ -1,0 +1,171 @@
+import { HEALTHY_SHIFT } from '../../judge/proof.js';
+import { loadOf, REQUEST_BYTES, type Reading, unqueuedLatencyUs } from '../../model/reading.js';
+import { isLearned } from '../../stats/baseline.js';
+import { clamp, mean } from '../../stats/summary.js';
+import { type Contrast, type Contrasted, luckIn } from './contrasts.js';
+import { allowanceOf, type Hypothesis, hypothesis, type RequestShift, type Rules, type Tests } from './rules.js';
+import { less, medianSince } from './samples.js';
+import type { Observation, SignalHistory } from './state.js';
+import { isConfirmed, meanUs, weakShiftOf } from './weak-requests.js';
+
+// The test on comparisons. Its signals are the 10th percentile of a file's requests, which met no queue, each quarter
+// of the file, which a percentile would hide, and the mean, which sees a few weak requests.
+
+const { drift, generation, lifelong, fresh } = HEALTHY_SHIFT;
+const WHOLE = 0;
+const QUARTERS = [1, 2, 3, 4];
+const MEAN = 5;
+/** A part rests on a few requests, which stalls can spoil twice running. A mean that is not confirmed holds every stall. */
+const READINGS = { whole: 2, part: 4, unconfirmed: 8, toClearWhole: 3 };
+/** A file that was faster than its peers, in the cache or by the luck of a noisy start, is not slow for being like them. */
+const LOWEST_OFFSET = -drift / 2;
+
+function signalsOf(reading: Reading): Observation['values'] {
+  const regionsUs = reading.region_latencies_us ?? [];
+  const size = regionsUs.length / QUARTERS.length;
+  const quarters = QUARTERS.map((_, quarter) => {
+    const own = regionsUs.slice(quarter * size, (quarter + 1) * size);
+    return own.length > 0 && own.every(Boolean) ? mean(own.map(Math.log)) : undefined;
+  });
+  return [Math.log(unqueuedLatencyUs(reading)), ...quarters, Math.log(meanUs(reading))];
+}
+
+function usualOffset({ history: { offset } }: Contrast, signal: number): number | undefined {
+  // Weak requests come and go, so the mean could learn some of them as usual.
+  return isLearned(offset) ? clamp(offset.value, LOWEST_OFFSET, signal === MEAN ? generation : Infinity) : undefined;
+}
+
+function overYoungOf(subject: Contrasted, signal: number): number | undefined {
+  return subject.contrasts[signal]?.overYoung ?? (signal === MEAN ? weakShiftOf(subject) : undefined);
+}
+
+/** How much of the mean's shift over young data is the work of weak requests. */
+function weakPartOf(subject: Contrasted): number {
+  return Math.min(weakShiftOf(subject) ?? 0, overYoungOf(subject, MEAN) ?? 0);
+}
+
+function againstPeers(subject: Contrasted, signal: number, sigma: number): Hypothesis | undefined {
+  const contrast = subject.contrasts[signal] as Contrast;
+  const { history, overPeers, overYoung, overFresh } = contrast;
+  if (overPeers === undefined) return undefined;
+  const offset = usualOffset(contrast, signal);
+  if (offset !== undefined)
+    return { excess: overPeers - offset, limit: allowanceOf(signal === MEAN ? generation : drift, history, sigma) };
+  // With no history, a file that reads like young data is healthy, however fast its peers are.
+  const excess = Math.min(overPeers, overYoung ?? overFresh ?? overPeers);
+  const luck = luckIn(overPeers, subject, subject.references.peers, signal);
+  return { excess, limit: lifelong + allowanceOf(drift, history, sigma) + luck };
+}
+
+function againstYoung(subject: Contrasted, signal: number, sigma: number): Hypothesis | undefined {
+  const { file, references } = subject;
+  const contrast = subject.contrasts[signal] as Contrast;
+  const excess = overYoungOf(subject, signal);
+  if (excess === undefined) return hypothesis(contrast.overFresh, fresh);
+  const usual = clamp(usualOffset(contrast, signal) ?? 0, 0, generation);
+  const limit = sigma / 2 + usual + (file.hasMatchedYoung && signal !== MEAN ? generation : lifelong);
+  // Fresh data can only be faster than settled data, so where it is slower, the settled data was lucky.
+  const isOverYoung = contrast.overYoung !== undefined && excess > limit;
+  const luck = isOverYoung ? luckIn(excess, subject, [...references.young, ...references.fresh], signal) : 0;
+  return { excess, limit: limit + luck };
+}
+
+/** Placement slows all of a file's requests, so what weak ones add to its mean needs no allowance for it. */
+function meanAgainstYoung(subject: Contrasted, sigma: number): Hypothesis | undefined {
+  const whole = againstYoung(subject, MEAN, sigma);
+  const weak = { excess: weakPartOf(subject), limit: generation + sigma / 2 };
+  const margin = ({ excess, limit }: Hypothesis): number => excess - limit;
+  return whole && weak.excess > 0 && margin(weak) > margin(whole) ? weak : whole;
+}
+
+function testsOf(subject: Contrasted, signal: number): Tests {
+  const contrast = subject.contrasts[signal] as Contrast;
+  const isFirm = signal === MEAN && isConfirmed(subject.reading);
+  const sigma = isFirm ? contrast.steadySigma : contrast.sigma;
+  const readingsOfPart = signal === MEAN && !isFirm ? READINGS.unconfirmed : READINGS.part;
+  return {
+    peers: againstPeers(subject, signal, sigma),
+    young: signal === MEAN ? meanAgainstYoung(subject, sigma) : againstYoung(subject, signal, sigma),
+    sigma,
+    readingsToRaise: signal === WHOLE ? READINGS.whole : readingsOfPart,
+    readingsToClear: signal === WHOLE ? READINGS.toClearWhole : READINGS.part,
+  };
+}
+
+/** What the file as a whole has lost, given what each signal has. The noisier ones count only if they stand out. */
+function overall(shifts: readonly (number | undefined)[], reading: Reading): number | undefined {
+  const [whole, ofMean] = [shifts[WHOLE], shifts[MEAN]];
+  const quarters = shifts.slice(1, MEAN).filter((shift) => shift !== undefined);
+  const byParts = quarters.length > 0 ? Math.log(mean(quarters.map(Math.exp))) : undefined;
+  const even = (less(byParts, whole) ?? 0) > drift ? byParts : whole;
+  return ofMean !== undefined && ofMean - (even ?? 0) > (isConfirmed(reading) ? generation : lifelong) ? ofMean : even;
+}
+
+/** Each signal's shift over its peers, and over young data. Fresh data counts only where it has given cause. */
+function shiftsOf(subject: Contrasted): Record<'overPeers' | 'overYoung', (number | undefined)[]> {
+  const { file, contrasts } = subject;
+  const [{ history, overFresh = 0 }] = contrasts;
+  const countsFresh =
+    file.alarm?.against === 'young' ? file.alarm.signal !== MEAN : history.young.sum > 0 || overFresh > fresh;
+  return {
+    overPeers: contrasts.map((one, signal) => less(one.overPeers, usualOffset(one, signal) ?? 0)),
+    overYoung: contrasts.map((one, signal) =>
+      countsFresh ? (one.overYoung ?? one.overFresh) : overYoungOf(subject, signal),
+    ),
+  };
+}
+
+/** Peers tell a shift more precisely than young data does, unless they have slowed too. */
+function havePeersSlowed(overPeers: number | undefined, overYoung: number | undefined): boolean {
+  if (overPeers === undefined || overYoung === undefined) return overPeers === undefined;
+  return overYoung > generation && overPeers <= Math.max(drift, overYoung - generation);
+}
+
+function requestShiftOf(
+  subject: Contrasted,
+  sample: Record<'overPeers' | 'overYoung', number | undefined>,
+): RequestShift | undefined {
+  const key = havePeersSlowed(sample.overPeers, sample.overYoung) ? 'overYoung' : 'overPeers';
+  const [whole, shifts] = [sample[key], shiftsOf(subject)[key]];
+  if (whole === undefined) return undefined;
+  const [lowest = 0, slowestQuarter] = [shifts[WHOLE], Math.max(...QUARTERS.map((signal) => shifts[signal] ?? 0))];
+  if (whole > Math.max(lowest, slowestQuarter) + generation || weakPartOf(subject) > generation)
+    return { whole, peak: Number.POSITIVE_INFINITY };
+  return { whole, peak: slowestQuarter > lowest + generation ? slowestQuarter : whole };
+}
+
+export const COMPARISONS: Rules = {
+  drift,
+  generation,
+  recovered: lifelong,
+  // Single requests follow the processor's clock and sleep states, which turns cancel between files but not over time.
+  driveDrift: 0.26,
+  driveReadings: 12,
+  freshDataAsPeers: false,
+  signalsOf,
+  loadTakenOff: () => 0,
+  shrinkageOf: (reading) => Math.exp(loadOf(reading) / 2),
+  requestUsAt: Math.exp,
+  testsOf,
+  mayRaise: () => true,
+  figuresOf(subject) {
+    const { reading } = subject;
+    const shifts = shiftsOf(subject);
+    const [overPeers, overYoung] = [overall(shifts.overPeers, reading), overall(shifts.overYoung, reading)];
+    const mbPerS = REQUEST_BYTES / Math.max(meanUs(reading), unqueuedLatencyUs(reading));
+    return { mbPerS, overPeers, overYoung, overAny: overYoung ?? overPeers };
+  },
+  trendOf: (sample, against) =>
+    against === 'peers' ? sample.overPeers : sample.isBesideFresh ? undefined : sample.overYoung,
+  requestShiftOf,
+  shiftSince(file, sinceMs) {
+    const [overPeers, overYoung] = [medianSince(file, 'overPeers', sinceMs), medianSince(file, 'overYoung', sinceMs)];
+    return havePeersSlowed(overPeers, overYoung) ? overYoung : overPeers;
+  },
+  hasBeenFaster(file, { signal, against }) {
+    const hasPast = isLearned((file.signals[signal] as SignalHistory).offset);
+    // Among a few readings, one may have missed a slow part or the weak requests by chance.
+    return (against === 'peers' && hasPast) || (file.hasMatchedYoung && (signal === WHOLE || hasPast));
+  },
+  ownShiftOf: () => undefined,
+};

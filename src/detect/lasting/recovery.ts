@@ -1,0 +1,61 @@
+import { DAY_MS } from '../../model/units.js';
+import { accumulate, hasBegun } from '../../stats/cusum.js';
+import { median, pushRecent } from '../../stats/summary.js';
+import { NOTABLE_DEGREES } from './changes.js';
+import type { Contrasted } from './contrasts.js';
+import type { Rules } from './rules.js';
+import { medianOfKnown, samplesSince } from './samples.js';
+import { type Alarm, endAlarm, KEPT_SAMPLES, type Sample } from './state.js';
+
+/** A file has recovered below this share of its slowdown, or the larger one once it may have been rewritten. */
+const RECOVERED_SHARE = { untouched: 0.5, rewritten: 0.8 };
+/** Heat that comes with a weekly job is waited for. A drive that stays cool for longer is taken as it is. */
+const HEAT_RETURNS_WITHIN_MS = 14 * DAY_MS;
+
+/** Runs the test that raised the alarm in reverse. Returns when the recovery began, once it is proven. */
+export function testRecovery(rules: Rules, subject: Contrasted, alarm: Alarm, sample: Sample): number | undefined {
+  const { file, reading, mayBeRewritten } = subject;
+  const { peers, young, sigma, readingsToClear } = rules.testsOf(subject, alarm.signal);
+  // A file whose peers have all gone or slowed must still be able to recover.
+  const test = alarm.against === 'peers' ? (peers ?? young) : (young ?? peers);
+  if (!test) return undefined;
+  const slowdown = median(alarm.excesses);
+  const share = RECOVERED_SHARE[mayBeRewritten ? 'rewritten' : 'untouched'];
+  const limit = Math.min(rules.recovered, Math.max(share * slowdown, test.limit / 2));
+  // The young data of today may only have a worse layout than that of last week.
+  const own = alarm.against === 'young' && !mayBeRewritten ? rules.ownShiftOf(file, sample) : undefined;
+  // Settled young data may just have left the SLC cache too.
+  const overFresh = alarm.cacheStep && subject.contrasts[alarm.signal]?.overFresh;
+  // Queueing shrinks a ratio, so under load a recovery is not taken at its word.
+  const excess = Math.max(
+    test.excess,
+    test.excess * rules.shrinkageOf(reading),
+    own ?? test.excess,
+    overFresh ?? test.excess,
+  );
+  // One signal can recover while the file is still slow, as when only a part is rewritten.
+  const otherwise = (sample.isBesideFresh ? sample.overPeers : sample.overYoung) ?? 0;
+  const isGood = excess < limit + sigma && otherwise < 2 * (rules.recovered + sigma);
+  if (isGood && !mayBeRewritten && isCoolerThanWhenSlow(subject, alarm, sample)) {
+    // A reading that could not have shown the slowdown does not clear it.
+    alarm.dependsOnHeat = true;
+    return undefined;
+  }
+  pushRecent(file.samples, sample, KEPT_SAMPLES);
+  // The further a good reading lies from the slow ones, the less noise can explain it.
+  const evidence = isGood ? Math.max(limit, slowdown / 2) - excess : Math.min(limit - excess, -sigma);
+  const isProven = accumulate(alarm.recovery, evidence / sigma, readingsToClear, sample.timeMs);
+  alarm.isRecovering = evidence > 0 && hasBegun(alarm.recovery);
+  if (!hasBegun(alarm.recovery)) pushRecent(alarm.excesses, test.excess, KEPT_SAMPLES);
+  if (!isProven) return undefined;
+  endAlarm(file);
+  return alarm.recovery.sinceMs;
+}
+
+function isCoolerThanWhenSlow({ file }: Contrasted, { sinceMs }: Alarm, { timeMs, temperatureC }: Sample): boolean {
+  const samples = samplesSince(file, sinceMs);
+  const slowC = medianOfKnown(samples.map((sample) => sample.temperatureC));
+  if (slowC === undefined || temperatureC === undefined || temperatureC > slowC - NOTABLE_DEGREES) return false;
+  const lastHot = samples.findLast((sample) => (sample.temperatureC ?? 0) >= slowC);
+  return timeMs - (lastHot?.timeMs ?? 0) < HEAT_RETURNS_WITHIN_MS;
+}

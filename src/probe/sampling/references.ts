@@ -1,0 +1,108 @@
+import { constants } from 'node:fs';
+import { lstat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { isWithin } from '../../formats/mountinfo.js';
+import { closingOnError, openForReading, pathOfHandle, using } from '../../host/files.js';
+import { assertSpareRoom, openNameless, syncNameless } from '../../host/nameless-file.js';
+import { openFolderWithoutLinks } from '../../host/open-without-links.js';
+import type { Volume } from '../../host/volume.js';
+import { walk } from '../../host/walk.js';
+import { isSettled, isSurelyYoung } from '../../judge/references.js';
+import { MIB } from '../../model/units.js';
+import { isKeptUnread, KEPT_FOLDER, REFERENCE_NAMES } from '../kept-files.js';
+import { RoomBeneath } from '../room-beneath.js';
+import { fill } from '../write-kept-files.js';
+import { type Candidate, candidateOf, KINDS, openFile, reasonToSkip, type Source, sourceOf } from './source.js';
+
+// Finds data to compare a file with. `judge/references.ts` says what each of them can prove.
+
+export const FRESH_BYTES = 32 * MIB;
+/** In each look. A reference is healthy, so it has no weak requests to find. */
+const REQUESTS = 32;
+const NEIGHBOURS = { most: 8, listed: 256 };
+
+/** One that cannot be read is no reference. The caller closes the others. */
+async function openAll(candidates: readonly Candidate[], volume: Volume): Promise<Source[]> {
+  const opened: Source[] = [];
+  for (const candidate of candidates) {
+    const source = await openFile(candidate, REQUESTS, volume).catch(() => undefined);
+    if (source?.kind !== undefined && source.kind in KINDS) opened.push(source);
+    else await source?.handle.close();
+  }
+  return opened;
+}
+
+/** The daemon's young data, if it keeps some in this folder or one above it. */
+export async function openKeptReferences(dir: string, device: number, volume: Volume): Promise<Source[]> {
+  const { mountPoint } = volume.mount;
+  for (let above = dir; isWithin(above, mountPoint); above = dirname(above)) {
+    const candidates: Candidate[] = [];
+    for (const name of REFERENCE_NAMES) {
+      const path = join(above, KEPT_FOLDER, name);
+      const stats = await lstat(path).catch(() => undefined);
+      if (stats?.isFile() && stats.dev === device && !reasonToSkip(stats, volume))
+        candidates.push(candidateOf(Buffer.from(path), stats));
+    }
+    if (candidates.length > 0) return openAll(candidates, volume);
+    if (above === mountPoint) break;
+  }
+  return [];
+}
+
+/** The files in its folder that are nearest to it in age. They show whether a small slowdown has spared older data. */
+export async function openNeighbours(
+  file: Candidate,
+  volume: Volume,
+  isTaken: (inode: number) => boolean,
+): Promise<Source[]> {
+  const candidates: Candidate[] = [];
+  let listed = 0;
+  for await (const { path, stats } of walk(
+    folderOf(file.path),
+    () => undefined,
+    () => false,
+  )) {
+    const isFit = stats.isFile() && stats.dev === file.device && !reasonToSkip(stats, volume);
+    if (isFit && !isTaken(stats.ino) && !isKeptUnread(path.toString())) candidates.push(candidateOf(path, stats));
+    if (++listed >= NEIGHBOURS.listed) break;
+  }
+  const distanceOf = ({ age }: Candidate): number => Math.abs(age.latestMs - file.age.latestMs);
+  return openAll(candidates.sort((a, b) => distanceOf(a) - distanceOf(b)).slice(0, NEIGHBOURS.most), volume);
+}
+
+export function folderOf(path: Buffer): Buffer {
+  return path.subarray(0, Math.max(1, path.lastIndexOf('/')));
+}
+
+/** Young data that has left the SLC cache proves more than any that could be written now. */
+export function needsFreshData(references: readonly Source[]): boolean {
+  const nowMs = Date.now();
+  return !references.some(({ age }) => isSettled(age, nowMs) && isSurelyYoung(age, nowMs));
+}
+
+/** Writes a file with no name, which the kernel frees when it is closed, or whatever else happens. */
+export async function writeFreshReference(
+  dir: Buffer,
+  volume: Volume,
+  signal: AbortSignal,
+  room = new RoomBeneath(),
+): Promise<Source> {
+  await room.take(volume.mount.device, FRESH_BYTES);
+  const file = await using(await openFolderWithoutLinks(dir), async (folder) => {
+    await assertSpareRoom(folder, FRESH_BYTES);
+    return openNameless(pathOfHandle(folder));
+  });
+  return using(file, async () => {
+    const sync = (): Promise<void> => syncNameless(file);
+    await fill(file, FRESH_BYTES, signal, () => undefined, sync);
+    return closingOnError(await openForReading(pathOfHandle(file), constants.O_DIRECT), async (direct) => {
+      const candidate = candidateOf(Buffer.from('the fresh reference'), await direct.stat());
+      // Where free space is in pieces, so is the reference. That can only make it slower, and then it blames nothing.
+      return { ...(await sourceOf(candidate, direct, 2 * REQUESTS, volume)), kind: KINDS.long };
+    });
+  });
+}
+
+export async function closeAll(sources: readonly Source[]): Promise<void> {
+  await Promise.allSettled(sources.map(({ handle }) => handle.close()));
+}

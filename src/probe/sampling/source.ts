@@ -1,0 +1,161 @@
+import { constants, type Stats } from 'node:fs';
+import type { FileHandle } from 'node:fs/promises';
+import { readLayout, writeBack } from '../../host/extents.js';
+import { closingOnError, writtenAtMs } from '../../host/files.js';
+import { Leased, openFileWithoutLinks } from '../../host/open-without-links.js';
+import { cachedFraction, evict } from '../../host/page-cache.js';
+import type { Volume } from '../../host/volume.js';
+import { type DataAge, LONG_AGO_MS } from '../../judge/references.js';
+import { codeOf } from '../../model/errors.js';
+import { REQUEST_BYTES } from '../../model/reading.js';
+import { GIB, MIB, SECTOR_BYTES } from '../../model/units.js';
+import { isAlwaysDirect } from '../cache-guard.js';
+import { alternate, bytesIn, hasManySeams, insides, joined, type Stretch, spreadOver } from '../offsets.js';
+
+/** Data of which two samples can be read. */
+export interface Source {
+  name: string;
+  age: DataAge;
+  /** Only data of one kind can be compared. */
+  kind: string;
+  handle: FileHandle;
+  firstOffsets: number[];
+  /** Left unread by the first look, since a read can cure a block. */
+  spareOffsets: number[];
+  /** After a look: leaves the cache as it was, and throws if the readings are not those of the file that was listed. */
+  settle?(): Promise<void>;
+}
+
+/** A file as it was listed. */
+export interface Candidate {
+  path: Buffer;
+  device: number;
+  inode: number;
+  sizeBytes: number;
+  age: DataAge;
+}
+
+export interface OpenFile extends Source {
+  sizeBytes: number;
+  extents: number | undefined;
+}
+
+export type Skip =
+  'tiny' | 'sparse' | 'not_owned' | 'unreadable' | 'changed' | 'cached' | 'compressed' | 'leased' | 'other_mounts';
+
+export class Skipped extends Error {
+  readonly reason: Skip;
+
+  constructor(reason: Skip) {
+    super(reason);
+    this.reason = reason;
+  }
+}
+
+export const MIN_FILE_BYTES = MIB;
+/** Of a file's data, this share must have a place on the drive, and lie there uncompressed. */
+const LEAST_PLACED_SHARE = 0.9;
+/** Of a larger file, only this much is checked for pages that its reads have left in the cache. */
+const MAX_CACHE_CHECK_BYTES = 4 * GIB;
+/** In each sixteenth of a file. Listing all the extents of a large disk image can take minutes. */
+const MOST_EXTENTS_PER_PART = 1024;
+/** A slow start can fill an extent that is shorter. */
+const SHORT_EXTENT_BYTES = 6 * MIB;
+export const KINDS = { long: 'long', short: 'short' };
+
+/** Data is no older than its file, unless it is shared with another. A later time may be that of one block, or of none. */
+function ageOf(stats: Stats): DataAge {
+  const latestMs = writtenAtMs(stats);
+  return { earliestMs: stats.birthtimeMs ? Math.min(Math.floor(stats.birthtimeMs), latestMs) : LONG_AGO_MS, latestMs };
+}
+
+export function candidateOf(path: Buffer, stats: Stats): Candidate {
+  return { path, device: stats.dev, inode: stats.ino, sizeBytes: stats.size, age: ageOf(stats) };
+}
+
+export function reasonToSkip({ size, blocks, uid }: Stats, { mount }: Volume): Skip | undefined {
+  if (size < MIN_FILE_BYTES) return 'tiny';
+  if (blocks * SECTOR_BYTES < LEAST_PLACED_SHARE * MIN_FILE_BYTES) return 'sparse';
+  // Only root and the owner can read a file without changing its access time.
+  const keepsAccessTimes = !/(^|,)(ro|noatime)(,|$)/.test(mount.options);
+  return keepsAccessTimes && ![0, uid].includes(process.geteuid?.() ?? 0) ? 'not_owned' : undefined;
+}
+
+/** Plans `requests` for each look, over all of the data. Where that has many extents it reads only their insides, so that fragmentation costs nothing. */
+function planOver(data: readonly Stretch[], requests: number): Pick<Source, 'kind' | 'firstOffsets' | 'spareOffsets'> {
+  const bytes = bytesIn(data);
+  const extentBytes = bytes / Math.max(1, data.length);
+  const isFragmented = hasManySeams(data, bytes);
+  const inside = isFragmented && extentBytes >= MIN_FILE_BYTES ? insides(data, MIN_FILE_BYTES) : [];
+  const stretches = inside.length > 0 ? inside : joined(data);
+  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, REQUEST_BYTES, 2 * requests, Math.random()));
+  const isWhole = !isFragmented || extentBytes >= SHORT_EXTENT_BYTES;
+  const kind = isWhole
+    ? KINDS[bytes < SHORT_EXTENT_BYTES ? 'short' : 'long']
+    : `fragmented ${Math.round(Math.log2(extentBytes))}`;
+  return { kind, firstOffsets, spareOffsets };
+}
+
+/** The parts of a file that hold data, so that a thin disk image is timed where it has been written. */
+async function dataOf(file: FileHandle): Promise<{ data: Stretch[]; extents?: number; isShared?: boolean }> {
+  const { size, blocks } = await file.stat();
+  const allocatedBytes = Math.min(size, blocks * SECTOR_BYTES);
+  const read = (): ReturnType<typeof readLayout> => readLayout(file, size, MOST_EXTENTS_PER_PART);
+  let layout = await read();
+  if (layout?.hasUnplacedData) {
+    // New data has no place on the drive until it is written back.
+    await writeBack(file);
+    layout = await read();
+  }
+  if (!layout && allocatedBytes < LEAST_PLACED_SHARE * size) throw new Skipped('sparse');
+  if (!layout) return { data: [{ logicalBytes: 0, lengthBytes: size }] };
+  const { extents, plain, isShared } = layout;
+  if (bytesIn(extents) < LEAST_PLACED_SHARE * MIN_FILE_BYTES) throw new Skipped('sparse');
+  if (bytesIn(plain) < LEAST_PLACED_SHARE * bytesIn(extents)) throw new Skipped('compressed');
+  return { data: plain, extents: plain.length, isShared };
+}
+
+/** Direct where the file system allows, which leaves the cache as it is. */
+async function open(path: Buffer): Promise<FileHandle> {
+  try {
+    return await openFileWithoutLinks(path, constants.O_DIRECT);
+  } catch (error) {
+    if (error instanceof Leased) throw new Skipped('leased');
+    if (codeOf(error) !== 'EINVAL') throw error;
+    return openFileWithoutLinks(path);
+  }
+}
+
+/** The caller closes the handle. */
+export async function openFile(candidate: Candidate, requests: number, volume: Volume): Promise<OpenFile> {
+  if (volume.cache) throw new Skipped('cached');
+  return closingOnError(await open(candidate.path), (handle) => sourceOf(candidate, handle, requests, volume));
+}
+
+export async function sourceOf(
+  candidate: Candidate,
+  handle: FileHandle,
+  requests: number,
+  volume: Volume,
+): Promise<OpenFile> {
+  const { path, sizeBytes, inode, age } = candidate;
+  const assertUnchanged = async (): Promise<void> => {
+    const stats = await handle.stat();
+    if (stats.ino !== inode || writtenAtMs(stats) !== age.latestMs) throw new Skipped('changed');
+  };
+  await assertUnchanged();
+  const { data, extents, isShared } = await dataOf(handle);
+  const plan = planOver(data, requests);
+  if (plan.spareOffsets.length === 0) throw new Skipped('sparse');
+  const checkedBytes = Math.min(sizeBytes, MAX_CACHE_CHECK_BYTES);
+  const mayFillCache = !isAlwaysDirect(handle, volume) && cachedFraction(handle, checkedBytes) === 0;
+  const settle = async (): Promise<void> => {
+    const hasFilled = mayFillCache && cachedFraction(handle, checkedBytes) !== 0;
+    if (hasFilled) await evict(handle, sizeBytes);
+    await assertUnchanged();
+    // Then its reads went through the cache, and readahead has answered some.
+    if (hasFilled) throw new Skipped('cached');
+  };
+  const ownAge = isShared ? { ...age, earliestMs: LONG_AGO_MS } : age;
+  return { name: path.toString(), age: ownAge, handle, sizeBytes, extents, settle, ...plan };
+}

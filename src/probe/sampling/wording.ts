@@ -1,0 +1,17 @@
+import { round } from '../../model/units.js';
+import type { Assessment } from './assess.js';
+
+// scan, diagnose and refresh explain a proof in the same words.
+
+type Figures = Pick<Assessment, 'typicalUs' | 'referenceUs'>;
+
+export function timesAsLong({ typicalUs, referenceUs = typicalUs }: Figures): string {
+  return `${round(typicalUs / referenceUs, typicalUs < 2 * referenceUs ? 2 : 1)} times as long`;
+}
+
+export const CACHE_STEP =
+  'as data does that has left the SLC cache. That is harmless, and a rewrite would help only for a while';
+
+export const UNPROVEN =
+  'new data can sit in an SLC cache, so against it only a factor of four proves anything. ' +
+  'Once "ssdwatch run" has kept young data on this drive for four days, a smaller loss can be proven';
