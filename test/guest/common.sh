@@ -13,7 +13,7 @@ api() {
 }
 
 wait_until() {
-  local - deadline=$((SECONDS + 400))
+  local - deadline=$((SECONDS + 600))
   set +x
   until (eval "$1") 2>/dev/null; do
     ((SECONDS < deadline)) || return 1

@@ -36,7 +36,6 @@ cursor=$(journal_cursor)
 ssdwatch-watch /srv/ext4
 wait_for_rounds "$cursor"
 api /api/v1/status >/host/with-blktrace.json
-ssdwatch alerts test >/host/sandbox.txt
 
 echo 'not toml' >>/etc/ssdwatch/config.toml
 systemctl reload ssdwatch
@@ -56,6 +55,9 @@ wait_for_rounds "$cursor"
 api /api/v1/status >/host/beside-another.json
 kill -INT $other
 wait $other
+
+# Beside comparisons, an emulated Node starts more slowly than this command waits for the state disk.
+ssdwatch alerts test >/host/sandbox.txt
 
 systemctl stop ssdwatch
 sync
