@@ -3,7 +3,7 @@ import { BaseSequencer } from 'vitest/node';
 import { FailureSummary } from './test/support/failure-summary.js';
 
 /** These take minutes, so the others fit in beside them only if they start first. */
-const LONGEST = /\/test\/package\//;
+const LONGEST = /\/test\/(package\/|guest\/service\.)/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -31,8 +31,8 @@ export default defineConfig({
       }),
       // Most of these wait for a daemon's schedule, so there can be more of them than cores.
       tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 4 }),
-      // Two emulated hosts need a core each. With less, their daemons miss the 30 s that a read is given.
-      tier('guest', 3, { include: ['test/guest/*.test.js'], maxWorkers: 1 }),
+      // An emulated host needs a core of its own. With less, its daemon misses the 30 s that a read is given.
+      tier('guest', 3, { include: ['test/guest/*.test.js'], maxWorkers: 2 }),
       // These measure a drive, and anything beside them would disturb it.
       tier('timed', 4, { include: ['test/live/*.test.js'], maxWorkers: 1 }),
     ],

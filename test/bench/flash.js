@@ -5,7 +5,6 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import {
   aboveInfo,
-  fillDevice,
   giveTraits,
   startComparing,
   startLoad,
@@ -14,7 +13,7 @@ import {
   weakenDevice,
   writeTree,
 } from '../lab/flash.js';
-import { MIB, startLab } from '../lab/lab.js';
+import { fill, MIB, startLab } from '../lab/lab.js';
 import { ssdwatchJson } from '../support/cli.js';
 import { benchmark } from './measure.js';
 
@@ -56,7 +55,7 @@ function weakFiles(isBusy) {
 
 function weakDevice(isBusy) {
   return onLab({ mib: 1024, type: 'none' }, async (drive, home, using) => {
-    fillDevice(drive, 1024);
+    fill(drive, 0, 1024);
     weakenDevice(drive, 256, 768);
     if (isBusy) using(startLoad(drive));
     const daemon = using(await startComparing(home, { device: drive.device }));

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
+import { dirname } from 'node:path';
+import { copyCheckout } from '../support/checkout.js';
 import { ROOT, runOrThrow } from '../support/cli.js';
 
 const HERE = `${ROOT}test/guest`;
@@ -23,8 +25,18 @@ async function image() {
     .digest('hex')
     .slice(0, 12);
   const folder = `${homedir()}/.cache/ssdwatch/guest-${recipe}`;
-  if (!existsSync(`${folder}/root.img`)) await runOrThrow(`${HERE}/build-image.sh`, [folder]);
+  mkdirSync(dirname(folder), { recursive: true });
+  // Two test files start at once, and only one may build it.
+  const unlessBuilt = ['sh', '-c', 'test -e "$1/root.img" || "$0" "$1"', `${HERE}/build-image.sh`, folder];
+  await runOrThrow('flock', ['--close', `${folder}.lock`, ...unlessBuilt]);
   return folder;
+}
+
+/** Packages a copy of the checkout, made under `dir`, into `out`. Returns the path of the .deb. */
+export async function buildDeb(dir, out) {
+  mkdirSync(`${dir}/checkout`);
+  const printed = await runOrThrow(`${await copyCheckout(`${dir}/checkout`)}/scripts/package.sh`, [out]);
+  return printed.split('\n').find((name) => name.endsWith('.deb'));
 }
 
 /** An emulated Debian host with NVMe drives of these serial numbers. `${dir}/host` is its /host. `backings` replace drives' images. */

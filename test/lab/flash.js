@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { stringify } from 'smol-toml';
 import { freePort, MAIN, ssdwatchJson, start, until } from '../support/cli.js';
-import { MIB, run, writeRandomFile } from './lab.js';
+import { MIB, writeRandomFile } from './lab.js';
 
 // Trials of the tools on a lab drive that behaves like real flash. The live tests and the benchmark share them.
 
@@ -43,19 +43,6 @@ export const TOOLS = {
     return { verdict: cause, slow: cause === 'aged-data' ? [old.at(-1)] : [] };
   },
 };
-
-export function fillDevice({ device }, mib) {
-  run(
-    'dd',
-    'if=/dev/urandom',
-    `of=${device}`,
-    'bs=1M',
-    `count=${mib}`,
-    'iflag=fullblock',
-    'oflag=direct',
-    'status=none',
-  );
-}
 
 export function weakenDevice(drive, fromMib, toMib) {
   drive.control('patchy', fromMib * MIB, (toMib - fromMib) * MIB, 10, 5000);

@@ -153,3 +153,18 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
     evict: (path) => run('dd', `if=${path}`, 'iflag=nocache', 'count=0', 'status=none'),
   };
 }
+
+/** Writes random data straight to the device. */
+export function fill({ device }, fromMib, mib) {
+  run(
+    'dd',
+    'if=/dev/urandom',
+    `of=${device}`,
+    'bs=1M',
+    `seek=${fromMib}`,
+    `count=${mib}`,
+    'iflag=fullblock',
+    'oflag=direct',
+    'status=none',
+  );
+}

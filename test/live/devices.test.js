@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { MIB } from '../lab/lab.js';
+import { fill, MIB } from '../lab/lab.js';
 import { ssdwatch, ssdwatchJson } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
-import { checksumOf, fill, lab } from '../support/lab.js';
+import { checksumOf, lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 

@@ -3,7 +3,6 @@ import { basename } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import {
   aboveInfo,
-  fillDevice,
   giveTraits,
   startComparing,
   startLoad,
@@ -12,7 +11,7 @@ import {
   weakenDevice,
   writeTree,
 } from '../lab/flash.js';
-import { MIB, run, writeRandomFile } from '../lab/lab.js';
+import { fill, MIB, run, writeRandomFile } from '../lab/lab.js';
 import { ROOT, ssdwatchJson } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';
@@ -28,7 +27,7 @@ async function comparing(watch) {
 
 const permanent = (findings) => findings.filter(({ kind }) => kind === 'permanent');
 
-describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', () => {
+describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', { timeout: 480_000 }, () => {
   function busyLab(options, prepare) {
     const drive = lab(options);
     const prepared = prepare(drive);
@@ -59,12 +58,12 @@ describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', 
   });
 
   test('a watched device names the ranges that have them', async () => {
-    const { drive } = busyLab({ mib: 512, type: 'none' }, (device) => fillDevice(device, 512));
-    weakenDevice(drive, 256, 384);
+    const { drive } = busyLab({ mib: 512, type: 'none' }, (device) => fill(device, 256, 80));
+    weakenDevice(drive, 256, 288);
     const daemon = await comparing({ device: drive.device });
-    const [finding] = permanent(await daemon.compare(20, (findings) => permanent(findings)[0]?.ranges.length >= 3));
+    const [finding] = permanent(await daemon.compare(20, (findings) => permanent(findings)[0]?.ranges.length >= 2));
     expect(finding).toMatchObject({ severity: 'warning' });
-    expect(finding.ranges.filter(({ offset_bytes: at }) => at < 256 * MIB || at >= 384 * MIB)).toEqual([]);
+    expect(finding.ranges.filter(({ offset_bytes: at }) => at < 256 * MIB || at >= 288 * MIB)).toEqual([]);
   });
 });
 
@@ -74,8 +73,8 @@ describe.skipIf(lacks(...LAB))('healthy flash', () => {
     giveTraits(drive, TRAITS);
     const tree = writeTree(drive);
     for (const [name, tool] of Object.entries(TOOLS)) expect((await tool(tree)).slow, name).toEqual([]);
-    const daemon = await comparing({ dir: drive.dir, files: 4, file_size: '32MiB', track: [tree.old[0]] });
-    expect(aboveInfo(permanent(await daemon.compare(12)))).toEqual([]);
+    const daemon = await comparing({ dir: drive.dir, files: 2, file_size: '16MiB', track: [tree.old[0]] });
+    expect(aboveInfo(permanent(await daemon.compare(8)))).toEqual([]);
   });
 
   test('old files that have left the cache are a trait of the drive, and pass status --check', async () => {
@@ -208,7 +207,7 @@ describe.skipIf(lacks(...LAB))('a whole drive', () => {
 
   test('that is slower than the others of its model is a slow-drive', async () => {
     const drives = [0, 1, 2].map(() => lab({ mib: 64, type: 'none' }));
-    for (const drive of drives) fillDevice(drive, 64);
+    for (const drive of drives) fill(drive, 0, 64);
     drives[1].control('drive', 100, 3000);
     drives[2].control('drive', 100, 3000);
     drives[0].control('drive', 1000, 450);

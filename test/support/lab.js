@@ -8,21 +8,6 @@ export function lab(options) {
   return drive;
 }
 
-/** Writes random data straight to the device. */
-export function fill({ device }, fromMib, mib) {
-  run(
-    'dd',
-    'if=/dev/urandom',
-    `of=${device}`,
-    'bs=1M',
-    `seek=${fromMib}`,
-    `count=${mib}`,
-    'iflag=fullblock',
-    'oflag=direct',
-    'status=none',
-  );
-}
-
 export function checksumOf({ device }) {
   return run('sh', '-c', 'dd if="$0" bs=4M iflag=direct status=none | cksum', device);
 }

@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { fill } from '../../lab/lab.js';
 import { ROOT } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
-import { fill, lab } from '../../support/lab.js';
+import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 
 const SHARED = 'LOGICAL_VOLUME_PDNL1';

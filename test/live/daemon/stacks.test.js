@@ -1,10 +1,10 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { MIB, run, writeRandomFile } from '../../lab/lab.js';
+import { fill, MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { ssdwatchJson, start, until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
-import { fill, lab } from '../../support/lab.js';
+import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { scratch } from '../../support/scratch.js';
 import { SMALL } from '../../support/two-drives.js';
