@@ -12,6 +12,9 @@ class LongestFirst extends BaseSequencer {
   }
 }
 
+/** These measure effects so large, and use so little of a core, that two can run at once. */
+const COARSE = 'test/live/{detection,devices,diagnose,refresh,scan,survey}.test.js';
+
 const tier = (name, groupOrder, options) => ({ extends: true, test: { name, sequence: { groupOrder }, ...options } });
 
 export default defineConfig({
@@ -33,8 +36,9 @@ export default defineConfig({
       tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 4 }),
       // An emulated host needs a core of its own. With less, its daemon misses the 30 s that a read is given.
       tier('guest', 3, { include: ['test/guest/*.test.js'], maxWorkers: 2 }),
-      // These measure a drive, and anything beside them would disturb it.
-      tier('timed', 4, { include: ['test/live/*.test.js'], maxWorkers: 1 }),
+      tier('coarse', 4, { include: [COARSE], maxWorkers: 2 }),
+      // These measure a drive finely, and anything beside them would disturb it.
+      tier('timed', 5, { include: ['test/live/*.test.js'], exclude: [COARSE], maxWorkers: 1 }),
     ],
   },
 });

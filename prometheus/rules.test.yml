@@ -28,8 +28,8 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a, drive: d }
             exp_annotations:
-              summary: Files on d of a read up to 20% slower.
-              description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
+              summary: Data on d of a reads up to 20% slower.
+              description: Run "ssdwatch status" there. It says how much data is slow, and where. Move that with ssdwatch refresh.
               recovering: "true"
       - alertname: SsdwatchDriveSlowOrUnreadable
         eval_time: 2m

@@ -14,8 +14,8 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Files on {{ $labels.drive }} of {{ $labels.instance }} read up to {{ $value | humanizePercentage }} slower.
-          description: Run "ssdwatch status" there. Rewrite your data of the age that it names, with ssdwatch refresh.
+          summary: Data on {{ $labels.drive }} of {{ $labels.instance }} reads up to {{ $value | humanizePercentage }} slower.
+          description: Run "ssdwatch status" there. It says how much data is slow, and where. Move that with ssdwatch refresh.
           recovering: '{{ range printf "min(ssdwatch_finding_recovering{instance=%q,drive=%q,severity!=\"info\"}) == 1" $labels.instance $labels.drive | query }}true{{ end }}'
       - alert: SsdwatchDriveSlowOrUnreadable
         expr: max by (instance, drive, label, kind) (ssdwatch:unacknowledged_finding:loss_ratio{kind=~"drive-wide|slow-drive|unreadable"})

@@ -43,6 +43,20 @@ export const DRIVE: Dashboard = {
   ],
   panels: [
     {
+      title: 'Slow data',
+      description:
+        'The share of the data that reads slowly, with its 95% interval; a line that rises shows that slowness is spreading.',
+      type: 'timeseries',
+      unit: 'percentunit',
+      width: 24,
+      queries: Object.entries({ slow_share: 'slow', slow_share_low: 'at least', slow_share_high: 'at most' }).map(
+        ([field, alias]) => ({
+          alias,
+          query: `SELECT last("${field}") FROM "ssdwatch_data" WHERE ${THIS_DRIVE} AND $timeFilter GROUP BY time($__interval) fill(none)`,
+        }),
+      ),
+    },
+    {
       title: 'Pulses',
       description: 'Throughput of the pulses; dips under the orange marks are episodes of stalls.',
       type: 'timeseries',

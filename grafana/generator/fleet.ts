@@ -1,5 +1,11 @@
 import { type Dashboard, LONGEST_QUERY_H } from './panels.js';
 
+/** Only the last hour counts, so that a drive whose firmware has changed, or that has been taken out, is not counted twice. */
+function slowBytesBy(tags: string): string {
+  const latest = `SELECT last("slow_bytes") AS "slow", last("total_bytes") AS "data" FROM "ssdwatch_data" WHERE time > now() - 1h GROUP BY "host", "drive", "model", "firmware"`;
+  return `SELECT sum("slow") AS "slow", sum("data") AS "data" FROM (${latest}) GROUP BY ${tags}`;
+}
+
 export const FLEET: Dashboard = {
   name: 'fleet',
   title: 'Fleet',
@@ -7,6 +13,40 @@ export const FLEET: Dashboard = {
   variables: [],
   annotations: [],
   panels: [
+    {
+      title: 'Slow data by host',
+      description:
+        "How much of each host's data reads slowly, the most first; it is empty until a survey has an estimate.",
+      type: 'table',
+      units: { slow: 'bytes', data: 'bytes' },
+      width: 12,
+      sortBy: { displayName: 'slow', desc: true },
+      queries: [{ query: slowBytesBy('"host"') }],
+    },
+    {
+      title: 'Slow data by model and firmware',
+      description: 'Slow data on most drives of one firmware points to the firmware, not to one drive.',
+      type: 'table',
+      units: { slow: 'bytes', data: 'bytes' },
+      width: 12,
+      sortBy: { displayName: 'slow', desc: true },
+      queries: [{ query: slowBytesBy('"model", "firmware"') }],
+    },
+    {
+      title: 'Slow data over time',
+      description:
+        'The slow data of the whole fleet, by model and firmware; a line that rises shows that slowness is spreading.',
+      type: 'timeseries',
+      unit: 'bytes',
+      units: { model: 'string', firmware: 'string' },
+      width: 24,
+      queries: [
+        {
+          alias: '$tag_model $tag_firmware',
+          query: `SELECT sum("slow") FROM (SELECT last("slow_bytes") AS "slow" FROM "ssdwatch_data" WHERE $timeFilter GROUP BY time(1h), "host", "drive", "model", "firmware" fill(none)) WHERE $timeFilter GROUP BY time(1h), "model", "firmware" fill(none)`,
+        },
+      ],
+    },
     {
       title: 'Active findings',
       description:

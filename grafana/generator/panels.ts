@@ -1,6 +1,6 @@
 /** Grafana's ids for the units that the dashboards use. */
 export type Unit =
-  'MBs' | 'µs' | 's' | 'percentunit' | 'celsius' | 'Bps' | 'decbytes' | 'none' | 'dateTimeFromNow' | 'string';
+  'MBs' | 'µs' | 's' | 'percentunit' | 'celsius' | 'Bps' | 'bytes' | 'decbytes' | 'none' | 'dateTimeFromNow' | 'string';
 
 export interface Panel {
   title: string;

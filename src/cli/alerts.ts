@@ -62,7 +62,7 @@ async function awaitDaemon(
   signal: AbortSignal,
 ): Promise<notes.TrialResult> {
   for (let waitedMs = 0; waitedMs < TRIAL_WAIT_MS && !signal.aborted; waitedMs += 100) {
-    const result = store.note<notes.TrialResult>(notes.trialResultNote(id));
+    const result = store.note(notes.trialResultNote(id));
     if (result?.requestedMs === requestedMs) return result;
     if (waitedMs >= START_UP_MS && !storedStatus(store, true).health.alerts?.some((known) => known.id === id)) {
       return { requestedMs, error: 'the running daemon does not have this destination; restart it' };

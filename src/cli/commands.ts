@@ -116,17 +116,17 @@ export const COMMANDS: Definition[] = [
     load: async () => (await import('./report.js')).report,
   },
   {
-    usage: 'scan <dir>',
-    summary: 'read a sample of the files under a folder, or of a block device, and show whether some data is slower',
+    usage: 'scan [paths...]',
+    summary: 'show how much of the data in folders or on block devices is slow; with no path, on every SSD of the host',
     example: 'scan /srv/data1 --for 2m',
     options: [
-      ['--for <duration>', 'stop after this long', '5m'],
-      ['--bytes <size>', 'read no more than this', '16GiB'],
-      ['--read-only', 'write no reference, even if no file is young'],
+      ['--for <duration>', 'spend no longer than this on each path', '5m'],
+      ['--bytes <size>', 'read no more than this from each path', '16GiB'],
+      ['--read-only', 'write no fresh data to compare with'],
       OUT,
       JSON_OUTPUT,
     ],
-    load: async () => (await import('./scan.js')).scanPath,
+    load: async () => (await import('./scan.js')).scanPaths,
   },
   {
     usage: 'diagnose <file>',

@@ -15,7 +15,7 @@ const DISK_WAIT_MS = 15 * SECOND_MS;
 
 /** A sound database says nothing of whether it can be written, and checking one on a disk that hangs would never end. */
 function whyNotStoring(settings: Settings): Promise<string | undefined> {
-  const prefix = `${STORE_TOPIC}: `;
+  const prefix = `${STORE_TOPIC.name}: `;
   return currentStatus(settings, DISK_WAIT_MS).then(
     ({ health }) => health.problems.find((problem) => problem.startsWith(prefix))?.slice(prefix.length),
     causeOf,

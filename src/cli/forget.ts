@@ -2,7 +2,6 @@ import { createInterface } from 'node:readline/promises';
 import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
 import { InputError, messageOf } from '../model/errors.js';
-import type { Snapshot } from '../model/health.js';
 import { formatDuration, plural } from '../model/units.js';
 import { SNAPSHOT_NOTE } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
@@ -24,7 +23,7 @@ export async function forget(options: SettingsOptions & { drive?: string }): Pro
 
   const store = Store.forWriting(stateDir);
   const readings = await store.forget(drive);
-  const snapshot = store.note<Snapshot>(SNAPSHOT_NOTE);
+  const snapshot = store.note(SNAPSHOT_NOTE);
   // A running daemon keeps the snapshot, and gives the space back, by itself.
   if (!isDaemonRunning(stateDir)) {
     const isOther = (record: { drive: string }): boolean => record.drive !== drive;

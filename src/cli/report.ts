@@ -37,7 +37,14 @@ export async function report(options: SettingsOptions & { series?: string; out?:
   const drives = (series === undefined ? store.history.drives() : store.history.subjects()).map((subject) => {
     const record = records.find(({ drive }) => drive === subject.drive);
     const scope = series === undefined ? { drive: subject.drive } : subject;
-    return { ...subject, ...characterize(store, scope, { kindsJudged: detectors.kindsJudged(subject), record }) };
+    return {
+      ...subject,
+      ...characterize(store, scope, {
+        kindsJudged: detectors.kindsJudged(subject),
+        record,
+        ...detectors.dataOn(subject),
+      }),
+    };
   });
   store.close();
   // This host says nothing about drives that were measured elsewhere.
@@ -76,7 +83,7 @@ function* withRatios(readings: Iterable<Reading>): Generator<Reading> {
     const key = `${reading.host}\0${reading.drive}`;
     const [first] = open.get(key) ?? [];
     const isSame = reading.mode === 'paired' && (first?.round ?? first?.time) === (reading.round ?? reading.time);
-    if (first && !isSame && reading.mode !== 'pulse' && reading.mode !== 'passive') {
+    if (first && !isSame && !['pulse', 'passive', 'survey'].includes(reading.mode)) {
       yield* filled(open.get(key) ?? []);
       open.delete(key);
     }
@@ -92,8 +99,7 @@ async function fromSeries(path: string): Promise<Source> {
   const [store, detectors] = [Store.temporary(), new Detectors()];
   store.transaction(() => {
     for (const reading of withRatios(readings)) {
-      reading.baseline_mb_per_s ??= detectors.baselineFor(reading);
-      store.readings.add(reading);
+      store.readings.add({ ...detectors.figuresFor(reading), ...reading });
       detectors.observe(reading);
     }
   });

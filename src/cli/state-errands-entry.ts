@@ -17,7 +17,7 @@ function readStatus(stateDir: string): Status {
   // A daemon whose disk is full cannot store the fact.
   const disk = store && statfsSync(stateDir);
   if (disk && disk.bavail * disk.bsize < MIB) {
-    status.health.problems.unshift(`${STORE_TOPIC}: its disk is full, so new readings may not be stored`);
+    status.health.problems.unshift(`${STORE_TOPIC.name}: its disk is full, so new readings may not be stored`);
   }
   return status;
 }

@@ -3,7 +3,7 @@ import { printable } from '../formats/text.js';
 import { InputError } from '../model/errors.js';
 import type { Health } from '../model/health.js';
 import { formatDuration, plural, SECOND_MS } from '../model/units.js';
-import { agesOf, conclusionOf, sensitivityOf } from '../outputs/conclusion.js';
+import { agesOf, conclusionOf, dataNoteOf, sensitivityOf } from '../outputs/conclusion.js';
 import { nagiosCheck } from '../outputs/nagios.js';
 import type { DriveVerdict, Status } from '../outputs/status.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
@@ -57,14 +57,16 @@ function render(status: Status, stateDir: string): string[] {
         : [];
     const onDrive = findings.filter((finding) => finding.drive === drive.drive);
     const conclusion = conclusionOf(onDrive, agesOf(status, drive.drive, Date.now()));
-    return [...driveLines(drive, conclusion?.headline), ...lines.map((line) => `  ${line}`)];
+    const dataNote = dataNoteOf(drive, onDrive);
+    const headlines = drive.verdict === 'healthy' ? [dataNote, conclusion?.headline] : [conclusion?.headline, dataNote];
+    return [...driveLines(drive, headlines), ...lines.map((line) => `  ${line}`)];
   });
   return [...sections, findingLines(findings), healthLines(health)].flatMap((lines, index) =>
     index > 0 && lines.length > 0 ? ['', ...lines] : lines,
   );
 }
 
-function driveLines(drive: Status['drives'][number], headline: string | undefined): string[] {
+function driveLines(drive: Status['drives'][number], headlines: readonly (string | undefined)[]): string[] {
   const { verdict, learning_s: seconds, temperature_c, wear_percent, media_errors } = drive;
   const wait = `, for about ${formatDuration(seconds * SECOND_MS)} more`;
   const facts = [
@@ -83,7 +85,7 @@ function driveLines(drive: Status['drives'][number], headline: string | undefine
   );
   return [
     `${coloured('bold', name)}: ${coloured(COLOURS[verdict], verdict.replace('-', ' '))}${verdict === 'learning' ? wait : ''}`,
-    ...(headline ? [`  ${printable(headline)}`] : []),
+    ...headlines.flatMap((headline) => (headline ? `  ${printable(headline)}` : [])),
     ...[facts.filter(Boolean).join(', '), sensitivityOf(drive) ?? [], drive.limits]
       .flat()
       .map((line) => coloured('dim', `  ${printable(line)}`)),

@@ -58,7 +58,7 @@ function chooseNamed(
   const devices = new Map(settings.devices.toReversed().map((known) => [realPathOf(known.device), known]));
   return {
     watch: named.filter((one) => !isDevice(one)).map(([real, dir]) => folders.get(real) ?? defaultWatch(dir)),
-    devices: named.filter(isDevice).map(([real, device]) => devices.get(real) ?? { device }),
+    devices: named.filter(isDevice).map(([real, device]) => devices.get(real) ?? { device, survey: true }),
   };
 }
 

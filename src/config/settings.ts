@@ -12,6 +12,7 @@ export type RoundSchedule = { everyMs: number } | { cron: string };
 export interface DeviceSettings {
   device: string;
   label?: string;
+  survey: boolean;
 }
 
 export interface ListenAddress {
@@ -37,6 +38,7 @@ function defaultStateDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'ssdwatch');
 }
 
+const TRUE_OR_FALSE = 'must be true or false, without quotes';
 const FILE_COUNT = 'must be a whole number from 0 to 64';
 const watchSchema = z
   .strictObject({
@@ -48,7 +50,8 @@ const watchSchema = z
       .transform((bytes) => Math.floor(bytes / MIB) * MIB)
       .prefault('256MiB'),
     track: z.array(path, 'must be a list of paths or patterns, in [brackets]').default([]),
-    copy_tracked: z.boolean('must be true or false, without quotes').default(false),
+    copy_tracked: z.boolean(TRUE_OR_FALSE).default(false),
+    survey: z.boolean(TRUE_OR_FALSE).default(true),
   })
   .superRefine(({ dir, device, track }, context) => {
     if (!dir && !device)
@@ -84,7 +87,7 @@ export const settingsSchema = z
       .strictObject(
         {
           rounds: parsed('a duration such as "1h", or a cron expression such as "0 * * * *"', parseRounds).prefault(
-            '6h',
+            '12h',
           ),
           compare: parsed('a duration such as "1h", or "off"', (text) =>
             text === 'off' ? text : within(parseDurationMs(text), 1, 365 * DAY_MS),
@@ -132,7 +135,9 @@ export const settingsSchema = z
   .transform(({ watch, ...settings }) => ({
     ...settings,
     watch: watch.flatMap(({ dir, device: _device, ...rest }) => (dir ? { dir, ...rest } : [])),
-    devices: watch.flatMap(({ device, label }): DeviceSettings[] => (device ? [{ device, label }] : [])),
+    devices: watch.flatMap(({ device, label, survey }): DeviceSettings[] =>
+      device ? [{ device, label, survey }] : [],
+    ),
   }));
 
 /** Sizes are in bytes, durations in milliseconds and shares in fractions. */

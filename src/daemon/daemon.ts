@@ -18,7 +18,8 @@ import { Devices } from './devices/devices.js';
 import { describeDrives } from './drives/describe-drives.js';
 import { runComparisons } from './schedule/comparisons.js';
 import { runDiagnoses } from './schedule/diagnoses.js';
-import { pulsesOf, runPulses } from './schedule/pulses.js';
+import { FolderSchedule } from './schedule/folder-schedule.js';
+import { runPulses } from './schedule/pulses.js';
 import { runRounds } from './schedule/rounds.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
 import type { DaemonState } from './state.js';
@@ -27,6 +28,7 @@ import { keepCheckingIntegrity } from './upkeep/integrity.js';
 import { keepRetention } from './upkeep/retention.js';
 import { keepCheckingSelf, tickMsOf } from './upkeep/self-check.js';
 import { Publisher } from './upkeep/status-publisher.js';
+import type { AllWatched } from './watched.js';
 import { FileSystems } from './watches/file-systems.js';
 import { Watch } from './watches/watched-folder.js';
 
@@ -54,12 +56,12 @@ export async function runDaemon(
   const signal = AbortSignal.any([stop, ending.signal]);
   setMaxListeners(0, signal);
   const startedAt = formatTime(Date.now());
-  const stored = store.note<Snapshot>(SNAPSHOT_NOTE);
+  const stored = store.note(SNAPSHOT_NOTE);
   let outputs: Outputs | undefined;
   let hasFoundFiles = false;
 
   const snapshot = (): Snapshot => ({
-    drives: describeDrives(fileSystems, watches, devices),
+    drives: describeDrives(fileSystems, watches, devices, allWatched()),
     files: watches.flatMap((watch) => watch.describeFiles()),
     health: {
       running: true,
@@ -100,8 +102,10 @@ export async function runDaemon(
   const fileSystems = new FileSystems(context);
   recorder.labelOf = (drive): string | undefined => fileSystems.labelOf(drive);
   const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
+  const folders = watches.map((watch) => new FolderSchedule(watch, context));
   const devices = new Devices(watches, fileSystems, context);
 
+  const allWatched: AllWatched = () => [...folders, ...devices.watches()];
   try {
     store.on('fault', showFault);
     showFault();
@@ -110,9 +114,9 @@ export async function runDaemon(
     onReady(problems);
     void keepRetention(context);
     void keepCheckingIntegrity(context);
-    void keepClosingAbandoned(watches, devices, context);
+    void keepClosingAbandoned(watches, devices, allWatched, context);
     void keepCheckingSelf(watches, devices, context);
-    await runWatches(watches, devices, context);
+    await runWatches(folders, devices, allWatched, context);
     hasFoundFiles = watches.every((watch) => watch.hasBeenRefreshed || watch.isHung());
   } finally {
     ending.abort();
@@ -124,14 +128,18 @@ export async function runDaemon(
 }
 
 /** Each folder goes at its own pace, so that a hung or missing one never holds up the others. */
-async function runWatches(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
+async function runWatches(
+  folders: readonly FolderSchedule[],
+  devices: Devices,
+  allWatched: AllWatched,
+  context: Context,
+): Promise<void> {
   const { settings, incidents, signal, publish } = context;
-  const { pulse } = settings.schedule;
   const compareMs = compareMsOf(settings.schedule);
   const refusals: Error[] = [];
   const refuse = (message: string, isBadInput: boolean): void => {
     refusals.push(isBadInput ? new InputError(message) : new Error(message));
-    if (refusals.length === watches.length + devices.named.length) throw refusals[0];
+    if (refusals.length === folders.length + devices.named.length) throw refusals[0];
   };
   for (const { device } of devices.named) {
     // One that is missing may yet come.
@@ -149,22 +157,23 @@ async function runWatches(watches: readonly Watch[], devices: Devices, context: 
     incidents.internalError(error);
     await pause(Number.POSITIVE_INFINITY, signal);
   };
-  const running = watches.map(async (watch) => {
+  const running = folders.map(async (scheduled) => {
+    const watch = scheduled.folder;
     const failure = await watch.refresh();
     const cause = signal.aborted ? undefined : await whyHopeless(watch, failure);
     if (cause) refuse(`${watch.settings.dir}: ${cause}`, failure instanceof InputError);
     publish();
     await Promise.all([
       // First, so that it has the first look at data that a round might cure.
-      compareMs && runComparisons(watch, compareMs, context),
+      compareMs && runComparisons(scheduled, compareMs, context),
       runRounds(watch, context),
       runDiagnoses(watch, context),
-      pulse === 'off' || runPulses(pulsesOf(watch, watches), pulse, signal),
+      runPulses(scheduled, allWatched, context),
     ]);
   });
   const finished = new AbortController();
   const overdue = pause(Number.POSITIVE_INFINITY, signal).then(() => pause(STOP_GRACE_MS, finished.signal));
-  const tasks = [...running, devices.run()].map((task) => task.catch(outlive));
+  const tasks = [...running, devices.run(allWatched)].map((task) => task.catch(outlive));
   await Promise.race([Promise.all(tasks), overdue]).finally(() => finished.abort());
 }
 

@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
 import { messageOf } from '../model/errors.js';
 import { DAY_MS } from '../model/units.js';
-import type { Problems } from '../outputs/problems.js';
+import type { Problems, Topic } from '../outputs/problems.js';
+import { partTopic } from '../outputs/problems.js';
 
-export const INCIDENT_TOPICS = { replaced: 'the database file', internal: 'an internal error' };
+export const INCIDENT_TOPICS = { replaced: partTopic('the database file'), internal: partTopic('an internal error') };
 /** In ticks of the self-check. The restart waits so that the alert is out first, and doubles if errors recur. */
 const TICKS = { shown: 15, firstRestart: 5 };
 
@@ -17,7 +18,7 @@ interface Run {
 /** Things that happen once, and are shown as problems for a while, through reloads too. */
 export class Incidents {
   readonly #log: Logger;
-  readonly #shown = new Map<string, { text: string; timer?: NodeJS.Timeout }>();
+  readonly #shown = new Map<Topic, { text: string; timer?: NodeJS.Timeout }>();
   #run: Run | undefined;
   #restarts = 0;
 
@@ -43,7 +44,7 @@ export class Incidents {
   internalError(error: unknown): void {
     const [topic, text, run] = [INCIDENT_TOPICS.internal, messageOf(error), this.#run];
     if (this.#shown.get(topic)?.text !== text)
-      this.#log.error(`${topic}: ${(error instanceof Error && error.stack) || text}`);
+      this.#log.error(`${topic.name}: ${(error instanceof Error && error.stack) || text}`);
     if (run && !run.isRestartDue) {
       run.isRestartDue = true;
       const waitMs = Math.min(DAY_MS, TICKS.firstRestart * run.tickMs * 2 ** this.#restarts++);
@@ -52,7 +53,7 @@ export class Incidents {
     this.#show(topic, text);
   }
 
-  #show(topic: string, text: string): void {
+  #show(topic: Topic, text: string): void {
     clearTimeout(this.#shown.get(topic)?.timer);
     const run = this.#run;
     const hide = (): void => {

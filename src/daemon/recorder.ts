@@ -45,9 +45,7 @@ export class Recorder {
   /** The readings of a comparison are stored together or not at all. */
   record(...readings: Reading[]): void {
     for (const reading of readings) this.#log.debug(reading, 'reading');
-    const complete = readings.map((reading) =>
-      asStored({ ...reading, baseline_mb_per_s: this.detectors.baselineFor(reading) }),
-    );
+    const complete = readings.map((reading) => asStored({ ...reading, ...this.detectors.figuresFor(reading) }));
     this.#store.add(complete);
     if (this.#phase === 'replaying') return;
     for (const reading of complete) this.detectors.observe(reading);

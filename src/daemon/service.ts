@@ -5,6 +5,7 @@ import { connectToServiceManager } from '../host/service-manager.js';
 import { messageOf } from '../model/errors.js';
 import { MINUTE_MS } from '../model/units.js';
 import type { Problems } from '../outputs/problems.js';
+import { partTopic } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
 import { createLogger, untilLogged } from './log.js';
 import { ReloadRequests } from './reload-requests.js';
@@ -39,7 +40,7 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
     stop.addEventListener('abort', end, { signal: current.signal });
     const onReady = (problems: Problems): void => {
       const refuse = (cause: string): void =>
-        problems.set('the new settings', `were refused, and the old ones stay: ${cause}`);
+        problems.set(partTopic('the new settings'), `were refused, and the old ones stay: ${cause}`);
       const reload = (): void => {
         try {
           [lastGood, settings, refusal] = [lastGood ?? settings, load(), undefined];

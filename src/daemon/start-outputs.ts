@@ -9,6 +9,8 @@ import { handOverProgress } from '../outputs/alerts/progress.js';
 import { Heartbeat } from '../outputs/heartbeat.js';
 import { connect } from '../outputs/influx/client.js';
 import { InfluxFollower } from '../outputs/influx/follower.js';
+import type { Topic } from '../outputs/problems.js';
+import { partTopic } from '../outputs/problems.js';
 import { retryDelayMs } from '../outputs/retry.js';
 import type { Status } from '../outputs/status.js';
 import { clamp } from '../stats/summary.js';
@@ -23,16 +25,16 @@ export interface Outputs {
 
 /** Something that follows the store and sends on what is new. */
 interface Follower {
-  topic: string;
+  topic: Topic;
   /** What is wrong, though there is nothing to try again. */
   complaint?(): string | undefined;
   catchUp(signal: AbortSignal, isLast: boolean): Promise<void>;
 }
 
-export const INFLUX_TOPIC = 'InfluxDB';
+export const INFLUX_TOPIC = partTopic('InfluxDB');
 
-export function alertsTopic(destination: string): string {
-  return `alerts to ${destination}`;
+export function alertsTopic(destination: string): Topic {
+  return partTopic(`alerts to ${destination}`);
 }
 
 const POLL = { fastestMs: SECOND_MS / 2, slowestMs: 10 * SECOND_MS };
@@ -59,7 +61,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
     const isWell = (): boolean =>
       store.findings.active().every((one) => one.kind !== 'monitor' || one.acknowledged || !isUrgent(one));
     const heartbeat = new Heartbeat(settings.heartbeat, isWell);
-    followers.push({ topic: 'the heartbeat', catchUp: heartbeat.catchUp.bind(heartbeat) });
+    followers.push({ topic: partTopic('the heartbeat'), catchUp: heartbeat.catchUp.bind(heartbeat) });
   }
   // Not the daemon's own signal: a reading that is under way when that aborts is stored after it.
   const [stopping, cutOff] = [new AbortController(), new AbortController()];
@@ -127,7 +129,10 @@ async function serve(context: Context, status: () => Status): Promise<Server | u
     return server;
   } catch (error) {
     if (error instanceof InputError) throw error;
-    problems.set('HTTP', `cannot listen on ${listen.host}:${listen.port} (${causeOf(error)}); change listen in [http]`);
+    problems.set(
+      partTopic('HTTP'),
+      `cannot listen on ${listen.host}:${listen.port} (${causeOf(error)}); change listen in [http]`,
+    );
     return undefined;
   }
 }

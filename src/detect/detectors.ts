@@ -1,7 +1,10 @@
 import type { Decision } from '../model/decision.js';
 import type { Episode, Finding, FindingKind } from '../model/finding.js';
+import { isOfData } from '../model/finding.js';
 import { isRangeName } from '../model/range.js';
-import { hasFlag, isReference, isUsable, type Reading } from '../model/reading.js';
+import { hasFlag, isReference, isSlice, isUsable, type Reading } from '../model/reading.js';
+import type { DataSummary } from '../model/survey.js';
+import { dataOfDrive } from '../model/survey.js';
 import { type DriveState, endUnwatchedFindings, forgetGoneFiles, newDriveState, noteFile } from './drive-state.js';
 import { isEnoughReads, observeExtentStarts } from './intrinsic/detector.js';
 import { acceptSlowdown } from './lasting/accept.js';
@@ -14,13 +17,17 @@ import {
   sensitivityOf,
   suspectsOf,
 } from './lasting/outlook.js';
-import { type Entry, Ledger } from './ledger.js';
+import { hasAgedRanges } from './lasting/report.js';
+import { type Entry, Ledger, pathOf } from './ledger.js';
 import { hasComparedPeers, moveMember, observeAmongPeers, type PeerGroups } from './slow-drive.js';
+import { acceptShare, deviceDataOf, forgetStoppedSurveys, observeSlice } from './survey/detector.js';
+import type { SurveyWindow } from './survey/window.js';
+import { isCurrent, withSlice } from './survey/window.js';
 import { noteRoundReading, observePulse } from './temporal/detector.js';
 import { observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 5;
+export const DETECTOR_STATE_VERSION = 6;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {
@@ -77,11 +84,16 @@ export class Detectors {
       return;
     }
     const drive = this.#driveFor(reading);
-    if (mode !== 'pulse' && beginsAnother(drive.together, reading)) this.#judge(drive);
+    if (isSlice(reading)) {
+      observeSlice(drive.surveys, reading, hasAgedRanges(drive.lasting), ledger);
+      drive.lasting.deviceData = deviceDataOf(drive.surveys);
+      return;
+    }
+    if (mode !== 'pulse' && mode !== 'survey' && beginsAnother(drive.together, reading)) this.#judge(drive);
     const file = noteFile(drive, reading, path);
     observeFailures(file.failures, reading, ledger);
     if (++drive.readings % SWEEP_READINGS === 0) forgetGoneFiles(drive, reading, ledger);
-    if (!isUsable(reading)) return;
+    if (!isUsable(reading) || mode === 'survey') return;
     if (mode === 'pulse') {
       const episode = observePulse(drive.temporal, reading, ledger);
       if (episode) this.#episodes.push(episode);
@@ -131,7 +143,8 @@ export class Detectors {
   }
 
   /** Resolves a finding whose drive or file is no longer read. It is raised anew if they return and are still slow. */
-  abandon({ host, drive, kind, file }: Finding, time: number): void {
+  abandon(finding: Finding, time: number): void {
+    const [{ host, drive, kind }, file] = [finding, pathOf(finding)];
     this.#ledger.resolve({ host: host ?? undefined, drive: drive ?? undefined, time }, kind, file, 'no-longer-watched');
   }
 
@@ -156,6 +169,30 @@ export class Detectors {
     return state ? sensitivityOf(state.lasting) : {};
   }
 
+  surveyOf({ host, drive, file = '' }: Pick<Reading, 'host' | 'drive' | 'file'>): SurveyWindow | undefined {
+    return this.state.drives.get(driveKey(host, drive))?.surveys.get(file)?.window;
+  }
+
+  /** What the latest estimates of a drive's surveys come to. */
+  dataOn({ host, drive }: { host: string | null; drive: string | null }): {
+    data: DataSummary | null;
+    isUnproven: boolean;
+  } {
+    const surveys = [...(this.state.drives.get(driveKey(host ?? '', drive ?? ''))?.surveys ?? [])];
+    const estimates = surveys.flatMap(([source, { window }]) =>
+      window.estimate ? { source, ...window.estimate } : [],
+    );
+    return { data: dataOfDrive(estimates), isUnproven: estimates.some(({ isUnproven }) => isUnproven) };
+  }
+
+  /** The columns that charts need beside a reading, and that only the detectors know. Ask before it is observed. */
+  figuresFor(reading: Reading): Partial<Reading> {
+    if (!isSlice(reading)) return { baseline_mb_per_s: this.baselineFor(reading) };
+    const window = withSlice(this.surveyOf(reading), reading);
+    const data = isCurrent(window) ? window.estimate?.data : undefined;
+    return { data_bytes: data?.total_bytes, slow_share: data?.slow_share };
+  }
+
   /** The throughput that a reading would have if its file were healthy, once that is known. */
   baselineFor(reading: Reading): number | undefined {
     const state = this.state.drives.get(driveKey(reading.host, reading.drive));
@@ -170,7 +207,10 @@ export class Detectors {
     const judged: [FindingKind, boolean][] = [
       ['intrinsic', drives.some(({ files }) => [...files.values()].some(({ intrinsic }) => isEnoughReads(intrinsic)))],
       ['temporal', drives.some(({ temporal }) => temporal.finder.judgedPulses > 0)],
-      ['permanent', hasBaselines],
+      [
+        'permanent',
+        hasBaselines || drives.some(({ surveys }) => [...surveys.values()].some(({ window }) => window.estimate)),
+      ],
       ['drive-wide', hasBaselines],
       ['slow-drive', hasComparedPeers(this.state.peerGroups)],
     ];
@@ -179,8 +219,12 @@ export class Detectors {
 
   #accept(finding: Finding): void {
     const drive = [...this.state.drives.values()].find((state) => state.drive === finding.drive);
-    if (drive && (finding.kind === 'permanent' || finding.kind === 'drive-wide'))
+    if (drive && !isOfData(finding) && (finding.kind === 'permanent' || finding.kind === 'drive-wide'))
       acceptSlowdown(drive.lasting, finding);
+    if (drive && finding.kind === 'permanent') {
+      acceptShare(drive.surveys, finding);
+      drive.lasting.deviceData = deviceDataOf(drive.surveys);
+    }
     this.#ledger.accept({ ...finding, host: drive?.host ?? finding.host });
   }
 
@@ -195,6 +239,7 @@ export class Detectors {
     const readings = drive.together.splice(0);
     const last = readings.at(-1);
     if (!last) return;
+    if (forgetStoppedSurveys(drive.surveys, last, this.#ledger)) drive.lasting.deviceData = deviceDataOf(drive.surveys);
     observeTogether(drive.lasting, readings, this.#ledger);
     endUnwatchedFindings(drive, readings, this.#ledger);
     this.#ledger.countAgainstInherited(

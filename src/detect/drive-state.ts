@@ -6,6 +6,7 @@ import type { IntrinsicHistory } from './intrinsic/detector.js';
 import { forgetFile } from './lasting/detector.js';
 import { type Lasting, newLasting } from './lasting/state.js';
 import type { Ledger } from './ledger.js';
+import type { Survey } from './survey/detector.js';
 import { newTemporal, type Temporal } from './temporal/detector.js';
 import { type Failures, newFailures, noteNewData } from './unreadable.js';
 
@@ -20,6 +21,8 @@ export interface DriveState {
   lasting: Lasting;
   temporal: Temporal;
   pulses?: Cadence;
+  /** By folder, or by the name of a device's range. */
+  surveys: Map<string, Survey>;
 }
 
 interface FileState {
@@ -34,7 +37,16 @@ interface FileState {
 const GONE_AFTER = { ms: 7 * DAY_MS, readings: 2000 };
 
 export function newDriveState({ host, drive }: Reading): DriveState {
-  return { host, drive, readings: 0, together: [], files: new Map(), lasting: newLasting(), temporal: newTemporal() };
+  return {
+    host,
+    drive,
+    readings: 0,
+    together: [],
+    files: new Map(),
+    lasting: newLasting(),
+    temporal: newTemporal(),
+    surveys: new Map(),
+  };
 }
 
 /** Notes that the file has been read, and returns its state. */

@@ -39,6 +39,11 @@ function keyOf({ host, drive }: Subject | Finding, kind: FindingKind, file = '')
   return `${kind}\0${host ?? ''}\0${drive ?? ''}\0${file}`;
 }
 
+/** The file or folder that a finding is about. */
+export function pathOf(finding: Verdict | Finding): string | undefined {
+  return finding.kind === 'permanent' ? (finding.file ?? finding.dir) : finding.file;
+}
+
 /** A loss that rounds have measured outranks one that was reckoned from comparisons. */
 function isWorse(one: Finding, other: Finding): boolean {
   const [isMeasured, isOtherMeasured] = [one, other].map((finding) => 'modes' in finding && finding.modes.length > 0);
@@ -70,7 +75,7 @@ export class Ledger {
 
   /** Raises a finding, or brings the one that stands up to date. */
   report(now: Moment, onsetMs: number, verdict: Verdict): void {
-    const key = keyOf(now, verdict.kind, verdict.file);
+    const key = keyOf(now, verdict.kind, pathOf(verdict));
     const acceptedLoss = this.#acceptedLosses.get(key);
     if (acceptedLoss !== undefined && !isMuchWorse(acceptedLoss, verdict.loss)) return;
     this.#acceptedLosses.delete(key);
@@ -126,7 +131,7 @@ export class Ledger {
 
   /** The store has resolved it. Kinds that have no baseline to move are raised again when they are much worse. */
   accept(finding: Finding): void {
-    const { kind, file, loss } = finding;
+    const [{ kind, loss }, file] = [finding, pathOf(finding)];
     this.#drop(keyOf(finding, kind, file));
     // A drive in a slower slot is also slower than its peers.
     if (kind === 'drive-wide') this.#acceptedLosses.set(keyOf(finding, 'slow-drive'), loss);
@@ -155,7 +160,7 @@ export class Ledger {
     this.#changed.clear();
     for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of stored) {
       if (finding.kind === 'monitor') continue;
-      const key = keyOf(finding, finding.kind, finding.file);
+      const key = keyOf(finding, finding.kind, pathOf(finding));
       const earlier = latest.get(key);
       if (earlier?.status === 'active' && finding.status !== 'active') continue;
       // Format version 1 could hold two active findings for one slowdown. The later goes on.
@@ -181,7 +186,7 @@ export class Ledger {
   /** Counts a comparison or round of these files against the adopted findings that no detector has raised again. */
   countAgainstInherited(now: Moment, files: readonly (string | undefined)[]): void {
     for (const entry of this.#open.values()) {
-      const { kind, file } = entry.finding;
+      const [{ kind }, file] = [entry.finding, pathOf(entry.finding)];
       if (entry.readingsToClear === undefined || this.#open.get(keyOf(now, kind, file)) !== entry) continue;
       if ((file === undefined || files.includes(file)) && --entry.readingsToClear <= 0) this.resolve(now, kind, file);
     }
@@ -195,7 +200,7 @@ export class Ledger {
         this.#acceptedLosses.set(keyOf(to, kind, file), loss);
     }
     for (const [key, entry] of [...this.#open]) {
-      const { kind, file } = entry.finding;
+      const [{ kind }, file] = [entry.finding, pathOf(entry.finding)];
       if (key !== keyOf(from, kind, file)) continue;
       entry.finding = { ...entry.finding, host: to.host ?? null };
       this.#open.delete(key);

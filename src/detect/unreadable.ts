@@ -9,7 +9,7 @@ export interface Failures {
   clearances: number;
 }
 
-/** Five times the whole file. A pulse or comparison covers a sixteenth of it, and a quarter of a reference. */
+/** Five times the whole file. A pulse or comparison covers a sixteenth of it, and a quarter of a reference. The survey tries the very block again. */
 const READS_TO_CLEAR = { round: 5, sample: 80, reference: 20 };
 /** Each relapse multiplies the wait, up to weeks of hourly rounds, so that an error which comes and goes is not news each time. */
 const RELAPSE = { factor: 10, counted: 2 };
@@ -22,7 +22,8 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   const { error, file, mode } = reading;
   const { needed } = failures;
   if (error && isDriveFault(error)) {
-    const reads = READS_TO_CLEAR[isRoundMode(mode) ? 'round' : isReference(reading) ? 'reference' : 'sample'];
+    const reads =
+      READS_TO_CLEAR[isRoundMode(mode) || mode === 'survey' ? 'round' : isReference(reading) ? 'reference' : 'sample'];
     needed.set(mode, reads * RELAPSE.factor ** Math.min(failures.clearances, RELAPSE.counted));
     const what = file && isRangeName(file) ? describeRanges([rangeNamed(file)]) : file;
     const summary = `A read of ${what} ${error === 'timeout' ? 'did not return' : `failed with ${error}`}.`;

@@ -24,6 +24,7 @@ import {
   roundModesOf,
 } from '../probe/kept-files.js';
 import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
+import { SLICE_BYTES } from '../probe/survey/slice.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../probe/user-files.js';
 import { sum } from '../stats/summary.js';
 import { limited, type Outcome } from './check.js';
@@ -177,13 +178,17 @@ async function describeCost(
   const compared =
     sum(kept.filter(isCompared).map((file) => timesPerDay(file, comparisonsPerDay))) + user.length * comparisonsPerDay;
   const pace = schedule.pulse === 'off' ? undefined : pulsePace(schedule.pulse);
-  const pulseBytes = pace ? pace.maxBytesPerDay * Math.min(1, watch.file_size / pace.bytes) : 0;
-  const readBytes = keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * REQUEST_BYTES + pulseBytes;
+  const pulseShare = pace ? Math.min(1, watch.file_size / pace.bytes) : 0;
+  const pulseBytes = (pace?.bytesPerDay ?? 0) * pulseShare;
+  const stallBytes = (pace?.maxBytesPerDay ?? 0) * pulseShare - pulseBytes;
+  const surveyBytes = watch.survey ? comparisonsPerDay * SLICE_BYTES : 0;
+  const readBytes =
+    keptBytes + 2 * roundsPerDay * userBytes + compared * TURNS * REQUEST_BYTES + surveyBytes + pulseBytes;
   const writtenBytes = sum(kept.map((file) => (bytesOf(file, watch) * 7 * DAY_MS) / renewedAfterMs(file)));
   const busyMs = readBytes / TYPICAL_BYTES_PER_MS;
   const detail =
     `the schedule reads ${formatBytes(readBytes)} a day (${formatDuration(busyMs)} at 500 MB/s, ` +
     `${formatPercent(busyMs / DAY_MS)} of the drive's time) and writes ${formatBytes(writtenBytes)} a week; ` +
-    `follow-ups add at most ${formatPercent(schedule.io_budget)}`;
+    `follow-ups add at most ${formatPercent(schedule.io_budget)}${stallBytes > 0 ? `, and quick pulses after stalls ${formatBytes(stallBytes)} a day` : ''}`;
   return { status: 'ok', detail };
 }

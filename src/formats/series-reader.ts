@@ -2,6 +2,7 @@ import Papa from 'papaparse';
 import { InputError } from '../model/errors.js';
 import { MODES, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../model/reading.js';
 import { type DecimalMark, decimalMarkOf, isMissing, parseNumber, parseTime, unguardFormula } from './series-cells.js';
+import { parseSlice } from './survey-slice.js';
 import { linesIn, MAX_LINE_CHARS } from './text.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -157,6 +158,7 @@ function parserFor(name: string, mark: DecimalMark | undefined): CellParser | un
   if (name === 'region_latencies_us') {
     return unlessMissing((cell) => cell.split(/\s+/).map((part) => parseNumber(part, '.')));
   }
+  if (name === 'survey_samples') return unlessMissing(parseSlice);
   // An empty model is a drive that has none, while a series without the column is taken to be of one model.
   if (name === 'model') return (cell) => unlessMissing(unguardFormula)(cell) ?? '';
   if (TEXT_COLUMNS.some((column) => column === name)) return unlessMissing(unguardFormula);

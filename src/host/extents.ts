@@ -50,11 +50,15 @@ export async function readExtents(file: FileHandle, bytes: number): Promise<Exte
   return (await readLayout(file, bytes))?.extents;
 }
 
-/** With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. */
+/**
+ * With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. It then
+ * goes on at the share `phase` of the next sixteenth.
+ */
 export async function readLayout(
   file: FileHandle,
   bytes: number,
   mostPerPart = Number.POSITIVE_INFINITY,
+  phase = 0,
 ): Promise<Layout | undefined> {
   const [extents, plain, unwritten]: [Extent[], Extent[], Extent[]] = [[], [], []];
   let [isShared, hasUnplacedData, part, inPart] = [false, false, 0, 0];
@@ -84,7 +88,7 @@ export async function readLayout(
       start = flags & FLAG.last ? bytes : extent.logicalBytes + extent.lengthBytes;
     }
     [part, inPart] = [Math.floor(start / partBytes), Math.floor(start / partBytes) === part ? inPart + count : 0];
-    if (inPart >= mostPerPart) start = (part + 1) * partBytes;
+    if (inPart >= mostPerPart) start = Math.floor((part + 1 + phase) * partBytes);
   }
   return {
     extents: normalizeExtents(extents, bytes),

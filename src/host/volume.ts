@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import { type Mount, mountOf, parseMountinfo } from '../formats/mountinfo.js';
 import type { Drive } from '../model/drive.js';
 import { InputError } from '../model/errors.js';
@@ -73,4 +74,9 @@ export async function volumeOf(realPath: string, system: System = THIS_SYSTEM): 
 /** The drives that its files cannot speak for: those of an array or pool, each of which is a drive of its own. */
 export function membersOf({ disk, disks }: Volume): Disk[] {
   return disks.filter(({ device }) => device !== disk?.device);
+}
+
+/** Only root and the owner can read a file without changing its access time. */
+export function wouldChangeAccessTime({ uid }: Stats, { mount }: Volume): boolean {
+  return ![0, uid].includes(process.geteuid?.() ?? 0) && !/(^|,)(ro|noatime)(,|$)/.test(mount.options);
 }

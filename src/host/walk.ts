@@ -1,5 +1,6 @@
 import { constants, lstatSync, type Stats } from 'node:fs';
 import { type FileHandle, lstat } from 'node:fs/promises';
+import { codeOf } from '../model/errors.js';
 import { KIB } from '../model/units.js';
 import { openForReading, pathIn } from './files.js';
 import { getdents } from './libc.js';
@@ -41,12 +42,14 @@ function openSubfolder(folder: FileHandle, name: Buffer): Promise<FileHandle> {
 
 /**
  * Everything under a real path on the same file system, each folder before what is in it, through no symbolic link.
- * `mayEnter` is asked about each folder with another device number, as a btrfs subvolume has.
+ * `mayEnter` is asked about each folder with another device number, as a btrfs subvolume has. A walk that `isBlocking` is
+ * several times faster, but a drive that hangs stops the whole process.
  */
 export function walk(
   root: Buffer,
   onUnreadable: OnUnreadable,
   mayEnter = (_folder: Buffer): boolean => false,
+  { isBlocking = true, skips = (_folder: Buffer): boolean => false } = {},
 ): AsyncGenerator<WalkEntry> {
   async function* descend(folderPath: Buffer, opening: Promise<FileHandle>): AsyncGenerator<WalkEntry> {
     let folder: FileHandle | undefined;
@@ -57,10 +60,15 @@ export function walk(
       for await (const batch of batchesOf(folder)) {
         for (const { name } of batch) {
           const path = Buffer.concat([prefix, name]);
-          const stats = statsOf(pathIn(folder, name), (error) => onUnreadable(error, path));
+          const onError = (error: unknown): undefined => {
+            if (codeOf(error) !== 'ENOENT') onUnreadable(error, path);
+          };
+          const stats = isBlocking
+            ? statsOf(pathIn(folder, name), onError)
+            : await lstat(pathIn(folder, name)).catch(onError);
           if (!stats || (stats.dev !== dev && !(stats.isDirectory() && mayEnter(path)))) continue;
           yield { path, stats };
-          if (stats.isDirectory()) yield* descend(path, openSubfolder(folder, name));
+          if (stats.isDirectory() && !skips(path)) yield* descend(path, openSubfolder(folder, name));
         }
       }
     } catch (error) {

@@ -38,6 +38,11 @@ export function isCacheSized(referenceUs: number, shift: number): boolean {
   return Math.exp(shift) < CACHE_STEP.ratio && referenceUs * Math.expm1(shift) < CACHE_STEP.addedUs;
 }
 
+/** The most that this step adds to a request. */
+export function cacheStepUs(referenceUs: number): number {
+  return Math.min((CACHE_STEP.ratio - 1) * referenceUs, CACHE_STEP.addedUs);
+}
+
 /** Other data, as seen from data that has slowed. */
 export interface Neighbour {
   writtenAtMs: number;

@@ -1,3 +1,5 @@
+import type { DataSummary, SurveyState } from './survey.js';
+
 export interface Drive {
   /** An identity that survives renaming. */
   drive: string;
@@ -32,6 +34,9 @@ export interface DriveRecord extends Drive, SmartHealth {
   link?: string;
   /** Where the device itself is watched. */
   ranges?: RangeSummary;
+  /** What the survey has found. Both are absent from a status that was stored in format versions 1 to 3. */
+  data?: DataSummary | null;
+  survey?: SurveyState;
   /** The drives that it is made of, which are watched by themselves. */
   members?: string[];
   reader?: string;

@@ -1,6 +1,7 @@
 import type { Diagnosis } from './diagnosis.js';
 import type { Range } from './range.js';
 import type { RoundMode } from './reading.js';
+import { hasShareGrown } from './survey.js';
 
 export type Resolution = 'recovered' | 'accepted' | 'no-longer-watched';
 
@@ -60,6 +61,11 @@ export interface PermanentFinding extends FindingBase {
   slow_regions: SlowRegion[];
   /** On a device, in place of `file`. */
   ranges?: Range[];
+  /** For the user's data under a watched folder, in place of `file`. */
+  dir?: string;
+  /** With `dir`, and with `ranges` once the device has been surveyed. */
+  slow_share?: number;
+  slow_bytes?: number;
 }
 
 export interface TemporalFinding extends FindingBase {
@@ -191,11 +197,24 @@ export function isMuchWorse(lossBefore: number, loss: number): boolean {
   return loss - lossBefore >= Math.max(MUCH_WORSE.shareOfWhole, MUCH_WORSE.shareOfRest * (1 - lossBefore));
 }
 
-/** How many of a device's ranges are slow. Aging spreads, so over twice as many are much worse too. */
-export function rangeCountOf(finding: Finding): number | undefined {
-  return finding.kind === 'permanent' ? finding.ranges?.length : undefined;
+/** How far a slowdown reaches: how many of a device's ranges are slow, and what share of the data. */
+export interface Reach {
+  ranges?: number;
+  share?: number;
 }
 
-export function hasSpread(rangesBefore: number | undefined, finding: Finding): boolean {
-  return Number(rangeCountOf(finding)) >= 2 * Number(rangesBefore) + 1;
+export function reachOf(finding: Finding): Reach {
+  return finding.kind === 'permanent' ? { ranges: finding.ranges?.length, share: finding.slow_share } : {};
+}
+
+/** Aging spreads, so that is much worse too: over twice as many ranges, or a share that has clearly grown. */
+export function hasSpread(before: Reach, finding: Finding): boolean {
+  const { ranges, share } = reachOf(finding);
+  if (share !== undefined && before.share !== undefined && hasShareGrown(before.share, share)) return true;
+  return ranges !== undefined && before.ranges !== undefined && ranges > 2 * before.ranges;
+}
+
+/** The survey has found the user's own data to be slow. */
+export function isOfData(finding: Finding): finding is PermanentFinding & { dir: string } {
+  return finding.kind === 'permanent' && finding.dir !== undefined;
 }

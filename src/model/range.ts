@@ -7,15 +7,17 @@ export interface Range {
 }
 
 /** What a reading of a range has in its `file` column. */
-export function nameOfRange({ offset_bytes, length_bytes }: Range): string {
+export type RangeName = `range:${number}+${number}`;
+
+export function nameOfRange({ offset_bytes, length_bytes }: Range): RangeName {
   return `range:${offset_bytes}+${length_bytes}`;
 }
 
-export function isRangeName(name: string | undefined): boolean {
+export function isRangeName(name: string | undefined): name is RangeName {
   return /^range:\d+\+\d+$/.test(name ?? '');
 }
 
-export function rangeNamed(name: string): Range {
+export function rangeNamed(name: RangeName): Range {
   const [offset_bytes = 0, length_bytes = 0] = name.match(/\d+/g)?.map(Number) ?? [];
   return { offset_bytes, length_bytes };
 }

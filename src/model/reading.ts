@@ -1,8 +1,9 @@
 import { isRangeName } from './range.js';
+import type { StoredSlice } from './survey.js';
 import { formatTime, KIB, MIB } from './units.js';
 
 export const ROUND_MODES = ['buffered', 'direct'] as const;
-export const MODES = [...ROUND_MODES, 'paired', 'pulse', 'passive'] as const;
+export const MODES = [...ROUND_MODES, 'paired', 'pulse', 'passive', 'survey'] as const;
 export type RoundMode = (typeof ROUND_MODES)[number];
 export type Mode = (typeof MODES)[number];
 
@@ -32,6 +33,14 @@ export interface Reading extends Partial<Record<TextColumn, string>>, Partial<Re
   extent_start_histogram?: Histogram;
   /** Median request latency in each equal part of the file, in file order. */
   region_latencies_us?: number[];
+  survey_samples?: StoredSlice;
+}
+
+/** A slice of the survey of the folder or range that `file` names. */
+export type SurveyReading = Reading & { survey_samples: StoredSlice };
+
+export function isSlice(reading: Reading): reading is SurveyReading {
+  return reading.mode === 'survey' && reading.survey_samples !== undefined;
 }
 
 export const TEXT_COLUMNS = [
@@ -73,6 +82,8 @@ export const NUMBER_COLUMNS = [
   'latency_p10_us',
   'latency_ratio',
   'latency_confirmed_us',
+  'data_bytes',
+  'slow_share',
 ] as const;
 
 /** The format version that added each column, for those that the first did not have. */
@@ -83,6 +94,9 @@ export const ADDED_IN_VERSION: Partial<Record<string, number>> = {
   latency_p10_us: 2,
   latency_ratio: 2,
   latency_confirmed_us: 3,
+  data_bytes: 4,
+  slow_share: 4,
+  survey_samples: 4,
 };
 
 type TextColumn = (typeof TEXT_COLUMNS)[number];

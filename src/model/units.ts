@@ -1,6 +1,7 @@
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
+const TIB = 1024 * GIB;
 
 /** The block layer counts in these whatever the drive's own sector size (Documentation/block/stat.rst). */
 export const SECTOR_BYTES = 512;
@@ -12,6 +13,7 @@ export const SECOND_MS = 1000;
 export const MINUTE_MS = 60 * SECOND_MS;
 export const HOUR_MS = 60 * MINUTE_MS;
 export const DAY_MS = 24 * HOUR_MS;
+export const DAY_S = DAY_MS / SECOND_MS;
 
 /** RFC 3339 in UTC, with milliseconds only where there are some. */
 export function formatTime(epochMs: number): string {
@@ -35,6 +37,7 @@ export function formatPercent(fraction: number): string {
 }
 
 export function formatBytes(bytes: number): string {
+  if (bytes >= TIB) return `${round(bytes / TIB, 2)} TiB`;
   if (bytes >= GIB) return `${round(bytes / GIB, 1)} GiB`;
   if (bytes >= MIB) return `${round(bytes / MIB, 1)} MiB`;
   return `${round(bytes / KIB, 1)} KiB`;

@@ -1,4 +1,4 @@
-import { type Finding, isCacheStep, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
+import { type Finding, isCacheStep, isOfData, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
 import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
 
 /** A series may give a kept file's name without its folder. */
@@ -12,6 +12,13 @@ const ON_A_CACHE_STEP = 'Nothing. A rewrite would help only until the data leave
 
 const ON_A_RECOVERY = 'Nothing for now. It resolves by itself if its readings stay good.';
 
+/** Makes a name plain text where the advice is shown. */
+type Quote = (name: string) => string;
+
+function forShell(word: string): string {
+  return /^[\w./+,:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
 /** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
   const agesS = findings.flatMap((finding) => (finding.kind === 'permanent' ? (finding.age_at_onset_s ?? []) : []));
@@ -20,7 +27,7 @@ export function slowFromDays(findings: readonly Finding[]): number | undefined {
 }
 
 /** What to do about the findings of one drive. The monitor's own files only stand for the operator's data. */
-export function adviceFor(all: readonly Finding[]): string {
+export function adviceFor(all: readonly Finding[], quote: Quote = (name): string => name): string {
   const faults = all.filter((finding) => !isCacheStep(finding));
   const findings = faults.filter(({ recovering }) => !recovering);
   if (findings.length === 0) return faults.length === 0 ? ON_A_CACHE_STEP : ON_A_RECOVERY;
@@ -30,14 +37,22 @@ export function adviceFor(all: readonly Finding[]): string {
       adviceOnKind(
         kind,
         findings.filter((finding) => finding.kind === kind),
+        quote,
       ),
     )
     .join(' ');
 }
 
-function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[]): string {
+function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[], quote: Quote): string {
   if (kind === 'monitor')
     return [...new Set(findings.flatMap((one) => (one.kind === kind ? MONITOR_REMEDIES[one.problem] : [])))].join(' ');
+  const dirs = findings.filter(isOfData).map(({ dir }) => forShell(dir));
+  if (dirs.length > 0) {
+    const command = `ssdwatch refresh ${dirs.join(' ')}`;
+    // The marks that keep a name from being markup must not land inside a command that someone will paste.
+    const shown = /^[a-z\d ./-]+$/i.test(command) ? `"${command}"` : quote(command);
+    return `Move the slow data to fresh blocks with ${shown} and look for a firmware update.`;
+  }
   if (findings.some((finding) => finding.kind === 'permanent' && finding.ranges)) return ON_A_DEVICE;
   const kept = findings.filter(({ file = '' }) => KEPT_FILE.test(file));
   if (kept.length === 0) return REMEDIES[kind];

@@ -1,5 +1,6 @@
+import { describeData } from '../model/describe-data.js';
 import type { DriveRecord } from '../model/drive.js';
-import { type Finding, isCacheStep, measuredRatioOf, measureOf } from '../model/finding.js';
+import { type Finding, isCacheStep, isOfData, measuredRatioOf, measureOf } from '../model/finding.js';
 import { isRangeName } from '../model/range.js';
 import { DAY_MS, formatPercent, plural, round } from '../model/units.js';
 import { slowFromDays } from './advice.js';
@@ -56,6 +57,10 @@ function cacheTraitOf(steps: readonly Finding[]): string {
 }
 
 function conclusionOfFaults(faults: readonly Finding[], agesMs: AgesMs): Conclusion {
+  // The user's own data matters more than the test files, which only stand for it.
+  const ofData = faults.filter(isOfData).sort((a, b) => (b.slow_bytes ?? 0) - (a.slow_bytes ?? 0));
+  if (ofData.length > 0 && !faults.some(({ kind }) => kind === 'unreadable'))
+    return { headline: ofData.map(({ summary }) => summary).join(' ') };
   const [worst] = faults.toSorted(
     (a, b) => Number(b.kind === 'unreadable') - Number(a.kind === 'unreadable') || b.loss - a.loss,
   ) as [Finding];
@@ -78,6 +83,17 @@ function conclusionOfFaults(faults: readonly Finding[], agesMs: AgesMs): Conclus
   const [has, its] = slow.length > 1 ? ['have', 'their'] : ['has', 'its'];
   const files = plural(Math.max([...agesMs.keys()].filter((name) => !isRangeName(name)).length, slow.length), 'file');
   return { headline: `${slow.length} of ${files} ${has} lost ${upTo}${lost} of ${its} speed in ${measure}.`, detail };
+}
+
+/** What the survey has found, where no finding says it already. */
+export function dataNoteOf(
+  { data, survey }: Pick<DriveRecord, 'data' | 'survey'>,
+  findings: readonly Finding[],
+): string | undefined {
+  const isTold = findings.some(
+    (one) => one.status === 'active' && one.kind === 'permanent' && !isCacheStep(one) && !!one.slow_bytes,
+  );
+  return data && survey !== 'learning' && !isTold ? describeData(data) : undefined;
 }
 
 /** So that "no finding" is not taken for more than it is. */

@@ -1,5 +1,5 @@
 import { printable } from '../formats/text.js';
-import { type Finding, isCacheStep, isUrgent } from '../model/finding.js';
+import { type Finding, isCacheStep, isOfData, isUrgent } from '../model/finding.js';
 import { formatDuration, MINUTE_MS, plural } from '../model/units.js';
 import { RECOVERING } from './conclusion.js';
 import type { Status } from './status.js';
@@ -32,7 +32,7 @@ function judge(
   const more = active.length > 1 ? ` (${plural(active.length, 'finding')} in all)` : '';
   const describe = ({ drive, label, summary, recovering }: Finding): string =>
     `${drive ? `${drive}${label ? ` (${label})` : ''}: ` : ''}${summary}${recovering ? ` ${RECOVERING}` : ''}${more}`;
-  const urgent = active.find(isUrgent);
+  const urgent = active.find((one) => one.kind === 'unreadable') ?? active.find(isOfData) ?? active.find(isUrgent);
   if (urgent) return ['CRITICAL', describe(urgent)];
   if (!health.updated_at) return ['UNKNOWN', 'the monitor has not stored anything yet'];
   if (!health.running) return ['CRITICAL', 'the monitor is not running'];

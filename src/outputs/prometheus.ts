@@ -54,6 +54,16 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
     ),
   );
   add(
+    'ssdwatch_data_bytes',
+    "The user's data that is surveyed.",
+    perDrive(({ data }) => data?.total_bytes),
+  );
+  add(
+    'ssdwatch_data_slow_bytes',
+    'The part of it that reads slowly.',
+    perDrive(({ data }) => data?.slow_bytes),
+  );
+  add(
     'ssdwatch_drive_temperature_celsius',
     'From hwmon or smartctl.',
     perDrive((drive) => drive.temperature_c),

@@ -2,6 +2,7 @@ import type { DriveRecord } from '../model/drive.js';
 import { type Finding, isCacheStep } from '../model/finding.js';
 import type { Health, Snapshot } from '../model/health.js';
 import type { FileRecord } from '../model/tracked-file.js';
+import { noteNamed } from '../store/note.js';
 import type { FollowedStore, Store } from '../store/store.js';
 
 export const DRIVE_VERDICTS = ['unreadable', 'slow', 'not-measurable', 'learning', 'healthy'] as const;
@@ -14,7 +15,7 @@ export interface Status {
   health: Health;
 }
 
-export const SNAPSHOT_NOTE = 'snapshot';
+export const SNAPSHOT_NOTE = noteNamed<Snapshot>('snapshot');
 const RESOLVED_FINDINGS_SHOWN = 50;
 /** With fewer usable readings than this, silence from the detectors means nothing. */
 export const MIN_USABLE_SHARE = 0.25;
@@ -27,13 +28,17 @@ const NEVER_RUN: Snapshot = {
 
 export function statusOf(snapshot: Snapshot, store: FollowedStore | undefined): Status {
   const findings = store?.findings.current(RESOLVED_FINDINGS_SHOWN) ?? [];
-  const drives = snapshot.drives.map((drive) => ({ ...drive, verdict: verdictOn(drive, snapshot.files, findings) }));
+  const drives = snapshot.drives.map((drive) => ({
+    data: null,
+    ...drive,
+    verdict: verdictOn(drive, snapshot.files, findings),
+  }));
   return { drives, files: snapshot.files, findings, health: snapshot.health };
 }
 
 /** The status as the daemon last stored it. */
 export function storedStatus(store: Store | undefined, running: boolean): Status {
-  const snapshot = store?.note<Snapshot>(SNAPSHOT_NOTE) ?? NEVER_RUN;
+  const snapshot = store?.note(SNAPSHOT_NOTE) ?? NEVER_RUN;
   const health = { ...snapshot.health, running, readings: store?.readings.lastId() ?? 0 };
   return statusOf({ ...snapshot, health }, store);
 }
@@ -52,11 +57,12 @@ function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: r
     (one) =>
       one.kind === 'monitor' && one.status === 'active' && one.drive === drive.drive && one.problem !== 'read-only',
   );
-  if (isBlind || drive.watched === false || drive.cache_beneath) return 'not-measurable';
+  if (isBlind || drive.watched === false || drive.cache_beneath || drive.survey === 'not-measurable')
+    return 'not-measurable';
   const old = files.filter((file) => file.drive === drive.drive && (file.role === 'aging' || file.role === 'user'));
   const isUnmeasured = (file: FileRecord): boolean =>
     !!file.problem && !file.buffered_mb_per_s && !file.direct_mb_per_s && !file.latency_ratio;
   if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE || (old.length > 0 && old.every(isUnmeasured)))
     return 'not-measurable';
-  return drive.learning_rounds > 0 ? 'learning' : 'healthy';
+  return drive.learning_rounds > 0 || drive.survey === 'learning' ? 'learning' : 'healthy';
 }

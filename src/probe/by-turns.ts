@@ -11,7 +11,7 @@ import { MAP_READ_BYTES, type ReadList, type SingleOutcome, type SingleRead } fr
 /** A stop is noticed between batches. */
 const REQUESTS_PER_BATCH = 64;
 /** A request looks slow at this multiple of the fastest tenth of its participant's, or of all if that has too few. */
-const LOOKS_SLOW = { ratio: 1.5, leastRequests: 8 };
+export const LOOKS_SLOW = { ratio: 1.5, leastRequests: 8 };
 const REREADS = 2;
 
 /** A file, or a range of a device, that takes part in a comparison. */
@@ -20,6 +20,8 @@ export interface Participant {
   file: FileHandle;
   /** In the order in which they are read. */
   offsets: readonly number[];
+  /** The size of its requests, if that is not the same for all participants. */
+  bytes?: number;
 }
 
 export interface TimedRequest {
@@ -45,6 +47,8 @@ export interface TurnOptions extends Partial<Pick<ReadList, 'blockBytes' | 'read
   rereads?: 'slow' | 'all' | 'none';
   /** How many requests may be read next; 0 ends the sweep. Sweep 0 takes the first times, and the later ones confirm. */
   allowance?(sweep: number, shareDone: number): number;
+  /** For each participant, the time beyond which a request looks slow, given the first times of all. */
+  slowLimitsUs?(all: readonly Timings[]): number[];
   time?(list: ReadList): Promise<SingleOutcome[]>;
 }
 
@@ -64,20 +68,20 @@ export async function readByTurns(
   signal: AbortSignal,
   options: TurnOptions = {},
 ): Promise<Timings[]> {
-  const { rereads = 'slow' } = options;
+  const { rereads = 'slow', slowLimitsUs = ownLimitsUs } = options;
   const all = participants.map((): Timings => ({ requests: [], isConfirmed: true, hasShrunk: false, readBytes: 0 }));
   // Each one's requests are spread evenly over the sweep, so a small file meets the same load as a large one.
   const slots = participants
-    .flatMap(({ file, offsets }, at) =>
+    .flatMap(({ file, offsets, bytes }, at) =>
       offsets.map((offset, turn) => ({
-        read: [file.fd, offset] as SingleRead,
+        read: [file.fd, offset, bytes] as SingleRead,
         timings: all[at] as Timings,
         place: (turn + Math.random()) / offsets.length,
       })),
     )
     .sort((a, b) => a.place - b.place);
   await sweepOver(slots, 0, options, signal);
-  const limitsUs = slowLimitsUs(all);
+  const limitsUs = new Map(slowLimitsUs(all).map((limitUs, at) => [all[at], limitUs]));
   for (let sweep = 1; sweep <= REREADS && rereads !== 'none'; sweep++) {
     const isDue = ({ request, timings }: Slot): boolean =>
       request?.isLeftOut === false &&
@@ -111,7 +115,7 @@ async function sweepOver(
       loadsMap: true,
     });
     for (const [at, slot] of batch.entries()) {
-      slot.timings.readBytes += blockBytes + MAP_READ_BYTES;
+      slot.timings.readBytes += (slot.read[2] ?? blockBytes) + MAP_READ_BYTES;
       if (at < outcomes.length) note(slot, outcomes[at]);
     }
   }
@@ -131,16 +135,11 @@ function note(slot: Slot, outcome: SingleOutcome): void {
 }
 
 /** Each has a limit of its own, so that data which is merely out of the SLC cache is not all read three times. */
-function slowLimitsUs(all: readonly Timings[]): Map<Timings, number> {
+function ownLimitsUs(all: readonly Timings[]): number[] {
   const firstUs = all.map(({ requests }) => latenciesOf(requests).firstUs);
   const limitOf = (latenciesUs: number[]): number => LOOKS_SLOW.ratio * quantileOfSorted(ascending(latenciesUs), 0.1);
   const commonUs = limitOf(firstUs.flat());
-  return new Map(
-    all.map((timings, at) => {
-      const own = firstUs[at] ?? [];
-      return [timings, own.length >= LOOKS_SLOW.leastRequests ? limitOf(own) : commonUs];
-    }),
-  );
+  return firstUs.map((own) => (own.length >= LOOKS_SLOW.leastRequests ? limitOf(own) : commonUs));
 }
 
 /** Of those that reached flash. */

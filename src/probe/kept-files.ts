@@ -65,6 +65,14 @@ export function isKeptUnread(path: string): boolean {
   return path.endsWith(`/${KEPT_FOLDER}/resting`);
 }
 
+/** Whether a file is one of ssdwatch's own, whichever watch keeps or once kept it. */
+export function isKeptFile(path: Buffer): boolean {
+  return (
+    path.includes(`/${KEPT_FOLDER}/`) &&
+    /\/ssdwatch\/(aging-\d+|reference-\d|resting|fragmented|control|pulse)$/.test(path.toString())
+  );
+}
+
 export function roundModesOf({ role }: TrackedFile): readonly RoundMode[] {
   if (role === 'fragmented') return ['buffered'];
   return role === 'aging' || role === 'control' || role === 'user' ? ROUND_MODES : [];

@@ -22,6 +22,8 @@ export interface Place extends Range {
   /** When its content was seen to change. Unknown for data that was there at the start. */
   changedMs?: number;
   isFollowed?: boolean;
+  /** Its file system has freed most of it, so whatever it holds is nobody's data. */
+  isFree?: boolean;
 }
 
 /** Spread evenly over the area, on whole MiB. */
@@ -40,7 +42,7 @@ function filledProbes({ prints = [] }: Place): number {
 }
 
 export function holdsData(place: Place): boolean {
-  return filledProbes(place) >= PROBES.half;
+  return !place.isFree && filledProbes(place) >= PROBES.half;
 }
 
 export function isFull(place: Place): boolean {

@@ -1,4 +1,5 @@
 import type { Proof } from '../judge/proof.js';
+import { hasNotableUnmeasured, slowFoldersFigures } from '../model/describe-data.js';
 import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
 import { formatBytes, formatDuration, formatPercent, plural, SECOND_MS } from '../model/units.js';
 import type { Skip } from '../probe/sampling/source.js';
@@ -18,13 +19,27 @@ const SKIPS: Record<Skip, string> = {
   other_mounts: 'folders on which another file system is mounted',
 };
 
-function notesOn({ files, files_seen, read_bytes, written_bytes, skipped, complete, temperatures_c }: Scan): string[] {
+function notesOn({
+  data,
+  files,
+  files_seen,
+  read_bytes,
+  written_bytes,
+  skipped,
+  complete,
+  temperatures_c,
+}: Scan): string[] {
   const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
   return [
-    `It read ${formatBytes(read_bytes)} from ${files.length} of ${plural(files_seen, 'file')}, direct and by turns, one 256 KiB request at a time.`,
-    written_bytes > 0 &&
-      `Too few files are surely young, so it wrote ${formatBytes(written_bytes)} to compare them with, and has freed that again.`,
-    skips.length > 0 && `It skipped ${skips.join(', ')}.`,
+    `It read ${formatBytes(read_bytes)}, direct and by turns, one request at a time, and judged ${files.length} of ${plural(files_seen, 'file')} one by one.`,
+    data !== null &&
+      `Random samples of all the data, small files too, put the slow share between ${formatPercent(data.slow_share_low)} and ${formatPercent(data.slow_share_high)}.`,
+    !!data &&
+      data.slow_share_low > 0 &&
+      hasNotableUnmeasured(data) &&
+      `About ${formatBytes(data.unmeasured_bytes)} could not be sampled.`,
+    written_bytes > 0 && `It wrote ${formatBytes(written_bytes)} to compare the data with, and has freed that again.`,
+    skips.length > 0 && `It did not judge ${skips.join(', ')}.`,
     temperatures_c.length > 0 && `The drive went from ${temperatures_c.join(' to ')} °C.`,
     !complete && 'These results are partial: it was interrupted, or it reached the limit of --for or --bytes.',
   ].filter((note) => note !== false);
@@ -66,8 +81,8 @@ export function presentScan(result: Scan): Presentation {
     slow.length > 0
       ? `${plural(slow.length, 'file')} proved slower than comparable ones in a second sample.${hint}`
       : files.some(({ proof }) => proof !== null)
-        ? 'No file was confirmed to be slow.'
-        : 'No file could be judged.';
+        ? 'No single file was confirmed to be slow.'
+        : 'No file could be judged by itself.';
   return {
     title: 'Speed against age',
     conclusions: [summary, blame, ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`)],
@@ -88,6 +103,7 @@ export function presentScan(result: Scan): Presentation {
           marks: from_age_s ? [{ x: from_age_s, label: 'slower from here' }] : [],
         },
       ),
+      ...slowFoldersFigures(result.data),
       ...tableFigures('slowest', 'The slowest files', {
         headings: ['single requests, MB/s', 'loss', 'verdict', 'age', 'size', 'extents', 'file'],
         rows,

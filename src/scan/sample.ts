@@ -1,14 +1,19 @@
-import { mountOf } from '../formats/mountinfo.js';
 import { writtenAtMs } from '../host/files.js';
 import { readMounts, type Volume } from '../host/volume.js';
 import { walk } from '../host/walk.js';
 import type { Watcher } from '../model/progress.js';
+import { plural } from '../model/units.js';
+import { isKeptFile } from '../probe/kept-files.js';
 import { type Candidate, candidateOf, reasonToSkip, type Skip } from '../probe/sampling/source.js';
+import type { Catalog } from '../probe/survey/catalog.js';
+import { CatalogBuilder, isOnVolume } from '../probe/survey/catalog.js';
 import { shuffled } from '../stats/random.js';
 
-export interface Survey {
+export interface FileListing {
   /** In turn from each age, so that any number of the first ones is spread over all ages. */
   candidates: Candidate[];
+  /** For the survey. */
+  catalog: Catalog;
   seen: number;
   skipped: Partial<Record<Skip, number>>;
   isComplete: boolean;
@@ -18,22 +23,22 @@ const MAX_FILES = 400;
 const AGE_CLASSES_PER_DOUBLING = 2;
 
 /** Keeps a random sample of each class of age (Vitter's reservoir), so that memory does not grow with the tree. */
-export async function survey(
+export async function listFiles(
   dir: string,
   volume: Volume,
   limitMs: number,
   { signal, onProgress }: Watcher,
-): Promise<Survey> {
+): Promise<FileListing> {
   const [nowMs, startMs] = [Date.now(), performance.now()];
-  const result: Survey = { candidates: [], seen: 0, skipped: {}, isComplete: true };
+  const builder = new CatalogBuilder(dir, volume);
+  const result: Omit<FileListing, 'catalog'> = { candidates: [], seen: 0, skipped: {}, isComplete: true };
   const skip = (reason: Skip): void => {
     result.skipped[reason] = (result.skipped[reason] ?? 0) + 1;
   };
   const classes = new Map<number, { seen: number; kept: Candidate[] }>();
   const mounts = readMounts();
   const mayEnter = (folder: Buffer): boolean => {
-    // A subvolume has a device number of its own, but its mount shows that of the whole file system.
-    const isSame = mountOf(mounts, folder.toString())?.device === mountOf(mounts, dir)?.device;
+    const isSame = isOnVolume(folder, volume, mounts);
     if (!isSame) skip('other_mounts');
     return isSame;
   };
@@ -42,7 +47,8 @@ export async function survey(
     result.isComplete = !signal.aborted && elapsedMs < limitMs;
     if (!result.isComplete) break;
     if (!stats.isFile()) continue;
-    if (result.seen++ % 1000 === 0) onProgress(`listing, ${result.seen} files so far`, elapsedMs / limitMs);
+    if (result.seen++ % 1000 === 0) onProgress(`listing, ${plural(result.seen, 'file')} so far`, elapsedMs / limitMs);
+    if (!isKeptFile(path)) builder.add(path, stats);
     const reason = reasonToSkip(stats, volume);
     if (reason) {
       skip(reason);
@@ -61,5 +67,5 @@ export async function survey(
   result.candidates = [
     ...new Map(inTurn.map(({ candidate }) => [`${candidate.device} ${candidate.inode}`, candidate])).values(),
   ].slice(0, MAX_FILES);
-  return result;
+  return { ...result, catalog: builder.catalog() };
 }

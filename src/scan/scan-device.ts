@@ -1,20 +1,27 @@
 import type { FileHandle } from 'node:fs/promises';
 import { type Area, disksUnder, openArea } from '../host/block-device.js';
 import { cacheBeneathDevice } from '../host/cache-beneath.js';
+import { FreeSpace } from '../host/free-space.js';
 import { spins } from '../host/hardware.js';
 import { attribute } from '../host/system.js';
 import { isAged } from '../judge/proof.js';
 import { LONG_AGO_MS, writtenAt } from '../judge/references.js';
+import { describeSlowData } from '../model/describe-data.js';
 import type { Watcher } from '../model/progress.js';
 import { describeRanges, type Range } from '../model/range.js';
 import { REQUEST_BYTES } from '../model/reading.js';
+import type { DataSummary } from '../model/survey.js';
 import { formatPercent, MIB, round } from '../model/units.js';
 import { alternate, spreadOver } from '../probe/offsets.js';
 import { type Assessment, assess, FIRST_LOOK, firstLook, lossOf, mbPerSOf } from '../probe/sampling/assess.js';
 import { BudgetedReader, type Look } from '../probe/sampling/reader.js';
 import { KINDS, type Source } from '../probe/sampling/source.js';
 import { CACHE_STEP } from '../probe/sampling/wording.js';
+import { DevicePopulation, nameOfArea } from '../probe/survey/device-population.js';
+import type { Population, Reference } from '../probe/survey/population.js';
 import { clamp, median } from '../stats/summary.js';
+import type { SurveyResult } from './survey-now.js';
+import { budgetBesideSurvey, surveyNow } from './survey-now.js';
 
 export interface Region extends Range {
   /** Of its data; null if it is empty or was not read. */
@@ -29,6 +36,8 @@ export interface Region extends Range {
 export interface DeviceScan {
   verdict: 'some-data-slower' | 'not-slower' | 'unknown';
   summary: string;
+  /** Null if too little could be sampled. */
+  data: DataSummary | null;
   regions: Region[];
   /** False if Ctrl-C or the budget cut the reading short. */
   complete: boolean;
@@ -76,10 +85,11 @@ export async function scanDevice(
     'it is a spinning disk, whose speed depends on the track and not on the age of the data, so the method does not apply',
   );
   if (spinning.includes('yes'))
-    return { ...spinsAway, regions: [], complete: true, read_bytes: 0, errors: [], members };
+    return { ...spinsAway, data: null, regions: [], complete: true, read_bytes: 0, errors: [], members };
   const handle = await openArea(area);
   try {
-    const reader = new BudgetedReader({ endMs: performance.now() + limits.ms, bytes: limits.bytes }, watcher, 'blank');
+    const budget = { endMs: performance.now() + limits.ms, bytes: limits.bytes };
+    const reader = new BudgetedReader(budgetBesideSurvey(budget), watcher, 'blank');
     const tiles = tilesOf(area, handle, FIRST_LOOK.plannedShare * reader.requestsLeft);
     const looks = await firstLook(tiles, reader, 'reading the device');
     const isPartlyBlank = new Set(tiles.filter((tile) => looks.get(tile)?.blankOffsets.length));
@@ -105,22 +115,52 @@ export async function scanDevice(
         cured_by_reading: proof === 'cured',
       };
     });
+    const left = { ...budget, bytes: seeks || obstacle || reader.hasHung ? 0 : budget.bytes - reader.readBytes };
+    const open = async (): Promise<Population> =>
+      new DevicePopulation(area, await openArea(area), await FreeSpace.on(area.disk));
+    const healthy = tiles.filter((tile) => assessments.get(tile)?.proof === 'healthy');
+    const survey = await surveyNow(
+      nameOfArea(area),
+      open,
+      healthy.map((tile) => referenceIn(tile, looks, area)),
+      left,
+      watcher,
+    );
     const verdict = seeks
       ? spinsAway
       : obstacle
         ? cannotTell(obstacle)
-        : judge(regions, all, reader.errors.length, area);
+        : withSurvey(judge(regions, all, reader.errors.length + survey.errors.length, area), survey);
     return {
       ...verdict,
+      data: survey.estimate?.data ?? null,
       regions,
       complete: !reader.isCutShort,
-      read_bytes: reader.readBytes,
-      errors: reader.errors,
+      read_bytes: reader.readBytes + survey.readBytes,
+      errors: reader.errors.length > 0 ? reader.errors : survey.errors,
       members,
     };
   } finally {
     void handle.close();
   }
+}
+
+/** The blocks of a healthy region that are known to hold data. */
+function referenceIn(tile: Tile, looks: ReadonlyMap<Source, Look>, { path }: Area): Reference {
+  const offsets = tile.firstOffsets.filter((offset) => !looks.get(tile)?.blankOffsets.includes(offset));
+  const stretches = offsets.map((logicalBytes) => ({ logicalBytes, lengthBytes: REQUEST_BYTES }));
+  return { name: tile.name, path, file: tile.handle, stretches };
+}
+
+/** The survey also finds slow data that is spread too thinly to show in any region. */
+function withSurvey(
+  byRegion: Pick<DeviceScan, 'verdict' | 'summary'>,
+  survey: SurveyResult,
+): Pick<DeviceScan, 'verdict' | 'summary'> {
+  if (!survey.estimate?.isSlow) return byRegion;
+  const isConfirmed = byRegion.verdict === 'some-data-slower';
+  const lead = describeSlowData(survey.estimate.data, isConfirmed ? {} : survey.estimate);
+  return { verdict: 'some-data-slower', summary: isConfirmed ? `${lead} ${byRegion.summary}` : lead };
 }
 
 /** In a region that is partly empty, the second look goes to the blocks right behind those that held data. */

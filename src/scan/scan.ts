@@ -3,6 +3,7 @@ import { readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { isAged, type Proof } from '../judge/proof.js';
 import type { Watcher } from '../model/progress.js';
+import type { DataSummary } from '../model/survey.js';
 import { plural, round, SECOND_MS } from '../model/units.js';
 import { assess, FIRST_LOOK, firstLook, lossOf, mbPerSOf, REQUESTS } from '../probe/sampling/assess.js';
 import { BudgetedReader } from '../probe/sampling/reader.js';
@@ -10,7 +11,9 @@ import { closeAll, FRESH_BYTES, writeFreshReference } from '../probe/sampling/re
 import { type OpenFile, openFile, type Skip, type Source } from '../probe/sampling/source.js';
 import { clamp, sum } from '../stats/summary.js';
 import { type AgeVerdict, cannotTell, hasYoungData, judgeAge, type Measured } from './age-verdict.js';
-import { type Survey, survey } from './sample.js';
+import { type FileListing, listFiles } from './sample.js';
+import { surveyFolder, withSurvey } from './survey-folder.js';
+import { budgetBesideSurvey } from './survey-now.js';
 
 type MeasuredFile = OpenFile & Measured;
 
@@ -31,6 +34,8 @@ interface ScannedFile {
 }
 
 export interface Scan extends AgeVerdict {
+  /** Null if too little could be sampled. */
+  data: DataSummary | null;
   files: ScannedFile[];
   /** False if Ctrl-C or the budget cut the listing, the reading or the rereading short. */
   complete: boolean;
@@ -38,7 +43,7 @@ export interface Scan extends AgeVerdict {
   read_bytes: number;
   /** For a reference, which is gone again. */
   written_bytes: number;
-  skipped: Survey['skipped'];
+  skipped: FileListing['skipped'];
   errors: BudgetedReader['errors'];
   /** At the start and at the end. */
   temperatures_c: number[];
@@ -58,32 +63,39 @@ export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): P
   const volume = await volumeOf(dir);
   const { disk } = volume;
   const temperatures = [disk && (await readTemperatureC(disk))];
-  const listing = await survey(dir, volume, SHARES.listing * limits.ms, watcher);
+  const listing = await listFiles(dir, volume, SHARES.listing * limits.ms, watcher);
   const { candidates } = listing;
-  const reader = new BudgetedReader({ endMs, bytes: limits.bytes }, watcher);
+  const reader = new BudgetedReader(budgetBesideSurvey({ endMs, bytes: limits.bytes }), watcher);
   const room = FIRST_LOOK.plannedShare * reader.requestsLeft;
   const requests = clamp(Math.floor(room / candidates.length), REQUESTS.least, REQUESTS.most);
   const chosen = candidates.slice(0, Math.ceil(room / requests));
   const opened = await reader.open(chosen, SHARES.opening, (candidate) => openFile(candidate, requests, volume));
-  const references: Source[] = [];
+  const obstacle = cacheBeneath(volume);
+  let written: Source | undefined;
+  const fresh = async (): Promise<Source | undefined> => {
+    // On a file system that is full or read-only, or in another user's folder, the files must speak for themselves.
+    if (limits.mayWrite && !obstacle && !watcher.signal.aborted)
+      written ??= await writeFreshReference(Buffer.from(dir), volume, watcher.signal).catch(() => undefined);
+    return written;
+  };
   try {
-    const obstacle = cacheBeneath(volume);
     const needsReference =
       opened.length > 0 &&
       !hasYoungData(
         opened.map(({ age }) => age),
         Date.now(),
       );
-    if (needsReference && limits.mayWrite && !obstacle && !watcher.signal.aborted) {
-      // On a file system that is full or read-only, or in another user's folder, the files must speak for themselves.
-      const reference = await writeFreshReference(Buffer.from(dir), volume, watcher.signal).catch(() => undefined);
-      if (reference) references.push({ ...reference, firstOffsets: reference.firstOffsets.slice(0, 2 * requests) });
-    }
+    const reference = needsReference ? await fresh() : undefined;
+    const references = reference ? [{ ...reference, firstOffsets: reference.firstOffsets.slice(0, 2 * requests) }] : [];
     const assessments = await assess(
       await firstLook([...opened, ...references], reader, 'reading files'),
       references,
       reader,
     );
+    const healthy = opened.filter((file) => assessments.get(file)?.proof === 'healthy');
+    const left = { endMs, bytes: obstacle || reader.hasHung ? 0 : limits.bytes - reader.readBytes };
+    const survey = await surveyFolder({ dir, volume, catalog: listing.catalog, fresh, healthy }, left, watcher);
+    const errors = [...new Map([...survey.errors, ...reader.errors].map((one) => [one.file, one])).values()];
     temperatures.push(disk && (await readTemperatureC(disk)));
     const files = opened.flatMap((file): MeasuredFile[] => {
       const assessment = assessments.get(file);
@@ -93,29 +105,38 @@ export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): P
     const skipped = { ...listing.skipped };
     for (const [reason, count] of Object.entries(reader.skipped) as [Skip, number][])
       skipped[reason] = (skipped[reason] ?? 0) + count;
-    const found = judgeAge(
+    const byFile = judgeAge(
       files,
-      references.some((reference) => assessments.has(reference)),
+      references.some((one) => assessments.has(one)),
       Date.now(),
     );
-    const doubt =
-      obstacle ?? (found.verdict === 'not-slower' && reader.errors.length > 0 && 'some of it could not be read');
+    const found = withSurvey(
+      byFile,
+      survey,
+      files.some(({ isUnconfirmed, proof }) => isUnconfirmed || proof === 'unproven'),
+    );
+    const doubt = obstacle ?? (found.verdict === 'not-slower' && errors.length > 0 && 'some of it could not be read');
     const verdict = doubt ? cannotTell(doubt) : found;
     return {
       ...verdict,
-      summary: [verdict.summary, ...remarksOn(verdict, files, volume, skipped)].join(' '),
+      summary: [
+        verdict.summary,
+        ...remarksOn(verdict, files, volume, survey.estimate ? { ...skipped, tiny: 0, sparse: 0 } : skipped),
+      ].join(' '),
+      data: survey.estimate?.data ?? null,
       files: files.map(describe).sort((a, b) => a.throughput_mb_per_s - b.throughput_mb_per_s),
-      complete: listing.isComplete && chosen.length === candidates.length && !reader.isCutShort,
+      complete:
+        listing.isComplete && chosen.length === candidates.length && !reader.isCutShort && !watcher.signal.aborted,
       files_seen: listing.seen,
-      read_bytes: reader.readBytes,
-      written_bytes: references.length * FRESH_BYTES,
+      read_bytes: reader.readBytes + survey.readBytes,
+      written_bytes: written ? FRESH_BYTES : 0,
       skipped,
-      errors: reader.errors,
+      errors,
       temperatures_c: temperatures.filter((temperature) => temperature !== undefined),
     };
   } finally {
     // A read that hangs would hold up the close.
-    void closeAll([...opened, ...references]);
+    void closeAll(written ? [...opened, written] : opened);
   }
 }
 
@@ -123,7 +144,7 @@ function remarksOn(
   { verdict }: AgeVerdict,
   files: readonly MeasuredFile[],
   { cache, disks }: Volume,
-  skipped: Survey['skipped'],
+  skipped: FileListing['skipped'],
 ): string[] {
   const cured = files.filter(({ proof }) => proof === 'cured').length;
   const { compressed, other_mounts: _folders, ...others } = skipped;

@@ -1,16 +1,19 @@
 import type { Diagnosis } from '../model/diagnosis.js';
+import type { Reach } from '../model/finding.js';
 import {
   type Episode,
   type Finding,
   hasSpread,
   isMuchWorse,
-  rangeCountOf,
+  reachOf,
   SEVERITY_OF_KIND,
   type Severity,
 } from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
 import type { Period, Subject } from './history.js';
+import type { Note } from './note.js';
+import { noteNamed } from './note.js';
 
 export interface StoredFinding {
   /** Rises with every change to any finding, so that an output can follow with a cursor. */
@@ -34,20 +37,19 @@ const NEXT_REVISION = `${LAST.findings} + 1`;
 const FILTER_KEYS = ['id', 'kind', 'status', 'host', 'drive', 'file'] as const;
 
 /** How bad a finding was when an operator acknowledged it. */
-export interface Acknowledgement {
+export interface Acknowledgement extends Reach {
   loss: number;
-  ranges?: number;
   severity?: Severity;
 }
 
-export function acknowledgementNote({ id }: Finding): string {
-  return `acknowledged ${id}`;
+export function acknowledgementNote({ id }: Finding): Note<Acknowledgement> {
+  return noteNamed(`acknowledged ${id}`);
 }
 
 export function isCoveredBy(then: Acknowledgement | undefined, finding: Finding): boolean {
   if (then === undefined || finding.status !== 'active') return false;
   if (then.severity === 'info' && finding.severity !== 'info') return false;
-  return !isMuchWorse(then.loss, finding.loss) && !hasSpread(then.ranges, finding);
+  return !isMuchWorse(then.loss, finding.loss) && !hasSpread(then, finding);
 }
 
 /** Format versions 1 and 2 stored none. */
@@ -126,7 +128,7 @@ export class FindingTable {
       .prepare(sql)
       .run(
         acknowledgementNote(finding),
-        JSON.stringify({ loss: finding.loss, ranges: rangeCountOf(finding), severity: finding.severity }),
+        JSON.stringify({ loss: finding.loss, ...reachOf(finding), severity: finding.severity }),
       );
   }
 

@@ -2,6 +2,7 @@ import type { Diagnosis } from '../model/diagnosis.js';
 import { type Episode, type Finding, isCacheStep } from '../model/finding.js';
 import { pushRecent } from '../stats/summary.js';
 import { type Acknowledgement, acknowledgementNote, isCoveredBy, type StoredFinding } from './findings.js';
+import type { Note } from './note.js';
 import type { Batch } from './writer-protocol.js';
 
 /** Far more than a drive has in the time that its readings can wait. */
@@ -17,10 +18,10 @@ export class LiveFindings {
   readonly #diagnoses = new Map<string, Batch['diagnoses'][number]>();
   #episodes: Episode[] = [];
   #lastRevision = 0;
-  readonly #noteOf: (name: string) => Acknowledgement | undefined;
+  readonly #noteOf: (name: Note<Acknowledgement>) => Acknowledgement | undefined;
   readonly #onChange: () => void;
 
-  constructor(noteOf: (name: string) => Acknowledgement | undefined, onChange: () => void) {
+  constructor(noteOf: (name: Note<Acknowledgement>) => Acknowledgement | undefined, onChange: () => void) {
     this.#noteOf = noteOf;
     this.#onChange = onChange;
   }

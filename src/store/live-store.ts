@@ -8,6 +8,7 @@ import { Backlog } from './backlog.js';
 import { runChore } from './chores.js';
 import { LiveFindings } from './live-findings.js';
 import { LiveNotes } from './live-notes.js';
+import type { Note } from './note.js';
 import { type Cursor, DECISIONS_NOTE, databasePath, type Rows } from './store.js';
 import { HUNG, WriterLink } from './writer-link.js';
 import type { Batch, Known, Synced } from './writer-protocol.js';
@@ -71,17 +72,17 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     this.writer.dismiss();
   }
 
-  note<T>(name: string): T | undefined {
+  note<Value>(name: Note<Value>): Value | undefined {
     return this.#notes.get(name);
   }
 
-  setNote(name: string, value: unknown): void {
+  setNote<Value>(name: Note<Value>, value: NoInfer<Value>): void {
     this.#notes.set(name, value);
     this.#syncSoon();
   }
 
   decisions(): Decision[] {
-    return this.note<Decision[]>(DECISIONS_NOTE) ?? [];
+    return this.note(DECISIONS_NOTE) ?? [];
   }
 
   /** They are stored together or not at all. */

@@ -32,7 +32,7 @@ const PLAIN_COLUMNS = [
   'error',
   'round',
 ] as const;
-const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_histogram'] as const;
+const JSON_COLUMNS = ['latency_histogram', 'region_latencies_us', 'extent_start_histogram', 'survey_samples'] as const;
 const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
 const PAGE_READINGS = 2000;
 const STREAMED_READINGS = 250;
@@ -84,6 +84,11 @@ export class ReadingTable {
   /** At most `limit` of those that match, evenly spread. */
   sample(filter: ReadingFilter, limit: number): Reading[] {
     return this.#withIds(thinned(this.#ids(filter, 0, -1), limit)).map(({ reading }) => reading);
+  }
+
+  /** The last `limit` of those that match. */
+  latest(filter: ReadingFilter, limit: number): Reading[] {
+    return this.#withIds(this.#ids(filter, 0, -1).slice(-limit)).map(({ reading }) => reading);
   }
 
   /** All that match, a few at a time, so that they are garbage before the collector has moved them. */

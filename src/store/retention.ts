@@ -1,4 +1,6 @@
 import { DAY_MS } from '../model/units.js';
+import type { Note } from './note.js';
+import { noteNamed } from './note.js';
 import type { Cursor, Store } from './store.js';
 
 export interface RetentionRules {
@@ -12,14 +14,15 @@ const ROLL_UP_AFTER_MS = 30 * DAY_MS;
 const ALWAYS_KEPT_READINGS = 100_000;
 /** One step is short enough not to keep new readings waiting. */
 const STEP = { readings: 5000, worthHurrying: 1000 };
-export const RETENTION_NOTES = { rollUp: 'rolled up to', thin: 'thinned to' };
+export const RETENTION_NOTES = { rollUp: noteNamed<number>('rolled up to'), thin: noteNamed<number>('thinned to') };
 
 /** Takes one step of each rule over the old readings that InfluxDB, if there is one, already has. True if more may be due. */
 export function retentionStep(store: Store, { cursorNote, thinAfterMs }: RetentionRules, nowMs: number): boolean {
-  const sentId = cursorNote === undefined ? Number.POSITIVE_INFINITY : (store.note<Cursor>(cursorNote)?.reading ?? 0);
+  const sentId =
+    cursorNote === undefined ? Number.POSITIVE_INFINITY : (store.note(noteNamed<Cursor>(cursorNote))?.reading ?? 0);
   const limitId = Math.min(store.readings.lastId() - ALWAYS_KEPT_READINGS, sentId);
-  const step = (note: string, afterMs: number, apply: (range: { from: number; to: number }) => void): boolean => {
-    const from = store.note<number>(note) ?? 0;
+  const step = (note: Note<number>, afterMs: number, apply: (range: { from: number; to: number }) => void): boolean => {
+    const from = store.note(note) ?? 0;
     const { to, count } = store.readings.oldAfter(from, { limitId, count: STEP.readings, nowMs, afterMs });
     if (count === 0) return false;
     store.transaction(() => {

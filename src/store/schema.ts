@@ -58,4 +58,9 @@ export const MIGRATIONS: readonly string[] = [
   ALTER TABLE readings ADD COLUMN latency_ratio REAL;
   `,
   'ALTER TABLE readings ADD COLUMN latency_confirmed_us REAL;',
+  `
+  ALTER TABLE readings ADD COLUMN data_bytes INTEGER;
+  ALTER TABLE readings ADD COLUMN slow_share REAL;
+  ALTER TABLE readings ADD COLUMN survey_samples TEXT;
+  `,
 ];

@@ -21,6 +21,8 @@ import {
 import { FindingTable, type StoredEpisode, type StoredFinding } from './findings.js';
 import { deleteReadingsOf } from './forget.js';
 import { History } from './history.js';
+import type { Note, Notes } from './note.js';
+import { noteNamed } from './note.js';
 import { ReadingTable, type StoredReading } from './readings.js';
 import { RollupTable } from './rollups.js';
 import { thin } from './thinning.js';
@@ -45,18 +47,16 @@ export interface Rows {
 }
 
 /** What an output needs of a `Store`, or of the daemon's `LiveStore`. */
-export interface FollowedStore {
+export interface FollowedStore extends Notes {
   findings: Pick<FindingTable, 'get' | 'active' | 'current' | 'resolvedAfter' | 'lastRevision'> & {
     /** Whether some have changed that have no revision yet. */
     hasUnsaved?(): boolean;
   };
-  note<T>(name: string): T | undefined;
-  setNote(name: string, value: unknown): void;
   lastRows(): Cursor;
   rowsAfter(cursor: Cursor, limit: number): Rows | Promise<Rows>;
 }
 
-export const DECISIONS_NOTE = 'decisions';
+export const DECISIONS_NOTE = noteNamed<Decision[]>('decisions');
 
 export function databasePath(stateDir: string): string {
   return join(stateDir, 'ssdwatch.db');
@@ -143,12 +143,12 @@ export class Store {
     return this.#database.prepare<[], [string, string]>('SELECT name, json FROM notes').raw().all();
   }
 
-  note<T>(name: string): T | undefined {
+  note<Value>(name: Note<Value>): Value | undefined {
     const json = this.#database.prepare<[string], string>('SELECT json FROM notes WHERE name = ?').pluck().get(name);
     return json === undefined ? undefined : JSON.parse(json);
   }
 
-  setNote(name: string, value: unknown): void {
+  setNote<Value>(name: Note<Value>, value: NoInfer<Value>): void {
     this.#database.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(name, JSON.stringify(value));
   }
 
@@ -173,7 +173,7 @@ export class Store {
   }
 
   decisions(): Decision[] {
-    return this.note<Decision[]>(DECISIONS_NOTE) ?? [];
+    return this.note(DECISIONS_NOTE) ?? [];
   }
 
   /** Resolves it at once. The detectors follow with their next reading. */
@@ -193,7 +193,11 @@ export class Store {
   forget(drive: string): Promise<number> {
     this.#decide({ forgotten: drive }, () => {
       this.findings.deleteDrive(drive);
-      this.#database.prepare("DELETE FROM notes WHERE instr(name, 'ranges of ' || ? || ' from ') = 1").run(drive);
+      const deleteNotes = this.#database.prepare(
+        "DELETE FROM notes WHERE instr(name, ? || ' of ' || ? || ' from ') = 1",
+      );
+      for (const kind of ['ranges', 'survey']) deleteNotes.run(kind, drive);
+      this.#database.prepare("DELETE FROM notes WHERE name LIKE 'catalog of %' AND json ->> 'drive' = ?").run(drive);
     });
     return deleteReadingsOf(this.#database, drive);
   }

@@ -5,11 +5,11 @@ const EVIDENCE_MS = DAY_MS;
 const KEPT_EVERY_MS = { paired: DAY_MS, round: 7 * DAY_MS };
 
 /**
- * Deletes the rounds and comparisons in a range of ids, except for each file's first comparison of a day, its first
- * round of a week, reads that failed, and all of a drive's from a day around the turning points of its findings.
+ * Deletes the rounds, comparisons and slices in a range of ids, except for each file's first comparison or slice of a day,
+ * its first round of a week, reads that failed, and all of a drive's from a day around the turning points of its findings.
  */
 export function thin(database: Database, range: { from: number; to: number }): void {
-  const periodMs = `iif(json ->> 'mode' = 'paired', ${KEPT_EVERY_MS.paired}, ${KEPT_EVERY_MS.round})`;
+  const periodMs = `iif(json ->> 'mode' IN ('paired', 'survey'), ${KEPT_EVERY_MS.paired}, ${KEPT_EVERY_MS.round})`;
   const sql = `
     WITH moments AS MATERIALIZED (
       SELECT DISTINCT findings.json ->> 'drive' AS drive, 1000 * unixepoch(findings.json ->> key.value) AS time
@@ -18,7 +18,7 @@ export function thin(database: Database, range: { from: number; to: number }): v
     )
     DELETE FROM readings WHERE id IN (
       SELECT old.id FROM readings AS old NOT INDEXED CROSS JOIN contexts ON contexts.id = old.context_id
-      WHERE old.id > :from AND old.id <= :to AND error IS NULL AND json ->> 'mode' IN ('paired', 'buffered', 'direct')
+      WHERE old.id > :from AND old.id <= :to AND error IS NULL AND json ->> 'mode' IN ('paired', 'survey', 'buffered', 'direct')
         AND EXISTS (
           SELECT 1 FROM readings AS earlier INDEXED BY readings_by_context
           WHERE earlier.context_id = old.context_id AND earlier.throughput_mb_per_s IS NOT NULL

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Reading } from '../model/reading.js';
 import { isDamage } from './database.js';
+import { noteNamed } from './note.js';
 import { RETENTION_NOTES, retentionStep } from './retention.js';
 import { StateFolder } from './state-folder.js';
 import { DECISIONS_NOTE, databasePath, type Store } from './store.js';
@@ -9,7 +10,7 @@ import type { Batch, Contents, Inheritance, Known, Sync, Synced, WriterRequest }
 
 /** These describe one database's own rows, so another does not inherit them. */
 const isOfRows = (note: string): boolean =>
-  [DECISIONS_NOTE, ...Object.values(RETENTION_NOTES)].includes(note) || note.startsWith('last of ');
+  [DECISIONS_NOTE, ...Object.values(RETENTION_NOTES)].some((name) => name === note) || note.startsWith('last of ');
 
 /** Does all of the daemon's work in the state folder, in a process of its own. */
 export class Writer {
@@ -112,7 +113,7 @@ function write(
   for (const { finding, changedMs } of findings) store.findings.save([finding], [], changedMs);
   for (const { id, diagnosis, changedMs } of diagnoses) store.findings.setDiagnosis(id, diagnosis, changedMs);
   store.findings.save([], episodes, 0);
-  for (const [name, json] of notes) store.setNote(name, JSON.parse(json));
+  for (const [name, json] of notes) store.setNote(noteNamed(name), JSON.parse(json));
   if (checkpoint) store.setCheckpoint({ readingId: store.readings.lastId(), state: checkpoint });
 }
 
@@ -120,7 +121,7 @@ function write(
 function inherit(store: Store, { last }: Known, { findings, notes }: Inheritance): void {
   store.readings.skipTo(last.reading);
   store.findings.inherit(findings, last);
-  for (const [name, json] of notes) if (!isOfRows(name)) store.setNote(name, JSON.parse(json));
+  for (const [name, json] of notes) if (!isOfRows(name)) store.setNote(noteNamed(name), JSON.parse(json));
 }
 
 function contentsOf(store: Store, stateDir: string): Contents {

@@ -18,6 +18,7 @@ import { ssdwatchJson } from '../support/cli.js';
 import { benchmark } from './measure.js';
 
 const COMPARISONS = { toFind: 24, healthy: 12, relapse: 100 };
+const ofFiles = (findings) => aboveInfo(findings).filter(({ dir }) => !dir);
 const watchOf = (drive, track) => ({ dir: drive.dir, files: 2, file_size: '16MiB', track });
 
 /** Runs `work` with a new lab drive. `using` registers anything that has to be stopped afterwards. */
@@ -40,7 +41,7 @@ function weakFiles(isBusy) {
     const [scan, refresh, diagnose] = [await TOOLS.scan(tree), await TOOLS.refresh(tree), await TOOLS.diagnose(tree)];
     const file = tree.old[0];
     const daemon = using(await startComparing(home, watchOf(drive, [file])));
-    const findings = aboveInfo(await daemon.compare(COMPARISONS.toFind, (found) => aboveInfo(found).length > 0));
+    const findings = ofFiles(await daemon.compare(COMPARISONS.toFind, (found) => ofFiles(found).length > 0));
     return {
       scan: scan.verdict === 'old-data-slower' && isDeepStrictEqual(scan.slow.sort(), tree.old),
       refresh: isDeepStrictEqual(refresh.slow.sort(), tree.old),
@@ -84,10 +85,10 @@ function allClear() {
     const file = writeTree(drive).old[3];
     drive.weaken(file);
     const daemon = using(await startComparing(home, watchOf(drive, [file])));
-    await daemon.compare(COMPARISONS.toFind, (found) => aboveInfo(found).length > 0);
+    await daemon.compare(COMPARISONS.toFind, (found) => ofFiles(found).length > 0);
     await ssdwatchJson(['refresh', file]);
     const curedMs = Date.now();
-    const [finding, ...relapses] = aboveInfo(await daemon.compare(COMPARISONS.relapse + 6));
+    const [finding, ...relapses] = ofFiles(await daemon.compare(COMPARISONS.relapse + 6));
     const needed = (await daemon.comparisons()).filter(
       (time) => time > curedMs && !(time > Date.parse(finding?.resolved_at)),
     );

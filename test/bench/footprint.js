@@ -1,48 +1,23 @@
 // The real daemon on loop devices. It needs root.
 //   node test/bench/footprint.js idle DRIVES   memory and CPU at the default schedule
 //   node test/bench/footprint.js soak          memory, descriptors and start-up time over 100,000 readings
-//   node test/bench/footprint.js foreground    what a round and the pulses cost another program, on the lab drive
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+//   node test/bench/footprint.js foreground    what an hour's schedule costs another program's reads of 4 KiB, on the lab drive
+import { mkdirSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { stringify } from 'smol-toml';
+import { SIZES, writeData } from '../lab/data.js';
 import { run, startLab, writeRandomFile } from '../lab/lab.js';
-import { freePort, MAIN, start, until } from '../support/cli.js';
-import { benchmark, daemonCpuS, daemonMib } from './measure.js';
+import { start, until } from '../support/cli.js';
+import { mountImage, startDaemon } from './daemon.js';
+import { benchmark } from './measure.js';
 
 const [IDLE_S, LEARNING_S] = [120, 70];
 const percent = (fraction) => `${(100 * fraction).toFixed(3)}%`;
-
-async function startDaemon(dir, settings) {
-  const listen = `127.0.0.1:${await freePort()}`;
-  writeFileSync(`${dir}/config.toml`, stringify({ state_dir: `${dir}/state`, http: { listen }, ...settings }));
-  const daemon = start(process.execPath, [MAIN, 'run', '--config', `${dir}/config.toml`]);
-  return {
-    ...daemon,
-    untilRounds: (count) => until('a round', () => daemon.output.stderr.split(': read ').length > count, 900_000),
-    readings: async () => (await (await fetch(`http://${listen}/healthz`)).json()).readings,
-    comparisons: async () =>
-      (await (await fetch(`http://${listen}/api/v1/status`)).json()).files.find(({ role }) => role === 'control')
-        .comparisons,
-    mib: (field) => daemonMib(daemon.child.pid, field),
-    descriptors: () => readdirSync(`/proc/${daemon.child.pid}/fd`).length,
-    cpuS: () => daemonCpuS(daemon.child.pid),
-  };
-}
-
-function mountImage(dir) {
-  mkdirSync(dir);
-  run('truncate', '--size=6G', `${dir}.img`);
-  run('mkfs.ext4', '-q', `${dir}.img`);
-  const device = run('losetup', '--find', '--show', '--direct-io=on', `${dir}.img`);
-  run('mount', device, dir);
-  run('losetup', '--detach', device);
-  return dir;
-}
 
 async function idle(dir, drives) {
   const dirs = Array.from({ length: Number(drives) }, (_, index) => mountImage(`${dir}/drive-${index}`));
   const settings = { watch: dirs.map((each) => ({ dir: each })) };
   try {
+    for (const each of dirs) writeData(`${each}/data`, SIZES.both);
     const first = await startDaemon(dir, settings);
     await first.untilRounds(dirs.length).finally(() => first.stop());
     const daemon = await startDaemon(dir, settings);
@@ -64,7 +39,7 @@ async function idle(dir, drives) {
         MiB: daemon.mib('VmRSS'),
         'peak MiB': daemon.mib('VmHWM'),
         'CPU between rounds': percent(between),
-        'CPU overall': percent(between + roundS / (6 * 3600) + comparisonS / 3600),
+        'CPU overall': percent(between + roundS / (12 * 3600) + comparisonS / 3600),
       },
     ]);
     await daemon.stop();
@@ -107,55 +82,48 @@ async function soak(dir) {
   console.table(rows);
 }
 
+const FOREGROUND = { turns: 10, turnS: 8, startS: 30 };
+
 async function foreground(dir) {
   const drive = startLab({ mib: 6144 });
   const file = writeRandomFile(`${drive.dir}/foreground`, 256);
-  const job = async () => {
-    const args = [
-      '--name=job',
-      `--filename=${file}`,
-      '--readonly',
-      '--rw=randread',
-      '--bs=64k',
-      '--direct=1',
-      '--time_based',
-      '--runtime=40',
-      '--output-format=json+',
-    ];
-    const { read } = JSON.parse((await start('fio', args).ended).stdout).jobs[0];
-    return { requests: read.total_ios, bins: Object.entries(read.clat_ns.bins) };
+  const job = async (seconds) => {
+    const args = ['--name=job', `--filename=${file}`, '--readonly', '--rw=randread', '--bs=4k', '--direct=1'];
+    const { stdout } = await start('fio', [...args, '--time_based', `--runtime=${seconds}`, '--output-format=json+'])
+      .ended;
+    return Object.entries(JSON.parse(stdout).jobs[0].read.clat_ns.bins).map(([ns, count]) => [Number(ns), count]);
   };
-  // An hour, as a mix of 40 s samples.
-  const hour = (parts) => {
-    const bins = parts
-      .flatMap(([{ bins }, share]) => bins.map(([ns, count]) => [Number(ns), count * share]))
-      .sort(([a], [b]) => a - b);
-    const requests = bins.reduce((total, [, count]) => total + count, 0);
-    let left = 0.99 * requests;
-    const [p99Ns] = bins.find(([, count]) => {
-      left -= count;
-      return left <= 0;
-    });
-    return { 'MB/s': Number(((requests * 65536) / 40e6).toFixed(1)), 'p99 µs': Math.round(p99Ns / 1000) };
+  const p99Us = (bins) => {
+    let left = 0.99 * bins.reduce((total, [, count]) => total + count, 0);
+    const [ns] = bins
+      .toSorted(([a], [b]) => a - b)
+      .find(([, count]) => {
+        left -= count;
+        return left <= 0;
+      });
+    return Math.round(ns / 1000);
   };
   try {
+    writeData(`${drive.dir}/data`, SIZES.both);
     const settings = { watch: [{ dir: drive.dir }] };
     const first = await startDaemon(dir, settings);
-    await first.untilRounds(1).finally(() => first.stop());
-    const before = await job();
+    await until('a verdict', async () => (await first.status()).drives[0].verdict === 'healthy', 900_000).finally(() =>
+      first.stop(),
+    );
+    // A start takes a comparison, a slice and a round. An hour has the first two, and a twelfth of the third.
     const daemon = await startDaemon(dir, settings);
-    const [withRound, withPulses] = [await job(), await job()];
+    const [withStart, alone, beside] = [await job(FOREGROUND.startS), [], []];
+    for (let turn = 0; turn < FOREGROUND.turns; turn++) {
+      daemon.child.kill('SIGSTOP');
+      alone.push(...(await job(FOREGROUND.turnS)));
+      daemon.child.kill('SIGCONT');
+      beside.push(...(await job(FOREGROUND.turnS)));
+    }
     await daemon.stop();
-    const after = await job();
-    const monitored = hour([
-      [withRound, 1 / 90],
-      [withPulses, 89 / 90],
-    ]);
+    const weight = (3600 - FOREGROUND.startS) / (FOREGROUND.turns * FOREGROUND.turnS);
+    const hour = [...withStart, ...beside.map(([ns, count]) => [ns, count * weight])];
     console.table({
-      'alone, before': hour([[before, 1]]),
-      'alone, after': hour([[after, 1]]),
-      '40 s with a round': hour([[withRound, 1]]),
-      'an hour with the monitor': monitored,
+      'p99 µs': { alone: p99Us(alone), 'an hour with ssdwatch': p99Us(hour), 'its first 30 s': p99Us(withStart) },
     });
   } finally {
     drive.stop();

@@ -82,7 +82,7 @@ test('doctor gives a remedy for each thing that does not work, and writes nothin
   );
   expect(checks.filter(({ status, remedy }) => status !== 'ok' && !remedy)).toEqual([]);
   expect(checks.map(({ detail }) => detail)).toContainEqual(
-    expect.stringMatching(/reads 39.2 GiB a day .* writes 862 MiB a week/),
+    expect.stringMatching(/reads 27.8 GiB a day .* writes 862 MiB a week.* after stalls 5.4 GiB a day/),
   );
   expect(existsSync(`${dir}/ssdwatch`)).toBe(false);
 });

@@ -19,6 +19,11 @@ for name in "${!MOUNTS[@]}"; do
   echo "${MOUNTS[$name]} /srv/$name auto nofail,x-systemd.before=ssdwatch.service,x-systemd.device-timeout=300 0 0" >>/etc/fstab
 done
 mount -a
+mkdir -m 700 /srv/ext4/private
+head -c 2M /dev/urandom | split -b 64K - /srv/ext4/private/
+chown -R nobody /srv/ext4/private
+touch -d '1 hour ago' /srv/ext4/private /srv/ext4/private/*
+sync
 
 dpkg -i /host/ssdwatch_*.deb
 systemd-analyze security ssdwatch | tail -n 1 >/host/exposure.txt
@@ -35,7 +40,9 @@ printf '[Service]\nReadWritePaths=/srv/xfs /srv/btrfs /srv/raid /srv/f2fs\n' >/e
 cursor=$(journal_cursor)
 ssdwatch-watch /srv/ext4
 wait_for_rounds "$cursor"
+wait_until 'api /api/v1/status | grep -q total_bytes'
 api /api/v1/status >/host/with-blktrace.json
+find /srv/ext4/private -type f -amin -50 >/host/accessed.txt
 
 echo 'not toml' >>/etc/ssdwatch/config.toml
 systemctl reload ssdwatch

@@ -65,6 +65,14 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
     expect(withoutDriveWide(findings)).toEqual([]);
   });
 
+  test("another user's private files are surveyed, and keep their access times", () => {
+    expect(driveOf(json('with-blktrace.json'), 'ext4').data).toMatchObject({
+      total_bytes: 2 * 2 ** 20,
+      unmeasured_bytes: 0,
+    });
+    expect(guest.read('accessed.txt')).toBe('');
+  });
+
   test("another program's blktrace is left running", () => {
     const expected = {
       source: 'tracefs',

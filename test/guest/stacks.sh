@@ -53,6 +53,7 @@ for name in e f; do
   cp /host/data/* /srv/$name
 done
 sync
+ssdwatch scan --read-only --bytes 8MiB --json >/host/scan.json
 for name in e f; do ssdwatch refresh --all --rate 1MiB /srv/$name 2>/run/refresh-$name & done
 wait_until 'grep -q writing /run/refresh-e && grep -q writing /run/refresh-f'
 sleep 17.$((RANDOM % 10))

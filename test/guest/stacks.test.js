@@ -67,6 +67,16 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('stacks of dr
     expect(stacks.read('device.txt')).toContain('/dev/disk/by-id/nvme-');
   });
 
+  test('scan with no path takes the file system of each drive, or the drive where it is a member', () => {
+    const { scans } = JSON.parse(stacks.read('scan.json'));
+    const paths = scans.map(({ path }) => path.replace(/\d+n1$/, ''));
+    expect(paths).toEqual(expect.arrayContaining(['/srv/e', '/srv/f']));
+    expect([paths.filter((path) => path === '/dev/nvme').length, scans.filter(({ failure }) => failure)]).toEqual([
+      4,
+      [],
+    ]);
+  });
+
   test.each([
     ['ext4', 'e', ['e2fsck', '-fn']],
     ['XFS', 'f', ['xfs_repair', '-n', '-f']],

@@ -34,8 +34,8 @@ export function writeRandomFile(path, mib, flags = 'w') {
 }
 
 /** From filefrag, so that the lab shares no code with what it tests. */
-function extentsOf(path) {
-  const rows = run('filefrag', '-s', '-v', '-b4096', path).matchAll(
+function extentsOf(...paths) {
+  const rows = run('filefrag', '-s', '-v', '-b4096', ...paths).matchAll(
     /^ *\d+: *(\d+)\.\. *\d+: *(\d+)\.\. *\d+: *(\d+):/gm,
   );
   return [...rows].map(([, logical, physical, length]) => ({
@@ -111,6 +111,12 @@ export function startLab({ mib = 3072, type = 'ext4', partitionStartMib = 0 } = 
     /** Permanent: every request of the file, or of a part of it, takes longer until it is rewritten. */
     age: (path, extraUs = 200, fromMib = 0, toMib = Number.POSITIVE_INFINITY) =>
       eachPart(path, fromMib, toMib, (at, bytes) => control('slow', at, bytes, extraUs)),
+    /** The same for many files, with one look at their extents. */
+    ageAll(paths, extraUs) {
+      for (let at = 0; at < paths.length; at += 500)
+        for (const { physical, length } of extentsOf(...paths.slice(at, at + 500)))
+          control('slow', onDisk(physical), length, extraUs);
+    },
     /** Permanent, in only that share of the file's requests. */
     weaken: (path, percent = 10, extraUs = 5000) =>
       eachPart(path, 0, Number.POSITIVE_INFINITY, (at, bytes) => control('patchy', at, bytes, percent, extraUs)),

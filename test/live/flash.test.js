@@ -46,11 +46,12 @@ describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', 
 
     const file = tree.old[3];
     const daemon = await comparing({ dir: drive.dir, files: 2, file_size: '16MiB', track: [file] });
-    const found = await daemon.compare(40, (findings) => permanent(findings).length > 0);
-    expect(permanent(found)).toMatchObject([{ file, severity: 'warning', onset_known: false }]);
+    const ofFiles = (findings) => permanent(findings).filter(({ dir }) => !dir);
+    const found = await daemon.compare(40, (findings) => ofFiles(findings).length > 0);
+    expect(ofFiles(found)).toMatchObject([{ file, severity: 'warning', onset_known: false }]);
     expect((await ssdwatchJson(['refresh', file])).files).toMatchObject([{ action: 'refreshed', proof: 'slow' }]);
     const curedMs = Date.now();
-    const [ended] = permanent(await daemon.compare(40, (findings) => permanent(findings)[0].status === 'resolved'));
+    const [ended] = ofFiles(await daemon.compare(40, (findings) => ofFiles(findings)[0].status === 'resolved'));
     const needed = (await daemon.comparisons()).filter(
       (time) => time > curedMs && time <= Date.parse(ended.resolved_at),
     );

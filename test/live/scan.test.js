@@ -15,7 +15,7 @@ function filesOfAllAges(drive) {
 }
 const slowOf = ({ files }) => files.flatMap(({ file, slow }) => (slow ? file : [])).sort();
 
-describe.skipIf(lacks(...LAB, 'chromium'))('scan', () => {
+describe.skipIf(lacks(...LAB, 'chromium'))('scan', { timeout: 480_000 }, () => {
   test('finds none on a healthy drive, then a slow file among the young, and then that old data is slower', async () => {
     const drive = lab();
     const files = filesOfAllAges(drive);

@@ -130,6 +130,14 @@ describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('agai
         label: 'bay 3',
         link: 'SATA 6.0 Gbps',
         learning_rounds: 0,
+        data: {
+          total_bytes: 2 ** 31,
+          slow_bytes: 2 ** 29,
+          slow_share: 0.25,
+          slow_share_low: 0.22,
+          slow_share_high: 0.28,
+          slowest_folders: [],
+        },
       },
     ];
     const status = () => statusOf({ drives, files: [], health: storedStatus(store, true).health }, store);
@@ -201,9 +209,13 @@ describe.skipIf(lacks('influxd', `${ROOT}test/grafana-data/node_modules`))('agai
       },
     ]);
     expect(shown['Drives against their peers: direct reads'][0].throughput).toMatch(/[MG]B\/s$/);
+    expect(shown['Slow data by host']).toEqual([{ host: VARIABLES.host, slow: '512 MiB', data: '2 GiB' }]);
+    expect(shown['Slow data by model and firmware']).toMatchObject([{ model: 'M', firmware: '0105', slow: '512 MiB' }]);
     expect(shown['Silent hosts'][0]).toEqual({ host: 'dead', 'last heard': '2 days ago' });
 
-    const findings = await server.query(interpolate(DASHBOARDS[0].panels[0].targets[0].query, '1d'));
+    const findings = await server.query(
+      interpolate(DASHBOARDS[0].panels.find(({ title }) => title === 'Active findings').targets[0].query, '1d'),
+    );
     expect(findings.map(({ kind }) => kind)).toEqual(['permanent', 'temporal']);
 
     const [point] = await server.query(interpolate(DASHBOARDS[2].panels[0].targets[0].query, '2h', VARIABLES));

@@ -15,7 +15,7 @@ export function storeHistory(stateDir, readings) {
   };
   store.transaction(() => {
     for (const reading of readings) {
-      const complete = asStored({ ...reading, baseline_mb_per_s: detectors.baselineFor(reading) });
+      const complete = asStored({ ...reading, ...detectors.figuresFor(reading) });
       store.readings.add(complete);
       detectors.observe(complete);
       saveNews();

@@ -1,3 +1,4 @@
+import { Detectors } from '../../dist/detect/detectors.js';
 import { SNAPSHOT_NOTE, statusOf } from '../../dist/outputs/status.js';
 import { startServer } from '../../dist/web/server.js';
 import { snapshotOf } from '../simulator/showcase.js';
@@ -6,7 +7,9 @@ import { storeHistory } from './history.js';
 /** The daemon's own server over a simulated history. */
 export async function serveHistory(stateDir, readings) {
   const store = storeHistory(stateDir, readings);
-  const snapshot = snapshotOf(readings);
+  const snapshot = snapshotOf(readings.filter(({ mode }) => mode !== 'survey'));
+  const detectors = new Detectors(store.checkpoint().state);
+  for (const drive of snapshot.drives) drive.data = detectors.dataOn(drive).data;
   store.setNote(SNAPSHOT_NOTE, snapshot);
   const serve = (tokenFile) =>
     startServer({

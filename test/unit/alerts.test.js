@@ -56,6 +56,21 @@ function world(store = Store.temporary()) {
   return it;
 }
 
+test('slow data and slow files of a drive are each raised once, and share the all-clear', async () => {
+  const it = world();
+  it.set('data', { dir: '/srv', slow_share: 0.2 });
+  expect(await it.pass(HOUR)).toEqual(['raised data']);
+  it.set('a', { file: '/srv/a' });
+  expect(await it.pass(HOUR)).toEqual(['raised a']);
+  it.set('b', { file: '/srv/b' });
+  it.set('other', { dir: '/other', slow_share: 0.1 });
+  expect(await it.pass(HOUR)).toEqual(['raised b,other']);
+  for (const id of ['a', 'b', 'other']) it.resolve(id);
+  expect(await it.pass(HOUR)).toEqual([]);
+  it.resolve('data');
+  expect(await it.pass(HOUR)).toEqual([expect.stringMatching(/^resolved /)]);
+});
+
 test('one message when raised, when much worse and when resolved, whatever the estimate does meanwhile', async () => {
   const it = world();
   it.set('a');

@@ -7,7 +7,7 @@ test('the defaults', () => {
   expect(parseSettings('[[watch]]\ndir = "/a"')).toMatchObject({
     watch: [{ dir: '/a', files: 8, file_size: 268435456, track: [] }],
     probe: { reader: 'auto', tracer: 'auto' },
-    schedule: { rounds: { everyMs: 6 * 3600_000 }, pulse: 'auto', io_budget: 0.01 },
+    schedule: { rounds: { everyMs: 12 * 3600_000 }, pulse: 'auto', io_budget: 0.01 },
     http: { listen: { host: '127.0.0.1', port: 9798 } },
   });
 });

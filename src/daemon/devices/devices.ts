@@ -9,10 +9,12 @@ import { attribute, entries } from '../../host/system.js';
 import { membersOf } from '../../host/volume.js';
 import { causeOf, codeOf } from '../../model/errors.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { pathTopic } from '../../outputs/problems.js';
 import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
-import { compareUntilSure } from '../schedule/comparisons.js';
+import { runComparisons } from '../schedule/comparisons.js';
 import { runPulses } from '../schedule/pulses.js';
+import type { AllWatched } from '../watched.js';
 import type { FileSystems } from '../watches/file-systems.js';
 import type { Watch } from '../watches/watched-folder.js';
 import { lostMembers } from './lost-members.js';
@@ -31,6 +33,7 @@ interface Wanted {
   /** The folder or device in the settings that it is watched for. */
   owner: string;
   label: string | undefined;
+  survey: boolean;
 }
 
 /** Drives join and leave an array without notice, so the list is drawn up again this often. */
@@ -65,7 +68,7 @@ export class Devices {
     return this.#leftOut.get(owner) ?? [];
   }
 
-  async run(): Promise<void> {
+  async run(allWatched: AllWatched): Promise<void> {
     const { paceMs, signal } = this.#context;
     const loops = new Set<Promise<unknown>>();
     do {
@@ -80,7 +83,7 @@ export class Devices {
       }
       for (const [key, one] of wanted) {
         if (this.#running.has(key) || signal.aborted) continue;
-        const loop = this.#start(key, one).finally(() => loops.delete(loop));
+        const loop = this.#start(key, one, allWatched).finally(() => loops.delete(loop));
         loops.add(loop);
       }
       this.#noteProblems();
@@ -95,7 +98,7 @@ export class Devices {
     const { store } = this.#context;
     const idOf = (disk: Disk): string => this.#fileSystems.ids.peek(disk) ?? identifyDisk(disk).drive;
     const wanted = new Map<string, Wanted>();
-    const add = (areas: Area[], owner: string, label: string | undefined): void => {
+    const add = (areas: Area[], owner: string, { label, survey }: Omit<DeviceSettings, 'device'>): void => {
       const spinning = areas.filter(({ disk }) => spins(disk) === 'yes');
       this.#leftOut.set(
         owner,
@@ -109,7 +112,7 @@ export class Devices {
         const key = `${identifyDisk(area.disk).drive} ${wwidOf(area.disk)} ${area.device} ${area.sizeBytes}`;
         const known = [...wanted.values()].find(isAnotherPath);
         if (known) known.label ??= label;
-        else wanted.set(key, { area, owner, label });
+        else wanted.set(key, { area, owner, label, survey });
       }
     };
     for (const named of this.named) {
@@ -117,7 +120,7 @@ export class Devices {
         const area = await areaAt(named.device);
         const members = disksUnder(area);
         this.lost.set(named.device, lostMembers(named.device, members, store, idOf));
-        add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named.label);
+        add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named);
         // A loop device or a card reader stays when its medium goes.
         Object.assign(named, {
           isMissing: area.sizeBytes === 0,
@@ -134,7 +137,7 @@ export class Devices {
         this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store, idOf));
       // Only a measurement ends a finding, so slow ranges are followed even when the folder has files again.
       const stillSlow = home?.volume.disks.filter((disk) => blamed.includes(idOf(disk))) ?? [];
-      add([...folder.disksToWatch(), ...stillSlow].map(wholeOf), settings.dir, settings.label);
+      add([...folder.disksToWatch(), ...stillSlow].map(wholeOf), settings.dir, settings);
     }
     return new Map([...wanted].filter(([, { area }]) => area.sizeBytes > 0));
   }
@@ -146,33 +149,24 @@ export class Devices {
       if (watches.length > 0) named.drives = watches.map(({ monitor }) => monitor.drive.drive);
       const [leftOut] = watches.length === 0 ? this.leftOut(named.device) : [];
       const cause = named.failure ?? watches.find(({ failure }) => failure)?.failure ?? leftOut;
-      if (cause) problems.set(named.device, cause);
-      else problems.clear(named.device);
+      if (cause) problems.set(pathTopic(named.device), cause);
+      else problems.clear(pathTopic(named.device));
     }
   }
 
-  async #start(key: string, { area, owner, label }: Wanted): Promise<void> {
+  async #start(key: string, { area, owner, label, survey }: Wanted, allWatched: AllWatched): Promise<void> {
     const { settings, roundMs, log } = this.#context;
     const stop = new AbortController();
     const context = { ...this.#context, signal: stop.signal };
     const monitor = this.#fileSystems.monitorOf(area.disk, identifyDisk(area.disk), area.path);
     const isNamed = this.named.some(({ device }) => device === owner);
     monitor.label = isNamed ? (label ?? monitor.label) : (monitor.label ?? label);
-    const watch = new DeviceWatch(area, monitor, context);
+    const watch = new DeviceWatch(area, monitor, survey, context);
     this.#running.set(key, { watch, owner, stop });
     log.info(`${owner}: following ranges of ${area.path} (${monitor.drive.drive}), which is only read`);
     // A device has no rounds, so its comparisons cannot be switched off.
     const everyMs = compareMsOf(settings.schedule) ?? roundMs;
-    const { pulse } = settings.schedule;
-    const isFirst = (): boolean => this.watches().find((other) => other.monitor === monitor) === watch;
-    const hasPulseFile = (): boolean =>
-      this.#folders.some((folder) => folder.pulseEntry()?.fileSystem.monitor === monitor);
-    const takePulse = async (bytes: number, count: number): ReturnType<DeviceWatch['pulse']> =>
-      isFirst() && !hasPulseFile() ? watch.pulse(bytes, count) : undefined;
-    await Promise.all([
-      runComparisons(watch, everyMs, context),
-      pulse === 'off' || runPulses(takePulse, pulse, stop.signal),
-    ]);
+    await Promise.all([runComparisons(watch, everyMs, context), runPulses(watch, allWatched, context)]);
   }
 }
 
@@ -183,13 +177,4 @@ function isSameDrive(one: Disk, other: Disk): boolean {
   return entries(one.sysPath, 'holders').some(
     (holder) => isPathTo(holder) && entries(other.sysPath, 'holders').includes(holder),
   );
-}
-
-async function runComparisons(watch: DeviceWatch, everyMs: number, context: Context): Promise<void> {
-  for (let waitMs = 0; await pause(waitMs, context.signal); ) {
-    const endMs = performance.now() + everyMs;
-    await compareUntilSure(() => watch.compare(), watch.monitor, everyMs, endMs, context);
-    // Even when every read fails at once, the loop must not spin.
-    waitMs = Math.max(100, Math.min(endMs - performance.now(), watch.failure ? MINUTE_MS : everyMs));
-  }
 }

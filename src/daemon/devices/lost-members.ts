@@ -2,6 +2,7 @@ import { wholeOf } from '../../host/block-device.js';
 import { type Disk, diskAt } from '../../host/block-stack.js';
 import { attribute, entries, THIS_SYSTEM } from '../../host/system.js';
 import type { LiveStore } from '../../store/live-store.js';
+import { noteNamed } from '../../store/note.js';
 
 type IdOf = (disk: Disk) => string;
 
@@ -23,8 +24,8 @@ function drivesOnHost(idOf: IdOf): string[] {
  * or its history is forgotten. One that was only taken out of the array is not.
  */
 export function lostMembers(owner: string, members: readonly Disk[], store: LiveStore, idOf: IdOf): string[] {
-  const note = `members of ${owner}`;
-  const [earlier, current] = [store.note<string[]>(note) ?? [], drivesOf(members, idOf)];
+  const note = noteNamed<string[]>(`members of ${owner}`);
+  const [earlier, current] = [store.note(note) ?? [], drivesOf(members, idOf)];
   const newcomers = current.filter((drive) => !earlier.includes(drive));
   const lost = earlier
     .filter((drive) => !current.includes(drive) && !drivesOnHost(idOf).includes(drive) && store.hasReadingsOf(drive))

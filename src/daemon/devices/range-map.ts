@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Area } from '../../host/block-device.js';
 import { type Place, placesIn } from '../../probe/ranges.js';
+import { noteNamed } from '../../store/note.js';
 import type { Context } from '../dependencies.js';
 
 interface Stored {
@@ -17,16 +18,15 @@ export class RangeMap {
   #saved: string;
 
   constructor(drive: string, area: Area, { store }: Context) {
-    const note = `ranges of ${drive} from ${area.startBytes}`;
+    const note = noteNamed<Stored>(`ranges of ${drive} from ${area.startBytes}`);
     this.hashKey = Buffer.from(store.rangeKey());
     const keyId = createHash('sha256').update(this.hashKey).digest('hex').slice(0, 8);
-    const stored = store.note<Stored>(note);
+    const stored = store.note(note);
     this.places = stored?.sizeBytes === area.sizeBytes ? stored.places : placesIn(area);
     // Under another key every place would seem to have been rewritten.
     if (stored?.keyId !== keyId) for (const place of this.places) place.prints = undefined;
     this.#saved = JSON.stringify(stored?.places);
-    this.#save = (): void =>
-      store.setNote(note, { keyId, sizeBytes: area.sizeBytes, places: this.places } satisfies Stored);
+    this.#save = (): void => store.setNote(note, { keyId, sizeBytes: area.sizeBytes, places: this.places });
   }
 
   save(): void {

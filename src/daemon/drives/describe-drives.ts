@@ -1,10 +1,20 @@
 import type { DriveRecord } from '../../model/drive.js';
+import type { SurveyState } from '../../model/survey.js';
+import { dataOfDrive } from '../../model/survey.js';
+import { SECOND_MS } from '../../model/units.js';
 import type { Devices } from '../devices/devices.js';
+import type { SurveyStatus } from '../survey/surveyor.js';
+import type { Watched } from '../watched.js';
 import type { FileSystems } from '../watches/file-systems.js';
 import type { Watch } from '../watches/watched-folder.js';
 
 /** Each drive as `status` shows it, with all that its folders and devices cannot measure. */
-export function describeDrives(fileSystems: FileSystems, folders: readonly Watch[], devices: Devices): DriveRecord[] {
+export function describeDrives(
+  fileSystems: FileSystems,
+  folders: readonly Watch[],
+  devices: Devices,
+  allWatched: readonly Watched[],
+): DriveRecord[] {
   return fileSystems.describeDrives().flatMap(({ isPresent, ...record }) => {
     const { drive } = record;
     const own = folders.filter((folder) => folder.lastDrive() === drive);
@@ -23,7 +33,9 @@ export function describeDrives(fileSystems: FileSystems, folders: readonly Watch
     const owners = folders.filter(({ settings }) =>
       devices.watches(settings.dir).some((watch) => watches.includes(watch)),
     );
+    const survey = surveyOn(drive, allWatched);
     const limits = [
+      ...survey.limits,
       ...[...new Set([...own, ...owners])].flatMap((folder) => [
         ...folder.limits(),
         ...devices.leftOut(folder.settings.dir),
@@ -34,6 +46,35 @@ export function describeDrives(fileSystems: FileSystems, folders: readonly Watch
       ...record.limits,
     ];
     const memberDrives = beneath.length > 0 ? beneath.map(({ monitor }) => monitor.drive.drive) : undefined;
-    return { ...record, watched, members: memberDrives, ranges: described[0]?.ranges, limits: [...new Set(limits)] };
+    return {
+      ...record,
+      data: survey.data ?? null,
+      survey: survey.state,
+      learning_s: Math.max(record.learning_s, Math.ceil(survey.learningMs / SECOND_MS)),
+      watched,
+      members: memberDrives,
+      ranges: described[0]?.ranges,
+      limits: [...new Set(limits)],
+    };
   });
+}
+
+/** From what leaves the verdict most in doubt to what leaves it least. */
+const SURVEY_STATES: SurveyState[] = ['not-measurable', 'learning', 'measured', 'no-data', 'off'];
+
+/** All the surveys of a drive as one. */
+function surveyOn(drive: string, allWatched: readonly Watched[]): SurveyStatus {
+  const surveyors = allWatched
+    .map(({ surveyor }) => surveyor)
+    .filter(({ source }) => source.monitor()?.drive.drive === drive);
+  const all = surveyors.map((surveyor) => ({ ...surveyor.status(), source: surveyor.source.name }));
+  return {
+    state: SURVEY_STATES.find((state) => all.some((one) => one.state === state)) ?? 'off',
+    data: dataOfDrive(all) ?? undefined,
+    limits:
+      all.length > 0
+        ? all.flatMap(({ limits }) => limits)
+        : ['no watched folder is on it, so the verdict rests on the files in track'],
+    learningMs: Math.max(0, ...all.map(({ learningMs }) => learningMs)),
+  };
 }

@@ -7,11 +7,11 @@ import { twinsOf, withWwid } from '../../host/twins.js';
 import { readMounts } from '../../host/volume.js';
 import type { Snapshot } from '../../model/health.js';
 import { SNAPSHOT_NOTE } from '../../outputs/status.js';
+import type { Note, Notes } from '../../store/note.js';
+import { noteNamed } from '../../store/note.js';
 
 /** What this needs of the store. */
-interface History {
-  note<T>(name: string): T | undefined;
-  setNote(name: string, value: unknown): void;
+interface History extends Notes {
   hasReadingsOf(drive: string): boolean;
 }
 
@@ -36,7 +36,7 @@ export class DriveIds {
   constructor(history: History, system: System = THIS_SYSTEM) {
     this.#history = history;
     this.#system = system;
-    this.#lastDrives = history.note<Snapshot>(SNAPSHOT_NOTE)?.drives ?? [];
+    this.#lastDrives = history.note(SNAPSHOT_NOTE)?.drives ?? [];
   }
 
   /** Without settling it. Undefined for a disk that lacks a serial number. */
@@ -71,7 +71,7 @@ export class DriveIds {
   }
 
   #ownersOf(serialId: string): Owners {
-    return this.#history.note<Owners>(noteOf(serialId)) ?? {};
+    return this.#history.note(noteOf(serialId)) ?? {};
   }
 
   /** Whether the file systems that the last daemon watched under this identity lie on one of these disks. */
@@ -87,8 +87,8 @@ export class DriveIds {
   }
 }
 
-function noteOf(serialId: string): string {
-  return `identities of ${serialId}`;
+function noteOf(serialId: string): Note<Owners> {
+  return noteNamed(`identities of ${serialId}`);
 }
 
 function idOwnedBy(wwid: string, owners: Owners): string | undefined {

@@ -10,6 +10,8 @@ import type { Drive, DriveRecord, SmartHealth } from '../../model/drive.js';
 import { messageOf } from '../../model/errors.js';
 import { hasFlag, isRoundMode, isUsable, type Reading, temperatureOf } from '../../model/reading.js';
 import { HOUR_MS, MINUTE_MS, round, SECOND_MS } from '../../model/units.js';
+import { driveTopic } from '../../outputs/problems.js';
+import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { Workload } from '../../probe/passive.js';
 import { mean, pushRecent } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
@@ -55,8 +57,8 @@ export class DriveMonitor {
     this.workload = new Workload(() => readCounters(this.disks));
     const stuck = workUnderWay.get(this.#device);
     if (!stuck) return;
-    context.problems.set(drive.drive, STUCK);
-    this.#turn = stuck.catch(() => undefined).then(() => context.problems.clear(drive.drive));
+    context.problems.set(driveTopic(drive.drive), STUCK);
+    this.#turn = stuck.catch(() => undefined).then(() => context.problems.clear(driveTopic(drive.drive)));
   }
 
   get #device(): string {
@@ -86,6 +88,27 @@ export class DriveMonitor {
     });
     this.#turn = result.catch(() => undefined);
     return result;
+  }
+
+  /**
+   * Runs reads of about `bytes` in a turn that the caller holds. If they hang, `onTimeout` is called at their deadline, and
+   * the result is undefined. It returns only when they have really ended, so that no others pile up behind them.
+   */
+  async withinDeadline<T>(
+    bytes: number,
+    work: (deadline: AbortSignal) => Promise<T>,
+    onTimeout: () => void,
+    signal = this.#context.signal,
+  ): Promise<T | undefined> {
+    const { problems } = this.#context;
+    const { outcome, ended } = withReadDeadline(bytes, this.disks, signal, work);
+    const result = await outcome;
+    if (result !== TIMED_OUT) return result;
+    onTimeout();
+    problems.set(driveTopic(this.drive.drive), STUCK);
+    await ended;
+    problems.clear(driveTopic(this.drive.drive));
+    return undefined;
   }
 
   /** Runs a comparison or round when no other is under way, so that its readings lie together. Pulses come between its turns. */

@@ -1,47 +1,35 @@
 import { followUpGapMs } from '../../config/schedule.js';
 import { pause } from '../../host/clock.js';
-import { DAY_MS } from '../../model/units.js';
-import { isCompared } from '../../probe/kept-files.js';
+import { MINUTE_MS } from '../../model/units.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
-import type { WatchedFile } from '../watches/watched-file.js';
-import type { Watch } from '../watches/watched-folder.js';
-import { pauseUnlessCured } from './cures.js';
-import { RETRY_MS, readExtraRounds } from './rounds.js';
+import type { Watched } from '../watched.js';
 import { inSlot } from './slots.js';
 
 const MOST_FOLLOW_UPS = 6;
-/** In one interval of the schedule, for slow files that keep being written to. */
-const MOST_EARLY_COMPARISONS = 4;
-/** The resting file is read in one comparison of this many, and at least this often. */
-const RESTING = { comparisons: 48, longestMs: 2 * DAY_MS };
+/** A folder or device with nothing to read is tried again this soon, however slow the schedule. */
+export const RETRY_MS = MINUTE_MS;
+/** Even when every read fails at once, a loop must not spin. */
+export const LEAST_LOOP_MS = 100;
 
-/** Compares a watch's files on schedule until the daemon stops. The watch has been refreshed for the first time. */
-export async function runComparisons(watch: Watch, everyMs: number, context: Context): Promise<void> {
-  const sized = new Set<string>();
-  let earliestMs = 0;
-  for (let startMs = performance.now(); ; startMs = performance.now()) {
+/** Compares a folder's files or a device's ranges on schedule, and surveys its data, until `context.signal` aborts. */
+export async function runComparisons(watched: Watched, everyMs: number, context: Context): Promise<void> {
+  for (let isDue = !context.signal.aborted; isDue; ) {
+    const startMs = performance.now();
     const endMs = startMs + everyMs;
+    // The survey follows the first comparison, which chooses a device's references, and goes on beside the follow-ups.
+    let surveying: Promise<void> | undefined;
+    const onCompared = (): void => {
+      surveying ??= watched.surveyor
+        .run(everyMs, endMs)
+        .catch((error: unknown) => context.incidents.internalError(error));
+    };
     await Promise.all(
-      watch.monitors().map(async (monitor) => {
-        const due = (suspects: readonly string[]): WatchedFile[] =>
-          watch.entriesOn(monitor).filter((entry) => isDue(entry, everyMs) || suspects.includes(entry.tracked.file));
-        await compareUntilSure(
-          (suspects) => watch.reads.compare(due(suspects), monitor),
-          monitor,
-          everyMs,
-          endMs,
-          context,
-        );
-        void sizeFindings(watch, monitor, sized, context);
-      }),
+      watched.monitors().map((monitor) => compareUntilSure(watched, monitor, { everyMs, endMs, onCompared }, context)),
     );
-    const waitMs = Math.min(endMs - performance.now(), watch.entries.length > 0 ? everyMs : RETRY_MS);
-    // Even when every read fails at once, the loop must not spin.
-    const leastMs = 100 - (performance.now() - startMs);
-    if (!(await pauseUnlessCured(Math.max(waitMs, leastMs), everyMs, earliestMs, watch, context))) return;
-    if (performance.now() < endMs) earliestMs = performance.now() + everyMs / MOST_EARLY_COMPARISONS;
-    await watch.refresh();
+    await surveying;
+    const waitMs = Math.min(endMs - performance.now(), watched.hasNothingToRead() ? RETRY_MS : everyMs);
+    isDue = await watched.untilDue(Math.max(waitMs, LEAST_LOOP_MS - (performance.now() - startMs)));
   }
 }
 
@@ -49,11 +37,10 @@ export async function runComparisons(watch: Watch, everyMs: number, context: Con
  * Compares again soon while a file is suspect or the baselines are being learned. No round comes between a suspect's
  * comparisons, since on some drives it would cure the file by reading it whole.
  */
-export async function compareUntilSure(
-  compare: (suspects: readonly string[]) => Promise<void>,
+async function compareUntilSure(
+  watched: Watched,
   monitor: DriveMonitor,
-  everyMs: number,
-  endMs: number,
+  { everyMs, endMs, onCompared }: { everyMs: number; endMs: number; onCompared(): void },
   context: Context,
 ): Promise<void> {
   const { recorder, host, signal } = context;
@@ -66,8 +53,9 @@ export async function compareUntilSure(
   const compareOnce = (): Promise<void> =>
     inSlot(async () => {
       const startMs = performance.now();
-      await compare(suspects(sinceMs - 2 * everyMs));
+      await watched.compare(monitor, suspects(sinceMs - 2 * everyMs));
       costMs = performance.now() - startMs;
+      onCompared();
     });
   const mayFollowUp = async (): Promise<boolean> => {
     if (++followUps > MOST_FOLLOW_UPS || performance.now() + 2 * gapMs + costMs > endMs) return false;
@@ -83,31 +71,4 @@ export async function compareUntilSure(
       while (suspects(sinceMs).length > 0 && (await mayFollowUp()));
     });
   } while (isLearning() && (await mayFollowUp()));
-}
-
-function isDue({ tracked, facts }: WatchedFile, everyMs: number): boolean {
-  if (!isCompared(tracked)) return false;
-  const restMs =
-    tracked.role === 'resting'
-      ? Math.min(RESTING.longestMs, RESTING.comparisons * everyMs)
-      : tracked.daily
-        ? DAY_MS
-        : 0;
-  return !facts.compared_at || Math.abs(Date.now() - Date.parse(facts.compared_at)) >= restMs - everyMs / 2;
-}
-
-/** Rounds say what a user's reads have lost, so a finding that only comparisons have shown gets some at once. */
-async function sizeFindings(watch: Watch, monitor: DriveMonitor, sized: Set<string>, context: Context): Promise<void> {
-  const unsized = context.recorder.detectors
-    .activeFindings()
-    .filter((finding) => finding.kind === 'permanent' && finding.modes.length === 0 && !sized.has(finding.id))
-    .filter(({ file }) => watch.entriesOn(monitor).some(({ tracked }) => tracked.file === file));
-  for (const { id } of unsized) sized.add(id);
-  if (unsized.length > 0)
-    await readExtraRounds(
-      watch,
-      monitor,
-      unsized.flatMap(({ file }) => file ?? []),
-      context,
-    );
 }

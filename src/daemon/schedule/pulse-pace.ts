@@ -8,7 +8,8 @@ import { Budget } from '../drives/io-budget.js';
 /** How much a pulse reads, and when. */
 export interface PulsePace {
   bytes: number;
-  /** The most that the pulses read in a day. */
+  /** What the pulses read in a day without stalls, and the most that they read in any. */
+  bytesPerDay: number;
   maxBytesPerDay: number;
   /** The time from the start of a pulse to the start of the next. Call it once for each, with its reading if it gave one. */
   nextGapMs(pulse: Reading | undefined): number;
@@ -28,7 +29,7 @@ export function pulsePace(setting: number | 'auto', random = Math.random, clockM
   const jittered = (gapMs: number): number => gapMs * (1 + JITTER * (2 * random() - 1));
   if (setting !== 'auto') {
     const maxBytesPerDay = (DAY_MS / setting) * (FIXED_BYTES + WAKE_UP_BYTES);
-    return { bytes: FIXED_BYTES, maxBytesPerDay, nextGapMs: () => jittered(setting) };
+    return { bytes: FIXED_BYTES, bytesPerDay: maxBytesPerDay, maxBytesPerDay, nextGapMs: () => jittered(setting) };
   }
   const finder = newEpisodeFinder();
   // Each pulse costs the time in which its bytes are earned. A day may also spend the hour that a budget can save.
@@ -36,6 +37,7 @@ export function pulsePace(setting: number | 'auto', random = Math.random, clockM
   const costMs = ((DAY_MS + HOUR_MS) * (AUTO.bytes + WAKE_UP_BYTES)) / AUTO.maxBytesPerDay;
   return {
     bytes: AUTO.bytes,
+    bytesPerDay: (DAY_MS / AUTO.everyMs) * (AUTO.bytes + WAKE_UP_BYTES),
     maxBytesPerDay: AUTO.maxBytesPerDay,
     nextGapMs(pulse) {
       if (pulse) budget.spend(costMs);

@@ -1,30 +1,21 @@
 import { pause } from '../../host/clock.js';
-import type { Reading } from '../../model/reading.js';
-import type { Watch } from '../watches/watched-folder.js';
+import type { Context } from '../dependencies.js';
+import type { AllWatched, Watched } from '../watched.js';
 import { pulsePace } from './pulse-pace.js';
 
-/** `count` rotates the offset, so that no part of the data is read often enough to be disturbed. */
-type TakePulse = (maxBytes: number, count: number) => Promise<Reading | undefined>;
-
-export async function runPulses(takePulse: TakePulse, setting: number | 'auto', signal: AbortSignal): Promise<void> {
-  const pace = pulsePace(setting);
+/** Takes pulses until `context.signal` aborts. Of the folders and devices on one drive, the first does that for all. */
+export async function runPulses(
+  watched: Watched,
+  allWatched: AllWatched,
+  { settings, signal }: Context,
+): Promise<void> {
+  const { pulse } = settings.schedule;
+  if (pulse === 'off') return;
+  const pace = pulsePace(pulse);
   for (let [count, waitMs] = [0, pace.nextGapMs(undefined)]; await pause(waitMs, signal); count++) {
-    const startMs = performance.now();
-    const gapMs = pace.nextGapMs(await takePulse(pace.bytes, count));
+    const [startMs, monitor] = [performance.now(), watched.pulseMonitor()];
+    const isFirst = monitor && allWatched().find((other) => other.pulseMonitor() === monitor) === watched;
+    const gapMs = pace.nextGapMs(isFirst ? await watched.pulse(pace.bytes, count) : undefined);
     waitMs = Math.max(gapMs / 2, gapMs - (performance.now() - startMs));
   }
-}
-
-/** Of several watches on one drive, the first does it for all. */
-export function pulsesOf(watch: Watch, all: readonly Watch[]): TakePulse {
-  return async (maxBytes, count) => {
-    const entry = watch.pulseEntry();
-    if (!entry || all.find((other) => other.pulseEntry()?.fileSystem.monitor === entry.fileSystem.monitor) !== watch)
-      return undefined;
-    const measurement = await watch.reads.read(entry, 'pulse', (readBytes) => {
-      const bytes = Math.min(maxBytes, readBytes);
-      return { offsetBytes: (count % Math.floor(readBytes / bytes)) * bytes, bytes };
-    });
-    return measurement?.reading;
-  };
 }

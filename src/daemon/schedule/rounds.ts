@@ -10,6 +10,7 @@ import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
+import { LEAST_LOOP_MS, RETRY_MS } from './comparisons.js';
 
 type Read = [entry: WatchedFile, mode: RoundMode];
 
@@ -17,8 +18,6 @@ type Read = [entry: WatchedFile, mode: RoundMode];
 const BUSY = { share: 0.5, paceShare: 0.25, maxWaitMs: 15 * MINUTE_MS, pollMs: MINUTE_MS };
 /** Follow-ups are spaced so that one hiccup cannot colour them all. */
 const FOLLOW_UP = { most: 6, paceShare: 1 / 12, maxGapMs: 5 * MINUTE_MS };
-/** A folder with nothing to read is tried again this soon, however slow the schedule. */
-export const RETRY_MS = MINUTE_MS;
 
 /** Reads a watch's files on schedule until the daemon stops. The watch has been refreshed for the first round. */
 export async function runRounds(watch: Watch, context: Context): Promise<void> {
@@ -37,8 +36,7 @@ export async function runRounds(watch: Watch, context: Context): Promise<void> {
       }),
     );
     const waitMs = monitors.length > 0 ? untilNextMs() : Math.min(RETRY_MS, untilNextMs());
-    // Even when every read fails at once, the loop must not spin.
-    if (!(await pause(Math.max(waitMs, 100 - (performance.now() - startMs)), signal))) return;
+    if (!(await pause(Math.max(waitMs, LEAST_LOOP_MS - (performance.now() - startMs)), signal))) return;
     startMs = performance.now();
     await waitWhileBusy(watch, Math.min(BUSY.maxWaitMs, BUSY.paceShare * roundMs), signal);
     await watch.refresh();

@@ -1,11 +1,12 @@
 import { pause } from '../../host/clock.js';
 import { messageOf } from '../../model/errors.js';
 import { DAY_MS, SECOND_MS } from '../../model/units.js';
+import { partTopic } from '../../outputs/problems.js';
 import { runChore } from '../../store/chores.js';
 import { databasePath } from '../../store/store.js';
 import type { Context } from '../dependencies.js';
 
-export const DAMAGE_TOPIC = 'the database';
+export const DAMAGE_TOPIC = partTopic('the database');
 /** The first check leaves the start alone, and still comes before a standing finding of damage could resolve. */
 const CHECK = { firstMs: 5 * SECOND_MS, everyMs: 7 * DAY_MS };
 

@@ -2,13 +2,14 @@ import { pause } from '../../host/clock.js';
 import { codeOf, messageOf } from '../../model/errors.js';
 import { formatBytes, HOUR_MS, MIB, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { influxCursorNote } from '../../outputs/influx/follower.js';
+import { partTopic } from '../../outputs/problems.js';
 import type { Space } from '../../store/database.js';
 import type { Context } from '../dependencies.js';
 
 const BETWEEN_STEPS_MS = SECOND_MS / 4;
 /** Less than this is soon filled again by new readings. */
 const WORTH_GIVING_BACK = { share: 0.25, bytes: 16 * MIB };
-const TOPIC = 'thinning old readings';
+const TOPIC = partTopic('thinning old readings');
 
 /** Applies the rules of retention in short steps, and compacts the database when that gives back enough. */
 export async function keepRetention({ store, settings, problems, paceMs, log, signal }: Context): Promise<void> {

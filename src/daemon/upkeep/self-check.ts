@@ -5,7 +5,7 @@ import { readMounts } from '../../host/volume.js';
 import type { MonitorFinding } from '../../model/finding.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { destinationsOf } from '../../outputs/alerts/destinations.js';
-import { STORE_TOPIC } from '../../outputs/problems.js';
+import { driveTopic, pathTopic, STORE_TOPIC } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { clamp } from '../../stats/summary.js';
@@ -72,7 +72,7 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
     }
     for (const { topic, ...trouble } of outputs) {
       const cause = problems.get(topic);
-      const subject = topic.replace(/^./, (first) => first.toUpperCase());
+      const subject = topic.name.replace(/^./, (first) => first.toUpperCase());
       if (cause) troubles.push({ ...trouble, drive: null, summary: `${subject}: ${cause}.` });
     }
     const news = findings.tick(troubles, stored, Date.now());
@@ -96,7 +96,8 @@ function troubleOf(watch: Watch, isPoolFull: boolean, { problems }: Context): Tr
     return trouble('unmounted', 'is not being watched: its file system is not mounted');
   const blindness = watch.isHung() && !isPoolFull ? 'its drive does not answer' : watch.whyBlind();
   if (blindness) return trouble('no-readings', `is not being watched: ${blindness}`);
-  if (home && problems.has(home.volume.drive.drive)) return trouble('no-readings', `gives no readings: ${STUCK}`);
+  if (home && problems.has(driveTopic(home.volume.drive.drive)))
+    return trouble('no-readings', `gives no readings: ${STUCK}`);
   if (isPoolFull) return trouble('no-readings', `gives no readings: ${POOL_FULL}`);
   // As many in a row as it has files, so that one bad file is not enough.
   if (misses.count > entries.length) return trouble('no-readings', `gives no usable readings: ${misses.cause}`);
@@ -119,7 +120,9 @@ function troubleOfDevice(
   { problems }: Context,
 ): Trouble | undefined {
   const cause =
-    problems.get(device) ?? drives.map((drive) => problems.get(drive)).find(Boolean) ?? (isPoolFull && POOL_FULL);
+    problems.get(pathTopic(device)) ??
+    drives.map((drive) => problems.get(driveTopic(drive))).find(Boolean) ??
+    (isPoolFull && POOL_FULL);
   const drive = drives.length === 1 ? (drives[0] ?? null) : null;
   return cause
     ? {

@@ -6,14 +6,12 @@ import { isDriveFault, REQUEST_BYTES, type Reading } from '../../model/reading.j
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
 import { compare, type Entrant, TURNS } from '../../probe/compare.js';
-import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { restingPart } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { bytesIn, hasManySeams, insides } from '../../probe/offsets.js';
 import { describeReading } from '../../probe/take-reading.js';
 import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
-import type { Context } from '../dependencies.js';
-import { type DriveMonitor, STUCK } from '../drives/drive-monitor.js';
+import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from './watched-file.js';
 
 /** A reading, or what kept a file from giving one. */
@@ -128,24 +126,15 @@ export function compareFiles(
   entries: readonly WatchedFile[],
   maxBytes: number,
   monitor: DriveMonitor,
-  { signal, problems }: Context,
 ): Promise<Map<WatchedFile, Outcome>> {
   return monitor.takeTurn(async () => {
     const comparison = new Comparison();
-    const { outcome, ended } = withReadDeadline(
+    const outcomes = await monitor.withinDeadline(
       entries.length * TURNS * REQUEST_BYTES,
-      monitor.disks,
-      signal,
-      (deadline) => comparison.take(entries, maxBytes, deadline),
+      (deadline) => comparison.take(entries, maxBytes, deadline).then(() => comparison.outcomes),
+      () => monitor.recordTogether(comparison.timeout()),
     );
-    if ((await outcome) === TIMED_OUT) {
-      monitor.recordTogether(comparison.timeout());
-      problems.set(monitor.drive.drive, STUCK);
-      await ended;
-      problems.clear(monitor.drive.drive);
-      return new Map();
-    }
-    const { outcomes } = comparison;
+    if (!outcomes) return new Map();
     const read = [...outcomes].flatMap(([entry, result]) => ('reading' in result ? { entry, ...result } : []));
     const readings = withRatiosToYoung(read.map(({ reading }) => reading));
     for (const [index, { entry }] of read.entries()) outcomes.set(entry, { reading: readings[index] as Reading });

@@ -2,6 +2,7 @@ import type { WatchSettings } from '../../config/settings.js';
 import { causeOf } from '../../model/errors.js';
 import { isRoundMode, isUsable, ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatTime } from '../../model/units.js';
+import { partTopic, pathTopic } from '../../outputs/problems.js';
 import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js';
 import { HeldUp } from '../../probe/held-up.js';
 import { InUse } from '../../probe/target.js';
@@ -44,7 +45,7 @@ export class FolderReads {
       );
       entry.busyMs.set(mode, measurement.busyMs);
       entry.problems.delete(mode);
-      if (entry.problems.size === 0) problems.clear(tracked.file);
+      if (entry.problems.size === 0) problems.clear(pathTopic(tracked.file));
       if (isRoundMode(mode)) this.#note(entry, mode, measurement);
       return measurement;
     } catch (error) {
@@ -53,7 +54,7 @@ export class FolderReads {
       if (isRoundMode(mode)) this.#count(causeOf(error));
       if (isRoundMode(mode)) entry.facts[`${mode}_mb_per_s`] = undefined;
       if (error instanceof InUse || error instanceof HeldUp) return undefined;
-      problems.set(tracked.file, causeOf(error));
+      problems.set(pathTopic(tracked.file), causeOf(error));
       if (isRoundMode(mode) && tracked.role !== 'user') fileSystem.monitor.noteRoundReading(false);
       return undefined;
     } finally {
@@ -64,7 +65,7 @@ export class FolderReads {
   /** Never throws. */
   async compare(entries: readonly WatchedFile[], monitor: DriveMonitor): Promise<void> {
     const { problems, signal, publish } = this.#context;
-    const outcomes = await compareFiles(entries, userFileBytes(this.#settings), monitor, this.#context).catch(
+    const outcomes = await compareFiles(entries, userFileBytes(this.#settings), monitor).catch(
       (failure: unknown) => new Map<WatchedFile, Outcome>(entries.map((entry) => [entry, { failure }])),
     );
     if (signal.aborted) return;
@@ -75,12 +76,12 @@ export class FolderReads {
         entry.problems.set('paired', causeOf(outcome.failure));
         this.#count(causeOf(outcome.failure));
         if (!(outcome.failure instanceof TooScattered || outcome.failure instanceof InUse))
-          problems.set(tracked.file, causeOf(outcome.failure));
+          problems.set(pathTopic(tracked.file), causeOf(outcome.failure));
         continue;
       }
       const { reading } = outcome;
       entry.problems.delete('paired');
-      if (entry.problems.size === 0) problems.clear(tracked.file);
+      if (entry.problems.size === 0) problems.clear(pathTopic(tracked.file));
       if (!isUsable(reading))
         entry.problems.set('paired', `its comparison was unusable: ${reading.error ?? reading.flags}`);
       this.#count(entry.problems.get('paired'));
@@ -100,7 +101,7 @@ export class FolderReads {
 
   #note(entry: WatchedFile, mode: RoundMode, { reading, sizeBytes, layout, toolFailure }: Measurement): void {
     const { tracked, facts, fileSystem, problems, busyMs } = entry;
-    const topic = `the reader and tracer for ${fileSystem.volume.mount.mountPoint}`;
+    const topic = partTopic(`the reader and tracer for ${fileSystem.volume.mount.mountPoint}`);
     if (toolFailure) {
       this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
       this.#fileSystems.reconsider(fileSystem);

@@ -4,13 +4,14 @@ import { causeOf, codeOf, InputError } from '../../model/errors.js';
 import { isDriveFault } from '../../model/reading.js';
 import { checkedMountPoint } from '../../probe/expected-mount.js';
 import { KEPT_FOLDER } from '../../probe/kept-files.js';
+import { noteNamed } from '../../store/note.js';
 import type { Context } from '../dependencies.js';
 
 /** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
 export async function locate(dir: string, { store }: Context): Promise<{ dir: string; mountPoint: string }> {
-  const note = `mount of ${dir}`;
+  const note = noteNamed<string>(`mount of ${dir}`);
   const real = await realpath(dir).catch(() => undefined);
-  const remembered = store.note<string>(note);
+  const remembered = store.note(note);
   const mountPoint = checkedMountPoint(real ?? dir, remembered);
   const stats = await stat(dir).catch((error: unknown) => {
     throw isDriveFault(codeOf(error) ?? '') ? error : new InputError(causeOf(error));

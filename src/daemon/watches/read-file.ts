@@ -2,14 +2,12 @@ import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { assertNotInUse } from '../../probe/cache-guard.js';
-import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { takeReadingSomehow } from '../../probe/fall-back.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
 import { extentsOf, openTarget } from '../../probe/target.js';
 import { layoutOf } from '../../stats/layout.js';
 import type { Context } from '../dependencies.js';
-import { STUCK } from '../drives/drive-monitor.js';
 import type { FileSystem } from './file-systems.js';
 
 export interface Job {
@@ -42,20 +40,22 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
     const failed = (error: string): Measurement => ({
       reading: { ...describeReading({ ...fileSystem, mode, target: { path: tracked.file } }), error },
     });
-    const { outcome, ended } = withReadDeadline(bytes, fileSystem.volume.disks, context.signal, (signal) =>
-      read(job, context, signal),
-    );
-    const result = await outcome.catch((error: unknown) => {
-      // Opening the file can fail on the drive's account too.
-      const code = codeOf(error);
-      if (code && isDriveFault(code)) return failed(code);
-      throw error;
-    });
-    const measurement = result === TIMED_OUT ? failed('timeout') : result;
-    fileSystem.monitor.record({ ...measurement.reading, round: job.round, role: readingRoleOf(tracked) });
-    if (result === TIMED_OUT) context.problems.set(fileSystem.volume.drive.drive, STUCK);
-    await ended;
-    context.problems.clear(fileSystem.volume.drive.drive);
+    const record = ({ reading }: Measurement): void =>
+      fileSystem.monitor.record({ ...reading, round: job.round, role: readingRoleOf(tracked) });
+    const result = await fileSystem.monitor
+      .withinDeadline(
+        bytes,
+        (signal) => read(job, context, signal),
+        () => record(failed('timeout')),
+      )
+      .catch((error: unknown) => {
+        // Opening the file can fail on the drive's account too.
+        const code = codeOf(error);
+        if (code && isDriveFault(code)) return failed(code);
+        throw error;
+      });
+    if (result) record(result);
+    const measurement = result ?? failed('timeout');
     return { ...measurement, busyMs: performance.now() - startMs };
   });
 }

@@ -8,11 +8,13 @@ import { membersOf, readMounts } from '../../host/volume.js';
 import { causeOf, InputError } from '../../model/errors.js';
 import type { FileRecord, TrackedFile } from '../../model/tracked-file.js';
 import { formatBytes, plural } from '../../model/units.js';
+import { pathTopic } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
 import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
+import { noteNamed } from '../../store/note.js';
 import type { Context } from '../dependencies.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
@@ -28,6 +30,7 @@ export class Watch {
   readonly reads: FolderReads;
   /** The file system of the folder when it was last seen. */
   home: FileSystem | undefined;
+  realDir: string | undefined;
   hasBeenRefreshed = false;
   /** Why the kept files that it needs could not be written. */
   #unwritable: string | undefined;
@@ -82,6 +85,11 @@ export class Watch {
     return this.home?.volume.drive.drive ?? this.#stored.find(({ file }) => isWithin(file, this.settings.dir))?.drive;
   }
 
+  /** The paths of all the watched folders. */
+  allFolders(): string[] {
+    return this.#fileSystems.folders();
+  }
+
   pulseEntry(): WatchedFile | undefined {
     return this.entries.find(({ tracked }) => tracked.role === 'pulse');
   }
@@ -102,7 +110,7 @@ export class Watch {
     const longer = this.entries.filter(({ facts }) => (facts.size_bytes ?? 0) > readBytes).length;
     return [
       longer > 0 &&
-        `${dir}: ${plural(longer, 'tracked file')} longer than ${formatBytes(readBytes)} can be slow unseen past that; "ssdwatch scan" samples all of a file`,
+        `${dir}: ${plural(longer, 'tracked file')} longer than ${formatBytes(readBytes)} are compared only that far; the survey samples all of the files in the folder`,
       cache && `${dir}: ${cache}, so none is read; only the drives beneath can be watched`,
       this.#unwritable &&
         `${dir}: ssdwatch's own files cannot be written, so young data is missing or growing old (${this.#unwritable})`,
@@ -136,6 +144,7 @@ export class Watch {
       this.#fileSystems.claim(watch.dir, this.settings.dir);
       const fileSystem = await this.#fileSystems.of(watch.dir);
       this.home = fileSystem;
+      this.realDir = watch.dir;
       if (watch.label) fileSystem.monitor.label = watch.label;
       let kept: TrackedFile[] = [];
       let unwritable: unknown;
@@ -174,10 +183,10 @@ export class Watch {
       this,
       this.#found.map(({ offer }) => offer),
     );
-    for (const { tracked } of before) if (!files.isRead(tracked.file)) problems.clear(tracked.file);
+    for (const { tracked } of before) if (!files.isRead(tracked.file)) problems.clear(pathTopic(tracked.file));
     Object.assign(this, { failure, hasBeenRefreshed: true });
-    if (failure === undefined) problems.clear(this.settings.dir);
-    else if (!signal.aborted) problems.set(this.settings.dir, causeOf(failure));
+    if (failure === undefined) problems.clear(pathTopic(this.settings.dir));
+    else if (!signal.aborted) problems.set(pathTopic(this.settings.dir), causeOf(failure));
     return failure;
   }
 
@@ -212,9 +221,8 @@ export class Watch {
     const { problems, store } = this.#context;
     const keptFolders = this.#fileSystems.folders().map((folder) => join(folder, KEPT_FOLDER));
     const isKept = (path: string): boolean => keptFolders.some((folder) => isWithin(path, folder));
-    const note = `tracked for ${this.settings.dir}`;
-    const earlier =
-      store.note<string[]>(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
+    const note = noteNamed<string[]>(`tracked for ${this.settings.dir}`);
+    const earlier = store.note(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
     const { files, matched } = await findUserFiles(this.settings.track, isKept, earlier);
     if (files.join('\0') !== earlier.join('\0')) store.setNote(note, files);
     if (matched > MAX_TRACKED_FILES && !this.#found.length) {
@@ -227,7 +235,7 @@ export class Watch {
         const fileSystem = isBeside || !(await exists(file)) ? ownFileSystem : await this.#fileSystems.of(file);
         entries.push({ tracked: { file, role: 'user' }, fileSystem });
       } catch (error) {
-        problems.set(file, causeOf(error));
+        problems.set(pathTopic(file), causeOf(error));
       }
     }
     return entries;

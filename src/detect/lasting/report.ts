@@ -52,19 +52,29 @@ function reportFile(state: Lasting, path: string, now: Moment, ledger: Ledger): 
     );
 }
 
+export function hasAgedRanges({ series }: Lasting): boolean {
+  return [...series.values()].some(({ files }) =>
+    [...files].some(([name, { alarm }]) => alarm && !alarm.cacheStep && isRangeName(name)),
+  );
+}
+
 /** A device's slow ranges are one finding, with the figures of the slowest. */
 function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, ledger: Ledger): void {
   const goneAfter = RANGE_GONE_AFTER * Math.max(1, cadence.usualGap.count);
   const gone = [...files].filter(([, file]) => state.now.count - file.cadence.last.count >= goneAfter);
   for (const [name] of gone) files.delete(name);
   const alarmed = [...files].filter(([, file]) => file.alarm);
+  // Ranges that have only left the SLC cache are not named beside those that have aged.
+  const aged = alarmed.filter(([, file]) => !file.alarm?.cacheStep);
+  const { summary: dataSummary, ...slowData } = state.deviceData ?? {};
+  // Then the survey keeps the finding up to date.
+  if (dataSummary && aged.length === 0) return;
   if (alarmed.length === 0) {
-    if (gone.some(([, file]) => file.alarm)) ledger.resolve(now, 'permanent', undefined, 'no-longer-watched');
+    const isUnmeasured = !state.deviceData && gone.some(([, file]) => file.alarm);
+    if (isUnmeasured) ledger.resolve(now, 'permanent', undefined, 'no-longer-watched');
     else ledger.clear(now, 'permanent');
     return;
   }
-  // Ranges that have only left the SLC cache are not named beside those that have aged.
-  const aged = alarmed.filter(([, file]) => !file.alarm?.cacheStep);
   const slow = aged.length > 0 ? aged : alarmed;
   const described = slow
     .filter(([, file]) => isSteady(file.alarm))
@@ -80,9 +90,12 @@ function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, l
     return;
   }
   const { file: _name, ...verdict } = worst.verdict;
-  const ranges = slow.map(([name]) => rangeNamed(name)).sort((a, b) => a.offset_bytes - b.offset_bytes);
+  const ranges = slow
+    .flatMap(([name]) => (isRangeName(name) ? rangeNamed(name) : []))
+    .sort((a, b) => a.offset_bytes - b.offset_bytes);
   const [has, its] = ranges.length > 1 ? ['have lost up to', 'their'] : ['has lost', 'its'];
   const summary = [
+    dataSummary,
     `${ranges.length} of the ${plural(files.size, 'range')} followed on this drive ${has} ${formatPercent(verdict.loss)}`,
     `of ${its} speed in single requests: ${describeRanges(ranges)}.`,
     !verdict.onset_known && 'That was so when first seen.',
@@ -91,7 +104,7 @@ function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, l
     .filter(Boolean)
     .join(' ');
   const onsetMs = Math.min(...described.map((one) => one.onsetMs));
-  ledger.report(now, onsetMs, { ...verdict, summary, ranges, slow_regions: [] });
+  ledger.report(now, onsetMs, { ...verdict, ...slowData, summary, ranges, slow_regions: [] });
 }
 
 /** The finding of a series of one file comes from the test of the drive. */

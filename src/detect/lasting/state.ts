@@ -19,6 +19,15 @@ export interface Lasting {
   now: Tick;
   surroundings: Surroundings;
   changes?: Change[];
+  deviceData?: DeviceData;
+}
+
+/** What the survey has found on a device. It shares one finding with the ranges that are followed. */
+export interface DeviceData {
+  slow_share: number;
+  slow_bytes: number;
+  /** Set while enough is slow for a finding. */
+  summary?: string;
 }
 
 /** The readings of one drive that were taken the same way, and so can be compared. */

@@ -37,7 +37,7 @@ export class Alerter {
     this.#gathering = gathering;
     this.#clockMs = clockMs;
     this.#startedMs = clockMs();
-    const stored = store.note<Progress>(progressNote(destination.id));
+    const stored = store.note(progressNote(destination.id));
     // A new destination hears of what is active, and not of what is over.
     this.#progress = stored ?? { revision: store.findings.lastRevision(), told: {}, closed: {} };
     if (!stored) this.#save({});
@@ -194,9 +194,9 @@ export class Alerter {
 
   async #answerTrial(signal: AbortSignal): Promise<void> {
     const note = trialResultNote(this.destination.id);
-    const requestedMs = this.#store.note<number>(TRIAL_REQUEST_NOTE);
+    const requestedMs = this.#store.note(TRIAL_REQUEST_NOTE);
     if (!requestedMs || this.#clockMs() - requestedMs > TRIAL_EXPIRY_MS) return;
-    if (this.#store.note<TrialResult>(note)?.requestedMs === requestedMs) return;
+    if (this.#store.note(note)?.requestedMs === requestedMs) return;
     const result = await sendTrial(this.destination, requestedMs, signal);
     if (result.error === null) this.#accepted++;
     if (result.error === null && this.#progress.complaint) this.#save({ complaint: undefined });

@@ -1,5 +1,6 @@
 import { printable } from '../../formats/text.js';
 import type { Finding, Resolution } from '../../model/finding.js';
+import { isOfData } from '../../model/finding.js';
 import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
 import { adviceFor } from '../advice.js';
 
@@ -45,11 +46,18 @@ export function headlineOf({ event, findings }: Message, quote: Style['quote'] =
   return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}${label ? ` (${quote(label)})` : ''}`;
 }
 
+/** The summary of slow data ends with the name of a folder, under the watched one. */
+function withFolder({ summary, dir }: Finding & { dir: string }, quote: Style['quote']): string {
+  const at = summary.indexOf(dir.replace(/(?<=.)\/$/, ''));
+  return at < 0 ? summary : `${summary.slice(0, at)}${quote(summary.slice(at, -1))}.`;
+}
+
 function lineOf(finding: Finding, quote: Style['quote']): string {
   const { id, kind, severity, file, summary, onset, loss, status, recovering, diagnosis } = finding;
   const withName = (text: string): string => (file ? text.replaceAll(file, () => quote(file)) : text);
   // The monitor's own troubles are told in the words of other programs.
-  const sentence = kind === 'monitor' ? quote(summary) : withName(summary);
+  const sentence =
+    kind === 'monitor' ? quote(summary) : isOfData(finding) ? withFolder(finding, quote) : withName(summary);
   const facts = [
     kind,
     severity,
@@ -63,13 +71,13 @@ function lineOf(finding: Finding, quote: Style['quote']): string {
 
 function linesOf(message: Message, listed: number, quote: Style['quote']): string[] {
   const { event, findings } = message;
-  const worstFirst = findings.toSorted((a, b) => b.loss - a.loss);
+  const worstFirst = findings.toSorted((a, b) => Number(isOfData(b)) - Number(isOfData(a)) || b.loss - a.loss);
   const ack = `ssdwatch alerts ack ${findings.length > 1 ? '--whole-drive ' : ''}${worstFirst[0]?.id}`;
   return [
     headlineOf(message, quote),
     ...worstFirst.slice(0, listed).map((finding) => lineOf(finding, quote)),
     ...(findings.length > listed ? [`- and ${plural(findings.length - listed, 'more finding')}`] : []),
-    ...(event === 'resolved' ? [] : [`What to do: ${adviceFor(findings)} To stop reminders: ${ack}`]),
+    ...(event === 'resolved' ? [] : [`What to do: ${adviceFor(findings, quote)} To stop reminders: ${ack}`]),
   ];
 }
 

@@ -1,4 +1,6 @@
 // What the `alerts` commands and the daemon leave for each other in the store.
+import type { Note } from '../../store/note.js';
+import { noteNamed } from '../../store/note.js';
 
 export interface TrialResult {
   requestedMs: number;
@@ -6,8 +8,8 @@ export interface TrialResult {
   error: string | null;
 }
 
-export const TRIAL_REQUEST_NOTE = 'alert trial';
+export const TRIAL_REQUEST_NOTE = noteNamed<number>('alert trial');
 
-export function trialResultNote(destinationId: string): string {
-  return `alert trial ${destinationId}`;
+export function trialResultNote(destinationId: string): Note<TrialResult> {
+  return noteNamed(`alert trial ${destinationId}`);
 }

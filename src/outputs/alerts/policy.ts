@@ -1,14 +1,14 @@
-import { type Finding, hasSpread, isMuchWorse, rangeCountOf, type Severity } from '../../model/finding.js';
+import type { Reach } from '../../model/finding.js';
+import { type Finding, hasSpread, isMuchWorse, isOfData, reachOf, type Severity } from '../../model/finding.js';
 import { isRangeName } from '../../model/range.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { groupBy } from '../../stats/curves.js';
 import type { AlertEvent, Message } from './message.js';
 
 /** What a destination was last told about a finding. */
-export interface Told {
+export interface Told extends Reach {
   /** When it was raised, or last called much worse. */
   loss: number;
-  ranges?: number;
   severity?: Severity;
   atMs: number;
   reminders: number;
@@ -61,18 +61,21 @@ export function topicOf(finding: Finding): string {
 /** The messages that are due, at most one for each event and drive. */
 export function messagesDue(findings: readonly Finding[], situation: Situation): Message[] {
   const topics = [...groupBy(findings, situation.isMirror ? ({ id }) => id : topicOf).values()];
-  const news = topics.map((topic) => ({ topic, event: eventFor(topic, situation) }));
+  const events = topics.map((topic) => ({ topic, event: eventFor(topic, situation) }));
   return EVENTS_IN_ORDER.flatMap((event) =>
-    [...groupBy(news, ({ topic }) => topic[0]?.drive).values()].flatMap((onDrive) => {
+    [...groupBy(events, ({ topic }) => topic[0]?.drive).values()].flatMap((onDrive) => {
       const due = onDrive.flatMap((one) => (one.event === event ? findingsToName(one.topic, event) : []));
-      return due.every((finding) => mayWait(event, finding, situation)) ? [] : { event, findings: due };
+      const news = due.filter(({ id }) => event !== 'raised' || !situation.told[id]);
+      return news.every((finding) => mayWait(event, finding, situation)) ? [] : { event, findings: news };
     }),
   );
 }
 
 function findingsToName(topic: readonly Finding[], event: AlertEvent): Finding[] {
   if (event === 'raised' || event === 'resolved') return [...topic];
-  return topic.filter(({ status, acknowledged }) => status === 'active' && !acknowledged);
+  const open = topic.filter(({ status, acknowledged }) => status === 'active' && !acknowledged);
+  // Only files are diagnosed.
+  return event === 'diagnosed' ? open.filter((finding) => !isOfData(finding)) : open;
 }
 
 function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent | undefined {
@@ -88,8 +91,10 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
     return 'worsened';
   if (open.length === 0 || !isInRation('reminder', topic, situation)) return undefined;
   const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
-  if (open.some((one) => isMuchWorse(most('loss'), one.loss) || hasSpread(told[one.id]?.ranges, one)))
-    return 'worsened';
+  // Each folder's slow data is news beside slow files, and so is the first slow file beside slow data.
+  const isFileTold = topic.some((one) => told[one.id] && !isOfData(one));
+  if (open.some((one) => !told[one.id] && (isOfData(one) || !isFileTold))) return 'raised';
+  if (open.some((one) => isMuchWorse(most('loss'), one.loss) || hasSpread(told[one.id] ?? {}, one))) return 'worsened';
   if (open.some(({ diagnosis }) => diagnosis) && !known.some(({ isDiagnosed }) => isDiagnosed)) return 'diagnosed';
   const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * REMINDERS.growth ** most('reminders'));
   return nowMs - most('atMs') >= gapMs ? 'reminder' : undefined;
@@ -130,12 +135,13 @@ export function afterTelling(before: Knowledge, { event, findings }: Message, no
     const known = own.flatMap(({ id }) => told[id] ?? []);
     const reminders = Math.max(0, ...known.map((one) => one.reminders)) + Number(event === 'reminder');
     for (const finding of own) {
-      const { id, loss } = finding;
+      const [{ id, loss }, { ranges, share }] = [finding, reachOf(finding)];
       const isNewLoss = event === 'raised' || event === 'worsened';
       const toldLoss = isNewLoss ? loss : (told[id]?.loss ?? Math.min(loss, ...known.map((one) => one.loss)));
       told[id] = {
         loss: toldLoss,
-        ranges: isNewLoss ? rangeCountOf(finding) : told[id]?.ranges,
+        ranges: isNewLoss ? ranges : told[id]?.ranges,
+        share: isNewLoss ? share : (told[id]?.share ?? share),
         severity: finding.severity,
         atMs: nowMs,
         reminders,

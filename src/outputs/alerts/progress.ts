@@ -1,3 +1,5 @@
+import type { Note } from '../../store/note.js';
+import { noteNamed } from '../../store/note.js';
 import type { FollowedStore } from '../../store/store.js';
 import type { Destination } from './destinations.js';
 import { type Knowledge, topicOf } from './policy.js';
@@ -14,12 +16,12 @@ export interface Progress extends Knowledge {
 }
 
 /** The destinations of the last settings that had any. */
-const DESTINATIONS_NOTE = 'alert destinations';
+const DESTINATIONS_NOTE = noteNamed<Known[]>('alert destinations');
 
 type Known = Pick<Destination, 'id' | 'name'>;
 
-export function progressNote(destinationId: string): string {
-  return `alerts ${destinationId}`;
+export function progressNote(destinationId: string): Note<Progress> {
+  return noteNamed(`alerts ${destinationId}`);
 }
 
 /**
@@ -28,14 +30,14 @@ export function progressNote(destinationId: string): string {
  */
 export function handOverProgress(destinations: readonly Destination[], store: FollowedStore): void {
   if (destinations.length === 0) return;
-  const before = store.note<Known[]>(DESTINATIONS_NOTE) ?? [];
+  const before = store.note(DESTINATIONS_NOTE) ?? [];
   const gone = new Set(before.filter(({ id }) => !destinations.some((destination) => destination.id === id)));
   // A name is the type, then the host or program, and then its place in the settings. The closest match goes first.
   for (const words of [Number.POSITIVE_INFINITY, 2, 1]) {
     const start = ({ name }: Known): string => name.split(' ').slice(0, words).join(' ');
     for (const destination of destinations.filter(({ id }) => !store.note(progressNote(id)))) {
       const predecessor = [...gone].find((known) => start(known) === start(destination));
-      const progress = predecessor && store.note<Progress>(progressNote(predecessor.id));
+      const progress = predecessor && store.note(progressNote(predecessor.id));
       if (!progress) continue;
       gone.delete(predecessor);
       store.setNote(progressNote(destination.id), owedEnds(progress, store));

@@ -2,6 +2,8 @@ import type { Logger } from 'pino';
 import type { InfluxSettings } from '../../config/output-settings.js';
 import type { Health } from '../../model/health.js';
 import { plural } from '../../model/units.js';
+import type { Note } from '../../store/note.js';
+import { noteNamed } from '../../store/note.js';
 import type { Cursor, FollowedStore } from '../../store/store.js';
 import type { Status } from '../status.js';
 import { destinationOf, type Write } from './client.js';
@@ -25,21 +27,21 @@ interface FollowerOptions {
 
 const BATCH_ROWS = 2000;
 
-export function influxCursorNote(settings: InfluxSettings): string {
-  return `influxdb ${destinationOf(settings)}`;
+export function influxCursorNote(settings: InfluxSettings): Note<Progress> {
+  return noteNamed(`influxdb ${destinationOf(settings)}`);
 }
 
 /** Follows the store with a cursor that moves only on an acknowledged write. Sending a point twice is harmless. */
 export class InfluxFollower {
   readonly #options: FollowerOptions;
-  readonly #note: string;
+  readonly #note: Note<Progress>;
   #cursor: Progress;
   #statusDueMs = 0;
 
   constructor(options: FollowerOptions) {
     this.#options = options;
     this.#note = influxCursorNote(options.settings);
-    this.#cursor = options.store.note<Progress>(this.#note) ?? { reading: 0, finding: 0, episode: 0, rejected: 0 };
+    this.#cursor = options.store.note(this.#note) ?? { reading: 0, finding: 0, episode: 0, rejected: 0 };
   }
 
   health(): NonNullable<Health['influxdb']> {

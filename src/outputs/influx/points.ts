@@ -1,3 +1,4 @@
+import type { DriveRecord } from '../../model/drive.js';
 import { type Episode, type Finding, isCacheStep } from '../../model/finding.js';
 import { NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../../model/reading.js';
 import { DAY_MS, formatTime, round, SECOND_MS } from '../../model/units.js';
@@ -71,6 +72,11 @@ export function findingPoint(finding: Finding, event: 'onset' | 'state', timeMs:
     detected_at,
     acknowledged: !!finding.acknowledged,
     label: finding.label,
+    ...(finding.kind === 'permanent' && {
+      dir: finding.dir,
+      slow_share: finding.slow_share,
+      slow_bytes: finding.slow_bytes,
+    }),
   };
   return point('ssdwatch_finding', timeMs, { host, drive, file, kind, id, event }, fields);
 }
@@ -114,6 +120,17 @@ function countsOf(active: readonly Finding[]): Values {
   };
 }
 
+function dataPoint({ drive, model, firmware, data }: DriveRecord, host: string, nowMs: number): Point | undefined {
+  if (!data) return undefined;
+  const { slowest_folders, ...figures } = data;
+  return point(
+    'ssdwatch_data',
+    nowMs,
+    { host, drive, model, firmware },
+    { ...figures, slowest_folder: slowest_folders[0]?.dir },
+  );
+}
+
 /** How things stand now. These are sent afresh and never queued. */
 export function statusPoints(status: Status, host: string, nowMs: number): Point[] {
   const active = status.findings.filter((finding) => finding.status === 'active');
@@ -132,6 +149,7 @@ export function statusPoints(status: Status, host: string, nowMs: number): Point
   return [
     healthPoint(status, host, nowMs),
     ...drives,
+    ...status.drives.flatMap((drive) => dataPoint(drive, host, nowMs) ?? []),
     ...[...new Set(gone)].map((drive) => point('ssdwatch_drive', nowMs, { host, drive }, countsOf(on(drive)))),
     ...active.map((finding) => findingPoint(finding, 'state', nowMs)),
   ];

@@ -13,11 +13,13 @@ export interface ReadPlan extends ReadPattern {
   bytes: number;
 }
 
-export type SingleRead = [fd: number, offsetBytes: number];
+/** Without `bytes`, it has the size that its list gives. */
+export type SingleRead = [fd: number, offsetBytes: number, bytes?: number];
 
 export interface ReadList {
   reads: SingleRead[];
   blockBytes: number;
+  /** Shows which request is being read: its descriptor, and if there is room its offset in blocks. */
   reading?: Int32Array;
   /** Which requests to mark as not from flash: those that met empty space, or those that a cache answered. */
   leavesOut?: 'blank' | 'cached';
@@ -100,21 +102,23 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, loadsMap, hash
   const askedBytes = leavesOut === 'cached' ? bytesAskedOfDrives : (): number => Number.NaN;
   let askedBefore = askedBytes();
   const cpuWaitsUs: number[] = [];
-  const outcomes = reads.map(([fd, offsetBytes], at): SingleOutcome => {
+  const outcomes = reads.map(([fd, offsetBytes, bytes = blockBytes], at): SingleOutcome => {
     if (reading) Atomics.store(reading, 0, fd);
+    if (reading && reading.length > 1) Atomics.store(reading, 1, offsetBytes / BLOCK_BYTES);
     if (loadsMap) readUntimed(fd, block, offsetBytes);
     try {
       const waitedBeforeUs = runQueueWaitUs();
       const startMs = performance.now();
-      const size = readSync(fd, block, 0, blockBytes, offsetBytes);
+      const size = readSync(fd, block, 0, bytes, offsetBytes);
       const latencyUs = (performance.now() - startMs) * 1000;
       cpuWaitsUs[at] = runQueueWaitUs() - waitedBeforeUs;
-      if (size < blockBytes) {
+      // The drive reads the last block of a file whole, however little of it the file takes.
+      if (size <= bytes - BLOCK_BYTES) {
         readSync(fd, block, 0, blockBytes, offsetBytes + size);
         return undefined;
       }
       const asked = askedBytes();
-      const isLeftOut = leavesOut === 'blank' ? isBlank(block) : asked - askedBefore < blockBytes / 2;
+      const isLeftOut = leavesOut === 'blank' ? isBlank(block.subarray(0, bytes)) : asked - askedBefore < size / 2;
       askedBefore = asked;
       return { latencyUs, isLeftOut, print: hashKey && fingerprintOf(block, hashKey) };
     } catch (error) {
@@ -136,7 +140,7 @@ const LEAST_CPU_WAIT_US = 500;
 
 /**
  * Takes the wait for a CPU out of each latency, or a starved monitor would pass for a slow drive. The drive may have
- * worked during the wait, so no request is made quicker than the quickest that had none: of its own file, if there is one.
+ * worked during the wait, so no request is made quicker than the quickest of its size that had none: of its own file, if there is one.
  */
 export function withoutCpuWaits(
   outcomes: readonly SingleOutcome[],
@@ -144,18 +148,19 @@ export function withoutCpuWaits(
   reads: readonly SingleRead[],
 ): SingleOutcome[] {
   const hasWaited = (at: number): boolean => (cpuWaitsUs[at] ?? 0) >= LEAST_CPU_WAIT_US;
-  const quickestUs = new Map<number | undefined, number>();
+  const keysOf = (at: number): string[] => [`${reads[at]?.[0]} ${reads[at]?.[2]}`, `any ${reads[at]?.[2]}`];
+  const quickestUs = new Map<string, number>();
   for (const [at, outcome] of outcomes.entries()) {
     if (typeof outcome !== 'object' || outcome.isLeftOut || hasWaited(at)) continue;
-    const fd = reads[at]?.[0];
-    quickestUs.set(fd, Math.min(outcome.latencyUs, quickestUs.get(fd) ?? outcome.latencyUs));
+    for (const key of keysOf(at))
+      quickestUs.set(key, Math.min(outcome.latencyUs, quickestUs.get(key) ?? outcome.latencyUs));
   }
-  const anyQuickestUs = quickestUs.size > 0 ? Math.min(...quickestUs.values()) : 0;
   return outcomes.map((outcome, at) => {
     const cpuWaitUs = cpuWaitsUs[at] ?? 0;
     // A wait longer than the read fell outside it.
     if (typeof outcome !== 'object' || !hasWaited(at) || cpuWaitUs >= outcome.latencyUs) return outcome;
-    const leastUs = Math.min(outcome.latencyUs, quickestUs.get(reads[at]?.[0]) ?? anyQuickestUs);
+    const [ownUs, anyUs] = keysOf(at).map((key) => quickestUs.get(key));
+    const leastUs = Math.min(outcome.latencyUs, ownUs ?? anyUs ?? 0);
     return { ...outcome, latencyUs: Math.max(leastUs, outcome.latencyUs - cpuWaitUs) };
   });
 }

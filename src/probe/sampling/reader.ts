@@ -51,13 +51,13 @@ export class BudgetedReader {
   readonly failures = new Map<string, unknown>();
   readBytes = 0;
   isCutShort = false;
+  hasHung = false;
   readonly #budget: Budget;
   readonly #startMs = performance.now();
   readonly #leavesOut: 'blank' | 'cached';
   readonly #watcher: Watcher;
   /** The descriptor that is being read. */
   readonly #reading = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
-  #hasHung = false;
 
   constructor(budget: Budget, watcher: Watcher, leavesOut: 'blank' | 'cached' = 'cached') {
     this.#budget = budget;
@@ -109,7 +109,7 @@ export class BudgetedReader {
 
   async #accept(source: Source, { requests, isConfirmed, hasShrunk, errorCode }: Timings): Promise<Look> {
     if (errorCode) throw systemError(errorCode);
-    if (!this.#hasHung) await source.settle?.();
+    if (!this.hasHung) await source.settle?.();
     if (hasShrunk) throw new Skipped('changed');
     const leftOut = requests.filter(({ isLeftOut }) => isLeftOut).map(({ offset }) => offset);
     if (this.#leavesOut === 'cached' && leftOut.length > requests.length / 2) throw new Skipped('cached');
@@ -135,7 +135,7 @@ export class BudgetedReader {
   }
 
   #mustStop(endMs: number): boolean {
-    const mustStop = performance.now() > endMs || this.#hasHung || this.#watcher.signal.aborted;
+    const mustStop = performance.now() > endMs || this.hasHung || this.#watcher.signal.aborted;
     this.isCutShort ||= mustStop;
     return mustStop;
   }
@@ -143,7 +143,7 @@ export class BudgetedReader {
   async #withDeadline<T>(work: () => Promise<T>): Promise<T | typeof TIMED_OUT> {
     const result = await withReadDeadline(REQUESTS_PER_BATCH * REQUEST_BYTES, [], new AbortController().signal, work)
       .outcome;
-    this.#hasHung ||= result === TIMED_OUT;
+    this.hasHung ||= result === TIMED_OUT;
     return result;
   }
 

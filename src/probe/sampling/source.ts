@@ -5,6 +5,7 @@ import { closingOnError, writtenAtMs } from '../../host/files.js';
 import { Leased, openFileWithoutLinks } from '../../host/open-without-links.js';
 import { cachedFraction, evict } from '../../host/page-cache.js';
 import type { Volume } from '../../host/volume.js';
+import { wouldChangeAccessTime } from '../../host/volume.js';
 import { type DataAge, LONG_AGO_MS } from '../../judge/references.js';
 import { codeOf } from '../../model/errors.js';
 import { REQUEST_BYTES } from '../../model/reading.js';
@@ -73,12 +74,10 @@ export function candidateOf(path: Buffer, stats: Stats): Candidate {
   return { path, device: stats.dev, inode: stats.ino, sizeBytes: stats.size, age: ageOf(stats) };
 }
 
-export function reasonToSkip({ size, blocks, uid }: Stats, { mount }: Volume): Skip | undefined {
-  if (size < MIN_FILE_BYTES) return 'tiny';
-  if (blocks * SECTOR_BYTES < LEAST_PLACED_SHARE * MIN_FILE_BYTES) return 'sparse';
-  // Only root and the owner can read a file without changing its access time.
-  const keepsAccessTimes = !/(^|,)(ro|noatime)(,|$)/.test(mount.options);
-  return keepsAccessTimes && ![0, uid].includes(process.geteuid?.() ?? 0) ? 'not_owned' : undefined;
+export function reasonToSkip(stats: Stats, volume: Volume): Skip | undefined {
+  if (stats.size < MIN_FILE_BYTES) return 'tiny';
+  if (stats.blocks * SECTOR_BYTES < LEAST_PLACED_SHARE * MIN_FILE_BYTES) return 'sparse';
+  return wouldChangeAccessTime(stats, volume) ? 'not_owned' : undefined;
 }
 
 /** Plans `requests` for each look, over all of the data. Where that has many extents it reads only their insides, so that fragmentation costs nothing. */

@@ -6,7 +6,8 @@ import type { AgesMs } from '../../outputs/conclusion.js';
 import { groupBy, pointsOf } from '../../stats/curves.js';
 import { median } from '../../stats/summary.js';
 import type { ReadingFilter } from '../../store/filter.js';
-import type { History } from '../../store/history.js';
+import type { Store } from '../../store/store.js';
+import { dataSpeedByAge } from './slow-data.js';
 
 /** Coarse within the first day, and then each 9% wider than the last, up to 22 years. */
 const AGE_EDGES_MS = [
@@ -36,13 +37,15 @@ function cacheNote(curve: Curve): string | undefined {
   );
 }
 
-/** The drive's speed against the age of its data, from its comparisons, with the files that are slow now. */
+/** The drive's speed against the age of its data, from its comparisons and its survey, with the files that are slow now. */
 export function ageCurveFigure(
-  history: History,
+  store: Store,
   drive: Pick<ReadingFilter, 'host' | 'drive'>,
   findings: readonly Finding[],
   agesMs: AgesMs,
 ): Figure {
+  const { history } = store;
+  const ofData = dataSpeedByAge(store, drive);
   const { fromMs = 0, toMs = 0 } = history.period({ ...drive, mode: 'paired' }) ?? {};
   // Until the first references have settled, ratios are to another yardstick, and the two must not be mixed.
   const isSettled = toMs >= fromMs + SETTLED_MS;
@@ -73,7 +76,8 @@ export function ageCurveFigure(
       x: AXES.age,
       y: { key: 'speed_ratio', label: 'relative speed', scale: 'share' },
       series: [
-        { name: 'all data', style: 'line', points: curve.length > 1 ? curve : [] },
+        { name: ofData.length > 0 ? 'test files' : 'all data', style: 'line', points: curve.length > 1 ? curve : [] },
+        { name: 'your data', style: ofData.length > 1 ? 'line' : 'points', points: ofData },
         { name: 'slow files now', style: 'points', points: curve.length > 1 ? slow : [] },
       ],
     },

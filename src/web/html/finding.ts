@@ -1,4 +1,4 @@
-import { type Finding, isCacheStep, measuredRatioOf } from '../../model/finding.js';
+import { type Finding, isCacheStep, isOfData, measuredRatioOf } from '../../model/finding.js';
 import { formatPercent, plural, toMinute } from '../../model/units.js';
 import { adviceFor } from '../../outputs/advice.js';
 import { type Conclusion, RECOVERING } from '../../outputs/conclusion.js';
@@ -79,7 +79,8 @@ function groupTable(group: readonly Finding[], links?: Links): Html {
 
 /** One card for each group of like findings. */
 export function findingsHtml(findings: readonly Finding[], links?: Links): Html {
-  const items = groupsOf(findings).map((group) => {
+  const dataFirst = findings.toSorted((a, b) => Number(isOfData(b)) - Number(isOfData(a)));
+  const items = groupsOf(dataFirst).map((group) => {
     const [worst] = group;
     const { diagnosis } = group.find((finding) => finding.diagnosis) ?? worst;
     const [since, until] = [sinceOf(worst), resolutionOf(worst)];

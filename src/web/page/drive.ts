@@ -1,8 +1,10 @@
+import { slowFoldersFigures } from '../../model/describe-data.js';
 import type { Table } from '../../model/figure.js';
 import { type Finding, isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import type { FileRecord } from '../../model/tracked-file.js';
 import { formatDuration, formatPercent } from '../../model/units.js';
+import { slowShareFigure } from '../figures/slow-data.js';
 import {
   filesFigure,
   namer,
@@ -90,7 +92,9 @@ export function driveView(scene: Scene, drive: string): View {
   const active = timeline.findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const resolved = timeline.findings.filter((finding) => finding.status === 'resolved').reverse();
   const curve = ageCurveOf(scene, drive);
+  const share = slowShareFigure(store, { drive }, period);
   const figures = [
+    ...(share.chart ? [share] : []),
     ratioFigure(timeline),
     ...ROUND_MODES.map((mode) => filesFigure(timeline, mode)),
     ...[pulseFigure, tailFigure, temperatureFigure, workloadFigure].map((figure) => figure(timeline)),
@@ -105,6 +109,7 @@ export function driveView(scene: Scene, drive: string): View {
       html`<header><div class="title"><h1>${title}</h1>${record && verdictHtml(record.verdict)}</div>
         ${conclusionHtml(record ? reasonFor(scene, record) : { headline: 'This drive is not being read now.' })}</header>`,
       curve.chart && figuresHtml([curve]),
+      !!record?.data?.slowest_folders.length && figuresHtml(slowFoldersFigures(record.data)),
       active.length > 0 && evidenceList(scene, active),
       periodControls(address, period, nowMs),
       figuresHtml(figures),

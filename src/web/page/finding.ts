@@ -1,6 +1,7 @@
 import { remedyFigures } from '../../diagnose/present.js';
+import { slowFoldersFigures } from '../../model/describe-data.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
-import { type Finding, measuredRatioOf, measureOf } from '../../model/finding.js';
+import { type Finding, isOfData, measuredRatioOf, measureOf } from '../../model/finding.js';
 import { describeRanges } from '../../model/range.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import {
@@ -21,6 +22,7 @@ import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
 import { episodeLatencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
+import { slowShareFigure } from '../figures/slow-data.js';
 import {
   filesFigure,
   pulseFigure,
@@ -35,7 +37,7 @@ import { kindHtml, resolutionOf } from '../html/finding.js';
 import { type Content, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { type Address, periodControls, periodOf } from './address.js';
-import { labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
+import { ageCurveOf, labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
 
 function duration(seconds: number | null): Content {
   return seconds !== null && formatDuration(seconds * SECOND_MS);
@@ -45,11 +47,15 @@ function detailsOf(finding: Finding): Record<string, Content> {
   switch (finding.kind) {
     case 'permanent':
       return {
+        'Slow data':
+          finding.slow_bytes !== undefined &&
+          `${formatBytes(finding.slow_bytes)}, ${formatPercent(finding.slow_share ?? 0)}`,
         'Single requests': measuredRatioOf(finding) && `${finding.latency_ratio} times as long`,
         Ranges: finding.ranges && describeRanges(finding.ranges, finding.ranges.length),
         [`${finding.onset_known === false ? 'Healthy' : 'Before'}, in ${measureOf(finding)}`]: `${Math.round(finding.before_mb_per_s)} MB/s`,
         [`${finding.onset_known === false ? 'Slow' : 'After'}, in ${measureOf(finding)}`]: `${Math.round(finding.after_mb_per_s)} MB/s`,
-        [wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']: duration(finding.age_at_onset_s),
+        [finding.dir ? 'Slow from the age of' : wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']:
+          duration(finding.age_at_onset_s),
         'Direct I/O':
           finding.hidden_by_direct_io !== null && (finding.hidden_by_direct_io ? 'hides it' : 'is slow too'),
       };
@@ -105,6 +111,15 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   const subject = { drive: finding.drive ?? '', file: finding.file };
   if (finding.kind === 'slow-drive')
     return (['passive', 'direct'] as const).map((mode) => peersFigure(scene, subject.drive, period, mode));
+  if (isOfData(finding)) {
+    const { data } = scene.status.drives.find(({ drive }) => drive === finding.drive) ?? {};
+    const folders = finding.status === 'active' ? slowFoldersFigures(data) : [];
+    return [
+      slowShareFigure(scene.store, { ...subject, file: finding.dir }, period),
+      ageCurveOf(scene, subject.drive),
+      ...folders,
+    ];
+  }
   if (finding.kind === 'temporal') {
     const timeline = timelineOf(scene, subject.drive, period, { mode: 'pulse' });
     const pulses = usableReadings(scene, subject, period, ['pulse']);
@@ -124,7 +139,12 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   if (finding.kind === 'intrinsic')
     return [extentStartFigure(rounds), recoveryFigure(rounds), { ...throughput, isWide: false }, overlapFigure(rounds)];
   const timeline = { ...timelineOf(scene, subject.drive, period), findings: [finding] };
-  if (finding.kind === 'permanent' && finding.ranges) return [ratioFigure(timeline), temperatureFigure(timeline)];
+  if (finding.kind === 'permanent' && finding.ranges)
+    return [
+      ...(finding.slow_share === undefined ? [] : [slowShareFigure(scene.store, subject, period)]),
+      ratioFigure(timeline),
+      temperatureFigure(timeline),
+    ];
   const paired = finding.file ? usableReadings(scene, subject, period, ['paired']) : [];
   return [
     ratioFigure(timeline),
@@ -155,7 +175,7 @@ export function findingView(scene: Scene, id: string): View {
   const isChosen = (['last', 'from', 'to'] as const).some((key) => key in scene.address);
   const address = isChosen ? scene.address : { ...scene.address, ...usualPeriod(finding, stored, nowMs) };
   const period = periodOf(address, stored, nowMs);
-  const name = file ? shortName(file) : labelOf(scene, drive);
+  const name = file ? shortName(file) : isOfData(finding) ? `the data in ${finding.dir}` : labelOf(scene, drive);
   const title = kind === 'unreadable' ? `Failed reads of ${name}` : `Slowdown of ${name}`;
   const facts = {
     Severity: finding.severity,

@@ -1,7 +1,7 @@
 import { isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatDuration, formatPercent, SECOND_MS } from '../../model/units.js';
-import { agesOf, type Conclusion, conclusionOf, sensitivityOf } from '../../outputs/conclusion.js';
+import { agesOf, type Conclusion, conclusionOf, dataNoteOf, sensitivityOf } from '../../outputs/conclusion.js';
 import { DRIVE_VERDICTS, type Status } from '../../outputs/status.js';
 import { median } from '../../stats/summary.js';
 import { pulseFigure } from '../figures/timeline.js';
@@ -16,13 +16,23 @@ export function reasonFor({ status, nowMs }: Scene, drive: DriveStatus): Conclus
   const findings = status.findings.filter((finding) => finding.drive === drive.drive);
   const found = conclusionOf(findings, agesOf(status, drive.drive, nowMs));
   const detail = sensitivityOf(drive);
-  if (drive.verdict === 'healthy') return { headline: found?.headline ?? 'No slowdown is active.', detail };
-  if (found && findings.some((finding) => finding.status === 'active' && !isCacheStep(finding))) return found;
+  const dataNote = dataNoteOf(drive, findings);
+  if (drive.verdict === 'healthy') {
+    const [headline = 'No slowdown is active.', ...rest] = [dataNote, found?.headline].filter(
+      (one) => one !== undefined,
+    );
+    const caveat =
+      drive.survey === 'no-data' ? 'It has none of your data to survey, so this rests on the test files.' : undefined;
+    return { headline, detail: [...rest, caveat, detail].filter(Boolean).join(' ') || undefined };
+  }
+  if (found && findings.some((finding) => finding.status === 'active' && !isCacheStep(finding)))
+    return { ...found, detail: [found.detail, dataNote].filter(Boolean).join(' ') || undefined };
   if (drive.verdict === 'learning') {
     const wait = formatDuration(drive.learning_s * SECOND_MS);
     return { headline: `It needs about ${wait} more to know how fast its data should be.`, detail };
   }
   if (drive.cache_beneath) return { headline: `Its reads cannot show that it is healthy: ${drive.cache_beneath}.` };
+  if (drive.survey === 'not-measurable') return { headline: `Its data cannot be surveyed: ${drive.limits[0]}.` };
   const problem = status.files.find((file) => file.drive === drive.drive && file.problem);
   return {
     headline: problem

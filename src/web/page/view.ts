@@ -49,7 +49,7 @@ export function timelineOf(
 
 export function ageCurveOf({ store, status, nowMs }: Scene, drive: string): Figure {
   const findings = status.findings.filter((finding) => finding.drive === drive);
-  return ageCurveFigure(store.history, { drive }, findings, agesOf(status, drive, nowMs));
+  return ageCurveFigure(store, { drive }, findings, agesOf(status, drive, nowMs));
 }
 
 /** An even sample of a long period is as good for a chart, and much quicker to load. */

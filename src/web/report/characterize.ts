@@ -1,7 +1,9 @@
+import { slowFoldersFigures } from '../../model/describe-data.js';
 import type { DriveRecord } from '../../model/drive.js';
 import type { Figure } from '../../model/figure.js';
 import type { Finding, FindingKind } from '../../model/finding.js';
 import { isUsable, type Reading, ROUND_MODES } from '../../model/reading.js';
+import type { DataSummary } from '../../model/survey.js';
 import { formatTime, round } from '../../model/units.js';
 import { type Conclusion, conclusionOf } from '../../outputs/conclusion.js';
 import { type DriveVerdict, MIN_USABLE_SHARE, verdictOfFindings } from '../../outputs/status.js';
@@ -15,6 +17,7 @@ import { failuresFigure } from '../figures/failures.js';
 import { beforeAndAfterFigures, throughputFigure } from '../figures/file.js';
 import { episodeLatencyFigure } from '../figures/latency.js';
 import { regionFigure } from '../figures/regions.js';
+import { slowShareFigure } from '../figures/slow-data.js';
 import { filesFigure, pulseFigure, ratioFigure, type Timeline, tailFigure } from '../figures/timeline.js';
 import { usableReadings } from '../page/view.js';
 import { digestOf, type Setup } from './digest.js';
@@ -32,6 +35,8 @@ export interface Characterization extends Subject {
   verdict: DriveVerdict;
   /** Null if no finding is active. */
   conclusion: Conclusion | null;
+  /** Null if its data was not surveyed. */
+  data: DataSummary | null;
   kinds_judged: FindingKind[];
   from: string;
   to: string;
@@ -48,7 +53,7 @@ export interface Characterization extends Subject {
   label?: string;
   findings: Finding[];
   figures: Record<
-    'comparisons' | 'failures' | 'intrinsic' | 'temporal' | 'permanent' | 'conditions' | 'variation',
+    'data' | 'comparisons' | 'failures' | 'intrinsic' | 'temporal' | 'permanent' | 'conditions' | 'variation',
     Figure[]
   >;
   onsets: { finding: Finding; figures: Figure[] }[];
@@ -57,6 +62,9 @@ export interface Characterization extends Subject {
 /** What is known of a drive beyond its readings. */
 interface Knowledge {
   kindsJudged: FindingKind[];
+  data?: DataSummary | null;
+  /** Its survey has yet to prove or clear some data. */
+  isUnproven?: boolean;
   record?: DriveRecord & { verdict: DriveVerdict };
 }
 
@@ -70,7 +78,7 @@ export function worstLosses(findings: readonly Finding[]): [FindingKind, number]
 export function characterize(
   store: Store,
   subject: Partial<Subject>,
-  { kindsJudged, record }: Knowledge,
+  { kindsJudged, record, isUnproven, ...known }: Knowledge,
 ): Omit<Characterization, keyof Subject> {
   const period = store.history.period(subject) ?? { fromMs: 0, toMs: 0 };
   const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(subject));
@@ -79,13 +87,19 @@ export function characterize(
   const episodes = store.findings.episodesOf(subject, period);
   const timeline = { ...period, buckets: store.history.timeline({ ...subject, ...period }), episodes, findings };
   const { variation, figures: variationFigures } = variationOf(latest.rounds, latest.pulses);
-  const verdict = record?.verdict ?? verdictOfFindings(findings) ?? verdictWithoutFindings(latest.recent, kindsJudged);
+  const verdict =
+    record?.verdict ??
+    verdictOfFindings(findings) ??
+    (isUnproven ? 'learning' : verdictWithoutFindings(latest.recent, kindsJudged));
+  const data = (record ? record.data : known.data) ?? null;
+  const share = slowShareFigure(store, subject, period);
   const losses = worstLosses(findings);
   const kept = losses.reduce((share, [, loss]) => share * (1 - loss), 1);
   return {
     verdict,
     label: record?.label,
     conclusion: conclusionOf(findings, agesMs) ?? null,
+    data,
     kinds_judged: kindsJudged,
     from: formatTime(period.fromMs),
     to: formatTime(period.toMs),
@@ -99,7 +113,8 @@ export function characterize(
     variation,
     findings,
     figures: {
-      comparisons: [ageCurveFigure(store.history, subject, findings, agesMs), ratioFigure(timeline)],
+      data: share.chart ? [share, ...slowFoldersFigures(data)] : [],
+      comparisons: [ageCurveFigure(store, subject, findings, agesMs), ratioFigure(timeline)],
       failures: latest.failures.length > 0 ? [failuresFigure(latest.failures)] : [],
       intrinsic: [extentCountFigure, extentStartFigure, recoveryFigure, overlapFigure].map((figure) => figure(rounds)),
       temporal: [
@@ -118,6 +133,7 @@ export function characterize(
     },
     onsets: findings
       .filter((finding) => 'modes' in finding)
+      .filter((finding) => !('dir' in finding))
       .slice(-MAX_ONSETS)
       .map((finding) => {
         const own = finding.file

@@ -54,6 +54,7 @@ export function digestOf(readings: Iterable<Reading>): Digest {
     else lastPulses[counts.readings % KEPT.recent] = reading;
     if (!isUsable(reading)) continue;
     counts.usableReadings++;
+    if (mode === 'survey') continue;
     if (mode === 'pulse') {
       const { reader, source, throughput_mb_per_s, latency_p50_us, latency_p99_us } = reading;
       keep('pulses', { time, mode, file, reader, source, throughput_mb_per_s, latency_p50_us, latency_p99_us });

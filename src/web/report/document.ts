@@ -2,6 +2,7 @@ import { AXES, chartFigure, type Figure } from '../../model/figure.js';
 import { DRIVE_KINDS, type FindingKind, measureOf } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
+import { dataNoteOf } from '../../outputs/conclusion.js';
 import { wasSlowAtFirst } from '../figures/timeline.js';
 import { factsHtml, figuresHtml, missingHtml, section } from '../html/figure.js';
 import { conclusionHtml, findingsHtml, groupsOf, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
@@ -125,11 +126,14 @@ function driveHtml(drive: Characterization): Html {
       drawn(own).length > 0 && section(title, [before, figuresHtml(drawn(own)), after], 3),
   );
   const missing = missingHtml(Object.values(figures).flat());
+  const dataNote = verdict !== 'learning' && dataNoteOf(drive, findings);
   const headline = WITHOUT_FINDINGS[verdict] ?? 'Too few of its latest readings could be used.';
   return html`<article class="drive-report">
     <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(verdict, verdictWord(drive))}</header>
     ${conclusionHtml(drive.conclusion ?? { headline })}
+    ${dataNote && html`<p class="lead">${dataNote}</p>`}
     ${lead.length > 0 && figuresHtml(lead)}
+    ${figures.data.length > 0 && figuresHtml(figures.data)}
     ${findings.length > 0 && section('Findings', findingsHtml(findings), 3)}
     ${figures.failures.length > 0 && figuresHtml(figures.failures)}
     <p>${worstCase(drive)}</p>

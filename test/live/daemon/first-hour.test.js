@@ -14,10 +14,11 @@ describe.skipIf(lacks(...LAB))('data that is slow already', () => {
     daemon.start();
     const { findings } = await daemon.until(
       'the findings, and baselines',
-      (status) => status.findings.length >= old.length && status.drives[0].smallest_visible_loss > 0 && status,
+      (status) => status.findings.length > old.length && status.drives[0].smallest_visible_loss > 0 && status,
       220_000,
     );
-    expect(findings.toSorted((a, b) => a.file.localeCompare(b.file))).toMatchObject(
+    expect(findings.filter(({ dir }) => dir)).toMatchObject([{ slow_share: expect.closeTo(1, 1) }]);
+    expect(findings.filter(({ file }) => file).toSorted((a, b) => a.file.localeCompare(b.file))).toMatchObject(
       old.map((file) => ({
         kind: 'permanent',
         file,

@@ -40,9 +40,9 @@ describe.skipIf(lacks(...LAB))('tracked files', () => {
     expect(statSync(shrinking).size).toBe(2 * MIB);
     expect(readdirSync(drive.dir).sort()).toEqual(['lost+found', 'odd: name, é=1', 'shrinking', 'ssdwatch']);
     const { findings, files } = await daemon.storedStatus();
-    expect(withoutDriveWide(findings).filter(({ kind, file }) => kind !== 'permanent' || file !== shrinking)).toEqual(
-      [],
-    );
+    expect(
+      withoutDriveWide(findings).filter(({ kind, file, dir }) => kind !== 'permanent' || !(file === shrinking || dir)),
+    ).toEqual([]);
     expect(files.find(({ file }) => file === missing).problem).toBe('no such file or folder');
     expect(files.find(({ file }) => file === odd)).toMatchObject({
       buffered_mb_per_s: expect.any(Number),

@@ -1,0 +1,61 @@
+import { statfs } from 'node:fs/promises';
+import { groupBy } from '../stats/curves.js';
+import { sum } from '../stats/summary.js';
+import { wholeOf } from './block-device.js';
+import type { Disk } from './block-stack.js';
+import { cacheBeneath } from './cache-beneath.js';
+import { spins } from './hardware.js';
+import { disksBeneath } from './members.js';
+import type { System } from './system.js';
+import { attribute, entries, THIS_SYSTEM } from './system.js';
+import type { Volume } from './volume.js';
+import { membersOf, readMounts, volumeOf } from './volume.js';
+
+/** Memory, images, and the volumes of ZFS, none of which is a drive. */
+const NOT_A_DRIVE = /^(loop|ram|zram|zd|sr|fd|nbd|nvme\d+c\d+n|mmcblk\d+boot)/;
+const HOLDS_FOLDERS = ['ext2', 'ext3', 'ext4', 'xfs', 'f2fs', 'btrfs', 'zfs', 'fuse.zfs'];
+
+export interface Ssd {
+  disk: Disk;
+  /** The file systems on it that are mounted for writing, each once. */
+  volumes: Volume[];
+}
+
+/** The drives of the host that are not known to spin, in the order of their names. */
+export async function ssdsOfHost(system: System = THIS_SYSTEM): Promise<Ssd[]> {
+  const all = entries(system.sys, 'block').flatMap((name) => attribute(system.sys, 'block', name, 'dev') ?? []);
+  const disks = disksBeneath(system, all)
+    .filter((disk) => !NOT_A_DRIVE.test(disk.name) && wholeOf(disk).sizeBytes > 0 && spins(disk) !== 'yes')
+    .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
+  const mounts = readMounts(system).filter(
+    ({ type, options }) => HOLDS_FOLDERS.includes(type) && !/(^|,)ro(,|$)/.test(options),
+  );
+  // Of a pool's many datasets, and of a file system's subvolumes and binds, the first will do.
+  const firstOfEach = [...groupBy(mounts, ({ source }) => source.replace(/^([^/]+)\/.*/, '$1')).values()].flatMap(
+    (same) => same[0] ?? [],
+  );
+  const volumes = await Promise.all(firstOfEach.map(({ mountPoint }) => volumeOf(mountPoint, system).catch(() => [])));
+  return disks.map((disk) => ({
+    disk,
+    volumes: volumes.flat().filter((volume) => volume.disks.some(({ device }) => device === disk.device)),
+  }));
+}
+
+/** Where most of each drive's data can be read: its file systems where they fill most of it, and otherwise the device. */
+export async function pathsOfSsds(system: System = THIS_SYSTEM): Promise<string[]> {
+  const paths = new Set<string>();
+  for (const { disk, volumes } of await ssdsOfHost(system)) {
+    const own = volumes.filter((volume) => !cacheBeneath(volume, system) && membersOf(volume).length === 0);
+    const { path, sizeBytes } = wholeOf(disk);
+    const sizes = await Promise.all(
+      own.map(({ mount }) =>
+        statfs(mount.mountPoint).then(
+          ({ blocks, bsize }) => blocks * bsize,
+          () => 0,
+        ),
+      ),
+    );
+    for (const one of sum(sizes) >= sizeBytes / 2 ? own.map(({ mount }) => mount.mountPoint) : [path]) paths.add(one);
+  }
+  return [...paths];
+}

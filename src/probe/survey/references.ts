@@ -1,0 +1,25 @@
+import type { FileHandle } from 'node:fs/promises';
+import { readLayout } from '../../host/extents.js';
+import { writtenAtMs } from '../../host/files.js';
+import type { DataAge } from '../../judge/references.js';
+import { isSettled, isSurelyYoung, writtenAt } from '../../judge/references.js';
+import { REQUEST_BYTES } from '../../model/reading.js';
+import { SECOND_MS } from '../../model/units.js';
+import type { Reference } from './population.js';
+
+/** Leaves the file open. Undefined if it has no room for requests. */
+export async function referenceOf(name: string, file: FileHandle): Promise<Reference | undefined> {
+  const stats = await file.stat();
+  const extents = (await readLayout(file, stats.size))?.plain ?? [];
+  const stretches = extents.filter(({ lengthBytes }) => lengthBytes >= REQUEST_BYTES);
+  const ageS = Math.max(0, (Date.now() - writtenAtMs(stats)) / SECOND_MS);
+  return stretches.length > 0 ? { name, path: Buffer.from(name).toString('latin1'), file, stretches, ageS } : undefined;
+}
+
+/** Young data that has left the SLC cache proves the most. Failing that, all young data serves, or failing that any. */
+export function bestReferences<One extends Pick<Reference, 'ageS'>>(all: readonly One[]): readonly One[] {
+  const ageOf = ({ ageS = Number.POSITIVE_INFINITY }: One): DataAge => writtenAt(-ageS * SECOND_MS);
+  const young = all.filter((one) => isSurelyYoung(ageOf(one), 0));
+  const settled = young.filter((one) => isSettled(ageOf(one), 0));
+  return [settled, young].find(({ length }) => length > 0) ?? all;
+}
