@@ -26,13 +26,11 @@ export function testRecovery(rules: Rules, subject: Contrasted, alarm: Alarm, sa
   const own = alarm.against === 'young' && !mayBeRewritten ? rules.ownShiftOf(file, sample) : undefined;
   // Settled young data may just have left the SLC cache too.
   const overFresh = alarm.cacheStep && subject.contrasts[alarm.signal]?.overFresh;
+  // The old data may have been faster than its peers, by luck or by a noisy start. New data need only read like them.
+  const overPeers = mayBeRewritten && test === peers ? subject.contrasts[alarm.signal]?.overPeers : undefined;
+  const shift = Math.min(test.excess, overPeers ?? test.excess);
   // Queueing shrinks a ratio, so under load a recovery is not taken at its word.
-  const excess = Math.max(
-    test.excess,
-    test.excess * rules.shrinkageOf(reading),
-    own ?? test.excess,
-    overFresh ?? test.excess,
-  );
+  const excess = Math.max(shift, shift * rules.shrinkageOf(reading), own ?? shift, overFresh ?? shift);
   // One signal can recover while the file is still slow, as when only a part is rewritten.
   const otherwise = (sample.isBesideFresh ? sample.overPeers : sample.overYoung) ?? 0;
   const isGood = excess < limit + sigma && otherwise < 2 * (rules.recovered + sigma);
