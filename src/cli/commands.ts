@@ -136,13 +136,18 @@ export const COMMANDS: Definition[] = [
     load: async () => (await import('./diagnose.js')).diagnoseFile,
   },
   {
-    usage: 'refresh <paths...>',
-    summary: 'move the data of the slow files among these to fresh blocks, on ext4 and XFS; they stay the same files',
-    example: 'refresh /srv/data1/blocks --dry-run',
+    usage: 'refresh [paths...]',
+    summary:
+      'move slow data to fresh blocks, on ext4 and XFS; with no path, in the folders that have an active finding',
+    example: 'refresh /srv/data1 --for 2h',
     options: [
-      ['--all', 'move them all, without measuring first'],
+      ['--for <duration>', 'stop after this long; the next run goes on from there'],
+      ['--bytes <size>', 'write no more than this; the next run goes on from there'],
+      ['--older-than <age>', 'move the data that is older than this, such as 150d, without measuring first'],
+      ['--all', 'move all the data, without measuring first'],
       ['--dry-run', 'only say what would be moved'],
-      ['--rate <size>', 'write no more than this each second', '100MiB'],
+      ['--rate <size>', 'write no more than this each second (default: 100MiB, or rate in [refresh])'],
+      CONFIG,
       JSON_OUTPUT,
     ],
     load: async () => (await import('./refresh.js')).refreshPaths,

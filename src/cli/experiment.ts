@@ -19,7 +19,7 @@ export interface Outcome {
   presentation: Presentation;
 }
 
-function linesOf({ conclusions, figures, notes }: Presentation): string[] {
+export function linesOf({ conclusions, figures, notes }: Presentation): string[] {
   const blocks = figures.map(({ title, chart, table: content }) => {
     if (content)
       return [
@@ -38,13 +38,8 @@ function linesOf({ conclusions, figures, notes }: Presentation): string[] {
     .flatMap((lines, at) => (at > 0 ? ['', ...lines] : lines));
 }
 
-/** Runs an experiment under a progress bar, and shows its result in each way that was asked for. */
-export async function runExperiment(
-  subjects: string[],
-  options: ExperimentOptions,
-  experiment: (watcher: Watcher) => Promise<Outcome>,
-): Promise<void> {
-  checkOutFile(options.out, subjects);
+/** Ctrl-C aborts the watcher's signal. */
+export function withProgressBar<Result>(work: (watcher: Watcher) => Promise<Result>): Promise<Result> {
   const signal = interruption();
   const bar = new SingleBar({
     format: '{bar} {percentage}% {task}',
@@ -55,9 +50,19 @@ export async function runExperiment(
   });
   const onProgress: Watcher['onProgress'] = (task, doneShare) =>
     bar.isActive ? bar.update(clamp(doneShare, 0, 1), { task }) : bar.start(1, 0, { task });
-  const { json, presentation } = await experiment({ signal, onProgress })
+  return work({ signal, onProgress })
     .catch((error: unknown) => Promise.reject(signal.aborted ? new Error('interrupted') : error))
     .finally(() => bar.stop());
+}
+
+/** Runs an experiment under a progress bar, and shows its result in each way that was asked for. */
+export async function runExperiment(
+  subjects: string[],
+  options: ExperimentOptions,
+  experiment: (watcher: Watcher) => Promise<Outcome>,
+): Promise<void> {
+  checkOutFile(options.out, subjects);
+  const { json, presentation } = await withProgressBar(experiment);
   printResult(json, options, () => linesOf(presentation));
   if (options.out === undefined) return;
   const { presentationHtml } = await import('../web/html/presentation.js');

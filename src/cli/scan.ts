@@ -17,6 +17,7 @@ import { combinedScans, presentScans } from '../scan/several.js';
 import { type ExperimentOptions, runExperiment } from './experiment.js';
 import { fromFile } from './input.js';
 import { durationOption, realFolder, sizeOption } from './options.js';
+import { moveTimesIn, settingsIfUsable } from './stored.js';
 
 /** A path as it was given, and what it leads to. */
 interface ScanPath {
@@ -33,6 +34,7 @@ export async function scanPaths(
     ms: durationOption('--for', options.for),
     bytes: sizeOption('--bytes', options.bytes, 8),
     mayWrite: !options.readOnly,
+    moveTimes: moveTimesIn(settingsIfUsable(undefined).state_dir),
   };
   const paths = await resolved(given.length > 0 ? given : await pathsOfSsds());
   const [only] = paths;

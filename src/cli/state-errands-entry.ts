@@ -5,6 +5,7 @@ import { TRIAL_REQUEST_NOTE } from '../outputs/alerts/notes.js';
 import { STORE_TOPIC } from '../outputs/problems.js';
 import { type Status, storedStatus } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
+import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
 import type { Errand } from './state-errands.js';
 
@@ -14,6 +15,7 @@ function readStatus(stateDir: string): Status {
   const store = Store.forReading(stateDir);
   const status = storedStatus(store, isDaemonRunning(stateDir));
   store?.close();
+  status.refreshes = askRefreshState(stateDir, ({ passes }) => passes.progress(Date.now())) ?? [];
   // A daemon whose disk is full cannot store the fact.
   const disk = store && statfsSync(stateDir);
   if (disk && disk.bavail * disk.bsize < MIB) {

@@ -1,6 +1,11 @@
-import { InputError } from '../model/errors.js';
+import { loadSettings, parseSettings } from '../config/load.js';
+import type { Settings } from '../config/settings.js';
+import { InputError, messageOf } from '../model/errors.js';
 import type { Finding } from '../model/finding.js';
+import type { MoveTimes } from '../model/refresh.js';
+import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
+import { warn } from './output.js';
 
 export function openStored(stateDir: string): Store {
   const store = Store.forReading(stateDir);
@@ -21,4 +26,19 @@ export function assertDriveIsStored(store: Store, drive: string): void {
   const drives = store.history.drives().map((subject) => subject.drive);
   if (!drives.includes(drive))
     throw new InputError(`no drive is stored as ${drive}; the drives are: ${drives.join(', ') || 'none'}`);
+}
+
+/** For the tools that need no settings, so that a mistake in the default file does not keep them from working. */
+export function settingsIfUsable(file: string | undefined): Settings {
+  try {
+    return loadSettings(file);
+  } catch (error) {
+    if (file !== undefined) throw error;
+    warn(`going on with the default settings: ${messageOf(error)}`);
+    return parseSettings('');
+  }
+}
+
+export function moveTimesIn(stateDir: string): MoveTimes {
+  return async (drive, blocks) => askRefreshState(stateDir, ({ moves }) => moves.timesOf(drive, blocks)) ?? [];
 }

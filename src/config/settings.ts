@@ -2,7 +2,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { parseDurationMs, parseFraction, parseSizeBytes } from '../formats/quantities.js';
-import { DAY_MS, GIB, MIB } from '../model/units.js';
+import { DAY_MS, GIB, MIB, SECOND_MS } from '../model/units.js';
 import { isRecurringCron } from './cron.js';
 import { alertSchema, heartbeatSchema, influxSchema, smtpSchema } from './output-settings.js';
 import { isLoopback, oneOf, parsed, path, secretFile, TABLE, within } from './values.js';
@@ -37,6 +37,9 @@ function defaultStateDir(): string {
   if (process.getuid?.() === 0) return '/var/lib/ssdwatch';
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'ssdwatch');
 }
+
+/** Room for the smallest reference, and for moving a little beside it. */
+export const LEAST_REFRESH_BYTES = 4 * MIB;
 
 const TRUE_OR_FALSE = 'must be true or false, without quotes';
 const FILE_COUNT = 'must be a whole number from 0 to 64';
@@ -119,6 +122,22 @@ export const settingsSchema = z
           thin_after: parsed('a duration of "30d" or more, or "never"', (text) =>
             text === 'never' ? text : within(parseDurationMs(text), 30 * DAY_MS, Number.MAX_SAFE_INTEGER),
           ).prefault('never'),
+        },
+        TABLE,
+      )
+      .prefault({}),
+    refresh: z
+      .strictObject(
+        {
+          window: parsed('a duration from "1s" to "7d"', (text) =>
+            within(parseDurationMs(text), SECOND_MS, 7 * DAY_MS),
+          ).prefault('4h'),
+          budget: parsed('a size of "4MiB" or more', (text) =>
+            within(parseSizeBytes(text), LEAST_REFRESH_BYTES, Number.MAX_SAFE_INTEGER),
+          ).prefault('1TiB'),
+          rate: parsed('a size of "1MiB" or more, which is for each second', (text) =>
+            within(parseSizeBytes(text.replace(/\/s$/, '')), MIB, Number.MAX_SAFE_INTEGER),
+          ).prefault('100MiB'),
         },
         TABLE,
       )

@@ -16,6 +16,7 @@ import { NotMounted } from '../probe/expected-mount.js';
 import type { Context } from './dependencies.js';
 import { Devices } from './devices/devices.js';
 import { describeDrives } from './drives/describe-drives.js';
+import { Refreshes } from './refreshes.js';
 import { runComparisons } from './schedule/comparisons.js';
 import { runDiagnoses } from './schedule/diagnoses.js';
 import { FolderSchedule } from './schedule/folder-schedule.js';
@@ -57,6 +58,7 @@ export async function runDaemon(
   setMaxListeners(0, signal);
   const startedAt = formatTime(Date.now());
   const stored = store.note(SNAPSHOT_NOTE);
+  const refreshes = new Refreshes(store);
   let outputs: Outputs | undefined;
   let hasFoundFiles = false;
 
@@ -94,6 +96,7 @@ export async function runDaemon(
     incidents,
     selfCheck,
     recorder,
+    refreshes,
     problems,
     log,
     signal,
@@ -110,8 +113,9 @@ export async function runDaemon(
     store.on('fault', showFault);
     showFault();
     incidents.attach({ problems, tickMs: tickMsOf(paceMs), restart: () => ending.abort() }, signal);
-    outputs = await startOutputs(context, () => statusOf(snapshot(), store));
+    outputs = await startOutputs(context, () => statusOf(snapshot(), store, refreshes.progress));
     onReady(problems);
+    void refreshes.follow(paceMs, signal);
     void keepRetention(context);
     void keepCheckingIntegrity(context);
     void keepClosingAbandoned(watches, devices, allWatched, context);

@@ -4,6 +4,7 @@ import type { Problems } from '../outputs/problems.js';
 import type { LiveStore } from '../store/live-store.js';
 import type { Incidents } from './incidents.js';
 import type { Recorder } from './recorder.js';
+import type { Refreshes } from './refreshes.js';
 import type { SelfCheckState } from './upkeep/monitor-findings.js';
 
 /** What every part of a running daemon is given. */
@@ -17,6 +18,7 @@ export interface Context {
   incidents: Incidents;
   selfCheck: SelfCheckState;
   recorder: Recorder;
+  refreshes: Refreshes;
   problems: Problems;
   log: Logger;
   /** Aborts when the daemon is to stop. */

@@ -1,10 +1,33 @@
-import { DAY_MS, GIB, HOUR_MS, KIB, MIB, MINUTE_MS, SECOND_MS } from '../model/units.js';
+import { DAY_MS, GIB, HOUR_MS, KIB, MIB, MINUTE_MS, SECOND_MS, TIB } from '../model/units.js';
 
 const DURATION_UNITS_MS = new Map(
-  Object.entries({ ms: 1, s: SECOND_MS, m: MINUTE_MS, min: MINUTE_MS, h: HOUR_MS, d: DAY_MS, w: 7 * DAY_MS }),
+  Object.entries({
+    ms: 1,
+    s: SECOND_MS,
+    m: MINUTE_MS,
+    min: MINUTE_MS,
+    h: HOUR_MS,
+    d: DAY_MS,
+    w: 7 * DAY_MS,
+    y: 365 * DAY_MS,
+  }),
 );
 const SIZE_UNITS_BYTES = new Map(
-  Object.entries({ b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: KIB, mib: MIB, gib: GIB, k: KIB, m: MIB, g: GIB }),
+  Object.entries({
+    b: 1,
+    kb: 1e3,
+    mb: 1e6,
+    gb: 1e9,
+    tb: 1e12,
+    kib: KIB,
+    mib: MIB,
+    gib: GIB,
+    tib: TIB,
+    k: KIB,
+    m: MIB,
+    g: GIB,
+    t: TIB,
+  }),
 );
 
 function parseQuantity(text: string, units: Map<string, number>): number | undefined {

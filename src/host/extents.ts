@@ -51,21 +51,20 @@ export async function readExtents(file: FileHandle, bytes: number): Promise<Exte
 }
 
 /**
- * With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. It then
+ * Of the file from `fromBytes` up to `bytes`. With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. It then
  * goes on at the share `phase` of the next sixteenth.
  */
 export async function readLayout(
   file: FileHandle,
   bytes: number,
-  mostPerPart = Number.POSITIVE_INFINITY,
-  phase = 0,
+  { fromBytes = 0, mostPerPart = Number.POSITIVE_INFINITY, phase = 0 } = {},
 ): Promise<Layout | undefined> {
   const [extents, plain, unwritten]: [Extent[], Extent[], Extent[]] = [[], [], []];
   let [isShared, hasUnplacedData, part, inPart] = [false, false, 0, 0];
   const partBytes = Math.ceil(bytes / PARTS);
   const map = Buffer.alloc(HEADER.bytes + ENTRY.bytes * ENTRIES_PER_CALL);
   const numberAt = (offset: number): number => Number(map.readBigUInt64LE(offset));
-  for (let start = 0; start < bytes; ) {
+  for (let start = fromBytes; start < bytes; ) {
     map.fill(0);
     map.writeBigUInt64LE(BigInt(start), HEADER.start);
     map.writeBigUInt64LE(BigInt(bytes - start), HEADER.length);
@@ -75,10 +74,11 @@ export async function readLayout(
     if (count === 0) break;
     for (let at = HEADER.bytes; at < HEADER.bytes + count * ENTRY.bytes; at += ENTRY.bytes) {
       const flags = map.readUInt32LE(at + ENTRY.flags);
+      const skippedBytes = Math.max(0, fromBytes - numberAt(at + ENTRY.logical));
       const extent = {
-        logicalBytes: numberAt(at + ENTRY.logical),
-        physicalBytes: numberAt(at + ENTRY.physical),
-        lengthBytes: numberAt(at + ENTRY.length),
+        logicalBytes: numberAt(at + ENTRY.logical) + skippedBytes,
+        physicalBytes: numberAt(at + ENTRY.physical) + skippedBytes,
+        lengthBytes: numberAt(at + ENTRY.length) - skippedBytes,
       };
       if (!(flags & WITHOUT_DATA)) extents.push(extent);
       if (!(flags & WITHOUT_DATA) && (flags & (FLAG.encoded | FLAG.encrypted)) !== FLAG.encoded) plain.push(extent);

@@ -78,3 +78,8 @@ export function* chunksOf(path: string): Generator<Uint8Array> {
     if (fd !== 0) closeSync(fd);
   }
 }
+
+/** With the inode number, this tells a file from a later one that has been given the same number. */
+export function bornMsOf({ birthtimeMs }: Stats): number {
+  return Math.floor(birthtimeMs);
+}

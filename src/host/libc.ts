@@ -62,6 +62,9 @@ export const munmap: (address: number, length: number) => number = onThread('int
 export const mincore: (address: number, length: number, pages: Uint8Array) => number = onThread(
   'int mincore(intptr_t, size_t, void *)',
 );
+export const lseek: (fd: number, offset: bigint, whence: number) => number | bigint = onThread(
+  'int64_t lseek(int, int64_t, int)',
+);
 export const getpagesize: () => number = onThread('int getpagesize()');
 
 /** Takes koffi's variadic form: a type name before each value. */

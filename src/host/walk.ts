@@ -3,7 +3,7 @@ import { type FileHandle, lstat } from 'node:fs/promises';
 import { codeOf } from '../model/errors.js';
 import { KIB } from '../model/units.js';
 import { openForReading, pathIn } from './files.js';
-import { getdents } from './libc.js';
+import { checked, getdents, lseek } from './libc.js';
 import { openFolderWithoutLinks } from './open-without-links.js';
 
 // Each folder is opened through the descriptor of its parent, so a folder that is swapped for a link leads nowhere.
@@ -17,12 +17,13 @@ interface WalkEntry {
 type OnUnreadable = (error: unknown, path: Buffer) => void;
 
 // struct linux_dirent64, from getdents(2)
-const DIRENT = { length: 16, type: 18, name: 19 };
+const DIRENT = { next: 8, length: 16, type: 18, name: 19 };
+const SEEK_SET = 0;
 const TYPE = { unknown: 0, folder: 4, file: 8 };
 const SLASH = Buffer.from('/');
 
 /** It holds one batch of names, and lists them itself because Node's way changes a folder's access time. */
-async function* batchesOf(folder: FileHandle): AsyncGenerator<{ name: Buffer; type: number }[]> {
+async function* batchesOf(folder: FileHandle): AsyncGenerator<{ name: Buffer; type: number; next: bigint }[]> {
   const bytes = Buffer.allocUnsafe(16 * KIB);
   for (let filled = 1; filled > 0; ) {
     filled = await getdents(folder.fd, bytes, bytes.length);
@@ -30,7 +31,7 @@ async function* batchesOf(folder: FileHandle): AsyncGenerator<{ name: Buffer; ty
     for (let at = 0; at < filled; at += bytes.readUInt16LE(at + DIRENT.length)) {
       const name = bytes.subarray(at + DIRENT.name, bytes.indexOf(0, at + DIRENT.name));
       if (name.length > 2 || !/^\.\.?$/.test(name.toString()))
-        batch.push({ name, type: bytes.readUInt8(at + DIRENT.type) });
+        batch.push({ name, type: bytes.readUInt8(at + DIRENT.type), next: bytes.readBigInt64LE(at + DIRENT.next) });
     }
     yield batch;
   }
@@ -78,6 +79,27 @@ export function walk(
     }
   }
   return descend(root, openFolderWithoutLinks(root));
+}
+
+/**
+ * The entries of one folder, from a position that an earlier listing gave, each with the position after it. ext4 and XFS
+ * keep a position valid through other changes to the folder and through restarts, since NFS servers depend on that.
+ */
+export async function* entriesFrom(
+  folder: FileHandle,
+  folderPath: Buffer,
+  position: bigint,
+  onUnreadable: OnUnreadable,
+): AsyncGenerator<WalkEntry & { next: bigint }> {
+  checked(Number(lseek(folder.fd, position, SEEK_SET)));
+  const prefix = folderPath.equals(SLASH) ? folderPath : Buffer.concat([folderPath, SLASH]);
+  for await (const batch of batchesOf(folder)) {
+    for (const { name, next } of batch) {
+      const path = Buffer.concat([prefix, name]);
+      const stats = statsOf(pathIn(folder, name), (error) => onUnreadable(error, path));
+      if (stats) yield { path, stats, next };
+    }
+  }
 }
 
 function statsOf(path: Buffer, onUnreadable: (error: unknown) => void): Stats | undefined {

@@ -1,7 +1,7 @@
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
-const TIB = 1024 * GIB;
+export const TIB = 1024 * GIB;
 
 /** The block layer counts in these whatever the drive's own sector size (Documentation/block/stat.rst). */
 export const SECTOR_BYTES = 512;

@@ -66,3 +66,9 @@ function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[], quote
     'under DIR to fresh blocks, and this finding resolves once ssdwatch’s own are among them. Look for a firmware update too.'
   );
 }
+
+/** What to give `refresh` to cure a finding. A test file only stands for the data around it, so that is its watched folder. */
+export function refreshPathOf(finding: Finding): string | undefined {
+  if (isOfData(finding)) return finding.dir;
+  return finding.file?.replace(/(?<=.)\/ssdwatch\/(aging|resting|fragmented|control)(-\d+)?$/, '');
+}

@@ -1,6 +1,7 @@
 import type { DriveRecord } from '../model/drive.js';
 import { type Finding, isCacheStep } from '../model/finding.js';
 import type { Health, Snapshot } from '../model/health.js';
+import type { RefreshProgress } from '../model/refresh.js';
 import type { FileRecord } from '../model/tracked-file.js';
 import { noteNamed } from '../store/note.js';
 import type { FollowedStore, Store } from '../store/store.js';
@@ -12,6 +13,7 @@ export interface Status {
   drives: (DriveRecord & { verdict: DriveVerdict })[];
   files: FileRecord[];
   findings: Finding[];
+  refreshes: RefreshProgress[];
   health: Health;
 }
 
@@ -26,14 +28,18 @@ const NEVER_RUN: Snapshot = {
   health: { running: false, started_at: null, updated_at: null, last_reading_at: null, readings: 0, problems: [] },
 };
 
-export function statusOf(snapshot: Snapshot, store: FollowedStore | undefined): Status {
+export function statusOf(
+  snapshot: Snapshot,
+  store: FollowedStore | undefined,
+  refreshes: RefreshProgress[] = [],
+): Status {
   const findings = store?.findings.current(RESOLVED_FINDINGS_SHOWN) ?? [];
   const drives = snapshot.drives.map((drive) => ({
     data: null,
     ...drive,
     verdict: verdictOn(drive, snapshot.files, findings),
   }));
-  return { drives, files: snapshot.files, findings, health: snapshot.health };
+  return { drives, files: snapshot.files, findings, refreshes, health: snapshot.health };
 }
 
 /** The status as the daemon last stored it. */

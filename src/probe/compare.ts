@@ -4,7 +4,7 @@ import type { Disk } from '../host/block-stack.js';
 import { type Flag, REQUEST_BYTES, type Reading } from '../model/reading.js';
 import { round, SECOND_MS } from '../model/units.js';
 import { groupBy } from '../stats/curves.js';
-import { shuffled } from '../stats/random.js';
+import { GOLDEN_STEP, shuffled } from '../stats/random.js';
 import { ascending, mean, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
 import { readByTurns, type TimedRequest, type Timings, type TurnOptions } from './by-turns.js';
 import { meterTraffic, type Traffic } from './load.js';
@@ -20,8 +20,6 @@ const LEAST_FROM_DRIVE = 0.5;
 const LEAST_REQUESTS = TURNS / 4;
 /** Reading again ends after this long, so that data which is very slow in parts does not miss the deadline. */
 const MOST_CONFIRMING_MS = 10 * SECOND_MS;
-/** Steps by the golden ratio fall as far as can be from all earlier ones, on blocks that have not been read lately. */
-const PHASE_STEP = (Math.sqrt(5) - 1) / 2;
 
 export interface Entrant {
   /** Opened with O_DIRECT. */
@@ -52,7 +50,7 @@ export async function compare(
     return sweep > 0 && confirmingMs > MOST_CONFIRMING_MS ? 0 : Number.POSITIVE_INFINITY;
   };
   const takeTurns = async (isFirst: boolean): Promise<Partial<Traffic>> => {
-    phase = (phase + PHASE_STEP) % 1;
+    phase = (phase + GOLDEN_STEP) % 1;
     // Every file is at the same place in each turn, so a burst of load falls on the same region of all.
     const order = shuffled(
       Array.from({ length: TURNS }, (_, turn) => turn),

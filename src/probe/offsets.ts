@@ -64,3 +64,43 @@ export function alternate(offsets: readonly number[]): [first: number[], second:
 export function resampled(offsets: readonly number[], count: number): number[] {
   return Array.from({ length: count }, (_, at) => offsets[Math.floor((at * offsets.length) / count)] ?? []).flat();
 }
+
+export function endOf({ logicalBytes, lengthBytes }: Stretch): number {
+  return logicalBytes + lengthBytes;
+}
+
+export function rangeBetween(fromBytes: number, toBytes: number): Stretch {
+  return { logicalBytes: fromBytes, lengthBytes: toBytes - fromBytes };
+}
+
+/** What both cover. Each list is in file order. */
+export function overlapOf(some: readonly Stretch[], others: readonly Stretch[]): Stretch[] {
+  return some
+    .flatMap((one) =>
+      others.map((other) =>
+        rangeBetween(Math.max(one.logicalBytes, other.logicalBytes), Math.min(endOf(one), endOf(other))),
+      ),
+    )
+    .filter(({ lengthBytes }) => lengthBytes > 0);
+}
+
+/** What `ranges` cover and `taken` do not. Each list is in the order of its starts, and `taken` may overlap. */
+export function without(ranges: readonly Stretch[], taken: readonly Stretch[]): Stretch[] {
+  const gaps: Stretch[] = [];
+  let fromBytes = 0;
+  for (const range of taken) {
+    gaps.push(rangeBetween(fromBytes, range.logicalBytes));
+    fromBytes = Math.max(fromBytes, endOf(range));
+  }
+  return overlapOf(ranges, [...gaps, rangeBetween(fromBytes, Number.MAX_SAFE_INTEGER)]);
+}
+
+/** The ranges up to where they have covered so many bytes. */
+export function firstBytesOf(ranges: readonly Stretch[], bytes: number): Stretch[] {
+  let leftBytes = bytes;
+  return ranges.flatMap(({ logicalBytes, lengthBytes }) => {
+    const takenBytes = Math.min(lengthBytes, leftBytes);
+    leftBytes -= takenBytes;
+    return takenBytes > 0 ? { logicalBytes, lengthBytes: takenBytes } : [];
+  });
+}

@@ -34,13 +34,17 @@ export class RoomBeneath {
     for (const pool of pools) this.#plannedBytes.set(pool.name, totalOf(pool));
   }
 
-  /** Throws unless these bytes fit now. They count as written until the next look. */
-  async take(device: string, bytes: number): Promise<void> {
+  /** Throws unless these bytes fit now. */
+  async assertFits(device: string, bytes: number): Promise<void> {
     // A block that is written twice takes room once, so the count is too high to refuse by.
     if ((await this.#poolsOf(device)).some((pool) => this.#whyNot(pool, bytes))) this.#looks.delete(device);
-    const pools = await this.#poolsOf(device);
-    for (const pool of pools) this.#assertFits(pool, bytes);
-    for (const pool of pools) pool.freeBytes -= bytes;
+    for (const pool of await this.#poolsOf(device)) this.#assertFits(pool, bytes);
+  }
+
+  /** Throws unless these bytes fit now. They count as written until the next look. */
+  async take(device: string, bytes: number): Promise<void> {
+    await this.assertFits(device, bytes);
+    for (const pool of await this.#poolsOf(device)) pool.freeBytes -= bytes;
   }
 
   async #poolsOf(device: string): Promise<Pool[]> {

@@ -11,10 +11,13 @@ import { adviseRandom, cachedPages, evictRange, restoreCache } from '../host/pag
 import { codeOf } from '../model/errors.js';
 import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
-import { copyTo, groupedBy, type Pace, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
+import { copyTo, groupedBy, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
 import { OPEN_ELSEWHERE } from './ext4-exchange.js';
 import { exchangeInHelper, startHelper } from './ext4-helper.js';
 import { assertNotLeased, refusalOf, type Subject, Unsafe } from './subject.js';
+
+/** What the kernel refuses depends on the folder, and asking it again for each small file would double the work. */
+let lastCheckedFolder: string | undefined;
 
 export async function assertMovableOnExt4(subject: Subject): Promise<void> {
   const { fd } = subject.handle;
@@ -23,6 +26,8 @@ export async function assertMovableOnExt4(subject: Subject): Promise<void> {
   if (!isSurelyNotOpenForWriting(fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
   if (!canHoldBesideReaders() && !isSurelyOnlyDescriptor(fd)) throw new Unsafe(OPEN_ELSEWHERE.atAll);
   const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
+  const folder = `${subject.stats.dev} ${subject.path.toString('latin1', 0, subject.path.lastIndexOf('/'))}`;
+  if (folder === lastCheckedFolder && bytesIn(firstPiece) <= STEP_BYTES) return;
   // Two files with no name show what the kernel refuses here, and the user's file is left alone.
   await withDonor(subject, firstPiece, (donor) =>
     withDonor(subject, [], async (other) => {
@@ -34,6 +39,7 @@ export async function assertMovableOnExt4(subject: Subject): Promise<void> {
     }),
   );
   await startHelper();
+  lastCheckedFolder = folder;
 }
 
 function whyUnsupported({ volume }: Subject, donor: FileHandle): string {
@@ -44,34 +50,33 @@ function whyUnsupported({ volume }: Subject, donor: FileHandle): string {
 }
 
 /** `was` is from before the subject's layout was read. This closes the subject's handle, which would stand in the way of a lease. */
-export async function moveOnExt4(subject: Subject, was: BigIntStats, pace: Pace): Promise<void> {
-  if (!isSurelyNotOpenForWriting(subject.handle.fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
+export async function moveOnExt4(subject: Subject, was: BigIntStats, { pace, onMoved }: Progress): Promise<void> {
+  await assertMovableOnExt4(subject);
+  const { data } = subject;
+  const pieceStartBytes = Math.floor((data[0]?.logicalBytes ?? 0) / PIECE_BYTES) * PIECE_BYTES;
   // The move itself can press out what was cached when it began.
-  const cachedAtFirst = cachedPages(subject.handle, 0, subject.stats.size);
+  const cachedAtFirst = cachedPages(subject.handle, pieceStartBytes, PIECE_BYTES);
   await using(await locateOpen(subject.handle), async (located) => {
     await subject.handle.close();
     const reading = async <T>(flags: number, work: (handle: FileHandle) => Promise<T>): Promise<T> => {
       await assertNotLeased(subject);
       return using(await openForReading(pathOfHandle(located), flags), work);
     };
-    for (const piece of groupedBy(PIECE_BYTES, subject.data).values()) {
-      await withDonor(subject, piece, async (donor) => {
-        // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
-        await reading(constants.O_DIRECT, (handle) => copyTo(donor, { ...subject, handle }, piece, pace));
-        for (const [offsetBytes, step] of groupedBy(STEP_BYTES, piece)) {
-          await pace(bytesIn(step));
-          const cached = await reading(0, async (handle) =>
-            cachedPages(handle, offsetBytes, STEP_BYTES, cachedAtFirst),
-          );
-          try {
-            await reading(0, (handle) => loadSinglePages(handle, offsetBytes, step));
-            await exchangeInHelper(located, donor, { step, blockBytes: subject.blockBytes, ctimeNs: was.ctimeNs });
-          } finally {
-            await reading(0, (handle) => restoreCache(handle, cached)).catch(() => undefined);
-          }
+    await withDonor(subject, data, async (donor) => {
+      // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
+      await reading(constants.O_DIRECT, (handle) => copyTo(donor, { ...subject, handle }, data, pace));
+      for (const [offsetBytes, step] of groupedBy(STEP_BYTES, data)) {
+        await pace(bytesIn(step));
+        const cached = await reading(0, async (handle) => cachedPages(handle, offsetBytes, STEP_BYTES, cachedAtFirst));
+        try {
+          await reading(0, (handle) => loadSinglePages(handle, offsetBytes, step));
+          await exchangeInHelper(located, donor, { step, blockBytes: subject.blockBytes, ctimeNs: was.ctimeNs });
+          onMoved(step);
+        } finally {
+          await reading(0, (handle) => restoreCache(handle, cached)).catch(() => undefined);
         }
-      });
-    }
+      }
+    });
   });
 }
 

@@ -1,30 +1,56 @@
 import { constants } from 'node:fs';
 import { access } from 'node:fs/promises';
-import { openForReading, pathOfHandle, using } from '../host/files.js';
+import { pathOfHandle, using } from '../host/files.js';
+import type { Volume } from '../host/volume.js';
+import type { Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
-import { cutAt, type Pace, STEP_BYTES } from './donor.js';
+import { cutAt, type Pace, type Progress, STEP_BYTES } from './donor.js';
 import { assertMovableOnExt4, moveOnExt4 } from './ext4.js';
 import { untilQuiet } from './quiet.js';
-import { assertNotLeased, type Listed, openListed, type Subject, subjectOf } from './subject.js';
-import { assertMovableOnXfs, moveOnXfs } from './xfs.js';
+import {
+  assertNotInUseByKernel,
+  assertNotLeased,
+  type Listed,
+  openListed,
+  type Subject,
+  subjectOf,
+} from './subject.js';
+import { assertMovableOnXfs, canMoveByRanges, moveOnXfs } from './xfs.js';
+
+/** ext4 writes the data once more as it exchanges the blocks. */
+export function writesPerByte({ mount }: Volume): number {
+  return mount.type === 'ext4' ? 2 : 1;
+}
+
+export async function canMoveInPieces(subject: Subject): Promise<boolean> {
+  return subject.volume.mount.type === 'ext4' || canMoveByRanges(subject);
+}
+
+async function assertOpenable(subject: Subject): Promise<void> {
+  await assertNotLeased(subject);
+  await access(pathOfHandle(subject.handle), constants.W_OK);
+  await assertNotInUseByKernel(subject);
+}
 
 /** Throws what a move would, as far as that can be known without writing data. */
 export async function assertMovable(subject: Subject): Promise<void> {
-  const { handle, volume, isProgram } = subject;
-  await assertNotLeased(subject);
-  await access(pathOfHandle(handle), constants.W_OK);
-  // Only an open for writing shows whether a program is running, and those who watch the file notice that.
-  if (isProgram) await (await openForReading(pathOfHandle(handle), constants.O_RDWR)).close();
-  await (volume.mount.type === 'xfs' ? assertMovableOnXfs(subject) : assertMovableOnExt4(subject));
+  await assertOpenable(subject);
+  await (subject.volume.mount.type === 'xfs' ? assertMovableOnXfs(subject) : assertMovableOnExt4(subject));
 }
 
-/** Moves a file's data to fresh blocks. If it throws or is killed, the file is whole, and a part of it may have moved. */
-export async function move(listed: Listed, pace: Pace, signal: AbortSignal): Promise<void> {
+/**
+ * Moves one piece of a file to fresh blocks, or the whole file where it cannot be moved in pieces. If this throws or is
+ * killed, the file is whole, and a part of the piece may have moved.
+ */
+export async function move(listed: Listed, piece: Stretch, progress: Progress, signal: AbortSignal): Promise<void> {
   await using(await openListed(listed), async (handle) => {
     const was = await untilQuiet(handle, signal);
-    const subject = await subjectOf(listed, handle);
-    await assertNotLeased(subject);
-    await (listed.volume.mount.type === 'xfs' ? moveOnXfs : moveOnExt4)(subject, was, pace);
+    const subject = await subjectOf(listed, handle, piece);
+    if (subject.data.length === 0) return;
+    await assertOpenable(subject);
+    await (listed.volume.mount.type === 'xfs'
+      ? moveOnXfs(subject, piece, was, progress)
+      : moveOnExt4(subject, was, progress));
   });
 }
 

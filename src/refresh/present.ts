@@ -1,51 +1,74 @@
-import { type Presentation, tableFigures } from '../model/figure.js';
+import { type Cell, type Presentation, tableFigures } from '../model/figure.js';
+import { describeRefresh } from '../model/refresh.js';
 import { formatBytes, plural } from '../model/units.js';
 import { CACHE_STEP, UNPROVEN } from '../probe/sampling/wording.js';
-import { groupBy } from '../stats/curves.js';
-import type { Refresh, RefreshedFile } from './refresh.js';
+import type { Refresh, RefreshedFile } from './result.js';
 
-/** Of each outcome. `--json` has them all. */
-const MOST_ROWS = 20;
+/** The table has so many rows for each outcome, and so many outcomes. `--json` has every file. */
+const MOST = { rows: 10, outcomes: 30 };
+
+/** What a person is shown of any number of files. */
+export class FileSummary {
+  readonly counts = { refreshed: 0, 'would-refresh': 0, 'not-slow': 0, skipped: 0 };
+  readonly proofs = new Set<RefreshedFile['proof']>();
+  readonly #outcomes = new Map<string, { count: number; files: RefreshedFile[] }>();
+
+  add(file: RefreshedFile): void {
+    this.counts[file.action]++;
+    this.proofs.add(file.proof);
+    const own = `${file.action} ${file.reason}`;
+    const key = this.#outcomes.has(own) || this.#outcomes.size < MOST.outcomes ? own : file.action;
+    const outcome = this.#outcomes.get(key) ?? { count: 0, files: [] };
+    this.#outcomes.set(key, outcome);
+    if (outcome.count++ < MOST.rows) outcome.files.push(file);
+  }
+
+  rows(): Cell[][] {
+    const rate = (mbPerS: number | null): number | undefined => (mbPerS === null ? undefined : Math.round(mbPerS));
+    return [...this.#outcomes.values()].flatMap(({ count, files }) => [
+      ...files.map(({ file, action, before_mb_per_s, after_mb_per_s, reason }) => [
+        ...[file, action.replace('-', ' '), rate(before_mb_per_s), rate(after_mb_per_s), reason ?? undefined],
+      ]),
+      ...(count > files.length ? [[`and ${count - files.length} more`, '', '', '', '']] : []),
+    ]);
+  }
+}
 
 export function presentRefresh(
-  { files, written_bytes, planned_bytes, complete }: Refresh,
+  { written_bytes, planned_bytes, complete, passes }: Refresh,
+  files: FileSummary,
   isDryRun: boolean,
 ): Presentation {
-  const count = (action: RefreshedFile['action']): number => files.filter((file) => file.action === action).length;
-  const rate = (mbPerS: number | null): number | undefined => (mbPerS === null ? undefined : Math.round(mbPerS));
-  const rows = [...groupBy(files, ({ action, reason }) => `${action} ${reason}`).values()].flatMap((alike) => [
-    ...alike
-      .slice(0, MOST_ROWS)
-      .map((one) => [
-        ...[one.file, one.action.replace('-', ' ')],
-        ...[rate(one.before_mb_per_s), rate(one.after_mb_per_s), one.reason ?? undefined],
-      ]),
-    ...(alike.length > MOST_ROWS
-      ? [[`and ${alike.length - MOST_ROWS} more`, undefined, undefined, undefined, undefined]]
-      : []),
-  ]);
-  const slow = count('refreshed') + count('would-refresh');
-  const conclusions = [
+  const { counts, proofs } = files;
+  const slow = counts.refreshed + counts['would-refresh'];
+  const sentences = [
     isDryRun
       ? `It would move ${plural(slow, 'file')}, and write ${formatBytes(planned_bytes)}.`
       : `It moved ${plural(slow, 'file')}, and wrote ${formatBytes(written_bytes)}.`,
-    count('not-slow') > 0 && `Not slow: ${count('not-slow')}.`,
-    count('skipped') > 0 && `Skipped: ${count('skipped')}.`,
-    slow === 0 && count('not-slow') > 0 && 'For a smaller loss than it can prove, use --all.',
-    !complete && 'It was stopped; run it again to go on. With --all, that starts over.',
+    counts['not-slow'] > 0 && `Not slow: ${counts['not-slow']}.`,
+    counts.skipped > 0 && `Skipped: ${counts.skipped}.`,
+    complete &&
+      planned_bytes === 0 &&
+      counts['not-slow'] > 0 &&
+      passes.every(({ moved_bytes }) => !moved_bytes) &&
+      'For a smaller loss than it can prove, use --all.',
+    !complete && (isDryRun ? 'It stopped before the end.' : 'It stopped before the end; run it again to go on.'),
   ];
+  const long = passes.filter(
+    ({ state, moved_bytes, runs, slow_bytes }) =>
+      state !== 'complete' || slow_bytes || moved_bytes > (runs[0]?.moved_bytes ?? 0),
+  );
   return {
     title: 'Refresh',
-    conclusions: [conclusions.filter(Boolean).join(' ')],
+    conclusions: [sentences.filter(Boolean).join(' '), ...long.map(describeRefresh)],
     notes: [
-      'The speeds are those of single requests.',
-      files.some(({ proof }) => proof === 'cache-step') &&
-        `Some files take a little longer than new data, ${CACHE_STEP}.`,
-      files.some(({ proof }) => proof === 'unproven') && `Some files are slower than new data. But ${UNPROVEN}.`,
+      'The speeds are those of single requests of 256 KiB, so a smaller file has none.',
+      proofs.has('cache-step') && `Some files take a little longer than new data, ${CACHE_STEP}.`,
+      proofs.has('unproven') && `Some files are slower than new data. But ${UNPROVEN}.`,
     ].filter((note) => note !== false),
     figures: tableFigures('files', 'Files', {
       headings: ['file', 'action', 'before MB/s', 'after MB/s', 'reason'],
-      rows,
+      rows: files.rows(),
     }),
   };
 }

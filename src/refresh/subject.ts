@@ -1,20 +1,21 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, statfs } from 'node:fs/promises';
 import { readLayout, writeBack } from '../host/extents.js';
-import { closingOnError, pathOfHandle, using } from '../host/files.js';
+import { closingOnError, openForReading, pathOfHandle, using } from '../host/files.js';
 import { INODE_FLAG, inodeFlags } from '../host/inode-flags.js';
 import { wouldBreakLease } from '../host/leases.js';
 import { Leased, openFileWithoutLinks } from '../host/open-without-links.js';
 import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
 import type { Stretch } from '../probe/offsets.js';
+import { endOf, rangeBetween } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 
 /** A file that was named, or found under a folder that was. */
 export interface Listed {
   /** In bytes, since a name need not be text. */
   path: Buffer;
-  stats: Pick<Stats, 'dev' | 'ino' | 'size' | 'uid'>;
+  stats: Stats;
   volume: Volume;
 }
 
@@ -22,10 +23,9 @@ export interface Listed {
 export interface Subject extends Listed {
   handle: FileHandle;
   blockBytes: number;
-  /** In whole blocks: its extents, and the space that is set aside for it but holds nothing yet. */
+  /** In whole blocks, and within the span that it was opened for: its extents, and the space that is set aside for it but holds nothing yet. */
   data: Stretch[];
   reserved: Stretch[];
-  isProgram: boolean;
 }
 
 /** Why a file is left as it is. */
@@ -33,6 +33,7 @@ export class Unsafe extends Error {}
 
 export const SHARED = 'it shares blocks with another file, and a move would end that';
 export const REPLACED = 'it or its folder has been replaced';
+export const NO_DATA = 'it has no blocks of data';
 export const CHANGED = 'it is being written to; try again when it is quiet';
 
 const REFUSED_FLAGS: [flag: number, reason: string][] = [
@@ -77,25 +78,32 @@ export async function openListed({ path, stats: listed }: Listed): Promise<FileH
   });
 }
 
+export const WHOLE_FILE = rangeBetween(0, Number.MAX_SAFE_INTEGER);
+
 /** Throws `Unsafe` for what must not be moved. */
-export async function subjectOf(listed: Listed, handle: FileHandle): Promise<Subject> {
+export async function subjectOf(listed: Listed, handle: FileHandle, span: Stretch): Promise<Subject> {
   // Data has no place on the drive until it is written back, and a mapped page tells of a write only after that.
   await writeBack(handle);
-  const head = await headOf(handle);
-  if (PAGE_SIZES_BYTES.some((end) => SWAP_SIGNATURE.test(head.slice(end - 10, end))))
-    throw new Unsafe('it is a swap file');
   const stats = await handle.stat();
   const { bsize: blockBytes } = await statfs(pathOfHandle(handle));
-  const layout = await readLayout(handle, Math.ceil(stats.size / blockBytes) * blockBytes);
+  const endBytes = Math.min(endOf(span), Math.ceil(stats.size / blockBytes) * blockBytes);
+  const layout = await readLayout(handle, endBytes, { fromBytes: span.logicalBytes });
   if (layout?.isShared) throw new Unsafe(SHARED);
-  if (!layout?.extents.length) throw new Unsafe('it has no blocks of data');
-  const isProgram = head.startsWith(ELF_MAGIC);
-  return { ...listed, stats, handle, blockBytes, data: layout.extents, reserved: layout.unwritten, isProgram };
+  return { ...listed, stats, handle, blockBytes, data: layout?.extents ?? [], reserved: layout?.unwritten ?? [] };
 }
 
 /** The caller closes the handle. */
-export async function openSubject(listed: Listed): Promise<Subject> {
-  return closingOnError(await openListed(listed), (handle) => subjectOf(listed, handle));
+export async function openSubject(listed: Listed, span: Stretch): Promise<Subject> {
+  return closingOnError(await openListed(listed), (handle) => subjectOf(listed, handle, span));
+}
+
+/** Throws for a swap file and for a running program, which only their first bytes tell apart from other files. */
+export async function assertNotInUseByKernel({ handle }: Subject): Promise<void> {
+  const head = await headOf(handle);
+  if (PAGE_SIZES_BYTES.some((end) => SWAP_SIGNATURE.test(head.slice(end - 10, end))))
+    throw new Unsafe('it is a swap file');
+  // Only an open for writing shows whether a program is running, and those who watch the file notice that.
+  if (head.startsWith(ELF_MAGIC)) await (await openForReading(pathOfHandle(handle), constants.O_RDWR)).close();
 }
 
 /** A move opens the file for writing, which would break a lease of any kind. */

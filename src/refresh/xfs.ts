@@ -22,9 +22,10 @@ import {
 } from '../host/xfs-inode.js';
 import { codeOf } from '../model/errors.js';
 import type { Stretch } from '../probe/offsets.js';
+import { endOf, rangeBetween } from '../probe/offsets.js';
 import { copyTo, folderOf, groupedBy, type Pace, PIECE_BYTES, withDonor } from './donor.js';
 import { assertUnchanged } from './quiet.js';
-import { CHANGED, SHARED, type Subject, Unsafe } from './subject.js';
+import { CHANGED, SHARED, type Subject, Unsafe, WHOLE_FILE } from './subject.js';
 
 /** S_ISUID and S_ISGID. An exchange of ranges would take these and the capabilities off. */
 const PRIVILEGES = 0o6000;
@@ -42,12 +43,19 @@ export async function assertMovableOnXfs(subject: Subject): Promise<void> {
 }
 
 /** `was` is from before the subject's layout was read. */
-export async function moveOnXfs(subject: Subject, was: BigIntStats, pace: Pace): Promise<void> {
+export async function moveOnXfs(
+  subject: Subject,
+  piece: Stretch,
+  was: BigIntStats,
+  { pace, onMoved }: Progress,
+): Promise<void> {
   await using(await openForReading(pathOfHandle(subject.handle), constants.O_RDWR), async (writable) => {
     const checkedPace: Pace = (bytes) => pace(bytes).then(() => assertUnchanged(writable, was));
     try {
-      if (await canMoveByRanges(subject)) await exchangeRanges(subject, writable, checkedPace);
-      else await swapWhole(subject, writable, was, checkedPace);
+      if (piece === WHOLE_FILE) await swapWhole(subject, writable, was, checkedPace);
+      else if (await canMoveByRanges(subject)) await exchangeRange(subject, piece, writable, checkedPace);
+      else throw new Unsafe(CHANGED);
+      onMoved(subject.data);
     } catch (error) {
       throw codeOf(error) === 'EBUSY' ? new Unsafe(CHANGED) : error;
     }
@@ -55,7 +63,7 @@ export async function moveOnXfs(subject: Subject, was: BigIntStats, pace: Pace):
 }
 
 /** That takes Linux 6.12, the file system's `exchange` feature, and CAP_SYS_ADMIN, as asking for a fork's offset does. */
-async function canMoveByRanges({ handle }: Subject): Promise<boolean> {
+export async function canMoveByRanges({ handle }: Subject): Promise<boolean> {
   const { fd } = handle;
   if ((await handle.stat()).mode & PRIVILEGES || hasCapabilities(fd)) return false;
   return hasFeature(fd, 'exchange') && canCommitRanges(fd) && forkOffsetBytes(fd) !== undefined;
@@ -92,18 +100,16 @@ async function finish(
   }
 }
 
-async function exchangeRanges(subject: Subject, writable: FileHandle, pace: Pace): Promise<void> {
+async function exchangeRange(subject: Subject, piece: Stretch, writable: FileHandle, pace: Pace): Promise<void> {
+  const { data, reserved, stats } = subject;
+  const range = rangeBetween(piece.logicalBytes, Math.min(endOf(piece), stats.size));
   const fd = await using(await folderOf(subject), async (folder) => openKeepingTimes(writable.fd, folder.fd));
   try {
-    const reserved = groupedBy(PIECE_BYTES, subject.reserved);
-    for (const [logicalBytes, data] of groupedBy(PIECE_BYTES, subject.data)) {
-      const lengthBytes = Math.min(PIECE_BYTES, subject.stats.size - logicalBytes);
-      const commit = startCommit(fd, logicalBytes, lengthBytes);
-      await withXfsDonor(subject, [...data, ...(reserved.get(logicalBytes) ?? [])], async (donor) => {
-        await copyTo(donor, subject, data, pace);
-        await finish(writable, donor, { logicalBytes, lengthBytes }, () => commit(donor.fd));
-      });
-    }
+    const commit = startCommit(fd, range.logicalBytes, range.lengthBytes);
+    await withXfsDonor(subject, [...data, ...reserved], async (donor) => {
+      await copyTo(donor, subject, data, pace);
+      await finish(writable, donor, range, () => commit(donor.fd));
+    });
   } finally {
     closeSync(fd);
   }

@@ -3,6 +3,7 @@ import { readTemperatureC } from '../host/drive.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { isAged, type Proof } from '../judge/proof.js';
 import type { Watcher } from '../model/progress.js';
+import type { MoveTimes } from '../model/refresh.js';
 import type { DataSummary } from '../model/survey.js';
 import { plural, round, SECOND_MS } from '../model/units.js';
 import { assess, FIRST_LOOK, firstLook, lossOf, mbPerSOf, REQUESTS } from '../probe/sampling/assess.js';
@@ -53,6 +54,7 @@ export interface ScanLimits {
   ms: number;
   bytes: number;
   mayWrite: boolean;
+  moveTimes?: MoveTimes;
 }
 
 /** Of the time. */
@@ -94,7 +96,11 @@ export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): P
     );
     const healthy = opened.filter((file) => assessments.get(file)?.proof === 'healthy');
     const left = { endMs, bytes: obstacle || reader.hasHung ? 0 : limits.bytes - reader.readBytes };
-    const survey = await surveyFolder({ dir, volume, catalog: listing.catalog, fresh, healthy }, left, watcher);
+    const survey = await surveyFolder(
+      { dir, volume, catalog: listing.catalog, fresh, moveTimes: limits.moveTimes, healthy },
+      left,
+      watcher,
+    );
     const errors = [...new Map([...survey.errors, ...reader.errors].map((one) => [one.file, one])).values()];
     temperatures.push(disk && (await readTemperatureC(disk)));
     const files = opened.flatMap((file): MeasuredFile[] => {

@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import type { Volume } from '../host/volume.js';
 import type { Watcher } from '../model/progress.js';
+import type { MoveTimes } from '../model/refresh.js';
 import type { Budget } from '../probe/sampling/reader.js';
 import { closeAll, openKeptReferences } from '../probe/sampling/references.js';
 import type { Source } from '../probe/sampling/source.js';
@@ -27,13 +28,14 @@ interface Material {
   catalog: Catalog;
   /** Gives data that has just been written, if any can be. The caller closes it. */
   fresh(): Promise<Source | undefined>;
+  moveTimes?: MoveTimes;
   /** The user's files that read well. */
   healthy: readonly Source[];
 }
 
 /** The reference is the daemon's young data, or else data that is written now, or else the user's healthy files. */
 export async function surveyFolder(
-  { dir, volume, catalog, fresh, healthy }: Material,
+  { dir, volume, catalog, fresh, moveTimes, healthy }: Material,
   budget: Budget,
   watcher: Watcher,
 ): Promise<FolderSurvey> {
@@ -44,7 +46,7 @@ export async function surveyFolder(
     const references = await Promise.all(
       (own.length > 0 ? own : healthy).map(({ name, handle }) => referenceOf(name, handle)),
     );
-    const open = async (): Promise<Population> => new FolderPopulation(dir, catalog, volume);
+    const open = async (): Promise<Population> => new FolderPopulation(dir, catalog, volume, moveTimes);
     const result = await surveyNow(
       dir,
       open,

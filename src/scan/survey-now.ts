@@ -54,7 +54,9 @@ export async function surveyNow(
   const [reader, slices, errors] = [new SliceReader(), [] as TimedSlice[], new Map<string, string>()];
   let readBytes = 0;
   for (let count = 0; count < SLICES_PER_ESTIMATE && references.length > 0; count++) {
-    if (!canAffordSlice({ ...budget, bytes: budget.bytes - readBytes }, watcher)) break;
+    // The first slice is taken however short the time, since it already tells what is slow.
+    const left = { endMs: count === 0 ? Number.POSITIVE_INFINITY : budget.endMs, bytes: budget.bytes - readBytes };
+    if (!canAffordSlice(left, watcher)) break;
     watcher.onProgress('surveying', count / SLICES_PER_ESTIMATE);
     const take = async (signal: AbortSignal): Promise<SliceOutcome> =>
       using(await open(), (population) => reader.take(population, references, signal));

@@ -20,3 +20,6 @@ export function shuffled<T>(items: readonly T[], random: Random): T[] {
   }
   return order;
 }
+
+/** Steps of this share of a circle, the golden ratio, each fall as far as can be from all earlier ones. */
+export const GOLDEN_STEP = (Math.sqrt(5) - 1) / 2;

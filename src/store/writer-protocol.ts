@@ -2,6 +2,7 @@ import type { DetectorState } from '../detect/detectors.js';
 import type { Diagnosis } from '../model/diagnosis.js';
 import type { Episode, Finding } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
+import type { FileBlock } from '../model/refresh.js';
 import type { StoredFinding } from './findings.js';
 import type { RetentionRules } from './retention.js';
 import type { Cursor } from './store.js';
@@ -74,4 +75,6 @@ export type WriterRequest =
   | { kind: 'rows'; cursor: Cursor; limit: number }
   | { kind: 'retention'; rules: RetentionRules; nowMs: number }
   | { kind: 'space' }
+  | { kind: 'refresh-progress'; stateDir: string }
+  | { kind: 'move-times'; stateDir: string; drive: string; blocks: readonly FileBlock[] }
   | { kind: 'close' };

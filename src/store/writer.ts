@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { Reading } from '../model/reading.js';
 import { isDamage } from './database.js';
 import { noteNamed } from './note.js';
+import { askRefreshState } from './refresh/state.js';
 import { RETENTION_NOTES, retentionStep } from './retention.js';
 import { StateFolder } from './state-folder.js';
 import { DECISIONS_NOTE, databasePath, type Store } from './store.js';
@@ -21,6 +22,10 @@ export class Writer {
   answer(request: WriterRequest): unknown {
     if (request.kind === 'sync') return this.#syncOrRelease(request);
     if (request.kind === 'close') return this.close();
+    if (request.kind === 'refresh-progress')
+      return askRefreshState(request.stateDir, ({ passes }) => passes.progress(Date.now()));
+    if (request.kind === 'move-times')
+      return askRefreshState(request.stateDir, ({ moves }) => moves.timesOf(request.drive, request.blocks));
     const store = this.#folder?.store;
     if (!store) throw new Error('the database is not open');
     switch (request.kind) {

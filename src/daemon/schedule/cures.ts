@@ -12,7 +12,7 @@ import type { Watch } from '../watches/watched-folder.js';
 const MOST_FILES = 16;
 
 /**
- * Waits for `waitMs`, but no longer than until the data of a slow file has moved, as after a refresh or a rewrite, so
+ * Waits for `waitMs`, but no longer than until the data of a slow file has moved, or a run of refresh has ended, so
  * that the all-clear need not wait for the schedule. It ends no sooner than `earliestMs` for that. Returns false if the daemon stops.
  */
 export async function pauseUnlessCured(
@@ -21,11 +21,13 @@ export async function pauseUnlessCured(
   earliestMs: number,
   watch: Watch,
   context: Context,
+  hasRefreshEnded: () => boolean,
 ): Promise<boolean> {
   const [endMs, gapMs] = [performance.now() + waitMs, followUpGapMs(everyMs)];
   const seen = new Map<string, { first: string; last: string }>();
   let hasHung = false;
   while (!hasHung && endMs - performance.now() > 2 * gapMs) {
+    if (hasRefreshEnded()) return !context.signal.aborted;
     for (const file of slowFilesOf(watch, context)) {
       const place = await placeOf(file, watch, context.signal);
       // The comparison tells of a drive that hangs, and each further look would tie up another thread.

@@ -27,6 +27,8 @@ export class FolderSchedule implements Watched {
   /** The ids of the findings that have had their extra rounds. */
   readonly #sized = new Set<string>();
   #earliestMs = 0;
+  /** What the runs of refresh had moved on its drive when the last comparison began. */
+  #refreshedBytes = 0;
 
   constructor(folder: Watch, context: Context) {
     this.folder = folder;
@@ -53,7 +55,12 @@ export class FolderSchedule implements Watched {
   async untilDue(waitMs: number): Promise<boolean> {
     const dueMs = performance.now() + waitMs;
     for (const monitor of this.monitors()) void sizeFindings(this.folder, monitor, this.#sized, this.#context);
-    if (!(await pauseUnlessCured(waitMs, this.#everyMs, this.#earliestMs, this.folder, this.#context))) return false;
+    const refreshedBytes = (): number => this.#context.refreshes.movedByEndedRuns(this.folder.lastDrive());
+    const hasRefreshEnded = (): boolean => refreshedBytes() > this.#refreshedBytes;
+    if (!(await pauseUnlessCured(waitMs, this.#everyMs, this.#earliestMs, this.folder, this.#context, hasRefreshEnded)))
+      return false;
+    if (hasRefreshEnded()) this.surveyor.renewEstimate();
+    this.#refreshedBytes = refreshedBytes();
     if (performance.now() < dueMs - followUpGapMs(this.#everyMs))
       this.#earliestMs = performance.now() + this.#everyMs / MOST_EARLY_COMPARISONS;
     await this.folder.refresh();

@@ -1,4 +1,3 @@
-import { deflateSync, inflateSync } from 'node:zlib';
 import { pause } from '../../host/clock.js';
 import type { Volume } from '../../host/volume.js';
 import { readMounts } from '../../host/volume.js';
@@ -8,23 +7,10 @@ import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { isKeptFile } from '../../probe/kept-files.js';
 import type { Catalog } from '../../probe/survey/catalog.js';
 import { CatalogBuilder, isOnVolume } from '../../probe/survey/catalog.js';
+import type { Listing } from '../../store/listing.js';
+import { catalogOf, listingNote, packFiles } from '../../store/listing.js';
 import type { Note } from '../../store/note.js';
-import { noteNamed } from '../../store/note.js';
 import type { Context } from '../dependencies.js';
-
-/** A catalog, with its files packed: they are needed only once an hour. */
-export interface Listing extends Omit<Catalog, 'files'> {
-  /** JSON, deflated, in base64. */
-  packedFiles: string;
-  dir: string;
-  drive: string;
-  listedAtMs: number;
-  /** False for the part that a first listing has covered so far. */
-  isComplete: boolean;
-  /** What the file system had in use at the time, without ssdwatch's own files, and its size. */
-  usedBytes: number;
-  capacityBytes: number;
-}
 
 /** A folder is listed again after one comparison for so many files: hourly if it is small, and monthly at ten million. */
 const RENEWAL = { filesPerComparison: 14_400, leastMs: 5 * SECOND_MS, mostMs: 30 * DAY_MS };
@@ -51,16 +37,13 @@ export class FolderListing {
   #hurry = 1;
 
   constructor(watchedDir: string, context: Context) {
-    this.#note = noteNamed(`catalog of ${watchedDir}`);
+    this.#note = listingNote(watchedDir);
     this.#context = context;
     this.latest = context.store.note(this.#note);
   }
 
   catalog(): Catalog | undefined {
-    const { latest } = this;
-    return (
-      latest && { ...latest, files: JSON.parse(inflateSync(Buffer.from(latest.packedFiles, 'base64')).toString()) }
-    );
+    return this.latest && catalogOf(this.latest);
   }
 
   /** `goneShare` is that of a slice's draws whose files have gone, and `usedBytes` what the file system has in use now. */
@@ -105,7 +88,7 @@ export class FolderListing {
     const [builder, mounts, startMs] = [new CatalogBuilder(dir, volume), readMounts(), performance.now()];
     const publish = async (isComplete: boolean): Promise<void> => {
       const { files, ...sizes } = builder.catalog();
-      const packedFiles = deflateSync(JSON.stringify(files)).toString('base64');
+      const packedFiles = packFiles(files);
       const wasStored = (this.latest?.filesSeen ?? 0) >= LEAST_STORED_FILES;
       this.latest = {
         ...sizes,

@@ -101,7 +101,7 @@ export class FolderSource implements SurveySource {
   async use(work: Parameters<SurveySource['use']>[0]): Promise<SliceOutcome | undefined> {
     const [{ home, realDir: dir }, catalog] = [this.#folder, this.#listing.catalog()];
     if (!home || !dir || !catalog) return undefined;
-    const population = new FolderPopulation(dir, catalog, home.volume);
+    const population = new FolderPopulation(dir, catalog, home.volume, this.#context.refreshes.moveTimes);
     const handles: FileHandle[] = [];
     try {
       const references: Reference[] = [];

@@ -70,6 +70,8 @@ export class Surveyor {
   #obstacle: Obstacle = 'forbidden';
 
   #restUntilMs = 0;
+  /** So many more slices are taken at once, even if the estimate does not seem to need them. */
+  #slicesOwed = 0;
 
   constructor(source: SurveySource, key: string, context: Context) {
     this.source = source;
@@ -88,12 +90,19 @@ export class Surveyor {
       if (!monitor || this.source.obstacle()) return;
       await inSlot(() => this.#takeSlice(monitor, count === 1));
       const window = this.#window();
+      this.#slicesOwed = Math.max(0, this.#slicesOwed - 1);
+      const isEnough = window && isCurrent(window) && this.#slicesOwed === 0;
       const isBarren = this.#barren.slices > 0;
-      if (count >= MOST_SLICES || this.#barren.slices >= SLICES_PER_ESTIMATE || (window && isCurrent(window))) return;
+      if (count >= MOST_SLICES || this.#barren.slices >= SLICES_PER_ESTIMATE || isEnough) return;
       // Files that were being written may be quiet a little later.
       const gapMs = isBarren ? followUpGapMs(everyMs) / 2 : Math.min(GAP.mostMs, GAP.shareOfInterval * everyMs);
       if ((isBarren && performance.now() + gapMs > endMs) || !(await pause(gapMs, this.#context.signal))) return;
     }
+  }
+
+  /** The next run takes a whole estimate, since the data has been moved and the earlier slices no longer stand for it. */
+  renewEstimate(): void {
+    [this.#slicesOwed, this.#restUntilMs] = [SLICES_PER_ESTIMATE, 0];
   }
 
   /** Whether its slices can still resolve this finding. */

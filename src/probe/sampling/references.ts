@@ -85,16 +85,16 @@ export async function writeFreshReference(
   dir: Buffer,
   volume: Volume,
   signal: AbortSignal,
-  room = new RoomBeneath(),
+  { room = new RoomBeneath(), bytes = FRESH_BYTES } = {},
 ): Promise<Source> {
-  await room.take(volume.mount.device, FRESH_BYTES);
+  await room.take(volume.mount.device, bytes);
   const file = await using(await openFolderWithoutLinks(dir), async (folder) => {
-    await assertSpareRoom(folder, FRESH_BYTES);
+    await assertSpareRoom(folder, bytes);
     return openNameless(pathOfHandle(folder));
   });
   return using(file, async () => {
     const sync = (): Promise<void> => syncNameless(file);
-    await fill(file, FRESH_BYTES, signal, () => undefined, sync);
+    await fill(file, bytes, signal, () => undefined, sync);
     return closingOnError(await openForReading(pathOfHandle(file), constants.O_DIRECT), async (direct) => {
       const candidate = candidateOf(Buffer.from('the fresh reference'), await direct.stat());
       // Where free space is in pieces, so is the reference. That can only make it slower, and then it blames nothing.

@@ -81,7 +81,10 @@ export function reasonToSkip(stats: Stats, volume: Volume): Skip | undefined {
 }
 
 /** Plans `requests` for each look, over all of the data. Where that has many extents it reads only their insides, so that fragmentation costs nothing. */
-function planOver(data: readonly Stretch[], requests: number): Pick<Source, 'kind' | 'firstOffsets' | 'spareOffsets'> {
+export function planOver(
+  data: readonly Stretch[],
+  requests: number,
+): Pick<Source, 'kind' | 'firstOffsets' | 'spareOffsets'> {
   const bytes = bytesIn(data);
   const extentBytes = bytes / Math.max(1, data.length);
   const isFragmented = hasManySeams(data, bytes);
@@ -99,7 +102,7 @@ function planOver(data: readonly Stretch[], requests: number): Pick<Source, 'kin
 async function dataOf(file: FileHandle): Promise<{ data: Stretch[]; extents?: number; isShared?: boolean }> {
   const { size, blocks } = await file.stat();
   const allocatedBytes = Math.min(size, blocks * SECTOR_BYTES);
-  const read = (): ReturnType<typeof readLayout> => readLayout(file, size, MOST_EXTENTS_PER_PART);
+  const read = (): ReturnType<typeof readLayout> => readLayout(file, size, { mostPerPart: MOST_EXTENTS_PER_PART });
   let layout = await read();
   if (layout?.hasUnplacedData) {
     // New data has no place on the drive until it is written back.

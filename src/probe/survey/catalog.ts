@@ -1,6 +1,7 @@
 import type { Stats } from 'node:fs';
 import type { Mount } from '../../formats/mountinfo.js';
 import { mountOf } from '../../formats/mountinfo.js';
+import { bytesOfPath } from '../../formats/path-bytes.js';
 import type { Volume } from '../../host/volume.js';
 import { wouldChangeAccessTime } from '../../host/volume.js';
 import { MIB, SECTOR_BYTES } from '../../model/units.js';
@@ -43,7 +44,7 @@ export class CatalogBuilder {
   #forbiddenBytes = 0;
 
   constructor(dir: string, volume: Volume, random: Random = Math.random) {
-    this.#dir = Buffer.from(dir.replace(/\/?$/, '/'));
+    this.#dir = bytesOfPath(dir.replace(/\/?$/, '/'));
     this.#volume = volume;
     this.#random = random;
   }

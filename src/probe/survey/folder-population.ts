@@ -2,14 +2,17 @@ import type { Stats } from 'node:fs';
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { lstat } from 'node:fs/promises';
+import { bytesOfPath } from '../../formats/path-bytes.js';
 import { readLayout } from '../../host/extents.js';
-import { writtenAtMs } from '../../host/files.js';
+import { bornMsOf, writtenAtMs } from '../../host/files.js';
 import { Leased, NotAFile, openFileWithoutLinks } from '../../host/open-without-links.js';
 import type { Volume } from '../../host/volume.js';
 import { readMounts, wouldChangeAccessTime } from '../../host/volume.js';
 import { codeOf } from '../../model/errors.js';
 import { isDriveFault, REQUEST_BYTES } from '../../model/reading.js';
+import type { MoveTimes } from '../../model/refresh.js';
 import { BLOCK_BYTES, SECOND_MS } from '../../model/units.js';
+import { clamp } from '../../stats/summary.js';
 import { isAlwaysDirect } from '../cache-guard.js';
 import type { Stretch } from '../offsets.js';
 import { bytesIn, hasManySeams, insides } from '../offsets.js';
@@ -44,14 +47,16 @@ export class FolderPopulation implements Population {
   readonly #dir: string;
   readonly #catalog: Catalog;
   readonly #volume: Volume;
+  readonly #moveTimes: MoveTimes | undefined;
   readonly #mounts = readMounts();
   readonly #opened = new Map<string, OpenFile | Miss>();
   readonly #handles: FileHandle[] = [];
 
-  constructor(dir: string, catalog: Catalog, volume: Volume) {
+  constructor(dir: string, catalog: Catalog, volume: Volume, moveTimes?: MoveTimes) {
+    this.#moveTimes = moveTimes;
     this.listedBytes = catalog.bytes;
     this.forbiddenBytes = catalog.forbiddenBytes;
-    this.#dir = Buffer.from(dir.replace(/\/?$/, '/')).toString('latin1');
+    this.#dir = bytesOfPath(dir.replace(/\/?$/, '/')).toString('latin1');
     this.#catalog = catalog;
     this.#volume = volume;
   }
@@ -75,6 +80,7 @@ export class FolderPopulation implements Population {
       const location = textOfPath(relativePath).split('/').slice(0, -1).slice(0, LOCATION_DEPTH).join('/');
       drawn.push(isOpen(opened) ? blockAt(opened, intoBytes / weightBytes, { ...spot, location }) : opened);
     }
+    await this.#dateMovedData(drawn.filter((one) => typeof one === 'object' && 'file' in one));
     return drawn;
   }
 
@@ -85,6 +91,17 @@ export class FolderPopulation implements Population {
 
   async close(): Promise<void> {
     await Promise.allSettled(this.#handles.map((handle) => handle.close()));
+  }
+
+  /** A refreshed file keeps its times, but its data is only as old as the move. */
+  async #dateMovedData(blocks: readonly Block[]): Promise<void> {
+    const asked = blocks.map(({ path, offset }) => {
+      const { stats } = this.#opened.get(path) as OpenFile;
+      return { inode: stats.ino, bornMs: bornMsOf(stats), offsetBytes: offset };
+    });
+    const timesMs = (await this.#moveTimes?.(this.#volume.drive.drive, asked)) ?? [];
+    for (const [at, block] of blocks.entries())
+      block.ageS = clamp((Date.now() - (timesMs[at] ?? 0)) / SECOND_MS, 0, block.ageS ?? 0);
   }
 
   async #open(path: string): Promise<OpenFile | Miss> {
@@ -99,7 +116,7 @@ export class FolderPopulation implements Population {
     if (wouldChangeAccessTime(stats, this.#volume)) return 'forbidden';
     // On ext4, a direct read of some files goes through the page cache, and would fill it.
     if (this.#volume.mount.type === 'ext4' && !isAlwaysDirect(file, this.#volume)) return 'cached';
-    const layout = await readLayout(file, stats.size, MOST_EXTENTS_PER_PART, Math.random());
+    const layout = await readLayout(file, stats.size, { mostPerPart: MOST_EXTENTS_PER_PART, phase: Math.random() });
     if (!layout) return 'cached';
     const { plain, extents, unwritten } = layout;
     const allBytes = bytesIn(extents) + bytesIn(unwritten);

@@ -1,5 +1,4 @@
 import { packSlice } from '../../formats/survey-slice.js';
-import { cacheStepUs } from '../../judge/proof.js';
 import { slowShareOf, timed } from '../../judge/slow-share.js';
 import type { SurveyReading } from '../../model/reading.js';
 import { isDriveFault, REQUEST_BYTES } from '../../model/reading.js';
@@ -7,17 +6,14 @@ import type { Slice, SurveyRequest } from '../../model/survey.js';
 import { SLICE_SAMPLES } from '../../model/survey.js';
 import { BLOCK_BYTES, round, SECOND_MS } from '../../model/units.js';
 import { groupBy } from '../../stats/curves.js';
-import { lowerQuartile, median, sum } from '../../stats/summary.js';
-import type { TimedRequest, Timings } from '../by-turns.js';
-import { LOOKS_SLOW, latenciesOf, readByTurns } from '../by-turns.js';
+import { GOLDEN_STEP } from '../../stats/random.js';
+import { sum } from '../../stats/summary.js';
+import type { Timings } from '../by-turns.js';
 import { MAP_READ_BYTES } from '../readers/timed-reads.js';
+import type { Control } from './against-reference.js';
+import { controlsFor, timeAgainst } from './against-reference.js';
 import type { Block, Miss, Obstacle, Population, Reference, Spot } from './population.js';
-import { requestAt } from './population.js';
 
-/** Steps by the golden ratio fall as far as can be from all earlier ones, so draws spread evenly and meet unread blocks. */
-const GOLDEN_STEP = (Math.sqrt(5) - 1) / 2;
-/** The usual time of the reference is the median of at least so many requests of each size. */
-const LEAST_REFERENCE_REQUESTS = 8;
 /** Each sweep ends after this long, so that very slow data gives fewer samples and does not hold up the other readings. */
 const MOST_SWEEP_MS = 2 * SECOND_MS;
 /** The clock is looked at this often. */
@@ -35,15 +31,13 @@ export interface SliceOutcome {
   readBytes: number;
 }
 
-type Read = Pick<Block, 'file' | 'ageS'> & Spot;
-
 /** Draws samples from a population, and reads them by turns with as many requests to the references. */
 export class SliceReader {
   /** Of the last draw. The next slice goes on from here. */
   position: number;
   readonly #reading = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
   #opening: Spot | undefined;
-  #reads: readonly Read[] = [];
+  #reads: readonly Control[] = [];
 
   constructor(position = Math.random()) {
     this.position = position;
@@ -64,41 +58,28 @@ export class SliceReader {
     const misses = drawn.filter((one) => typeof one === 'string' || 'failed' in one);
     const controls = blocks.length > 0 ? controlsFor(blocks, references) : [];
     this.#reads = [...blocks, ...controls];
-    const timings = await this.#time(population, blocks.length, signal);
-    const requestOf = (at: number): TimedRequest | undefined =>
-      timings[at]?.requests.find(({ isLeftOut }) => !isLeftOut);
-    const referenceUs = usualTimesUs(controls, timings.slice(blocks.length), (us) => median(us));
-    const requestFor = (
-      { bytes, ageS }: Read,
-      { confirmedUs, firstUs }: TimedRequest,
-      location?: string,
-    ): SurveyRequest => {
-      const usualUs = referenceUs.get(bytes) as number;
-      const limitUs = usualUs + cacheStepUs(referenceUs.get(REQUEST_BYTES) ?? 0);
-      const firstRatio = firstUs > limitUs && confirmedUs <= limitUs ? firstUs / usualUs : undefined;
-      return {
-        bytes,
-        ageS,
-        ratio: confirmedUs / usualUs,
-        firstRatio,
-        location: firstUs > limitUs ? location : undefined,
-      };
-    };
+    const { outcomes, referenceUs, referenceRequests, readBytes } = await timeAgainst(blocks, controls, signal, {
+      leavesOut: population.leavesOut,
+      reading: this.#reading,
+      allowance: sweepAllowance(),
+    });
 
     const samples: SurveyRequest[] = [];
-    const slowestFirst = [...blocks.entries()].sort(
-      ([a], [b]) => (requestOf(b)?.firstUs ?? 0) - (requestOf(a)?.firstUs ?? 0),
-    );
-    for (const [at, block] of slowestFirst) {
-      const [{ errorCode, requests, hasShrunk }, request] = [timings[at] as Timings, requestOf(at)];
+    for (const { block, timings, sample } of outcomes.toSorted((a, b) => firstUsOf(b) - firstUsOf(a))) {
+      const { errorCode, requests, hasShrunk } = timings;
       if (errorCode) misses.push(isDriveFault(errorCode) ? { failed: spotOf(block), error: errorCode } : 'cached');
-      else if (request && referenceUs.has(block.bytes) && referenceUs.has(REQUEST_BYTES)) {
-        const sample = requestFor(block, request, block.location);
+      else if (sample) {
         const miss = await population.recheck(block, sample.location !== undefined);
         if (miss) misses.push(miss);
         else samples.push(sample);
       } else if (requests.length > 0 || hasShrunk)
-        misses.push(!request && population.leavesOut === 'blank' ? 'no-data' : hasShrunk ? 'written' : 'cached');
+        misses.push(
+          requests.every(({ isLeftOut }) => isLeftOut) && population.leavesOut === 'blank'
+            ? 'no-data'
+            : hasShrunk
+              ? 'written'
+              : 'cached',
+        );
     }
 
     // Where time ran out, the blocks that were read stand for those that were not.
@@ -112,11 +93,8 @@ export class SliceReader {
       listedBytes,
       dataBytes: dataShare * listedBytes,
       unmeasuredBytes: unmeasuredShare * listedBytes + forbiddenBytes,
-      referenceUs: [...referenceUs],
-      references: controls.flatMap((control, at) => {
-        const request = requestOf(blocks.length + at);
-        return request ? requestFor(control, request) : [];
-      }),
+      referenceUs,
+      references: referenceRequests,
       samples,
     };
     return {
@@ -125,7 +103,7 @@ export class SliceReader {
         .map(([one, { length }]): [Obstacle, number] => [one, length / drawn.length])
         .sort(([, a], [, b]) => b - a),
       failures: misses.filter((miss) => typeof miss === 'object'),
-      readBytes: sum(timings.map(({ readBytes }) => readBytes)),
+      readBytes,
     };
   }
 
@@ -147,64 +125,22 @@ export class SliceReader {
     }
     return drawn;
   }
+}
 
-  /** The first `blockCount` of the reads are the samples, and the rest are of the references. */
-  #time({ leavesOut }: Population, blockCount: number, signal: AbortSignal): Promise<Timings[]> {
-    const reads = this.#reads;
-    const sweepsBeganMs: number[] = [];
-    return readByTurns(
-      reads.map(({ file, offset, bytes }) => ({ file, offsets: [offset], bytes })),
-      signal,
-      {
-        leavesOut,
-        reading: this.#reading,
-        allowance(sweep) {
-          sweepsBeganMs[sweep] ??= performance.now();
-          return performance.now() - (sweepsBeganMs[sweep] as number) < MOST_SWEEP_MS ? REQUESTS_PER_BATCH : 0;
-        },
-        slowLimitsUs(all) {
-          const unqueuedUs = usualTimesUs(reads.slice(blockCount), all.slice(blockCount), lowerQuartile);
-          return reads.map(({ bytes }) => looksSlowUs(unqueuedUs, bytes));
-        },
-      },
-    );
-  }
+function sweepAllowance(): (sweep: number) => number {
+  const sweepsBeganMs: number[] = [];
+  return (sweep) => {
+    sweepsBeganMs[sweep] ??= performance.now();
+    return performance.now() - (sweepsBeganMs[sweep] as number) < MOST_SWEEP_MS ? REQUESTS_PER_BATCH : 0;
+  };
+}
+
+function firstUsOf({ timings }: { timings: Timings }): number {
+  return timings.requests[0]?.firstUs ?? 0;
 }
 
 export function spotOf({ name, path, offset, bytes }: Spot): Spot {
   return { name, path, offset, bytes };
-}
-
-/** One request to a reference for each block, of the same size. The references take turns. */
-function controlsFor(blocks: readonly Block[], references: readonly Reference[]): Read[] {
-  const sizes = new Set([REQUEST_BYTES, ...blocks.map(({ bytes }) => bytes)]);
-  return [...sizes].flatMap((size) => {
-    const count = Math.max(LEAST_REFERENCE_REQUESTS, blocks.filter(({ bytes }) => bytes === size).length);
-    return Array.from({ length: count }, (_, at) => {
-      const { stretches, ...reference } = references[at % references.length] as Reference;
-      return { ...reference, ...requestAt(stretches, Math.random(), size) };
-    });
-  });
-}
-
-/** By size, of the requests that reached the drive. */
-function usualTimesUs(
-  reads: readonly Read[],
-  timings: readonly Timings[],
-  usualOf: (us: number[]) => number,
-): Map<number, number> {
-  const timed = reads.flatMap(({ bytes }, at) =>
-    latenciesOf(timings[at]?.requests ?? []).confirmedUs.map((us) => ({ bytes, us })),
-  );
-  return new Map(
-    [...groupBy(timed, ({ bytes }) => bytes)].map(([bytes, own]) => [bytes, usualOf(own.map(({ us }) => us))]),
-  );
-}
-
-/** A request of any size looks slow when it takes as many microseconds longer as one of 256 KiB would. */
-function looksSlowUs(usualUs: ReadonlyMap<number, number>, bytes: number): number {
-  const fullUs = usualUs.get(REQUEST_BYTES) ?? 0;
-  return (usualUs.get(bytes) ?? 0) + Math.min((LOOKS_SLOW.ratio - 1) * fullUs, cacheStepUs(fullUs));
 }
 
 /** The columns of a slice's reading. */

@@ -1,0 +1,120 @@
+import { bornMsOf, writtenAtMs } from '../host/files.js';
+import { KIB, MIB } from '../model/units.js';
+import { KEPT_FOLDER } from '../probe/kept-files.js';
+import { rangeBetween, type Stretch, without } from '../probe/offsets.js';
+import { MIN_FILE_BYTES } from '../probe/sampling/source.js';
+import type { FileId, MoveTable } from '../store/refresh/moves.js';
+import type { Place } from '../store/refresh/passes.js';
+import type { Visit } from './files-in-order.js';
+import type { Refusal } from './result.js';
+import { type Listed, NO_DATA } from './subject.js';
+
+/** A file is judged in parts, so that a slow one shows in a large file, and a run can stop between them. */
+export const PART_BYTES = 256 * MIB;
+/**
+ * All the parts of a batch are open while they are judged together. The limit on visits bounds the time between two saves
+ * of the place, where a long run of files needs no work.
+ */
+export const BATCH = { largeParts: 16, smallFiles: 128, bytes: 4 * PART_BYTES, visits: 2048 };
+
+const LARGEST_BLOCK_BYTES = 64 * KIB;
+const TOO_YOUNG = 'its data is younger than --older-than';
+
+export interface Part extends Listed {
+  span: Stretch;
+  /** The span, without what has been moved too lately to be moved again. */
+  wanted: Stretch[];
+  /** When any of it was last moved, or 0. */
+  movedMs: number;
+}
+
+/** A part to deal with, or a file to report as skipped. */
+export type Task = ({ part: Part } | { refusal: Refusal }) & {
+  /** Where the pass stands before it, after it, and after the rest of its file. */
+  at: Place;
+  next: Place | undefined;
+  afterFile: Place | undefined;
+};
+
+export interface Batch {
+  tasks: Task[];
+  next: Place | undefined;
+}
+
+export interface Choice {
+  /** Data that was written or moved after these times is left alone. */
+  writtenBeforeMs: number;
+  movedBeforeMs: number;
+  moves: MoveTable | undefined;
+  /** The inodes with several names that have been dealt with. */
+  doneLinks: ReadonlySet<number>;
+}
+
+export function idOf({ stats, volume }: Listed): FileId {
+  return { drive: volume.drive.drive, inode: stats.ino, bornMs: bornMsOf(stats) };
+}
+
+/** `share` scales the batch, so that it is judged in a few seconds however slow the data is. */
+export async function nextBatch(visits: AsyncIterable<Visit>, choice: Choice, share: number): Promise<Batch> {
+  const batch: Batch = { tasks: [], next: undefined };
+  const [taken, inodes] = [{ largeParts: 0, smallFiles: 0, bytes: 0, visits: 0 }, new Set<number>()];
+  const isFull = (): boolean =>
+    taken.visits >= BATCH.visits ||
+    (['largeParts', 'smallFiles', 'bytes'] as const).some((key) => taken[key] >= share * BATCH[key]);
+  for await (const visit of visits) {
+    const { file, refusal, at, next } = visit;
+    if (file && isFull()) return batch;
+    if (refusal) batch.tasks.push({ refusal, at, next, afterFile: next });
+    const isNew = file && !inodes.has(file.stats.ino) && !choice.doneLinks.has(file.stats.ino);
+    for (const task of isNew ? tasksOf(file, visit, choice) : []) {
+      if (isFull()) return batch;
+      batch.tasks.push(task);
+      batch.next = task.next;
+      if (!('part' in task)) continue;
+      inodes.add(task.part.stats.ino);
+      taken[task.part.stats.size < MIN_FILE_BYTES ? 'smallFiles' : 'largeParts']++;
+      taken.bytes += task.part.span.lengthBytes;
+    }
+    batch.next = next;
+    if (++taken.visits >= BATCH.visits) return batch;
+  }
+  return batch;
+}
+
+function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice): Generator<Task> {
+  const { path, stats } = file;
+  const refused = (reason: string): Task => ({
+    refusal: { file: path.toString(), reason },
+    at,
+    next: afterFile,
+    afterFile,
+  });
+  const isByAge = Number.isFinite(choice.writtenBeforeMs);
+  const reason =
+    (stats.size === 0 && NO_DATA) ||
+    (path.toString().endsWith(`/${KEPT_FOLDER}/fragmented`) && 'ssdwatch keeps it in pieces on purpose') ||
+    (writtenAtMs(stats) > choice.writtenBeforeMs && TOO_YOUNG);
+  if (reason) return yield refused(reason);
+  const placeAt = (offsetBytes: number): Place => ({ ...at, inode: stats.ino, offsetBytes });
+  // The last block is moved whole, and no file system here has larger ones than this.
+  const endBytes = Math.ceil(stats.size / LARGEST_BLOCK_BYTES) * LARGEST_BLOCK_BYTES;
+  let isAnyWanted = false;
+  for (let fromBytes = at.inode === stats.ino ? (at.offsetBytes ?? 0) : 0; fromBytes < stats.size; ) {
+    const toBytes = Math.min(endBytes, fromBytes - (fromBytes % PART_BYTES) + PART_BYTES);
+    const [span, moved] = [
+      rangeBetween(fromBytes, toBytes),
+      choice.moves?.within(idOf(file), fromBytes, toBytes) ?? [],
+    ];
+    const lately = moved.filter(({ movedMs }) => movedMs >= choice.movedBeforeMs);
+    const wanted = without(
+      [span],
+      lately.map((one) => rangeBetween(one.fromBytes, one.toBytes)),
+    );
+    const part = { ...file, span, wanted, movedMs: Math.max(0, ...moved.map(({ movedMs }) => movedMs)) };
+    if (wanted.length > 0)
+      yield { part, at: placeAt(fromBytes), next: toBytes < stats.size ? placeAt(toBytes) : afterFile, afterFile };
+    isAnyWanted ||= wanted.length > 0;
+    fromBytes = toBytes;
+  }
+  if (isByAge && !isAnyWanted) yield refused(TOO_YOUNG);
+}

@@ -1,0 +1,127 @@
+import { using } from '../host/files.js';
+import { REQUEST_BYTES } from '../model/reading.js';
+import { formatBytes, KIB, round } from '../model/units.js';
+import { latenciesOf, readByTurns } from '../probe/by-turns.js';
+import {
+  bytesIn,
+  endOf,
+  firstBytesOf,
+  joined,
+  overlapOf,
+  rangeBetween,
+  type Stretch,
+  spreadOver,
+} from '../probe/offsets.js';
+import { mbPerSOf } from '../probe/sampling/assess.js';
+import { typicalOf } from '../stats/latencies.js';
+import { type Budget, Stopped } from './budget.js';
+import { groupedBy, PIECE_BYTES, type Progress } from './donor.js';
+import type { OpenPart } from './judge-parts.js';
+import { assertMovable, move, readWhole, writesPerByte } from './move.js';
+import { openListed, openSubject, subjectOf, Unsafe, WHOLE_FILE } from './subject.js';
+
+/** A piece that the budget cuts short ends at a multiple of this, which every block size divides. */
+const LEAST_PIECE_BYTES = 64 * KIB;
+const REQUESTS_AFTER = 8;
+
+/** What a cure tells the pass. */
+export interface Mover {
+  budget: Budget;
+  isDryRun: boolean;
+  /** `range` reaches from the end of the last one over any holes, and `bytes` is the data in it. */
+  onMoved(range: Stretch, bytes: number): void;
+  /** Called at each step, so that a long move still shows signs of life. */
+  onStep(): void;
+}
+
+/** Moves these ranges of a part, a piece at a time, and as far as the budget goes. */
+export async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mover: Mover): Promise<void> {
+  const [{ budget, isDryRun }, factor] = [mover, writesPerByte(part.volume)];
+  await assertFits(part, part.span, bytesIn(overlapOf(part.data, ranges)), mover);
+  for (const range of ranges) {
+    let fromBytes = range.logicalBytes;
+    for (const piece of groupedBy(PIECE_BYTES, overlapOf(part.data, [range])).values()) {
+      for (let rest = piece; rest.length > 0; rest = overlapOf(rest, [rangeBetween(fromBytes, endOf(range))])) {
+        const affordableBytes = Math.floor(budget.affordableBytes / factor / LEAST_PIECE_BYTES) * LEAST_PIECE_BYTES;
+        const taken = firstBytesOf(rest, Math.min(PIECE_BYTES, affordableBytes));
+        const [first, last] = [taken[0], taken.at(-1)];
+        if (!first || !last) throw new Stopped();
+        const progress = progressOf(part, fromBytes, mover);
+        const [startMs, writtenBefore] = [performance.now(), budget.writtenBytes];
+        if (isDryRun) pretend(part, taken, progress, budget);
+        else await move(part, rangeBetween(first.logicalBytes, endOf(last)), progress, budget.moveSignal);
+        if (!isDryRun) budget.noteMove(budget.writtenBytes - writtenBefore, performance.now() - startMs);
+        fromBytes = endOf(last);
+      }
+    }
+    // The holes at its end need no move, and are marked as done so that no later run looks at them.
+    if (fromBytes < endOf(range)) mover.onMoved(rangeBetween(fromBytes, endOf(range)), 0);
+  }
+}
+
+/** XFS without the exchange feature. A move that is stopped leaves nothing done, so it begins only if it can end. */
+export async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
+  const { budget, isDryRun } = mover;
+  const data = await using(await openListed(part), async (handle) => (await subjectOf(part, handle, WHOLE_FILE)).data);
+  const [bytes, isFirstMove] = [bytesIn(data), budget.writtenBytes === 0];
+  const tooLarge = new Unsafe(
+    `this XFS moves a file only as a whole, and ${formatBytes(bytes)} is more than one run with these limits can`,
+  );
+  if (bytes > budget.affordableBytes)
+    throw isFirstMove && !budget.signal.aborted && budget.isFresh ? tooLarge : new Stopped();
+  await assertFits(part, WHOLE_FILE, bytes, mover);
+  const progress = progressOf(part, 0, mover);
+  if (isDryRun) return pretend(part, data, progress, budget);
+  // If it had the run to itself and the time still ran out, each later run would fail on it too.
+  await move(part, WHOLE_FILE, progress, budget.moveSignal).catch((error: unknown) => {
+    throw error instanceof Stopped && isFirstMove && budget.msLeft < 0 ? tooLarge : error;
+  });
+}
+
+/** A real move finds out by itself whether the file can be moved, before it copies anything. */
+async function assertFits(part: OpenPart, span: Stretch, bytes: number, { budget, isDryRun }: Mover): Promise<void> {
+  const { device } = part.volume.mount;
+  if (!isDryRun) return budget.room.assertFits(device, Math.min(bytes, budget.bytesLeft));
+  await using(await openListed(part), async (handle) => assertMovable(await subjectOf(part, handle, span)));
+  await budget.room.plan(device, bytes);
+}
+
+function progressOf({ volume }: OpenPart, startBytes: number, { budget, onMoved, onStep }: Mover): Progress {
+  let fromBytes = startBytes;
+  return {
+    pace: (bytes) => budget.paceWrite(volume.mount.device, bytes).then(onStep),
+    onMoved(data): void {
+      const toBytes = endOf(data.at(-1) as Stretch);
+      onMoved(rangeBetween(fromBytes, toBytes), bytesIn(data));
+      fromBytes = toBytes;
+    },
+  };
+}
+
+function pretend({ volume }: OpenPart, data: readonly Stretch[], progress: Progress, budget: Budget): void {
+  budget.writtenBytes += writesPerByte(volume) * bytesIn(data);
+  progress.onMoved(data);
+}
+
+export async function cureByReading(part: OpenPart, { budget, onStep }: Mover): Promise<void> {
+  const subject = await openSubject(part, part.span);
+  await using(subject.handle, () => readWhole(subject, (bytes) => budget.pace(bytes).then(onStep)));
+}
+
+export function rateOf(latencyUs: number | undefined): number | null {
+  return latencyUs ? round(mbPerSOf(latencyUs), 1) : null;
+}
+
+/** The speed of single requests to these ranges now; null if they are too short, or cannot be read. */
+export async function rateNow(part: OpenPart, ranges: readonly Stretch[]): Promise<number | null> {
+  const offsets = spreadOver(joined(overlapOf(part.data, ranges)), REQUEST_BYTES, REQUESTS_AFTER);
+  if (offsets.length === 0) return null;
+  const time = async (): Promise<number | null> => {
+    const [timings] = await using(await openListed(part), (file) =>
+      readByTurns([{ file, offsets }], new AbortController().signal, { leavesOut: 'cached' }),
+    );
+    const latencies = latenciesOf(timings?.requests ?? []);
+    return latencies.firstUs.length > 0 ? rateOf(typicalOf(latencies)) : null;
+  };
+  return time().catch(() => null);
+}

@@ -1,0 +1,97 @@
+import { mountOf } from '../formats/mountinfo.js';
+import { writtenAtMs } from '../host/files.js';
+import { openFolderWithoutLinks } from '../host/open-without-links.js';
+import { readMounts } from '../host/volume.js';
+import { entriesFrom } from '../host/walk.js';
+import { causeOf, codeOf } from '../model/errors.js';
+import type { Pass, PassTable, Place, Stage } from '../store/refresh/passes.js';
+import type { Job } from './jobs.js';
+import type { Refusal } from './result.js';
+import { type Listed, REPLACED } from './subject.js';
+
+/** One entry of a folder, or the end of one. Most have a file, and some a path that cannot be refreshed. */
+export interface Visit {
+  at: Place;
+  /** Undefined after the last. */
+  next: Place | undefined;
+  file?: Listed;
+  refusal?: Refusal;
+}
+
+export function startOf(stages: readonly Stage[], stage: number): Place | undefined {
+  return stages[stage] && { stage, folder: stages[stage].dir, position: '0' };
+}
+
+/** Goes on from the place of the pass. Under a folder it follows no links, and stays on that file system. */
+export async function* filesInOrder(job: Job, pass: Pass, passes: PassTable): AsyncGenerator<Visit> {
+  const { files } = job;
+  for (let at = pass.place; at; ) {
+    if (files) {
+      const index = Number(at.position);
+      const next = index + 1 < files.length ? { stage: 0, folder: at.folder, position: String(index + 1) } : undefined;
+      yield { at, next, file: files[index] };
+      at = next;
+      continue;
+    }
+    const refusal: Refusal | undefined = yield* visitFolder(job, pass, at, passes);
+    const folder = passes.folderAfter(pass, at);
+    const next = folder === undefined ? startOf(pass.stages, at.stage + 1) : { stage: at.stage, folder, position: '0' };
+    yield { at, next, refusal };
+    at = next;
+  }
+}
+
+/** Queues the subfolders, and returns why the folder could not be listed to its end, if it could not. */
+async function* visitFolder(
+  { volume, device }: Job,
+  pass: Pass,
+  start: Place,
+  passes: PassTable,
+): AsyncGenerator<Visit, Refusal | undefined> {
+  const { stage } = start;
+  const [folderPath, { isOld }] = [Buffer.from(start.folder, 'latin1'), pass.stages[stage] as Stage];
+  const subfolders: Buffer[] = [];
+  let [at, refusal]: [Place, Refusal | undefined] = [start, undefined];
+  // A pass that goes by age visits each folder twice, and tells what is wrong with it once.
+  const refuse = (path: Buffer, reason: string): Refusal | undefined =>
+    isOld ? { file: path.toString(), reason } : undefined;
+  const onUnreadable = (error: unknown, path: Buffer): void => {
+    const code = codeOf(error) ?? '';
+    if (code !== 'ENOENT') refusal = refuse(path, ['ENOTDIR', 'ELOOP'].includes(code) ? REPLACED : causeOf(error));
+  };
+  const folder = await openFolderWithoutLinks(folderPath).catch((error: unknown) => onUnreadable(error, folderPath));
+  if (!folder) return refusal;
+  try {
+    if ((await folder.stat()).dev !== device) return undefined;
+    for await (const { path, stats, next: position } of entriesFrom(
+      folder,
+      folderPath,
+      BigInt(start.position),
+      onUnreadable,
+    )) {
+      const visit: Visit = { at, next: { stage, folder: start.folder, position: String(position) } };
+      if (stats.isDirectory() && stats.dev !== device) visit.refusal = refuse(path, whyNotEntered(path));
+      else if (stats.isDirectory() && !pass.stages.some(({ dir }) => dir === path.toString('latin1')))
+        subfolders.push(path);
+      else if (
+        stats.isFile() &&
+        stats.dev === device &&
+        writtenAtMs(stats) <= (pass.oldBeforeMs ?? Number.POSITIVE_INFINITY) === isOld
+      )
+        visit.file = { path, stats, volume };
+      yield visit;
+      at = visit.next as Place;
+    }
+  } catch (error) {
+    onUnreadable(error, folderPath);
+  } finally {
+    passes.addFolders(pass, stage, subfolders);
+    await folder.close();
+  }
+  return refusal;
+}
+
+function whyNotEntered(folder: Buffer): string {
+  const { type = 'another' } = mountOf(readMounts(), folder.toString()) ?? {};
+  return `it is a file system of its own (${type}); name it to have it refreshed`;
+}

@@ -1,0 +1,46 @@
+import { overlapOf } from '../probe/offsets.js';
+import type { Part } from './batch.js';
+import { Stopped } from './budget.js';
+import { judgeParts, type OpenPart, type Verdict } from './judge-parts.js';
+import { canMoveInPieces } from './move.js';
+import type { YoungData } from './references.js';
+import { openSubject } from './subject.js';
+
+/** The part is closed again, since an open descriptor would stand in the way of its move. */
+export type Judged = { part: OpenPart; verdict: Verdict; isMovedInPieces: boolean } | { failure: unknown };
+
+/** Without `youngData` nothing is measured, and all the data counts as slow. */
+export async function judgeBatch(
+  parts: readonly Part[],
+  youngData: (() => Promise<YoungData>) | undefined,
+  surveyedRatio: number | undefined,
+  signal: AbortSignal,
+): Promise<Map<Part, Judged>> {
+  const [judged, opened] = [new Map<Part, Judged>(), new Map<Part, OpenPart>()];
+  try {
+    for (const part of parts) {
+      signal.throwIfAborted();
+      await openSubject(part, part.span).then(
+        (subject) => opened.set(part, { ...part, ...subject, data: overlapOf(subject.data, part.wanted) }),
+        (failure: unknown) => judged.set(part, { failure }),
+      );
+    }
+    const withData = [...opened.values()].filter(({ data }) => data.length > 0);
+    let verdicts = new Map<OpenPart, Verdict>();
+    if (youngData && withData.length > 0) {
+      const young = await youngData().catch((failure: unknown) => ({ failure }));
+      signal.throwIfAborted();
+      if (!('failure' in young)) verdicts = await judgeParts(withData, young, surveyedRatio, signal);
+      else if (young.failure instanceof Stopped) throw young.failure;
+      else verdicts = new Map(withData.map((part) => [part, { proof: undefined, failure: young.failure, ranges: [] }]));
+    }
+    for (const [listed, part] of opened) {
+      const verdict = verdicts.get(part) ?? { proof: youngData ? undefined : 'slow', ranges: part.wanted };
+      const isMovedInPieces = verdict.proof === 'slow' && (await canMoveInPieces(part));
+      judged.set(listed, verdict.failure ? { failure: verdict.failure } : { part, verdict, isMovedInPieces });
+    }
+    return judged;
+  } finally {
+    await Promise.all([...opened.values()].map(({ handle }) => handle.close()));
+  }
+}

@@ -1,0 +1,34 @@
+import { isSurelyYoung } from '../judge/references.js';
+import { closeAll, openKeptReferences, writeFreshReference } from '../probe/sampling/references.js';
+import type { Source } from '../probe/sampling/source.js';
+import type { Reference } from '../probe/survey/population.js';
+import { bestReferences, referenceOf } from '../probe/survey/references.js';
+import type { Budget } from './budget.js';
+import type { Job } from './jobs.js';
+
+/** The young data that one job is measured against, in the forms that the two ways of judging take. */
+export interface YoungData {
+  sources: Source[];
+  references: readonly Reference[];
+}
+
+/** The daemon's young files, if it keeps some in or above the job's folder, or else data that is written now. */
+export async function openYoungData(
+  { dir, device, volume }: Job,
+  budget: Budget,
+  onWrite: (bytes: number) => void,
+): Promise<YoungData> {
+  const sources = await openKeptReferences(dir.toString(), device, volume);
+  try {
+    if (!sources.some(({ age }) => isSurelyYoung(age, Date.now()))) {
+      const bytes = budget.takeForReference();
+      onWrite(bytes);
+      sources.push(await writeFreshReference(dir, volume, budget.signal, { room: budget.room, bytes }));
+    }
+    const references = await Promise.all(sources.map(({ name, handle }) => referenceOf(name, handle)));
+    return { sources, references: bestReferences(references.filter((one) => one !== undefined)) };
+  } catch (error) {
+    await closeAll(sources);
+    throw error;
+  }
+}
