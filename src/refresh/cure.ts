@@ -15,14 +15,18 @@ import {
 import { mbPerSOf } from '../probe/sampling/assess.js';
 import { typicalOf } from '../stats/latencies.js';
 import { type Budget, Stopped } from './budget.js';
-import { groupedBy, PIECE_BYTES, type Progress } from './donor.js';
+import { groupedBy, type MoveProgress, PIECE_BYTES } from './donor.js';
+import type { JudgedPart } from './judge-batch.js';
 import type { OpenPart } from './judge-parts.js';
 import { assertMovable, move, readWhole, writesPerByte } from './move.js';
-import { openListed, openSubject, subjectOf, Unsafe, WHOLE_FILE } from './subject.js';
+import { type RefreshedFile, UNMEASURED } from './result.js';
+import { NO_DATA, openListed, openSubject, subjectOf, Unsafe, WHOLE_FILE } from './subject.js';
 
 /** A piece that the budget cuts short ends at a multiple of this, which every block size divides. */
 const LEAST_PIECE_BYTES = 64 * KIB;
 const REQUESTS_AFTER = 8;
+/** Where a file can only be moved as a whole, so much of it must be slow. Less does not keep a finding open. */
+const LEAST_SLOW_SHARE_OF_WHOLE = 0.005;
 
 /** What a cure tells the pass. */
 export interface Mover {
@@ -34,8 +38,51 @@ export interface Mover {
   onStep(): void;
 }
 
+export type Outcome = Pick<RefreshedFile, 'action' | 'reason'> & {
+  /** The other parts of the file need no look. */
+  endsFile?: boolean;
+};
+
+/** Does what the verdict on a part calls for. `slowBytes` counts the earlier parts of its file too. */
+export async function cure(
+  { part, verdict, isMovedInPieces }: JudgedPart,
+  slowBytes: number,
+  mover: Mover,
+): Promise<Outcome> {
+  const moved = { action: mover.isDryRun ? 'would-refresh' : 'refreshed', reason: null } as const;
+  if (part.data.length === 0) return { action: 'skipped', reason: NO_DATA };
+  switch (verdict.proof) {
+    case undefined:
+      return { action: 'skipped', reason: UNMEASURED };
+    case 'healthy':
+      return { action: 'not-slow', reason: null };
+    case 'cache-step':
+      return { action: 'not-slow', reason: 'it has only left the SLC cache' };
+    case 'unproven':
+      return {
+        action: 'skipped',
+        reason: 'it is slower than new data, but that proves nothing; --all moves it anyway',
+      };
+    case 'cured':
+      if (mover.isDryRun) return { action: 'not-slow', reason: 'reading cures it, so nothing has to be written' };
+      await cureByReading(part, mover);
+      return { action: 'not-slow', reason: 'reading cures it, so it was read whole and nothing was written' };
+  }
+  if (isMovedInPieces) {
+    await moveRanges(part, verdict.ranges, mover);
+    return moved;
+  }
+  if (slowBytes < LEAST_SLOW_SHARE_OF_WHOLE * part.stats.size)
+    return {
+      action: 'skipped',
+      reason: 'this XFS moves a file only as a whole, and too little of it is slow; --all moves it anyway',
+    };
+  await moveWholeFile(part, mover);
+  return { ...moved, endsFile: true };
+}
+
 /** Moves these ranges of a part, a piece at a time, and as far as the budget goes. */
-export async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mover: Mover): Promise<void> {
+async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mover: Mover): Promise<void> {
   const [{ budget, isDryRun }, factor] = [mover, writesPerByte(part.volume)];
   await assertFits(part, part.span, bytesIn(overlapOf(part.data, ranges)), mover);
   for (const range of ranges) {
@@ -60,7 +107,7 @@ export async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mov
 }
 
 /** XFS without the exchange feature. A move that is stopped leaves nothing done, so it begins only if it can end. */
-export async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
+async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
   const { budget, isDryRun } = mover;
   const data = await using(await openListed(part), async (handle) => (await subjectOf(part, handle, WHOLE_FILE)).data);
   const [bytes, isFirstMove] = [bytesIn(data), budget.writtenBytes === 0];
@@ -86,7 +133,7 @@ async function assertFits(part: OpenPart, span: Stretch, bytes: number, { budget
   await budget.room.plan(device, bytes);
 }
 
-function progressOf({ volume }: OpenPart, startBytes: number, { budget, onMoved, onStep }: Mover): Progress {
+function progressOf({ volume }: OpenPart, startBytes: number, { budget, onMoved, onStep }: Mover): MoveProgress {
   let fromBytes = startBytes;
   return {
     pace: (bytes) => budget.paceWrite(volume.mount.device, bytes).then(onStep),
@@ -98,12 +145,12 @@ function progressOf({ volume }: OpenPart, startBytes: number, { budget, onMoved,
   };
 }
 
-function pretend({ volume }: OpenPart, data: readonly Stretch[], progress: Progress, budget: Budget): void {
+function pretend({ volume }: OpenPart, data: readonly Stretch[], progress: MoveProgress, budget: Budget): void {
   budget.writtenBytes += writesPerByte(volume) * bytesIn(data);
   progress.onMoved(data);
 }
 
-export async function cureByReading(part: OpenPart, { budget, onStep }: Mover): Promise<void> {
+async function cureByReading(part: OpenPart, { budget, onStep }: Mover): Promise<void> {
   const subject = await openSubject(part, part.span);
   await using(subject.handle, () => readWhole(subject, (bytes) => budget.pace(bytes).then(onStep)));
 }

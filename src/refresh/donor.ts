@@ -17,7 +17,7 @@ export const STEP_BYTES = 4 * MIB;
 /** Asked before each step, with the bytes that it will write or read. It holds the work to its rate, and throws to stop it. */
 export type Pace = (bytes: number) => Promise<void>;
 
-export interface Progress {
+export interface MoveProgress {
   pace: Pace;
   /** Told of data that has been moved, in file order, once that is on the drive. */
   onMoved(data: readonly Stretch[]): void;

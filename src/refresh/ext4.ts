@@ -11,7 +11,7 @@ import { adviseRandom, cachedPages, evictRange, restoreCache } from '../host/pag
 import { codeOf } from '../model/errors.js';
 import { bytesIn, type Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
-import { copyTo, groupedBy, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
+import { copyTo, groupedBy, type MoveProgress, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
 import { OPEN_ELSEWHERE } from './ext4-exchange.js';
 import { exchangeInHelper, startHelper } from './ext4-helper.js';
 import { assertNotLeased, refusalOf, type Subject, Unsafe } from './subject.js';
@@ -50,7 +50,7 @@ function whyUnsupported({ volume }: Subject, donor: FileHandle): string {
 }
 
 /** `was` is from before the subject's layout was read. This closes the subject's handle, which would stand in the way of a lease. */
-export async function moveOnExt4(subject: Subject, was: BigIntStats, { pace, onMoved }: Progress): Promise<void> {
+export async function moveOnExt4(subject: Subject, was: BigIntStats, { pace, onMoved }: MoveProgress): Promise<void> {
   await assertMovableOnExt4(subject);
   const { data } = subject;
   const pieceStartBytes = Math.floor((data[0]?.logicalBytes ?? 0) / PIECE_BYTES) * PIECE_BYTES;

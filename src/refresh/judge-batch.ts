@@ -1,4 +1,4 @@
-import { overlapOf } from '../probe/offsets.js';
+import { bytesIn, overlapOf } from '../probe/offsets.js';
 import type { Part } from './batch.js';
 import { Stopped } from './budget.js';
 import { judgeParts, type OpenPart, type Verdict } from './judge-parts.js';
@@ -7,7 +7,18 @@ import type { YoungData } from './references.js';
 import { openSubject } from './subject.js';
 
 /** The part is closed again, since an open descriptor would stand in the way of its move. */
-export type Judged = { part: OpenPart; verdict: Verdict; isMovedInPieces: boolean } | { failure: unknown };
+export interface JudgedPart {
+  part: OpenPart;
+  verdict: Verdict;
+  isMovedInPieces: boolean;
+}
+
+export type Judged = JudgedPart | { failure: unknown };
+
+export function slowBytesOf(judged: Judged | undefined): number {
+  const isSlow = judged && 'verdict' in judged && judged.verdict.proof === 'slow';
+  return isSlow ? bytesIn(overlapOf(judged.part.data, judged.verdict.ranges)) : 0;
+}
 
 /** Without `youngData` nothing is measured, and all the data counts as slow. */
 export async function judgeBatch(

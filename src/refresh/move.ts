@@ -4,7 +4,7 @@ import { pathOfHandle, using } from '../host/files.js';
 import type { Volume } from '../host/volume.js';
 import type { Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
-import { cutAt, type Pace, type Progress, STEP_BYTES } from './donor.js';
+import { cutAt, type MoveProgress, type Pace, STEP_BYTES } from './donor.js';
 import { assertMovableOnExt4, moveOnExt4 } from './ext4.js';
 import { untilQuiet } from './quiet.js';
 import {
@@ -42,7 +42,7 @@ export async function assertMovable(subject: Subject): Promise<void> {
  * Moves one piece of a file to fresh blocks, or the whole file where it cannot be moved in pieces. If this throws or is
  * killed, the file is whole, and a part of the piece may have moved.
  */
-export async function move(listed: Listed, piece: Stretch, progress: Progress, signal: AbortSignal): Promise<void> {
+export async function move(listed: Listed, piece: Stretch, progress: MoveProgress, signal: AbortSignal): Promise<void> {
   await using(await openListed(listed), async (handle) => {
     const was = await untilQuiet(handle, signal);
     const subject = await subjectOf(listed, handle, piece);

@@ -2,33 +2,29 @@ import { cacheBeneath } from '../host/cache-beneath.js';
 import type { Watcher } from '../model/progress.js';
 import type { MoveTimes, RefreshRun } from '../model/refresh.js';
 import { formatBytes, formatTime, plural, SECOND_MS } from '../model/units.js';
-import { bytesIn, endOf, overlapOf } from '../probe/offsets.js';
+import { endOf } from '../probe/offsets.js';
 import { closeAll } from '../probe/sampling/references.js';
 import { clamp, sum } from '../stats/summary.js';
 import { type Pass, type Place, slowBytesLeft } from '../store/refresh/passes.js';
-import { idOf, nextBatch, PART_BYTES, type Part, type Task } from './batch.js';
+import { idOf, nextBatch, type Part, type Task } from './batch.js';
 import { Stopped } from './budget.js';
 import { costOf, describeCost, forecastOf } from './cost.js';
-import { cureByReading, type Mover, moveRanges, moveWholeFile, rateNow, rateOf } from './cure.js';
+import { cure, type Mover, rateNow, rateOf } from './cure.js';
+import { FileResults } from './file-results.js';
 import { filesInOrder, startOf } from './files-in-order.js';
 import type { Job } from './jobs.js';
-import { type Judged, judgeBatch } from './judge-batch.js';
+import { type Judged, judgeBatch, slowBytesOf } from './judge-batch.js';
 import { writesPerByte } from './move.js';
 import { planByAge, planBySurvey } from './plan.js';
 import { openYoungData, type YoungData } from './references.js';
-import { type RefreshedFile, reasonFor, STOPPED, skipped, UNMEASURED, weightier } from './result.js';
+import { reasonFor, STOPPED, skipped, UNMEASURED } from './result.js';
 import type { Run } from './run.js';
-import { NO_DATA } from './subject.js';
 
 /** Batches are sized to be judged in about this time, so that a stop wastes little. */
 const BATCH_MS = 3 * SECOND_MS;
 const BATCH_SHARE = { least: 1 / 16, afterSurvey: 1 / 4 };
 const SAVE_EVERY_MS = 2 * SECOND_MS;
 const KEPT_RUNS = 30;
-/** Beyond this, a file with several names may be measured under each. It is still moved only once. */
-const MOST_LINKS = 100_000;
-/** Where a file can only be moved as a whole, so much of it must be slow. Less does not keep a finding open. */
-const LEAST_SLOW_SHARE_OF_WHOLE = 0.005;
 
 /** One run's share of the pass over one job. The pass is loaded anew for each batch, since another run may share it. */
 export class PassRunner {
@@ -37,19 +33,20 @@ export class PassRunner {
   readonly #job: Job;
   readonly #run: Run;
   readonly #record: RefreshRun;
-  readonly #doneLinks = new Set<number>();
+  readonly #pathsKey: string;
+  readonly #results: FileResults;
   #young: Promise<YoungData> | undefined;
-  /** The result so far for a file of several parts, and how much of it is slow. */
-  #open: { inode: number; result: RefreshedFile; slowBytes: number } | undefined;
   #share = 1;
   #hasToldCost = false;
   #savedMs = 0;
 
-  constructor(job: Job, run: Run) {
-    const { all, olderThanMs } = run.options;
+  constructor(job: Job, run: Run, pathsKey: string) {
+    const { all, olderThanMs, dryRun, onFile } = run.options;
     this.key = `${job.identity} ${olderThanMs ?? (all ? 'all' : 'slow')}`;
     this.#job = job;
     this.#run = run;
+    this.#pathsKey = pathsKey;
+    this.#results = new FileResults((file) => onFile(dryRun ? { ...file, moved_bytes: 0 } : file));
     const now = formatTime(Date.now());
     this.#record = { started_at: now, updated_at: now, outcome: 'running', moved_bytes: 0, written_bytes: 0 };
   }
@@ -61,7 +58,7 @@ export class PassRunner {
       do await this.#run.exclusively(this.#job, () => this.#step(renewsBeforeMs));
       while (this.pass?.place);
     } finally {
-      this.#report();
+      this.#results.flush();
       await closeAll((await this.#young?.catch(() => undefined))?.sources ?? []);
     }
   }
@@ -71,6 +68,7 @@ export class PassRunner {
     this.pass = stored && (stored.endedMs ?? renewsBeforeMs) >= renewsBeforeMs ? stored : await this.#begin(stored);
     const { pass } = this;
     if (!pass.place) return;
+    pass.pathsKey = this.#pathsKey;
     try {
       if (pass.estimatedBytes !== undefined) await this.#tellEstimate(pass);
       await this.#takeBatch(pass);
@@ -101,7 +99,7 @@ export class PassRunner {
     const plan = await (isMeasuring
       ? planBySurvey(job, references, planning)
       : planByAge(job, options.olderThanMs, planning));
-    budget.signal.throwIfAborted();
+    watcher.signal.throwIfAborted();
     const pass: Pass = {
       ...{ key: this.key, path: job.name, drive: job.volume.drive.drive, startedMs, place: startOf(plan.stages, 0) },
       ...{ ...plan, curedBytes: 0, movedBytes: 0, leftBytes: 0, runs: former?.runs ?? [] },
@@ -147,7 +145,7 @@ export class PassRunner {
       writtenBeforeMs: olderThanMs === undefined ? Number.POSITIVE_INFINITY : pass.startedMs - olderThanMs,
       movedBeforeMs: pass.startedMs - (olderThanMs ?? 0),
       moves,
-      doneLinks: this.#doneLinks,
+      doneLinks: this.#results.doneLinks,
     };
     const { tasks, next } = await nextBatch(filesInOrder(this.#job, pass, state.passes), choice, this.#share);
     const [parts, startMs] = [tasks.flatMap((task) => ('part' in task ? task.part : [])), performance.now()];
@@ -160,7 +158,7 @@ export class PassRunner {
     let [done, endedInode] = [0, -1];
     try {
       for (const task of tasks) {
-        if ('refusal' in task) this.#report(skipped(task.refusal));
+        if ('refusal' in task) this.#results.flush(skipped(task.refusal));
         else if (task.part.stats.ino !== endedInode && !(await this.#cure(pass, task, judged.get(task.part) as Judged)))
           endedInode = task.part.stats.ino;
         pass.place = 'part' in task && task.part.stats.ino === endedInode ? task.afterFile : task.next;
@@ -168,8 +166,8 @@ export class PassRunner {
       }
     } catch (error) {
       for (const task of tasks.slice(done + 1))
-        if ('part' in task && slowBytesOf(judged.get(task.part)) > 0 && task.part.stats.ino !== this.#open?.inode)
-          this.#note(task.part, skipped({ file: task.part.path.toString(), reason: STOPPED }), true);
+        if ('part' in task && slowBytesOf(judged.get(task.part)) > 0 && !this.#results.isOpen(task.part))
+          this.#results.fail(task.part, skipped({ file: task.part.path.toString(), reason: STOPPED }));
       throw error;
     }
     const last = tasks.at(-1);
@@ -202,11 +200,9 @@ export class PassRunner {
 
   /** Returns false if the rest of the file needs no look. One file's trouble never stops the others. */
   async #cure(pass: Pass, task: Task & { part: Part }, judged: Judged): Promise<boolean> {
-    const { options, budget, state } = this.#run;
+    const { options, budget, state, isMeasuring } = this.#run;
     const { part: listed, at } = task;
     const result = skipped({ file: listed.path.toString(), reason: UNMEASURED });
-    const set = (action: RefreshedFile['action'], reason: string | null = null): void =>
-      void Object.assign(result, { action, reason });
     const [slowBytes, writtenBefore, recordedBefore] = [
       slowBytesOf(judged),
       budget.writtenBytes,
@@ -228,68 +224,27 @@ export class PassRunner {
         if (!options.dryRun) state.moves.add(idOf(listed), moved, pass.startedMs);
       },
     };
-    let goesOn = true;
     try {
       if ('failure' in judged) throw judged.failure;
-      const { part, verdict, isMovedInPieces } = judged;
-      Object.assign(result, {
-        proof: this.#run.isMeasuring ? (verdict.proof ?? null) : null,
-        before_mb_per_s: rateOf(verdict.typicalUs),
-      });
-      const earlierSlowBytes = this.#open?.inode === part.stats.ino ? this.#open.slowBytes : 0;
-      if (part.data.length === 0) set('skipped', NO_DATA);
-      else if (verdict.proof === 'healthy') set('not-slow');
-      else if (verdict.proof === 'cache-step') set('not-slow', 'it has only left the SLC cache');
-      else if (verdict.proof === 'unproven')
-        set('skipped', 'it is slower than new data, but that proves nothing; --all moves it anyway');
-      else if (verdict.proof === 'cured') {
-        if (!options.dryRun) await cureByReading(part, mover);
-        set(
-          'not-slow',
-          `reading cures it, so ${options.dryRun ? 'nothing has to be written' : 'it was read whole and nothing was written'}`,
-        );
-      } else if (verdict.proof === 'slow') {
-        const isWorthIt =
-          !this.#run.isMeasuring || earlierSlowBytes + slowBytes >= LEAST_SLOW_SHARE_OF_WHOLE * part.stats.size;
-        if (isMovedInPieces) await moveRanges(part, verdict.ranges, mover);
-        else if (isWorthIt) await moveWholeFile(part, mover);
-        goesOn = isMovedInPieces || !isWorthIt;
-        if (isMovedInPieces || isWorthIt) set(options.dryRun ? 'would-refresh' : 'refreshed');
-        else
-          set('skipped', 'this XFS moves a file only as a whole, and too little of it is slow; --all moves it anyway');
-      }
-      if (!options.dryRun && (result.action === 'refreshed' || verdict.proof === 'cured'))
+      const { part, verdict } = judged;
+      result.proof = isMeasuring ? (verdict.proof ?? null) : null;
+      result.before_mb_per_s = rateOf(verdict.typicalUs);
+      const slowInFile = isMeasuring ? this.#results.slowBytesBefore(part) + slowBytes : part.stats.size;
+      const { endsFile, ...outcome } = await cure(judged, slowInFile, mover);
+      if (!options.dryRun && (outcome.action === 'refreshed' || verdict.proof === 'cured'))
         result.after_mb_per_s = await rateNow(part, verdict.ranges);
+      this.#results.add(listed, { ...result, ...outcome }, slowBytes);
+      this.#showProgress(pass);
+      return !endsFile;
     } catch (error) {
       const isStop = this.#run.isStop(error);
-      set('skipped', isStop ? STOPPED : reasonFor(error));
-      this.#note(listed, result, true);
+      this.#results.fail(listed, { ...result, reason: isStop ? STOPPED : reasonFor(error) });
       if (isStop) throw new Stopped();
       pass.leftBytes += Math.max(0, slowBytes - result.moved_bytes);
       return false;
     } finally {
       this.#record.written_bytes = recordedBefore + budget.writtenBytes - writtenBefore;
     }
-    this.#note(listed, result, false, slowBytes);
-    this.#showProgress(pass);
-    return goesOn;
-  }
-
-  /** A failure stands for the whole file, whatever its other parts came to. */
-  #note({ stats }: Part, result: RefreshedFile, isFailure: boolean, slowBytes = 0): void {
-    if (this.#open?.inode !== stats.ino) this.#report();
-    const merged = weightier(this.#open?.result, result);
-    const overall = isFailure ? { ...result, moved_bytes: merged.moved_bytes } : merged;
-    this.#open = { inode: stats.ino, result: overall, slowBytes: (this.#open?.slowBytes ?? 0) + slowBytes };
-    if (stats.nlink > 1 && this.#doneLinks.size < MOST_LINKS && stats.size <= PART_BYTES)
-      this.#doneLinks.add(stats.ino);
-  }
-
-  /** Hands over the file that was being dealt with, and then this one. */
-  #report(other?: RefreshedFile): void {
-    const { dryRun, onFile } = this.#run.options;
-    for (const file of [this.#open?.result, other]) if (file) onFile(dryRun ? { ...file, moved_bytes: 0 } : file);
-    this.#open = undefined;
   }
 
   #showProgress(pass: Pass): void {
@@ -306,9 +261,4 @@ export class PassRunner {
     state.passes.save(pass, Date.now());
     this.#savedMs = performance.now();
   }
-}
-
-function slowBytesOf(judged: Judged | undefined): number {
-  const isSlow = judged && 'verdict' in judged && judged.verdict.proof === 'slow';
-  return isSlow ? bytesIn(overlapOf(judged.part.data, judged.verdict.ranges)) : 0;
 }

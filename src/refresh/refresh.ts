@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Watcher } from '../model/progress.js';
 import { progressOf } from '../store/refresh/passes.js';
 import { jobsOf } from './jobs.js';
@@ -11,18 +12,15 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
   const { jobs, refusals } = await jobsOf(paths);
   const run = new Run(options, watcher);
   try {
-    const runners = jobs.map((job) => new PassRunner(job, run));
-    // A path that is done waits for the others, or it would begin anew in each run and they would never get their turn.
+    const pathsKey = hash('sha1', jobs.map(({ identity }) => identity).join());
+    const runners = jobs.map((job) => new PassRunner(job, run, pathsKey));
+    // Where the last run on these paths stopped, the paths that it had finished wait. Otherwise they would begin anew in
+    // each run, and the later ones would never be reached.
     const stored = runners.map(({ key }) => run.state.passes.get(key, startedMs));
-    const lastEndMs = Math.max(0, ...stored.map((pass) => pass?.endedMs ?? 0));
-    const isUnderWay = stored.some((pass, at) => !pass?.endedMs || pass.endedMs < (stored[at - 1]?.startedMs ?? 0));
-    const isResumed = isUnderWay && lastEndMs > 0;
+    const stoppedAt = stored.findIndex((pass) => pass?.place && pass.pathsKey === pathsKey);
     let isComplete = true;
     try {
-      for (const [at, runner] of runners.entries()) {
-        const earlierStartMs = runners[at - 1]?.pass?.startedMs ?? 0;
-        await runner.finish(isResumed ? earlierStartMs : startedMs);
-      }
+      for (const [at, runner] of runners.entries()) await runner.finish(at < stoppedAt ? 0 : startedMs);
     } catch (error) {
       if (!run.isStop(error)) throw error;
       isComplete = false;

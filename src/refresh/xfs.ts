@@ -23,7 +23,7 @@ import {
 import { codeOf } from '../model/errors.js';
 import type { Stretch } from '../probe/offsets.js';
 import { endOf, rangeBetween } from '../probe/offsets.js';
-import { copyTo, folderOf, groupedBy, type Pace, PIECE_BYTES, withDonor } from './donor.js';
+import { copyTo, folderOf, groupedBy, type MoveProgress, type Pace, PIECE_BYTES, withDonor } from './donor.js';
 import { assertUnchanged } from './quiet.js';
 import { CHANGED, SHARED, type Subject, Unsafe, WHOLE_FILE } from './subject.js';
 
@@ -47,7 +47,7 @@ export async function moveOnXfs(
   subject: Subject,
   piece: Stretch,
   was: BigIntStats,
-  { pace, onMoved }: Progress,
+  { pace, onMoved }: MoveProgress,
 ): Promise<void> {
   await using(await openForReading(pathOfHandle(subject.handle), constants.O_RDWR), async (writable) => {
     const checkedPace: Pace = (bytes) => pace(bytes).then(() => assertUnchanged(writable, was));

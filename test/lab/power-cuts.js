@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { refresh } from '../../dist/refresh/refresh.js';
 import { randomFrom } from '../simulator/random.js';
@@ -9,12 +9,19 @@ import { MIB, run } from './lab.js';
 const BLOCK_BYTES = 4096;
 const FILE_MIB = 12;
 const METHODS = ['fdatasync', 'dsync', 'msync'];
-const OPTIONS = { all: true, dryRun: false, bytesPerS: 2 ** 32, announce: () => {} };
+const LIMITS = { ms: Number.POSITIVE_INFINITY, bytes: Number.POSITIVE_INFINITY, bytesPerS: 2 ** 32 };
 
-/** As `refresh --all` at full speed, in this process. It gives the result for each file. */
-export async function refreshHere(paths, options) {
+/** As `refresh --all` at full speed, in this process, with a state folder of its own. It gives the result for each file. */
+export async function refreshHere(paths, { bytesPerS = LIMITS.bytesPerS, ...options } = {}) {
+  const [stateDir, files] = [mkdtempSync('/dev/shm/ssdwatch-'), []];
+  const usual = { all: true, dryRun: false, limits: { ...LIMITS, bytesPerS }, stateDir, listings: [] };
   const watcher = { signal: new AbortController().signal, onProgress: () => {} };
-  return (await refresh(paths, { ...OPTIONS, ...options }, watcher)).files;
+  try {
+    await refresh(paths, { ...usual, announce: () => {}, onFile: (file) => files.push(file), ...options }, watcher);
+  } finally {
+    rmSync(stateDir, { recursive: true });
+  }
+  return files;
 }
 
 export function buildPowerCut(dir) {

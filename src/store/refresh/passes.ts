@@ -25,6 +25,8 @@ export interface Place {
 /** One way through all the files of a path, over however many runs. */
 export interface Pass {
   key: string;
+  /** Identifies all the paths that were named together with this one in its latest run. */
+  pathsKey?: string;
   path: string;
   drive: string;
   startedMs: number;
