@@ -24,7 +24,7 @@ SH
 install_service_and_docs() {
   local share=$root/usr/share licence
   install -D -t "$root/usr/sbin" systemd/ssdwatch-watch
-  install -D -m 644 -t "$root/usr/lib/systemd/system" systemd/ssdwatch.service
+  install -D -m 644 -t "$root/usr/lib/systemd/system" systemd/ssdwatch.service systemd/ssdwatch-refresh.{service,timer}
   install -D -m 644 -t "$share/ssdwatch" systemd/config.toml packaging/daemonset.yaml
   cp -r --parents -t "$share/ssdwatch" grafana/{compose.yaml,dashboards,provisioning} prometheus/rules.yml
   install -D -m 644 -t "$share/doc/ssdwatch" README.md LICENSE

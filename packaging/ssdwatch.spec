@@ -34,6 +34,8 @@ mv '%{buildroot}/usr/share/zsh/vendor-completions' '%{buildroot}/usr/share/zsh/s
 /usr/sbin/ssdwatch-watch
 /usr/lib/ssdwatch
 /usr/lib/systemd/system/ssdwatch.service
+/usr/lib/systemd/system/ssdwatch-refresh.service
+/usr/lib/systemd/system/ssdwatch-refresh.timer
 /usr/share/ssdwatch
 /usr/share/bash-completion/completions/ssdwatch
 /usr/share/fish/vendor_completions.d/ssdwatch.fish
@@ -49,7 +51,7 @@ if [ "$1" = 1 ]; then echo "To start watching a drive: ssdwatch-watch /srv/data1
 
 %preun
 [ "$1" = 0 ] || exit 0
-if [ -d /run/systemd/system ]; then systemctl disable --now --quiet ssdwatch || true; fi
+if [ -d /run/systemd/system ]; then systemctl disable --now --quiet ssdwatch-refresh.timer ssdwatch-refresh ssdwatch || true; fi
 echo "The history and the aging files are kept. To delete them, remove /var/lib/ssdwatch and ssdwatch/ in each watched folder:"
 sed -n 's|^ *dir *= *"\([^"]*\)".*|  \1/ssdwatch|p' /etc/ssdwatch/config.toml 2>/dev/null || true
 

@@ -45,7 +45,7 @@ export async function diagnoseFile(
     );
     return {
       json: { ...diagnosis, file, bytes: readBytes, ...evidenceToJson(evidence) },
-      presentation: presentDiagnosis(diagnosis, evidence, readBytes),
+      presentation: presentDiagnosis(diagnosis, evidence, file, readBytes),
     };
   }).finally(() => void target.handle.close());
 }

@@ -2,8 +2,10 @@ import { styleText } from 'node:util';
 import { printable } from '../formats/text.js';
 import type { Cell } from '../model/figure.js';
 import type { Finding } from '../model/finding.js';
+import { knownOnsetOf } from '../model/finding.js';
 import { toMinute } from '../model/units.js';
-import { adviceFor } from '../outputs/advice.js';
+import { adviceFor, adviceLines } from '../outputs/advice.js';
+import { summaryOf } from '../outputs/impact.js';
 
 export interface OutputOptions {
   json?: boolean;
@@ -51,20 +53,23 @@ export function whole(value: number | undefined): number | undefined {
 
 export function findingLines(findings: readonly Finding[]): string[] {
   return findings.flatMap((finding, index) => {
-    const { id, kind, status, severity, host, drive, label, onset, resolved_at, resolution, summary, diagnosis } =
-      finding;
+    const { id, kind, status, severity, host, drive, label, detected_at, resolved_at, resolution, diagnosis } = finding;
     const isActive = status === 'active';
-    const when = [onset && `since ${toMinute(onset)}`, resolved_at && `resolved ${toMinute(resolved_at)}`];
+    const onset = knownOnsetOf(finding);
+    const when = [
+      onset ? `since ${toMinute(onset)}` : detected_at && `found ${toMinute(detected_at)}`,
+      resolved_at && `resolved ${toMinute(resolved_at)}`,
+    ];
     const marks = [finding.acknowledged && 'acknowledged', finding.recovering && 'recovering'];
     const details = [severity, host, drive, label, ...when, ...marks, id].filter(Boolean).join(', ');
     const alike = findings.filter(
       (other) => other.kind === kind && other.host === host && other.drive === drive && other.status === 'active',
     );
     return [
-      `${coloured(!isActive ? 'dim' : severity === 'info' ? 'yellow' : 'red', isActive ? kind : `${kind} (${resolution && resolution !== 'recovered' ? resolution.replaceAll('-', ' ') : 'resolved'})`)}: ${printable(summary)}`,
+      `${coloured(!isActive ? 'dim' : severity === 'info' ? 'yellow' : 'red', isActive ? kind : `${kind} (${resolution && resolution !== 'recovered' ? resolution.replaceAll('-', ' ') : 'resolved'})`)}: ${printable(summaryOf(finding))}`,
       coloured('dim', `  ${printable(details)}`),
       ...(diagnosis && isActive ? [`  ${printable(diagnosis.summary)}`] : []),
-      ...(alike.at(-1) === findings[index] ? [`  ${adviceFor(alike)}`] : []),
+      ...(alike.at(-1) === findings[index] ? adviceLines(adviceFor(alike)).map((line) => `  ${line}`) : []),
     ];
   });
 }

@@ -1,11 +1,14 @@
 import { loadSettings } from '../config/load.js';
 import { printable } from '../formats/text.js';
 import { InputError } from '../model/errors.js';
+import { ranked } from '../model/finding.js';
 import type { Health } from '../model/health.js';
+import { describeRefresh } from '../model/refresh.js';
 import { formatDuration, plural, SECOND_MS } from '../model/units.js';
 import { agesOf, conclusionOf, dataNoteOf, sensitivityOf } from '../outputs/conclusion.js';
 import { nagiosCheck } from '../outputs/nagios.js';
 import type { DriveVerdict, Status } from '../outputs/status.js';
+import { rankedDrives } from '../outputs/status.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
 import { currentStatus } from './state-errands.js';
 
@@ -36,11 +39,15 @@ function ago(time: string): string {
 }
 
 function render(status: Status, stateDir: string): string[] {
-  const { drives, files, findings, health } = status;
+  const { files, findings, refreshes, health } = status;
+  const refreshLines = refreshes.map((refresh) => printable(describeRefresh(refresh)));
   if (!health.started_at && !health.running && health.readings === 0) {
-    return [`Nothing is stored in ${printable(stateDir)} yet. Start the monitor with "ssdwatch run DIR".`];
+    return [
+      `Nothing is stored in ${printable(stateDir)} yet. Start the monitor with "ssdwatch run DIR".`,
+      ...refreshLines,
+    ];
   }
-  const sections = drives.map((drive) => {
+  const sections = rankedDrives(status).map((drive) => {
     const own = files.filter((file) => file.drive === drive.drive && (file.role !== 'pulse' || file.problem));
     const rows = own.map((file) => [
       file.file,
@@ -61,9 +68,12 @@ function render(status: Status, stateDir: string): string[] {
     const headlines = drive.verdict === 'healthy' ? [dataNote, conclusion?.headline] : [conclusion?.headline, dataNote];
     return [...driveLines(drive, headlines), ...lines.map((line) => `  ${line}`)];
   });
-  return [...sections, findingLines(findings), healthLines(health)].flatMap((lines, index) =>
-    index > 0 && lines.length > 0 ? ['', ...lines] : lines,
-  );
+  return [
+    ...sections,
+    findingLines(ranked(findings).sort((a, b) => Number(b.status === 'active') - Number(a.status === 'active'))),
+    refreshLines,
+    healthLines(health),
+  ].flatMap((lines, index) => (index > 0 && lines.length > 0 ? ['', ...lines] : lines));
 }
 
 function driveLines(drive: Status['drives'][number], headlines: readonly (string | undefined)[]): string[] {

@@ -103,7 +103,7 @@ export async function runDaemon(
     publish,
   };
   const fileSystems = new FileSystems(context);
-  recorder.labelOf = (drive): string | undefined => fileSystems.labelOf(drive);
+  recorder.namesOf = (drive) => fileSystems.namesOf(drive);
   const watches = settings.watch.map((watch) => new Watch(watch, fileSystems, context, stored?.files ?? []));
   const folders = watches.map((watch) => new FolderSchedule(watch, context));
   const devices = new Devices(watches, fileSystems, context);

@@ -3,6 +3,7 @@ import { Detectors } from '../detect/detectors.js';
 import { messageOf } from '../model/errors.js';
 import type { Episode, Finding } from '../model/finding.js';
 import type { Reading } from '../model/reading.js';
+import { summaryOf } from '../outputs/impact.js';
 import type { LiveStore } from '../store/live-store.js';
 import { asStored, type StoredReading } from '../store/readings.js';
 import type { Checkpoint } from '../store/store.js';
@@ -10,7 +11,7 @@ import type { Checkpoint } from '../store/store.js';
 /** Runs the detectors on each reading as it will be stored, so that they see just what `export` gives. */
 export class Recorder {
   detectors = new Detectors(undefined, true);
-  labelOf: (drive: string | null) => string | undefined = () => undefined;
+  namesOf: (drive: string | null) => Pick<Finding, 'label' | 'device'> = () => ({});
   readonly #store: LiveStore;
   readonly #log: Logger;
   /** `incomplete`: the stored readings could not all be read, so the detectors judge with what they have seen. */
@@ -130,10 +131,13 @@ export class Recorder {
   }
 
   #save(news: readonly Finding[], episodes: readonly Episode[]): void {
-    const findings = news.map((finding) => ({ ...finding, label: this.labelOf(finding.drive) ?? finding.label }));
+    const findings = news.map((finding) => {
+      const { label = finding.label, device = finding.device } = this.namesOf(finding.drive);
+      return { ...finding, label, device };
+    });
     for (const finding of findings.filter(({ id, status }) => this.#store.findings.get(id)?.status !== status)) {
       if (finding.status === 'active') this.#log.warn({ finding }, `${finding.kind}: ${finding.summary}`);
-      else this.#log.info({ finding }, `resolved, ${finding.kind}: ${finding.summary}`);
+      else this.#log.info({ finding }, `resolved, ${finding.kind}: ${summaryOf(finding)}`);
     }
     this.#store.findings.save(findings, episodes, Date.now());
   }

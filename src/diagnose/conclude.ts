@@ -1,5 +1,7 @@
+import { commandLine } from '../formats/shell.js';
 import { HEALTHY_SHIFT } from '../judge/proof.js';
 import type { Cause, Diagnosis, Remedy } from '../model/diagnosis.js';
+import { describeRanges } from '../model/range.js';
 import { formatBytes, formatPercent, MIB, round } from '../model/units.js';
 import type { Assessment } from '../probe/sampling/assess.js';
 import { CACHE_STEP, timesAsLong, UNPROVEN } from '../probe/sampling/wording.js';
@@ -8,6 +10,7 @@ import type { Evidence } from './evidence.js';
 
 /** What is known of the file beside the evidence. */
 export interface Facts {
+  path: string;
   isProven: boolean;
   /** Why its reads may not come from the drive. */
   obstacle?: string;
@@ -26,13 +29,18 @@ const HARMLESS_EXTENT_BYTES = 32 * MIB;
 const SHORT_EXTENT_BYTES = 4 * MIB;
 const MIN_USEFUL_GAIN = 0.03;
 
-const HOW: Record<Remedy['name'], string> = {
-  'direct-io': 'Open the file with O_DIRECT, and keep four reads of 1 MiB in flight.',
-  'larger-reads': 'Read 2 MiB at a time from four threads, after posix_fadvise(POSIX_FADV_SEQUENTIAL).',
-  rewrite: 'Move it to fresh blocks: ssdwatch refresh FILE.',
+const WORKAROUNDS = {
+  'direct-io': { name: 'direct I/O', how: 'Open the file with O_DIRECT, and keep four reads of 1 MiB in flight.' },
+  'larger-reads': {
+    name: 'larger reads',
+    how: 'Read 2 MiB at a time from four threads, after posix_fadvise(POSIX_FADV_SEQUENTIAL).',
+  },
 };
+
 /** Without --all, refresh moves only what it can prove to have aged. */
-const HOW_UNPROVEN: typeof HOW = { ...HOW, rewrite: 'Move it to fresh blocks: ssdwatch refresh --all FILE.' };
+export function rewriteCommand(cause: Cause, path: string): string {
+  return commandLine(['ssdwatch', 'refresh', ...(cause === 'aged-data' ? [] : ['--all']), path]);
+}
 
 function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): boolean {
   return estimate !== undefined && estimate.value >= notable && estimate.low > nothing;
@@ -50,6 +58,15 @@ function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | unde
     extents && extents.count > 2 && extents.medianBytes <= SHORT_EXTENT_BYTES
       ? ' Its extents are so short that slow starts would look the same.'
       : '';
+  if (look?.slowPart) {
+    const { ranges, latencyUs } = look.slowPart;
+    const ratio = timesAsLong({ ...look, typicalUs: latencyUs });
+    return [
+      'aged-data',
+      `A part of the data has aged: ${describeRanges(ranges)}. There a request takes ${ratio} as it should${lost}.`,
+      true,
+    ];
+  }
   if (look && !isShown) {
     const where =
       facts.readBytes < facts.sizeBytes - MIB
@@ -62,9 +79,11 @@ function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | unde
     ];
   }
   const addedUs = Math.round(singles[1]?.addedUs?.value ?? 0);
-  const size = evidence.isAddedConstant
-    ? 'whatever its size, which points to the drive and not the software'
-    : 'at 256 KiB, and more if it is larger';
+  const size = {
+    constant: 'whatever its size, which points to the drive and not the software',
+    growing: 'at 256 KiB, and more if it is larger',
+    unclear: 'at 256 KiB',
+  }[evidence.addedBySize ?? 'unclear'];
   return [
     'aged-data',
     `The data has aged: on average a request takes ${addedUs} µs longer ${size}${lost}.${caveat}`,
@@ -143,7 +162,7 @@ function causeOf(evidence: Evidence, facts: Facts): Verdict {
 function sentencesOnCure({ typicalUs, referenceUs = 0 }: Assessment): string {
   return (
     `The data had aged, and reading is the cure: a request took ${Math.round(typicalUs)} µs the first time and ` +
-    `${Math.round(referenceUs)} µs the second. Read the rest of the old data once, as with dd if=FILE of=/dev/null bs=1M iflag=direct. ` +
+    `${Math.round(referenceUs)} µs the second. The rest of the old data needs reading once, which refresh does without writing anything. ` +
     'A cache in front of the drive would look the same.'
   );
 }
@@ -161,6 +180,8 @@ export function conclude(evidence: Evidence, facts: Facts): Diagnosis & { isFirm
     ['larger-reads', large],
     ['rewrite', rewrite],
   ];
+  const isCure = ({ name }: Pick<Remedy, 'name'>): boolean =>
+    name === 'rewrite' && ['aged-data', 'fragmentation'].includes(cause);
   const remedies = gains
     .flatMap(([name, gain]) =>
       gain
@@ -169,25 +190,33 @@ export function conclude(evidence: Evidence, facts: Facts): Diagnosis & { isFirm
             gain: round(gain.value, 3),
             gain_low: round(gain.low, 3),
             gain_high: round(gain.high, 3),
-            how: (cause === 'aged-data' ? HOW : HOW_UNPROVEN)[name],
+            how:
+              name === 'rewrite'
+                ? `Move it to fresh blocks: ${rewriteCommand(cause, facts.path)}`
+                : WORKAROUNDS[name].how,
           }
         : [],
     )
-    .sort((a, b) => b.gain - a.gain);
+    .sort((a, b) => Number(isCure(b)) - Number(isCure(a)) || b.gain - a.gain);
   const useful = remedies.filter(({ gain, gain_low }) => gain >= MIN_USEFUL_GAIN && gain_low > 0);
   // Where the age outlasts the reading, reading is no cure.
   if (evidence.look?.proof === 'cured' && cause !== 'aged-data') {
     const summary = sentencesOnCure(evidence.look) + (cause === 'fragmentation' ? ` ${finding}` : '');
     return { cause: 'aged-data', summary, remedies, isFirm: true };
   }
-  const advice = useful.map(({ name, gain }) => `${name} +${formatPercent(gain)}`).join(', ');
+  const withGain = ({ name, gain }: Remedy): string =>
+    `${name === 'rewrite' ? 'a rewrite' : WORKAROUNDS[name].name} (+${formatPercent(gain)})`;
+  const [cure, others] = [useful.find(isCure), useful.filter((remedy) => !isCure(remedy))];
+  const cureSentence = (cure || cause === 'aged-data') && `The cure is ${cure ? withGain(cure) : 'a rewrite'}.`;
   const directLoss = evidence.modes[1]?.loss;
   const isHidden = cause === 'aged-data' && !isElsewhere && directLoss && directLoss.value < NOTABLE.loss / 2;
   const sentences = [
     finding,
+    cureSentence,
+    cause !== 'none' &&
+      others.length > 0 &&
+      `What helps${cureSentence ? ' until then' : ''}: ${others.map(withGain).join(', ')}.`,
     isHidden && 'Direct I/O hides it.',
-    cause !== 'none' && advice && `What helps: ${advice}.`,
-    cause === 'aged-data' && 'Only a rewrite cures it.',
   ];
   return { cause, summary: sentences.filter(Boolean).join(' '), remedies, isFirm };
 }

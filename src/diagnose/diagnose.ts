@@ -87,7 +87,14 @@ export async function diagnose(
   const look = isDirect && !obstacle ? await run((stop) => takeFirstLook(target, volume, company, stop)) : undefined;
   const file = obstacle ? undefined : await run(() => denseStartOf(target));
   const readBytes = file?.target.readBytes ?? 0;
-  const facts = { isProven, obstacle, readBytes, sizeBytes: target.sizeBytes, hasInsides: !file || hasInsides(file) };
+  const facts = {
+    path: target.path,
+    isProven,
+    obstacle,
+    readBytes,
+    sizeBytes: target.sizeBytes,
+    hasInsides: !file || hasInsides(file),
+  };
   if (!file) {
     if (!look && !obstacle)
       throw new NotMeasurable('its reads do not come from the drive: it is sparse, and too little of it holds data');

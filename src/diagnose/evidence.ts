@@ -1,19 +1,19 @@
-import type { Assessment } from '../probe/sampling/assess.js';
 import { type Estimate, estimateOf, mapEstimate, ratioOf } from '../stats/estimate.js';
 import { mean, median, sum } from '../stats/summary.js';
+import type { FirstLook } from './first-look.js';
 import { type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } from './trials.js';
 
 /** What the repeats showed. Whatever could not be measured is undefined. */
 export interface Evidence {
   repeats: number;
   /** The sample of all its data. The rest was measured after that, and so after any cure by reading. */
-  look?: Assessment;
+  look?: FirstLook;
   modes: { mode: 'buffered' | 'direct'; fileMbPerS: number; freshMbPerS?: number; loss?: Estimate }[];
   singles: { sizeBytes: number; fileUs: number; freshUs?: number; addedUs?: Estimate }[];
   /** The latency added to a single request, as a share of the fresh data's, over the two smallest sizes. */
   addedShare?: Estimate;
-  /** Whether a large request is held up no longer than a small one. */
-  isAddedConstant?: boolean;
+  /** How the added latency goes with the size of a request. Undefined if it follows neither pattern. */
+  addedBySize?: 'constant' | 'growing';
   /** The share of buffered throughput that slow extent starts cost. */
   startLoss?: number;
   /** The latency of an extent's first request over that of its last. */
@@ -26,6 +26,13 @@ export interface Evidence {
 
 /** The natural transfer size is the smallest that gets this share of the drive's best (Conway et al., 3.1). */
 const NATURAL_SHARE = 0.9;
+
+/** The largest request is eight times the smallest, and so would be a cost that went by the byte. */
+function patternOf(addedUs: readonly number[]): Evidence['addedBySize'] {
+  const [least, most] = [Math.min(...addedUs), Math.max(...addedUs)];
+  if (most < 3 * least) return 'constant';
+  return least > 0 && addedUs.at(-1) === most && addedUs.indexOf(least) < addedUs.length / 2 ? 'growing' : undefined;
+}
 
 export function weigh(repeats: readonly Results[], extentsBytes: readonly number[] | undefined): Evidence {
   const valuesOf = (measure: Measure): number[] => repeats.flatMap((results) => results[measure] ?? []);
@@ -55,7 +62,7 @@ export function weigh(repeats: readonly Results[], extentsBytes: readonly number
         (size) => (results[`file latency ${size}`] ?? 0) / (results[`fresh latency ${size}`] ?? 1) - 1,
       ),
     );
-  const [smallest, largest] = [singles[0]?.addedUs, singles.at(-1)?.addedUs];
+  const smallest = singles[0]?.addedUs;
   const transfers = TRANSFER_SIZES_BYTES.flatMap((sizeBytes) => {
     const mbPerS = typical(`transfer ${sizeBytes}`);
     return mbPerS ? { sizeBytes, mbPerS } : [];
@@ -67,8 +74,7 @@ export function weigh(repeats: readonly Results[], extentsBytes: readonly number
     modes,
     singles,
     addedShare: smallest && estimateOf(repeats.map(addedShareIn)),
-    // The largest request is eight times the smallest, and so would be a cost that went by the byte.
-    isAddedConstant: smallest && largest && largest.value < 3 * smallest.value,
+    addedBySize: patternOf(singles.map(({ addedUs }) => addedUs?.value ?? 0)),
     startLoss:
       valuesOf('start loss').length >= valuesOf('file buffered').length / 2 ? typical('start loss') : undefined,
     startRatio: paired('start latency', 'end latency', ratioOf),

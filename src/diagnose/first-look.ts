@@ -1,5 +1,6 @@
 import { using } from '../host/files.js';
 import type { Volume } from '../host/volume.js';
+import type { Range } from '../model/range.js';
 import { type Assessment, assess, firstLook, REQUESTS } from '../probe/sampling/assess.js';
 import { BudgetedReader, NO_BUDGET } from '../probe/sampling/reader.js';
 import {
@@ -12,6 +13,18 @@ import {
 } from '../probe/sampling/references.js';
 import { candidateOf, KINDS, Skipped, type Source, sourceOf } from '../probe/sampling/source.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
+import { groupBy } from '../stats/curves.js';
+import { median } from '../stats/summary.js';
+
+export interface FirstLook extends Assessment {
+  /** In file order. */
+  requests: { offset: number; latencyUs: number }[];
+  /** Set if the file has aged, but only in these ranges. `latencyUs` is that of a request there. */
+  slowPart?: { ranges: Range[]; latencyUs: number };
+}
+
+/** A file is mapped in so many parts. A part is slow if most of its requests take at least `slowRatio` times the healthy time. */
+const MAP = { parts: 16, slowRatio: 1.3 };
 
 /** Where the references may come from. */
 export interface Company {
@@ -29,7 +42,7 @@ export async function takeFirstLook(
   volume: Volume,
   company: Company,
   signal: AbortSignal,
-): Promise<Assessment | undefined> {
+): Promise<FirstLook | undefined> {
   const candidate = candidateOf(Buffer.from(target.path), await target.handle.stat());
   const dir = folderOf(candidate.path);
   const references: Source[] = [];
@@ -45,9 +58,12 @@ export async function takeFirstLook(
         ({ name }) => name !== source.name,
       );
       const reader = new BudgetedReader(NO_BUDGET, { signal, onProgress: () => undefined });
-      const assessments = await assess(await firstLook([source, ...others], reader, ''), others, reader, true);
+      const looks = await firstLook([source, ...others], reader, '');
+      const assessment = (await assess(looks, others, reader, true)).get(source);
       if (reader.failures.has(source.name)) throw reader.failures.get(source.name);
-      return assessments.get(source);
+      const { offsets = [], confirmedUs = [] } = looks.get(source) ?? {};
+      const requests = offsets.map((offset, at) => ({ offset, latencyUs: confirmedUs[at] ?? 0 }));
+      return assessment && { ...assessment, requests, slowPart: slowPartOf(requests, assessment, target.sizeBytes) };
     } catch (error) {
       if (!(error instanceof Skipped)) throw error;
       if (error.reason === 'changed') throw new NotMeasurable('it was written to while it was read');
@@ -56,4 +72,24 @@ export async function takeFirstLook(
       await closeAll(references);
     }
   });
+}
+
+function slowPartOf(
+  requests: FirstLook['requests'],
+  { proof, referenceUs = 0 }: Assessment,
+  sizeBytes: number,
+): FirstLook['slowPart'] {
+  const partBytes = Math.ceil(sizeBytes / MAP.parts);
+  const parts = [...groupBy(requests, ({ offset }) => Math.floor(offset / partBytes))].map(([at, own]) => ({
+    range: { offset_bytes: at * partBytes, length_bytes: Math.min(partBytes, sizeBytes - at * partBytes) },
+    latencyUs: median(own.map(({ latencyUs }) => latencyUs)),
+  }));
+  // A file that is only a little slow all over has parts on both sides of any fixed limit, so the fast parts set it too.
+  const fastUs = Math.max(referenceUs, Math.min(...parts.map(({ latencyUs }) => latencyUs)));
+  const slowestUs = Math.max(...parts.map(({ latencyUs }) => latencyUs));
+  const limitUs = Math.max(MAP.slowRatio * fastUs, Math.min(2 * fastUs, (fastUs + slowestUs) / 2));
+  const slow = parts.filter(({ latencyUs }) => latencyUs >= limitUs);
+  const rest = parts.filter((part) => !slow.includes(part)).map(({ latencyUs }) => latencyUs);
+  if (proof !== 'slow' || slow.length === 0 || median(rest) >= Math.sqrt(MAP.slowRatio) * referenceUs) return undefined;
+  return { ranges: slow.map(({ range }) => range), latencyUs: median(slow.map(({ latencyUs }) => latencyUs)) };
 }

@@ -1,7 +1,8 @@
 import type { Diagnosis } from '../model/diagnosis.js';
-import { AXES, chartFigure, type Figure, type Presentation, tableFigures } from '../model/figure.js';
-import { formatBytes, formatPercent, KIB, plural, round } from '../model/units.js';
+import { AXES, chartFigure, type Figure, type Point, type Presentation, tableFigures } from '../model/figure.js';
+import { formatBytes, formatPercent, KIB, MIB, plural, round } from '../model/units.js';
 import type { Estimate } from '../stats/estimate.js';
+import { rewriteCommand } from './conclude.js';
 import type { Evidence } from './evidence.js';
 
 const SLC_CAVEAT = 'A fresh copy may sit in the SLC cache, and so read faster now than it will in a few days.';
@@ -37,12 +38,52 @@ function layoutNotes({ extents, naturalTransferBytes, startRatio, startLoss }: E
   ];
 }
 
-export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readBytes: number): Presentation {
+function placeFigures({ look }: Evidence): Figure[] {
+  if (!look?.referenceUs || look.requests.length === 0) return [];
+  const points = look.requests.map(({ offset, latencyUs }): Point => [round(offset / MIB, 2), Math.round(latencyUs)]);
+  const spans = look.slowPart?.ranges.map((one): [number, number] => [
+    one.offset_bytes / MIB,
+    (one.offset_bytes + one.length_bytes) / MIB,
+  ]);
+  const healthy = [points[0], points.at(-1)].map(
+    (point): Point => [point?.[0] ?? 0, Math.round(look.referenceUs ?? 0)],
+  );
+  return [
+    chartFigure(
+      {
+        name: 'latency-by-offset',
+        title: 'Where the file is slow',
+        caption: 'Each point is one request of 256 KiB to the file itself.',
+        missing: '',
+        isWide: true,
+      },
+      {
+        x: { key: 'offset_mib', label: 'place in the file (MiB)' },
+        y: { key: 'latency_us', label: 'latency (µs)' },
+        series: [
+          { name: 'this file', style: 'points', points },
+          { name: 'healthy data', style: 'backdrop', points: healthy },
+        ],
+        bands: spans && { label: 'slow', spans },
+      },
+    ),
+  ];
+}
+
+export function presentDiagnosis(
+  diagnosis: Diagnosis,
+  evidence: Evidence,
+  file: string,
+  readBytes: number,
+): Presentation {
+  const { cause, summary } = diagnosis;
+  const source = evidence.modes[0]?.loss ? 'the fresh copy' : 'this file';
   const { look, modes, singles, transfers, repeats } = evidence;
   const whole = (value: number | undefined): number | undefined => value && Math.round(value);
   const experiments = [
     look?.proof === 'cured' && 'The other tables show the file after it had been read.',
     ...layoutNotes(evidence),
+    look?.slowPart && 'The tables average the slow part of the file with the rest.',
     modes.length < 2 && 'This file system refuses direct I/O, so only buffered reads were tried.',
     `The experiments were repeated up to ${repeats} times in shuffled order, on the first ${formatBytes(readBytes)}.`,
     modes[0]?.loss && SLC_CAVEAT,
@@ -51,9 +92,13 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
     repeats > 0 ? experiments : ['The file begins with a hole, so it was only sampled, and never read whole.'];
   return {
     title: 'Diagnosis',
-    conclusions: [diagnosis.summary],
+    conclusions:
+      cause === 'aged-data' || cause === 'fragmentation'
+        ? [summary, `To cure it: ${rewriteCommand(cause, file)}`]
+        : [summary],
     notes: notes.filter((note) => typeof note === 'string'),
     figures: [
+      ...placeFigures(evidence),
       ...tableFigures('sample', 'A sample of all its data, in single requests', {
         headings: ['file µs', 'healthy µs'],
         rows: look?.referenceUs ? [[whole(look.typicalUs), whole(look.referenceUs)]] : [],
@@ -80,8 +125,9 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
       chartFigure(
         {
           name: 'transfer-size',
-          title: 'Throughput against request size',
-          caption: 'The natural transfer size is the smallest that gets 90% of the best.',
+          title: `Throughput against request size, of ${source}`,
+          caption:
+            'It shows what the drive can do. The natural transfer size is the smallest that gets 90% of the best.',
           missing: 'It needs direct I/O.',
           isWide: true,
         },
@@ -90,7 +136,7 @@ export function presentDiagnosis(diagnosis: Diagnosis, evidence: Evidence, readB
           y: AXES.throughput,
           series: [
             {
-              name: 'one request at a time',
+              name: `${source}, one request at a time`,
               style: 'line',
               points: transfers.map(({ sizeBytes, mbPerS }) => [sizeBytes / KIB, round(mbPerS, 1)]),
             },
@@ -117,6 +163,7 @@ export function evidenceToJson(evidence: Evidence): object {
     proof: look?.proof ?? null,
     sample_us: rounded(look?.typicalUs, 1),
     reference_us: rounded(look?.referenceUs, 1),
+    slow_ranges: look?.slowPart?.ranges ?? null,
     cured_by_reading: cure !== undefined,
     unread_us: rounded(cure?.typicalUs, 1),
     reread_us: rounded(cure?.referenceUs, 1),

@@ -9,7 +9,7 @@ import { hasShareGrown } from './survey.js';
 import { DAY_MS, DAY_S, formatBytes, formatPercent, plural } from './units.js';
 
 /** An estimate from a sample is good for two digits. */
-function roughly(bytes: number): string {
+export function roughly(bytes: number): string {
   return formatBytes(bytes).replace(/^[\d.]+/, (amount) => String(Number(Number(amount).toPrecision(2))));
 }
 
@@ -62,6 +62,12 @@ export function describeSlowData(
   ]
     .filter(Boolean)
     .join(' ');
+}
+
+/** What a summary from `describeSlowData` says besides the amount: the trend, and which data it is. */
+export function circumstancesIn(summary: string): string {
+  const [, trend, rest = ''] = /^About .*? times slower(?:, ((?:up|down) from .*? ago))?\. ?(.*)/s.exec(summary) ?? [];
+  return [trend && `That is ${trend}.`, rest].filter(Boolean).join(' ');
 }
 
 /** For data that has no finding. */

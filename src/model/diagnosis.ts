@@ -13,6 +13,6 @@ export interface Remedy {
 export interface Diagnosis {
   cause: Cause;
   summary: string;
-  /** The best first. */
+  /** The cure first, and then the workarounds by their gain. */
   remedies: Remedy[];
 }

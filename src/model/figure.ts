@@ -17,6 +17,8 @@ export interface Series {
   style: 'line' | 'points' | 'backdrop';
   /** In ascending order of x. */
   points: Point[];
+  /** What each point stands for, where they are different things. */
+  labels?: string[];
 }
 
 export interface Chart {
@@ -35,6 +37,8 @@ export interface RichCell {
   link?: string;
   /** 0 to 3: how darkly the cell is shaded. */
   heat?: number;
+  /** The verdict whose colour the text has. */
+  tone?: string;
 }
 
 export type Cell = string | number | undefined;

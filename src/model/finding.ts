@@ -1,5 +1,5 @@
 import type { Diagnosis } from './diagnosis.js';
-import type { Range } from './range.js';
+import { isRangeName, type Range, rangeNamed } from './range.js';
 import type { RoundMode } from './reading.js';
 import { hasShareGrown } from './survey.js';
 
@@ -16,6 +16,8 @@ export interface FindingBase {
   drive: string | null;
   /** That of the drive's `[[watch]]`. */
   label?: string;
+  /** The drive's kernel name when the finding last changed, such as `nvme0n1`. */
+  device?: string;
   file?: string;
   status: 'active' | 'resolved';
   severity: Severity;
@@ -130,15 +132,6 @@ export interface Episode {
   loss: number;
 }
 
-export const REMEDIES: Record<DriveFinding['kind'], string> = {
-  intrinsic: 'Defragment the file, or read it with direct I/O or a larger readahead.',
-  permanent: 'Move the slow data to fresh blocks with "ssdwatch refresh FILE", and look for a firmware update.',
-  temporal: 'Move latency-sensitive reads to another replica during episodes, or hedge them.',
-  'drive-wide': 'Check the temperature, the link speed, and any recent change of kernel or firmware.',
-  'slow-drive': 'Compare its link, firmware and temperature with its peers; replace it if they are alike.',
-  unreadable: 'Check the kernel log and SMART data, and make sure that the data has another copy.',
-};
-
 export const MONITOR_REMEDIES = {
   unmounted: 'Mount the file system again, or take its folder out of the settings.',
   vanished: 'Check the kernel log, and the cable or slot of the drive. If it is gone for good, "ssdwatch forget" it.',
@@ -217,4 +210,42 @@ export function hasSpread(before: Reach, finding: Finding): boolean {
 /** The survey has found the user's own data to be slow. */
 export function isOfData(finding: Finding): finding is PermanentFinding & { dir: string } {
   return finding.kind === 'permanent' && finding.dir !== undefined;
+}
+
+/** Undefined where `onset` says only when ssdwatch began to look, or first noticed. */
+export function knownOnsetOf(finding: Finding): string | undefined {
+  const isKnown =
+    finding.kind === 'permanent' ? finding.onset_known !== false : ['drive-wide', 'monitor'].includes(finding.kind);
+  return (isKnown && finding.onset) || undefined;
+}
+
+/** For sorting, the worst first: what still stands, then by severity, then by how much slower reads are. */
+export function byHarm(a: Finding, b: Finding): number {
+  const rankOf = ({ status, recovering, severity, kind }: Finding): number[] => [
+    Number(status === 'active'),
+    Number(!recovering),
+    SEVERITIES.indexOf(severity),
+    Number(kind === 'unreadable'),
+  ];
+  const [first, second] = [rankOf(a), rankOf(b)];
+  return second.map((value, at) => value - (first[at] ?? 0)).find(Boolean) ?? b.loss - a.loss;
+}
+
+/** Drive by drive, the worst first. On one drive the user's own data comes before the test files that stand for it. */
+export function ranked(findings: readonly Finding[]): Finding[] {
+  const sorted = findings.toSorted(byHarm);
+  const drives = [...new Set(sorted.map(({ host, drive }) => `${host} ${drive}`))];
+  const placeOf = ({ host, drive }: Finding): number => drives.indexOf(`${host} ${drive}`);
+  const leads = (one: Finding): number =>
+    Number(one.status === 'active' && (one.severity === 'critical' || isOfData(one)));
+  return sorted.sort((a, b) => placeOf(a) - placeOf(b) || leads(b) - leads(a));
+}
+
+/** Whether a finding names this file, or this range of a device. */
+export function isAbout(finding: Finding, name: string): boolean {
+  if (finding.kind !== 'permanent' || !finding.ranges || !isRangeName(name)) return finding.file === name;
+  const { offset_bytes: fromBytes, length_bytes: lengthBytes } = rangeNamed(name);
+  return finding.ranges.some(
+    (one) => one.offset_bytes < fromBytes + lengthBytes && fromBytes < one.offset_bytes + one.length_bytes,
+  );
 }

@@ -1,23 +1,33 @@
-import { type Finding, isCacheStep, isOfData, MONITOR_REMEDIES, REMEDIES } from '../model/finding.js';
-import { DAY_MS, plural, SECOND_MS } from '../model/units.js';
+import { dirname } from 'node:path';
+import { isWithin } from '../formats/mountinfo.js';
+import { commandLine } from '../formats/shell.js';
+import { type Finding, isCacheStep, isOfData, MONITOR_REMEDIES, ranked } from '../model/finding.js';
+import { DAY_MS, SECOND_MS } from '../model/units.js';
+import { TEST_FILE } from './impact.js';
 
-/** A series may give a kept file's name without its folder. */
-const KEPT_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
-
-const ON_A_DEVICE =
-  '"ssdwatch scan DEVICE" maps all of its slow data. Have that rewritten: take the drive out of its array or pool and let it be ' +
-  'rebuilt, or run "ssdwatch refresh" on its files and then fstrim, which drops the blocks that they leave. Look for a firmware update too.';
-
-const ON_A_CACHE_STEP = 'Nothing. A rewrite would help only until the data leaves the SLC cache again.';
-
-const ON_A_RECOVERY = 'Nothing for now. It resolves by itself if its readings stay good.';
-
-/** Makes a name plain text where the advice is shown. */
-type Quote = (name: string) => string;
-
-function forShell(word: string): string {
-  return /^[\w./+,:@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+/** What to do about the findings of one drive. The page, `status` and the alerts all give the same. */
+export interface Advice {
+  steps: string[];
+  /** `purpose` leads up to it, as in "To cure it". */
+  command?: { purpose: string; words: string[] };
 }
+
+/** With more, the command names their folders. */
+const MOST_PATHS = 4;
+
+const STEPS = {
+  cacheStep: 'Nothing needs doing. A rewrite would help only until the data leaves the SLC cache again.',
+  recovering: 'Nothing needs doing for now. It resolves by itself if its readings stay good.',
+  unreadable: 'Make sure that the data has another copy, and check the kernel log and the SMART data.',
+  ranges:
+    'Have the slow data rewritten: take the drive out of its array or pool and let it be rebuilt, or refresh the files on it ' +
+    'and then run fstrim, which drops the blocks that they leave.',
+  unnamedFiles: 'Run "ssdwatch refresh" with the folder that holds the slow data.',
+  intrinsic: 'Defragment the large files on this drive, or read them with direct I/O or a larger readahead.',
+  temporal: 'Move latency-sensitive reads to another replica during episodes, or hedge them.',
+  'drive-wide': 'Check the temperature, the link speed, and any recent change of kernel or firmware.',
+  'slow-drive': 'Compare its link, firmware and temperature with its peers; replace it if they are alike.',
+};
 
 /** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
@@ -26,49 +36,58 @@ export function slowFromDays(findings: readonly Finding[]): number | undefined {
   return days >= 1 && Number.isFinite(days) ? Math.round(days) : undefined;
 }
 
-/** What to do about the findings of one drive. The monitor's own files only stand for the operator's data. */
-export function adviceFor(all: readonly Finding[], quote: Quote = (name): string => name): string {
+/** It has one command at most, which is for the worst finding that has one. */
+export function adviceFor(all: readonly Finding[]): Advice {
   const faults = all.filter((finding) => !isCacheStep(finding));
-  const findings = faults.filter(({ recovering }) => !recovering);
-  if (findings.length === 0) return faults.length === 0 ? ON_A_CACHE_STEP : ON_A_RECOVERY;
-  const kinds = [...new Set(findings.map(({ kind }) => kind))];
-  return kinds
-    .map((kind) =>
-      adviceOnKind(
-        kind,
-        findings.filter((finding) => finding.kind === kind),
-        quote,
-      ),
-    )
-    .join(' ');
+  const findings = ranked(faults.filter(({ recovering }) => !recovering));
+  if (findings.length === 0) return { steps: [faults.length === 0 ? STEPS.cacheStep : STEPS.recovering] };
+  const each = findings.map((finding) => adviceOn(finding, findings));
+  return {
+    steps: [...new Set(each.flatMap(({ steps }) => steps))],
+    command: each.find(({ command }) => command)?.command,
+  };
 }
 
-function adviceOnKind(kind: Finding['kind'], findings: readonly Finding[], quote: Quote): string {
-  if (kind === 'monitor')
-    return [...new Set(findings.flatMap((one) => (one.kind === kind ? MONITOR_REMEDIES[one.problem] : [])))].join(' ');
-  const dirs = findings.filter(isOfData).map(({ dir }) => forShell(dir));
-  if (dirs.length > 0) {
-    const command = `ssdwatch refresh ${dirs.join(' ')}`;
-    // The marks that keep a name from being markup must not land inside a command that someone will paste.
-    const shown = /^[a-z\d ./-]+$/i.test(command) ? `"${command}"` : quote(command);
-    return `Move the slow data to fresh blocks with ${shown} and look for a firmware update.`;
-  }
-  if (findings.some((finding) => finding.kind === 'permanent' && finding.ranges)) return ON_A_DEVICE;
-  const kept = findings.filter(({ file = '' }) => KEPT_FILE.test(file));
-  if (kept.length === 0) return REMEDIES[kind];
-  if (kind === 'intrinsic')
-    return 'Defragment your large files on this drive, or read them with direct I/O or a larger readahead.';
-  if (kind !== 'permanent') return REMEDIES[kind];
-  const days = slowFromDays(findings);
-  const which = days === undefined ? 'as old as the slow files' : `older than ${plural(days, 'day')}`;
-  return (
-    `Your data on this drive that is ${which} is probably slow too. Run "ssdwatch refresh DIR": it moves the slow files ` +
-    'under DIR to fresh blocks, and this finding resolves once ssdwatch’s own are among them. Look for a firmware update too.'
+function adviceOn(finding: Finding, all: readonly Finding[]): Advice {
+  const onDevice = (purpose: string, ...words: string[]): Advice['command'] =>
+    finding.device ? { purpose, words: [...words, `/dev/${finding.device.replaceAll('!', '/')}`] } : undefined;
+  if (finding.kind === 'monitor') return { steps: [MONITOR_REMEDIES[finding.problem]] };
+  if (finding.kind === 'unreadable')
+    return { steps: [STEPS.unreadable], command: onDevice('To see the SMART data', 'smartctl', '--xall') };
+  if (finding.kind !== 'permanent') return { steps: [STEPS[finding.kind]] };
+  if (finding.ranges)
+    return { steps: [STEPS.ranges], command: onDevice('To map all the slow data', 'ssdwatch', 'scan') };
+  // A series from elsewhere may name its files without their folder.
+  if (!refreshPathOf(finding)?.startsWith('/')) return { steps: [STEPS.unnamedFiles] };
+  if (finding !== all.find((one) => one.kind === 'permanent' && refreshPathOf(one)?.startsWith('/')))
+    return { steps: [] };
+  const paths = all
+    .flatMap((one) => (one.kind === 'permanent' && refreshPathOf(one)) || [])
+    .filter((path) => path.startsWith('/'));
+  return { steps: [], command: { purpose: 'To cure it', words: ['ssdwatch', 'refresh', ...fewestCovering(paths)] } };
+}
+
+/** The deepest paths give way to their folders until few are left. */
+function fewestCovering(paths: readonly string[]): string[] {
+  const sorted = [...new Set(paths)].sort((a, b) => a.length - b.length);
+  const outer: string[] = [];
+  for (const path of sorted) if (!outer.some((kept) => isWithin(path, kept))) outer.push(path);
+  if (outer.length <= MOST_PATHS) return outer.sort();
+  const depthOf = (path: string): number => path.split('/').length;
+  const deepest = Math.max(...outer.map(depthOf));
+  return fewestCovering(outer.map((path) => (depthOf(path) === deepest ? dirname(path) : path)));
+}
+
+/** The command ends its line, so that nothing is copied with it. */
+export function adviceLines({ steps, command }: Advice): string[] {
+  return [steps.join(' '), command && `${command.purpose}: ${commandLine(command.words)}`].filter(
+    (line): line is string => !!line,
   );
 }
 
 /** What to give `refresh` to cure a finding. A test file only stands for the data around it, so that is its watched folder. */
 export function refreshPathOf(finding: Finding): string | undefined {
   if (isOfData(finding)) return finding.dir;
-  return finding.file?.replace(/(?<=.)\/ssdwatch\/(aging|resting|fragmented|control)(-\d+)?$/, '');
+  const { file } = finding;
+  return file?.startsWith('/') && TEST_FILE.test(file) ? dirname(dirname(file)) : file;
 }

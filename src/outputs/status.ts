@@ -1,5 +1,5 @@
 import type { DriveRecord } from '../model/drive.js';
-import { type Finding, isCacheStep } from '../model/finding.js';
+import { byHarm, type Finding, isCacheStep } from '../model/finding.js';
 import type { Health, Snapshot } from '../model/health.js';
 import type { RefreshProgress } from '../model/refresh.js';
 import type { FileRecord } from '../model/tracked-file.js';
@@ -71,4 +71,15 @@ function verdictOn(drive: DriveRecord, files: readonly FileRecord[], findings: r
   if ((drive.usable_share ?? 1) < MIN_USABLE_SHARE || (old.length > 0 && old.every(isUnmeasured)))
     return 'not-measurable';
   return drive.learning_rounds > 0 || drive.survey === 'learning' ? 'learning' : 'healthy';
+}
+
+/** The worst first: by verdict, and then by the worst finding on each. */
+export function rankedDrives({ drives, findings }: Status): Status['drives'] {
+  const faults = findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding)).sort(byHarm);
+  const order = [...new Set(faults.map(({ drive }) => drive))];
+  const placeOf = (drive: string): number => (order.includes(drive) ? order.indexOf(drive) : order.length);
+  return drives.toSorted(
+    (a, b) =>
+      DRIVE_VERDICTS.indexOf(a.verdict) - DRIVE_VERDICTS.indexOf(b.verdict) || placeOf(a.drive) - placeOf(b.drive),
+  );
 }

@@ -2,7 +2,7 @@ import { type Cell, type Presentation, tableFigures } from '../model/figure.js';
 import { describeRefresh } from '../model/refresh.js';
 import { formatBytes, plural } from '../model/units.js';
 import { CACHE_STEP, UNPROVEN } from '../probe/sampling/wording.js';
-import type { Refresh, RefreshedFile } from './result.js';
+import { type Refresh, type RefreshedFile, STOPPED } from './result.js';
 
 /** The table has so many rows for each outcome, and so many outcomes. `--json` has every file. */
 const MOST = { rows: 10, outcomes: 30 };
@@ -13,9 +13,16 @@ export class FileSummary {
   readonly proofs = new Set<RefreshedFile['proof']>();
   readonly #outcomes = new Map<string, { count: number; files: RefreshedFile[] }>();
 
+  movedBytes = 0;
+  movedFiles = 0;
+
   add(file: RefreshedFile): void {
-    this.counts[file.action]++;
+    this.movedBytes += file.moved_bytes;
+    this.movedFiles += Number(file.moved_bytes > 0);
     this.proofs.add(file.proof);
+    // The next run takes these up, so they are not skipped as far as a person is concerned.
+    if (file.reason === STOPPED) return;
+    this.counts[file.action]++;
     const own = `${file.action} ${file.reason}`;
     const key = this.#outcomes.has(own) || this.#outcomes.size < MOST.outcomes ? own : file.action;
     const outcome = this.#outcomes.get(key) ?? { count: 0, files: [] };
@@ -39,12 +46,11 @@ export function presentRefresh(
   files: FileSummary,
   isDryRun: boolean,
 ): Presentation {
-  const { counts, proofs } = files;
-  const slow = counts.refreshed + counts['would-refresh'];
+  const [{ counts, proofs }, rows] = [files, files.rows()];
   const sentences = [
     isDryRun
-      ? `It would move ${plural(slow, 'file')}, and write ${formatBytes(planned_bytes)}.`
-      : `It moved ${plural(slow, 'file')}, and wrote ${formatBytes(written_bytes)}.`,
+      ? `It would move ${plural(counts['would-refresh'], 'file')}, and write ${formatBytes(planned_bytes)}.`
+      : `It moved ${formatBytes(files.movedBytes)} in ${plural(files.movedFiles, 'file')}, and wrote ${formatBytes(written_bytes)}.`,
     counts['not-slow'] > 0 && `Not slow: ${counts['not-slow']}.`,
     counts.skipped > 0 && `Skipped: ${counts.skipped}.`,
     complete &&
@@ -62,13 +68,13 @@ export function presentRefresh(
     title: 'Refresh',
     conclusions: [sentences.filter(Boolean).join(' '), ...long.map(describeRefresh)],
     notes: [
-      'The speeds are those of single requests of 256 KiB, so a smaller file has none.',
+      rows.length > 0 && 'The speeds are those of single requests of 256 KiB, so a smaller file has none.',
       proofs.has('cache-step') && `Some files take a little longer than new data, ${CACHE_STEP}.`,
       proofs.has('unproven') && `Some files are slower than new data. But ${UNPROVEN}.`,
     ].filter((note) => note !== false),
     figures: tableFigures('files', 'Files', {
       headings: ['file', 'action', 'before MB/s', 'after MB/s', 'reason'],
-      rows: files.rows(),
+      rows,
     }),
   };
 }

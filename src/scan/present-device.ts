@@ -1,5 +1,5 @@
 import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
-import { formatBytes, formatPercent, GIB } from '../model/units.js';
+import { formatBytes, formatPercent, GIB, plural, round } from '../model/units.js';
 import { pointsOf } from '../stats/curves.js';
 import type { DeviceScan } from './scan-device.js';
 
@@ -23,12 +23,12 @@ export function presentDeviceScan({
   });
   const empty = regions.filter((region) => region.empty);
   const last = regions.at(-1);
-  const rows = regions
-    .filter(({ slow }) => slow)
+  const slowRegions = regions.filter(({ slow }) => slow);
+  const rows = slowRegions
     .toSorted((a, b) => (b.loss ?? 0) - (a.loss ?? 0))
     .slice(0, MOST_LISTED)
     .map((one) => [
-      one.offset_bytes,
+      one.offset_bytes < GIB ? formatBytes(one.offset_bytes) : `${round(one.offset_bytes / GIB, 2)} GiB`,
       formatBytes(one.length_bytes),
       Math.round(one.throughput_mb_per_s ?? 0),
       formatPercent(one.loss ?? 0),
@@ -45,6 +45,9 @@ export function presentDeviceScan({
     title: 'Speed across the device',
     conclusions: [
       ...errors.slice(0, MOST_LISTED).map(({ file, error }) => `Reading ${file} failed with ${error}.`),
+      ...(errors.length > MOST_LISTED
+        ? [`${plural(errors.length - MOST_LISTED, 'more read')} failed; --json has them all.`]
+        : []),
       summary,
     ],
     notes: notes.filter((note) => typeof note === 'string'),
@@ -68,10 +71,16 @@ export function presentDeviceScan({
           },
         },
       ),
-      ...tableFigures('slowest', 'The slowest regions', {
-        headings: ['from byte', 'length', 'single requests, MB/s', 'loss'],
-        rows,
-      }),
+      ...tableFigures(
+        'slowest',
+        slowRegions.length > MOST_LISTED
+          ? `The slowest ${MOST_LISTED} of ${slowRegions.length} slow regions; --json has them all`
+          : 'The slow regions',
+        {
+          headings: ['from', 'length', 'single requests, MB/s', 'slower by'],
+          rows,
+        },
+      ),
     ],
   };
 }

@@ -76,8 +76,9 @@ export class FileSystems {
     return [...new Set([...this.#claims.keys(), ...this.#context.settings.watch.map(({ dir }) => dir)])];
   }
 
-  labelOf(drive: string | null): string | undefined {
-    return [...this.#drives.values()].find(({ monitor }) => monitor.drive.drive === drive)?.monitor.label;
+  namesOf(drive: string | null): Pick<DriveRecord, 'label' | 'device'> {
+    const { monitor } = [...this.#drives.values()].find((one) => one.monitor.drive.drive === drive) ?? {};
+    return { label: monitor?.label, device: monitor?.drive.device };
   }
 
   /** Makes the next round try the readers and tracers again. */

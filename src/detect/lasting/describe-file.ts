@@ -65,7 +65,9 @@ export function describeFile(path: string, views: readonly View[]): Description<
   const deciding = compared?.file.alarm ? [compared.file.alarm] : alarms;
   const onsets = alarms.flatMap(({ onsetMs }) => onsetMs ?? []);
   const knownOnsetMs = deciding.some(({ onsetMs }) => onsetMs !== undefined) ? Math.min(...onsets) : undefined;
-  const onsetMs = knownOnsetMs ?? Math.min(...views.map(({ file }) => file.firstSeenMs));
+  const start = deciding.find((alarm) => alarm.start)?.start;
+  const seenOnsetMs = knownOnsetMs ?? (start?.wasSlow === false ? start.turnedSlowMs : undefined);
+  const onsetMs = seenOnsetMs ?? Math.min(...views.map(({ file }) => file.firstSeenMs));
   const rounds = views.filter(({ mode }) => mode !== 'paired');
   const shown = rounds.flatMap((view) => sizeInRounds(view, knownOnsetMs, compared) ?? []);
   const modes = ROUND_MODES.filter((mode) => shown.some((view) => view.mode === mode));
@@ -87,7 +89,7 @@ export function describeFile(path: string, views: readonly View[]): Description<
     : `at ${Math.round(after)} MB/s against ${Math.round(before)}`;
   const sentences = [
     `${path} ${what}, ${speeds}.`,
-    knownOnsetMs === undefined && 'It was slow when first seen.',
+    seenOnsetMs === undefined && (start?.wasSlow ? 'It was slow when first seen.' : 'When that began is not known.'),
     alarms.some(({ dependsOnHeat }) => dependsOnHeat) && 'Heat makes it worse.',
     isCacheStep && 'That looks like leaving the SLC cache, which is harmless.',
   ];
@@ -103,10 +105,10 @@ export function describeFile(path: string, views: readonly View[]): Description<
     modes: mode === 'paired' || modes.length > 0 ? modes : [mode],
     latency_ratio: ratio,
     compared: compared !== undefined,
-    onset_known: knownOnsetMs !== undefined,
+    onset_known: seenOnsetMs !== undefined,
     before_mb_per_s: round(before, 1),
     after_mb_per_s: round(after, 1),
-    age_at_onset_s: knownOnsetMs === undefined ? null : ageAtS(file, knownOnsetMs),
+    age_at_onset_s: seenOnsetMs === undefined ? null : ageAtS(file, seenOnsetMs),
     hidden_by_direct_io: rounds.length < ROUND_MODES.length || modes.length === 0 ? null : !modes.includes('direct'),
     slow_regions: structuralRegions(regions.slice(-MAX_READS)),
   };

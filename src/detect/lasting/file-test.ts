@@ -7,8 +7,8 @@ import { followCacheStep } from './cache-step.js';
 import type { Contrast, Contrasted } from './contrasts.js';
 import { testRecovery } from './recovery.js';
 import type { Hypothesis, Rules, Tests } from './rules.js';
-import { less } from './samples.js';
-import { AGAINST, type Alarm, type DriveHistory, KEPT_SAMPLES, type Sample } from './state.js';
+import { less, medianOfKnown } from './samples.js';
+import { AGAINST, type Alarm, type DriveHistory, type FileHistory, KEPT_SAMPLES, type Sample } from './state.js';
 
 /** A decay is dated before the evidence for it only if it had by then reached this share of its size. */
 const RAMP_SHARE = 1 / 3;
@@ -92,6 +92,7 @@ function newAlarm(
   return {
     ...test,
     onsetMs: rampsMs.length > 0 ? Math.min(...rampsMs) : stepMs,
+    start: startOf(file),
     // The reading that completes a proof is often a stray.
     excesses: [Math.min(excess, shift)],
     recovery: newCusum(),
@@ -99,6 +100,16 @@ function newAlarm(
     dependsOnHeat: false,
     cacheStep: [],
   };
+}
+
+/** A few fast readings make no baseline, but they do show that the file has not always been slow. One alone may be noise. */
+function startOf({ samples, firstSeenMs }: FileHistory): Alarm['start'] {
+  const shifts = samples.map(({ overAny }) => overAny);
+  const halfway = (medianOfKnown(shifts.slice(-BASELINE_VALUES.least)) ?? 0) / 2;
+  const firstSlow = shifts.findIndex((shift) => shift === undefined || shift >= halfway);
+  if (samples[0]?.timeMs !== firstSeenMs || shifts[firstSlow] === undefined || halfway <= 0 || firstSlow === 1)
+    return undefined;
+  return firstSlow === 0 ? { wasSlow: true } : { wasSlow: false, turnedSlowMs: (samples[firstSlow] as Sample).timeMs };
 }
 
 function noteHealth({ generation }: Rules, { file, contrasts: [whole] }: Contrasted, sample: Sample): void {

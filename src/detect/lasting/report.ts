@@ -98,7 +98,7 @@ function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, l
     dataSummary,
     `${ranges.length} of the ${plural(files.size, 'range')} followed on this drive ${has} ${formatPercent(verdict.loss)}`,
     `of ${its} speed in single requests: ${describeRanges(ranges)}.`,
-    !verdict.onset_known && 'That was so when first seen.',
+    !verdict.onset_known && 'When that began is not known.',
     aged.length === 0 && 'That looks like leaving the SLC cache, which is harmless.',
   ]
     .filter(Boolean)

@@ -86,9 +86,11 @@ export interface Alarm {
   /** The test that proved it, which is also the one that must see it end. */
   signal: number;
   against: Against;
-  /** When the evidence began. A slow decay has an earlier `onsetMs`, which is undefined if it was slow when first seen. */
+  /** When the evidence began. A slow decay has an earlier `onsetMs`, which is undefined if the file has no healthy baseline. */
   sinceMs: number;
   onsetMs: number | undefined;
+  /** What the file's first readings showed, where those are still known: that it was slow, or when it turned slow. */
+  start?: { wasSlow: true } | { wasSlow: false; turnedSlowMs: number };
   /** The latest values of that test while the file was slow. */
   excesses: number[];
   recovery: Cusum;

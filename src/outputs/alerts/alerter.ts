@@ -110,7 +110,9 @@ export class Alerter {
   }
 
   async #send(message: Message, signal: AbortSignal): Promise<void> {
-    const outcome = await sendOrShorten(this.destination, message, signal).then(
+    const { drive } = message.findings[0] ?? {};
+    const standing = this.#store.findings.active().filter((finding) => drive && finding.drive === drive);
+    const outcome = await sendOrShorten(this.destination, { ...message, standing }, signal).then(
       (complaint) => ({ isRefused: false, complaint }),
       (error: unknown) => {
         if (!(error instanceof Refusal && this.#isFinal(error, message))) throw error;

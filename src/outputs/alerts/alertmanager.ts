@@ -1,9 +1,10 @@
+import { printable } from '../../formats/text.js';
 import type { Finding } from '../../model/finding.js';
-import { DAY_MS, formatPercent, formatTime, MINUTE_MS, SECOND_MS } from '../../model/units.js';
-import { adviceFor } from '../advice.js';
+import { DAY_MS, formatTime, MINUTE_MS, SECOND_MS } from '../../model/units.js';
+import { summaryOf } from '../impact.js';
 import { type HttpRequest, request } from '../request.js';
 import { DeliveryError } from '../retry.js';
-import type { Message } from './message.js';
+import { type Message, type Style, textOf } from './message.js';
 
 /** An alert outlives a monitor that has died, since its end would read as a cure. A trial ends by itself. */
 const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS };
@@ -13,6 +14,7 @@ const RENEW_SILENCE_WITHIN_MS = LIFETIME_MS.real / 2;
 const END_MARGIN_MS = 5 * SECOND_MS;
 /** A request that gets one of these may work later. */
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
+const PLAIN: Style = { quote: printable, maxBytes: 16_000 };
 const FINDING_ALERT = 'SsdwatchFinding';
 
 interface Alert {
@@ -47,13 +49,13 @@ export class Alertmanager {
     this.#credentials = credentials;
   }
 
-  async send({ event, findings }: Message, signal: AbortSignal): Promise<void> {
+  async send({ event, findings, standing }: Message, signal: AbortSignal): Promise<void> {
     const nowMs = await this.#serverTimeMs(signal);
     const endsMs =
       event === 'resolved' ? nowMs - END_MARGIN_MS : nowMs + LIFETIME_MS[event === 'test' ? 'test' : 'real'];
     const alerts = findings.map((finding) => {
-      const { id, kind, host, drive, file, summary, loss, onset, detected_at, diagnosis } = finding;
-      const advice = adviceFor(findings.filter((other) => other.drive === drive && other.kind === kind));
+      const { id, kind, host, drive, file, detected_at, diagnosis } = finding;
+      const onDrive = (standing ?? findings).filter((other) => other.drive === drive);
       return {
         labels: {
           alertname: event === 'test' ? 'SsdwatchTest' : FINDING_ALERT,
@@ -61,10 +63,13 @@ export class Alertmanager {
           ...{ id, kind, host, drive: drive ?? undefined, file },
         },
         annotations: {
-          summary,
+          summary: summaryOf(finding),
           label: finding.label,
           recovering: finding.recovering && 'true',
-          description: `${kind === 'monitor' ? 'Since' : `Loss ${formatPercent(loss)}, since`} ${onset}. ${advice}`,
+          description: textOf(
+            { event: event === 'reminder' ? 'raised' : event, findings: [finding], standing: onDrive },
+            PLAIN,
+          ),
           diagnosis: diagnosis?.summary,
         },
         startsAt: formatTime(Math.min(nowMs, endsMs, Date.parse(detected_at ?? ''))),

@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
 import type { AlertSettings, WebhookFormat } from '../../config/output-settings.js';
 import { readSecret } from '../../config/secrets.js';
+import { commandLine } from '../../formats/shell.js';
 import { printable } from '../../formats/text.js';
 import { InputError } from '../../model/errors.js';
 import { type Finding, isAtLeast, isUrgent } from '../../model/finding.js';
 import { groupBy } from '../../stats/curves.js';
 import type { HttpRequest } from '../request.js';
-import { headlineOf, type Message, type Style, textOf, withoutMiddle } from './message.js';
+import { commandOf, headlineOf, type Message, type Style, textOf, withoutMiddle } from './message.js';
 import { topicOf } from './policy.js';
 
 /** One request to the webhook. `query` is added to its address. */
@@ -28,21 +29,25 @@ function forSlack(name: string): string {
   return asCode(name.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;'));
 }
 
+const SLACK = { quote: forSlack, isMarkdown: true, unsafe: '`&<>' };
+
 /** Each limit is that of the service's own documentation, in bytes, which are never fewer than characters. */
 const STYLES = {
-  json: { quote: forSlack, maxBytes: 16_000 },
-  slack: { quote: forSlack, maxBytes: 4000 },
+  json: { ...SLACK, maxBytes: 16_000 },
+  slack: { ...SLACK, maxBytes: 4000 },
   // A whole card may take 28 KB. Its text runs know no Markdown, but they do know `{{DATE()}}` and `<at>`.
-  teams: { quote: (name) => hexEscaped(name, /[{<]/g), maxBytes: 8000 },
-  discord: { quote: (name) => asCode(name), maxBytes: 2000 },
+  teams: { quote: (name) => hexEscaped(name, /[{<]/g), unsafe: '{<', maxBytes: 8000 },
+  discord: { quote: (name) => asCode(name), isMarkdown: true, unsafe: '`', maxBytes: 2000 },
   // It has no entities, and `<users/all>` is a mention.
-  'google-chat': { quote: (name) => asCode(name, /[`<]/g), maxBytes: 4000 },
+  'google-chat': { quote: (name) => asCode(name, /[`<]/g), isMarkdown: true, unsafe: '`<', maxBytes: 4000 },
   // From 4,096 bytes on, a message becomes an attachment.
   ntfy: { quote: printable, maxBytes: 4000 },
   gotify: { quote: printable, maxBytes: 16_000 },
   pagerduty: { quote: printable, maxBytes: 16_000 },
 } satisfies Record<WebhookFormat, Style>;
 const MAX_TITLE_CHARS = 200;
+/** PagerDuty takes 1,024. */
+const MAX_SUMMARY_CHARS = 500;
 
 function textFor(format: WebhookFormat, message: Message, maxBytes: number): string {
   return textOf(message, { ...STYLES[format], maxBytes: Math.min(maxBytes, STYLES[format].maxBytes) });
@@ -60,7 +65,8 @@ function isPressing({ event, findings }: Message): boolean {
 export function jsonOf(message: Message, maxBytes = Number.POSITIVE_INFINITY): object {
   const { event, findings } = message;
   const text = textFor('json', message, maxBytes);
-  if (!Number.isFinite(maxBytes)) return { event, text, findings };
+  const { words } = commandOf(message) ?? {};
+  if (!Number.isFinite(maxBytes)) return { event, text, command: words ? commandLine(words) : null, findings };
   const brief = findings.map(({ id, kind, status, severity, loss }) => ({ id, kind, status, severity, loss }));
   const fitting = Math.floor(maxBytes / JSON.stringify(brief[0]).length);
   return { event, text, findings: brief.slice(0, fitting), shortened: true };
@@ -77,7 +83,11 @@ function teamsCard(text: string): object {
 }
 
 /** Events API v2. Each topic is one incident, and a trial ends by itself. */
-function pagerDutyEvents({ event, findings: all }: Message, maxBytes: number, settings: AlertSettings): Post[] {
+function pagerDutyEvents(
+  { event, findings: all, standing }: Message,
+  maxBytes: number,
+  settings: AlertSettings,
+): Post[] {
   const key =
     readSecret('pagerduty-routing-key', settings.routing_key_file) ??
     /\/integration\/(\w+)\/enqueue/.exec(settings.webhook ?? '')?.[1];
@@ -86,13 +96,14 @@ function pagerDutyEvents({ event, findings: all }: Message, maxBytes: number, se
     const rank = ({ severity }: Finding): number => Number(isAtLeast(severity, 'warning'));
     const [worst] = findings.toSorted((a, b) => rank(b) - rank(a) || b.loss - a.loss) as [Finding];
     const common = { routing_key: key, dedup_key: createHash('sha256').update(`${worst.host} ${topic}`).digest('hex') };
+    const text = textFor('pagerduty', { event, findings, standing }, maxBytes);
     const payload = {
-      summary: `${titleOf({ event, findings })}: ${withoutMiddle(printable(worst.summary), MAX_TITLE_CHARS)}`,
+      summary: withoutMiddle(text.split('\n')[0] ?? '', MAX_SUMMARY_CHARS),
       source: worst.host ?? 'ssdwatch',
       severity: event === 'test' ? 'info' : worst.severity,
       component: worst.drive ?? undefined,
       class: worst.kind,
-      custom_details: { text: textFor('pagerduty', { event, findings }, maxBytes) },
+      custom_details: { text },
     };
     return [
       ...(event === 'resolved' ? [] : [{ ...common, event_action: 'trigger', payload, client: 'ssdwatch' }]),

@@ -1,8 +1,20 @@
+import { commandLine } from '../../formats/shell.js';
 import { printable } from '../../formats/text.js';
-import type { Finding, Resolution } from '../../model/finding.js';
-import { isOfData } from '../../model/finding.js';
-import { formatPercent, formatTime, plural, toMinute } from '../../model/units.js';
+import { circumstancesIn } from '../../model/describe-data.js';
+import {
+  type Finding,
+  isCacheStep,
+  isOfData,
+  isUrgent,
+  knownOnsetOf,
+  type Resolution,
+  ranked,
+} from '../../model/finding.js';
+import { describeRanges } from '../../model/range.js';
+import { formatTime, plural, toMinute } from '../../model/units.js';
+import { groupBy } from '../../stats/curves.js';
 import { adviceFor } from '../advice.js';
+import { howMuchSlower, impactOf, likenessOf, placeOf, type Quote, slowestFirst } from '../impact.js';
 
 export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'resolved' | 'test';
 
@@ -10,89 +22,157 @@ export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'res
 export interface Message {
   event: AlertEvent;
   findings: Finding[];
+  /** All that is active on the drive, whether or not this message or this destination is about it. */
+  standing?: Finding[];
 }
 
 /** How a service must be written to. */
 export interface Style {
-  /** Makes a name plain text there. */
-  quote(name: string): string;
+  quote: Quote;
   maxBytes: number;
+  /** It reads Markdown, and has code blocks. */
+  isMarkdown?: boolean;
+  /** The characters that it reads as markup even in a code block. */
+  unsafe?: string;
 }
 
-const HEADLINES: Record<AlertEvent, string> = {
-  raised: 'Slow or failing reads',
-  worsened: 'Reads have got much worse',
-  diagnosed: 'Diagnosis of the slow reads',
-  reminder: 'Still slow or failing reads',
-  resolved: 'Resolved',
-  test: 'Test alert, nothing is wrong',
+const OPENINGS: Partial<Record<AlertEvent, string>> = {
+  worsened: 'It has got worse.',
+  diagnosed: 'The cause has been looked into.',
+  reminder: 'Reminder.',
 };
-const NO_CURE: Partial<Record<Resolution, string>> = {
+const ENDINGS: Record<Resolution, string> = {
+  recovered: 'All clear',
   accepted: 'Accepted as it is',
   'no-longer-watched': 'No longer watched',
 };
-/** The remedy comes last, and must stay in sight. */
-const MAX_LISTED = 10;
+/** Of groups of like findings, and of the files that are named in one. */
+const MOST = { groups: 6, names: 3 };
 /** The lengths to which a name is cut, in turn, until a message fits. */
 const NAME_CHARS = [Number.POSITIVE_INFINITY, 120, 40];
 
-export function headlineOf({ event, findings }: Message, quote: Style['quote'] = printable): string {
-  const { host, drive, label } = findings[0] ?? {};
-  const isOwn = ['raised', 'reminder'].includes(event) && findings.every(({ kind }) => kind === 'monitor');
-  const [noCure] = findings.flatMap(
-    ({ resolution = 'recovered' }) => (event === 'resolved' && NO_CURE[resolution]) || [],
-  );
-  const what = isOwn ? 'The monitor cannot do its job' : (noCure ?? HEADLINES[event]);
-  return `ssdwatch: ${what} on ${quote(host ?? '')}${drive ? `, drive ${quote(drive)}` : ''}${label ? ` (${quote(label)})` : ''}`;
+/** How urgent it is, and whether data is at risk. */
+function urgencyOf({ event, findings, standing = [] }: Message): string {
+  if (event === 'test') return 'Test alert: nothing is wrong';
+  const active = [...findings, ...standing].filter(({ status }) => status === 'active');
+  if (event === 'resolved') {
+    const ending =
+      findings.find(({ resolution }) => resolution && resolution !== 'recovered')?.resolution ?? 'recovered';
+    const left = active.filter(isUrgent).length;
+    return left > 0 && ending === 'recovered'
+      ? `Partly resolved: the drive still has ${plural(left, 'finding')}`
+      : ENDINGS[ending];
+  }
+  const hasProblem = (...problems: string[]): boolean =>
+    active.some((one) => one.kind === 'monitor' && problems.includes(one.problem));
+  if ([...findings, ...active].some(({ kind }) => kind === 'unreadable'))
+    return 'Urgent: reads have failed, so data may be at risk';
+  if (hasProblem('vanished', 'read-only')) return 'Urgent: the drive may have failed, so data may be at risk';
+  if (findings.some((one) => one.kind === 'monitor' && isUrgent(one)))
+    return 'Act today: a failing drive could go unnoticed';
+  if (findings.every(({ kind }) => kind === 'monitor')) return 'Not urgent: the drives are still watched';
+  return `${findings.some(isUrgent) ? 'Not urgent' : 'For information'}: no read errors, and no sign that data is at risk`;
+}
+
+function whereOf({ findings: [first] }: Message, quote: Quote): string {
+  const { host, drive, label, device } = first ?? {};
+  const names = [device, drive]
+    .filter((name, at, all) => name && all.indexOf(name) === at)
+    .map((name) => quote(name ?? ''));
+  const [main, ...others] = label ? [quote(label), ...names] : names;
+  const which = main && `${label ? '' : 'drive '}${main}${others.length > 0 ? ` (${others.join(', ')})` : ''}`;
+  return [quote(host ?? 'this host'), which].filter(Boolean).join(', ');
+}
+
+export function headlineOf(message: Message): string {
+  const { event, findings } = message;
+  const { kind } = ranked(findings)[0] as Finding;
+  const what = kind === 'monitor' ? 'a problem of the monitor' : kind === 'unreadable' ? 'failed reads' : 'slow reads';
+  const news = { worsened: ', now worse', diagnosed: ', diagnosed', reminder: ', still' }[event as string] ?? '';
+  return `ssdwatch: ${urgencyOf(message).split(':')[0]}: ${what}${news} on ${whereOf(message, printable)}`;
+}
+
+/** Which data it is, since when and why, as far as that is known. */
+function detailsOf(alike: readonly Finding[], quote: Quote): string {
+  const sorted = slowestFirst(alike);
+  const [worst] = sorted as [Finding];
+  const named = sorted
+    .slice(0, MOST.names)
+    .map((one) => `${placeOf(one, quote)}${one.kind === 'unreadable' ? '' : ` (${howMuchSlower(one)})`}`);
+  const onsets = alike.map(knownOnsetOf);
+  const since = onsets.every(Boolean) && onsets.sort()[0];
+  const { diagnosis, file } = sorted.find((one) => one.diagnosis) ?? worst;
+  const isActive = worst.status === 'active';
+  const sentences = [
+    isActive && isOfData(worst) && withFolder(circumstancesIn(worst.summary), worst.dir, quote),
+    worst.kind === 'permanent' && !!worst.ranges?.length && `It is in ${describeRanges(worst.ranges)}.`,
+    worst.kind === 'drive-wide' &&
+      worst.changes.map(({ what, from, to }) => `The ${what} went from ${quote(from)} to ${quote(to)}.`).join(' '),
+    alike.length > 1 && `${alike.length > MOST.names ? 'Among them' : 'They are'}: ${named.join(', ')}.`,
+    since && `It began about ${toMinute(since)}.`,
+    isCacheStep(worst) && 'That looks like leaving the SLC cache, which is harmless.',
+    worst.recovering && 'Its latest readings are good again.',
+    isActive && diagnosis && (file ? diagnosis.summary.replaceAll(file, () => quote(file)) : diagnosis.summary),
+  ];
+  return sentences.filter(Boolean).join(' ');
 }
 
 /** The summary of slow data ends with the name of a folder, under the watched one. */
-function withFolder({ summary, dir }: Finding & { dir: string }, quote: Style['quote']): string {
-  const at = summary.indexOf(dir.replace(/(?<=.)\/$/, ''));
-  return at < 0 ? summary : `${summary.slice(0, at)}${quote(summary.slice(at, -1))}.`;
+function withFolder(text: string, dir: string, quote: Quote): string {
+  const at = text.indexOf(dir.replace(/(?<=.)\/$/, ''));
+  return at < 0 ? text : `${text.slice(0, at)}${quote(text.slice(at, -1))}.`;
 }
 
-function lineOf(finding: Finding, quote: Style['quote']): string {
-  const { id, kind, severity, file, summary, onset, loss, status, recovering, diagnosis } = finding;
-  const withName = (text: string): string => (file ? text.replaceAll(file, () => quote(file)) : text);
-  // The monitor's own troubles are told in the words of other programs.
-  const sentence =
-    kind === 'monitor' ? quote(summary) : isOfData(finding) ? withFolder(finding, quote) : withName(summary);
-  const facts = [
-    kind,
-    severity,
-    recovering && 'recovering',
-    kind !== 'monitor' && `loss ${formatPercent(loss)}`,
-    onset && `since ${toMinute(onset)}`,
+/** Marks that keep a name from being markup must not land inside a command, so one with such a name gets a code block. */
+function commandLines(purpose: string, words: readonly string[], { isMarkdown, unsafe }: Style): string[] {
+  const line = commandLine(words, unsafe);
+  return isMarkdown && /[^\p{L}\d ./'+,-]/u.test(line) ? [`${purpose}:`, '```', line, '```'] : [`${purpose}: ${line}`];
+}
+
+export function commandOf({ event, findings }: Message): ReturnType<typeof adviceFor>['command'] {
+  return event === 'resolved' ? undefined : adviceFor(findings).command;
+}
+
+/** The parts of a message in order. Those at the end are the first to go if it is too long. */
+function partsOf(message: Message, style: Style): string[] {
+  const [{ event, findings }, { quote }] = [message, style];
+  const [first = [], ...others] = groupBy(ranked(findings), likenessOf).values();
+  const opening = [
+    `${urgencyOf(message)}.`,
+    OPENINGS[event],
+    `On ${whereOf(message, quote)}, ${impactOf(first, quote)}.`,
   ];
-  const cause = diagnosis && status === 'active' ? `\n  ${withName(diagnosis.summary)}` : '';
-  return `- ${status === 'resolved' ? 'Was: ' : ''}${sentence} (${facts.filter(Boolean).join(', ')}, id ${id})${cause}`;
-}
-
-function linesOf(message: Message, listed: number, quote: Style['quote']): string[] {
-  const { event, findings } = message;
-  const worstFirst = findings.toSorted((a, b) => Number(isOfData(b)) - Number(isOfData(a)) || b.loss - a.loss);
-  const ack = `ssdwatch alerts ack ${findings.length > 1 ? '--whole-drive ' : ''}${worstFirst[0]?.id}`;
-  return [
-    headlineOf(message, quote),
-    ...worstFirst.slice(0, listed).map((finding) => lineOf(finding, quote)),
-    ...(findings.length > listed ? [`- and ${plural(findings.length - listed, 'more finding')}`] : []),
-    ...(event === 'resolved' ? [] : [`What to do: ${adviceFor(findings, quote)} To stop reminders: ${ack}`]),
+  const { steps, command } = event === 'resolved' ? { steps: [], command: undefined } : adviceFor(findings);
+  const commandText = command && commandLines(command.purpose, command.words, style).join('\n');
+  const isTooLong = !!command && Buffer.byteLength(commandText ?? '') > style.maxBytes / 2;
+  const unlisted = others.slice(MOST.groups).flat().length;
+  const parts = [
+    opening.filter(Boolean).join(' '),
+    [detailsOf(first, quote), ...steps].filter(Boolean).join(' '),
+    // A command is never cut. Without a path, `refresh` takes the folders that have a finding.
+    isTooLong && command.words[1] === 'refresh' ? `${command.purpose}: ssdwatch refresh` : commandText,
+    ...others
+      .slice(0, MOST.groups)
+      .map((alike) => `Also, ${impactOf(alike, quote)}. ${detailsOf(alike, quote)}`.trim()),
+    unlisted > 0 && `It has ${plural(unlisted, 'more finding')}.`,
+    event !== 'resolved' &&
+      `To stop reminders: ssdwatch alerts ack ${findings.length > 1 ? '--whole-drive ' : ''}${first[0]?.id}`,
   ];
+  return parts.filter((part): part is string => !!part);
 }
 
-/** Fits by listing fewer findings, then by cutting names, then by leaving out lines. A cut never falls in a quote. */
-export function textOf(message: Message, { quote, maxBytes }: Style): string {
-  const fits = (lines: readonly string[]): boolean => Buffer.byteLength(lines.join('\n')) <= maxBytes;
-  let lines: string[] = [];
+/** Fits by cutting names, and then by leaving out lines. A cut never falls in a quote. */
+export function textOf(message: Message, style: Style): string {
+  const fits = (parts: readonly string[]): boolean => Buffer.byteLength(parts.join('\n')) <= style.maxBytes;
+  let parts: string[] = [];
   for (const chars of NAME_CHARS) {
-    for (let listed = Math.min(MAX_LISTED, message.findings.length); listed > 0; listed--) {
-      lines = linesOf(message, listed, (name) => quote(withoutMiddle(name, chars)));
-      if (fits(lines)) return lines.join('\n');
-    }
+    parts = partsOf(message, { ...style, quote: (name) => style.quote(withoutMiddle(name, chars)) });
+    if (fits(parts)) break;
   }
-  while (lines.length > 1 && !fits(lines)) lines.pop();
-  return lines.join('\n');
+  while (parts.length > 1 && !fits(parts)) parts.pop();
+  return fits(parts)
+    ? parts.join('\n')
+    : `${urgencyOf(message)}. On ${whereOf(message, (name) => style.quote(withoutMiddle(name, 24)))}.`;
 }
 
 export function withoutMiddle(text: string, maxChars: number): string {

@@ -3,6 +3,7 @@ import type { Watcher } from '../../model/progress.js';
 import { isDriveFault, REQUEST_BYTES } from '../../model/reading.js';
 import type { Latencies } from '../../stats/latencies.js';
 import { shuffled } from '../../stats/random.js';
+import { ascending } from '../../stats/summary.js';
 import { latenciesOf, readByTurns, type Timings, type TurnOptions } from '../by-turns.js';
 import { TIMED_OUT, withReadDeadline } from '../deadline.js';
 import { timeInThread } from '../readers/builtin.js';
@@ -33,6 +34,8 @@ export interface Sample {
 export interface Look extends Latencies {
   /** False if the budget ran out before all that looked slow had been read again. */
   isConfirmed: boolean;
+  /** Of the requests that `firstUs` and `confirmedUs` are for. */
+  offsets: number[];
   /** Of a device, where it is empty. */
   blankOffsets: number[];
 }
@@ -113,7 +116,8 @@ export class BudgetedReader {
     if (hasShrunk) throw new Skipped('changed');
     const leftOut = requests.filter(({ isLeftOut }) => isLeftOut).map(({ offset }) => offset);
     if (this.#leavesOut === 'cached' && leftOut.length > requests.length / 2) throw new Skipped('cached');
-    return { ...latenciesOf(requests), isConfirmed, blankOffsets: leftOut };
+    const offsets = ascending(requests.flatMap(({ offset, isLeftOut }) => (isLeftOut ? [] : offset)));
+    return { ...latenciesOf(requests), offsets: [...offsets], isConfirmed, blankOffsets: leftOut };
   }
 
   /** After a read that hangs, the outcomes end at the request that did. */

@@ -15,6 +15,9 @@ const DASHES = [[], [7, 4], [2, 3], [9, 3, 2, 3]];
 const SYMBOLS = ['●', '▲', '■', '◆'];
 /** A line with no more points than this shows each of them. */
 const FEW_POINTS = 12;
+/** A point is read out if the cursor is this close to it, which is about the size of its symbol. */
+const NEAR_PX = 4;
+const MOST_READ_OUT = 6;
 
 const plots = new Map<HTMLElement, Plot>();
 let onZoom: ((fromMs: number, toMs: number, chart: HTMLElement) => void) | undefined;
@@ -131,14 +134,32 @@ function paintSymbolsAndMarks(plot: Plot, { y: upright, series, marks = [] }: Ch
   });
 }
 
-/** The values nearest to x: those of the named series, or of one grey line if there is no other. */
-function readOut({ x, y, series }: Chart, at: number): string {
+/** What a series has at x: the nearest value of a line that spans x, or the points that lie at it. */
+function valuesAt(
+  { name, style, points, labels }: Series,
+  at: number,
+  isNear: (x: number) => boolean,
+): [string, number | null][] {
+  const nearest = points.reduce((best, point) => (Math.abs(point[0] - at) < Math.abs(best[0] - at) ? point : best));
+  if (labels)
+    return points.flatMap(([x, value], index): [string, number | null][] =>
+      isNear(x) ? [[labels[index] ?? name, value]] : [],
+    );
+  const isSpanned = style !== 'points' && (points[0]?.[0] ?? 0) <= at && at <= (points.at(-1)?.[0] ?? 0);
+  return isSpanned || isNear(nearest[0]) ? [[name, nearest[1]]] : [];
+}
+
+/** The values at x: those of the named series, or of one grey line if there is no other. */
+function readOut(plot: Plot, { x, y, series }: Chart, at: number): string {
+  const isNear = (other: number): boolean => Math.abs(plot.valToPos(other, 'x') - plot.valToPos(at, 'x')) <= NEAR_PX;
   const named = series.filter(({ style }) => style !== 'backdrop');
-  const values = (named.length > 0 ? named : series.slice(0, 1)).map(({ name, points }) => {
-    const [, value] = points.reduce((best, point) => (Math.abs(point[0] - at) < Math.abs(best[0] - at) ? point : best));
-    return `${named.length > 0 ? name : 'one of them'} ${value === null ? '–' : formatValue(y, value)}`;
-  });
-  return `${formatValue(x, at)}: ${values.join(' · ')}`;
+  const shown = named.length > 0 ? named : series.slice(0, 1).map((grey) => ({ ...grey, name: 'one of them' }));
+  const values = shown.flatMap((one) => valuesAt(one, at, isNear));
+  const texts = values
+    .slice(0, MOST_READ_OUT)
+    .map(([name, value]) => `${name} ${value === null ? '–' : formatValue(y, value)}`);
+  if (values.length > MOST_READ_OUT) texts.push(`${values.length - MOST_READ_OUT} more`);
+  return `${formatValue(x, at)}: ${texts.join(' · ') || '–'}`;
 }
 
 function optionsOf(chart: Chart, looks: readonly Look[], host: HTMLElement, output: HTMLElement): Plot.Options {
@@ -146,7 +167,7 @@ function optionsOf(chart: Chart, looks: readonly Look[], host: HTMLElement, outp
   const isTimeline = chart.x.scale === 'time';
   const showValues = (plot: Plot): void => {
     const x = plot.data[0][plot.cursor.idx ?? -1];
-    output.textContent = x === undefined ? '' : readOut(chart, x);
+    output.textContent = x === undefined ? '' : readOut(plot, chart, x);
   };
   const zoom = (plot: Plot): void => {
     const { left, width } = plot.select;

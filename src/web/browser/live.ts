@@ -61,9 +61,18 @@ function refreshIn(ms: number): void {
   timer = setTimeout(() => (mustWait() ? refreshIn(REFRESH_MS / 5) : load()), ms);
 }
 
-function go(address: string): void {
+function go(address: string): Promise<void> {
   history.pushState(null, '', address);
-  void load();
+  return load();
+}
+
+/** A link to a zoomed view is about one chart, which its fragment names. The period stays in sight above it. */
+function revealZoomed(): void {
+  const period = main.querySelector<HTMLElement>('.zoomed');
+  const figures = [...main.querySelectorAll<HTMLElement>('.zoomed ~ .figures figure')];
+  const figure = figures.find(({ dataset }) => `#${dataset.name}` === location.hash) ?? figures[0];
+  if (period && figure && figure.getBoundingClientRect().bottom > innerHeight)
+    scrollBy({ top: figure.getBoundingClientRect().top - period.offsetHeight - 8 });
 }
 
 function zoomTo(fromMs: number, toMs: number, chart: HTMLElement): void {
@@ -73,16 +82,18 @@ function zoomTo(fromMs: number, toMs: number, chart: HTMLElement): void {
   query.delete('last');
   query.set('from', new Date(fromMs).toISOString());
   query.set('to', new Date(toMs).toISOString());
-  go(`?${query}`);
+  void go(`?${query}#${chart.closest('figure')?.dataset.name ?? 'timeline'}`).then(() => drive && revealZoomed());
 }
 
 main.addEventListener('click', (event) => {
   const link = (event.target as Element).closest<HTMLAnchorElement>('.period a');
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  go(link.search);
+  void go(link.search + location.hash);
 });
 addEventListener('popstate', load);
 
 drawCharts(zoomTo);
+// uPlot gives its charts their height in a microtask.
+requestAnimationFrame(revealZoomed);
 refreshIn(REFRESH_MS);

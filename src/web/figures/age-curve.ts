@@ -8,6 +8,7 @@ import { median } from '../../stats/summary.js';
 import type { ReadingFilter } from '../../store/filter.js';
 import type { Store } from '../../store/store.js';
 import { dataSpeedByAge } from './slow-data.js';
+import { shortName } from './timeline.js';
 
 /** Coarse within the first day, and then each 9% wider than the last, up to 22 years. */
 const AGE_EDGES_MS = [
@@ -50,17 +51,20 @@ export function ageCurveFigure(
   // Until the first references have settled, ratios are to another yardstick, and the two must not be mixed.
   const isSettled = toMs >= fromMs + SETTLED_MS;
   const ratios = history.ratiosByAge({ ...drive, fromMs: isSettled ? fromMs + SETTLED_MS : fromMs }, AGE_EDGES_MS);
-  const speedAt = (ageMs: number, ratio: number): number[] => [
+  const speedAt = (ageMs: number, ratio: number): [number, number] => [
     Math.max(1, Math.round(ageMs / SECOND_MS)),
     round(1 / ratio, 3),
   ];
   const curve = pointsOf([...groupBy(ratios, ({ bin }) => bin).values()], (bin) =>
     speedAt(median(bin.map(({ ageMs }) => ageMs)), median(bin.map(({ ratio }) => ratio))),
   );
-  const slow = pointsOf(
-    findings.filter((finding) => finding.kind === 'permanent').filter(({ status }) => status === 'active'),
-    ({ file = '', latency_ratio }) => speedAt(agesMs.get(file) ?? Number.NaN, latency_ratio ?? Number.NaN),
-  );
+  const slow = findings
+    .flatMap((finding) => {
+      const ageMs = agesMs.get(finding.file ?? '');
+      const ratio = finding.kind === 'permanent' && finding.status === 'active' && finding.latency_ratio;
+      return ratio && ageMs !== undefined ? { label: shortName(finding.file ?? ''), point: speedAt(ageMs, ratio) } : [];
+    })
+    .sort((a, b) => a.point[0] - b.point[0]);
   const note = isSettled
     ? cacheNote(curve)
     : `For the first ${formatDuration(SETTLED_MS)} the young data may be in an SLC cache, and make all else look slow.`;
@@ -78,7 +82,12 @@ export function ageCurveFigure(
       series: [
         { name: ofData.length > 0 ? 'test files' : 'all data', style: 'line', points: curve.length > 1 ? curve : [] },
         { name: 'your data', style: ofData.length > 1 ? 'line' : 'points', points: ofData },
-        { name: 'slow files now', style: 'points', points: curve.length > 1 ? slow : [] },
+        {
+          name: 'slow files now',
+          style: 'points',
+          points: curve.length > 1 ? slow.map(({ point }) => point) : [],
+          labels: slow.map(({ label }) => label),
+        },
       ],
     },
   );

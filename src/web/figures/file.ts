@@ -2,6 +2,7 @@ import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.
 import type { Finding } from '../../model/finding.js';
 import { type Reading, ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { cdfOf, pointsOf, timeLine } from '../../stats/curves.js';
+import { lowerQuartile } from '../../stats/summary.js';
 import type { Period } from '../../store/history.js';
 import { latencyFigure } from './latency.js';
 import { onsetMarks } from './timeline.js';
@@ -34,12 +35,36 @@ export function throughputFigure(rounds: readonly Reading[], findings: readonly 
   );
 }
 
+/**
+ * A finding ends only once its cure has been proven, so its last readings are healthy ones. They are cut off at the point
+ * that best divides slow readings from fast ones.
+ */
+function untilCure(readings: readonly Reading[], mode: RoundMode, finding: Finding): readonly Reading[] {
+  if (finding.resolution !== 'recovered' && !finding.recovering) return readings;
+  const own = readings.filter((reading) => reading.mode === mode);
+  const slowMbPerS =
+    finding.kind === 'permanent' && finding.modes[0] === mode && finding.modes.length === 1
+      ? finding.after_mb_per_s
+      : lowerQuartile(own.map((reading) => reading.throughput_mb_per_s ?? 0));
+  const limit = slowMbPerS / Math.sqrt(1 - finding.loss);
+  let [lead, bestLead, lastSlowMs] = [0, 0, Number.POSITIVE_INFINITY];
+  for (const { time, throughput_mb_per_s = 0 } of own) {
+    lead += throughput_mb_per_s < limit ? 1 : -1;
+    if (lead > bestLead) [bestLead, lastSlowMs] = [lead, time];
+  }
+  return readings.filter(({ time }) => time <= lastSlowMs);
+}
+
 /** The distributions before an onset and after it (thesis 3.5), of the data that slowed and while it was slow. */
 export function beforeAndAfterFigures(rounds: readonly Reading[], finding: Finding & { modes: RoundMode[] }): Figure[] {
   const onsetMs = Date.parse(finding.onset ?? '');
   const endMs = finding.resolved_at ? Date.parse(finding.resolved_at) : Number.POSITIVE_INFINITY;
   const [mode = 'buffered'] = finding.modes;
-  const slow = rounds.filter(({ time }) => time >= onsetMs && time < endMs);
+  const slow = untilCure(
+    rounds.filter(({ time }) => time >= onsetMs && time < endMs),
+    mode,
+    finding,
+  );
   const isSameData = ({ written_at }: Reading): boolean => !finding.file || written_at === slow[0]?.written_at;
   const sides = (of: RoundMode): [string, Reading[]][] =>
     Object.entries({ before: rounds.filter(({ time }) => time < onsetMs), after: slow }).map(([side, readings]) => [

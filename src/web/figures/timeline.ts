@@ -1,5 +1,7 @@
 import { AXES, type Chart, chartFigure, type Figure, type Series } from '../../model/figure.js';
 import type { Episode, Finding } from '../../model/finding.js';
+import { isAbout, knownOnsetOf } from '../../model/finding.js';
+import { describeRanges, isRangeName, rangeNamed } from '../../model/range.js';
 import type { Mode, RoundMode } from '../../model/reading.js';
 import { groupBy, pointsOf, timeLine } from '../../stats/curves.js';
 import type { Bucket, Period } from '../../store/history.js';
@@ -19,7 +21,7 @@ const MAX_NAMED_FILES = 4;
 const BAND_RESOLUTION = 1 / 2000;
 
 export function shortName(file: string): string {
-  return file.split('/').at(-1) || file;
+  return isRangeName(file) ? describeRanges([rangeNamed(file)]) : file.split('/').at(-1) || file;
 }
 
 /** Calls each file by its own name, or by its path if another has that name too. */
@@ -53,12 +55,8 @@ function episodeBands({ episodes, fromMs, toMs }: Timeline): Chart['bands'] {
 export function onsetMarks(findings: readonly Finding[]): Chart['marks'] {
   return findings.flatMap((finding) => {
     if (!finding.onset || !('modes' in finding)) return [];
-    return { x: Date.parse(finding.onset), label: wasSlowAtFirst(finding) ? 'first seen' : 'onset' };
+    return { x: Date.parse(finding.onset), label: knownOnsetOf(finding) ? 'onset' : 'first seen' };
   });
-}
-
-export function wasSlowAtFirst(finding: Finding): boolean {
-  return finding.kind === 'permanent' && finding.onset_known === false;
 }
 
 export function pulseFigure(timeline: Timeline): Figure {
@@ -104,13 +102,14 @@ function fileLines(
   slow: readonly Finding[],
   figureOf: (bucket: Bucket) => number | null,
 ): Series[] {
-  const slowFiles = [...new Set(slow.flatMap(({ file }) => file ?? []))];
   const byFile = groupBy(buckets, ({ file }) => file ?? '');
+  const slowFiles = [...byFile.keys()].filter((file) => slow.some((finding) => isAbout(finding, file)));
   const nameOf = namer([...byFile.keys()]);
   return [...byFile].map(([file, own]): Series => {
-    const line = lineOf(slowFiles.length > MAX_NAMED_FILES ? 'slow files' : nameOf(file), own, figureOf);
+    const noun = isRangeName(file) ? 'range' : 'file';
+    const line = lineOf(slowFiles.length > MAX_NAMED_FILES ? `slow ${noun}s` : nameOf(file), own, figureOf);
     if (slowFiles.includes(file)) return line;
-    return { ...line, name: slowFiles.length > 0 ? 'other files' : 'each file', style: 'backdrop' };
+    return { ...line, name: slowFiles.length > 0 ? `other ${noun}s` : `each ${noun}`, style: 'backdrop' };
   });
 }
 

@@ -17,7 +17,7 @@ export function factsHtml(facts: Record<string, Content>): Html {
 function cellHtml(cell: Cell | RichCell, kind: string): Html {
   if (typeof cell !== 'object') return html`<td class="${kind}">${cell ?? '–'}</td>`;
   const content = cell.link ? html`<a href="${cell.link}">${cell.text}</a>` : cell.text;
-  return html`<td class="${cell.heat === undefined ? kind : `heat heat-${cell.heat}`}">${content}</td>`;
+  return html`<td class="${cell.heat === undefined ? [kind, cell.tone].filter(Boolean).join(' ') : `heat heat-${cell.heat}`}">${content}</td>`;
 }
 
 /** Columns of numbers are aligned right, and columns with nothing in them are left out. */

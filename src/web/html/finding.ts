@@ -1,10 +1,12 @@
-import { type Finding, isCacheStep, isOfData, measuredRatioOf } from '../../model/finding.js';
+import { commandLine } from '../../formats/shell.js';
+import { type Finding, isCacheStep, knownOnsetOf, measuredRatioOf, ranked } from '../../model/finding.js';
 import { formatPercent, plural, toMinute } from '../../model/units.js';
 import { adviceFor } from '../../outputs/advice.js';
 import { type Conclusion, RECOVERING } from '../../outputs/conclusion.js';
+import { likenessOf, summaryOf } from '../../outputs/impact.js';
 import type { DriveVerdict } from '../../outputs/status.js';
 import { groupBy } from '../../stats/curves.js';
-import { namer, wasSlowAtFirst } from '../figures/timeline.js';
+import { namer } from '../figures/timeline.js';
 import { tableHtml } from './figure.js';
 import { type Html, html } from './markup.js';
 
@@ -17,7 +19,7 @@ export const VERDICT_WORDS: Record<DriveVerdict, string> = {
 };
 
 /** A shape and a word as well as a colour. */
-const SIGNS: Record<DriveVerdict, string> = {
+export const VERDICT_SIGNS: Record<DriveVerdict, string> = {
   healthy: '✓',
   learning: '◔',
   slow: '▼',
@@ -26,7 +28,7 @@ const SIGNS: Record<DriveVerdict, string> = {
 };
 
 export function verdictHtml(verdict: DriveVerdict, word = VERDICT_WORDS[verdict]): Html {
-  return html`<span class="verdict ${verdict}"><span aria-hidden="true">${SIGNS[verdict]}</span> ${word}</span>`;
+  return html`<span class="verdict ${verdict}"><span aria-hidden="true">${VERDICT_SIGNS[verdict]}</span> ${word}</span>`;
 }
 
 export function kindHtml(finding: Finding): Html {
@@ -42,9 +44,7 @@ export function conclusionHtml({ headline, detail }: Conclusion): Html {
 
 /** Findings that differ only in their file, each group with its worst first. */
 export function groupsOf(findings: readonly Finding[]): [Finding, ...Finding[]][] {
-  const groups = groupBy(findings, ({ id, host, drive, kind, status, severity, recovering, file }) =>
-    file === undefined ? id : JSON.stringify([host, drive, kind, status, severity, recovering]),
-  );
+  const groups = groupBy(findings, likenessOf);
   return [...groups.values()].map((group) => group.toSorted((a, b) => b.loss - a.loss) as [Finding, ...Finding[]]);
 }
 
@@ -52,8 +52,16 @@ export function resolutionOf({ resolved_at, resolution }: Finding): string | und
   return resolved_at && `${toMinute(resolved_at)}${resolution ? ` (${resolution.replaceAll('-', ' ')})` : ''}`;
 }
 
+/** The command is a block of its own, which one click selects. */
+export function adviceHtml(findings: readonly Finding[]): Html {
+  const { steps, command } = adviceFor(findings);
+  return html`${steps.length > 0 && html`<p><strong>What to do:</strong> ${steps.join(' ')}</p>`}
+    ${command && html`<p><strong>${command.purpose}:</strong> <code class="command">${commandLine(command.words)}</code></p>`}`;
+}
+
 function sinceOf(finding: Finding): string | undefined {
-  return finding.onset ? `${toMinute(finding.onset)}${wasSlowAtFirst(finding) ? ' or earlier' : ''}` : undefined;
+  const onset = knownOnsetOf(finding);
+  return onset && toMinute(onset);
 }
 
 interface Links {
@@ -72,25 +80,29 @@ function groupTable(group: readonly Finding[], links?: Links): Html {
     resolutionOf(finding),
   ]);
   return tableHtml(
-    { headings: ['file', 'loss', 'error', 'single requests, times as long', 'since', 'until'], rows },
+    { headings: ['file', 'slower by', 'error', 'single requests, times as long', 'since', 'until'], rows },
     'Files',
   );
 }
 
 /** One card for each group of like findings. */
 export function findingsHtml(findings: readonly Finding[], links?: Links): Html {
-  const dataFirst = findings.toSorted((a, b) => Number(isOfData(b)) - Number(isOfData(a)));
-  const items = groupsOf(dataFirst).map((group) => {
+  const isHistory = findings.every(({ status }) => status === 'resolved');
+  const items = groupsOf(isHistory ? findings : ranked(findings)).map((group) => {
     const [worst] = group;
     const { diagnosis } = group.find((finding) => finding.diagnosis) ?? worst;
     const [since, until] = [sinceOf(worst), resolutionOf(worst)];
-    const when = [since && `Since ${since}`, until && `until ${until}`, worst.acknowledged && 'acknowledged']
+    const when = [
+      since ? `Since ${since}` : worst.detected_at && `Found ${toMinute(worst.detected_at)}`,
+      until && `until ${until}`,
+      worst.acknowledged && 'acknowledged',
+    ]
       .filter(Boolean)
       .join(', ');
     return html`<li class="card finding">${kindHtml(worst)}<div class="finding-text">
-      <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${worst.summary} ${worst.recovering && RECOVERING}</p>
-      ${diagnosis && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}
-      ${worst.status === 'active' && html`<p><strong>What to do:</strong> ${adviceFor(group)}</p>`}
+      <p>${group.length > 1 && `${plural(group.length, 'finding')}. The worst: `}${summaryOf(worst)} ${worst.recovering && RECOVERING}</p>
+      ${diagnosis && worst.status === 'active' && html`<p><strong>Diagnosis.</strong> ${diagnosis.summary}</p>`}
+      ${worst.status === 'active' && adviceHtml(group)}
       ${group.length > 1 ? groupTable(group, links) : when && html`<p class="quiet">${when}.</p>`}
       ${links && html`<p><a href="${links.to(worst)}">${links.label(worst)}</a></p>`}
     </div></li>`;

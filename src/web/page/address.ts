@@ -42,7 +42,7 @@ export function periodOf({ last, from, to }: Address, stored: Period | undefined
   return { fromMs: Math.min(fromMs, toMs - SHORTEST_MS), toMs };
 }
 
-export function periodControls(address: Address, { fromMs, toMs }: Period, nowMs: number): Html {
+export function periodControls(address: Address, { fromMs, toMs }: Period, nowMs: number, isChosen = true): Html {
   const { last, from, to, ...subject } = address;
   const lengthMs = toMs - fromMs;
   const link = (label: string, period: Address, isCurrent = false): Html =>
@@ -55,9 +55,15 @@ export function periodControls(address: Address, { fromMs, toMs }: Period, nowMs
     });
   };
   const current = from === undefined && to === undefined ? last : undefined;
-  return html`<nav class="period" aria-label="Period">
+  const isZoomed = isChosen && (from !== undefined || to !== undefined);
+  const format = (ms: number): string =>
+    formatTime(Math.round(ms))
+      .slice(0, lengthMs < 10 * MINUTE_MS ? 19 : 16)
+      .replace('T', ' ');
+  return html`<nav class="period${isZoomed && ' zoomed'}" aria-label="Period">
     <span>${Object.entries(PRESETS).map(([last, label]) => link(label, { last }, last === current))}</span>
     <span>${moved('‹ Earlier', -0.5, -0.5)}${moved('Zoom in', 0.25, -0.25)}${moved('Zoom out', -0.5, 0.5)}${moved('Later ›', 0.5, 0.5)}</span>
+    ${isZoomed && html`<strong>${format(fromMs)} to ${format(toMs)} UTC</strong>`}
     <small class="quiet">Drag across a chart to zoom in.</small>
   </nav>`;
 }

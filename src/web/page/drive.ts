@@ -1,6 +1,6 @@
 import { slowFoldersFigures } from '../../model/describe-data.js';
 import type { Table } from '../../model/figure.js';
-import { type Finding, isCacheStep } from '../../model/finding.js';
+import { type Finding, isAbout, isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import type { FileRecord } from '../../model/tracked-file.js';
 import { formatDuration, formatPercent } from '../../model/units.js';
@@ -20,6 +20,7 @@ import { type Html, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { linkTo, periodControls, periodOf } from './address.js';
 import { evidenceList, reasonFor } from './overview.js';
+import { refreshesHtml } from './refreshes.js';
 import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
 
 export function roleOf({ role, daily }: FileRecord): string {
@@ -37,7 +38,7 @@ function fileTable({ status, nowMs }: Scene, drive: string): Table {
   const rows = files.map((record) => {
     const { file, written_at, extents, problem } = record;
     const kinds = status.findings.flatMap((each) =>
-      each.status === 'active' && each.file === file ? stateOf(each) : [],
+      each.status === 'active' && isAbout(each, file) ? stateOf(each) : [],
     );
     return [
       { text: nameOf(file), link: linkTo({ drive, file }) },
@@ -111,6 +112,10 @@ export function driveView(scene: Scene, drive: string): View {
       curve.chart && figuresHtml([curve]),
       !!record?.data?.slowest_folders.length && figuresHtml(slowFoldersFigures(record.data)),
       active.length > 0 && evidenceList(scene, active),
+      refreshesHtml(
+        status.refreshes.filter((one) => one.drive === drive),
+        true,
+      ),
       periodControls(address, period, nowMs),
       figuresHtml(figures),
       files.rows.length > 0 && section('Files', html`<div class="card">${tableHtml(files, 'Files')}</div>`),

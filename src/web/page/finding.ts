@@ -1,7 +1,7 @@
 import { remedyFigures } from '../../diagnose/present.js';
 import { slowFoldersFigures } from '../../model/describe-data.js';
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
-import { type Finding, isOfData, measuredRatioOf, measureOf } from '../../model/finding.js';
+import { type Finding, isOfData, knownOnsetOf, measuredRatioOf, measureOf } from '../../model/finding.js';
 import { describeRanges } from '../../model/range.js';
 import { ROUND_MODES } from '../../model/reading.js';
 import {
@@ -13,8 +13,8 @@ import {
   SECOND_MS,
   toMinute,
 } from '../../model/units.js';
-import { adviceFor } from '../../outputs/advice.js';
 import { RECOVERING } from '../../outputs/conclusion.js';
+import { summaryOf } from '../../outputs/impact.js';
 import { pointsOf, timeLine } from '../../stats/curves.js';
 import type { Period } from '../../store/history.js';
 import { extentStartFigure, overlapFigure, recoveryFigure } from '../figures/extents.js';
@@ -30,13 +30,13 @@ import {
   shortName,
   tailFigure,
   temperatureFigure,
-  wasSlowAtFirst,
 } from '../figures/timeline.js';
 import { factsHtml, figuresHtml, section } from '../html/figure.js';
-import { kindHtml, resolutionOf } from '../html/finding.js';
+import { adviceHtml, kindHtml, resolutionOf } from '../html/finding.js';
 import { type Content, html } from '../html/markup.js';
 import { NotFound } from '../parameters.js';
 import { type Address, periodControls, periodOf } from './address.js';
+import { refreshesHtml } from './refreshes.js';
 import { ageCurveOf, labelOf, type Scene, timelineOf, usableReadings, type View } from './view.js';
 
 function duration(seconds: number | null): Content {
@@ -53,8 +53,8 @@ function detailsOf(finding: Finding): Record<string, Content> {
         'Single requests': measuredRatioOf(finding) && `${finding.latency_ratio} times as long`,
         Ranges: finding.ranges && describeRanges(finding.ranges, finding.ranges.length),
         [`${finding.onset_known === false ? 'Healthy' : 'Before'}, in ${measureOf(finding)}`]: `${Math.round(finding.before_mb_per_s)} MB/s`,
-        [`${finding.onset_known === false ? 'Slow' : 'After'}, in ${measureOf(finding)}`]: `${Math.round(finding.after_mb_per_s)} MB/s`,
-        [finding.dir ? 'Slow from the age of' : wasSlowAtFirst(finding) ? 'Age when first seen' : 'Age at onset']:
+        [`${finding.onset_known === false || finding.resolved_at ? 'While slow' : 'After'}, in ${measureOf(finding)}`]: `${Math.round(finding.after_mb_per_s)} MB/s`,
+        [finding.dir ? 'Slow from the age of' : knownOnsetOf(finding) ? 'Age at onset' : 'Age when first seen']:
           duration(finding.age_at_onset_s),
         'Direct I/O':
           finding.hidden_by_direct_io !== null && (finding.hidden_by_direct_io ? 'hides it' : 'is slow too'),
@@ -176,28 +176,37 @@ export function findingView(scene: Scene, id: string): View {
   const address = isChosen ? scene.address : { ...scene.address, ...usualPeriod(finding, stored, nowMs) };
   const period = periodOf(address, stored, nowMs);
   const name = file ? shortName(file) : isOfData(finding) ? `the data in ${finding.dir}` : labelOf(scene, drive);
-  const title = kind === 'unreadable' ? `Failed reads of ${name}` : `Slowdown of ${name}`;
+  const subject = kind === 'monitor' ? 'A problem of the monitor' : kind === 'unreadable' ? 'Failed reads' : 'Slowdown';
+  const title = name ? `${subject} ${kind === 'monitor' ? 'with' : 'of'} ${name}` : subject;
+  const evidence = evidenceOf(scene, finding, period);
   const facts = {
     Severity: finding.severity,
-    ['modes' in finding ? `Loss, in ${measureOf(finding)}` : 'Loss']: kind !== 'unreadable' && formatPercent(loss),
+    ['modes' in finding ? `Slower by, in ${measureOf(finding)}` : 'Slower by']:
+      kind !== 'unreadable' && kind !== 'monitor' && formatPercent(loss),
     ...detailsOf(finding),
-    [wasSlowAtFirst(finding) ? 'Slow when first seen' : 'Onset']: onset && toMinute(onset),
+    [knownOnsetOf(finding) ? 'Onset' : kind === 'permanent' ? 'Watched since' : 'First seen']: onset && toMinute(onset),
     Detected: detected_at && toMinute(detected_at),
     Resolved: resolutionOf(finding),
     Id: id,
   };
-  const trail: View['trail'] = [[labelOf(scene, drive), { drive }]];
+  const trail: View['trail'] = drive ? [[labelOf(scene, drive), { drive }]] : [];
   return {
     title,
     trail: file ? [...trail, [name, { drive, file }]] : trail,
     parts: [
-      html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${finding.summary} ${finding.recovering && RECOVERING}</p>
-        ${!resolved_at && html`<p><strong>What to do:</strong> ${adviceFor(store.findings.matching({ drive, kind, status: 'active' }))}</p>`}</header>`,
+      html`<header><div class="title"><h1>${title}</h1>${kindHtml(finding)}</div><p class="lead">${summaryOf(finding)} ${finding.recovering && RECOVERING}</p>
+        ${!resolved_at && adviceHtml(kind === 'monitor' ? [finding] : store.findings.matching({ drive, kind, status: 'active' }))}</header>`,
       html`<div class="card summary">${factsHtml(facts)}</div>`,
       diagnosis &&
-        section('Diagnosis', html`<p class="lead">${diagnosis.summary}</p>${figuresHtml(remedyFigures(diagnosis))}`),
-      periodControls(address, period, nowMs),
-      figuresHtml(evidenceOf(scene, finding, period)),
+        section(
+          resolved_at ? 'Diagnosis at the time' : 'Diagnosis',
+          html`<p class="lead">${diagnosis.summary}</p>${figuresHtml(remedyFigures(diagnosis))}`,
+        ),
+      kind === 'permanent' &&
+        !resolved_at &&
+        refreshesHtml(scene.status.refreshes.filter((one) => one.drive === drive)),
+      evidence.length > 0 && periodControls(address, period, nowMs, isChosen),
+      figuresHtml(evidence),
     ],
   };
 }

@@ -1,15 +1,21 @@
-import { isCacheStep } from '../../model/finding.js';
+import type { Table } from '../../model/figure.js';
+import { byHarm, isCacheStep } from '../../model/finding.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatDuration, formatPercent, SECOND_MS } from '../../model/units.js';
 import { agesOf, type Conclusion, conclusionOf, dataNoteOf, sensitivityOf } from '../../outputs/conclusion.js';
-import { DRIVE_VERDICTS, type Status } from '../../outputs/status.js';
+import { DRIVE_VERDICTS, rankedDrives, type Status } from '../../outputs/status.js';
 import { median } from '../../stats/summary.js';
 import { pulseFigure } from '../figures/timeline.js';
-import { chartHtml, factsHtml, section } from '../html/figure.js';
-import { findingsHtml, verdictHtml } from '../html/finding.js';
+import { chartHtml, factsHtml, section, tableHtml } from '../html/figure.js';
+import { findingsHtml, VERDICT_SIGNS, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
 import { type Content, type Html, html } from '../html/markup.js';
 import { linkTo, periodOf } from './address.js';
+import { refreshesHtml } from './refreshes.js';
 import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
+
+/** More drives get a table, in two columns if it would not fit a screen. */
+const MOST_CARDS = 6;
+const MOST_ROWS_IN_ONE_COLUMN = 16;
 
 /** Why the drive has its verdict. */
 export function reasonFor({ status, nowMs }: Scene, drive: DriveStatus): Conclusion {
@@ -72,6 +78,37 @@ function cardOf(scene: Scene, record: DriveStatus): Html {
   </article>`;
 }
 
+function rowOf(
+  scene: Scene,
+  { drive, verdict, data, temperature_c, file_systems = [] }: DriveStatus,
+): Table['rows'][number] {
+  const [worst] = scene.status.findings
+    .filter(
+      (one) =>
+        one.drive === drive &&
+        one.status === 'active' &&
+        !isCacheStep(one) &&
+        !['monitor', 'unreadable'].includes(one.kind),
+    )
+    .sort(byHarm);
+  return [
+    { text: labelOf(scene, drive), link: linkTo({ drive }) },
+    { text: `${VERDICT_SIGNS[verdict]} ${VERDICT_WORDS[verdict]}`, tone: verdict },
+    worst && formatPercent(worst.loss),
+    data ? formatPercent(data.slow_share) : undefined,
+    temperature_c && Math.round(temperature_c),
+    file_systems.map(({ mount_point }) => mount_point).join(', '),
+  ];
+}
+
+function driveTables(scene: Scene, drives: readonly DriveStatus[]): Html {
+  const rows = drives.map((drive) => rowOf(scene, drive));
+  const half = Math.ceil(rows.length / 2);
+  const columns = rows.length > MOST_ROWS_IN_ONE_COLUMN ? [rows.slice(0, half), rows.slice(half)] : [rows];
+  const headings = ['drive', 'state', 'slower by', 'slow data', '°C', 'mounted on'];
+  return html`<div class="card drive-tables">${columns.map((own) => tableHtml({ headings, rows: own }, 'Drives, the worst first'))}</div>`;
+}
+
 function headlineOf({ drives }: Status): string {
   const [worst] = DRIVE_VERDICTS.filter((verdict) => drives.some((drive) => drive.verdict === verdict));
   if (!worst) return 'No drive is being read yet';
@@ -96,8 +133,7 @@ function headlineOf({ drives }: Status): string {
 export function overview(scene: Scene): View {
   const { status } = scene;
   const title = headlineOf(status);
-  const rank = ({ verdict }: DriveStatus): number => DRIVE_VERDICTS.indexOf(verdict);
-  const drives = status.drives.toSorted((a, b) => rank(a) - rank(b));
+  const drives = rankedDrives(status);
   const active = status.findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const isWriting =
     status.files.length === 0 && !drives.some(({ ranges }) => ranges) && status.health.problems.length === 0;
@@ -106,7 +142,10 @@ export function overview(scene: Scene): View {
     trail: [],
     parts: [
       html`<header><h1>${title}</h1>${isWriting && html`<p class="lead">ssdwatch is writing its files. The first readings follow at once.</p>`}</header>`,
-      html`<div class="drives">${drives.map((drive) => cardOf(scene, drive))}</div>`,
+      drives.length > MOST_CARDS
+        ? driveTables(scene, drives)
+        : html`<div class="drives">${drives.map((drive) => cardOf(scene, drive))}</div>`,
+      refreshesHtml(status.refreshes.filter(({ state }) => state !== 'complete')),
       section(
         'Active findings',
         active.length > 0 ? evidenceList(scene, active, true) : html`<p class="quiet">None.</p>`,

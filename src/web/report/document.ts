@@ -1,9 +1,9 @@
 import { AXES, chartFigure, type Figure } from '../../model/figure.js';
-import { DRIVE_KINDS, type FindingKind, measureOf } from '../../model/finding.js';
+import { DRIVE_KINDS, type FindingKind, knownOnsetOf, measureOf } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
 import { dataNoteOf } from '../../outputs/conclusion.js';
-import { wasSlowAtFirst } from '../figures/timeline.js';
+import { summaryOf } from '../../outputs/impact.js';
 import { factsHtml, figuresHtml, missingHtml, section } from '../html/figure.js';
 import { conclusionHtml, findingsHtml, groupsOf, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
 import { type Content, type Html, html } from '../html/markup.js';
@@ -103,8 +103,8 @@ function onsetsHtml({ onsets }: Characterization): Html[] {
   return onsets.flatMap(({ finding, figures }) => {
     const count = groups.find(([worst]) => worst === finding)?.length;
     if (!count) return [];
-    const title = `${wasSlowAtFirst(finding) ? 'Slow when first seen,' : 'Onset'} at ${toMinute(finding.onset ?? '')}`;
-    return html`<div class="onset"><h4>${title}${count > 1 && `: the worst of ${count}`}</h4><p>${finding.summary}</p>${figuresHtml(figures)}</div>`;
+    const title = `${knownOnsetOf(finding) ? 'Onset' : 'Onset unknown; first seen'} at ${toMinute(finding.onset ?? '')}`;
+    return html`<div class="onset"><h4>${title}${count > 1 && `: the worst of ${count}`}</h4><p>${summaryOf(finding)}</p>${figuresHtml(figures)}</div>`;
   });
 }
 
