@@ -9,13 +9,17 @@ describe.skipIf(lacks(...LAB))('on the lab drive', () => {
     const drive = lab();
     // A slow bus makes the drive, and not this machine's other work, set the pace.
     drive.control('drive', 300, 100);
-    const daemon = await daemonOn(drive.dir, { watch: { files: 3, file_size: '4MiB' }, schedule: { compare: 'off' } });
+    const daemon = await daemonOn(drive.dir, {
+      watch: { files: 3, file_size: '4MiB' },
+      schedule: { compare: 'off' },
+      probe: { reader: 'builtin', tracer: 'none' },
+    });
     daemon.start();
     await daemon.untilMoreReadings(80);
     await daemon.stop();
 
     const aged = `${drive.dir}/ssdwatch/aging-1`;
-    drive.age(aged, 20_000, 0, 3);
+    drive.age(aged, 60_000, 0, 3);
     Object.assign(daemon.settings.schedule, { rounds: '15s', io_budget: '100%' });
     daemon.save();
     daemon.start();

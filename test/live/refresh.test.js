@@ -16,7 +16,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh on the lab drive', () => {
       const files = ['slow', 'quarter', 'sound'].map((name) => writeRandomFile(`${drive.dir}/${name}`, 48));
       drive.age(files[0], 1500);
       drive.age(files[1], 4000, 12, 24);
-      const [blocks, mib] = [files.map(blocksOf), kind === 'ext4' ? 192 : 96];
+      const [blocks, mib] = [files.map(blocksOf), kind === 'ext4' ? 2 * (48 + 12) : 96];
       const trial = await ssdwatchJson(['refresh', '--dry-run', drive.dir]);
       expect(actionsOf(trial)).toEqual({ slow: 'would-refresh', quarter: 'would-refresh', sound: 'not-slow' });
       expect([trial.written_bytes, trial.planned_bytes, files.map(blocksOf)]).toEqual([0, mib * MIB, blocks]);

@@ -73,7 +73,7 @@ test('status and the metrics give the ratios, and status says what to do', async
     CONCLUSION,
     /see a loss of 6%/,
     /aging-1 +20 days +[23]\.\d\d/,
-    /Your data .* older than 12 days.*ssdwatch refresh/,
+    /^ {2}To cure it: ssdwatch refresh \/srv\/ages$/m,
   ])
     expect(stdout).toMatch(pattern);
   const metrics = await (await fetch(`${site.url}metrics`)).text();

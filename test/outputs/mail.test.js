@@ -6,6 +6,7 @@ import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
 import { sendOrShorten } from '../../src/outputs/alerts/refusal.js';
 import { certificate } from '../support/certificate.js';
 import { freePort, ROOT, start, until } from '../support/cli.js';
+import { slowFile } from '../support/findings.js';
 import { lacks } from '../support/needs.js';
 import { scratchFile } from '../support/scratch.js';
 
@@ -30,14 +31,13 @@ async function mailServer(security) {
 describe.skipIf(lacks('openssl', '/usr/lib/python3/dist-packages/aiosmtpd'))('mail, to a real server', () => {
   test.each(['starttls', 'tls', 'none'])('arrives with %s, and a name stays text', async (security) => {
     const server = await mailServer(security);
-    const finding = { id: 'p', kind: 'permanent', host: 'h', drive: 'é\r\nBcc: x@y', file: '/<b>\n.', loss: 0.2 };
     await server
       .destination()
-      .send({ event: 'raised', findings: [{ ...finding, summary: '/<b>\n. is slow.' }] }, signal);
+      .send({ event: 'raised', findings: [slowFile('/<b>\n.', { drive: 'é\r\nBcc: x@y' })] }, signal);
     expect(await server.firstMail()).toEqual({
       to: ['a@example.org'],
-      subject: 'ssdwatch: Slow or failing reads on h, drive é\\x0d\\x0aBcc: x@y',
-      text: expect.stringContaining('- /<b>\\x0a. is slow.'),
+      subject: 'ssdwatch: Not urgent: slow reads on store-7, drive é\\x0d\\x0aBcc: x@y',
+      text: expect.stringContaining('/<b>\\x0a. reads 3 times slower'),
     });
   });
 
@@ -49,7 +49,7 @@ describe.skipIf(lacks('openssl', '/usr/lib/python3/dist-packages/aiosmtpd'))('ma
     expect(await trial({}, ['a@example.org', 'nobody@example.org'])).toBe(
       'the server refused the address nobody@example.org',
     );
-    const spam = { event: 'raised', findings: [{ kind: 'temporal', summary: 'refuse-me', loss: 0 }] };
+    const spam = { event: 'raised', findings: [slowFile('/a', { host: 'refuse-me' })] };
     await expect(destination().send(spam, signal)).rejects.toMatchObject({
       status: 400,
       message: expect.stringContaining('spam'),

@@ -73,7 +73,7 @@ describe.skipIf(lacks('chromium'))('the page', () => {
     expect(await drawnFigures(page)).toEqual(['throughput', 'latency', 'extent-start-latency']);
     await follow(page, 'See the evidence');
     expect(await page.locator('.summary').innerText()).toMatch(
-      /Loss, in whole-file reads\s2[4-6]%.*Direct I\/O\shides it/s,
+      /Slower by, in whole-file reads\s2[4-6]%.*Direct I\/O\shides it/s,
     );
     expect(await drawnFigures(page)).toEqual(expect.arrayContaining(['onset-throughput', 'onset-latency']));
   });

@@ -61,7 +61,7 @@ test.each([
   server.answer = () => [200];
   server.accepted.length = 0;
   expect([await it.deliver(), it.counts()]).toEqual([undefined, [0, 0]]);
-  expect(server.accepted.map(({ body }) => /Resolved|"resolve"/.test(body))).toEqual([false, true]);
+  expect(server.accepted.map(({ body }) => /All clear|"resolve"/.test(body))).toEqual([false, true]);
 });
 
 test('an incident is resolved once the file has the right key again', async () => {

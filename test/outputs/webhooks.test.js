@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { parseSettings } from '../../src/config/load.js';
 import { sendTrial } from '../../src/outputs/alerts/alerter.js';
 import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
+import { slowFile } from '../support/findings.js';
 import { receiver } from '../support/receiver.js';
 import { scratchFile } from '../support/scratch.js';
 
@@ -9,11 +10,7 @@ const { signal } = new AbortController();
 const MARKUP = '<!channel> @everyone <users/all> <at>x</at> [a](http://b) `*_ {{DATE(x)}}\n';
 
 function slowFiles(count, name) {
-  return Array.from({ length: count }, (_, index) => {
-    const file = `/d/${name}/${index}`;
-    const common = { kind: 'permanent', host: 'h', drive: 'ssd', status: 'active', severity: 'warning', loss: 0.5 };
-    return { ...common, id: `permanent-${index}`, file, summary: `${file} is slow.` };
-  });
+  return Array.from({ length: count }, (_, index) => slowFile(`/d/${name}/${index}`, { host: 'h' }));
 }
 
 async function webhook(format, more = '', answer = undefined) {
@@ -24,7 +21,7 @@ async function webhook(format, more = '', answer = undefined) {
 }
 
 const json = (pick) => (body) => pick(JSON.parse(body));
-const outsideCode = (text) => text.replace(/`[^`]*`/g, '');
+const outsideCode = (text) => text.replace(/^```\n[^`]*\n```$|`[^`]*`/gm, '');
 
 /** Where each service has its text, the limit of that, and what it would act on. None of the services is real. */
 const SERVICES = {
@@ -52,7 +49,7 @@ describe.each(Object.entries(SERVICES))('%s', (format, [textIn, maxBytes, isActe
     const text = textIn(body);
     expect([Buffer.byteLength(text) <= maxBytes, Buffer.byteLength(body) < 28_000]).toEqual([true, true]);
     expect([isActedOn(text), text.isWellFormed(), url.includes('?a=%20b')]).toEqual([false, true, true]);
-    expect(text).toMatch(/^ssdwatch: Slow.*\/d\/.*What to do: Move/s);
+    expect(text).toMatch(/^Not urgent.*\/d\/.*To cure it:\s(```\n)?ssdwatch refresh/s);
   });
 });
 

@@ -110,7 +110,7 @@ export function snapshotOf(readings) {
   });
   const files = latest(({ file }) => file).map(({ file, drive, extents, written_at }) => ({
     ...{ file, drive, extents, size_bytes: 2 ** 28, written_at: new Date(written_at).toISOString() },
-    role: /aging|control|reference|pulse/.exec(file.split('/').at(-1))[0],
+    role: /aging|control|reference|pulse/.exec(file.split('/').at(-1))?.[0] ?? 'range',
     buffered_mb_per_s: lastOf(file, 'buffered')?.throughput_mb_per_s,
     direct_mb_per_s: lastOf(file, 'direct')?.throughput_mb_per_s,
     latency_ratio: lastOf(file, 'paired')?.latency_ratio,

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { ownStateSettings } from './scratch.js';
 
 export { freePort } from './ports.js';
 
@@ -26,8 +27,13 @@ export function start(program, args, { input, ...options } = {}) {
   return { child, output, ended, stop };
 }
 
+/** `refresh` keeps its place in the state folder, which must not be the host's own. */
+export function withOwnState(args) {
+  return args[0] === 'refresh' && !args.includes('--config') ? [...args, '--config', ownStateSettings()] : args;
+}
+
 export function ssdwatch(args, { main = MAIN, ...options } = {}) {
-  return start(process.execPath, [main, ...args], options).ended;
+  return start(process.execPath, [main, ...withOwnState(args)], options).ended;
 }
 
 export async function ssdwatchJson(args, options) {

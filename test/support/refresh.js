@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { basename } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { run } from '../lab/lab.js';
-import { MAIN, ssdwatch, start } from './cli.js';
+import { MAIN, ssdwatch, start, withOwnState } from './cli.js';
 import { lab } from './lab.js';
 import { scratch } from './scratch.js';
 
@@ -101,8 +101,8 @@ export function writtenMib({ device }) {
 
 /** Resolves once it has said what it will write. */
 export async function startRefresh(...args) {
-  const running = start(process.execPath, [MAIN, 'refresh', '--json', ...args]);
-  while (!running.output.stderr.includes('writing')) {
+  const running = start(process.execPath, [MAIN, ...withOwnState(['refresh', '--json', ...args])]);
+  while (!running.output.stderr.includes(': writing')) {
     const { status, stdout } = await Promise.race([once(running.child.stderr, 'data'), running.ended]);
     if (status !== undefined) throw new Error(`it had nothing to write: ${stdout}`);
   }

@@ -5,7 +5,7 @@ import { snapshotOf } from '../simulator/showcase.js';
 import { storeHistory } from './history.js';
 
 /** The daemon's own server over a simulated history. */
-export async function serveHistory(stateDir, readings) {
+export async function serveHistory(stateDir, readings, refreshes = []) {
   const store = storeHistory(stateDir, readings);
   const snapshot = snapshotOf(readings.filter(({ mode }) => mode !== 'survey'));
   const detectors = new Detectors(store.checkpoint().state);
@@ -18,7 +18,7 @@ export async function serveHistory(stateDir, readings) {
       stateDir,
       paceMs: 3_600_000,
       roundMs: 6 * 3_600_000,
-      status: () => statusOf(snapshot, store),
+      status: () => statusOf(snapshot, store, refreshes),
       isStoring: () => true,
       isDiskStalled: () => false,
     });

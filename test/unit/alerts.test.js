@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { Alerter } from '../../src/outputs/alerts/alerter.js';
 import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
-import { jsonOf } from '../../src/outputs/alerts/formats.js';
 import { DeliveryError } from '../../src/outputs/retry.js';
 import { Store } from '../../src/store/store.js';
 import { DAY, HOUR, MINUTE, START } from '../simulator/histories.js';
@@ -185,25 +184,6 @@ test('a new destination hears of what is active, and not of what is over', async
   expect(await world(store).pass(HOUR)).toEqual(['raised now']);
 });
 
-test('the text says where, how much, since when and what to do, and a name stays text', () => {
-  const file = '/d/<!channel> `@all` $&';
-  const finding = {
-    id: 'p-1',
-    kind: 'permanent',
-    host: 'h7',
-    drive: 'ssd',
-    file,
-    loss: 0.13,
-    onset: iso(START),
-    summary: `${file} is slow.`,
-  };
-  expect(jsonOf({ event: 'raised', findings: [finding] }).text.split('\n')).toEqual([
-    'ssdwatch: Slow or failing reads on `h7`, drive `ssd`',
-    '- `/d/&lt;!channel&gt; \\x60@all\\x60 $&amp;` is slow. (permanent, loss 13%, since 2026-01-05 00:00 UTC, id p-1)',
-    expect.stringMatching(/^What to do: Move the slow data.*ssdwatch refresh/),
-  ]);
-});
-
 test('a diagnosis is told once, after the finding, and does not come again when it worsens', async () => {
   const it = world();
   it.set('a');
@@ -308,13 +288,4 @@ test("a device's unreadable ranges are told as one trouble", async () => {
   expect(await it.pass(HOUR)).toEqual(['raised a']);
   fail('b', 1);
   expect(await it.pass(HOUR)).toEqual([]);
-});
-
-test.each([
-  ['recovered', 'Resolved'],
-  ['accepted', 'Accepted as it is'],
-  ['no-longer-watched', 'No longer watched'],
-])('an end that is %s is told as "%s"', (resolution, words) => {
-  const findings = [{ id: 'a', kind: 'permanent', host: 'h', status: 'resolved', resolution, loss: 0.5, summary: '' }];
-  expect(jsonOf({ event: 'resolved', findings }).text).toContain(`ssdwatch: ${words} on `);
 });

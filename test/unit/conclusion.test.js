@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { adviceFor } from '../../src/outputs/advice.js';
 import { conclusionOf } from '../../src/outputs/conclusion.js';
 import { AGING, DAY } from '../simulator/histories.js';
 
@@ -59,15 +58,3 @@ test.each([
     });
   },
 );
-
-test("the advice is about the operator's data, and never about the monitor's own files", () => {
-  expect(adviceFor(slow(KEPT))).toMatch(/^Your data on this drive that is older than 12 days.*ssdwatch refresh DIR/);
-  expect(adviceFor(slow(KEPT, { age_at_onset_s: null }))).toContain('as old as the slow files');
-  expect(adviceFor(slow(['/srv/aging-1']))).toMatch(/^Move the slow data.*ssdwatch refresh/);
-  expect(adviceFor([{ kind: 'intrinsic', file: '/srv/ssdwatch/fragmented' }])).toMatch(/^Defragment your large files/);
-});
-
-test('a finding that is recovering does not ask for a second rewrite', () => {
-  expect(adviceFor(slow(KEPT, { recovering: true }))).toMatch(/^Nothing for now/);
-  expect(adviceFor([...slow([KEPT[0]]), ...slow([KEPT[1]], { recovering: true })])).toContain('ssdwatch refresh');
-});

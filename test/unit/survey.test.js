@@ -179,7 +179,7 @@ describe('messages', () => {
     const { findings } = judged({ file: "/srv/it's <b>", addedUs: () => 5000, locationOf: () => '<!channel>' });
     const text = textOf({ event: 'raised', findings }, { quote: (name) => `[${name}]`, maxBytes: 4000 });
     expect(text).toContain("mostly in [/srv/it's <b>/<!channel>].");
-    expect(text).toContain("[ssdwatch refresh '/srv/it'\\''s <b>']");
+    expect(text).toContain(`\nTo cure it: ssdwatch refresh '/srv/it'"'"'s <b>'\n`);
   });
 });
 

@@ -6,7 +6,7 @@ import {
   writeFileWithHoles,
   wrongBlocks,
 } from '../../lab/power-cuts.js';
-import { MAIN, start, until } from '../../support/cli.js';
+import { MAIN, start, until, withOwnState } from '../../support/cli.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { imageOf } from '../../support/refresh.js';
 import { scratch } from '../../support/scratch.js';
@@ -29,7 +29,14 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh beside a writer and a power 
       const file = `${drive.dir}/table`;
       for (const [seed, method] of ['fdatasync', 'dsync', 'msync', 'fdatasync'].entries()) {
         const content = writeFileWithHoles(file);
-        const held = ['-c', 'kill -STOP $$; exec "$@"', 'sh', process.execPath, MAIN, 'refresh', '--all', file];
+        const held = [
+          '-c',
+          'kill -STOP $$; exec "$@"',
+          'sh',
+          process.execPath,
+          MAIN,
+          ...withOwnState(['refresh', '--all', file]),
+        ];
         const running = start('sh', held);
         const cut = await startPowerCut(program, file, method, seed + 1, -1, running.child.pid);
         await until('its start', () => running.child.kill('SIGCONT') === false || running.output.stderr);
