@@ -47,13 +47,14 @@ mv '%{buildroot}/usr/share/zsh/vendor-completions' '%{buildroot}/usr/share/zsh/s
 %post
 /usr/sbin/ssdwatch-watch --upgrade || true
 if [ -d /run/systemd/system ]; then systemctl daemon-reload || true; fi
-if [ "$1" = 1 ]; then echo "To start watching a drive: ssdwatch-watch /srv/data1"; fi
+if [ "$1" = 1 ]; then echo "To start watching every SSD: ssdwatch-watch --all"; fi
 
 %preun
 [ "$1" = 0 ] || exit 0
 if [ -d /run/systemd/system ]; then systemctl disable --now --quiet ssdwatch-refresh.timer ssdwatch-refresh ssdwatch || true; fi
 echo "The history and the aging files are kept. To delete them, remove /var/lib/ssdwatch and ssdwatch/ in each watched folder:"
-sed -n 's|^ *dir *= *"\([^"]*\)".*|  \1/ssdwatch|p' /etc/ssdwatch/config.toml 2>/dev/null || true
+sed -n 's|^ *dir *= *"\([^"]*\)".*|  \1/ssdwatch|p' /etc/ssdwatch/config.toml /etc/ssdwatch/conf.d/*.toml 2>/dev/null |
+  sed 's|^  //ssdwatch$|  /var/local/ssdwatch (or /opt/ssdwatch, or /ssdwatch)|' || true
 
 %postun
 [ -d /run/systemd/system ] || exit 0

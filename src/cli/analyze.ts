@@ -1,42 +1,36 @@
 import { Detectors, replay } from '../detect/detectors.js';
-import { SeriesReader } from '../formats/series-reader.js';
-import { SavedText } from '../formats/text.js';
+import { printable } from '../formats/text.js';
+import type { Cell } from '../model/figure.js';
 import { isUsable, type Reading } from '../model/reading.js';
 import { formatDuration, plural } from '../model/units.js';
-import { Sorter } from '../store/sorter.js';
-import { fromFile, streamOf } from './input.js';
-import { findingLines, type OutputOptions, printResult } from './output.js';
+import { coloured, findingLines, type OutputOptions, printResult, table, whole } from './output.js';
+import { readSeries } from './series.js';
 
-/** The readings of a series of any size, in time order. */
-export function readSeries(path: string): Promise<Sorter> {
-  return fromFile(path, async () => {
-    const [text, series, sorter] = [new SavedText(), new SeriesReader(), new Sorter()];
-    for await (const bytes of streamOf(path)) sorter.add(series.read(text.decode(bytes), false));
-    sorter.add(series.read(text.decode(new Uint8Array()), true));
-    return sorter;
-  });
-}
+/** Too few readings to judge can still be looked at, as those of a bundle's jobs are. */
+const MOST_LISTED_READINGS = 40;
 
-export async function analyze(path: string, options: OutputOptions): Promise<void> {
-  const readings = await readSeries(path);
+export async function analyze(paths: string[], options: OutputOptions): Promise<void> {
+  const { readings, notes } = await readSeries(paths);
+  const rows: Cell[][] = [];
   const detectors = new Detectors();
   let [firstMs, lastMs, unusable] = [Number.POSITIVE_INFINITY, 0, 0];
   function* counted(): Generator<Reading> {
     for (const reading of readings) {
       [firstMs, lastMs] = [Math.min(firstMs, reading.time), reading.time];
       if (reading.mode !== 'passive' && !isUsable(reading)) unusable++;
+      const { file, mode, source, throughput_mb_per_s, error } = reading;
+      if (readings.count <= MOST_LISTED_READINGS) rows.push([file, mode, source, whole(throughput_mb_per_s), error]);
       yield reading;
     }
   }
   const [findings, judged] = [replay(counted(), detectors), detectors.kindsJudged()];
-  printResult({ findings, readings: readings.count, kinds_judged: judged }, options, () => {
+  printResult({ findings, readings: readings.count, kinds_judged: judged, notes: [...notes] }, options, () => {
     const scope = `${plural(readings.count, 'reading')} over ${formatDuration(lastMs - firstMs)}${unusable ? `, ${unusable} unusable` : ''}.`;
-    if (findings.length > 0) return [scope, '', ...findingLines(findings)];
-    return [
-      scope,
-      judged.length > 0
-        ? `No findings. There was enough data to look for: ${judged.join(', ')}.`
-        : 'Too little data to judge.',
-    ];
+    const remarks = [...notes].map((note) => coloured('dim', printable(note)));
+    if (findings.length > 0) return [scope, ...remarks, '', ...findingLines(findings)];
+    if (judged.length > 0)
+      return [scope, ...remarks, `No findings. There was enough data to look for: ${judged.join(', ')}.`];
+    const listed = notes.size > 0 && rows.length > 0 ? table(['file', 'mode', 'how', 'MB/s', 'error'], rows) : [];
+    return [scope, ...remarks, ...listed, 'Too little data to judge.'];
   });
 }

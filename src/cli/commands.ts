@@ -6,6 +6,8 @@ interface Definition {
   summary: string;
   example: string;
   options?: Option[];
+  /** The options whose values add up to a list. Any other that takes a value is refused if it is given two. */
+  lists?: string[];
   /** Each command is loaded only when it runs, so that none pays for another's libraries. */
   load(): Promise<(...values: never[]) => Promise<number> | Promise<void> | void>;
 }
@@ -15,6 +17,11 @@ const JSON_OUTPUT: Option = ['--json', 'print one JSON document and nothing else
 
 const OUT: Option = ['--out <file>', 'the HTML file to write'];
 
+const PERIOD: Option[] = [
+  ['--from <time>', 'from this time in UTC, or this long ago'],
+  ['--to <time>', 'up to this time'],
+];
+
 const STUDY: Option[] = [['--seed <number>', 'for its random choices', '1'], OUT, JSON_OUTPUT];
 
 export const COMMANDS: Definition[] = [
@@ -22,7 +29,11 @@ export const COMMANDS: Definition[] = [
     usage: 'run [dirs...]',
     summary: 'watch these folders and block devices, or those in the settings',
     example: 'run /srv/data1 --for 14d',
-    options: [['--for <duration>', 'stop after this long, such as 90s, 12h or 14d'], CONFIG],
+    options: [
+      ['--all', 'watch every SSD of the host too'],
+      ['--for <duration>', 'stop after this long, such as 90s, 12h or 14d'],
+      CONFIG,
+    ],
     load: async () => (await import('./run.js')).run,
   },
   {
@@ -41,7 +52,7 @@ export const COMMANDS: Definition[] = [
     usage: 'doctor [dirs...]',
     summary: 'show what works on this host, what does not, and the remedy',
     example: 'doctor /srv/data1',
-    options: [CONFIG, JSON_OUTPUT],
+    options: [['--check', 'exit with 1 if a check failed'], CONFIG, JSON_OUTPUT],
     load: async () => (await import('./doctor.js')).doctor,
   },
   {
@@ -53,7 +64,7 @@ export const COMMANDS: Definition[] = [
   },
   {
     usage: 'trace <captures...>',
-    summary: 'analyse the reads in a blktrace, blkparse or tracefs capture',
+    summary: 'analyse the reads in a capture of blktrace, tracefs, trace-cmd, perf or biosnoop',
     example: 'trace nvme0n1.blktrace.* --extents filefrag.txt --start-sector 2048',
     options: [
       ['--extents <file>', 'the output of filefrag -v; only reads of that file are counted'],
@@ -63,8 +74,8 @@ export const COMMANDS: Definition[] = [
     load: async () => (await import('./trace.js')).trace,
   },
   {
-    usage: 'analyze <series>',
-    summary: 'replay a history in CSV through the detectors; - is standard input',
+    usage: 'analyze <series...>',
+    summary: "replay a history in CSV, or fio's logs or results, through the detectors; - is standard input",
     example: 'analyze history.csv',
     options: [JSON_OUTPUT],
     load: async () => (await import('./analyze.js')).analyze,
@@ -73,13 +84,7 @@ export const COMMANDS: Definition[] = [
     usage: 'export',
     summary: 'print the stored history as CSV',
     example: 'export --from 30d > history.csv',
-    options: [
-      ['--from <time>', 'from this time in UTC, or this long ago'],
-      ['--to <time>', 'up to this time'],
-      ['--drive <drive>', 'only this drive, as status names it'],
-      CONFIG,
-      JSON_OUTPUT,
-    ],
+    options: [...PERIOD, ['--drive <drive>', 'only this drive, as status names it'], CONFIG, JSON_OUTPUT],
     load: async () => (await import('./export.js')).exportHistory,
   },
   {
@@ -108,11 +113,19 @@ export const COMMANDS: Definition[] = [
     summary: 'write the characterization of each drive as one HTML file',
     example: 'report --out report.html',
     options: [
-      ['--series <file>', 'a history in CSV, in place of the stored one; - is standard input'],
+      ['--series <file>', 'a history that analyze can read, in place of the stored one; give it once for each file'],
+      ...PERIOD,
+      ['--drive <drive>', 'only this drive, as status names it; give it once for each drive'],
       OUT,
+      [
+        '--bundle <file>',
+        'a .tar.gz for a vendor: the report, the series, SMART data, and fio jobs that reproduce each finding',
+      ],
+      ['--with-names', 'with --bundle: keep the names of your files and folders in it'],
       CONFIG,
       JSON_OUTPUT,
     ],
+    lists: ['--series', '--drive'],
     load: async () => (await import('./report.js')).report,
   },
   {

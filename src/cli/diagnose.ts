@@ -1,9 +1,10 @@
 import { accessSync, constants } from 'node:fs';
-import { realpath } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { loadSettings } from '../config/load.js';
 import { diagnose } from '../diagnose/diagnose.js';
 import { evidenceToJson, presentDiagnosis } from '../diagnose/present.js';
+import { bytesOfPath } from '../formats/path-bytes.js';
+import { realPathOf } from '../host/files.js';
 import { volumeOf } from '../host/volume.js';
 import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
@@ -18,7 +19,7 @@ const MAX_BYTES = 256 * MIB;
 
 function assertWritable(dir: string): void {
   try {
-    accessSync(dir, constants.W_OK);
+    accessSync(bytesOfPath(dir), constants.W_OK);
   } catch (error) {
     throw new InputError(`cannot make a copy in ${dir}: ${causeOf(error)}; with --no-copy, none is made`);
   }
@@ -29,7 +30,7 @@ export async function diagnoseFile(
   options: ExperimentOptions & SettingsOptions & { copy: boolean },
 ): Promise<void> {
   const settings = loadSettings(options.config);
-  const file = await fromFile(path, () => realpath(path));
+  const file = await fromFile(path, () => realPathOf(path));
   const [volume, target] = await fromFile(
     path,
     async () => [await volumeOf(file), await openTarget(file, MAX_BYTES)] as const,

@@ -22,7 +22,7 @@ function whyNotStoring(settings: Settings): Promise<string | undefined> {
   );
 }
 
-export async function doctor(dirs: string[], options: SettingsOptions): Promise<void> {
+export async function doctor(dirs: string[], options: SettingsOptions & { check?: boolean }): Promise<number> {
   const settings = loadSettings(options.config, dirs);
   const checks = await examineHost(settings, dirs.length === 0, await whyNotStoring(settings));
   const inventory = await takeInventory();
@@ -35,4 +35,5 @@ export async function doctor(dirs: string[], options: SettingsOptions): Promise<
       ...(remedy ? [coloured('dim', `           ${printable(remedy)}`)] : []),
     ]),
   ]);
+  return Number(!!options.check && checks.some(({ status }) => status === 'failed'));
 }

@@ -1,35 +1,28 @@
 import { once } from 'node:events';
 import { loadSettings } from '../config/load.js';
 import { readingToJson } from '../formats/reading-json.js';
-import { formatSeriesRows, SERIES_HEADER } from '../formats/series-writer.js';
-import { InputError } from '../model/errors.js';
-import { DAY_MS } from '../model/units.js';
+import { eachSetupOnce, formatSeriesRows, SERIES_HEADER } from '../formats/series-writer.js';
 import { Store } from '../store/store.js';
-import { timeOption } from './options.js';
+import { periodOptions } from './options.js';
 import { type SettingsOptions, warn } from './output.js';
-import { assertDriveIsStored } from './stored.js';
+import { assertDriveIsStored, storedSetups } from './stored.js';
 
 export async function exportHistory(
   options: SettingsOptions & { from?: string; to?: string; drive?: string },
 ): Promise<void> {
-  const filter = {
-    drive: options.drive,
-    fromMs: timeOption('--from', options.from),
-    toMs: timeOption('--to', options.to),
-  };
-  if (filter.toMs && /^\d{4}-\d\d-\d\d$/.test(options.to ?? '')) filter.toMs += DAY_MS - 1;
-  if (Number(filter.fromMs) > Number(filter.toMs)) throw new InputError('--from is later than --to');
+  const filter = { drive: options.drive, ...periodOptions(options) };
   const { state_dir: stateDir } = loadSettings(options.config);
   const store = Store.forReading(stateDir);
   if (!store) warn(`nothing is stored in ${stateDir} yet`);
   else if (options.drive !== undefined) assertDriveIsStored(store, options.drive);
   await write(options.json ? '{"readings":[' : SERIES_HEADER);
+  const takeSetup = eachSetupOnce(store && !options.json ? await storedSetups(store) : new Map());
   let separator = '\n';
   for (const page of store?.readings.pagesMatching(filter) ?? []) {
     const readings = page.map(({ reading }) => reading);
     if (options.json)
       await write(separator + readings.map((reading) => JSON.stringify(readingToJson(reading))).join(',\n'));
-    else await write(formatSeriesRows(readings));
+    else await write(formatSeriesRows(readings, takeSetup));
     separator = ',\n';
   }
   if (options.json) {

@@ -2,7 +2,7 @@ import { realpathSync, statSync } from 'node:fs';
 import { parseDurationMs, parseSizeBytes } from '../formats/quantities.js';
 import { parseTime } from '../formats/series-cells.js';
 import { InputError } from '../model/errors.js';
-import { MIB } from '../model/units.js';
+import { DAY_MS, MIB } from '../model/units.js';
 import { fromFile } from './input.js';
 
 export function durationOption(flag: string, text: string): number {
@@ -12,7 +12,7 @@ export function durationOption(flag: string, text: string): number {
 }
 
 /** A time as in a series, or a duration before now. */
-export function timeOption(flag: string, text: string | undefined): number | undefined {
+function timeOption(flag: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   const agoMs = /\D$/.test(text) ? parseDurationMs(text) : undefined;
   try {
@@ -51,4 +51,12 @@ export function choiceOption<const Choice extends string>(
   const choice = choices.find((each) => each === text.toLowerCase());
   if (!choice) throw new InputError(`${flag} takes one of ${choices.join(', ')}, not "${text}"`);
   return choice;
+}
+
+/** A day without a time, as `--to`, means its end. */
+export function periodOptions({ from, to }: { from?: string; to?: string }): { fromMs?: number; toMs?: number } {
+  const period = { fromMs: timeOption('--from', from), toMs: timeOption('--to', to) };
+  if (period.toMs && /^\d{4}-\d\d-\d\d$/.test(to ?? '')) period.toMs += DAY_MS - 1;
+  if (Number(period.fromMs) > Number(period.toMs)) throw new InputError('--from is later than --to');
+  return period;
 }

@@ -14,10 +14,11 @@ import { isWithin } from '../formats/mountinfo.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
 import { replaceFile } from './replace-file.js';
 
-const STORE_FILES = /^(ssdwatch\.db(-wal|-shm|-journal)?|daemon\.lock|range-key)$/;
+const STORE_FILES =
+  /^(ssdwatch\.db(-wal|-shm|-journal)?|refresh\.(db|db-wal|db-shm|db-journal|lock)|daemon\.lock|range-key)$/;
 
 /** Refuses before the work begins a file that could not be written after it, or that is one of the `inputs`. */
-export function checkOutFile(path: string | undefined, inputs: readonly string[] = []): void {
+export function checkOutFile(path: string | undefined, inputs: readonly string[] = [], flag = '--out'): void {
   if (path === undefined) return;
   try {
     if (path === '') throw new Error('needs a name');
@@ -29,7 +30,7 @@ export function checkOutFile(path: string | undefined, inputs: readonly string[]
     const isInInput = stats && inputs.some((input) => isWithin(realpathSync(path), input));
     if (isInInput && !/\.html?$/i.test(path)) throw new Error('it would overwrite a file that is being examined');
   } catch (error) {
-    throw new InputError(`--out ${path}: ${causeOf(error)}`);
+    throw new InputError(`${flag} ${path}: ${causeOf(error)}`);
   }
 }
 

@@ -1,10 +1,10 @@
-import { realpath } from 'node:fs/promises';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { replay } from '../detect/detectors.js';
 import { singleReadFinding } from '../detect/intrinsic/detector.js';
 import { readingToJson } from '../formats/reading-json.js';
 import { printable } from '../formats/text.js';
+import { realPathOf } from '../host/files.js';
 import { type Volume, volumeOf } from '../host/volume.js';
 import { InputError } from '../model/errors.js';
 import type { Reading } from '../model/reading.js';
@@ -64,7 +64,7 @@ async function probeFile(
   methods: Map<string, Method>,
   signal: AbortSignal,
 ): Promise<Result> {
-  const file = await realpath(path);
+  const file = await realPathOf(path);
   const volume = await volumeOf(file);
   const target = await openTarget(file, MAX_PROBE_BYTES);
   try {

@@ -1,22 +1,51 @@
 import { readFileSync } from 'node:fs';
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { printable } from '../formats/text.js';
 import { codeOf, InputError, messageOf } from '../model/errors.js';
+import { exactArguments } from './argv.js';
 import { COMMANDS, GROUPS } from './commands.js';
 
 const EXIT = { done: 0, failed: 1, badInput: 2, nagiosUnknown: 3 };
+
+/** commander would keep the last of two values, and drop the first without a word. */
+function valueCollector(flag: string, isList: boolean): (value: string) => string | string[] {
+  const values = new Set<string>();
+  return (value) => {
+    values.add(value);
+    if (isList) return [...values];
+    if (values.size > 1) throw new InputError(`${flag} takes one value, and was given ${[...values].join(' and ')}`);
+    return value;
+  };
+}
+
+/** `systemd/ssdwatch-watch` runs this program, by putting its own name first. */
+function createWatchProgram(): Command {
+  return new Command('ssdwatch-watch')
+    .description('make the ssdwatch service watch folders and block devices')
+    .argument('[paths...]')
+    .option('--all', 'every SSD of the host that is not watched yet')
+    .option('--dry-run', 'only say what would change')
+    .addOption(new Option('--upgrade').hideHelp())
+    .addHelpText('after', '\nExample:\n  ssdwatch-watch /srv/data1 /dev/nvme3n1')
+    .exitOverride()
+    .action(async (paths, options) => (await import('./watch.js')).watchAsService(paths, options));
+}
 
 function createProgram(onExit: (status: number) => void): Command {
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   const program = new Command('ssdwatch').description(description).version(version).exitOverride();
   const groupCommand = (group: keyof typeof GROUPS): Command =>
     program.commands.find((command) => command.name() === group) ?? program.command(group).description(GROUPS[group]);
-  for (const { group, usage, summary, example, options = [], load } of COMMANDS) {
+  for (const { group, usage, summary, example, options = [], lists = [], load } of COMMANDS) {
     const command = (group ? groupCommand(group) : program)
       .command(usage)
       .description(summary)
       .addHelpText('after', `\nExample:\n  ssdwatch ${example}`);
-    for (const option of options) command.option(...option);
+    for (const [flags, help, usual] of options) {
+      const [flag = '', value] = flags.split(' ');
+      if (value) command.option<unknown>(flags, help, valueCollector(flag, lists.includes(flag)), usual);
+      else command.option(flags, help);
+    }
     command.action(async (...values: unknown[]) => onExit((await (await load())(...(values as never[]))) ?? EXIT.done));
   }
   return program;
@@ -32,9 +61,12 @@ export async function main(argv: readonly string[]): Promise<number> {
   const isCheck = argv[2] === 'status' && argv.includes('--check');
   let status = EXIT.done;
   try {
-    await createProgram((result) => {
+    const words = exactArguments(argv).slice(2);
+    const onExit = (result: number): void => {
       status = result;
-    }).parseAsync(argv);
+    };
+    if (words[0] === 'ssdwatch-watch') await createWatchProgram().parseAsync(words.slice(1), { from: 'user' });
+    else await createProgram(onExit).parseAsync(words, { from: 'user' });
     return status;
   } catch (error) {
     if (error instanceof CommanderError) {

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { loadSettings } from '../config/load.js';
 import { LEAST_REFRESH_BYTES, type Settings } from '../config/settings.js';
 import { isWithin } from '../formats/mountinfo.js';
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { isCacheStep } from '../model/finding.js';
 import { DAY_MS, MIB } from '../model/units.js';
 import { refreshPathOf } from '../outputs/advice.js';
@@ -94,7 +95,7 @@ function pathsWithFindings({ state_dir, watch }: Settings): string[] {
   });
   const rankOf = (path: string): number => (dirs.includes(path) ? dirs.indexOf(path) : dirs.length);
   return [...new Set(paths)]
-    .filter((path) => existsSync(path))
+    .filter((path) => existsSync(bytesOfPath(path)))
     .sort((a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b));
 }
 

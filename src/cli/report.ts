@@ -1,110 +1,97 @@
-import { hostname } from 'node:os';
+import { copyFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
-import { Detectors } from '../detect/detectors.js';
-import { withRatiosToYoung } from '../detect/ratios.js';
 import { printable } from '../formats/text.js';
-import { takeInventory } from '../host/inventory.js';
 import { InputError } from '../model/errors.js';
-import type { Reading } from '../model/reading.js';
-import { storedStatus } from '../outputs/status.js';
+import { driveKeyOf } from '../model/reading.js';
 import { databasePath, Store } from '../store/store.js';
-import { characterize } from '../web/report/characterize.js';
-import { nameOf, reportHtml, verdictWord } from '../web/report/document.js';
+import { verdictOfComparison } from '../web/report/comparison.js';
+import { reportHtml } from '../web/report/document.js';
 import { reportToJson } from '../web/report/json.js';
-import { readSeries } from './analyze.js';
-import { checkNotInStore, checkOutFile, writeOutFile } from './out-file.js';
+import { type ReportSource, reportOf, sourceOfSeries, sourceOfStore } from '../web/report/source.js';
+import { nameOf, verdictWord } from '../web/report/wording.js';
+import { periodOptions } from './options.js';
+import { checkNotInStore, checkOutFile, targetOf, writeOutFile } from './out-file.js';
 import { printResult, type SettingsOptions } from './output.js';
+import { replaceFile } from './replace-file.js';
+import { readSeries } from './series.js';
+import { storedSetups } from './stored.js';
 
-interface Source {
-  store: Store;
-  detectors: Detectors;
-  origin: string;
+interface Options extends SettingsOptions {
+  series?: string[];
+  drive?: string[];
+  from?: string;
+  to?: string;
+  out?: string;
+  bundle?: string;
+  withNames?: boolean;
 }
 
-export async function report(options: SettingsOptions & { series?: string; out?: string }): Promise<void> {
-  const { series, out, json } = options;
-  if (out === undefined && !json) throw new InputError('say where to write the report, as in --out report.html');
+export async function report(options: Options): Promise<void> {
+  const { series, out, bundle, json } = options;
+  if (out === undefined && bundle === undefined && !json)
+    throw new InputError('say where to write the report, as in --out report.html');
+  if (options.withNames && bundle === undefined) throw new InputError('--with-names needs --bundle');
+  if (bundle !== undefined && (!/\.(tar\.gz|tgz)$/.test(bundle) || bundle === out))
+    throw new InputError('--bundle takes a file of its own, whose name ends in .tar.gz');
   // Otherwise the heap grows to four times what is live before it is collected.
   setFlagsFromString('--optimize-for-size');
-  const stateDir = series === undefined ? loadSettings(options.config).state_dir : '';
-  checkOutFile(out, [series ?? databasePath(stateDir)]);
-  if (series === undefined) checkNotInStore(out, stateDir);
-  const { store, detectors, origin } = series === undefined ? fromStore(stateDir) : await fromSeries(series);
-  const records = storedStatus(store, false).drives;
-  // The store is one host's, whatever that has been called; a series may hold many.
-  const drives = (series === undefined ? store.history.drives() : store.history.subjects()).map((subject) => {
-    const record = records.find(({ drive }) => drive === subject.drive);
-    const scope = series === undefined ? { drive: subject.drive } : subject;
-    return {
-      ...subject,
-      ...characterize(store, scope, {
-        kindsJudged: detectors.kindsJudged(subject),
-        record,
-        ...detectors.dataOn(subject),
-      }),
-    };
-  });
-  store.close();
-  // This host says nothing about drives that were measured elsewhere.
-  const inventory = drives.some(({ host }) => host === hostname()) ? await takeInventory() : null;
-  if (out !== undefined) writeOutFile(out, reportHtml(drives, origin, inventory));
-  printResult(json ? reportToJson(drives, inventory) : {}, options, () =>
-    [...drives.map((drive) => `${nameOf(drive)}: ${verdictWord(drive).toLowerCase()}`), `Wrote ${out}.`].map(printable),
+  const period = periodOptions(options);
+  const stateDir = series ? '' : loadSettings(options.config).state_dir;
+  checkOutFile(out, series ?? [databasePath(stateDir)]);
+  checkOutFile(bundle, series, '--bundle');
+  if (!series) checkNotInStore(out, stateDir);
+  const source = narrowed(series ? await fromSeries(series) : await fromStore(stateDir), options.drive);
+  const made = reportOf(source, period);
+  if (made.drives.length === 0) throw new InputError('there is no reading between --from and --to');
+  if (out !== undefined) writeOutFile(out, reportHtml(made));
+  if (bundle !== undefined) {
+    const { withBundle } = await import('../bundle/bundle.js');
+    await withBundle(source, period, !!options.withNames, (archive) =>
+      replaceFile(targetOf(bundle), 0o666, ({ path }) => copyFileSync(archive, path)),
+    );
+  }
+  source.store.close();
+  printResult(json ? reportToJson(made) : {}, options, () =>
+    [
+      ...made.drives.map((drive) => `${nameOf(drive)}: ${verdictWord(drive).toLowerCase()}`),
+      ...(made.drives.length > 1 ? [verdictOfComparison(made.drives)] : []),
+      `Wrote ${[out, bundle].filter((path) => path !== undefined).join(' and ')}.`,
+    ].map(printable),
   );
 }
 
-function fromStore(stateDir: string): Source {
+async function fromStore(stateDir: string): Promise<ReportSource> {
   const store = Store.forReading(stateDir);
   if (!store?.readings.lastId()) {
     throw new InputError(
       `nothing is stored in ${stateDir} yet; start the monitor with "ssdwatch run DIR", or give --series`,
     );
   }
-  const checkpoint = store.checkpoint();
-  const detectors = new Detectors(checkpoint?.state, true);
-  for (const page of store.readings.pagesAfter(checkpoint?.readingId ?? 0)) {
-    for (const { reading } of page) detectors.observe(reading);
-  }
-  detectors.conclude();
-  return { store, detectors, origin: 'the stored history' };
+  return sourceOfStore(store, { setups: await storedSetups(store), origin: 'the stored history', notes: [] });
 }
 
-/** Gives each comparison its ratios. In time order, a drive's comparison ends when its next begins. */
-function* withRatios(readings: Iterable<Reading>): Generator<Reading> {
-  const open = new Map<string, Reading[]>();
-  const filled = (comparison: Reading[]): Reading[] =>
-    withRatiosToYoung(comparison).map((one, at) => ({
-      ...one,
-      latency_ratio: comparison[at]?.latency_ratio ?? one.latency_ratio,
-    }));
-  for (const reading of readings) {
-    const key = `${reading.host}\0${reading.drive}`;
-    const [first] = open.get(key) ?? [];
-    const isSame = reading.mode === 'paired' && (first?.round ?? first?.time) === (reading.round ?? reading.time);
-    if (first && !isSame && !['pulse', 'passive', 'survey'].includes(reading.mode)) {
-      yield* filled(open.get(key) ?? []);
-      open.delete(key);
-    }
-    if (reading.mode === 'paired') open.set(key, [...(open.get(key) ?? []), reading]);
-    else yield reading;
-  }
-  for (const comparison of open.values()) yield* filled(comparison);
-}
-
-/** A series is stored as the daemon would have stored it, so that both kinds of report are made one way. */
-async function fromSeries(path: string): Promise<Source> {
-  const readings = await readSeries(path);
-  const [store, detectors] = [Store.temporary(), new Detectors()];
-  store.transaction(() => {
-    for (const reading of withRatios(readings)) {
-      store.readings.add({ ...detectors.figuresFor(reading), ...reading });
-      detectors.observe(reading);
-    }
+async function fromSeries(paths: readonly string[]): Promise<ReportSource> {
+  const { readings, setups, notes } = await readSeries(paths);
+  const names = paths.map((path) => (path === '-' ? 'standard input' : basename(path)));
+  return sourceOfSeries(readings, {
+    setups,
+    origin: names.length > 3 ? `${names.length} files` : names.join(' and '),
+    notes: [...notes],
   });
-  detectors.conclude();
-  const { findings, episodes } = detectors.takeNews();
-  store.findings.save(findings, episodes, Date.now());
-  return { store, detectors, origin: path === '-' ? 'a series' : basename(path) };
+}
+
+/** A drive may be named by its identity, its device or its label. */
+function narrowed(source: ReportSource, names: readonly string[] | undefined): ReportSource {
+  const isCalled = (name: string, { subject }: ReportSource['drives'][number]): boolean => {
+    const { device, label } = source.setups.get(driveKeyOf(subject)) ?? {};
+    return [subject.drive, device, device && `/dev/${device}`, label].includes(name);
+  };
+  const unknown = names?.find((name) => !source.drives.some((drive) => isCalled(name, drive)));
+  if (unknown !== undefined)
+    throw new InputError(
+      `there is no drive ${unknown}; the drives are: ${source.drives.map(({ subject }) => subject.drive ?? 'one without a name').join(', ')}`,
+    );
+  return { ...source, drives: source.drives.filter((drive) => names?.some((name) => isCalled(name, drive)) ?? true) };
 }

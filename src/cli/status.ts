@@ -3,6 +3,7 @@ import { printable } from '../formats/text.js';
 import { InputError } from '../model/errors.js';
 import { ranked } from '../model/finding.js';
 import type { Health } from '../model/health.js';
+import { describeRun } from '../model/health.js';
 import { describeRefresh } from '../model/refresh.js';
 import { formatDuration, plural, SECOND_MS } from '../model/units.js';
 import { agesOf, conclusionOf, dataNoteOf, sensitivityOf } from '../outputs/conclusion.js';
@@ -102,9 +103,10 @@ function driveLines(drive: Status['drives'][number], headlines: readonly (string
   ];
 }
 
-function healthLines({ running, readings, last_reading_at, influxdb, problems }: Health): string[] {
+function healthLines({ running, run, readings, last_reading_at, influxdb, problems }: Health): string[] {
   const facts = [
     `The monitor is ${running ? 'running' : coloured('red', 'not running')}.`,
+    running && run && describeRun(run, Date.now()),
     `It has stored ${plural(readings, 'reading')}${last_reading_at ? `, the last ${ago(last_reading_at)}` : ''}.`,
     influxdb && `InfluxDB lacks ${influxdb.backlog_readings || 'none'} of them.`,
     influxdb?.rejected_points && `It refused ${plural(influxdb.rejected_points, 'point')}.`,

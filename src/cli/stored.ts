@@ -1,8 +1,13 @@
+import { hostname } from 'node:os';
 import { loadSettings, parseSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
+import { takeInventory } from '../host/inventory.js';
+import { type DriveSetup, setupOfRecord } from '../model/drive.js';
 import { InputError, messageOf } from '../model/errors.js';
 import type { Finding } from '../model/finding.js';
+import { driveKeyOf } from '../model/reading.js';
 import type { MoveTimes } from '../model/refresh.js';
+import { SNAPSHOT_NOTE } from '../outputs/status.js';
 import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
 import { warn } from './output.js';
@@ -41,4 +46,20 @@ export function settingsIfUsable(file: string | undefined): Settings {
 
 export function moveTimesIn(stateDir: string): MoveTimes {
   return async (drive, blocks) => askRefreshState(stateDir, ({ moves }) => moves.timesOf(drive, blocks)) ?? [];
+}
+
+/** By `driveKeyOf`. This host's hardware says nothing about drives that were measured elsewhere. */
+export async function storedSetups(store: Store): Promise<Map<string, DriveSetup>> {
+  const [records, subjects] = [store.note(SNAPSHOT_NOTE)?.drives ?? [], store.history.subjects()];
+  const inventory = subjects.some(({ host }) => host === hostname()) ? await takeInventory() : undefined;
+  return new Map(
+    subjects.flatMap((subject): [string, DriveSetup][] => {
+      const record = records.find(({ drive }) => drive === subject.drive);
+      const setup = {
+        ...(record && setupOfRecord(record)),
+        inventory: subject.host === hostname() ? inventory : undefined,
+      };
+      return record || setup.inventory ? [[driveKeyOf(subject), setup]] : [];
+    }),
+  );
 }

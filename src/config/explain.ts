@@ -1,8 +1,7 @@
 import leven from 'leven';
 import { z } from 'zod';
+import { type KeyPath, originOf, type SettingsFile } from './files.js';
 import { settingsSchema } from './settings.js';
-
-type KeyPath = readonly PropertyKey[];
 
 interface JsonSchema {
   properties?: Record<string, JsonSchema>;
@@ -12,11 +11,20 @@ interface JsonSchema {
 /** No setting lies deeper than `watch.0.track.0`. */
 const MAX_KEY_DEPTH = 4;
 
+/** Gives the file and the line at which a key of the merged settings stands. */
+export function locatorOf(files: readonly SettingsFile[]): (path: KeyPath) => string {
+  const linesByFile = new Map(files.map((file) => [file, firstLines(file.toml)]));
+  return (mergedPath) => {
+    const { file, path } = originOf(mergedPath, files);
+    return `${file?.path ? `${file.path}: ` : ''}line ${lineOf(path, (file && linesByFile.get(file)) ?? new Map())}`;
+  };
+}
+
 /** One line for each mistake: where it is, which key, and what would be right. */
-export function explainIssues(issues: readonly z.core.$ZodIssue[], toml: string): string[] {
-  const lines = firstLines(toml);
+export function explainIssues(issues: readonly z.core.$ZodIssue[], files: readonly SettingsFile[]): string[] {
+  const locate = locatorOf(files);
   const known = keyPathsOf(z.toJSONSchema(settingsSchema, { io: 'input', unrepresentable: 'any' }) as JsonSchema);
-  const at = (path: KeyPath): string => `line ${lineOf(path, lines)}: ${nameOf(path)}`;
+  const at = (path: KeyPath): string => `${locate(path)}: ${nameOf(path)}`;
   const unknown = issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys'
       ? issue.keys.map((key) => `${at([...issue.path, key])} is not a setting; ${suggest(key, issue.path, known)}`)

@@ -1,48 +1,38 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { parse, TomlError } from 'smol-toml';
-import { decodeText } from '../formats/text.js';
-import { causeOf, InputError } from '../model/errors.js';
-import { MIB } from '../model/units.js';
-import { explainIssues } from './explain.js';
+import { InputError } from '../model/errors.js';
+import { explainIssues, locatorOf } from './explain.js';
+import { merged, parseSettingsFile, readSettingsFiles, type SettingsFile } from './files.js';
 import { resolverNearRoot } from './real-path.js';
 import { defaultWatch, type Settings, settingsSchema } from './settings.js';
 
-const DEFAULT_SETTINGS_FILE = '/etc/ssdwatch/config.toml';
-const MAX_SETTINGS_BYTES = MIB;
-
 export function parseSettings(toml: string): Settings {
-  const result = settingsSchema.safeParse(parseToml(toml));
-  if (!result.success) throw new InputError(explainIssues(result.error.issues, toml).join('\n'));
-  return result.data;
+  return settingsOf([parseSettingsFile(toml)]);
 }
 
-function parseToml(toml: string): unknown {
-  try {
-    return parse(toml);
-  } catch (error) {
-    if (!(error instanceof TomlError)) throw error;
-    // The parser's own message quotes the lines around, which may hold a webhook's secret address.
-    const cause = error.message.split('\n')[0]?.replace('Invalid TOML document: ', '');
-    const [, key, value = ''] = /^\s*([\w.-]+)\s*=\s*(.*)/.exec(toml.split('\n')[error.line - 1] ?? '') ?? [];
-    const hint = key && /^[^"'[{]/.test(value) ? '; text needs straight "quotes"' : '';
-    throw new InputError(`line ${error.line}: ${key ? `${key}: ` : ''}${cause}${hint}`);
-  }
+function settingsOf(files: readonly SettingsFile[]): Settings {
+  const result = settingsSchema.safeParse(merged(files));
+  if (!result.success) throw new InputError(explainIssues(result.error.issues, files).join('\n'));
+  return result.data;
 }
 
 /** Folders and devices named on the command line replace those in the file, and keep any settings that it has for them. */
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
-  const path = file ?? (existsSync(DEFAULT_SETTINGS_FILE) ? DEFAULT_SETTINGS_FILE : undefined);
-  const settings = path === undefined ? parseSettings('') : readSettings(path);
-  const realPathOf = resolverNearRoot();
-  const { watch, devices } = dirs.length > 0 ? chooseNamed(settings, dirs, realPathOf) : settings;
-  const seen = new Set<string>();
-  for (const one of [...watch.map(({ dir }) => dir), ...devices.map(({ device }) => device)]) {
-    const real = realPathOf(one);
-    if (seen.has(real)) throw new InputError(`${path}: ${one} is in two [[watch]] tables; merge them`);
-    seen.add(real);
+  const files = readSettingsFiles(file);
+  const [settings, realPathOf] = [settingsOf(files), resolverNearRoot()];
+  if (dirs.length > 0) return { ...settings, ...chooseNamed(settings, dirs, realPathOf) };
+  const indexes = new Map<string, number>();
+  for (const [index, { dir, device = '' }] of ((merged(files).watch ?? []) as Record<string, string>[]).entries()) {
+    const real = realPathOf(dir ?? device);
+    if (indexes.has(real)) {
+      const [first, second] = [indexes.get(real) ?? 0, index].map((at) => locatorOf(files)(['watch', at]));
+      throw new InputError(
+        `${second}: ${dir ?? device} is in two [[watch]] tables; merge this one with that at ${first}`,
+      );
+    }
+    indexes.set(real, index);
   }
-  return { ...settings, watch, devices };
+  return settings;
 }
 
 function chooseNamed(
@@ -60,13 +50,4 @@ function chooseNamed(
     watch: named.filter((one) => !isDevice(one)).map(([real, dir]) => folders.get(real) ?? defaultWatch(dir)),
     devices: named.filter(isDevice).map(([real, device]) => devices.get(real) ?? { device, survey: true }),
   };
-}
-
-function readSettings(path: string): Settings {
-  try {
-    if (statSync(path).size > MAX_SETTINGS_BYTES) throw new InputError('larger than 1 MiB, so not a settings file');
-    return parseSettings(decodeText(readFileSync(path)));
-  } catch (error) {
-    throw new InputError(causeOf(error).replace(/^/gm, () => `${path}: `));
-  }
 }

@@ -3,7 +3,8 @@ import type { Settings } from '../config/settings.js';
 import { pause } from '../host/clock.js';
 import { connectToServiceManager } from '../host/service-manager.js';
 import { messageOf } from '../model/errors.js';
-import { MINUTE_MS } from '../model/units.js';
+import { describeRun } from '../model/health.js';
+import { formatTime, MINUTE_MS, SECOND_MS } from '../model/units.js';
 import type { Problems } from '../outputs/problems.js';
 import { partTopic } from '../outputs/problems.js';
 import { runDaemon } from './daemon.js';
@@ -11,16 +12,20 @@ import { createLogger, untilLogged } from './log.js';
 import { ReloadRequests } from './reload-requests.js';
 import { keepScratchInMemory } from './scratch-folder.js';
 import { DaemonState } from './state.js';
+import type { WatchSet } from './watch-set.js';
 
 /** New settings replace the old ones to fall back on only once they have run for this long. */
 const PROVEN_AFTER_MS = MINUTE_MS;
+const REFUSAL_TOPIC = partTopic('the new settings');
+/** A run with an end logs how far it has come so many times. */
+const PROGRESS_LINES = 20;
 
 /**
- * Runs the daemon until `stop` aborts, and starts it afresh with new settings on SIGHUP.
+ * Runs the daemon until `stop` aborts, and takes up new settings on SIGHUP.
  * Settings that do not load, or with which it cannot start, are refused and the old ones stay.
  * Only a daemon that is ready is reloaded, and a stop drops the reloads that wait.
  */
-export async function runService(load: () => Settings, stop: AbortSignal): Promise<Logger> {
+export async function runService(load: () => Settings, stop: AbortSignal, durationMs: number): Promise<Logger> {
   const requests = new ReloadRequests();
   // First of all, and for good, since a SIGHUP with no handler ends the process.
   process.on('SIGHUP', () => requests.add());
@@ -30,6 +35,7 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
   await keepScratchInMemory();
   const log = await createLogger();
   const state = new DaemonState(log);
+  if (Number.isFinite(durationMs)) void followRun(state, durationMs, log, stop);
   // Node passes on a rejection that nothing handles in the same way.
   process.on('uncaughtException', (error) => state.incidents.internalError(error));
   const notify = connectToServiceManager();
@@ -38,12 +44,19 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
     const current = new AbortController();
     const end = (): void => current.abort();
     stop.addEventListener('abort', end, { signal: current.signal });
-    const onReady = (problems: Problems): void => {
+    const onReady = (problems: Problems, watches: WatchSet): void => {
       const refuse = (cause: string): void =>
-        problems.set(partTopic('the new settings'), `were refused, and the old ones stay: ${cause}`);
+        problems.set(REFUSAL_TOPIC, `were refused, and the old ones stay: ${cause}`);
       const reload = (): void => {
         try {
-          [lastGood, settings, refusal] = [lastGood ?? settings, load(), undefined];
+          const [former, next] = [settings, load()];
+          [settings, refusal] = [next, undefined];
+          if (watches.tryChange(next)) {
+            log.info('reloading the settings of the watches that have changed; the others go on');
+            problems.clear(REFUSAL_TOPIC);
+            return;
+          }
+          lastGood ??= former;
           log.info('reloading the settings');
           end();
         } catch (error) {
@@ -75,4 +88,11 @@ export async function runService(load: () => Settings, stop: AbortSignal): Promi
   }
   await state.close();
   return log;
+}
+
+async function followRun(state: DaemonState, durationMs: number, log: Logger, stop: AbortSignal): Promise<void> {
+  const run = { started_at: formatTime(Date.now()), ends_at: formatTime(Date.now() + durationMs) };
+  state.run = run;
+  do log.info(describeRun(run, Date.now()));
+  while (await pause(Math.max(10 * SECOND_MS, durationMs / PROGRESS_LINES), stop));
 }

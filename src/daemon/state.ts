@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import type { Health } from '../model/health.js';
 import { plural } from '../model/units.js';
 import { LiveStore } from '../store/live-store.js';
 import { Incidents } from './incidents.js';
@@ -14,6 +15,7 @@ interface OpenState {
 export class DaemonState {
   readonly incidents: Incidents;
   readonly selfCheck: SelfCheckState = { pending: new Map() };
+  run: Health['run'];
   readonly #log: Logger;
   #open: OpenState | undefined;
   #lastDir: string | undefined;

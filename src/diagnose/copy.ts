@@ -1,3 +1,4 @@
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { closingOnError, pathOfHandle, using } from '../host/files.js';
 import { changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
@@ -13,7 +14,7 @@ const CHUNK_BYTES = 4 * MIB;
 export async function freshCopy(source: Target, dir: string, signal: AbortSignal): Promise<Target> {
   await assertRoom(dir, source.readBytes, 'the copy needs', 'with --no-copy, none is made');
   const evictedBytes = bytesToEvict(source.handle, source.readBytes);
-  const copy = await using(await openFolderWithoutLinks(Buffer.from(dir)), (folder) =>
+  const copy = await using(await openFolderWithoutLinks(bytesOfPath(dir)), (folder) =>
     openNameless(pathOfHandle(folder)),
   );
   return closingOnError(copy, async () => {

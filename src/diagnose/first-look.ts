@@ -1,3 +1,4 @@
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { using } from '../host/files.js';
 import type { Volume } from '../host/volume.js';
 import type { Range } from '../model/range.js';
@@ -43,7 +44,7 @@ export async function takeFirstLook(
   company: Company,
   signal: AbortSignal,
 ): Promise<FirstLook | undefined> {
-  const candidate = candidateOf(Buffer.from(target.path), await target.handle.stat());
+  const candidate = candidateOf(bytesOfPath(target.path), await target.handle.stat());
   const dir = folderOf(candidate.path);
   const references: Source[] = [];
   return using(await openDirect(target), async (direct) => {

@@ -1,9 +1,10 @@
 import { constants, existsSync } from 'node:fs';
 import { access, realpath, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname } from 'node:path';
 import { compareMsOf, paceMsOf } from '../config/schedule.js';
 import type { Settings, WatchSettings } from '../config/settings.js';
 import { pulsePace } from '../daemon/schedule/pulse-pace.js';
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { readCounters, readQueueSettings } from '../host/drive.js';
 import { membersOf, type Volume, volumeOf } from '../host/volume.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
@@ -18,8 +19,8 @@ import {
   filesDue,
   isCompared,
   isEssential,
-  KEPT_FOLDER,
   keptFiles,
+  keptFolderOf,
   renewedAfterMs,
   roundModesOf,
 } from '../probe/kept-files.js';
@@ -67,7 +68,8 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     ? limited(volume.cache, 'None is needed: its drives are watched instead.')
     : await examineRoom(watch, kept);
   const members = await examineMembers(room.status === 'failed' ? volume.disks : membersOf(volume));
-  const isWatchedAnyway = user.files.some((file) => existsSync(file)) || members.some(({ status }) => status === 'ok');
+  const isWatchedAnyway =
+    user.files.some((file) => existsSync(bytesOfPath(file))) || members.some(({ status }) => status === 'ok');
   const hasFiles = room.status !== 'failed';
   if (!hasFiles && isWatchedAnyway) room.status = 'limited';
   if (volume.cache) {
@@ -91,9 +93,9 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
 
 async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<Outcome> {
   try {
-    const folder = join(watch.dir, KEPT_FOLDER);
+    const folder = keptFolderOf(watch.dir);
     const due = await filesDue(kept, Date.now());
-    await access(existsSync(folder) ? folder : watch.dir, constants.W_OK);
+    await access(existsSync(folder) ? folder : dirname(folder), constants.W_OK);
     const bytesIn = (some: readonly TrackedFile[]): number => sum(some.map((file) => bytesOf(file, watch)));
     await assertRoom(watch.dir, bytesIn(due.filter(isEssential)));
     const shortage = await assertRoom(watch.dir, bytesIn(due)).then(() => undefined, causeOf);
@@ -113,10 +115,14 @@ async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<O
 }
 
 function examineUserFiles(files: readonly string[], matched: number): Outcome[] {
-  const missing = files.filter((file) => !existsSync(file));
+  const missing = files.filter((file) => !existsSync(bytesOfPath(file)));
   const capped = `track matches ${matched} files, of which ${MAX_TRACKED_FILES} are read`;
   return [...missing.map((file) => `nothing matches ${file}`), ...(matched > MAX_TRACKED_FILES ? [capped] : [])].map(
-    (detail) => ({ status: 'limited', detail, remedy: 'Check track in [[watch]].' }),
+    (detail) => ({
+      status: 'limited',
+      detail,
+      remedy: 'Correct or narrow the paths and patterns in the track list of this [[watch]].',
+    }),
   );
 }
 
@@ -167,7 +173,9 @@ async function describeCost(
   { schedule }: Settings,
 ): Promise<Outcome> {
   const roundsPerDay = DAY_MS / paceMsOf(schedule.rounds);
-  const sizes = await Promise.all(user.map(async (file) => (await stat(file).catch(() => undefined))?.size ?? 0));
+  const sizes = await Promise.all(
+    user.map(async (file) => (await stat(bytesOfPath(file)).catch(() => undefined))?.size ?? 0),
+  );
   const userBytes = sum(sizes.map((size) => Math.min(size, userFileBytes(watch))));
   const comparisonsPerDay = DAY_MS / (compareMsOf(schedule) ?? Number.POSITIVE_INFINITY);
   const timesPerDay = ({ daily, role }: TrackedFile, most: number): number =>

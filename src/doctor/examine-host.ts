@@ -3,17 +3,15 @@ import { hostname } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { InfluxSettings } from '../config/output-settings.js';
-import { resolverNearRoot } from '../config/real-path.js';
 import type { Settings } from '../config/settings.js';
-import { areaAt, disksUnder } from '../host/block-device.js';
 import { timeoutSignal } from '../host/clock.js';
 import { runProcess } from '../host/process.js';
-import { volumeOf } from '../host/volume.js';
 import { causeOf } from '../model/errors.js';
 import { plural, SECOND_MS } from '../model/units.js';
 import { connect, destinationOf } from '../outputs/influx/client.js';
 import { point } from '../outputs/influx/points.js';
 import { TIMED_OUT, withDeadline } from '../probe/deadline.js';
+import { disksOfFolder, watchedDisks } from '../setup/choose-drives.js';
 import { addonFault } from '../store/addon.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { Store } from '../store/store.js';
@@ -37,7 +35,7 @@ export async function examineHost(
   if (settings.watch.length + settings.devices.length === 0) {
     add('folders', [{ status: 'limited', detail: 'none to watch', remedy: 'Name one: ssdwatch doctor /srv/data1' }]);
   }
-  if (listsDrives) checks.push(...(await listDrives(await watchedDisks(settings))));
+  if (listsDrives) checks.push(...(await listDrives([...(await watchedDisks(settings)).keys()])));
   for (const { device } of settings.devices) add(device, await examineApart(device, settings));
   for (const watch of settings.watch) add(watch.dir, await examineApart(watch.dir, settings));
   add(`state in ${settings.state_dir}`, [
@@ -80,20 +78,9 @@ function examineState(stateDir: string, knownFault: string | undefined): Outcome
   }
 }
 
-async function disksOfFolder(path: string): Promise<string[]> {
-  return (await volumeOf(resolverNearRoot()(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
-}
-
-/** By their kernel names. */
-async function watchedDisks({ watch, devices }: Settings): Promise<string[]> {
-  const areas = await Promise.all(devices.map(({ device }) => areaAt(device).catch(() => [])));
-  const named = areas.flat().flatMap((area) => [area.disk, ...disksUnder(area)].map(({ name }) => name));
-  return named.concat(...(await Promise.all(watch.map(({ dir }) => disksOfFolder(dir)))));
-}
-
 async function examineStateDrive(settings: Settings): Promise<Outcome[]> {
   const watched = await watchedDisks(settings);
-  const stateDisk = (await disksOfFolder(settings.state_dir)).find((name) => watched.includes(name));
+  const stateDisk = (await disksOfFolder(settings.state_dir)).find((name) => watched.has(name));
   if (!stateDisk) return [];
   const detail = `the state folder is on ${stateDisk}, a watched drive, where its writes can set off episodes`;
   return [{ status: 'limited', detail, remedy: 'Set state_dir to a folder on another drive, if there is one.' }];

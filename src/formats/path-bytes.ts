@@ -1,18 +1,20 @@
 import { isUtf8 } from 'node:buffer';
 
-// A Linux path is bytes, and need not be UTF-8. In a string, each byte that is not part of a UTF-8 character is kept as
-// a lone surrogate from U+DC80 to U+DCFF, as Python does (PEP 383), so that the path can be turned back into its bytes.
+// A Linux path is bytes, and need not be UTF-8. In a string, each byte that is not part of a UTF-8 character is kept as a
+// private-use character from U+EF80 to U+EFFF (the encoding known as OPTU-8). Such a string is valid Unicode, so it comes
+// back unchanged from JSON, SQLite, CSV and URLs, and can be turned into the path's bytes again.
 
-const ESCAPE_BASE = 0xdc00;
-const ESCAPED_BYTE = /(\p{Cs})/u;
+const ESCAPE_BASE = 0xef00;
+export const ESCAPED_BYTE = /([\uef80-\uefff])/;
 const MOST_CHARACTER_BYTES = 4;
 
 export function pathOfBytes(bytes: Buffer): string {
-  if (isUtf8(bytes)) return bytes.toString();
+  const isPlain = (some: Buffer): boolean => isUtf8(some) && !ESCAPED_BYTE.test(some.toString());
+  if (isPlain(bytes)) return bytes.toString();
   let path = '';
   for (let at = 0; at < bytes.length; ) {
     let length = 1;
-    while (length <= MOST_CHARACTER_BYTES && !isUtf8(bytes.subarray(at, at + length))) length++;
+    while (length <= MOST_CHARACTER_BYTES && !isPlain(bytes.subarray(at, at + length))) length++;
     const isCharacter = length <= MOST_CHARACTER_BYTES;
     path += isCharacter
       ? bytes.toString('utf8', at, at + length)

@@ -1,8 +1,9 @@
 import Papa from 'papaparse';
+import type { DriveSetup } from '../model/drive.js';
 import { InputError } from '../model/errors.js';
-import { MODES, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS } from '../model/reading.js';
-import { type DecimalMark, decimalMarkOf, isMissing, parseNumber, parseTime, unguardFormula } from './series-cells.js';
-import { parseSlice } from './survey-slice.js';
+import { driveKeyOf, NUMBER_COLUMNS, type Reading } from '../model/reading.js';
+import { type DecimalMark, decimalMarkOf } from './series-cells.js';
+import { type CellParser, parserFor, parseTags, rememberLast } from './series-columns.js';
 import { linesIn, MAX_LINE_CHARS } from './text.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -11,8 +12,19 @@ const MAX_HEADER_LINE = 50;
 const CHUNK_CHARS = 1 << 18;
 const REQUIRED = 'a series needs the columns time, file and throughput_mb_per_s';
 
-type CellParser = (cell: string) => unknown;
-type RowParser = (cells: string[]) => Reading | undefined;
+/** A Flux query that is not pivoted gives one row for each field, far apart, so all its readings are held until the end. */
+const MOST_UNPIVOTED = 1_000_000;
+const FLUX_ANNOTATION = /^#(group|datatype|default)$/;
+
+type Row = Record<string, unknown>;
+
+interface Format {
+  delimiter: string;
+  mark: DecimalMark | undefined;
+  names: string[];
+  timeIndex: number;
+  columns: { name: string; index: number; parse: CellParser }[];
+}
 
 interface Header {
   /** Counted from 1. */
@@ -24,11 +36,14 @@ interface Header {
 
 /** Reads a series as people save it, piece by piece. */
 export class SeriesReader {
+  /** By `driveKeyOf`. */
+  readonly setups = new Map<string, DriveSetup>();
   /** What has not been parsed yet, and the line on which that begins. */
   #rest = '';
   #line = 1;
-  #format: { delimiter: string; parseRow: RowParser } | undefined;
+  #format: Format | undefined;
   #count = 0;
+  readonly #unpivoted = new Map<string, Row>();
 
   /** Returns the readings that this piece completes, in the order of their rows. */
   read(piece: string, isLast: boolean): Reading[] {
@@ -36,18 +51,23 @@ export class SeriesReader {
     if (!this.#format) {
       if (!isLast && this.#rest.length < 2 * CHUNK_CHARS) return [];
       const header = findHeader(this.#rest);
-      this.#format = { delimiter: header.delimiter, parseRow: rowParserFor(header) };
+      this.#format = atLine(header.line, () => formatOf(header.names, header.delimiter, findDecimalMark(header)));
       [this.#rest, this.#line] = [header.body, header.line + 1];
     }
-    const readings = this.#parseRows(this.#format, isLast);
+    const readings = this.#parseRows(this.#format.delimiter, isLast);
+    for (const row of isLast ? this.#unpivoted.values() : [])
+      if (isComplete(row, false)) readings.push(row as unknown as Reading);
     this.#count += readings.length;
-    if (isLast && this.#count === 0) throw new InputError('there are no readings under the header');
+    if (isLast && this.#count === 0)
+      throw new InputError(
+        `there are no readings under the header${this.#format.names.includes('_measurement') ? '; query the field throughput_mb_per_s of ssdwatch_reading' : ''}`,
+      );
     if (this.#rest.length > MAX_LINE_CHARS)
       throw new InputError(`line ${this.#line}: the row does not end; is a quotation mark not closed?`);
     return readings;
   }
 
-  #parseRows({ delimiter, parseRow }: { delimiter: string; parseRow: RowParser }, isLast: boolean): Reading[] {
+  #parseRows(delimiter: string, isLast: boolean): Reading[] {
     const [text, readings] = [this.#rest, [] as Reading[]];
     let rowStart = 0;
     Papa.parse<string[]>(text, {
@@ -59,7 +79,7 @@ export class SeriesReader {
         if (!isLast && meta.cursor >= text.length) return;
         try {
           if (errors.length > 0) throw new InputError('a quotation mark is not closed');
-          const reading = parseRow(data);
+          const reading = this.#parseRow(data);
           if (reading) readings.push(reading);
         } catch (error) {
           if (!(error instanceof InputError)) throw error;
@@ -72,33 +92,76 @@ export class SeriesReader {
     this.#rest = text.slice(rowStart);
     return readings;
   }
-}
 
-function rowParserFor(header: Header): RowParser {
-  const mark = findDecimalMark(header);
-  const columns = header.names.flatMap((name, index) => {
-    const parse = parserFor(name, mark);
-    if (parse && header.names.indexOf(name) < index) throw new InputError(`line ${header.line}: two ${name} columns`);
-    return parse ? { name, index, parse: rememberLast(parse) } : [];
-  });
-  const timeIndex = header.names.indexOf('time');
-  return (cells) => {
-    // Files that were joined repeat their header.
-    if (isBlank(cells) || (cells[timeIndex]?.length === 4 && nameOf(cells[timeIndex]) === 'time')) return undefined;
-    if (cells.length > header.names.length && !isBlank(cells.slice(header.names.length))) {
-      throw new InputError(`${cells.length} cells under ${header.names.length} headings; is a comma left unquoted?`);
-    }
-    const row: Record<string, unknown> = { mode: 'buffered' };
-    for (const { name, index, parse } of columns) {
-      try {
-        const value = parse(cells[index] ?? '');
-        if (value !== undefined) row[name] = value;
-      } catch (error) {
-        throw error instanceof InputError ? new InputError(`${name} ${error.message}`) : error;
+  #parseRow(cells: string[]): Reading | undefined {
+    const { delimiter, mark, names, timeIndex, columns } = this.#format as Format;
+    if (!/^\d/.test(cells[timeIndex] ?? '')) {
+      if (isBlank(cells) || FLUX_ANNOTATION.test(cells[0]?.trim() ?? '')) return undefined;
+      // Files that were joined, and the tables of a Flux query, each have a header of their own.
+      if (cells.some((cell) => nameOf(cell) === 'time')) {
+        this.#format = formatOf(cells.map(nameOf), delimiter, mark);
+        return undefined;
       }
     }
-    return isComplete(row, cells.length < header.names.length) ? (row as unknown as Reading) : undefined;
+    if (cells.length > names.length && !isBlank(cells.slice(names.length))) {
+      throw new InputError(`${cells.length} cells under ${names.length} headings; is a comma left unquoted?`);
+    }
+    const row: Row = { mode: 'buffered' };
+    for (const { name, index, parse } of columns) setCell(row, name, parse, cells[index] ?? '');
+    if (row.tags)
+      for (const [name, value] of row.tags as string[][])
+        setCell(row, name ?? '', parserFor(name ?? '', mark), value ?? '');
+    if (row._measurement && /^ssdwatch_(?!reading$)/.test(String(row._measurement))) return undefined;
+    if (row._field) return void this.#addField(row, mark);
+    if (!isComplete(row, cells.length < names.length)) return undefined;
+    if (!row.setup && !row.tags && !row._measurement) return row as unknown as Reading;
+    const { setup, tags: _tags, _measurement, ...reading } = row;
+    if (setup) this.setups.set(driveKeyOf(row), setup);
+    return reading as unknown as Reading;
+  }
+
+  #addField({ _field, _value, _measurement, tags: _tags, ...row }: Row, mark: DecimalMark | undefined): void {
+    const key = JSON.stringify(row);
+    const reading = this.#unpivoted.get(key) ?? row;
+    this.#unpivoted.set(key, reading);
+    if (this.#unpivoted.size > MOST_UNPIVOTED)
+      throw new InputError(
+        'it has over a million readings with one row for each field; end the query with pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")',
+      );
+    setCell(reading, String(_field), parserFor(String(_field), mark), String(_value ?? ''));
+  }
+}
+
+function atLine<T>(line: number, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`line ${line}: ${error.message}`) : error;
+  }
+}
+
+function setCell(row: Row, name: string, parse: CellParser | undefined, cell: string): void {
+  try {
+    const value = parse?.(cell);
+    if (value !== undefined) row[name] = value;
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${name} ${error.message}`) : error;
+  }
+}
+
+function formatOf(names: string[], delimiter: string, mark: DecimalMark | undefined): Format {
+  const ofInflux = (name: string): CellParser | undefined => {
+    if (name === 'tags') return (cell) => (cell.includes('=') ? parseTags(cell) : undefined);
+    return ['_measurement', '_field', '_value'].includes(name) ? (cell) => cell.trim() || undefined : undefined;
   };
+  const columns = names.flatMap((name, index) => {
+    const parse = parserFor(name, mark) ?? ofInflux(name);
+    if (parse && names.indexOf(name) < index) throw new InputError(`two ${name} columns`);
+    return parse ? { name, index, parse: rememberLast(parse) } : [];
+  });
+  if (!['throughput_mb_per_s', 'error', '_value', '_measurement'].some((name) => names.includes(name)))
+    throw new InputError(`no throughput_mb_per_s column; ${REQUIRED}`);
+  return { delimiter, mark, names, timeIndex: names.indexOf('time'), columns };
 }
 
 function isBlank(cells: readonly string[]): boolean {
@@ -106,7 +169,7 @@ function isBlank(cells: readonly string[]): boolean {
 }
 
 /** A row whose throughput is merely missing is a gap in the history, and is left out. */
-function isComplete(row: Partial<Reading>, isShort: boolean): boolean {
+function isComplete(row: Row, isShort: boolean): boolean {
   const isMeasured = row.throughput_mb_per_s !== undefined || row.error !== undefined;
   if (!isMeasured && isShort) throw new InputError('the row ends before its throughput; is the file cut off?');
   if (!isMeasured) return false;
@@ -120,7 +183,8 @@ function nameOf(heading = ''): string {
     .trim()
     .replace(/^(#\s*)?"?|"$/g, '')
     .toLowerCase()
-    .replace(/[\s-]+/g, '_');
+    .replace(/[\s-]+/g, '_')
+    .replace(/^_time$/, 'time');
 }
 
 function findHeader(text: string): Header {
@@ -130,9 +194,6 @@ function findHeader(text: string): Header {
     for (const delimiter of /time/i.test(line) ? DELIMITERS : []) {
       const names = (Papa.parse<string[]>(line, { delimiter }).data[0] ?? []).map(nameOf);
       if (!names.includes('time') || names.length < 2) continue;
-      if (!names.includes('throughput_mb_per_s') && !names.includes('error')) {
-        throw new InputError(`line ${index + 1}: no throughput_mb_per_s column; ${REQUIRED}`);
-      }
       return { line: index + 1, delimiter, names, body: text.slice(start) };
     }
   }
@@ -141,7 +202,7 @@ function findHeader(text: string): Header {
 
 /** The first number that proves a mark decides. Failing that, a comma between cells implies a decimal point. */
 function findDecimalMark({ names, delimiter, body }: Header): DecimalMark | undefined {
-  const numeric = names.map((name) => NUMBER_COLUMNS.some((column) => column === name));
+  const numeric = names.map((name) => name === '_value' || NUMBER_COLUMNS.some((column) => column === name));
   for (const cells of Papa.parse<string[]>(body.slice(0, CHUNK_CHARS), { delimiter }).data.slice(0, -1)) {
     for (const [index, cell] of cells.entries()) {
       const mark = numeric[index] ? decimalMarkOf(cell.trim()) : undefined;
@@ -149,49 +210,4 @@ function findDecimalMark({ names, delimiter, body }: Header): DecimalMark | unde
     }
   }
   return delimiter === ',' ? '.' : undefined;
-}
-
-function parserFor(name: string, mark: DecimalMark | undefined): CellParser | undefined {
-  if (name === 'time' || name === 'written_at') return unlessMissing(parseTime);
-  if (name === 'mode') return unlessMissing(parseMode);
-  if (name === 'flags' || name === 'role') return unlessMissing((cell) => cell.toLowerCase());
-  if (name === 'region_latencies_us') {
-    return unlessMissing((cell) => cell.split(/\s+/).map((part) => parseNumber(part, '.')));
-  }
-  if (name === 'survey_samples') return unlessMissing(parseSlice);
-  // An empty model is a drive that has none, while a series without the column is taken to be of one model.
-  if (name === 'model') return (cell) => unlessMissing(unguardFormula)(cell) ?? '';
-  if (TEXT_COLUMNS.some((column) => column === name)) return unlessMissing(unguardFormula);
-  if (!NUMBER_COLUMNS.some((column) => column === name)) return undefined;
-  return unlessMissing((cell) => {
-    const value = parseNumber(cell, mark);
-    if (value < 0 && name !== 'temperature_c') throw new InputError(`"${cell}" is negative`);
-    return value;
-  });
-}
-
-function parseMode(cell: string): string {
-  const mode = MODES.find((known) => known === cell.toLowerCase());
-  if (!mode) throw new InputError(`"${cell}" is not one of ${MODES.join(', ')}`);
-  return mode;
-}
-
-function unlessMissing(parse: CellParser): CellParser {
-  return (padded) => {
-    const cell = padded.trim();
-    return isMissing(cell) ? undefined : parse(cell);
-  };
-}
-
-/** Most columns repeat the cell above. */
-function rememberLast(parse: CellParser): CellParser {
-  let lastCell: string | undefined;
-  let lastValue: unknown;
-  return (cell) => {
-    if (cell !== lastCell) {
-      lastValue = parse(cell);
-      lastCell = cell;
-    }
-    return lastValue;
-  };
 }

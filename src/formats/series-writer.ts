@@ -1,5 +1,13 @@
 import Papa from 'papaparse';
-import { ADDED_IN_VERSION, NUMBER_COLUMNS, type Reading, TEXT_COLUMNS, withTextTimes } from '../model/reading.js';
+import type { DriveSetup } from '../model/drive.js';
+import {
+  ADDED_IN_VERSION,
+  driveKeyOf,
+  NUMBER_COLUMNS,
+  type Reading,
+  TEXT_COLUMNS,
+  withTextTimes,
+} from '../model/reading.js';
 import type { StoredSlice } from '../model/survey.js';
 import { guardFormula } from './series-cells.js';
 
@@ -16,17 +24,36 @@ const COLUMNS = [
   // Newer columns come last, for programs that count cells.
 ].toSorted((a, b) => (ADDED_IN_VERSION[a] ?? 1) - (ADDED_IN_VERSION[b] ?? 1));
 
-export const SERIES_HEADER = `${COLUMNS.join(',')}\n`;
+const HISTOGRAMS = ['latency_histogram', 'extent_start_histogram'] as const;
 
-/** CSV rows that are safe to open in a spreadsheet. Needs at least one reading. */
-export function formatSeriesRows(readings: readonly Reading[]): string {
-  const rows = readings.map(withTextTimes).map((reading) => COLUMNS.map((column) => reading[column]).map(formatCell));
+export const SERIES_HEADER = `${[...COLUMNS, ...HISTOGRAMS, 'setup'].join(',')}\n`;
+
+/** CSV rows that are safe to open in a spreadsheet. Needs at least one reading. `takeSetup` gives a drive's set-up only once. */
+export function formatSeriesRows(
+  readings: readonly Reading[],
+  takeSetup?: (reading: Reading) => DriveSetup | undefined,
+): string {
+  const rows = readings.map((reading) => {
+    const withTimes = withTextTimes(reading);
+    const histograms = HISTOGRAMS.map((name) => reading[name] && [reading[name].firstBucket, ...reading[name].counts]);
+    return [...COLUMNS.map((column) => withTimes[column]), ...histograms, takeSetup?.(reading)].map(formatCell);
+  });
   // A spreadsheet may split at these too, which would start a new cell inside a name.
   return `${Papa.unparse(rows, { newline: '\n', quotes: (cell) => /[;\t]/.test(cell) })}\n`;
 }
 
-function formatCell(value: string | number | number[] | StoredSlice | undefined): string {
+function formatCell(value: string | number | number[] | StoredSlice | DriveSetup | undefined): string {
   if (Array.isArray(value)) return value.join(' ');
   if (typeof value === 'object') return JSON.stringify(value);
   return typeof value === 'string' ? guardFormula(value) : String(value ?? '');
+}
+
+/** For `formatSeriesRows`. `setups` is by `driveKeyOf`. */
+export function eachSetupOnce(setups: ReadonlyMap<string, DriveSetup>): (reading: Reading) => DriveSetup | undefined {
+  const left = new Map(setups);
+  return (reading) => {
+    const setup = left.size > 0 ? left.get(driveKeyOf(reading)) : undefined;
+    if (setup) left.delete(driveKeyOf(reading));
+    return setup;
+  };
 }

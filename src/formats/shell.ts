@@ -1,7 +1,7 @@
 import { bytesOfPath } from './path-bytes.js';
 
 /** Control characters, marks that reorder text, and bytes that are not UTF-8 would not survive being shown and copied. */
-const INVISIBLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/u;
+const INVISIBLE = /[\p{Cc}\p{Cf}\p{Co}\p{Zl}\p{Zp}]/u;
 
 /** The characters in `unsafe` are written as escapes too, for a place where they would be markup. */
 function quoted(word: string, unsafe: string): string {

@@ -74,7 +74,13 @@ export function* linesOf(chunks: Iterable<Uint8Array>): Generator<string> {
   if (rest) yield rest;
 }
 
-/** Shows control characters as escapes, so that a file name cannot steer a terminal or forge a line. */
+/**
+ * Shows control characters as escapes, so that a file name cannot steer a terminal or forge a line. It shows the
+ * bytes of a name that are not UTF-8 likewise.
+ */
 export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return text.replace(
+    /[\p{Cc}\uef80-\uefff]/gu,
+    (char) => `\\x${(char.charCodeAt(0) & 0xff).toString(16).padStart(2, '0')}`,
+  );
 }

@@ -112,3 +112,13 @@ export async function readSmart({ name }: Disk): Promise<SmartHealth> {
   if (failure && !stdout) throw new Error(failure);
   return parseSmartctl(stdout);
 }
+
+/** All that smartctl can tell, as its JSON. Throws with the reason where it cannot be used. */
+export async function readFullSmart({ name }: Disk): Promise<string> {
+  const { failure, stdout } = await runProcess('smartctl', ['--json', '--xall', `/dev/${name}`], {
+    signal: timeoutSignal(SMARTCTL_TIMEOUT_MS),
+  });
+  if (failure && !stdout) throw new Error(failure);
+  parseSmartctl(stdout);
+  return stdout;
+}

@@ -1,5 +1,6 @@
 import { closeSync, constants, openSync, readSync, type Stats } from 'node:fs';
-import { access, type FileHandle, open } from 'node:fs/promises';
+import { access, type FileHandle, open, realpath } from 'node:fs/promises';
+import { bytesOfPath, pathOfBytes } from '../formats/path-bytes.js';
 import { codeOf } from '../model/errors.js';
 import { KIB, MINUTE_MS } from '../model/units.js';
 
@@ -57,7 +58,7 @@ export function numbersOfDevice(dev: number | bigint): [major: number, minor: nu
 
 /** Off the main thread, since the drive may hang. A file that cannot be asked for counts as there. */
 export function exists(path: string): Promise<boolean> {
-  return access(path).then(
+  return access(bytesOfPath(path)).then(
     () => true,
     (error: unknown) => codeOf(error) === 'EIO',
   );
@@ -70,7 +71,7 @@ export function writtenAtMs({ birthtimeMs, mtimeMs, ctimeMs }: Stats): number {
 
 /** The bytes of a file or pipe. Each chunk is overwritten by the next. */
 export function* chunksOf(path: string): Generator<Uint8Array> {
-  const fd = path === '-' ? 0 : openSync(path, 'r');
+  const fd = path === '-' ? 0 : openSync(bytesOfPath(path), 'r');
   try {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
     for (let bytes = readSync(fd, chunk); bytes > 0; bytes = readSync(fd, chunk)) yield chunk.subarray(0, bytes);
@@ -82,4 +83,9 @@ export function* chunksOf(path: string): Generator<Uint8Array> {
 /** With the inode number, this tells a file from a later one that has been given the same number. */
 export function bornMsOf({ birthtimeMs }: Stats): number {
   return Math.floor(birthtimeMs);
+}
+
+/** As `realpath`, for a path whose bytes need not be UTF-8. */
+export async function realPathOf(path: string): Promise<string> {
+  return pathOfBytes(await realpath(bytesOfPath(path), 'buffer'));
 }

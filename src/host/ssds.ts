@@ -21,12 +21,20 @@ export interface Ssd {
   volumes: Volume[];
 }
 
-/** The drives of the host that are not known to spin, in the order of their names. */
-export async function ssdsOfHost(system: System = THIS_SYSTEM): Promise<Ssd[]> {
+/** The whole disks of the host that have a medium, in the order of their names. `whyNot` is set for one that is no SSD. */
+export function disksOfHost(system: System = THIS_SYSTEM): { disk: Disk; whyNot?: string }[] {
   const all = entries(system.sys, 'block').flatMap((name) => attribute(system.sys, 'block', name, 'dev') ?? []);
-  const disks = disksBeneath(system, all)
-    .filter((disk) => !NOT_A_DRIVE.test(disk.name) && wholeOf(disk).sizeBytes > 0 && spins(disk) !== 'yes')
-    .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
+  const whyNot = (disk: Disk): string | undefined =>
+    NOT_A_DRIVE.test(disk.name) ? 'it is not a drive of this host' : spins(disk) === 'yes' ? 'it spins' : undefined;
+  return disksBeneath(system, all)
+    .filter((disk) => wholeOf(disk).sizeBytes > 0)
+    .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
+    .map((disk) => ({ disk, whyNot: whyNot(disk) }));
+}
+
+/** The drives of the host that are not known to spin. */
+export async function ssdsOfHost(system: System = THIS_SYSTEM): Promise<Ssd[]> {
+  const disks = disksOfHost(system).flatMap(({ disk, whyNot }) => (whyNot ? [] : disk));
   const mounts = readMounts(system).filter(
     ({ type, options }) => HOLDS_FOLDERS.includes(type) && !/(^|,)ro(,|$)/.test(options),
   );

@@ -3,7 +3,7 @@ import type { Disk } from './block-stack.js';
 import { entries } from './system.js';
 
 /**
- * udev's links that name a device, the best first; `systemd/ssdwatch-watch` has the same list. Links that name its content,
+ * udev's links that name a device, the best first. Links that name its content,
  * such as `lvm-pv-uuid-`, go when it is wiped. The volumes of a RAID controller can share a `scsi-0` or `scsi-S` link, and the
  * namespaces of an NVMe drive one that lacks their number. Cheap drives share a WWN.
  */

@@ -1,5 +1,6 @@
 import { constants, lstatSync, type Stats } from 'node:fs';
 import { type FileHandle, lstat } from 'node:fs/promises';
+import { bytesOfPath, pathOfBytes } from '../formats/path-bytes.js';
 import { codeOf } from '../model/errors.js';
 import { KIB } from '../model/units.js';
 import { openForReading, pathIn } from './files.js';
@@ -123,9 +124,9 @@ export function fileNamesUnder(root: string, depth: number): AsyncGenerator<stri
       for await (const batch of batchesOf(folder)) {
         for (const { name, type: listed } of batch) {
           const type = listed === TYPE.unknown ? await typeAt(pathIn(folder, name)) : listed;
-          if (type === TYPE.file) yield `${prefix}${name}`;
+          if (type === TYPE.file) yield `${prefix}${pathOfBytes(name)}`;
           if (type === TYPE.folder && depthLeft > 0)
-            yield* descend(`${prefix}${name}/`, openSubfolder(folder, name), depthLeft - 1);
+            yield* descend(`${prefix}${pathOfBytes(name)}/`, openSubfolder(folder, name), depthLeft - 1);
         }
       }
     } catch {
@@ -134,7 +135,7 @@ export function fileNamesUnder(root: string, depth: number): AsyncGenerator<stri
       await folder?.close();
     }
   }
-  return descend('', openFolderWithoutLinks(Buffer.from(root)), depth);
+  return descend('', openFolderWithoutLinks(bytesOfPath(root)), depth);
 }
 
 async function typeAt(path: Buffer): Promise<number> {

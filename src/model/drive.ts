@@ -1,3 +1,4 @@
+import type { Inventory } from './inventory.js';
 import type { DataSummary, SurveyState } from './survey.js';
 
 export interface Drive {
@@ -57,4 +58,23 @@ export interface DriveRecord extends Drive, SmartHealth {
   /** Comparisons, or failing those rounds, until its files are judged; 0 once they are. */
   learning_rounds: number;
   learning_s: number;
+}
+
+/** What an export says of a drive beside its readings, so that a report made elsewhere can say it too. */
+export type DriveSetup = Pick<
+  DriveRecord,
+  'label' | 'device' | 'serial' | 'file_systems' | 'wear_percent' | 'media_errors'
+> & {
+  inventory?: Inventory;
+};
+
+export function setupOfRecord({
+  label,
+  device,
+  serial,
+  file_systems,
+  wear_percent,
+  media_errors,
+}: DriveSetup): DriveSetup {
+  return { label, device, serial, file_systems, wear_percent, media_errors };
 }

@@ -1,5 +1,6 @@
 import type { DriveRecord } from './drive.js';
 import type { FileRecord } from './tracked-file.js';
+import { formatDuration, toMinute } from './units.js';
 
 /** The monitor's own health. */
 export interface Health {
@@ -10,6 +11,8 @@ export interface Health {
   last_reading_at: string | null;
   /** Readings ever stored. */
   readings: number;
+  /** Of a run with `--for`. */
+  run?: { started_at: string; ends_at: string };
   /** Whatever keeps it from measuring, storing or delivering, one sentence each. */
   problems: string[];
   /** Stored readings that InfluxDB has not acknowledged, and points that it refused for good. */
@@ -23,4 +26,11 @@ export interface Snapshot {
   drives: DriveRecord[];
   files: FileRecord[];
   health: Health;
+}
+
+export function describeRun({ started_at, ends_at }: NonNullable<Health['run']>, nowMs: number): string {
+  const totalMs = Date.parse(ends_at) - Date.parse(started_at);
+  const doneMs = Math.min(totalMs, Math.max(0, nowMs - Date.parse(started_at)));
+  const share = `${Math.floor((100 * doneMs) / totalMs)}%`;
+  return `This run is ${share} done, after ${formatDuration(doneMs)} of ${formatDuration(totalMs)}. It ends ${toMinute(ends_at)}.`;
 }

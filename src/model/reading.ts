@@ -169,3 +169,8 @@ export function loadOf(reading: Reading): number {
   const ownBytes = (reading.mode !== 'paired' && reading.bytes) || USUAL_READ_BYTES;
   return Math.log1p((reading.foreign_bytes ?? 0) / ownBytes);
 }
+
+/** Tells the drives of a series apart, which may come from several hosts. */
+export function driveKeyOf({ host, drive }: { host?: unknown; drive?: unknown }): string {
+  return `${host ?? ''}\0${drive ?? ''}`;
+}

@@ -1,7 +1,12 @@
+import { existsSync, realpathSync } from 'node:fs';
 import { lstat, statfs } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import type { Settings, WatchSettings } from '../config/settings.js';
+import { isWithin, parseFstab, withoutSelfBinds } from '../formats/mountinfo.js';
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { writtenAtMs } from '../host/files.js';
+import { attribute } from '../host/system.js';
+import { readMounts } from '../host/volume.js';
 import { SETTLED_MS } from '../judge/references.js';
 import { codeOf } from '../model/errors.js';
 import { REQUEST_BYTES, ROUND_MODES, type RoundMode } from '../model/reading.js';
@@ -11,6 +16,7 @@ import { clamp } from '../stats/summary.js';
 import { TURNS } from './compare.js';
 
 export const KEPT_FOLDER = 'ssdwatch';
+const PLACES_ON_ROOT = ['/var/local', '/opt', '/'];
 const DAILY_NUMBERS = [7, 8];
 /** The age at which each young file is written anew. */
 const RENEWED_AFTER_MS: Record<string, number> = {
@@ -33,11 +39,28 @@ const REFERENCE_BYTES = 64 * MIB;
 const RESTING_PARTS = { least: 4, most: 16, leastBytes: TURNS * REQUEST_BYTES, shareAtEachEnd: 1 / 8 };
 const MIN_FREE = { bytes: GIB, share: 0.1 };
 
+/** The folder of a watched folder's test files. Those of the root file system go where the FHS has a place for local data. */
+export function keptFolderOf(dir: string): string {
+  if (dir !== '/') return join(dir, KEPT_FOLDER);
+  const elsewhere = [
+    ...withoutSelfBinds(readMounts()).map(({ mountPoint }) => mountPoint),
+    ...parseFstab(attribute('/etc/fstab') ?? ''),
+  ];
+  const isOnRoot = (place: string): boolean =>
+    !elsewhere.some((other) => other !== '/' && isWithin(place, other)) &&
+    existsSync(place) &&
+    realpathSync(place) === place;
+  const folders = PLACES_ON_ROOT.filter(isOnRoot).map((place) => join(place, KEPT_FOLDER));
+  // Test files that exist stay where they are, since their age is the experiment.
+  return folders.find((folder) => existsSync(join(folder, 'control'))) ?? (folders[0] as string);
+}
+
 export function keptFiles(watch: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
   const { dir, files, file_size: bytes } = watch;
+  const folder = keptFolderOf(dir);
   const hasResting = files > 0 && compare !== 'off' && bytes >= RESTING_PARTS.least * RESTING_PARTS.leastBytes;
   const kept = (role: TrackedFile['role'], name: string = role): TrackedFile => ({
-    file: join(dir, KEPT_FOLDER, name),
+    file: join(folder, name),
     role,
   });
   const numbers = (count: number): number[] => Array.from({ length: count }, (_, index) => index + 1);
@@ -125,7 +148,7 @@ export async function assertRoom(
   whatNeeds = 'the files need',
   remedy = 'lower files or file_size in [[watch]]',
 ): Promise<void> {
-  const { bavail, blocks, bsize } = await statfs(dir);
+  const { bavail, blocks, bsize } = await statfs(bytesOfPath(dir));
   const [freeBytes, totalBytes] = [bavail * bsize, blocks * bsize];
   const reserveBytes = Math.max(MIN_FREE.bytes, totalBytes * MIN_FREE.share);
   if (bytes > 0 && freeBytes - bytes < reserveBytes) {

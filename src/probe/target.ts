@@ -1,5 +1,6 @@
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { bytesOfPath } from '../formats/path-bytes.js';
 import { readExtents } from '../host/extents.js';
 import { closingOnError, openForReading, pathOfHandle, writtenAtMs } from '../host/files.js';
 import { Leased, NotAFile, openFileWithoutLinks } from '../host/open-without-links.js';
@@ -25,7 +26,7 @@ export class InUse extends NotMeasurable {}
 
 /** `path` is a real path. The caller closes the handle. */
 export async function openTarget(path: string, maxBytes: number): Promise<Target> {
-  const handle = await openFileWithoutLinks(Buffer.from(path)).catch((error: unknown) => {
+  const handle = await openFileWithoutLinks(bytesOfPath(path)).catch((error: unknown) => {
     if (error instanceof Leased) throw new InUse(error.message);
     throw error instanceof NotAFile ? new NotMeasurable(error.message) : error;
   });

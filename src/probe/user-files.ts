@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
-import { lstat, realpath } from 'node:fs/promises';
+import { lstat } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import picomatch from 'picomatch';
 import type { WatchSettings } from '../config/settings.js';
 import { isWithin } from '../formats/mountinfo.js';
-import { writtenAtMs } from '../host/files.js';
+import { bytesOfPath } from '../formats/path-bytes.js';
+import { realPathOf, writtenAtMs } from '../host/files.js';
 import { fileNamesUnder } from '../host/walk.js';
 import { codeOf } from '../model/errors.js';
 import { HOUR_MS, MIB } from '../model/units.js';
@@ -39,7 +40,7 @@ export async function findUserFiles(
   const named = new Set<string>();
   const globs = new Map<string, Glob>();
   for (const pattern of patterns) {
-    const existing = await realpath(pattern).catch(() => undefined);
+    const existing = await realPathOf(pattern).catch(() => undefined);
     const glob = existing ? undefined : await globOf(pattern);
     if (glob) globs.set(pattern, glob);
     else if (!isKept(existing ?? pattern)) named.add(existing ?? pattern);
@@ -72,7 +73,7 @@ export async function findUserFiles(
 
 /** A file that cannot be asked may be the one that matters most. */
 function isStillThere(path: string): Promise<boolean> {
-  return lstat(path).then(
+  return lstat(bytesOfPath(path)).then(
     (stats) => stats.isFile(),
     (error: unknown) => !['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? ''),
   );
@@ -101,7 +102,7 @@ class LowestHashes {
 async function spreadOverAges(candidates: string[], taken: readonly string[], count: number): Promise<string[]> {
   if (candidates.length <= count) return candidates;
   const logAgeOf = async (path: string): Promise<number> => {
-    const stats = await lstat(path).catch(() => undefined);
+    const stats = await lstat(bytesOfPath(path)).catch(() => undefined);
     return stats && stats.size >= MIB ? Math.log(Math.max(HOUR_MS, Date.now() - writtenAtMs(stats))) : Number.NaN;
   };
   const open: { path: string; logAge: number; distance: number }[] = [];
@@ -126,7 +127,7 @@ async function globOf(pattern: string): Promise<Glob | undefined> {
   const { base, glob, isGlob } = picomatch.scan(pattern, { unescape: true });
   if (!isGlob) return undefined;
   const depth = glob.includes('**') ? Number.POSITIVE_INFINITY : glob.split('/').length - 1;
-  return { root: await realpath(base).catch(() => base), depth, isMatch: picomatch(glob) };
+  return { root: await realPathOf(base).catch(() => base), depth, isMatch: picomatch(glob) };
 }
 
 /** Walks as it goes, so that a million matches take no more memory than ten. It follows no links past the fixed part. */

@@ -1,7 +1,7 @@
 import { createCipheriv, randomBytes } from 'node:crypto';
 import { constants } from 'node:fs';
 import { type FileHandle, lstat, mkdir, open, readdir, rename, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { WatchSettings } from '../config/settings.js';
 import { pathOfHandle } from '../host/files.js';
 import { tryLock } from '../host/lock.js';
@@ -12,7 +12,7 @@ import { MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 import { checkedMountPoint } from './expected-mount.js';
 import { fillFragmented } from './fragmented-file.js';
-import { assertRoom, bytesOf, KEPT_FOLDER } from './kept-files.js';
+import { assertRoom, bytesOf, KEPT_FOLDER, keptFolderOf } from './kept-files.js';
 
 const PARTIAL_NAME = '.partial';
 /** Dirty pages count against the service's memory, so they are written out as they come. */
@@ -30,7 +30,7 @@ export async function writeKeptFiles(
   signal: AbortSignal,
   onProgress: Progress,
 ): Promise<void> {
-  const folderPath = join(watch.dir, KEPT_FOLDER);
+  const folderPath = keptFolderOf(watch.dir);
   const totalBytes = sum(due.map((kept) => bytesOf(kept, watch)));
   const folder = await openOrMakeFolder(watch, totalBytes);
   const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
@@ -58,7 +58,7 @@ export async function writeKeptFiles(
 
 /** Goes by a handle, since after an unmount the same path leads to the disk beneath. */
 async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: number): Promise<FileHandle> {
-  const parent = await open(dir, constants.O_RDONLY | constants.O_DIRECTORY);
+  const parent = await open(dirname(keptFolderOf(dir)), constants.O_RDONLY | constants.O_DIRECTORY);
   try {
     checkedMountPoint(dir, mountPoint);
     const path = join(pathOfHandle(parent), KEPT_FOLDER);
@@ -66,7 +66,7 @@ async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: 
       await assertRoom(pathOfHandle(parent), neededBytes);
       await mkdir(path, { mode: 0o755 });
     }
-    return await openFolder(path, join(dir, KEPT_FOLDER));
+    return await openFolder(path, keptFolderOf(dir));
   } finally {
     await parent.close();
   }
@@ -81,7 +81,7 @@ async function assertOurs(folder: FileHandle, path: string): Promise<void> {
 }
 
 export async function assertFolderIsNoLink(dir: string): Promise<void> {
-  const path = join(dir, KEPT_FOLDER);
+  const path = keptFolderOf(dir);
   if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
 }
 

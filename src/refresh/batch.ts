@@ -1,3 +1,4 @@
+import { pathOfBytes } from '../formats/path-bytes.js';
 import { bornMsOf, writtenAtMs } from '../host/files.js';
 import { KIB, MIB } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
@@ -84,7 +85,7 @@ export async function nextBatch(visits: AsyncIterable<Visit>, choice: Choice, sh
 function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice): Generator<Task> {
   const { path, stats } = file;
   const refused = (reason: string): Task => ({
-    refusal: { file: path.toString(), reason },
+    refusal: { file: pathOfBytes(path), reason },
     at,
     next: afterFile,
     afterFile,

@@ -1,4 +1,5 @@
 import { mountOf } from '../formats/mountinfo.js';
+import { pathOfBytes } from '../formats/path-bytes.js';
 import { writtenAtMs } from '../host/files.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { readMounts } from '../host/volume.js';
@@ -54,7 +55,7 @@ async function* visitFolder(
   let [at, refusal]: [Place, Refusal | undefined] = [start, undefined];
   // A pass that goes by age visits each folder twice, and tells what is wrong with it once.
   const refuse = (path: Buffer, reason: string): Refusal | undefined =>
-    isOld ? { file: path.toString(), reason } : undefined;
+    isOld ? { file: pathOfBytes(path), reason } : undefined;
   const onUnreadable = (error: unknown, path: Buffer): void => {
     const code = codeOf(error) ?? '';
     if (code !== 'ENOENT') refusal = refuse(path, ['ENOTDIR', 'ELOOP'].includes(code) ? REPLACED : causeOf(error));

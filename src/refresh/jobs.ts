@@ -37,7 +37,7 @@ export async function jobsOf(paths: readonly string[]): Promise<{ jobs: Job[]; r
     const [stats, volume] = [await stat(path), await volumeOf(path.toString()).catch(causeOf)];
     const reason = whyNotAFile(stats) ?? (typeof volume === 'string' ? volume : whyNotOn(volume));
     const key = `${stats.dev} ${stats.ino}`;
-    if (reason) refusals.push({ file: path.toString(), reason });
+    if (reason) refusals.push({ file: pathOfBytes(path), reason });
     else if (typeof volume !== 'string' && !named.has(key)) named.set(key, { path, stats, volume });
   }
   const folders = [...named.values()].filter(({ stats }) => stats.isDirectory());
@@ -64,7 +64,7 @@ function jobOf(group: Listed[]): Job {
   const { path, stats, volume } = group[0] as Listed;
   const members = group.map((one) => [one.path.toString('latin1'), one.stats.ino, bornMsOf(one.stats)]);
   const common = { identity: hash('sha1', JSON.stringify([volume.drive.drive, members])), volume, device: stats.dev };
-  if (stats.isDirectory()) return { ...common, name: path.toString(), dir: path };
+  if (stats.isDirectory()) return { ...common, name: pathOfBytes(path), dir: path };
   const others = group.length > 1 ? ` and ${plural(group.length - 1, 'other file')}` : '';
   return { ...common, name: `${path}${others}`, dir: folderOf(path), files: group };
 }

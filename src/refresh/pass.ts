@@ -1,3 +1,4 @@
+import { pathOfBytes } from '../formats/path-bytes.js';
 import { cacheBeneath } from '../host/cache-beneath.js';
 import type { Watcher } from '../model/progress.js';
 import type { MoveTimes, RefreshRun } from '../model/refresh.js';
@@ -167,7 +168,7 @@ export class PassRunner {
     } catch (error) {
       for (const task of tasks.slice(done + 1))
         if ('part' in task && slowBytesOf(judged.get(task.part)) > 0 && !this.#results.isOpen(task.part))
-          this.#results.fail(task.part, skipped({ file: task.part.path.toString(), reason: STOPPED }));
+          this.#results.fail(task.part, skipped({ file: pathOfBytes(task.part.path), reason: STOPPED }));
       throw error;
     }
     const last = tasks.at(-1);
@@ -202,7 +203,7 @@ export class PassRunner {
   async #cure(pass: Pass, task: Task & { part: Part }, judged: Judged): Promise<boolean> {
     const { options, budget, state, isMeasuring } = this.#run;
     const { part: listed, at } = task;
-    const result = skipped({ file: listed.path.toString(), reason: UNMEASURED });
+    const result = skipped({ file: pathOfBytes(listed.path), reason: UNMEASURED });
     const [slowBytes, writtenBefore, recordedBefore] = [
       slowBytesOf(judged),
       budget.writtenBytes,

@@ -6,6 +6,7 @@ export interface ReadingFilter {
   drive?: string | null;
   file?: string;
   mode?: Mode;
+  firmware?: string;
   fromMs?: number;
   toMs?: number;
 }
@@ -13,7 +14,7 @@ export interface ReadingFilter {
 /** An SQL condition on a table's `json` column, with a named parameter for each key. */
 export function conditionsOf<Filter extends object>(
   filter: Filter,
-  keys = ['host', 'drive', 'file', 'mode'] as (keyof Filter & string)[],
+  keys = ['host', 'drive', 'file', 'mode', 'firmware'] as (keyof Filter & string)[],
 ): string {
   const given = keys.filter((key) => filter[key] !== undefined);
   return given.map((key) => `json ->> '${key}' IS :${key}`).join(' AND ') || 'true';

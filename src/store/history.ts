@@ -1,7 +1,7 @@
 import type { Mode } from '../model/reading.js';
 import { HOUR_MS } from '../model/units.js';
 import { type Database, versionOf } from './database.js';
-import { conditionsOf, type ReadingFilter } from './filter.js';
+import { conditionsOf, type ReadingFilter, withPeriod } from './filter.js';
 
 /** The usable readings of one file and mode in one stretch of time. */
 export interface Bucket {
@@ -34,7 +34,17 @@ export interface Period {
   toMs: number;
 }
 
+/** The first reading with a new firmware, kernel or link. */
+export interface SetupChange {
+  what: 'firmware' | 'kernel' | 'link';
+  from: string;
+  to: string;
+  timeMs: number;
+}
+
 const BUCKETS = 400;
+/** Of each kind. A link that keeps changing would otherwise cover a chart with its marks. */
+const MOST_CHANGES = 20;
 /** For each bin of age: enough files and comparisons for a steady median, and few enough that it is up to date. */
 const PER_AGE = { files: 12, comparisons: 5 };
 
@@ -63,10 +73,33 @@ export class History {
 
   /** From the first reading to the last; undefined if there is none. */
   period(filter: ReadingFilter): Period | undefined {
-    const edge = (of: string): string => `${of}((SELECT ${of}(time) FROM readings WHERE context_id = contexts.id))`;
+    const edge = (of: string): string =>
+      `${of}((SELECT ${of}(time) FROM readings WHERE context_id = contexts.id AND time BETWEEN :fromMs AND :toMs))`;
     const sql = `SELECT ${edge('min')} AS fromMs, ${edge('max')} AS toMs FROM contexts WHERE ${conditionsOf(filter)}`;
-    const period = this.#database.prepare<ReadingFilter, Period>(sql).get(filter);
+    const period = this.#database.prepare<ReadingFilter, Period>(sql).get(withPeriod(filter));
     return period?.fromMs === null ? undefined : period;
+  }
+
+  /** In time order. Passive readings are left out, since they name the firmware that the drive had when the daemon started. */
+  changes(filter: ReadingFilter): SetupChange[] {
+    const changesOf = (what: SetupChange['what']): SetupChange[] => {
+      const nextOther = this.#database.prepare<object, { timeMs: number | null; value: string }>(`
+        SELECT min((SELECT min(time) FROM readings WHERE context_id = contexts.id AND time BETWEEN :fromMs AND :toMs)) AS timeMs,
+          json ->> '${what}' AS value
+        FROM contexts WHERE ${conditionsOf(filter)} AND json ->> 'mode' != 'passive' AND json ->> '${what}' != :value`);
+      const changes: SetupChange[] = [];
+      for (
+        let last = nextOther.get({ ...withPeriod(filter), value: '' });
+        typeof last?.timeMs === 'number' && changes.length < MOST_CHANGES;
+      ) {
+        const next = nextOther.get({ ...withPeriod(filter), fromMs: last.timeMs + 1, value: last.value });
+        if (typeof next?.timeMs === 'number')
+          changes.push({ what, from: last.value, to: next.value, timeMs: next.timeMs });
+        last = next;
+      }
+      return changes;
+    };
+    return (['firmware', 'kernel', 'link'] as const).flatMap(changesOf).sort((a, b) => a.timeMs - b.timeMs);
   }
 
   /** A few hundred buckets for each file and mode, in time order, with the hourly summaries of what was rolled up. */
@@ -101,7 +134,7 @@ export class History {
   /** Between each two edges of age, the ratios to young data of the files that were last that old. */
   ratiosByAge(filter: ReadingFilter & { fromMs: number }, edgesMs: readonly number[]): RatioAtAge[] {
     const edge = (of: string): string =>
-      `(SELECT ${of}(time) FROM readings WHERE context_id = contexts.id AND time >= :fromMs)`;
+      `(SELECT ${of}(time) FROM readings WHERE context_id = contexts.id AND time BETWEEN :fromMs AND :toMs)`;
     const sql = `
       WITH bins AS MATERIALIZED (
         SELECT key AS bin, value AS young, lead(value) OVER (ORDER BY key) AS old FROM json_each(:edges)
@@ -109,7 +142,7 @@ export class History {
         SELECT id, json ->> 'written_at' AS written, ${edge('min')} AS first, ${edge('max')} AS last
         FROM contexts WHERE ${conditionsOf(filter)} AND json ->> 'mode' = 'paired'
       ), visits AS MATERIALIZED (
-        SELECT id AS context, bin, written, max(first, written + young) AS since, written + old AS until,
+        SELECT id AS context, bin, written, max(first, written + young) AS since, min(written + old, last + 1) AS until,
           row_number() OVER (PARTITION BY bin ORDER BY min(last, written + old) DESC) AS recency
         FROM bins JOIN files ON first < written + old AND last >= written + young
       )
@@ -119,6 +152,8 @@ export class History {
         ORDER BY time DESC LIMIT ${PER_AGE.comparisons}
       )
       WHERE recency <= ${PER_AGE.files} AND ratio > 0`;
-    return this.#database.prepare<object, RatioAtAge>(sql).all({ ...filter, edges: JSON.stringify(edgesMs) });
+    return this.#database
+      .prepare<object, RatioAtAge>(sql)
+      .all({ ...withPeriod(filter), edges: JSON.stringify(edgesMs) });
   }
 }

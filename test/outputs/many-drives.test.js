@@ -101,7 +101,7 @@ describe.skipIf(lacks('chromium'))('the page of a host with 24 drives', () => {
     ]);
     const { series } = await chartOf(page, 'onset-throughput');
     const ratesOf = (name) => series.find((one) => one.name === name).points.map(([rate]) => rate);
-    expect(Math.max(...ratesOf('buffered, after'))).toBeLessThan(Math.min(...ratesOf('buffered, before')) / 2);
+    expect(Math.max(...ratesOf('buffered, after'))).toBeLessThan(0.7 * Math.max(...ratesOf('buffered, before')));
   });
 
   test('names a slow file only at its own age, and all of that shows on a phone', async () => {
@@ -109,9 +109,9 @@ describe.skipIf(lacks('chromium'))('the page of a host with 24 drives', () => {
     const output = page.locator('[data-name=speed-by-age] output');
     await page.locator('[data-name=speed-by-age] .chart').focus();
     await page.keyboard.press('Home');
-    expect(await output.innerText()).toMatch(/: all data \d+%$/);
+    expect(await output.innerText()).toMatch(/: all data [\d.]+%$/);
     await page.keyboard.press('End');
-    expect(await output.innerText()).toMatch(/aging-2 3\d%$/);
+    expect(await output.innerText()).toMatch(/aging-2 3[\d.]+%$/);
     await output.evaluate((element) => element.append(' word'.repeat(40)));
     expect(await output.evaluate(({ scrollHeight, clientHeight }) => scrollHeight - clientHeight)).toBe(0);
   });

@@ -8,6 +8,8 @@ const TOP_DOWN = [
   'index.ts',
   'cli',
   'doctor',
+  'setup',
+  'bundle',
   'daemon',
   'web',
   'studies',

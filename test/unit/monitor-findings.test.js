@@ -6,7 +6,7 @@ const UNMOUNTED = { problem: 'unmounted', dir: '/d', drive: 'ssd', summary: '' }
 
 /** What is raised and resolved, and in which minute. */
 function follow(minutes, troubleAt, { dirs = ['/d'], stored = new Map() } = {}) {
-  const [findings, events] = [new MonitorFindings('h', dirs), []];
+  const [findings, events] = [new MonitorFindings('h', () => dirs), []];
   for (let minute = 0; minute < minutes; minute++) {
     const troubles = [troubleAt(minute) || []].flat();
     for (const finding of findings.tick(troubles, [...stored.values()], START + minute * MINUTE)) {

@@ -12,6 +12,7 @@ import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { pathTopic } from '../../outputs/problems.js';
 import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
+import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { runComparisons } from '../schedule/comparisons.js';
 import { runPulses } from '../schedule/pulses.js';
 import type { AllWatched } from '../watched.js';
@@ -41,10 +42,10 @@ const LOOK_AGAIN = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
 
 /** Watches the devices that the settings name, and those beneath the folders whose files cannot speak for them. */
 export class Devices {
-  readonly named: NamedDevice[];
+  named: NamedDevice[];
   /** False until the drives beneath every folder have been taken up. */
   isUpToDate = false;
-  readonly #folders: readonly Watch[];
+  readonly #folders: () => readonly Watch[];
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #running = new Map<string, { watch: DeviceWatch; owner: string; stop: AbortController }>();
@@ -53,7 +54,10 @@ export class Devices {
   /** By owner, the members that have vanished. */
   readonly lost = new Map<string, string[]>();
 
-  constructor(folders: readonly Watch[], fileSystems: FileSystems, context: Context) {
+  #wake = new AbortController();
+  readonly #lookers: (() => void)[] = [];
+
+  constructor(folders: () => readonly Watch[], fileSystems: FileSystems, context: Context) {
     this.named = context.settings.devices.map((settings) => ({ ...settings, drives: [] }));
     this.#folders = folders;
     this.#fileSystems = fileSystems;
@@ -68,12 +72,46 @@ export class Devices {
     return this.#leftOut.get(owner) ?? [];
   }
 
+  /** Takes up a new list of named devices. It stops the watches of those that changed, and of these folders, and returns their drives. */
+  change(devices: readonly DeviceSettings[], droppedDirs: readonly string[]): DriveMonitor[] {
+    const former = this.named;
+    const isSame = (one: DeviceSettings, other: DeviceSettings): boolean =>
+      one.device === other.device && one.label === other.label && one.survey === other.survey;
+    this.named = devices.map((settings) => former.find((one) => isSame(one, settings)) ?? { ...settings, drives: [] });
+    this.isUpToDate = false;
+    const owners = [...droppedDirs, ...former.flatMap((one) => (this.named.includes(one) ? [] : one.device))];
+    const stopped = [...this.#running].filter(([, { owner }]) => owners.includes(owner));
+    for (const [key, { watch, stop }] of stopped) {
+      stop.abort();
+      watch.monitor.label = undefined;
+      this.#running.delete(key);
+    }
+    for (const owner of owners) {
+      this.lost.delete(owner);
+      this.#context.problems.clear(pathTopic(owner));
+    }
+    return stopped.map(([, { watch }]) => watch.monitor);
+  }
+
+  /** Draws up the list again now, and resolves when that is done. */
+  nextLook(): Promise<void> {
+    this.#wake.abort();
+    return new Promise((resolve) => this.#lookers.push(resolve));
+  }
+
   async run(allWatched: AllWatched): Promise<void> {
     const { paceMs, signal } = this.#context;
     const loops = new Set<Promise<unknown>>();
-    do {
-      const areFoldersKnown = this.#folders.every(({ hasBeenRefreshed }) => hasBeenRefreshed);
+    signal.addEventListener('abort', () => this.#wake.abort());
+    while (!signal.aborted) {
+      this.#wake = new AbortController();
+      const [lookers, named] = [this.#lookers.splice(0), this.named];
+      const areFoldersKnown = this.#folders().every(({ hasBeenRefreshed }) => hasBeenRefreshed);
       const wanted = await this.#wanted();
+      if (named !== this.named) {
+        this.#lookers.push(...lookers);
+        continue;
+      }
       for (const [key, { watch, stop }] of this.#running) {
         // The folder that gives a drive its label may be found later than another on it.
         watch.monitor.label ??= wanted.get(key)?.label;
@@ -88,7 +126,9 @@ export class Devices {
       }
       this.#noteProblems();
       this.isUpToDate = areFoldersKnown;
-    } while (await pause(clamp(this.isUpToDate ? paceMs : 0, LOOK_AGAIN.leastMs, LOOK_AGAIN.mostMs), signal));
+      for (const resolve of lookers) resolve();
+      await pause(clamp(this.isUpToDate ? paceMs : 0, LOOK_AGAIN.leastMs, LOOK_AGAIN.mostMs), this.#wake.signal);
+    }
     for (const { stop } of this.#running.values()) stop.abort();
     await Promise.all(loops);
   }
@@ -131,7 +171,7 @@ export class Devices {
       }
     }
     const blamed = store.findings.active().flatMap((one) => (one.kind === 'permanent' && one.ranges ? one.drive : []));
-    for (const folder of this.#folders) {
+    for (const folder of this.#folders()) {
       const { home, failure, settings } = folder;
       if (home && failure === undefined)
         this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store, idOf));

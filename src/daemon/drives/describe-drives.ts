@@ -2,19 +2,13 @@ import type { DriveRecord } from '../../model/drive.js';
 import type { SurveyState } from '../../model/survey.js';
 import { dataOfDrive } from '../../model/survey.js';
 import { SECOND_MS } from '../../model/units.js';
-import type { Devices } from '../devices/devices.js';
 import type { SurveyStatus } from '../survey/surveyor.js';
+import type { WatchSet } from '../watch-set.js';
 import type { Watched } from '../watched.js';
-import type { FileSystems } from '../watches/file-systems.js';
-import type { Watch } from '../watches/watched-folder.js';
 
 /** Each drive as `status` shows it, with all that its folders and devices cannot measure. */
-export function describeDrives(
-  fileSystems: FileSystems,
-  folders: readonly Watch[],
-  devices: Devices,
-  allWatched: readonly Watched[],
-): DriveRecord[] {
+export function describeDrives({ fileSystems, folders, devices, all }: WatchSet): DriveRecord[] {
+  const allWatched = all();
   return fileSystems.describeDrives().flatMap(({ isPresent, ...record }) => {
     const { drive } = record;
     const own = folders.filter((folder) => folder.lastDrive() === drive);

@@ -1,7 +1,6 @@
 import { constants } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { statfs } from 'node:fs/promises';
-import { join } from 'node:path';
 import { compareMsOf } from '../../config/schedule.js';
 import { openFileWithoutLinks } from '../../host/open-without-links.js';
 import type { Volume } from '../../host/volume.js';
@@ -9,7 +8,7 @@ import { isOfData } from '../../model/finding.js';
 import type { Reading } from '../../model/reading.js';
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { formatBytes, MIB, plural } from '../../model/units.js';
-import { bytesOf, KEPT_FOLDER } from '../../probe/kept-files.js';
+import { bytesOf, keptFolderOf } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { holdsUserData } from '../../probe/survey/catalog.js';
 import { FolderPopulation } from '../../probe/survey/folder-population.js';
@@ -88,7 +87,7 @@ export class FolderSource implements SurveySource {
     if (!home || !dir || !this.#everyMs || this.obstacle()?.state === 'off' || this.#references().length === 0)
       return false;
     const others = this.#folder.allFolders().filter((other) => other !== dir && other !== this.name);
-    const skipped = [join(dir, KEPT_FOLDER), this.#context.settings.state_dir, ...others];
+    const skipped = [keptFolderOf(dir), this.#context.settings.state_dir, ...others];
     await this.#listing.update(
       { dir, volume: home.volume, skipped, space: () => this.#space(dir) },
       this.#everyMs,

@@ -3,19 +3,13 @@ import type { Finding } from '../../model/finding.js';
 import { HOUR_MS, SECOND_MS } from '../../model/units.js';
 import { clamp } from '../../stats/summary.js';
 import type { Context } from '../dependencies.js';
-import type { Devices } from '../devices/devices.js';
-import type { AllWatched } from '../watched.js';
-import type { Watch } from '../watches/watched-folder.js';
+import type { WatchSet } from '../watch-set.js';
 
 const EVERY = { leastMs: 10 * SECOND_MS, mostMs: HOUR_MS };
 
 /** Resolves the findings of drives that were replaced and files that are no longer tracked, which no reading ever would. */
-export async function keepClosingAbandoned(
-  watches: readonly Watch[],
-  devices: Devices,
-  allWatched: AllWatched,
-  context: Context,
-): Promise<void> {
+export async function keepClosingAbandoned(watches: WatchSet, context: Context): Promise<void> {
+  const { devices, all: allWatched } = watches;
   const { paceMs, problems, recorder, signal } = context;
   const isWatched = (finding: Finding): boolean =>
     allWatched().some((watched) => watched.follows(finding)) ||
@@ -24,7 +18,7 @@ export async function keepClosingAbandoned(
     // A folder or file that is in trouble may be on the very drive that seems to be gone.
     const isAllKnown =
       devices.isUpToDate &&
-      watches.every((watch) => watch.hasBeenRefreshed && !watch.whyBlind()) &&
+      watches.folders.every((watch) => watch.hasBeenRefreshed && !watch.whyBlind()) &&
       !problems.hasAny('path');
     if (isAllKnown) recorder.closeUnless(isWatched);
   }

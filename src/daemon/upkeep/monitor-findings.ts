@@ -29,11 +29,11 @@ function keyOf({ problem, dir, destination_id }: Trouble): string {
 /** Turns troubles that last into findings, and resolves those whose trouble has stayed away. */
 export class MonitorFindings {
   readonly #host: string;
-  readonly #dirs: readonly string[];
+  readonly #dirs: () => readonly string[];
   readonly #pending: Pending;
   readonly #goodTicks = new Map<string, number>();
 
-  constructor(host: string, watchedDirs: readonly string[], pending: Pending = new Map()) {
+  constructor(host: string, watchedDirs: () => readonly string[], pending: Pending = new Map()) {
     this.#host = host;
     this.#dirs = watchedDirs;
     this.#pending = pending;
@@ -86,7 +86,7 @@ export class MonitorFindings {
     const relapses = stored.filter(
       (other) => keyOf(other) === keyOf(finding) && nowMs - Date.parse(other.resolved_at ?? '') < memoryMs,
     );
-    const isWatched = finding.dir === undefined || this.#dirs.includes(finding.dir);
+    const isWatched = finding.dir === undefined || this.#dirs().includes(finding.dir);
     if (isWatched && goodTicks < first * factor ** Math.min(mostRelapses, relapses.length))
       return recovering ? [] : [{ ...standing, recovering: true }];
     this.#goodTicks.delete(finding.id);

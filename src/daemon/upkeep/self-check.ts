@@ -14,6 +14,7 @@ import type { Devices, NamedDevice } from '../devices/devices.js';
 import { STUCK } from '../drives/drive-monitor.js';
 import { INCIDENT_TOPICS } from '../incidents.js';
 import { alertsTopic, INFLUX_TOPIC } from '../start-outputs.js';
+import type { WatchSet } from '../watch-set.js';
 import type { Watch } from '../watches/watched-folder.js';
 import { DAMAGE_TOPIC } from './integrity.js';
 import { MonitorFindings, type Trouble } from './monitor-findings.js';
@@ -33,9 +34,13 @@ export function tickMsOf(paceMs: number): number {
 }
 
 /** Raises and resolves the `monitor` findings. It reads no drive, so a hung one cannot hold it up. */
-export async function keepCheckingSelf(watches: readonly Watch[], devices: Devices, context: Context): Promise<void> {
+export async function keepCheckingSelf(watches: WatchSet, context: Context): Promise<void> {
+  const { devices } = watches;
   const { settings, store, recorder, incidents, selfCheck, problems, host, paceMs, signal, publish } = context;
-  const dirs = [...watches.map((watch) => watch.settings.dir), ...devices.named.map(({ device }) => device)];
+  const dirs = (): string[] => [
+    ...watches.folders.map((watch) => watch.settings.dir),
+    ...devices.named.map(({ device }) => device),
+  ];
   const findings = new MonitorFindings(host, dirs, selfCheck.pending);
   const outputs = [
     { topic: STORE_TOPIC, problem: 'state-unwritable' as const },
@@ -58,7 +63,7 @@ export async function keepCheckingSelf(watches: readonly Watch[], devices: Devic
     try {
       const isPoolFull = probeThreadPool().waitMs > deadlineMs(0);
       troubles.push(
-        ...watches.flatMap(
+        ...watches.folders.flatMap(
           (watch) => troubleOf(watch, isPoolFull, context) ?? lossOf(watch.settings.dir, devices) ?? [],
         ),
         ...devices.named.flatMap(
@@ -101,7 +106,9 @@ function troubleOf(watch: Watch, isPoolFull: boolean, { problems }: Context): Tr
   if (isPoolFull) return trouble('no-readings', `gives no readings: ${POOL_FULL}`);
   // As many in a row as it has files, so that one bad file is not enough.
   if (misses.count > entries.length) return trouble('no-readings', `gives no usable readings: ${misses.cause}`);
-  if (READ_ONLY.test(mount?.options ?? '') && entries.some(({ tracked }) => tracked.role === 'control'))
+  // Under the unit, all of the root file system but the folder of the test files is read-only.
+  const control = entries.find(({ tracked }) => tracked.role === 'control')?.tracked.file;
+  if (control && READ_ONLY.test(mountOf(readMounts(), control)?.options ?? ''))
     return trouble('read-only', 'has turned read-only, so its young data cannot be renewed');
   return undefined;
 }

@@ -3,6 +3,8 @@ import { cacheBeneath } from '../../host/cache-beneath.js';
 import { type Volume, volumeOf } from '../../host/volume.js';
 import type { Drive, DriveRecord } from '../../model/drive.js';
 import { InputError } from '../../model/errors.js';
+import { driveTopic } from '../../outputs/problems.js';
+import { keptFolderOf } from '../../probe/kept-files.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
 import type { Context } from '../dependencies.js';
 import { DriveIds } from '../drives/drive-ids.js';
@@ -66,9 +68,22 @@ export class FileSystems {
 
   /** Two watches that lead to one folder would rewrite each other's files. */
   claim(realDir: string, dir: string): void {
-    const first = this.#claims.get(realDir) ?? dir;
+    const keptFolder = keptFolderOf(realDir);
+    const [, first = dir] = [...this.#claims].find(([other]) => keptFolderOf(other) === keptFolder) ?? [];
     if (first !== dir) throw new InputError(`it is the same folder as ${first}; merge their [[watch]] tables`);
     this.#claims.set(realDir, dir);
+  }
+
+  /** Lets go of a folder that is no longer watched. */
+  release(dir: string): void {
+    for (const [realDir, claimant] of this.#claims) if (claimant === dir) this.#claims.delete(realDir);
+  }
+
+  /** Stops the sensors and passive readings of a drive that nothing is watched on any more, and takes it out of the status. */
+  forget(monitor: DriveMonitor): void {
+    for (const [key, known] of this.#drives) if (known.monitor === monitor) this.#retire(key);
+    for (const [mountPoint, known] of this.#latest) if (known.monitor === monitor) this.#latest.delete(mountPoint);
+    this.#context.problems.clear(driveTopic(monitor.drive.drive));
   }
 
   /** The real paths of the watched folders, as far as they are known. */

@@ -1,9 +1,8 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { causeOf, codeOf, InputError } from '../../model/errors.js';
 import { isDriveFault } from '../../model/reading.js';
 import { checkedMountPoint } from '../../probe/expected-mount.js';
-import { KEPT_FOLDER } from '../../probe/kept-files.js';
+import { keptFolderOf } from '../../probe/kept-files.js';
 import { noteNamed } from '../../store/note.js';
 import type { Context } from '../dependencies.js';
 
@@ -19,7 +18,7 @@ export async function locate(dir: string, { store }: Context): Promise<{ dir: st
   if (!real || !stats.isDirectory())
     throw new InputError(`not a folder${stats.isBlockDevice() ? '; in [[watch]], give it as device' : ''}`);
   // What follows begins with the same look, where a hang would go unnoticed.
-  await readdir(join(real, KEPT_FOLDER)).catch(() => undefined);
+  await readdir(keptFolderOf(real)).catch(() => undefined);
   // It may have been unmounted meanwhile.
   checkedMountPoint(real, mountPoint);
   if (remembered !== mountPoint) store.setNote(note, mountPoint);

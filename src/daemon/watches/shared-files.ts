@@ -1,4 +1,5 @@
 import { stat } from 'node:fs/promises';
+import { bytesOfPath } from '../../formats/path-bytes.js';
 
 /** A file that a watch would read. */
 export interface Offer {
@@ -11,7 +12,7 @@ export interface Offer {
 
 /** With the birth time, since a file system gives a deleted file's number to the next. */
 export function inodeOf(path: string): Promise<string | undefined> {
-  return stat(path, { bigint: true }).then(
+  return stat(bytesOfPath(path), { bigint: true }).then(
     ({ dev, ino, birthtimeNs }) => `${dev} ${ino} ${birthtimeNs}`,
     () => undefined,
   );
@@ -39,6 +40,11 @@ export class SharedFiles {
       inodes.add(inode);
       this.#taken.set(path, offer);
     }
+  }
+
+  withdraw(watch: object): void {
+    this.offer(watch, []);
+    this.#offers.delete(watch);
   }
 
   isTaken(offer: Offer): boolean {

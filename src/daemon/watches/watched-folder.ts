@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import type { WatchSettings } from '../../config/settings.js';
 import { isWithin, mountOf } from '../../formats/mountinfo.js';
 import { mayRead } from '../../host/block-device.js';
@@ -11,7 +10,7 @@ import { formatBytes, plural } from '../../model/units.js';
 import { pathTopic } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
-import { isEssential, KEPT_FOLDER, keptFiles } from '../../probe/kept-files.js';
+import { isEssential, keptFiles, keptFolderOf } from '../../probe/kept-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
 import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
 import { noteNamed } from '../../store/note.js';
@@ -178,6 +177,7 @@ export class Watch {
       failure = error;
       this.#found = [];
     }
+    if (signal.aborted) return failure;
     const { files } = this.#fileSystems;
     files.offer(
       this,
@@ -186,8 +186,20 @@ export class Watch {
     for (const { tracked } of before) if (!files.isRead(tracked.file)) problems.clear(pathTopic(tracked.file));
     Object.assign(this, { failure, hasBeenRefreshed: true });
     if (failure === undefined) problems.clear(pathTopic(this.settings.dir));
-    else if (!signal.aborted) problems.set(pathTopic(this.settings.dir), causeOf(failure));
+    else problems.set(pathTopic(this.settings.dir), causeOf(failure));
     return failure;
+  }
+
+  /** When it is no longer watched: its files pass to any other watch that wants them, and its problems end. */
+  release(): void {
+    const { files } = this.#fileSystems;
+    const paths = this.#found.map(({ offer }) => offer.path);
+    this.#found = [];
+    files.withdraw(this);
+    this.#fileSystems.release(this.settings.dir);
+    for (const path of [this.settings.dir, ...paths])
+      if (!files.isRead(path)) this.#context.problems.clear(pathTopic(path));
+    if (this.home && this.home.monitor.label === this.settings.label) this.home.monitor.label = undefined;
   }
 
   describeFiles(): FileRecord[] {
@@ -219,7 +231,7 @@ export class Watch {
 
   async #userFiles(dir: string, ownFileSystem: FileSystem): Promise<Pick<WatchedFile, 'tracked' | 'fileSystem'>[]> {
     const { problems, store } = this.#context;
-    const keptFolders = this.#fileSystems.folders().map((folder) => join(folder, KEPT_FOLDER));
+    const keptFolders = this.#fileSystems.folders().map(keptFolderOf);
     const isKept = (path: string): boolean => keptFolders.some((folder) => isWithin(path, folder));
     const note = noteNamed<string[]>(`tracked for ${this.settings.dir}`);
     const earlier = store.note(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));

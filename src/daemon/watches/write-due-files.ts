@@ -1,7 +1,6 @@
-import { join } from 'node:path';
 import type { TrackedFile } from '../../model/tracked-file.js';
 import { formatBytes, formatPercent, plural, SECOND_MS } from '../../model/units.js';
-import { bytesOf, filesDue, isEssential, KEPT_FOLDER } from '../../probe/kept-files.js';
+import { bytesOf, filesDue, isEssential, keptFolderOf } from '../../probe/kept-files.js';
 import { type LocatedWatch, type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
 import { groupBy } from '../../stats/curves.js';
 import { sum } from '../../stats/summary.js';
@@ -18,7 +17,7 @@ export async function keepFiles(
   context: Context,
 ): Promise<void> {
   const due = await filesDue(kept, Date.now());
-  const folder = join(watch.dir, KEPT_FOLDER);
+  const folder = keptFolderOf(watch.dir);
   const batchOf = (file: TrackedFile): number => (isEssential(file) ? 0 : file.role === 'reference' ? 1 : 2);
   // In order of need, in case there is no room for all.
   for (const batch of groupBy(due, batchOf).values()) {

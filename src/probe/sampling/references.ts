@@ -9,7 +9,7 @@ import type { Volume } from '../../host/volume.js';
 import { walk } from '../../host/walk.js';
 import { isSettled, isSurelyYoung } from '../../judge/references.js';
 import { MIB } from '../../model/units.js';
-import { isKeptUnread, KEPT_FOLDER, REFERENCE_NAMES } from '../kept-files.js';
+import { isKeptUnread, keptFolderOf, REFERENCE_NAMES } from '../kept-files.js';
 import { RoomBeneath } from '../room-beneath.js';
 import { fill } from '../write-kept-files.js';
 import { type Candidate, candidateOf, KINDS, openFile, reasonToSkip, type Source, sourceOf } from './source.js';
@@ -38,7 +38,7 @@ export async function openKeptReferences(dir: string, device: number, volume: Vo
   for (let above = dir; isWithin(above, mountPoint); above = dirname(above)) {
     const candidates: Candidate[] = [];
     for (const name of REFERENCE_NAMES) {
-      const path = join(above, KEPT_FOLDER, name);
+      const path = join(keptFolderOf(above), name);
       const stats = await lstat(path).catch(() => undefined);
       if (stats?.isFile() && stats.dev === device && !reasonToSkip(stats, volume))
         candidates.push(candidateOf(Buffer.from(path), stats));

@@ -121,15 +121,23 @@ function paintSymbolsAndMarks(plot: Plot, { y: upright, series, marks = [] }: Ch
       fillStyle: cssValue('--text'),
       strokeStyle: cssValue('--text'),
       globalAlpha: 1,
-      textAlign: 'right',
+      textAlign: 'left',
     });
     pen.setLineDash([3, 3]);
-    let freeFromPx = Number.NEGATIVE_INFINITY;
+    const rows = Array.from({ length: 3 }, () => ({ label: '', px: 0 }));
     for (const { x, label } of marks.toSorted((a, b) => a.x - b.x)) {
       const atPx = plot.valToPos(x, 'x');
       pen.stroke(new Path2D(`M${atPx} 0V${heightPx}`));
-      if (atPx - pen.measureText(label).width > freeFromPx) pen.fillText(label, atPx - 4, heightPx - 10);
-      freeFromPx = atPx + 8;
+      // A label that has no room on the left of its line goes to the right of it, or to a row above.
+      const widthPx = pen.measureText(label).width;
+      const leftPx = atPx - widthPx - 4 >= 0 ? atPx - widthPx - 4 : atPx + 4;
+      const row =
+        rows.findIndex((end) => end.label === label && end.px > leftPx) >= 0
+          ? -1
+          : rows.findIndex((end) => end.px <= leftPx);
+      if (row < 0) continue;
+      pen.fillText(label, leftPx, heightPx - 10 - 14 * row);
+      rows[row] = { label, px: leftPx + widthPx + 8 };
     }
   });
 }

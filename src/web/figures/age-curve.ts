@@ -1,5 +1,5 @@
 import { SETTLED_MS } from '../../judge/references.js';
-import { AXES, chartFigure, type Figure } from '../../model/figure.js';
+import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
 import type { Finding } from '../../model/finding.js';
 import { DAY_MS, formatDuration, HOUR_MS, round, SECOND_MS } from '../../model/units.js';
 import type { AgesMs } from '../../outputs/conclusion.js';
@@ -11,7 +11,7 @@ import { dataSpeedByAge } from './slow-data.js';
 import { shortName } from './timeline.js';
 
 /** Coarse within the first day, and then each 9% wider than the last, up to 22 years. */
-const AGE_EDGES_MS = [
+export const AGE_EDGES_MS = [
   ...[0, 6, 12].map((hours) => hours * HOUR_MS),
   ...Array.from({ length: 105 }, (_, step) => Math.round(DAY_MS * 2 ** (step / 8))),
 ];
@@ -41,23 +41,38 @@ function cacheNote(curve: Curve): string | undefined {
 /** The drive's speed against the age of its data, from its comparisons and its survey, with the files that are slow now. */
 export function ageCurveFigure(
   store: Store,
-  drive: Pick<ReadingFilter, 'host' | 'drive'>,
+  drive: ReadingFilter,
   findings: readonly Finding[],
   agesMs: AgesMs,
 ): Figure {
   const { history } = store;
   const ofData = dataSpeedByAge(store, drive);
-  const { fromMs = 0, toMs = 0 } = history.period({ ...drive, mode: 'paired' }) ?? {};
+  const { fromMs = 0, toMs = 0 } = history.period({ ...drive, fromMs: undefined, mode: 'paired' }) ?? {};
   // Until the first references have settled, ratios are to another yardstick, and the two must not be mixed.
   const isSettled = toMs >= fromMs + SETTLED_MS;
-  const ratios = history.ratiosByAge({ ...drive, fromMs: isSettled ? fromMs + SETTLED_MS : fromMs }, AGE_EDGES_MS);
+  const sinceMs = Math.max(drive.fromMs ?? 0, isSettled ? fromMs + SETTLED_MS : fromMs);
   const speedAt = (ageMs: number, ratio: number): [number, number] => [
     Math.max(1, Math.round(ageMs / SECOND_MS)),
     round(1 / ratio, 3),
   ];
-  const curve = pointsOf([...groupBy(ratios, ({ bin }) => bin).values()], (bin) =>
-    speedAt(median(bin.map(({ ageMs }) => ageMs)), median(bin.map(({ ratio }) => ratio))),
-  );
+  const curveOf = (firmware: string | undefined): Curve => {
+    const ratios = history.ratiosByAge({ ...drive, firmware, fromMs: sinceMs }, AGE_EDGES_MS);
+    return pointsOf([...groupBy(ratios, ({ bin }) => bin).values()], (bin) =>
+      speedAt(median(bin.map(({ ageMs }) => ageMs)), median(bin.map(({ ratio }) => ratio))),
+    );
+  };
+  // In one curve, an update that cures the drive would look like data that recovers at some age.
+  const updates = history.changes(drive).filter(({ what }) => what === 'firmware');
+  const firmwares = updates.length > 0 ? [...new Set(updates.flatMap(({ from, to }) => [from, to]))] : [undefined];
+  const lines = firmwares.map((firmware): Series => {
+    const [points, what] = [curveOf(firmware), ofData.length > 0 ? 'test files' : 'all data'];
+    return {
+      name: firmware ? `${what}, firmware ${firmware}` : what,
+      style: 'line',
+      points: points.length > 1 ? points : [],
+    };
+  });
+  const curve = (lines.findLast(({ points }) => points.length > 0)?.points ?? []) as Curve;
   const slow = findings
     .flatMap((finding) => {
       const ageMs = agesMs.get(finding.file ?? '');
@@ -80,7 +95,7 @@ export function ageCurveFigure(
       x: AXES.age,
       y: { key: 'speed_ratio', label: 'relative speed', scale: 'share' },
       series: [
-        { name: ofData.length > 0 ? 'test files' : 'all data', style: 'line', points: curve.length > 1 ? curve : [] },
+        ...lines,
         { name: 'your data', style: ofData.length > 1 ? 'line' : 'points', points: ofData },
         {
           name: 'slow files now',

@@ -1,7 +1,7 @@
 import { AXES, chartFigure, type Figure, type Series } from '../../model/figure.js';
 import { type Reading, ROUND_MODES } from '../../model/reading.js';
 import { SECOND_MS } from '../../model/units.js';
-import { binnedMedians, pointsOf } from '../../stats/curves.js';
+import { binnedMedians, groupBy, pointsOf } from '../../stats/curves.js';
 
 /** For each mode, the median throughput in each bin of some quantity. */
 export function mediansByMode(
@@ -20,6 +20,7 @@ export function mediansByMode(
 export function ageFigure(rounds: readonly Reading[]): Figure {
   const ageS = ({ time, written_at }: Reading): number | undefined =>
     written_at === undefined ? undefined : Math.max(1, Math.round((time - written_at) / SECOND_MS));
+  const byFirmware = [...groupBy(rounds, ({ firmware }) => firmware)];
   return chartFigure(
     {
       name: 'throughput-by-age',
@@ -30,7 +31,11 @@ export function ageFigure(rounds: readonly Reading[]): Figure {
     {
       x: AXES.age,
       y: AXES.throughput,
-      series: mediansByMode(rounds, 'line', ageS, (age) => Math.round(4 * Math.log2(age))),
+      series: byFirmware.flatMap(([firmware, own]) =>
+        mediansByMode(own, 'line', ageS, (age) => Math.round(4 * Math.log2(age))).map((line) =>
+          byFirmware.length > 1 ? { ...line, name: `${line.name}, firmware ${firmware ?? 'unknown'}` } : line,
+        ),
+      ),
     },
   );
 }

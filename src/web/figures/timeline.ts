@@ -4,13 +4,14 @@ import { isAbout, knownOnsetOf } from '../../model/finding.js';
 import { describeRanges, isRangeName, rangeNamed } from '../../model/range.js';
 import type { Mode, RoundMode } from '../../model/reading.js';
 import { groupBy, pointsOf, timeLine } from '../../stats/curves.js';
-import type { Bucket, Period } from '../../store/history.js';
+import type { Bucket, Period, SetupChange } from '../../store/history.js';
 
 /** One drive over one period. */
 export interface Timeline extends Period {
   buckets: Bucket[];
   episodes: Episode[];
   findings: Finding[];
+  changes: SetupChange[];
 }
 
 const NO_PULSES =
@@ -38,8 +39,15 @@ function inMode({ buckets }: Timeline, mode: Mode): Bucket[] {
   return buckets.filter((bucket) => bucket.mode === mode);
 }
 
-function overTime({ fromMs, toMs }: Period): Pick<Chart, 'x' | 'range'> {
-  return { x: AXES.time, range: [fromMs, toMs] };
+function overTime(
+  { fromMs, toMs, changes }: Timeline,
+  slow: readonly Finding[] = [],
+): Pick<Chart, 'x' | 'range' | 'marks'> {
+  const marks = [
+    ...changes.map(({ what, to, timeMs }) => ({ x: timeMs, label: `${what} ${to}` })),
+    ...(onsetMarks(slow) ?? []),
+  ];
+  return { x: AXES.time, range: [fromMs, toMs], marks };
 }
 
 function episodeBands({ episodes, fromMs, toMs }: Timeline): Chart['bands'] {
@@ -125,10 +133,9 @@ export function ratioFigure(timeline: Timeline): Figure {
       isWide: true,
     },
     {
-      ...overTime(timeline),
+      ...overTime(timeline, slow),
       y: { key: 'latency_ratio', label: 'times as long' },
       series: fileLines(inMode(timeline, 'paired'), slow, (each) => each.meanRatio),
-      marks: onsetMarks(slow),
     },
   );
 }
@@ -143,7 +150,7 @@ export function filesFigure(timeline: Timeline, mode: RoundMode): Figure {
       caption: 'One line for each file, read whole. It shows what a slowdown costs such reads.',
       missing: `No file has a usable ${mode} reading in this period.`,
     },
-    { ...overTime(timeline), y: AXES.throughput, series, marks: onsetMarks(slow) },
+    { ...overTime(timeline, slow), y: AXES.throughput, series },
   );
 }
 

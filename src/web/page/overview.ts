@@ -1,5 +1,6 @@
 import type { Table } from '../../model/figure.js';
 import { byHarm, isCacheStep } from '../../model/finding.js';
+import { describeRun } from '../../model/health.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { formatDuration, formatPercent, SECOND_MS } from '../../model/units.js';
 import { agesOf, type Conclusion, conclusionOf, dataNoteOf, sensitivityOf } from '../../outputs/conclusion.js';
@@ -141,7 +142,8 @@ export function overview(scene: Scene): View {
     title,
     trail: [],
     parts: [
-      html`<header><h1>${title}</h1>${isWriting && html`<p class="lead">ssdwatch is writing its files. The first readings follow at once.</p>`}</header>`,
+      html`<header><h1>${title}</h1>${isWriting && html`<p class="lead">ssdwatch is writing its files. The first readings follow at once.</p>`}
+        ${status.health.run && html`<p class="quiet">${describeRun(status.health.run, scene.nowMs)}</p>`}</header>`,
       drives.length > MOST_CARDS
         ? driveTables(scene, drives)
         : html`<div class="drives">${drives.map((drive) => cardOf(scene, drive))}</div>`,

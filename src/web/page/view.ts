@@ -44,6 +44,7 @@ export function timelineOf(
     buckets: store.history.timeline({ drive, ...only, ...period }),
     episodes: store.findings.episodesOf({ drive }, period),
     findings: store.findings.matching({ drive }),
+    changes: store.history.changes({ drive, ...period }),
   };
 }
 

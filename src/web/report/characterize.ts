@@ -1,5 +1,6 @@
 import { slowFoldersFigures } from '../../model/describe-data.js';
 import type { DriveRecord } from '../../model/drive.js';
+import { type DriveSetup, setupOfRecord } from '../../model/drive.js';
 import type { Figure } from '../../model/figure.js';
 import type { Finding, FindingKind } from '../../model/finding.js';
 import { isUsable, type Reading, ROUND_MODES } from '../../model/reading.js';
@@ -8,7 +9,8 @@ import { formatTime, round } from '../../model/units.js';
 import { type Conclusion, conclusionOf } from '../../outputs/conclusion.js';
 import { type DriveVerdict, MIN_USABLE_SHARE, verdictOfFindings } from '../../outputs/status.js';
 import { median } from '../../stats/summary.js';
-import type { Subject } from '../../store/history.js';
+import type { ReadingFilter } from '../../store/filter.js';
+import type { SetupChange, Subject } from '../../store/history.js';
 import type { Store } from '../../store/store.js';
 import { ageCurveFigure } from '../figures/age-curve.js';
 import { ageFigure, heatFigure } from '../figures/conditions.js';
@@ -20,6 +22,7 @@ import { regionFigure } from '../figures/regions.js';
 import { slowShareFigure } from '../figures/slow-data.js';
 import { filesFigure, pulseFigure, ratioFigure, type Timeline, tailFigure } from '../figures/timeline.js';
 import { usableReadings } from '../page/view.js';
+import type { Aging } from './aging.js';
 import { digestOf, type Setup } from './digest.js';
 import { type Variation, variationOf } from './variation.js';
 
@@ -43,7 +46,9 @@ export interface Characterization extends Subject {
   /** Of rounds, comparisons and pulses. */
   readings: number;
   usable_share: number | null;
-  setup: Setup & Pick<DriveRecord, 'device' | 'file_systems'>;
+  setup: Setup & Omit<DriveSetup, 'label' | 'inventory'>;
+  changes: SetupChange[];
+  aging: Aging[];
   buffered_mb_per_s: number | null;
   direct_mb_per_s: number | null;
   passive_latency_us: number | null;
@@ -65,7 +70,9 @@ interface Knowledge {
   data?: DataSummary | null;
   /** Its survey has yet to prove or clear some data. */
   isUnproven?: boolean;
+  /** What the daemon knows now, which says nothing of a period that has ended. */
   record?: DriveRecord & { verdict: DriveVerdict };
+  setup?: DriveSetup;
 }
 
 export function worstLosses(findings: readonly Finding[]): [FindingKind, number][] {
@@ -77,15 +84,24 @@ export function worstLosses(findings: readonly Finding[]): [FindingKind, number]
 
 export function characterize(
   store: Store,
-  subject: Partial<Subject>,
-  { kindsJudged, record, isUnproven, ...known }: Knowledge,
+  subject: ReadingFilter,
+  { kindsJudged, record, isUnproven, setup = {}, ...known }: Knowledge,
 ): Omit<Characterization, keyof Subject> {
   const period = store.history.period(subject) ?? { fromMs: 0, toMs: 0 };
   const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(subject));
   const rounds = usableReadings({ store }, subject, period, ROUND_MODES, SAMPLED_READINGS);
-  const findings = store.findings.matching(subject).filter(({ kind }) => kind !== 'monitor');
-  const episodes = store.findings.episodesOf(subject, period);
-  const timeline = { ...period, buckets: store.history.timeline({ ...subject, ...period }), episodes, findings };
+  const findings = store.findings
+    .matching({ host: subject.host, drive: subject.drive })
+    .flatMap((one) => asItStood(one, subject));
+  const [changes, { label, ...recorded }] = [store.history.changes(subject), setupOfRecord(setup)];
+  const episodes = store.findings.episodesOf({ host: subject.host, drive: subject.drive }, period);
+  const timeline = {
+    ...period,
+    buckets: store.history.timeline({ ...subject, ...period }),
+    episodes,
+    findings,
+    changes,
+  };
   const { variation, figures: variationFigures } = variationOf(latest.rounds, latest.pulses);
   const verdict =
     record?.verdict ??
@@ -97,7 +113,7 @@ export function characterize(
   const kept = losses.reduce((share, [, loss]) => share * (1 - loss), 1);
   return {
     verdict,
-    label: record?.label,
+    label,
     conclusion: conclusionOf(findings, agesMs) ?? null,
     data,
     kinds_judged: kindsJudged,
@@ -105,7 +121,9 @@ export function characterize(
     to: formatTime(period.toMs),
     readings,
     usable_share: readings > 0 ? round(usable / readings, 3) : null,
-    setup: { ...digest.setup, device: record?.device, file_systems: record?.file_systems },
+    setup: { ...digest.setup, ...recorded },
+    changes,
+    aging: digest.aging,
     buffered_mb_per_s: medianOrNull(digest.roundMbPerS.buffered),
     direct_mb_per_s: medianOrNull(digest.roundMbPerS.direct),
     passive_latency_us: medianOrNull(digest.passiveLatenciesUs),
@@ -144,6 +162,17 @@ export function characterize(
   };
 }
 
+/** At the end of the period. None if it lies outside that, or is not about the drive. */
+function asItStood(
+  finding: Finding,
+  { fromMs = Number.NEGATIVE_INFINITY, toMs = Number.POSITIVE_INFINITY }: ReadingFilter,
+): Finding[] {
+  const { resolved_at, resolution: _resolution, ...standing } = finding;
+  const endMs = Date.parse(resolved_at ?? '');
+  if (finding.kind === 'monitor' || Date.parse(finding.onset ?? '') > toMs || endMs < fromMs) return [];
+  return [endMs > toMs ? { ...standing, status: 'active' } : finding];
+}
+
 /** As `status` has it: healthy only if its files are being judged, on readings that can still be used. */
 function verdictWithoutFindings(recent: readonly Reading[], kindsJudged: readonly FindingKind[]): DriveVerdict {
   if (recent.filter(isUsable).length < MIN_USABLE_SHARE * recent.length) return 'not-measurable';
@@ -151,7 +180,7 @@ function verdictWithoutFindings(recent: readonly Reading[], kindsJudged: readonl
 }
 
 /** Over weeks, episodes are too narrow to see. */
-function closeUp(store: Store, subject: Partial<Subject>, timeline: Timeline): Figure[] {
+function closeUp(store: Store, subject: ReadingFilter, timeline: Timeline): Figure[] {
   const episodes = timeline.episodes.slice(-CLOSE_UP_EPISODES);
   const [first, last] = [episodes[0], episodes.at(-1)];
   if (!first || !last) return [];

@@ -1,8 +1,18 @@
 import { isReference, isRoundMode, isUsable, type Reading, type RoundMode } from '../../model/reading.js';
 import { DAY_MS } from '../../model/units.js';
 import type { AgesMs } from '../../outputs/conclusion.js';
+import { type Aging, AgingCurves } from './aging.js';
 
-const SETUP_COLUMNS = ['model', 'firmware', 'kernel', 'readahead_kib', 'scheduler', 'reader', 'source'] as const;
+const SETUP_COLUMNS = [
+  'model',
+  'firmware',
+  'kernel',
+  'link',
+  'readahead_kib',
+  'scheduler',
+  'reader',
+  'source',
+] as const;
 /** Each column has every value that it took, in order. */
 export type Setup = Record<(typeof SETUP_COLUMNS)[number], (string | number)[]>;
 
@@ -18,6 +28,7 @@ export interface Digest {
   usableReadings: number;
   setup: Setup;
   agesMs: AgesMs;
+  aging: Aging[];
   roundMbPerS: Record<RoundMode, number[]>;
   passiveLatenciesUs: number[];
   /** The latest of each, in time order. `rounds`, `comparisons` and `pulses` are usable ones. */
@@ -37,6 +48,7 @@ export function digestOf(readings: Iterable<Reading>): Digest {
   const [ofRounds, ofOthers] = [emptySetup(), emptySetup()];
   const files = new Map<string, Reading>();
   const lastPulses: Reading[] = [];
+  const aging = new AgingCurves();
   for (const reading of readings) {
     const { mode, file, time } = reading;
     const setup = isRoundMode(mode) ? ofRounds : ofOthers;
@@ -60,6 +72,7 @@ export function digestOf(readings: Iterable<Reading>): Digest {
       keep('pulses', { time, mode, file, reader, source, throughput_mb_per_s, latency_p50_us, latency_p99_us });
       continue;
     }
+    aging.add(reading);
     if (file !== undefined && !isReference(reading)) files.set(file, reading);
     if (isRoundMode(mode)) roundMbPerS[mode].push(reading.throughput_mb_per_s ?? 0);
     keep(mode === 'paired' ? 'comparisons' : 'rounds', reading);
@@ -73,6 +86,7 @@ export function digestOf(readings: Iterable<Reading>): Digest {
     // Pulses and comparisons are always read one way, whatever the rounds use.
     setup: Object.values(ofRounds).some(({ length }) => length > 0) ? ofRounds : ofOthers,
     agesMs: new Map(watched.map(([file, { written_at }]) => [file, written_at && endMs - written_at])),
+    aging: aging.curves(),
     roundMbPerS,
     passiveLatenciesUs,
     latest,
@@ -80,5 +94,5 @@ export function digestOf(readings: Iterable<Reading>): Digest {
 }
 
 function emptySetup(): Setup {
-  return { model: [], firmware: [], kernel: [], readahead_kib: [], scheduler: [], reader: [], source: [] };
+  return { model: [], firmware: [], kernel: [], link: [], readahead_kib: [], scheduler: [], reader: [], source: [] };
 }

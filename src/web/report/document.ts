@@ -1,14 +1,16 @@
-import { AXES, chartFigure, type Figure } from '../../model/figure.js';
-import { DRIVE_KINDS, type FindingKind, knownOnsetOf, measureOf } from '../../model/finding.js';
+import type { Figure } from '../../model/figure.js';
+import { DRIVE_KINDS, type FindingKind, knownOnsetOf } from '../../model/finding.js';
 import { describeInventory, type Inventory } from '../../model/inventory.js';
 import { formatDuration, formatPercent, plural, toMinute } from '../../model/units.js';
 import { dataNoteOf } from '../../outputs/conclusion.js';
 import { summaryOf } from '../../outputs/impact.js';
 import { factsHtml, figuresHtml, missingHtml, section } from '../html/figure.js';
-import { conclusionHtml, findingsHtml, groupsOf, VERDICT_WORDS, verdictHtml } from '../html/finding.js';
+import { conclusionHtml, findingsHtml, groupsOf, verdictHtml } from '../html/finding.js';
 import { type Content, type Html, html } from '../html/markup.js';
 import { standalone } from '../html/shell.js';
 import { type Characterization, worstLosses } from './characterize.js';
+import { comparisonFigures, firmwareSentences, verdictOfComparison } from './comparison.js';
+import { nameOf, summaryOfKinds, verdictWord } from './wording.js';
 
 const UNRECORDED = 'not recorded';
 const METHOD =
@@ -21,14 +23,6 @@ const SOURCES = [
   'Variation: Cao et al., “On the Performance Variation in Modern Storage Stacks”, FAST ’17.',
   'Slow regions: Aota and Kono, a quantitative analysis of tail latency in file systems (in Japanese).',
 ];
-
-export function nameOf({ host, drive, label }: Characterization): string {
-  return [`${drive ?? 'The drive'}${label ? ` (${label})` : ''}`, host].filter(Boolean).join(' on ');
-}
-
-export function verdictWord({ verdict }: Characterization): string {
-  return verdict === 'learning' ? 'Too little data' : VERDICT_WORDS[verdict];
-}
 
 function verdictTable({ findings, kinds_judged, readings }: Characterization): Figure {
   const verdictOn = (kind: FindingKind): string => {
@@ -64,7 +58,11 @@ function setupHtml({ drive, setup, from, to, readings, usable_share }: Character
     Drive: drive ?? UNRECORDED,
     Device: setup.device,
     Model: all(setup.model),
+    Serial: setup.serial,
     Firmware: all(setup.firmware),
+    Link: setup.link.join(', '),
+    Wear: setup.wear_percent !== undefined && `${setup.wear_percent}%`,
+    'Media errors': setup.media_errors,
     Kernel: all(setup.kernel),
     'File system': all(setup.file_systems?.map(({ type, mount_point }) => `${type} on ${mount_point}`)),
     'Mount options': all(setup.file_systems?.map(({ options }) => options)),
@@ -76,20 +74,6 @@ function setupHtml({ drive, setup, from, to, readings, usable_share }: Character
     Readings:
       usable_share === null ? 'passive ones only' : `${readings}, of which ${formatPercent(usable_share)} were usable`,
   });
-}
-
-function worstCase({ findings, worst_case_loss }: Characterization): string {
-  const parts = worstLosses(findings).map(([kind, loss]) => {
-    const worst = findings.find((finding) => finding.kind === kind && finding.loss === loss);
-    return `${kind} ${formatPercent(loss)}${worst && 'modes' in worst ? ` in ${measureOf(worst)}` : ''}`;
-  });
-  if (worst_case_loss === null)
-    return findings.length > 0
-      ? 'The findings are of a kind that has no combined loss.'
-      : 'There is too little usable data to say what this drive loses.';
-  return parts.length > 0
-    ? `Combined worst case: ${formatPercent(worst_case_loss)} of the throughput is lost if the worst of each kind meet in one read (${parts.join(', ')}).`
-    : 'Combined worst case: no loss was found.';
 }
 
 const WITHOUT_FINDINGS: Partial<Record<Characterization['verdict'], string>> = {
@@ -125,96 +109,60 @@ function driveHtml(drive: Characterization): Html {
     ([title, own, before, after]) =>
       drawn(own).length > 0 && section(title, [before, figuresHtml(drawn(own)), after], 3),
   );
+  const updates = firmwareSentences(drive);
   const missing = missingHtml(Object.values(figures).flat());
   const dataNote = verdict !== 'learning' && dataNoteOf(drive, findings);
   const headline = WITHOUT_FINDINGS[verdict] ?? 'Too few of its latest readings could be used.';
   return html`<article class="drive-report">
     <header class="title"><h2>${nameOf(drive)}</h2>${verdictHtml(verdict, verdictWord(drive))}</header>
     ${conclusionHtml(drive.conclusion ?? { headline })}
-    ${dataNote && html`<p class="lead">${dataNote}</p>`}
+    ${[summaryOfKinds(drive), ...updates, dataNote].map((sentence) => sentence && html`<p class="lead">${sentence}</p>`)}
     ${lead.length > 0 && figuresHtml(lead)}
+    ${updates.length > 0 && figuresHtml(comparisonFigures([drive]).filter(({ table }) => table))}
     ${figures.data.length > 0 && figuresHtml(figures.data)}
     ${findings.length > 0 && section('Findings', findingsHtml(findings), 3)}
     ${figures.failures.length > 0 && figuresHtml(figures.failures)}
-    <p>${worstCase(drive)}</p>
     <div class="figures">${figuresHtml([verdictTable(drive)], false)}<div class="card"><strong>Set-up</strong>${setupHtml(drive)}</div></div>
     ${drive.readings > 0 ? [sections, missing && section('What the readings cannot show', missing, 3)] : html`<p>The other figures need readings of files, and this drive has none.</p>`}
   </article>`;
-}
-
-function sideBySide(drives: readonly Characterization[]): Figure[] {
-  const rows = drives.map((drive) => [
-    nameOf(drive),
-    drive.setup.model.join(', '),
-    drive.setup.firmware.join(', '),
-    verdictWord(drive),
-    ...[drive.buffered_mb_per_s, drive.direct_mb_per_s].map((rate) => (rate === null ? undefined : Math.round(rate))),
-    drive.passive_latency_us === null ? undefined : Math.round(drive.passive_latency_us),
-    drive.worst_case_loss === null ? undefined : formatPercent(drive.worst_case_loss),
-    drive.variation.trusted_benchmark_s === null
-      ? undefined
-      : formatDuration(drive.variation.trusted_benchmark_s * 1000),
-  ]);
-  const headings = [
-    'no.',
-    'drive',
-    'model',
-    'firmware',
-    'verdict',
-    'buffered MB/s',
-    'direct MB/s',
-    'latency in use, µs',
-    'worst-case loss',
-    'benchmark length',
-  ];
-  const series = (['buffered', 'direct'] as const).map((mode) => ({
-    name: mode,
-    style: 'points' as const,
-    points: drives.flatMap((drive, at): [number, number][] => {
-      const rate = drive[`${mode}_mb_per_s`];
-      return rate === null ? [] : [[at + 1, rate]];
-    }),
-  }));
-  return [
-    {
-      name: 'drives',
-      title: 'Drives',
-      caption: '',
-      isWide: true,
-      table: { headings, rows: rows.map((row, at) => [at + 1, ...row]) },
-    },
-    chartFigure(
-      {
-        name: 'drive-throughput',
-        title: 'Median throughput',
-        caption: 'Drives of one model should be level.',
-        missing: 'No drive has usable round readings.',
-        isWide: true,
-      },
-      { x: { key: 'drive', label: 'number in the table', scale: 'count' }, y: AXES.throughput, series },
-    ),
-  ];
 }
 
 function inventoryHtml(inventory: Inventory): Html {
   const facts = factsHtml(describeInventory(inventory));
   return section(
     `Host ${inventory.host}`,
-    html`<div class="card"><strong>When this report was made</strong>${facts}</div>`,
+    html`<div class="card"><strong>When the report or the export was made</strong>${facts}</div>`,
   );
 }
 
-export function reportHtml(drives: readonly Characterization[], origin: string, inventory: Inventory | null): string {
-  const conclusions = drives.map(
-    (drive) =>
-      drive.conclusion && html`<p class="lead"><strong>${nameOf(drive)}.</strong> ${drive.conclusion.headline}</p>`,
+export interface Report {
+  drives: Characterization[];
+  /** Where the readings came from, and what such data cannot show. */
+  origin: string;
+  notes: string[];
+  /** Of each host that it is known of. */
+  inventories: Inventory[];
+}
+
+function sideBySide(drives: readonly Characterization[]): Html {
+  const kinds = drives.map(
+    (drive) => drive.findings.length > 0 && html`<p><strong>${nameOf(drive)}.</strong> ${summaryOfKinds(drive)}</p>`,
   );
+  return section('Side by side', [
+    conclusionHtml({ headline: verdictOfComparison(drives) }),
+    kinds,
+    figuresHtml(comparisonFigures(drives)),
+  ]);
+}
+
+export function reportHtml({ drives, origin, notes, inventories }: Report): string {
   return standalone(
     'Drive characterization',
     `${plural(drives.length, 'drive')}, from ${origin}`,
-    html`${drives.length > 1 && section('Side by side', [conclusions, figuresHtml(sideBySide(drives))])}
+    html`${notes.map((note) => html`<p class="quiet">${note}</p>`)}
+      ${drives.length > 1 && sideBySide(drives)}
       ${drives.map(driveHtml)}
-      ${inventory && inventoryHtml(inventory)}
+      ${inventories.map(inventoryHtml)}
       ${section('Method', html`<p>${METHOD}</p><ul>${SOURCES.map((source) => html`<li>${source}</li>`)}</ul>`)}`,
   );
 }

@@ -1,7 +1,8 @@
 import { type Axis, type Figure, textOf } from '../../model/figure.js';
-import type { Inventory } from '../../model/inventory.js';
 import { formatTime } from '../../model/units.js';
-import type { Characterization } from './characterize.js';
+import { speedsOf } from './aging.js';
+import { verdictOfComparison } from './comparison.js';
+import type { Report } from './document.js';
 
 function figureToJson({ name, title, missing, chart, table }: Figure): object {
   const entry = ({ key, scale }: Axis, value: number): object => ({
@@ -15,12 +16,16 @@ function figureToJson({ name, title, missing, chart, table }: Figure): object {
 }
 
 /** The document of `report --json`. */
-export function reportToJson(drives: readonly Characterization[], inventory: Inventory | null): object {
+export function reportToJson({ drives, notes, inventories }: Report): object {
   return {
-    inventory,
+    inventory: inventories.length === 1 ? inventories[0] : null,
+    comparison: drives.length > 1 ? verdictOfComparison(drives) : null,
+    notes,
     findings: drives.flatMap(({ findings }) => findings),
-    drives: drives.map(({ findings: _findings, conclusion, figures, onsets, ...rest }) => ({
+    drives: drives.map(({ findings: _findings, conclusion, figures, onsets, aging, changes, ...rest }) => ({
       ...rest,
+      aging: aging.map((one) => ({ firmware: one.firmware, mode: one.mode, ...speedsOf(one) })),
+      changes: changes.map(({ timeMs, ...change }) => ({ ...change, time: formatTime(timeMs) })),
       conclusion: conclusion?.headline ?? null,
       figures: Object.values(figures).flat().map(figureToJson),
       onsets: onsets.map(({ finding, figures }) => ({ finding: finding.id, figures: figures.map(figureToJson) })),

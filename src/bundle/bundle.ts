@@ -1,0 +1,144 @@
+import { appendFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { dirname, join } from 'node:path';
+import { eachSetupOnce, formatSeriesRows, SERIES_HEADER } from '../formats/series-writer.js';
+import { printable } from '../formats/text.js';
+import { identifyDisk } from '../host/block-device.js';
+import { readFullSmart } from '../host/drive.js';
+import { runProcess } from '../host/process.js';
+import { disksOfHost } from '../host/ssds.js';
+import { causeOf } from '../model/errors.js';
+import { driveKeyOf, type Reading, ROUND_MODES } from '../model/reading.js';
+import { MIB } from '../model/units.js';
+import { clamp } from '../stats/summary.js';
+import type { ReadingFilter } from '../store/filter.js';
+import { Sorter } from '../store/sorter.js';
+import type { Characterization } from '../web/report/characterize.js';
+import { reportHtml } from '../web/report/document.js';
+import { reportToJson } from '../web/report/json.js';
+import { type ReportSource, reportOf, sourceOfSeries } from '../web/report/source.js';
+import { nameOf, summaryOfKinds } from '../web/report/wording.js';
+import { Anonymizer } from './anonymize.js';
+import { jobsFor } from './jobs.js';
+
+const FOLDER = 'ssdwatch-bundle';
+const JOB_FILE_BYTES = { least: 16 * MIB, usual: 256 * MIB };
+
+const CONTENTS = `report.html       The findings, with their charts and the method. report.json has the same figures.
+series.csv        Every reading that they rest on. "ssdwatch analyze series.csv" judges them again.
+drive-N/          One drive: its identity, its SMART data, and for each kind of slowdown that was found a folder of fio jobs
+                  that reproduce it without ssdwatch. The README.txt there says how, and what to expect.`;
+
+/** Packs the evidence for a vendor, and gives `keep` the path of the archive, which is removed afterwards. */
+export async function withBundle(
+  original: ReportSource,
+  period: ReadingFilter,
+  keepsNames: boolean,
+  keep: (archive: string) => void,
+): Promise<void> {
+  // A series can be larger than a /tmp that is in memory.
+  const home = mkdtempSync(`${process.env.TMPDIR ?? '/var/tmp'}/ssdwatch-`);
+  const put = (name: string, text: string): void => {
+    mkdirSync(dirname(join(home, FOLDER, name)), { recursive: true });
+    writeFileSync(join(home, FOLDER, name), text);
+  };
+  const source = keepsNames ? original : anonymized(original, period);
+  try {
+    const report = reportOf(source, period);
+    put('report.html', reportHtml(report));
+    put('report.json', asJson(reportToJson(report)));
+    put('series.csv', SERIES_HEADER);
+    const takeSetup = eachSetupOnce(source.setups);
+    for (const page of pagesOf(source, period))
+      appendFileSync(join(home, FOLDER, 'series.csv'), formatSeriesRows(page, takeSetup));
+    for (const [at, drive] of report.drives.entries())
+      for (const [name, text] of Object.entries(await filesOf(drive, source))) put(`drive-${at + 1}/${name}`, text);
+    const drives = report.drives.map((drive, at) =>
+      printable(`drive-${at + 1}: ${nameOf(drive)}. ${summaryOfKinds(drive)}`),
+    );
+    const names = keepsNames ? '' : "\nThe names of the owner's files and folders are replaced by numbers.\n";
+    put('README.txt', `Evidence of slow reads, gathered by ssdwatch\n\n${drives.join('\n')}\n\n${CONTENTS}\n${names}`);
+    const archive = join(home, 'bundle.tar.gz');
+    const { failure } = await runProcess('tar', [
+      '--create',
+      '--gzip',
+      '--owner=0',
+      '--group=0',
+      `--file=${archive}`,
+      `--directory=${home}`,
+      FOLDER,
+    ]);
+    if (failure) throw new Error(`cannot pack the bundle: ${failure}`);
+    keep(archive);
+  } finally {
+    if (source !== original) source.store.close();
+    rmSync(home, { recursive: true });
+  }
+}
+
+function asJson(document: object): string {
+  return `${JSON.stringify(document, null, 2)}\n`;
+}
+
+function* pagesOf({ store, drives }: ReportSource, period: ReadingFilter): Generator<Reading[]> {
+  for (const { filter } of drives)
+    for (const page of store.readings.pagesMatching({ ...filter, ...period })) yield page.map(({ reading }) => reading);
+}
+
+/** The readings are renamed and then judged again, so that no name is left in a finding, a chart or a diagnosis. */
+function anonymized(source: ReportSource, { toMs }: ReadingFilter): ReportSource {
+  const [names, readings] = [new Anonymizer(), new Sorter()];
+  for (const drive of source.drives)
+    for (const page of pagesOf({ ...source, drives: [drive] }, { toMs }))
+      readings.add(page.map((reading) => ({ ...names.reading(reading), host: drive.subject.host ?? undefined })));
+  const setups = new Map([...source.setups].map(([key, setup]) => [key, names.setup(setup)]));
+  return sourceOfSeries(readings, { setups, origin: 'series.csv', notes: [] });
+}
+
+async function filesOf(
+  drive: Characterization,
+  { store, drives, setups }: ReportSource,
+): Promise<Record<string, string>> {
+  const { host, setup, findings, aging } = drive;
+  const { filter } = drives.find(({ subject }) => driveKeyOf(subject) === driveKeyOf(drive)) ?? {};
+  const sizes = ROUND_MODES.flatMap((mode) =>
+    store.readings.latest({ ...filter, mode }, 1).flatMap(({ bytes }) => bytes ?? []),
+  );
+  const jobs = jobsFor(findings, {
+    fileBytes: clamp(
+      Math.floor((sizes[0] ?? JOB_FILE_BYTES.usual) / MIB) * MIB,
+      JOB_FILE_BYTES.least,
+      JOB_FILE_BYTES.usual,
+    ),
+    readaheadKib: Number(setup.readahead_kib.at(-1)) || undefined,
+    oldestS: Math.max(0, ...aging.map(({ curve }) => curve.at(-1)?.[0] ?? 0)) || undefined,
+  });
+  return {
+    'identity.json': asJson({
+      drive: drive.drive,
+      host,
+      ...setup,
+      inventory: setups.get(driveKeyOf(drive))?.inventory,
+    }),
+    ...(await smartFileOf(drive)),
+    ...Object.fromEntries(
+      Object.entries(jobs).flatMap(([kind, files]) =>
+        Object.entries(files).map(([name, text]) => [`${kind}/${name}`, text]),
+      ),
+    ),
+  };
+}
+
+/** The drive is looked for by its identity, since its kernel name may be another drive's by now. */
+async function smartFileOf({ host, drive }: Characterization): Promise<Record<string, string>> {
+  try {
+    const { disk } = disksOfHost().find((one) => host === hostname() && identifyDisk(one.disk).drive === drive) ?? {};
+    if (!disk) throw new Error('the drive is not in the host that made this bundle');
+    return { 'smart.json': await readFullSmart(disk) };
+  } catch (error) {
+    const remedy = 'To add it, run "smartctl --xall --json DEVICE" as root on the host of the drive.';
+    return {
+      'smart.txt': `The full SMART data is missing: ${causeOf(error)}.\nidentity.json has the wear and the media errors, where they were recorded.\n${remedy}\n`,
+    };
+  }
+}

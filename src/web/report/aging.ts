@@ -1,0 +1,89 @@
+// How fast a drive's data reads at each age, in MB/s, under each firmware that the drive has had.
+
+import { isReference, type Reading } from '../../model/reading.js';
+import { DAY_MS, round, SECOND_MS } from '../../model/units.js';
+import { mean, median } from '../../stats/summary.js';
+import { AGE_EDGES_MS } from '../figures/age-curve.js';
+
+/** In the order of preference. Whole buffered reads are what most programs do, and what a slowdown costs most. */
+export const AGING_MODES = {
+  buffered: 'buffered whole-file reads',
+  direct: 'direct whole-file reads',
+  paired: 'single requests',
+};
+export type AgingMode = keyof typeof AGING_MODES;
+
+/** Data counts as new up to this age, or up to this share of the oldest age if that is less. */
+const NEW = { mostMs: 7 * DAY_MS, shareOfOldest: 1 / 4 };
+
+export interface Aging {
+  firmware: string | null;
+  mode: AgingMode;
+  /** In ascending order of age. */
+  curve: [ageS: number, mbPerS: number][];
+}
+
+export interface Speeds {
+  /** Null if it was not read while it was new, as under a firmware that came later. */
+  new_mb_per_s: number | null;
+  old_mb_per_s: number;
+  old_age_s: number;
+}
+
+interface Bin {
+  oldestMs: number;
+  mbPerSByFile: Map<string, number[]>;
+}
+
+export class AgingCurves {
+  readonly #bins = new Map<string, { firmware: string | null; mode: AgingMode; byAge: Map<number, Bin> }>();
+  readonly #firstSeenMs = new Map<string, number>();
+
+  /** Takes usable readings in time order. Data whose age is not known is taken to be new when it is first read. */
+  add(reading: Reading): void {
+    const { time, mode, file = '', firmware = null, written_at, throughput_mb_per_s = 0 } = reading;
+    // The references are short, and the fragmented file is slow by design.
+    if (!(mode in AGING_MODES) || (mode === 'paired' && isReference(reading)) || /(^|\/)fragmented$/.test(file)) return;
+    if (!this.#firstSeenMs.has(file)) this.#firstSeenMs.set(file, time);
+    const ageMs = Math.max(SECOND_MS, time - (written_at ?? this.#firstSeenMs.get(file) ?? time));
+    const [key, index] = [`${mode} ${firmware}`, AGE_EDGES_MS.findLastIndex((edgeMs) => edgeMs <= ageMs)];
+    const own = this.#bins.get(key) ?? { firmware, mode: mode as AgingMode, byAge: new Map<number, Bin>() };
+    const bin = own.byAge.get(index) ?? { oldestMs: 0, mbPerSByFile: new Map<string, number[]>() };
+    const rates = bin.mbPerSByFile.get(file) ?? [];
+    this.#bins.set(key, own);
+    own.byAge.set(index, bin);
+    bin.mbPerSByFile.set(file, rates);
+    bin.oldestMs = Math.max(bin.oldestMs, ageMs);
+    rates.push(throughput_mb_per_s);
+  }
+
+  /** The speed at an age is that of reading each file of that age once, so one slow file among many counts. */
+  curves(): Aging[] {
+    const pointOf = ({ oldestMs, mbPerSByFile }: Bin): [number, number] => [
+      Math.round(oldestMs / SECOND_MS),
+      round(1 / mean([...mbPerSByFile.values()].map((rates) => 1 / median(rates))), 1),
+    ];
+    return [...this.#bins.values()].map(({ byAge, ...rest }) => ({
+      ...rest,
+      curve: [...byAge.values()].map(pointOf).sort((a, b) => a[0] - b[0]),
+    }));
+  }
+}
+
+/** `upToAgeS` lets drives with histories of different lengths be compared at one age. */
+export function speedsOf({ curve }: Aging, upToAgeS = Number.POSITIVE_INFINITY): Speeds {
+  // An age is that of its bin's oldest reading, so one bin's width is allowed for.
+  const [old_age_s = 0, old_mb_per_s = 0] = curve.findLast(([ageS]) => ageS <= 1.09 * upToAgeS) ?? curve[0] ?? [];
+  const newUpToS = Math.min(NEW.mostMs / SECOND_MS, NEW.shareOfOldest * old_age_s);
+  const young = curve.filter(([ageS]) => ageS <= newUpToS).map(([, mbPerS]) => mbPerS);
+  return { new_mb_per_s: young.length > 0 ? round(median(young), 1) : null, old_mb_per_s, old_age_s };
+}
+
+/** The first of the modes in which the most of these drives were read. */
+export function commonModeOf(drives: readonly (readonly Aging[])[]): AgingMode {
+  const countOf = (mode: AgingMode): number =>
+    drives.filter((agings) => agings.some((one) => one.mode === mode)).length;
+  return (Object.keys(AGING_MODES) as AgingMode[]).reduce((best, mode) =>
+    countOf(mode) > countOf(best) ? mode : best,
+  );
+}

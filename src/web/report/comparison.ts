@@ -1,0 +1,210 @@
+// Compares drives, and the firmwares of one drive, by how much of its speed their data keeps as it ages.
+
+import { AXES, chartFigure, type Figure, type Series, tableFigures } from '../../model/figure.js';
+import { formatDuration, formatPercent, formatTime, plural, SECOND_MS, toMinute } from '../../model/units.js';
+import { groupBy } from '../../stats/curves.js';
+import { median } from '../../stats/summary.js';
+import { AGING_MODES, type Aging, commonModeOf, type Speeds, speedsOf } from './aging.js';
+import type { Characterization } from './characterize.js';
+import { nameOf, verdictWord } from './wording.js';
+
+/** Healthy drives differ by up to this, as a share of their speed. */
+const CLEAR_DIFFERENCE = 0.05;
+/** A chart has so many colours. With more drives, each model and firmware gets one. */
+const MOST_NAMED_CURVES = 4;
+
+/** One drive under one firmware. */
+interface Entry extends Speeds {
+  name: string;
+  group: string;
+  drive: Characterization;
+  aging: Aging;
+  /** `old / new`; undefined if it was not read when new. */
+  kept: number | undefined;
+}
+
+type Ranked = Entry & { kept: number; new_mb_per_s: number };
+
+const rate = (mbPerS: number): string => Math.round(mbPerS).toLocaleString('en');
+const age = (seconds: number): string => formatDuration(seconds * SECOND_MS);
+
+function entriesOf(drives: readonly Characterization[], upToAgeS?: number): Entry[] {
+  const mode = commonModeOf(drives.map(({ aging }) => aging));
+  return drives.flatMap((drive) => {
+    const own = drive.aging.filter((one) => one.mode === mode);
+    const whenNew = own.map((aging) => speedsOf(aging).new_mb_per_s).find(Boolean) ?? null;
+    return own.map((aging): Entry => {
+      const speeds = speedsOf(aging, aging === own.at(-1) && own.length > 1 ? undefined : upToAgeS);
+      const new_mb_per_s = speeds.new_mb_per_s ?? whenNew;
+      return {
+        ...{
+          ...speeds,
+          new_mb_per_s,
+          drive,
+          aging,
+          kept: new_mb_per_s ? speeds.old_mb_per_s / new_mb_per_s : undefined,
+        },
+        name: `${nameOf(drive)}${own.length > 1 ? ` with firmware ${aging.firmware}` : ''}`,
+        group: [drive.setup.model.at(-1) || 'unknown model', aging.firmware].filter(Boolean).join(', firmware '),
+      };
+    });
+  });
+}
+
+/** Each drive under its latest firmware, at the greatest age that all of them have reached, the best first. */
+function rankedAtOneAge(drives: readonly Characterization[]): Ranked[] {
+  const latestOf = (entries: readonly Entry[]): Ranked[] =>
+    [...groupBy(entries, ({ drive }) => drive).values()].flatMap((own) =>
+      own.at(-1)?.kept ? (own.at(-1) as Ranked) : [],
+    );
+  const agesS = latestOf(entriesOf(drives)).map(({ old_age_s }) => old_age_s);
+  // A drive that has only just been put in must not keep the others from being compared when old.
+  const commonAgeS = Math.min(...agesS.filter((ageS) => agesS.length <= 2 || ageS >= median(agesS) / 2));
+  return latestOf(entriesOf(drives, commonAgeS))
+    .filter(({ old_age_s }) => old_age_s >= commonAgeS / 2)
+    .sort((a, b) => b.kept - a.kept);
+}
+
+/** The age from which it has lost more than half of what it loses in the end. */
+function slowFromS({ aging, new_mb_per_s, old_mb_per_s, old_age_s }: Ranked): number | undefined {
+  return aging.curve.findLast(([ageS, mbPerS]) => ageS <= old_age_s && mbPerS > (new_mb_per_s + old_mb_per_s) / 2)?.[0];
+}
+
+/** Which drive holds up better, and why. */
+export function verdictOfComparison(drives: readonly Characterization[]): string {
+  const ranked = rankedAtOneAge(drives);
+  const [best, worst] = [ranked[0], ranked.at(-1)];
+  const troubled = drives.filter(({ verdict }) => verdict === 'slow' || verdict === 'unreadable');
+  const butFor = (others: readonly Characterization[]): string =>
+    others.length > 0
+      ? ` ${others.map(nameOf).join(' and ')} ${others.length > 1 ? 'have findings' : 'has a finding'} that the age curves do not show.`
+      : '';
+  if (!best || !worst || best === worst)
+    return `It cannot be said which drive holds up better, since fewer than two were read both when their data was new and later.${butFor(troubled)}`;
+  const atAge = `At an age of ${age(Math.min(best.old_age_s, worst.old_age_s))}`;
+  if (best.kept - worst.kept < CLEAR_DIFFERENCE || worst.kept > 1 - CLEAR_DIFFERENCE) {
+    const shares = [...new Set([worst.kept, best.kept].map((kept) => `${Math.round(100 * kept)}%`))].join(' to ');
+    return `No drive holds up clearly better with age. ${atAge}, their data keeps ${shares} of the speed that it had when new.${butFor(troubled)}`;
+  }
+  const [lead, fromS] = [worst.new_mb_per_s / best.new_mb_per_s - 1, slowFromS(worst)];
+  const keeps = ({ kept, old_mb_per_s }: Ranked): string =>
+    `${Math.round(100 * kept)}% of its speed (${rate(old_mb_per_s)} MB/s)`;
+  const equals = ranked.filter(({ kept }) => best.kept - kept < CLEAR_DIFFERENCE).length - 1;
+  return (
+    [
+      `${best.name} holds up ${ranked.length > 2 ? 'best' : 'better'}${equals > 0 ? `, and ${plural(equals, 'other')} about as well` : ''}.`,
+      `${atAge} its data keeps ${keeps(best)}, while that of ${worst.name} keeps ${keeps(worst)}${fromS ? `, and slows from an age of about ${age(fromS)}` : ''}.`,
+      lead >= CLEAR_DIFFERENCE && `When new, ${worst.name} is the faster by ${formatPercent(lead)}.`,
+      worst.old_mb_per_s > best.old_mb_per_s && 'It is still the faster when old.',
+    ]
+      .filter(Boolean)
+      .join(' ') + butFor(troubled.filter((drive) => drive === best.drive))
+  );
+}
+
+/** Before and after each change of a drive's firmware. */
+export function firmwareSentences(drive: Characterization): string[] {
+  const entries = entriesOf([drive]);
+  return drive.changes.flatMap(({ what, from, to, timeMs }) => {
+    if (what !== 'firmware') return [];
+    const [before, after] = [from, to].map((firmware) => entries.find(({ aging }) => aging.firmware === firmware));
+    const change = `The firmware went from ${from} to ${to} on ${toMinute(formatTime(timeMs))}.`;
+    if (!before || !after) return change;
+    const gain = after.old_mb_per_s / before.old_mb_per_s - 1;
+    const outcome =
+      Math.abs(gain) < CLEAR_DIFFERENCE
+        ? 'about as fast'
+        : `${formatPercent(Math.abs(gain))} ${gain > 0 ? 'faster' : 'slower'}`;
+    const figures = ({ old_mb_per_s, old_age_s }: Entry): string =>
+      `${rate(old_mb_per_s)} MB/s at an age of ${age(old_age_s)}`;
+    return `${change} The oldest data has read ${outcome} since: ${figures(after)}, against ${figures(before)} before.`;
+  });
+}
+
+function spreadOf(
+  values: readonly (number | null | undefined)[],
+  format: (value: number) => string,
+): string | undefined {
+  const known = values.filter((value): value is number => !!value);
+  const [least, most] = [Math.min(...known), Math.max(...known)].map(format);
+  return known.length === 0 ? undefined : least === most ? least : `${format(median(known))} (${least} to ${most})`;
+}
+
+/** For several drives, or for one whose firmware has changed. */
+export function comparisonFigures(drives: readonly Characterization[]): Figure[] {
+  const entries = entriesOf(drives).sort((a, b) => a.group.localeCompare(b.group) || (b.kept ?? 0) - (a.kept ?? 0));
+  const percent = (share: number): string => `${Math.round(100 * share)}%`;
+  const measure = AGING_MODES[entries[0]?.aging.mode ?? 'buffered'];
+  const series = entries.map(
+    ({ name, group, aging }): Series => ({
+      name: entries.length > MOST_NAMED_CURVES ? group : name,
+      style: 'line',
+      points: aging.curve,
+    }),
+  );
+  const groups = [...groupBy(entries, ({ group }) => group)].map(([group, own]) => [
+    group,
+    own.length,
+    spreadOf(
+      own.map((one) => one.new_mb_per_s),
+      rate,
+    ),
+    spreadOf(
+      own.map((one) => one.old_mb_per_s),
+      rate,
+    ),
+    spreadOf(
+      own.map((one) => one.kept),
+      percent,
+    ),
+  ]);
+  const rowOf = (drive: Characterization, entry?: Entry): (string | number | undefined)[] => {
+    const isLatest = !entry || entry.aging.firmware === (drive.setup.firmware.at(-1) ?? null);
+    return [
+      entry?.name ?? nameOf(drive),
+      entry?.group ?? drive.setup.model.join(', '),
+      isLatest ? verdictWord(drive) : undefined,
+      ...[entry?.new_mb_per_s, entry?.old_mb_per_s].map((mbPerS) => (mbPerS ? Math.round(mbPerS) : undefined)),
+      entry && age(entry.old_age_s),
+      entry?.kept && percent(entry.kept),
+      drive.passive_latency_us === null ? undefined : Math.round(drive.passive_latency_us),
+      isLatest && drive.worst_case_loss !== null ? formatPercent(drive.worst_case_loss) : undefined,
+    ];
+  };
+  const rows = [
+    ...entries.map((entry) => rowOf(entry.drive, entry)),
+    ...drives.filter((drive) => !entries.some((one) => one.drive === drive)).map((drive) => rowOf(drive)),
+  ];
+  return [
+    chartFigure(
+      {
+        name: 'drives-by-age',
+        title: 'Speed against the age of the data',
+        caption: `In ${measure}. Data whose age was not recorded counts as new at its first reading.`,
+        missing: 'No drive has usable readings of files.',
+        isWide: true,
+      },
+      { x: AXES.age, y: AXES.throughput, series },
+    ),
+    ...(drives.length > 1
+      ? tableFigures('models', 'By model and firmware: the median drive, and the spread', {
+          headings: ['model', 'drives', 'new MB/s', 'old MB/s', 'kept'],
+          rows: groups,
+        })
+      : []),
+    ...tableFigures('drives', `Speed when new and when old, in ${measure}`, {
+      headings: [
+        'drive',
+        'model',
+        'verdict',
+        'new MB/s',
+        'old MB/s',
+        'at age',
+        'kept',
+        'latency in use, µs',
+        'worst case',
+      ],
+      rows,
+    }),
+  ];
+}

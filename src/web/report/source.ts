@@ -1,0 +1,111 @@
+// The readings that a report is made from: the daemon's store, or a series that is stored as the daemon would have.
+
+import { Detectors } from '../../detect/detectors.js';
+import { withRatiosToYoung } from '../../detect/ratios.js';
+import type { DriveSetup } from '../../model/drive.js';
+import { driveKeyOf, type Reading } from '../../model/reading.js';
+import { storedStatus } from '../../outputs/status.js';
+import type { ReadingFilter } from '../../store/filter.js';
+import type { Subject } from '../../store/history.js';
+import { Store } from '../../store/store.js';
+import { characterize } from './characterize.js';
+import type { Report } from './document.js';
+
+export interface ReportSource {
+  store: Store;
+  detectors: Detectors;
+  /** Each drive, with the filter that finds its readings. */
+  drives: { subject: Subject; filter: ReadingFilter }[];
+  /** By `driveKeyOf`. */
+  setups: ReadonlyMap<string, DriveSetup>;
+  origin: string;
+  notes: string[];
+}
+
+type About = Pick<ReportSource, 'setups' | 'origin' | 'notes'>;
+
+/** A store is one host's, whatever that has been called. */
+export function sourceOfStore(store: Store, about: About): ReportSource {
+  const checkpoint = store.checkpoint();
+  const detectors = new Detectors(checkpoint?.state, true);
+  for (const page of store.readings.pagesAfter(checkpoint?.readingId ?? 0)) {
+    for (const { reading } of page) detectors.observe(reading);
+  }
+  detectors.conclude();
+  const drives = store.history.drives().map((subject) => ({ subject, filter: { drive: subject.drive } }));
+  return { store, detectors, drives, ...about };
+}
+
+/** `readings` are in time order, and may be of many hosts. */
+export function sourceOfSeries(readings: Iterable<Reading>, about: About): ReportSource {
+  const [store, detectors] = [Store.temporary(), new Detectors()];
+  store.transaction(() => {
+    for (const reading of withRatios(readings)) {
+      store.readings.add({ ...detectors.figuresFor(reading), ...reading });
+      detectors.observe(reading);
+    }
+  });
+  detectors.conclude();
+  const { findings, episodes } = detectors.takeNews();
+  store.findings.save(findings, episodes, Date.now());
+  return {
+    store,
+    detectors,
+    drives: store.history.subjects().map((subject) => ({ subject, filter: subject })),
+    ...about,
+  };
+}
+
+/** The readings before the period still count for the baselines. A drive with none in it is left out. */
+export function reportOf(
+  { store, detectors, drives, setups, origin, notes }: ReportSource,
+  period: ReadingFilter,
+): Report {
+  const isUpToNow = (filter: ReadingFilter): boolean =>
+    !period.toMs || !store.history.period({ ...filter, fromMs: period.toMs + 1 });
+  const records = storedStatus(store, false).drives;
+  const shown = drives.filter(({ filter }) => store.history.period({ ...filter, ...period }));
+  const hosts = new Map(shown.map(({ subject }) => [subject.host, setups.get(driveKeyOf(subject))?.inventory]));
+  return {
+    origin,
+    notes,
+    inventories: [...hosts.values()].filter((inventory) => inventory !== undefined),
+    drives: shown.map(({ subject, filter }) => ({
+      ...subject,
+      ...characterize(
+        store,
+        { ...filter, ...period },
+        {
+          kindsJudged: detectors.kindsJudged(subject),
+          setup: setups.get(driveKeyOf(subject)),
+          ...(isUpToNow(filter) && {
+            record: records.find(({ drive }) => drive === subject.drive),
+            ...detectors.dataOn(subject),
+          }),
+        },
+      ),
+    })),
+  };
+}
+
+/** Gives each comparison its ratios. In time order, a drive's comparison ends when its next begins. */
+function* withRatios(readings: Iterable<Reading>): Generator<Reading> {
+  const open = new Map<string, Reading[]>();
+  const filled = (comparison: Reading[]): Reading[] =>
+    withRatiosToYoung(comparison).map((one, at) => ({
+      ...one,
+      latency_ratio: comparison[at]?.latency_ratio ?? one.latency_ratio,
+    }));
+  for (const reading of readings) {
+    const key = driveKeyOf(reading);
+    const [first] = open.get(key) ?? [];
+    const isSame = reading.mode === 'paired' && (first?.round ?? first?.time) === (reading.round ?? reading.time);
+    if (first && !isSame && !['pulse', 'passive', 'survey'].includes(reading.mode)) {
+      yield* filled(open.get(key) ?? []);
+      open.delete(key);
+    }
+    if (reading.mode === 'paired') open.set(key, [...(open.get(key) ?? []), reading]);
+    else yield reading;
+  }
+  for (const comparison of open.values()) yield* filled(comparison);
+}
