@@ -34,7 +34,7 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
     throw new InputError("these are both binary and text; give blktrace's files or blkparse's text, not both");
   }
   if (events.files.text > 1) warnings.push(`${events.files.text} text files were taken as parts of one capture`);
-  const requests = chooseRequests(events, extents, warnings);
+  const { requests, isFromQueue } = chooseRequests(events, extents, warnings);
   const metrics = measureRequests(requests);
   if (metrics.latency_p99_us === 0) throw new InputError('its reads take no time; the trace clock is too coarse');
   const fileBytes = bytesIn(extents ?? []);
@@ -50,6 +50,7 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
   );
   const document = {
     requests: requests.count,
+    timed_from: isFromQueue ? 'queue' : 'issue',
     ...metrics,
     latency_histogram: bucketsOf(metrics.latency_histogram),
     dynamic_layout_score: dynamicLayoutScore(requests),
@@ -66,6 +67,11 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
       `reads          ${requests.count} of ${formatBytes(metrics.request_size_bytes)} on average, ${formatBytes(metrics.bytes)} in all`,
       `throughput     ${metrics.throughput_mb_per_s.toFixed(1)} MB/s while busy, with ${metrics.requests_in_flight} in flight`,
       `latency        median ${metrics.latency_p50_us} µs, mean ${metrics.latency_mean_us} µs, p99 ${metrics.latency_p99_us} µs`,
+      ...(isFromQueue
+        ? [
+            'timed from     the queue, since no read was issued, as on an md or LVM device; that includes any wait for the drives beneath',
+          ]
+        : []),
       ...(findings.length > 0 ? ['', ...findingLines(findings)] : [`extent starts  ${verdict}`]),
       ...warnings.map((warning) => `partial: ${warning}`),
     ];
@@ -87,28 +93,39 @@ async function readExtents({ extents: path, startSector }: TraceOptions): Promis
 }
 
 /** The wanted reads of the device that has the most. Adds a warning for all that is left out. */
-function chooseRequests(events: BlockEvents, extents: Extent[] | undefined, warnings: string[]): Requests {
+function chooseRequests(
+  events: BlockEvents,
+  extents: Extent[] | undefined,
+  warnings: string[],
+): { requests: Requests; isFromQueue: boolean } {
   const find = extents && extentFinder(extents, 'physicalBytes');
   const [chosen, ...others] = [...events.devices]
     .map(([device, deviceEvents]) => ({
       device,
+      isDrive: deviceEvents.issuesRequests,
       ...deviceEvents.pair((address) => !find || find(address) !== undefined),
     }))
     .filter(({ requests }) => requests.count > 0)
-    .sort((a, b) => b.requests.count - a.requests.count);
+    .sort((a, b) => Number(b.isDrive) - Number(a.isDrive) || b.requests.count - a.requests.count);
   if (!chosen) {
-    const cause =
-      extents && events.devices.size > 0
+    const isOnlyQueued =
+      events.devices.size > 0 &&
+      [...events.devices.values()].every((one) => !one.issuesRequests && !one.hasCompletions);
+    const cause = isOnlyQueued
+      ? 'the capture holds reads that were queued, and no completed ones; for an md or LVM device, trace the drives beneath it'
+      : extents && events.devices.size > 0
         ? 'no completed read lies within those extents; on a partition or volume, give its --start-sector'
-        : 'the capture holds no completed reads; give the files of all CPUs';
+        : 'the capture holds no completed reads; record both issues and completions, and give the files of all CPUs';
     throw new InputError([cause, ...warnings].join('\n'));
   }
-  if (others.length > 0) {
-    const names = others.map(({ device }) => deviceName(device)).join(', ');
+  // A volume's reads are those of the drive beneath it once more.
+  const alike = others.filter(({ isDrive }) => isDrive === chosen.isDrive);
+  if (alike.length > 0) {
+    const names = alike.map(({ device }) => deviceName(device)).join(', ');
     warnings.push(`these are the reads of device ${deviceName(chosen.device)}; those of ${names} were left out`);
   }
   if (events.dropped > 0) warnings.push(`the kernel dropped ${plural(events.dropped, 'event')}`);
   if (chosen.unmatched > 0) warnings.push(`${plural(chosen.unmatched, 'read')} lacked an issue or a completion`);
   if (chosen.failed > 0) warnings.push(`${plural(chosen.failed, 'read')} failed`);
-  return chosen.requests;
+  return { requests: chosen.requests, isFromQueue: !chosen.isDrive };
 }

@@ -1,4 +1,4 @@
-import { type BlockEvents, COMPLETED, FAILED, ISSUED } from './block-events.js';
+import { type BlockEvents, COMPLETED, FAILED, ISSUED, QUEUED } from './block-events.js';
 
 // struct blk_io_trace and blk_io_trace2 and their constants, from include/uapi/linux/blktrace_api.h.
 const OFFSET = { sequence: 4, time: 8, sector: 16, bytes: 24 };
@@ -6,7 +6,7 @@ const VERSION_7 = { magic: 0x65617407, bytes: 48, action: 28, device: 36, cpu: 4
 /** Its action has 64 bits, of which the lower half is as before. */
 const VERSION_8 = { magic: 0x65617408, bytes: 64, action: 32, device: 40, cpu: 44, error: 48, payload: 50 };
 const VERSION_8_BIG_ENDIAN = { ...VERSION_8, action: 36 };
-const ACTION = { issue: 7, complete: 8 };
+const ACTION = { queue: 1, issue: 7, complete: 8 };
 const CATEGORY = { write: 1 << 17, passthrough: 1 << 25, notify: 1 << 26, discard: 1 << 29 };
 const NOT_A_READ = CATEGORY.write | CATEGORY.passthrough | CATEGORY.discard;
 
@@ -75,8 +75,16 @@ function takeRecord(
 
   const step = action & 0xff;
   const bytes = view.getUint32(at + OFFSET.bytes, little);
-  if ((step !== ACTION.issue && step !== ACTION.complete) || action & NOT_A_READ || bytes === 0) return;
-  const kind = step === ACTION.issue ? ISSUED : view.getUint16(at + layout.error, little) ? FAILED : COMPLETED;
+  const isOfInterest = step === ACTION.issue || step === ACTION.complete || step === ACTION.queue;
+  if (!isOfInterest || action & NOT_A_READ || bytes === 0) return;
+  const kind =
+    step === ACTION.queue
+      ? QUEUED
+      : step === ACTION.issue
+        ? ISSUED
+        : view.getUint16(at + layout.error, little)
+          ? FAILED
+          : COMPLETED;
   const timeUs = getUint64(view, at + OFFSET.time, little) / 1000;
   events.of(device).add(kind, timeUs, getUint64(view, at + OFFSET.sector, little), bytes);
 }

@@ -4,16 +4,17 @@ import { SECTOR_BYTES } from '../model/units.js';
 export const ISSUED = 0;
 export const COMPLETED = 1;
 export const FAILED = 2;
-type EventKind = typeof ISSUED | typeof COMPLETED | typeof FAILED;
-const KINDS = 3;
+export const QUEUED = 3;
+type EventKind = typeof ISSUED | typeof COMPLETED | typeof FAILED | typeof QUEUED;
+const KINDS = 4;
 
 /** The kernel's internal device number (MINORBITS in include/linux/kdev_t.h). */
 export function deviceNumber(major: number, minor: number): number {
   return major * 2 ** 20 + minor;
 }
 
-export function deviceName(device: number): string {
-  return `${Math.floor(device / 2 ** 20)}:${device % 2 ** 20}`;
+export function deviceName(device: number | string): string {
+  return typeof device === 'string' ? device : `${Math.floor(device / 2 ** 20)}:${device % 2 ** 20}`;
 }
 
 interface Pairing {
@@ -25,11 +26,17 @@ interface Pairing {
 
 /** The read events of one device, in any order. */
 export class DeviceEvents {
+  /** md and device-mapper devices pass each read on and issue none, so theirs are timed from when they were queued. */
+  issuesRequests = false;
+  hasCompletions = false;
   readonly #timeUs = new Column();
   readonly #sector = new Column();
   readonly #bytesAndKind = new Column();
 
   add(kind: EventKind, timeUs: number, sector: number, bytes: number): void {
+    if (kind === QUEUED && this.issuesRequests) return;
+    this.issuesRequests ||= kind === ISSUED;
+    this.hasCompletions ||= kind === COMPLETED;
     this.#timeUs.push(timeUs);
     this.#sector.push(sector);
     this.#bytesAndKind.push(bytes * KINDS + kind);
@@ -46,7 +53,8 @@ export class DeviceEvents {
       if (!isWanted(addressBytes)) continue;
       const kind = this.#bytesAndKind.at(event) % KINDS;
       const bytes = (this.#bytesAndKind.at(event) - kind) / KINDS;
-      if (kind === ISSUED) {
+      if (kind === QUEUED && this.issuesRequests) continue;
+      if (kind === ISSUED || kind === QUEUED) {
         inFlight.set(sector, rows.count);
         rows.add(this.#timeUs.at(event), Number.NaN, addressBytes, bytes);
         continue;
@@ -101,13 +109,14 @@ function dropUnfinished(rows: Requests): void {
 
 /** What the parsers gather from the files of one capture. */
 export class BlockEvents {
-  readonly devices = new Map<number, DeviceEvents>();
+  /** By number, or by name where a tool gives no number. */
+  readonly devices = new Map<number | string, DeviceEvents>();
   /** Events that the kernel had no room for. */
   dropped = 0;
   /** How many files of each format they came from. */
   readonly files = { binary: 0, text: 0 };
 
-  of(device: number): DeviceEvents {
+  of(device: number | string): DeviceEvents {
     let events = this.devices.get(device);
     if (!events) {
       events = new DeviceEvents();

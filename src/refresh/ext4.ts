@@ -19,12 +19,16 @@ import { assertNotLeased, refusalOf, type Subject, Unsafe } from './subject.js';
 /** What the kernel refuses depends on the folder, and asking it again for each small file would double the work. */
 let lastCheckedFolder: string | undefined;
 
+export function assertNotOpenElsewhere({ fd }: FileHandle): void {
+  if (!isSurelyNotOpenForWriting(fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
+  if (!canHoldBesideReaders() && !isSurelyOnlyDescriptor(fd)) throw new Unsafe(OPEN_ELSEWHERE.atAll);
+}
+
 export async function assertMovableOnExt4(subject: Subject): Promise<void> {
   const { fd } = subject.handle;
   if (!(inodeFlags(fd) & INODE_FLAG.extents))
     throw new Unsafe('it maps its blocks as ext3 did, and ext4 moves only extents; chattr +e converts it');
-  if (!isSurelyNotOpenForWriting(fd)) throw new Unsafe(OPEN_ELSEWHERE.forWriting);
-  if (!canHoldBesideReaders() && !isSurelyOnlyDescriptor(fd)) throw new Unsafe(OPEN_ELSEWHERE.atAll);
+  assertNotOpenElsewhere(subject.handle);
   const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
   const folder = `${subject.stats.dev} ${subject.path.toString('latin1', 0, subject.path.lastIndexOf('/'))}`;
   if (folder === lastCheckedFolder && bytesIn(firstPiece) <= STEP_BYTES) return;

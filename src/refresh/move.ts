@@ -5,7 +5,7 @@ import type { Volume } from '../host/volume.js';
 import type { Stretch } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { cutAt, type MoveProgress, type Pace, STEP_BYTES } from './donor.js';
-import { assertMovableOnExt4, moveOnExt4 } from './ext4.js';
+import { assertMovableOnExt4, assertNotOpenElsewhere, moveOnExt4 } from './ext4.js';
 import { untilQuiet } from './quiet.js';
 import {
   assertNotInUseByKernel,
@@ -44,6 +44,7 @@ export async function assertMovable(subject: Subject): Promise<void> {
  */
 export async function move(listed: Listed, piece: Stretch, progress: MoveProgress, signal: AbortSignal): Promise<void> {
   await using(await openListed(listed), async (handle) => {
+    if (listed.volume.mount.type === 'ext4') assertNotOpenElsewhere(handle);
     const was = await untilQuiet(handle, signal);
     const subject = await subjectOf(listed, handle, piece);
     if (subject.data.length === 0) return;

@@ -6,6 +6,9 @@ import { freePort, MAIN, ssdwatch, ssdwatchJson, start, until } from './cli.js';
 import { hasEnded, helpersOf } from './processes.js';
 import { scratch } from './scratch.js';
 
+/** What `daemonOn` takes to have the default reader and tracer. */
+export const USUAL_TOOLS = { probe: {} };
+
 /** Settings for a small, quick daemon on `dir`, and the means to run and question it. */
 export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {}) {
   const home = scratch();
@@ -15,6 +18,8 @@ export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {})
     state_dir: `${home}/state`,
     watch: [dir].flat().map((each) => ({ dir: each, files: 2, file_size: '8MiB', ...watch })),
     schedule: { rounds: '1s', pulse: 'off', ...schedule },
+    // Starting fio and a trace for each read takes seconds on a busy machine, so only the tests that are about them do.
+    probe: { reader: 'builtin', tracer: 'none' },
     http: { listen: `127.0.0.1:${port}` },
     ...rest,
   };

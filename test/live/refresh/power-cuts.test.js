@@ -6,10 +6,10 @@ import {
   writeFileWithHoles,
   wrongBlocks,
 } from '../../lab/power-cuts.js';
-import { MAIN, start, until, withOwnState } from '../../support/cli.js';
+import { MAIN, start, until } from '../../support/cli.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { imageOf } from '../../support/refresh.js';
-import { scratch } from '../../support/scratch.js';
+import { scratch, scratchFile } from '../../support/scratch.js';
 
 describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh beside a writer and a power cut', () => {
   test.each(['ext4', 'ext4 with fast_commit', 'xfs', 'xfs with exchange'])(
@@ -35,7 +35,7 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('refresh beside a writer and a power 
           'sh',
           process.execPath,
           MAIN,
-          ...withOwnState(['refresh', '--all', file]),
+          ...['refresh', '--all', file, '--config', scratchFile(`state_dir = "${scratch()}"`)],
         ];
         const running = start('sh', held);
         const cut = await startPowerCut(program, file, method, seed + 1, -1, running.child.pid);

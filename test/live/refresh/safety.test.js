@@ -21,7 +21,7 @@ import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { blocksOf, identityOf, KINDS, labOf, refreshAll, startRefresh, writtenMib } from '../../support/refresh.js';
-import { scratch } from '../../support/scratch.js';
+import { scratch, scratchFile } from '../../support/scratch.js';
 
 const xattr = (call, ...args) => run('python3', '-c', `import os, sys; print(os.${call})`, ...args);
 
@@ -129,7 +129,10 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs', 'python3'))('refresh', () => {
     const files = [1, 2, 3, 4, 5, 6].map((number) => writeRandomFile(`${drive.dir}/${number}`, number === 1 ? 9 : 3));
     const [identities, places] = [files.map(identityOf), new Set()];
     for (let count = 1; count <= 55; count++) {
-      const running = await startRefresh('--all', ...random.shuffled(files), '--rate', '4GiB');
+      const fresh = ['--config', scratchFile(`state_dir = "${scratch()}"`)];
+      const running = await startRefresh('--all', ...random.shuffled(files), '--rate', '4GiB', ...fresh);
+      for (const beforeMib = writtenMib(drive); writtenMib(drive) < beforeMib + 2 && running.child.exitCode === null; )
+        await sleep(5);
       await sleep(random.between(0, 150));
       // This stops the file system as a power cut does, without writing its log.
       if (count > 50) run('xfs_io', '-x', '-c', 'shutdown', drive.dir);
