@@ -13,12 +13,14 @@ class LongestFirst extends BaseSequencer {
 }
 
 /** These measure effects so large, and use so little of a core, that two can run at once. */
-const COARSE = 'test/live/{detection,devices,diagnose,refresh,scan,survey}.test.js';
+const COARSE = 'test/live/{bundle,detection,devices,diagnose,refresh,scan,survey}.test.js';
 
 const tier = (name, groupOrder, options) => ({ extends: true, test: { name, sequence: { groupOrder }, ...options } });
 
 export default defineConfig({
   test: {
+    // Node runs these itself. Through Vite's transform, the detectors and the simulator take twice as long.
+    server: { deps: { external: [/\/dist\//, /\/test\/simulator\//] } },
     setupFiles: ['test/support/setup.js'],
     reporters: ['default', new FailureSummary()],
     testTimeout: 240_000,

@@ -58,20 +58,20 @@ function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | unde
     extents && extents.count > 2 && extents.medianBytes <= SHORT_EXTENT_BYTES
       ? ' Its extents are so short that slow starts would look the same.'
       : '';
+  const where =
+    facts.readBytes < facts.sizeBytes - MIB
+      ? ` The other experiments cover only its first ${formatBytes(facts.readBytes)}.`
+      : '';
   if (look?.slowPart) {
     const { ranges, latencyUs } = look.slowPart;
     const ratio = timesAsLong({ ...look, typicalUs: latencyUs });
     return [
       'aged-data',
-      `A part of the data has aged: ${describeRanges(ranges)}. There a request takes ${ratio} as it should${lost}.`,
+      `A part of the data has aged: ${describeRanges(ranges)}. There a request takes ${ratio} as it should${lost}.${where}`,
       true,
     ];
   }
   if (look && !isShown) {
-    const where =
-      facts.readBytes < facts.sizeBytes - MIB
-        ? ` The other experiments cover only its first ${formatBytes(facts.readBytes)}.`
-        : '';
     return [
       'aged-data',
       `The data has aged: over all of it, a request takes ${timesAsLong(look)} as it should.${where}${caveat}`,

@@ -6,6 +6,7 @@ import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { receiver } from '../support/receiver.js';
+import { scratch } from '../support/scratch.js';
 
 const gainOf = ({ remedies }, wanted) => remedies.find(({ name }) => name === wanted)?.gain;
 
@@ -29,10 +30,24 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
     for (const { added_us } of diagnosis.single_requests) expect(added_us / 2000).toBeCloseTo(1, 0);
     for (const name of ['direct-io', 'larger-reads', 'rewrite'])
       expect(gainOf(diagnosis, name), name).toBeGreaterThan(0.15);
+    expect(diagnosis.remedies[0]).toMatchObject({
+      name: 'rewrite',
+      how: `Move it to fresh blocks: ssdwatch refresh ${aged}`,
+    });
     expect((await ssdwatch(['diagnose', fragmented])).stdout).toMatch(
       /SLC cache.*Fragmentation: each of the file's \d+ extents/s,
     );
     expect([drive.dir, aged].map((path) => statSync(path))).toEqual(before);
+  });
+
+  test('shows the place of a slow quarter, and says which data its charts are of', async () => {
+    const drive = lab();
+    const [file, out] = [writeRandomFile(`${drive.dir}/quarter`, 16), `${scratch()}/diagnosis.html`];
+    drive.age(file, 8000, 4, 8);
+    const { summary, slow_ranges } = await ssdwatchJson(['diagnose', file, '--out', out]);
+    expect([summary.split('.')[0], slow_ranges.length]).toEqual(['A part of the data has aged: 4 MiB at 4 MiB', 4]);
+    expect(summary).not.toContain('whatever its size');
+    expect(readFileSync(out, 'utf8')).toMatch(/Where the file is slow.*request size, of the fresh copy/s);
   });
 
   test('says so where one read cures a block, although its own reads cure the file', async () => {
@@ -85,7 +100,6 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
       const daemon = await daemonOn(drive.dir, {
         watch: { files: 3, track: [file], copy_tracked },
         schedule: { rounds: '500ms', io_budget: '100%' },
-        probe: { reader: 'builtin' },
         alert: [{ webhook: hook.url }],
       });
       const writtenMib = () => Number(run('awk', '{ print $7 }', `/sys/block/${drive.device.slice(5)}/stat`)) / 2048;

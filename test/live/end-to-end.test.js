@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ssdwatchJson } from '../support/cli.js';
-import { daemonOn } from '../support/daemon.js';
+import { daemonOn, USUAL_TOOLS } from '../support/daemon.js';
 import { influxd } from '../support/influxd.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
@@ -18,6 +18,7 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
     drive.slowExtentStarts(slowStarts, 800);
     for (const file of [fragmented, slowStarts]) drive.evict(file);
     const daemon = await daemonOn(drive.dir, {
+      ...USUAL_TOOLS,
       watch: { files: 3, file_size: '32MiB', track: [fragmented, slowStarts] },
       schedule: { rounds: '4s', pulse: '150ms' },
       influxdb: { url: influx.url },
@@ -65,6 +66,8 @@ describe.skipIf(lacks(...LAB, 'influxd'))('on the lab drive', () => {
 
     const replayed = await ssdwatchJson(['analyze', '-'], { input: (await daemon.command(['export'])).stdout });
     const byId = (a, b) => a.id.localeCompare(b.id);
-    expect(replayed.findings.sort(byId)).toEqual(findings.map(({ diagnosis, ...detected }) => detected).sort(byId));
+    expect(replayed.findings.sort(byId)).toEqual(
+      findings.map(({ diagnosis, device, ...detected }) => detected).sort(byId),
+    );
   });
 });

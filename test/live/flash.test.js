@@ -150,7 +150,7 @@ describe.skipIf(lacks(...LAB))('no tool clears what it has not measured', () => 
     expect(await ssdwatchJson(['diagnose', image])).toMatchObject({ cause: 'aged-data', repeats: 0 });
     expect(await ssdwatchJson(['diagnose', archive, '--no-copy'])).toMatchObject({
       cause: 'aged-data',
-      summary: expect.stringContaining('only its first 256 MiB'),
+      summary: expect.stringMatching(/A part of the data has aged: 1\d\d MiB at 2[46]\d MiB/),
     });
   });
 

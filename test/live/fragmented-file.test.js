@@ -1,8 +1,8 @@
 import { readdirSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { describe, expect, test } from 'vitest';
-import { readExtents } from '../../src/host/extents.js';
-import { fillFragmented, whyExtentStartsAreNotMeasurable } from '../../src/probe/fragmented-file.js';
+import { readExtents } from '../../dist/host/extents.js';
+import { fillFragmented, whyExtentStartsAreNotMeasurable } from '../../dist/probe/fragmented-file.js';
 import { MIB, run } from '../lab/lab.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, rmdirSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { tracefsInstances } from '../../src/host/detached-mounts.js';
+import { tracefsInstances } from '../../dist/host/detached-mounts.js';
 import { until } from '../support/cli.js';
 import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';

@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
-import { trialMessage } from '../../src/outputs/alerts/message.js';
+import { destinationsOf } from '../../dist/outputs/alerts/destinations.js';
+import { trialMessage } from '../../dist/outputs/alerts/message.js';
 import { DAY, HOUR } from '../simulator/histories.js';
 import { alertmanager } from '../support/alertmanager.js';
 import { lacks } from '../support/needs.js';

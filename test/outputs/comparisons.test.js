@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
-import { openForWriting } from '../../src/store/database.js';
-import { MIGRATIONS } from '../../src/store/schema.js';
+import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
+import { openForWriting } from '../../dist/store/database.js';
+import { MIGRATIONS } from '../../dist/store/schema.js';
 import { DAY, merged } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { AGES, CACHES, compared } from '../simulator/showcase.js';

@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { connect } from '../../src/outputs/influx/client.js';
-import { InfluxFollower } from '../../src/outputs/influx/follower.js';
-import { point as pointOf, statusPoints } from '../../src/outputs/influx/points.js';
-import { statusOf, storedStatus } from '../../src/outputs/status.js';
+import { connect } from '../../dist/outputs/influx/client.js';
+import { InfluxFollower } from '../../dist/outputs/influx/follower.js';
+import { point as pointOf, statusPoints } from '../../dist/outputs/influx/points.js';
+import { statusOf, storedStatus } from '../../dist/outputs/status.js';
 import { run } from '../lab/lab.js';
 import { DAY, HOUR, MINUTE, merged, passive, pulses, rounds, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';

@@ -1,9 +1,9 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connect } from '../../src/outputs/influx/client.js';
-import { InfluxFollower } from '../../src/outputs/influx/follower.js';
-import { retryDelayMs } from '../../src/outputs/retry.js';
-import { storedStatus } from '../../src/outputs/status.js';
-import { Store } from '../../src/store/store.js';
+import { connect } from '../../dist/outputs/influx/client.js';
+import { InfluxFollower } from '../../dist/outputs/influx/follower.js';
+import { retryDelayMs } from '../../dist/outputs/retry.js';
+import { storedStatus } from '../../dist/outputs/status.js';
+import { Store } from '../../dist/store/store.js';
 import { certificate } from '../support/certificate.js';
 import { freePort, start, until } from '../support/cli.js';
 import { QUIET } from '../support/history.js';

@@ -1,9 +1,9 @@
 import { stringify } from 'smol-toml';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { parseSettings } from '../../src/config/load.js';
-import { sendTrial } from '../../src/outputs/alerts/alerter.js';
-import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
-import { sendOrShorten } from '../../src/outputs/alerts/refusal.js';
+import { parseSettings } from '../../dist/config/load.js';
+import { sendTrial } from '../../dist/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../dist/outputs/alerts/destinations.js';
+import { sendOrShorten } from '../../dist/outputs/alerts/refusal.js';
 import { certificate } from '../support/certificate.js';
 import { freePort, ROOT, start, until } from '../support/cli.js';
 import { slowFile } from '../support/findings.js';

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createConnection } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { connect } from '../../src/outputs/influx/client.js';
-import { proxyFor } from '../../src/outputs/proxy.js';
-import { request } from '../../src/outputs/request.js';
+import { connect } from '../../dist/outputs/influx/client.js';
+import { proxyFor } from '../../dist/outputs/proxy.js';
+import { request } from '../../dist/outputs/request.js';
 import { certificate } from '../support/certificate.js';
 import { freePort, start, until } from '../support/cli.js';
 import { lacks } from '../support/needs.js';

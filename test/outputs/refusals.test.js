@@ -1,11 +1,11 @@
 // The replies are those that the services document, or that their users have reported. The services are not real.
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Alerter } from '../../src/outputs/alerts/alerter.js';
-import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
-import { trialMessage } from '../../src/outputs/alerts/message.js';
-import { handOverProgress } from '../../src/outputs/alerts/progress.js';
-import { Store } from '../../src/store/store.js';
+import { Alerter } from '../../dist/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../dist/outputs/alerts/destinations.js';
+import { trialMessage } from '../../dist/outputs/alerts/message.js';
+import { handOverProgress } from '../../dist/outputs/alerts/progress.js';
+import { Store } from '../../dist/store/store.js';
 import { receiver } from '../support/receiver.js';
 import { scratchFile } from '../support/scratch.js';
 

@@ -1,6 +1,6 @@
 import { mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
+import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
 import { DAY, merged, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { SLOW, showcase } from '../simulator/showcase.js';
@@ -46,7 +46,7 @@ test('the figures of a stored history are those that were simulated, and its ser
   const series = await ssdwatchJson(['report', '--series', '-'], { input: SERIES_HEADER + formatSeriesRows(readings) });
   expect(series.findings).toEqual(report.findings);
   expect(series.drives[0].variation.windows).toEqual(slow.variation.windows);
-  expect(missingOf(series.drives[0])).toEqual(['extent-start-latency']);
+  expect(missingOf(series.drives[0])).toEqual([]);
 });
 
 test('of one bare reading it says what is missing, and does not call the drive healthy', async () => {
@@ -107,7 +107,7 @@ describe.skipIf(lacks('chromium'))('in Chromium', () => {
     const drawn = await drawnFigures(page);
     expect(drawn).toHaveLength(await page.locator('.chart').count());
     expect(drawn).toEqual(
-      expect.arrayContaining(['drive-throughput', 'latest-episodes', 'onset-latency', 'latency-range']),
+      expect.arrayContaining(['drives-by-age', 'latest-episodes', 'onset-latency', 'latency-range']),
     );
     expect([await page.locator('#x').count(), await page.locator('article h2').first().innerText()]).toEqual([
       0,

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
+import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
 import { DAY, merged } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { compared } from '../simulator/showcase.js';

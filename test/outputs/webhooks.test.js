@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { parseSettings } from '../../src/config/load.js';
-import { sendTrial } from '../../src/outputs/alerts/alerter.js';
-import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
+import { parseSettings } from '../../dist/config/load.js';
+import { sendTrial } from '../../dist/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../dist/outputs/alerts/destinations.js';
 import { slowFile } from '../support/findings.js';
 import { receiver } from '../support/receiver.js';
 import { scratchFile } from '../support/scratch.js';

@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { expect, onTestFinished } from 'vitest';
 import { runOrThrow, start } from '../support/cli.js';
-import { daemonOn } from '../support/daemon.js';
+import { daemonOn, USUAL_TOOLS } from '../support/daemon.js';
 import { scratch } from '../support/scratch.js';
 
 const MODES = ['buffered', 'direct', 'pulse'];
 
 /** Puts an installed ssdwatch to work, which takes both of its addons and the page's files. */
 export async function expectReadingsAndReport(command) {
-  const daemon = await daemonOn(scratch(), { schedule: { pulse: '200ms' } });
+  const daemon = await daemonOn(scratch(), { ...USUAL_TOOLS, schedule: { pulse: '200ms' } });
   const running = start(command, ['run', '--config', daemon.config], { cwd: daemon.home });
   onTestFinished(() => running.stop());
   await daemon.untilReadings(1, ...MODES);

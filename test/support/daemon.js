@@ -30,8 +30,8 @@ export async function daemonOn(dir, { watch = {}, schedule = {}, ...rest } = {})
     settings,
     url: `http://127.0.0.1:${port}`,
     save: () => writeFileSync(config, stringify(settings)),
-    start({ main = MAIN, ...options } = {}) {
-      running = start(process.execPath, [main, 'run', '--config', config], options);
+    start({ main = MAIN, args = [], ...options } = {}) {
+      running = start(process.execPath, [main, 'run', '--config', config, ...args], options);
       return running;
     },
     stop: () => running?.stop(),

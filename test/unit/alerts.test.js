@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { Alerter } from '../../src/outputs/alerts/alerter.js';
-import { destinationsOf } from '../../src/outputs/alerts/destinations.js';
-import { DeliveryError } from '../../src/outputs/retry.js';
-import { Store } from '../../src/store/store.js';
+import { Alerter } from '../../dist/outputs/alerts/alerter.js';
+import { destinationsOf } from '../../dist/outputs/alerts/destinations.js';
+import { DeliveryError } from '../../dist/outputs/retry.js';
+import { Store } from '../../dist/store/store.js';
 import { DAY, HOUR, MINUTE, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { scratch } from '../support/scratch.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { BlockEvents } from '../../src/formats/block-events.js';
-import { parseCapture } from '../../src/formats/capture.js';
-import { InputError } from '../../src/model/errors.js';
+import { BlockEvents } from '../../dist/formats/block-events.js';
+import { parseCapture } from '../../dist/formats/capture.js';
+import { InputError } from '../../dist/model/errors.js';
 import { capture } from '../support/blktrace.js';
 
 function* chunks(bytes, size) {

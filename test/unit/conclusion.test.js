@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { conclusionOf } from '../../src/outputs/conclusion.js';
+import { conclusionOf } from '../../dist/outputs/conclusion.js';
 import { AGING, DAY } from '../simulator/histories.js';
 
 const KEPT = AGING.map((name) => `/srv/ssdwatch/${name}`);

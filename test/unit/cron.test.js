@@ -1,6 +1,6 @@
 import { getTasks } from 'node-cron';
 import { expect, test } from 'vitest';
-import { isRecurringCron, nextCronRuns } from '../../src/config/cron.js';
+import { isRecurringCron, nextCronRuns } from '../../dist/config/cron.js';
 
 /** A Thursday. */
 const FROM = new Date('2026-01-01T00:00:00Z');

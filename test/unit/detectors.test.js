@@ -1,7 +1,7 @@
 import { deserialize, serialize } from 'node:v8';
 import { describe, expect, test } from 'vitest';
-import { Detectors, replay } from '../../src/detect/detectors.js';
-import { structuralRegions } from '../../src/detect/regions.js';
+import { Detectors, replay } from '../../dist/detect/detectors.js';
+import { structuralRegions } from '../../dist/detect/regions.js';
 import { comparisons } from '../simulator/comparisons.js';
 import { DAY, HOUR, merged, rounds, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
@@ -273,4 +273,25 @@ test('the smallest visible loss is far larger if all old data slows together, mo
       smallest_visible_common_loss: expect.closeTo(common, 1),
     })),
   );
+});
+
+test.each([
+  [0, { onset_known: false, summary: expect.stringContaining('slow when first seen') }],
+  [2, { onset_known: true, summary: expect.not.stringContaining('first seen') }],
+])(
+  'a file whose first %i comparisons are good is said to have been slow from the start only if it was',
+  (hours, expected) => {
+    const slower = ({ t, file }) => (file === 'aging-2' && t >= hours * HOUR ? 3 : 1);
+    expect(replay(comparisons(randomFrom(1), { days: 1, slower }))).toMatchObject([expected]);
+  },
+);
+
+test('a rewritten file that is now as fast as its peers recovers, though it used to be faster than they are', () => {
+  const effect = ({ t, file }) => {
+    if (file !== 'aging-1') return {};
+    return t < 5 * DAY ? { kept: 1.25 } : t < 6 * DAY ? { kept: 0.4 } : { written_at: START + 6 * DAY };
+  };
+  expect(replay(rounds(randomFrom(1), { days: 8, effect }))).toMatchObject([
+    { file: 'aging-1', resolution: 'recovered' },
+  ]);
 });

@@ -1,8 +1,8 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { DriveIds } from '../../src/daemon/drives/drive-ids.js';
-import { diskAt } from '../../src/host/block-stack.js';
-import { volumeOf } from '../../src/host/volume.js';
+import { DriveIds } from '../../dist/daemon/drives/drive-ids.js';
+import { diskAt } from '../../dist/host/block-stack.js';
+import { volumeOf } from '../../dist/host/volume.js';
 import { scratch } from '../support/scratch.js';
 
 const SHARED = 'LOGICAL_VOLUME_PDNL1';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { writtenAt } from '../../src/judge/references.js';
-import { insides, spreadOver } from '../../src/probe/offsets.js';
-import { judgeAge } from '../../src/scan/age-verdict.js';
-import { estimateOf } from '../../src/stats/estimate.js';
+import { writtenAt } from '../../dist/judge/references.js';
+import { insides, spreadOver } from '../../dist/probe/offsets.js';
+import { judgeAge } from '../../dist/scan/age-verdict.js';
+import { estimateOf } from '../../dist/stats/estimate.js';
 import { randomFrom } from '../simulator/random.js';
 
 const [MIB, DAY_S] = [2 ** 20, 86_400];

@@ -4,9 +4,9 @@ import {
   measureExtentStarts,
   needsAnotherPass,
   passOver,
-} from '../../src/detect/intrinsic/extent-starts.js';
-import { whyNotMeasurable } from '../../src/detect/intrinsic/measurable.js';
-import { requestsOf } from '../../src/model/requests.js';
+} from '../../dist/detect/intrinsic/extent-starts.js';
+import { whyNotMeasurable } from '../../dist/detect/intrinsic/measurable.js';
+import { requestsOf } from '../../dist/model/requests.js';
 import { randomFrom } from '../simulator/random.js';
 
 const REQUEST_BYTES = 262144;

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { LONG_AGO_MS, writtenAt } from '../../src/judge/references.js';
-import { judgeAll } from '../../src/judge/verdict.js';
+import { LONG_AGO_MS, writtenAt } from '../../dist/judge/references.js';
+import { judgeAll } from '../../dist/judge/verdict.js';
 import { DAY, MINUTE } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 

@@ -1,12 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { bytesOfPath, pathOfBytes } from '../../src/formats/path-bytes.js';
-import { commandLine } from '../../src/formats/shell.js';
-import { adviceFor, adviceLines } from '../../src/outputs/advice.js';
-import { jsonOf } from '../../src/outputs/alerts/formats.js';
-import { textOf } from '../../src/outputs/alerts/message.js';
-import { summaryOf } from '../../src/outputs/impact.js';
+import { bytesOfPath, pathOfBytes } from '../../dist/formats/path-bytes.js';
+import { commandLine } from '../../dist/formats/shell.js';
+import { adviceFor, adviceLines } from '../../dist/outputs/advice.js';
+import { jsonOf } from '../../dist/outputs/alerts/formats.js';
+import { textOf } from '../../dist/outputs/alerts/message.js';
+import { summaryOf } from '../../dist/outputs/impact.js';
 import { slowFile } from '../support/findings.js';
 
 const linesOf = (findings, more, maxBytes = 4000) =>

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { pulsePace } from '../../src/daemon/schedule/pulse-pace.js';
-import { replay } from '../../src/detect/detectors.js';
+import { pulsePace } from '../../dist/daemon/schedule/pulse-pace.js';
+import { replay } from '../../dist/detect/detectors.js';
 import { DAY } from '../simulator/histories.js';
 import { defaultPaceScenarios } from '../simulator/other-scenarios.js';
 import { dailyGib, pacedPulses } from '../simulator/paced-pulses.js';

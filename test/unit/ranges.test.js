@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { replay } from '../../src/detect/detectors.js';
-import { nameOfRange } from '../../src/model/range.js';
-import { chooseFollowed, noteContent, placesIn, placesToCompare } from '../../src/probe/ranges.js';
-import { isBlank } from '../../src/probe/readers/inspect.js';
+import { replay } from '../../dist/detect/detectors.js';
+import { nameOfRange } from '../../dist/model/range.js';
+import { chooseFollowed, noteContent, placesIn, placesToCompare } from '../../dist/probe/ranges.js';
+import { isBlank } from '../../dist/probe/readers/inspect.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { influxCursorNote } from '../../src/outputs/influx/follower.js';
-import { retentionStep } from '../../src/store/retention.js';
-import { Store } from '../../src/store/store.js';
+import { influxCursorNote } from '../../dist/outputs/influx/follower.js';
+import { retentionStep } from '../../dist/store/retention.js';
+import { Store } from '../../dist/store/store.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';
 import { scratch } from '../support/scratch.js';
 

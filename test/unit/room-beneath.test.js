@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { GIB, MIB } from '../../src/model/units.js';
-import { assertCopyFitsBeneath, RoomBeneath } from '../../src/probe/room-beneath.js';
+import { GIB, MIB } from '../../dist/model/units.js';
+import { assertCopyFitsBeneath, RoomBeneath } from '../../dist/probe/room-beneath.js';
 import { scratch } from '../support/scratch.js';
 
 const SECTORS_PER_GIB = 2 ** 21;

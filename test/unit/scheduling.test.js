@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { Budget } from '../../src/daemon/drives/io-budget.js';
-import { TIMED_OUT, withDeadline } from '../../src/probe/deadline.js';
-import { Workload } from '../../src/probe/passive.js';
+import { Budget } from '../../dist/daemon/drives/io-budget.js';
+import { TIMED_OUT, withDeadline } from '../../dist/probe/deadline.js';
+import { Workload } from '../../dist/probe/passive.js';
 
 test('the budget earns its share of the time, and saves no more than an hour of it', () => {
   let nowMs = 0;

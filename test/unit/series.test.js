@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { SeriesReader } from '../../src/formats/series-reader.js';
-import { formatSeriesRows, SERIES_HEADER } from '../../src/formats/series-writer.js';
-import { SavedText } from '../../src/formats/text.js';
-import { InputError } from '../../src/model/errors.js';
-import { Sorter } from '../../src/store/sorter.js';
+import { SeriesReader } from '../../dist/formats/series-reader.js';
+import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
+import { SavedText } from '../../dist/formats/text.js';
+import { InputError } from '../../dist/model/errors.js';
+import { Sorter } from '../../dist/store/sorter.js';
 
 function parse(content, pieceBytes = Number.POSITIVE_INFINITY, sorter = new Sorter()) {
   const [bytes, text, series] = [Buffer.from(content), new SavedText(), new SeriesReader()];

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { loadSettings, parseSettings } from '../../src/config/load.js';
-import { msUntilNextRound, paceMsOf } from '../../src/config/schedule.js';
+import { loadSettings, parseSettings } from '../../dist/config/load.js';
+import { msUntilNextRound, paceMsOf } from '../../dist/config/schedule.js';
 import { scratchFile } from '../support/scratch.js';
 
 test('the defaults', () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { SharedFiles } from '../../src/daemon/watches/shared-files.js';
-import { metricsOf } from '../../src/outputs/prometheus.js';
+import { SharedFiles } from '../../dist/daemon/watches/shared-files.js';
+import { metricsOf } from '../../dist/outputs/prometheus.js';
 
 test('a file stays with the first of equal watches, yields to a higher rank, and returns when that one lets go', () => {
   const files = new SharedFiles();

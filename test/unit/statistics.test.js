@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { extentFinder, placeOnDisk } from '../../src/model/extent.js';
-import { requestsOf } from '../../src/model/requests.js';
-import { formatPercent } from '../../src/model/units.js';
-import { binomialTail } from '../../src/stats/binomial.js';
-import { bucketsOf, histogramOfSorted } from '../../src/stats/histogram.js';
-import { dynamicLayoutScore, layoutOf } from '../../src/stats/layout.js';
-import { busyTimeUs, measureRequests } from '../../src/stats/request-metrics.js';
-import { ascending, median, quantileOfSorted } from '../../src/stats/summary.js';
+import { extentFinder, placeOnDisk } from '../../dist/model/extent.js';
+import { requestsOf } from '../../dist/model/requests.js';
+import { formatPercent } from '../../dist/model/units.js';
+import { binomialTail } from '../../dist/stats/binomial.js';
+import { bucketsOf, histogramOfSorted } from '../../dist/stats/histogram.js';
+import { dynamicLayoutScore, layoutOf } from '../../dist/stats/layout.js';
+import { busyTimeUs, measureRequests } from '../../dist/stats/request-metrics.js';
+import { ascending, median, quantileOfSorted } from '../../dist/stats/summary.js';
 
 const values = fc.array(fc.integer({ min: 1, max: 10 ** 7 }), { minLength: 1, maxLength: 80, size: 'max' });
 const share = (all, holds) => all.filter(holds).length / all.length;

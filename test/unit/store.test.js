@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
 import { expect, test } from 'vitest';
-import { NUMBER_COLUMNS, TEXT_COLUMNS } from '../../src/model/reading.js';
-import { openForWriting, versionOf } from '../../src/store/database.js';
-import { MIGRATIONS } from '../../src/store/schema.js';
-import { databasePath, Store } from '../../src/store/store.js';
+import { NUMBER_COLUMNS, TEXT_COLUMNS } from '../../dist/model/reading.js';
+import { openForWriting, versionOf } from '../../dist/store/database.js';
+import { MIGRATIONS } from '../../dist/store/schema.js';
+import { databasePath, Store } from '../../dist/store/store.js';
 import { scratch } from '../support/scratch.js';
 
 const FULL = {

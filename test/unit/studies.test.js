@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { seededRandom } from '../../src/stats/random.js';
-import { analyse } from '../../src/studies/allocation/allocation.js';
-import { FACTORS, latinHypercube } from '../../src/studies/allocation/factors.js';
-import { separate } from '../../src/studies/create/create.js';
+import { seededRandom } from '../../dist/stats/random.js';
+import { analyse } from '../../dist/studies/allocation/allocation.js';
+import { FACTORS, latinHypercube } from '../../dist/studies/allocation/factors.js';
+import { separate } from '../../dist/studies/create/create.js';
 import { randomFrom } from '../simulator/random.js';
 import { ROOT } from '../support/cli.js';
 

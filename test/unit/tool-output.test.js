@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { countersBetween, parseDiskstats } from '../../src/formats/diskstats.js';
-import { parseLinearTable } from '../../src/formats/dm-table.js';
-import { parseFilefrag } from '../../src/formats/filefrag.js';
-import { parseFioJson, parseFioLatencyLog } from '../../src/formats/fio.js';
-import { mountOf, parseFstab, parseMountinfo } from '../../src/formats/mountinfo.js';
-import { parseLeases } from '../../src/formats/proc-locks.js';
-import { parseSmartctl } from '../../src/formats/smartctl.js';
+import { countersBetween, parseDiskstats } from '../../dist/formats/diskstats.js';
+import { parseLinearTable } from '../../dist/formats/dm-table.js';
+import { parseFilefrag } from '../../dist/formats/filefrag.js';
+import { parseFioJson, parseFioLatencyLog } from '../../dist/formats/fio.js';
+import { mountOf, parseFstab, parseMountinfo } from '../../dist/formats/mountinfo.js';
+import { parseLeases } from '../../dist/formats/proc-locks.js';
+import { parseSmartctl } from '../../dist/formats/smartctl.js';
 
 describe('diskstats', () => {
   test.each([0, 4, 6])('reads a line with %i fields after the first 14', (extra) => {

@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync, symlinkSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { findUserFiles } from '../../src/probe/user-files.js';
+import { findUserFiles } from '../../dist/probe/user-files.js';
 import { scratch } from '../support/scratch.js';
 
 const find = (...patterns) => findUserFiles(patterns, (path) => path.endsWith('kept'));

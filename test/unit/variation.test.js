@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { timeLine } from '../../src/stats/curves.js';
-import { cdfOfHistogram } from '../../src/stats/histogram.js';
-import { correlation, ksRange, relativeRange, variationByWindow } from '../../src/stats/variation.js';
+import { timeLine } from '../../dist/stats/curves.js';
+import { cdfOfHistogram } from '../../dist/stats/histogram.js';
+import { correlation, ksRange, relativeRange, variationByWindow } from '../../dist/stats/variation.js';
 
 test('the relative range is the range over the mean', () => {
   expect(relativeRange([90, 100, 110])).toBeCloseTo(0.2);

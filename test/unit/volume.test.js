@@ -1,9 +1,9 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { expect, test } from 'vitest';
-import { readCounters, readTemperatureC } from '../../src/host/drive.js';
-import { linkOf, spins } from '../../src/host/hardware.js';
-import { membersOf, volumeOf } from '../../src/host/volume.js';
+import { readCounters, readTemperatureC } from '../../dist/host/drive.js';
+import { linkOf, spins } from '../../dist/host/hardware.js';
+import { membersOf, volumeOf } from '../../dist/host/volume.js';
 import { scratch } from '../support/scratch.js';
 
 const NVME = {

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { writeKeptFiles } from '../../src/probe/write-kept-files.js';
+import { writeKeptFiles } from '../../dist/probe/write-kept-files.js';
 import { scratch } from '../support/scratch.js';
 
 test('nothing is written beneath a file system that was unmounted after its folder was found', async () => {

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { run } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
+import { USUAL_TOOLS } from '../../support/daemon.js';
 import { lab } from '../../support/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { childrenOf } from '../../support/processes.js';
@@ -11,6 +12,7 @@ import { twoDrives } from '../../support/two-drives.js';
 describe.skipIf(lacks(...LAB))('a drive that fails', () => {
   test('a read that fails, and then one that hangs through a reload: no pile of processes, and the other drive goes on', async () => {
     const { faulty, sound, daemon } = await twoDrives({
+      ...USUAL_TOOLS,
       schedule: { pulse: '300ms' },
     });
     const { child } = daemon.start();

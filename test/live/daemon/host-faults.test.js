@@ -40,7 +40,7 @@ describe.skipIf(lacks(...LAB))('a host that misbehaves', () => {
     ['hangs', '[ "$2" = --name=trial ] || exec sleep 200', /fio hung/],
     ['is killed', 'kill -9 $$', /fio was stopped by SIGKILL/],
   ])('when fio %s, the built-in reader stands in', async (_name, script, problem) => {
-    const { daemon } = await twoDrives();
+    const { daemon } = await twoDrives({ probe: { tracer: 'none' } });
     const fake = scratchFile(`#!/bin/sh\n[ "$1" = --version ] && echo fio-3.33 && exit\n${script}\n`, 'fio');
     chmodSync(fake, 0o755);
     daemon.start({ env: { ...process.env, PATH: `${fake.slice(0, -4)}:${process.env.PATH}` } });

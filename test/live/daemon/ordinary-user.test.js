@@ -1,14 +1,14 @@
 import { chownSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { asNobody, NOBODY } from '../../support/checkout.js';
-import { daemonOn } from '../../support/daemon.js';
+import { daemonOn, USUAL_TOOLS } from '../../support/daemon.js';
 import { lacks } from '../../support/needs.js';
 import { scratch } from '../../support/scratch.js';
 
 describe.skipIf(lacks('root'))("on this machine's own disk", () => {
   test('an ordinary user without fio gets readings, and is told what is missing', async () => {
     const [dir, nobody] = [scratch(), await asNobody()];
-    const daemon = await daemonOn(dir, { schedule: { rounds: '5s', pulse: '500ms' } });
+    const daemon = await daemonOn(dir, { ...USUAL_TOOLS, schedule: { rounds: '5s', pulse: '500ms' } });
     for (const folder of [dir, daemon.home]) chownSync(folder, NOBODY, NOBODY);
     daemon.start({ ...nobody, env: { PATH: scratch() } });
     await daemon.untilReadings(3, 'buffered', 'direct', 'pulse', 'passive');

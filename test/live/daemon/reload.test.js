@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { run } from '../../lab/lab.js';
 import { LAB, lacks } from '../../support/needs.js';
 import { twoDrives } from '../../support/two-drives.js';
 
@@ -30,6 +31,42 @@ describe.skipIf(lacks(...LAB))('the daemon', () => {
         files.filter(({ role }) => role === 'aging').length === 2 &&
         files.every(({ file }) => file.startsWith(sound.dir)),
     );
+  });
+
+  test('a reload that changes, removes or adds one watch leaves the other running', async () => {
+    const { faulty, sound, daemon } = await twoDrives({ schedule: { rounds: '1h', compare: '1s' } });
+    const [changing, staying] = daemon.settings.watch;
+    const { child } = daemon.start();
+    const reloadUntil = (watch, what, holds) => {
+      daemon.settings.watch = [staying, ...watch];
+      daemon.save();
+      child.kill('SIGHUP');
+      return daemon.until(what, (status) => holds(status) && status);
+    };
+    const roundsIn = ({ dir }) => daemon.log().split(`${dir}: read `).length - 1;
+    const { health } = await daemon.until('a round of each', (status) => roundsIn(faulty) && roundsIn(sound) && status);
+    await reloadUntil(
+      [{ ...changing, label: 'bay 3' }],
+      'the label',
+      ({ drives }) => drives.some(({ label }) => label) && roundsIn(faulty) === 2,
+    );
+    await reloadUntil(
+      [],
+      'one drive',
+      ({ drives, files }) => drives.length === 1 && files.every(({ file }) => file.startsWith(sound.dir)),
+    );
+    // Nothing of the daemon holds the file system any more.
+    run('umount', faulty.dir);
+    faulty.mount();
+    const last = await reloadUntil([{ device: faulty.device }], 'the device', ({ drives }) =>
+      drives.some(({ ranges }) => ranges),
+    );
+    expect([last.health.started_at, last.health.problems, roundsIn(sound), last.drives.length]).toEqual([
+      health.started_at,
+      [],
+      1,
+      2,
+    ]);
   });
 
   test('a burst of SIGHUPs is merged, its last settings count, and a stop does not wait for it', async () => {

@@ -1,8 +1,8 @@
 import { copyFileSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { freshCopy } from '../../../src/diagnose/copy.js';
-import { openTarget } from '../../../src/probe/target.js';
+import { freshCopy } from '../../../dist/diagnose/copy.js';
+import { openTarget } from '../../../dist/probe/target.js';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { cachedMib, evict, holdLease, keepReading, startPython } from '../../support/bystanders.js';
 import { ssdwatch, ssdwatchJson, start } from '../../support/cli.js';

@@ -1,7 +1,7 @@
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { stablePathOf } from '../../src/host/stable-path.js';
+import { stablePathOf } from '../../dist/host/stable-path.js';
 import { run } from '../lab/lab.js';
 import { ROOT, start } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
@@ -20,13 +20,22 @@ function host(links, settings = '') {
     symlinkSync('../../sdx', `${root}/dev/disk/${link}`);
   }
   writeFileSync(`${root}/etc/ssdwatch/config.toml`, settings);
-  writeFileSync(`${root}/bin/systemctl`, '#!/bin/sh\n', { mode: 0o755 });
+  writeFileSync(`${root}/bin/systemctl`, `#!/bin/sh\necho "$1" >>${root}/calls; [ ! -e ${root}/fail-$1 ]`, {
+    mode: 0o755,
+  });
   const script = 'mount --bind "$0/dev" /dev && mount --bind "$0/etc" /etc && PATH="$0/bin:$PATH" exec "$@"';
   return {
     dev: `${root}/dev`,
     settings: () => readFileSync(`${root}/etc/ssdwatch/config.toml`, 'utf8'),
-    watch: (argument) =>
-      start('unshare', ['--mount', 'sh', '-c', script, root, `${ROOT}systemd/ssdwatch-watch`, argument]).ended,
+    root,
+    /** What systemctl has been told to do since this was last asked. */
+    takeCalls() {
+      const calls = readFileSync(`${root}/calls`, 'utf8').match(/^(?!is-).+/gm) ?? [];
+      writeFileSync(`${root}/calls`, '');
+      return calls;
+    },
+    watch: (...args) =>
+      start('unshare', ['--mount', 'sh', '-c', script, root, `${ROOT}systemd/ssdwatch-watch`, ...args]).ended,
   };
 }
 
@@ -72,5 +81,41 @@ describe.skipIf(lacks('root', 'unshare'))('ssdwatch-watch DEVICE', () => {
     const { settings, watch } = host(['by-id/ata-SSD_S1', 'by-id/wwn-0x5002'], before);
     expect(await watch('/dev/sdx')).toMatchObject({ status: 0 });
     expect(settings()).toBe(before);
+  });
+});
+
+describe.skipIf(lacks('root', 'unshare'))('ssdwatch-watch with several paths', () => {
+  test('restarts once, and not at all on a dry run, when a path is wrong, or when there is nothing to change', async () => {
+    const { root, settings, takeCalls, watch } = host(['by-id/ata-SSD_S1']);
+    const [a, b, templated] = [scratch(), scratch(), scratch()];
+    mkdirSync(`${root}/etc/ssdwatch/conf.d`);
+    writeFileSync(`${root}/etc/ssdwatch/conf.d/watches.toml`, `[[watch]]\ndir = "${templated}/"`);
+    expect((await watch('--dry-run', a, b)).stdout).toMatch(new RegExp(`^Would watch ${a}.*Would restart`, 's'));
+    expect(await watch(a, '/nowhere')).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('/nowhere: no such'),
+    });
+    expect([settings(), existsSync(`${root}/etc/systemd`), takeCalls()]).toEqual(['', false, []]);
+
+    await watch(a, b, templated, a);
+    expect([settings().match(/^dir.*/gm), takeCalls()]).toEqual([
+      [`dir = "${a}"`, `dir = "${b}"`],
+      ['daemon-reload', 'enable', 'restart'],
+    ]);
+    for (const unit of ['ssdwatch', 'ssdwatch-refresh'])
+      expect(readFileSync(`${root}/etc/systemd/system/${unit}.service.d/folders.conf`, 'utf8')).toContain(
+        'ReadWritePaths="-/',
+      );
+    expect([(await watch(b, a, templated)).stdout, takeCalls()]).toEqual(['Nothing to change.\n', []]);
+    await watch('/dev/sdx');
+    expect(takeCalls().at(-1)).toBe('reload-or-restart');
+  });
+
+  test('finishes on the next call what a failed restart has left', async () => {
+    const [{ root, takeCalls, watch }, dir] = [host([]), scratch()];
+    writeFileSync(`${root}/fail-restart`, '');
+    expect([(await watch(dir)).status, takeCalls().at(-1)]).toEqual([1, 'restart']);
+    rmSync(`${root}/fail-restart`);
+    expect([(await watch(dir)).status, takeCalls().at(-1)]).toEqual([0, 'restart']);
   });
 });
