@@ -15,12 +15,16 @@ class LongestFirst extends BaseSequencer {
 /** These measure effects so large, and use so little of a core, that two can run at once. */
 const COARSE = 'test/live/{bundle,detection,devices,diagnose,refresh,scan,survey}.test.js';
 
-const tier = (name, groupOrder, options) => ({ extends: true, test: { name, sequence: { groupOrder }, ...options } });
+/** Node runs these itself. Through Vite's transform, the detectors and the simulator take twice as long. */
+const UNTRANSFORMED = { deps: { external: [/\/dist\//, /\/test\/simulator\//] } };
+
+const tier = (name, groupOrder, options) => ({
+  extends: true,
+  test: { name, sequence: { groupOrder }, server: UNTRANSFORMED, ...options },
+});
 
 export default defineConfig({
   test: {
-    // Node runs these itself. Through Vite's transform, the detectors and the simulator take twice as long.
-    server: { deps: { external: [/\/dist\//, /\/test\/simulator\//] } },
     setupFiles: ['test/support/setup.js'],
     reporters: ['default', new FailureSummary()],
     testTimeout: 240_000,
@@ -31,9 +35,11 @@ export default defineConfig({
     projects: [
       tier('everyday', 1, {
         include: ['test/**/*.test.js'],
-        exclude: ['test/{live,guest,package}/**', '**/node_modules/**'],
+        exclude: ['test/{live,guest,package,unit/mocked}/**', '**/node_modules/**'],
         maxWorkers: '100%',
       }),
+      // A module can be replaced only where Vite transforms those that import it.
+      tier('everyday-mocked', 1, { include: ['test/unit/mocked/*.test.js'], server: {}, maxWorkers: '100%' }),
       // Most of these wait for a daemon's schedule, so there can be more of them than cores.
       tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 4 }),
       // An emulated host needs a core of its own. With less, its daemon misses the 30 s that a read is given.

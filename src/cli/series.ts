@@ -82,7 +82,7 @@ async function addFile(
   }
   let reader: ReturnType<typeof readerFor> | undefined;
   for await (const [piece, isLast] of pieces()) {
-    const better = !reader && isFioLog(piece) && betterLog();
+    const better = !reader && (isFioLog(piece) || !piece.trim()) && betterLog();
     if (better) return void notes.add(`${basename(path)} is left out, since ${basename(better)} shows the same reads.`);
     reader ??= readerFor(path, piece);
     const some = reader.read(piece, isLast);

@@ -110,7 +110,6 @@ export class FioLogReader {
       sorted.length > 0 ? quantileOfSorted(sorted, share) : undefined;
     this.#push(startMs, {
       throughput_mb_per_s: bytes / 1e6,
-      bytes,
       latency_p50_us: quantile(0.5),
       latency_p99_us: quantile(0.99),
     });

@@ -100,7 +100,7 @@ export class FioResultReader {
       if (job.error || !(now.bytes > 0 && now.runtimeMs > 0)) return [];
       if (before && continues(before, now)) {
         const [bytes, ms] = [now.bytes - before.bytes, now.runtimeMs - before.runtimeMs];
-        return ms > 0 ? { ...common, mode: 'pulse', bytes, throughput_mb_per_s: Math.max(1, bytes) / ms / 1000 } : [];
+        return ms > 0 ? { ...common, mode: 'pulse', throughput_mb_per_s: Math.max(1, bytes) / ms / 1000 } : [];
       }
       const us = (value: number | undefined): number | undefined =>
         value && clat_ns ? value / 1000 : value || undefined;

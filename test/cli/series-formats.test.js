@@ -45,11 +45,11 @@ describe('an export of InfluxDB gives the readings that were written', () => {
         .map((cells, at) => `,${at ? ',0' : 'result,table'},${host === 'a' ? cells : cells.toReversed()}`),
       '',
     ]);
-  const grouped = (escape) => [
+  const grouped = (escaped) => [
     'name,tags,time,throughput_mb_per_s,temperature_c',
     ...READINGS.map(
       (one) =>
-        `ssdwatch_reading,"drive=,file=${escape(one.file)},host=${one.host},mode=direct",${one.time}000000,${one.throughput_mb_per_s},40`,
+        `ssdwatch_reading,"drive=,file=${escaped(one.file)},host=${one.host},mode=direct",${one.time}000000,${one.throughput_mb_per_s},40`,
     ),
   ];
 
@@ -72,10 +72,10 @@ describe('an export of InfluxDB gives the readings that were written', () => {
 describe("fio's logs", () => {
   // The last 10 s of every 60 are slow.
   const isStalled = (ms) => ms % 60_000 >= 50_000;
-  const averaged = (valueOf) =>
+  const averaged = (figureOf) =>
     Array.from(
       { length: 600 },
-      (_, at) => `${1000 * at}, ${Math.round(valueOf(isStalled(1000 * at)) * random.between(0.99, 1.01))}, 0, 0, 0`,
+      (_, at) => `${1000 * at}, ${Math.round(figureOf(isStalled(1000 * at)) * random.between(0.99, 1.01))}, 0, 0, 0`,
     );
   const single = Array.from(
     { length: 12_000 },

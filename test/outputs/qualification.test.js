@@ -1,4 +1,4 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { SNAPSHOT_NOTE } from '../../dist/outputs/status.js';
 import { DAY, merged, START } from '../simulator/histories.js';
@@ -59,6 +59,7 @@ beforeAll(async () => {
     ),
   };
   const exportOf = async ([name, readings]) => {
+    mkdirSync(`${home}/${name}`);
     const store = storeHistory(`${home}/${name}`, readings);
     store.setNote(SNAPSHOT_NOTE, snapshotOf(readings.filter(({ mode }) => mode !== 'survey')));
     store.close();

@@ -2,17 +2,17 @@ import { spawn } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { timeoutSignal } from '../../dist/host/clock.js';
-import { readCounters } from '../../dist/host/drive.js';
-import { hasStoppedChild, hasUnfinishedWork, probeThreadPool } from '../../dist/host/own-tasks.js';
-import { TIMED_OUT, withDeadline, withReadDeadline } from '../../dist/probe/deadline.js';
-import { ownDelayOf, retakeIfPaused } from '../../dist/probe/held-up.js';
-import { withoutCpuWaits } from '../../dist/probe/readers/timed-reads.js';
-import { run } from '../lab/lab.js';
-import { scratch } from '../support/scratch.js';
+import { timeoutSignal } from '../../../dist/host/clock.js';
+import { readCounters } from '../../../dist/host/drive.js';
+import { hasStoppedChild, hasUnfinishedWork, probeThreadPool } from '../../../dist/host/own-tasks.js';
+import { TIMED_OUT, withDeadline, withReadDeadline } from '../../../dist/probe/deadline.js';
+import { ownDelayOf, retakeIfPaused } from '../../../dist/probe/held-up.js';
+import { withoutCpuWaits } from '../../../dist/probe/readers/timed-reads.js';
+import { run } from '../../lab/lab.js';
+import { scratch } from '../../support/scratch.js';
 
-vi.mock('../../src/host/drive.js', () => ({ readCounters: vi.fn() }));
-vi.mock('../../src/host/own-tasks.js', { spy: true });
+vi.mock('../../../dist/host/drive.js', () => ({ readCounters: vi.fn() }));
+vi.mock('../../../dist/host/own-tasks.js', { spy: true });
 
 const NEVER = new AbortController().signal;
 const hang = () => new Promise(() => {});

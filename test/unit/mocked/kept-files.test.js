@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { filesDue, keptFiles, restingPart } from '../../dist/probe/kept-files.js';
+import { filesDue, keptFiles, restingPart } from '../../../dist/probe/kept-files.js';
 
 const [MIB, DAY_MS] = [2 ** 20, 86_400_000];
 

@@ -1,8 +1,8 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { afterEach, expect, test, vi } from 'vitest';
-import { loadSettings, parseSettings } from '../../dist/config/load.js';
-import { ReloadRequests } from '../../dist/daemon/reload-requests.js';
-import { scratchFile } from '../support/scratch.js';
+import { loadSettings, parseSettings } from '../../../dist/config/load.js';
+import { ReloadRequests } from '../../../dist/daemon/reload-requests.js';
+import { scratchFile } from '../../support/scratch.js';
 
 vi.mock('node:fs', async (original) => {
   const fs = await original();

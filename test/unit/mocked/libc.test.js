@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import koffi from 'koffi';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { scratch } from '../support/scratch.js';
+import { scratch } from '../../support/scratch.js';
 
 /** Makes the modules that are imported next see a C library without the functions that match. */
 function hideFromLibc(pattern) {
@@ -14,16 +14,16 @@ function hideFromLibc(pattern) {
 
 test('a function that the C library lacks fails only when it is called', async () => {
   hideFromLibc(/\w+\(/);
-  const { flock } = await import('../../dist/host/libc.js');
-  const { syncFileSystem } = await import('../../dist/host/calls.js');
+  const { flock } = await import('../../../dist/host/libc.js');
+  const { syncFileSystem } = await import('../../../dist/host/calls.js');
   expect(() => flock(0, 0)).toThrow('missing_flock');
   expect(() => syncFileSystem('/')).toThrow('missing_syncfs');
 });
 
 test('folders are listed without the getdents64 of glibc 2.30', async () => {
   hideFromLibc(/getdents64/);
-  const { walk } = await import('../../dist/host/walk.js');
-  const { getdents } = await import('../../dist/host/libc.js');
+  const { walk } = await import('../../../dist/host/walk.js');
+  const { getdents } = await import('../../../dist/host/libc.js');
   const dir = scratch();
   mkdirSync(`${dir}/sub`);
   // More names than one batch holds.
