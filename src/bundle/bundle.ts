@@ -90,7 +90,7 @@ function anonymized(source: ReportSource, { toMs }: ReadingFilter): ReportSource
   const [names, readings] = [new Anonymizer(), new Sorter()];
   for (const drive of source.drives)
     for (const page of pagesOf({ ...source, drives: [drive] }, { toMs }))
-      readings.add(page.map((reading) => ({ ...names.reading(reading), host: drive.subject.host ?? undefined })));
+      readings.add(page.map((reading) => ({ ...names.reading(reading), host: drive.driveId.host ?? undefined })));
   const setups = new Map([...source.setups].map(([key, setup]) => [key, names.setup(setup)]));
   return sourceOfSeries(readings, { setups, origin: 'series.csv', notes: [] });
 }
@@ -100,7 +100,7 @@ async function filesOf(
   { store, drives, setups }: ReportSource,
 ): Promise<Record<string, string>> {
   const { host, setup, findings, aging } = drive;
-  const { filter } = drives.find(({ subject }) => driveKeyOf(subject) === driveKeyOf(drive)) ?? {};
+  const { filter } = drives.find(({ driveId }) => driveKeyOf(driveId) === driveKeyOf(drive)) ?? {};
   const sizes = ROUND_MODES.flatMap((mode) =>
     store.readings.latest({ ...filter, mode }, 1).flatMap(({ bytes }) => bytes ?? []),
   );

@@ -11,7 +11,7 @@ import { storedStatus } from '../outputs/status.js';
 import { Store } from '../store/store.js';
 import { interruption } from './interruption.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
-import { runErrand, unstoredStatus } from './state-errands.js';
+import { askStateFolder, unstoredStatus } from './state-requests.js';
 import { activeFinding } from './stored.js';
 
 /** The daemon may be backing off for 30 s, and then wait as long for the receiver. */
@@ -51,7 +51,9 @@ export async function testAlerts(options: SettingsOptions): Promise<number> {
 async function askDaemon(settings: Settings, requestedMs: number): Promise<Store | undefined> {
   const stateDir = settings.state_dir;
   if (await unstoredStatus(settings)) return undefined;
-  const isAsked = await runErrand({ kind: 'request-trial', stateDir, requestedMs }, DISK_WAIT_MS).catch(() => false);
+  const isAsked = await askStateFolder({ kind: 'request-trial', stateDir, requestedMs }, DISK_WAIT_MS).catch(
+    () => false,
+  );
   return isAsked ? Store.forReading(stateDir) : undefined;
 }
 

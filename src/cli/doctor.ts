@@ -8,7 +8,7 @@ import { describeInventory } from '../model/inventory.js';
 import { SECOND_MS } from '../model/units.js';
 import { STORE_TOPIC } from '../outputs/problems.js';
 import { coloured, printResult, type SettingsOptions } from './output.js';
-import { currentStatus } from './state-errands.js';
+import { currentStatus } from './state-requests.js';
 
 const MARKS = { ok: ['green', 'ok     '], limited: ['yellow', 'limited'], failed: ['red', 'failed '] } as const;
 const DISK_WAIT_MS = 15 * SECOND_MS;

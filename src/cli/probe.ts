@@ -11,7 +11,7 @@ import type { Reading } from '../model/reading.js';
 import type { Layout } from '../model/tracked-file.js';
 import { formatBytes, formatTime, plural } from '../model/units.js';
 import { MAX_PROBE_BYTES, readBothModes } from '../probe/both-modes.js';
-import { takeReadingSomehow } from '../probe/fall-back.js';
+import { takeReadingWithFallback } from '../probe/fall-back.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method } from '../probe/method.js';
 import { bytesIn } from '../probe/offsets.js';
 import type { ReadingRequest } from '../probe/take-reading.js';
@@ -79,7 +79,7 @@ async function probeFile(
     if (volume.cache) notes.push(`${volume.cache}; use "ssdwatch scan DEVICE" on the drives beneath`);
     let working = method;
     const take = (request: ReadingRequest): Promise<Reading> =>
-      takeReadingSomehow({ ...request, method: working }, settings.probe, (cause, instead) => {
+      takeReadingWithFallback({ ...request, method: working }, settings.probe, (cause, instead) => {
         notes.push(`${cause}; it was done without`);
         working = instead;
       });

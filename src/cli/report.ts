@@ -84,14 +84,14 @@ async function fromSeries(paths: readonly string[]): Promise<ReportSource> {
 
 /** A drive may be named by its identity, its device or its label. */
 function narrowed(source: ReportSource, names: readonly string[] | undefined): ReportSource {
-  const isCalled = (name: string, { subject }: ReportSource['drives'][number]): boolean => {
-    const { device, label } = source.setups.get(driveKeyOf(subject)) ?? {};
-    return [subject.drive, device, device && `/dev/${device}`, label].includes(name);
+  const isCalled = (name: string, { driveId }: ReportSource['drives'][number]): boolean => {
+    const { device, label } = source.setups.get(driveKeyOf(driveId)) ?? {};
+    return [driveId.drive, device, device && `/dev/${device}`, label].includes(name);
   };
   const unknown = names?.find((name) => !source.drives.some((drive) => isCalled(name, drive)));
   if (unknown !== undefined)
     throw new InputError(
-      `there is no drive ${unknown}; the drives are: ${source.drives.map(({ subject }) => subject.drive ?? 'one without a name').join(', ')}`,
+      `there is no drive ${unknown}; the drives are: ${source.drives.map(({ driveId }) => driveId.drive ?? 'one without a name').join(', ')}`,
     );
   return { ...source, drives: source.drives.filter((drive) => names?.some((name) => isCalled(name, drive)) ?? true) };
 }

@@ -11,7 +11,7 @@ import { nagiosCheck } from '../outputs/nagios.js';
 import type { DriveVerdict, Status } from '../outputs/status.js';
 import { rankedDrives } from '../outputs/status.js';
 import { coloured, findingLines, printResult, type SettingsOptions, table, whole } from './output.js';
-import { currentStatus } from './state-errands.js';
+import { currentStatus } from './state-requests.js';
 
 /** Nagios gives a check 10 s by default. */
 const DISK_WAIT_MS = { check: 7 * SECOND_MS, usual: 15 * SECOND_MS };

@@ -28,7 +28,7 @@ export function activeFinding(stateDir: string, id: string): Finding {
 }
 
 export function assertDriveIsStored(store: Store, drive: string): void {
-  const drives = store.history.drives().map((subject) => subject.drive);
+  const drives = store.history.drives().map((driveId) => driveId.drive);
   if (!drives.includes(drive))
     throw new InputError(`no drive is stored as ${drive}; the drives are: ${drives.join(', ') || 'none'}`);
 }
@@ -50,16 +50,16 @@ export function moveTimesIn(stateDir: string): MoveTimes {
 
 /** By `driveKeyOf`. This host's hardware says nothing about drives that were measured elsewhere. */
 export async function storedSetups(store: Store): Promise<Map<string, DriveSetup>> {
-  const [records, subjects] = [store.note(SNAPSHOT_NOTE)?.drives ?? [], store.history.subjects()];
-  const inventory = subjects.some(({ host }) => host === hostname()) ? await takeInventory() : undefined;
+  const [records, driveIds] = [store.note(SNAPSHOT_NOTE)?.drives ?? [], store.history.driveIds()];
+  const inventory = driveIds.some(({ host }) => host === hostname()) ? await takeInventory() : undefined;
   return new Map(
-    subjects.flatMap((subject): [string, DriveSetup][] => {
-      const record = records.find(({ drive }) => drive === subject.drive);
+    driveIds.flatMap((driveId): [string, DriveSetup][] => {
+      const record = records.find(({ drive }) => drive === driveId.drive);
       const setup = {
         ...(record && setupOfRecord(record)),
-        inventory: subject.host === hostname() ? inventory : undefined,
+        inventory: driveId.host === hostname() ? inventory : undefined,
       };
-      return record || setup.inventory ? [[driveKeyOf(subject), setup]] : [];
+      return record || setup.inventory ? [[driveKeyOf(driveId), setup]] : [];
     }),
   );
 }

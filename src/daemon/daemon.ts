@@ -7,16 +7,16 @@ import type { Snapshot } from '../model/health.js';
 import { formatTime, plural } from '../model/units.js';
 import { Problems, STORE_TOPIC } from '../outputs/problems.js';
 import { SNAPSHOT_NOTE, statusOf } from '../outputs/status.js';
-import type { Context } from './dependencies.js';
+import type { Context } from './context.js';
 import { describeDrives } from './drives/describe-drives.js';
+import { keepClosingAbandoned } from './maintenance/abandoned-findings.js';
+import { keepCheckingIntegrity } from './maintenance/integrity.js';
+import { keepRetention } from './maintenance/retention.js';
+import { keepCheckingSelf, tickMsOf } from './maintenance/self-check.js';
+import { Publisher } from './maintenance/status-publisher.js';
 import { Refreshes } from './refreshes.js';
 import { type Outputs, startOutputs } from './start-outputs.js';
 import type { DaemonState } from './state.js';
-import { keepClosingAbandoned } from './upkeep/abandoned-findings.js';
-import { keepCheckingIntegrity } from './upkeep/integrity.js';
-import { keepRetention } from './upkeep/retention.js';
-import { keepCheckingSelf, tickMsOf } from './upkeep/self-check.js';
-import { Publisher } from './upkeep/status-publisher.js';
 import { WatchSet } from './watch-set.js';
 
 /** Called once the store and the outputs are up, before any file is written. */
@@ -100,7 +100,7 @@ export async function runDaemon(
     void keepClosingAbandoned(watches, context);
     void keepCheckingSelf(watches, context);
     await watches.run();
-    hasFoundFiles = watches.folders.every((watch) => watch.hasBeenRefreshed || watch.isHung());
+    hasFoundFiles = watches.folders.every((watch) => watch.hasBeenListed || watch.isHung());
   } finally {
     ending.abort();
     recorder.conclude();

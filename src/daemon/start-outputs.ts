@@ -15,7 +15,7 @@ import { retryDelayMs } from '../outputs/retry.js';
 import type { Status } from '../outputs/status.js';
 import { clamp } from '../stats/summary.js';
 import type { Server } from '../web/server.js';
-import type { Context } from './dependencies.js';
+import type { Context } from './context.js';
 
 export interface Outputs {
   health(): Pick<Health, 'influxdb' | 'alerts'>;

@@ -3,8 +3,8 @@ import type { Health } from '../model/health.js';
 import { plural } from '../model/units.js';
 import { LiveStore } from '../store/live-store.js';
 import { Incidents } from './incidents.js';
+import type { SelfCheckState } from './maintenance/monitor-findings.js';
 import { Recorder } from './recorder.js';
-import type { SelfCheckState } from './upkeep/monitor-findings.js';
 
 interface OpenState {
   store: LiveStore;

@@ -10,7 +10,7 @@ import { isDriveFault } from '../model/reading.js';
 import type { FileRecord } from '../model/tracked-file.js';
 import { SECOND_MS } from '../model/units.js';
 import { NotMounted } from '../probe/expected-mount.js';
-import type { Context } from './dependencies.js';
+import type { Context } from './context.js';
 import { Devices } from './devices/devices.js';
 import type { DriveMonitor } from './drives/drive-monitor.js';
 import { runComparisons } from './schedule/comparisons.js';
@@ -107,7 +107,7 @@ export class WatchSet {
     const released = this.#changing.then(() => this.#drop(dropped));
     const added = this.#running.filter((folder) => !former.includes(folder));
     const listed = added.map((folder) =>
-      released.then(() => folder.stop.signal.aborted || folder.schedule.folder.refresh()),
+      released.then(() => folder.stop.signal.aborted || folder.schedule.folder.listFiles()),
     );
     for (const folder of added) folder.ended = released.then(() => this.#read(folder));
     this.#changing = released;
@@ -135,7 +135,7 @@ export class WatchSet {
     const compareMs = compareMsOf(settings.schedule);
     try {
       if (signal.aborted) return;
-      const failure = await folder.refresh();
+      const failure = await folder.listFiles();
       const cause = signal.aborted ? undefined : await whyHopeless(folder, failure);
       if (cause) refuse?.(new (failure instanceof InputError ? InputError : Error)(`${folder.settings.dir}: ${cause}`));
       publish();

@@ -27,7 +27,7 @@ import { noteRoundReading, observePulse } from './temporal/detector.js';
 import { observeFailures } from './unreadable.js';
 
 /** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
-export const DETECTOR_STATE_VERSION = 6;
+export const DETECTOR_STATE_VERSION = 7;
 
 /** Plain data of bounded size, which can be saved and taken up again. */
 export interface DetectorState {

@@ -15,8 +15,8 @@ type Details<F> = F extends Finding ? Omit<F, Exclude<keyof FindingBase, 'file' 
 /** What a detector knows about a slowdown. The ledger adds its identity and status, and the severity of its kind. */
 export type Verdict = Details<Finding> & Partial<Pick<Finding, 'severity'>>;
 
-type Subject = Pick<Reading, 'host' | 'drive'>;
-export type Moment = Subject & Pick<Reading, 'time'>;
+type OnDrive = Pick<Reading, 'host' | 'drive'>;
+export type Moment = OnDrive & Pick<Reading, 'time'>;
 
 export interface Entry {
   finding: Finding;
@@ -35,7 +35,7 @@ export function findingId(kind: FindingKind, ...identity: unknown[]): string {
   return `${kind}-${createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 10)}`;
 }
 
-function keyOf({ host, drive }: Subject | Finding, kind: FindingKind, file = ''): string {
+function keyOf({ host, drive }: OnDrive | Finding, kind: FindingKind, file = ''): string {
   return `${kind}\0${host ?? ''}\0${drive ?? ''}\0${file}`;
 }
 
@@ -65,8 +65,8 @@ export class Ledger {
     this.#acceptedLosses = acceptedLosses;
   }
 
-  isActive(subject: Subject, kind: FindingKind, file?: string): boolean {
-    return this.#open.size > 0 && this.#open.get(keyOf(subject, kind, file))?.finding.status === 'active';
+  isActive(drive: OnDrive, kind: FindingKind, file?: string): boolean {
+    return this.#open.size > 0 && this.#open.get(keyOf(drive, kind, file))?.finding.status === 'active';
   }
 
   active(): Finding[] {
@@ -96,8 +96,8 @@ export class Ledger {
   }
 
   /** Says whether the latest readings of a finding that stands are good. `report` takes that back. */
-  noteRecovering(subject: Subject, kind: FindingKind, file: string | undefined, isRecovering: boolean): void {
-    const entry = this.#open.get(keyOf(subject, kind, file));
+  noteRecovering(drive: OnDrive, kind: FindingKind, file: string | undefined, isRecovering: boolean): void {
+    const entry = this.#open.get(keyOf(drive, kind, file));
     if (entry?.finding.status !== 'active' || isRecovering === !!entry.finding.recovering) return;
     const { recovering: _recovering, ...finding } = entry.finding;
     entry.finding = isRecovering ? { ...finding, recovering: true } : finding;
@@ -193,7 +193,7 @@ export class Ledger {
   }
 
   /** The drive's findings follow it to its host's new name. */
-  rename(from: Subject, to: Subject): void {
+  rename(from: OnDrive, to: OnDrive): void {
     for (const [key, loss] of [...this.#acceptedLosses]) {
       const [kind, , , file] = key.split('\0') as [FindingKind, string, string, string];
       if (key === keyOf(from, kind, file) && this.#acceptedLosses.delete(key))

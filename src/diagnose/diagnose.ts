@@ -15,7 +15,7 @@ import { conclude } from './conclude.js';
 import { freshCopy } from './copy.js';
 import { type Evidence, weigh } from './evidence.js';
 import { takeFirstLook } from './first-look.js';
-import { type Bench, hasInsides, type Results, type Subject, trialGroups, trialsByTurns } from './trials.js';
+import { hasInsides, type Results, type TrialFile, type TrialSetup, trialGroups, trialsByTurns } from './trials.js';
 
 export interface Plan {
   target: Target;
@@ -36,17 +36,17 @@ const MAX_WORK_MS = 50 * SECOND_MS;
 /** With more holes than this leaves, a reading counts as cached. */
 const DENSE_SHARE = 0.97;
 
-async function subjectOf(target: Target): Promise<Subject> {
+async function trialFileOf(target: Target): Promise<TrialFile> {
   return { target, extents: await extentsOf(target) };
 }
 
 /** Whole-file reads of a hole would time no drive, so the experiments end at the first. Undefined if that leaves too little. */
-async function denseStartOf(target: Target): Promise<Subject | undefined> {
+async function denseStartOf(target: Target): Promise<TrialFile | undefined> {
   const extents = await readExtents(target.handle, target.readBytes);
   if (!extents || bytesIn(extents) >= DENSE_SHARE * target.readBytes) return { target, extents };
   const [first] = joined(extents);
   const readBytes = first?.logicalBytes === 0 ? Math.floor(first.lengthBytes / MIB) * MIB : 0;
-  return readBytes > 0 ? subjectOf({ ...target, readBytes }) : undefined;
+  return readBytes > 0 ? trialFileOf({ ...target, readBytes }) : undefined;
 }
 
 async function allowsDirect(target: Target): Promise<boolean> {
@@ -83,8 +83,8 @@ export async function diagnose(
   if (fresh && 'copyIn' in fresh) await assertCopyFitsBeneath(volume.mount.device, target.readBytes);
   const isDirect = await allowsDirect(target);
   const obstacle = cacheBeneath(volume);
-  const company = { readsOthers: !isProven, writesFreshData: !isProven && fresh !== undefined };
-  const look = isDirect && !obstacle ? await run((stop) => takeFirstLook(target, volume, company, stop)) : undefined;
+  const sources = { readsOthers: !isProven, writesFreshData: !isProven && fresh !== undefined };
+  const look = isDirect && !obstacle ? await run((stop) => takeFirstLook(target, volume, sources, stop)) : undefined;
   const file = obstacle ? undefined : await run(() => denseStartOf(target));
   const readBytes = file?.target.readBytes ?? 0;
   const facts = {
@@ -107,11 +107,17 @@ export async function diagnose(
     const young = fresh && 'handle' in fresh ? fresh : copy;
     // Starting fio for each trial would take longer than a small file's read.
     const method = { ...plan.method, reader: builtinReader };
-    const bench: Bench = { file, fresh: young && (await subjectOf(young)), volume, method, allowsDirect: isDirect };
+    const setup: TrialSetup = {
+      file,
+      fresh: young && (await trialFileOf(young)),
+      volume,
+      method,
+      allowsDirect: isDirect,
+    };
     const repeats: Results[] = [];
     for (let isLate = false; ; ) {
       const [results, startMs] = [{}, workMs];
-      const groups = isLate ? [trialsByTurns(bench)] : trialGroups(bench);
+      const groups = isLate ? [trialsByTurns(setup)] : trialGroups(setup);
       const trials = shuffled(groups, Math.random).flatMap((group) => shuffled(group, Math.random));
       for (const [done, trial] of trials.entries()) {
         onProgress(

@@ -28,7 +28,7 @@ export interface FirstLook extends Assessment {
 const MAP = { parts: 16, slowRatio: 1.3 };
 
 /** Where the references may come from. */
-export interface Company {
+export interface ReferenceSources {
   /** The user's files beside it, and the daemon's young data above it. */
   readsOthers: boolean;
   writesFreshData: boolean;
@@ -41,7 +41,7 @@ export interface Company {
 export async function takeFirstLook(
   target: Target,
   volume: Volume,
-  company: Company,
+  sources: ReferenceSources,
   signal: AbortSignal,
 ): Promise<FirstLook | undefined> {
   const candidate = candidateOf(bytesOfPath(target.path), await target.handle.stat());
@@ -50,10 +50,10 @@ export async function takeFirstLook(
   return using(await openDirect(target), async (direct) => {
     try {
       const source = { ...(await sourceOf(candidate, direct, REQUESTS.most, volume)), kind: KINDS.long };
-      if (company.readsOthers) references.push(...(await openKeptReferences(dir.toString(), candidate.device, volume)));
-      if (company.writesFreshData && needsFreshData(references))
+      if (sources.readsOthers) references.push(...(await openKeptReferences(dir.toString(), candidate.device, volume)));
+      if (sources.writesFreshData && needsFreshData(references))
         references.push(await writeFreshReference(dir, volume, signal));
-      if (company.readsOthers)
+      if (sources.readsOthers)
         references.push(...(await openNeighbours(candidate, volume, (inode) => inode === candidate.inode)));
       const others = [...new Map(references.map((one) => [one.name, one])).values()].filter(
         ({ name }) => name !== source.name,

@@ -6,9 +6,9 @@ import { hasFlag, REQUEST_BYTES, type Reading, ROUND_MODES } from '../model/read
 import { KIB, MIB } from '../model/units.js';
 import { latenciesOf, readByTurns, type TurnOptions } from '../probe/by-turns.js';
 import { bytesToEvict } from '../probe/cache-guard.js';
-import { takeReadingSomehow } from '../probe/fall-back.js';
+import { takeReadingWithFallback } from '../probe/fall-back.js';
 import type { Method } from '../probe/method.js';
-import { bytesIn, insides, resampled, type Stretch, spreadOver } from '../probe/offsets.js';
+import { bytesIn, type FileRange, insides, resampled, spreadOver } from '../probe/offsets.js';
 import { readByPlan } from '../probe/readers/builtin.js';
 import { systemError } from '../probe/readers/reader.js';
 import { NotMeasurable, openDirect, type Target } from '../probe/target.js';
@@ -23,15 +23,15 @@ const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
 const SINGLE_BYTES = 8 * MIB;
 const EDGE = { minExtentBytes: 2 * MIB, minExtents: 2, requests: 32 };
 
-export interface Subject {
+export interface TrialFile {
   target: Target;
   extents: Extent[] | undefined;
 }
 
 /** The file, and young data to compare it with if there is any. */
-export interface Bench {
-  file: Subject;
-  fresh: Subject | undefined;
+export interface TrialSetup {
+  file: TrialFile;
+  fresh: TrialFile | undefined;
   volume: Volume;
   method: Method;
   allowsDirect: boolean;
@@ -49,24 +49,24 @@ export type Measure =
 export type Results = Partial<Record<Measure, number>>;
 type Trial = (signal: AbortSignal) => Promise<Results>;
 
-function whole({ target }: Subject): Stretch[] {
+function whole({ target }: TrialFile): FileRange[] {
   return [{ logicalBytes: 0, lengthBytes: target.readBytes }];
 }
 
 /** False if most of the file is in extents that are shorter than the largest single request. */
-export function hasInsides({ extents, target }: Subject): boolean {
+export function hasInsides({ extents, target }: TrialFile): boolean {
   const long = extents?.filter(({ lengthBytes }) => lengthBytes >= MIB);
   return !long || bytesIn(long) >= target.readBytes / 2;
 }
 
 /** Away from seams and slow starts, where the file has such parts. */
-function plainParts(subject: Subject): Stretch[] {
-  return hasInsides(subject) ? insides(subject.extents ?? whole(subject), MIB) : whole(subject);
+function plainParts(trialFile: TrialFile): FileRange[] {
+  return hasInsides(trialFile) ? insides(trialFile.extents ?? whole(trialFile), MIB) : whole(trialFile);
 }
 
 /** The latencies of each sample, read by turns. */
 async function timeSamples(
-  samples: readonly [Subject, offsets: number[]][],
+  samples: readonly [TrialFile, offsets: number[]][],
   options: TurnOptions,
   signal: AbortSignal,
 ): Promise<Latencies[]> {
@@ -86,19 +86,19 @@ async function timeSamples(
 const ANY_TOOL = { reader: 'auto', tracer: 'auto' } as const;
 
 async function readWhole(
-  { volume, method }: Bench,
-  { target }: Subject,
+  { volume, method }: TrialSetup,
+  { target }: TrialFile,
   mode: 'buffered' | 'direct',
   signal: AbortSignal,
 ): Promise<Reading> {
-  const reading = await takeReadingSomehow({ target, volume, method, mode, signal }, ANY_TOOL, () => undefined);
+  const reading = await takeReadingWithFallback({ target, volume, method, mode, signal }, ANY_TOOL, () => undefined);
   if (reading.error) throw systemError(reading.error);
   if (hasFlag(reading, 'cached'))
     throw new NotMeasurable('its reads do not come from the drive: it is in use, sparse or compressed');
   return reading;
 }
 
-async function readLarge({ target: { handle, readBytes } }: Subject, signal: AbortSignal): Promise<Results> {
+async function readLarge({ target: { handle, readBytes } }: TrialFile, signal: AbortSignal): Promise<Results> {
   const evictedBytes = bytesToEvict(handle, readBytes);
   await evict(handle, readBytes);
   await adviseSequential(handle);
@@ -113,13 +113,13 @@ async function readLarge({ target: { handle, readBytes } }: Subject, signal: Abo
   }
 }
 
-async function readSingly(sides: [Side, Subject][], signal: AbortSignal): Promise<Results> {
+async function readSingly(sides: [Side, TrialFile][], signal: AbortSignal): Promise<Results> {
   const results: Results = {};
   for (const blockBytes of SINGLE_SIZES_BYTES) {
     const count = SINGLE_BYTES / blockBytes;
-    const samples = sides.map(([, subject]): [Subject, number[]] => [
-      subject,
-      resampled(spreadOver(plainParts(subject), blockBytes, count, Math.random()), count),
+    const samples = sides.map(([, trialFile]): [TrialFile, number[]] => [
+      trialFile,
+      resampled(spreadOver(plainParts(trialFile), blockBytes, count, Math.random()), count),
     ]);
     const latencies = await timeSamples(samples, { blockBytes }, signal);
     for (const [at, [side]] of sides.entries())
@@ -128,22 +128,22 @@ async function readSingly(sides: [Side, Subject][], signal: AbortSignal): Promis
   return results;
 }
 
-async function readTransfers(subject: Subject, signal: AbortSignal): Promise<Results> {
+async function readTransfers(trialFile: TrialFile, signal: AbortSignal): Promise<Results> {
   const results: Results = {};
-  for (const blockBytes of TRANSFER_SIZES_BYTES.filter((bytes) => bytes <= subject.target.readBytes)) {
-    const offsets = spreadOver(whole(subject), blockBytes, clamp((2 * MIB) / blockBytes, 1, 8), Math.random());
-    const [latencies] = await timeSamples([[subject, offsets]], { blockBytes, rereads: 'none' }, signal);
+  for (const blockBytes of TRANSFER_SIZES_BYTES.filter((bytes) => bytes <= trialFile.target.readBytes)) {
+    const offsets = spreadOver(whole(trialFile), blockBytes, clamp((2 * MIB) / blockBytes, 1, 8), Math.random());
+    const [latencies] = await timeSamples([[trialFile, offsets]], { blockBytes, rereads: 'none' }, signal);
     results[`transfer ${blockBytes}`] = blockBytes / lowerQuartile(latencies?.firstUs ?? []);
   }
   return results;
 }
 
-function edgeTrial(file: Subject): Trial[] {
+function edgeTrial(file: TrialFile): Trial[] {
   const long = file.extents?.filter(({ lengthBytes }) => lengthBytes >= EDGE.minExtentBytes) ?? [];
   if (long.length < EDGE.minExtents) return [];
   const starts = long.map(({ logicalBytes }) => logicalBytes);
   const ends = long.map(({ logicalBytes, lengthBytes }) => logicalBytes + lengthBytes - REQUEST_BYTES);
-  const samples = [starts, ends].map((offsets): [Subject, number[]] => [file, resampled(offsets, EDGE.requests)]);
+  const samples = [starts, ends].map((offsets): [TrialFile, number[]] => [file, resampled(offsets, EDGE.requests)]);
   return [
     async (signal): Promise<Results> => {
       const [start, end] = (await timeSamples(samples, { rereads: 'none' }, signal)).map(({ firstUs }) =>
@@ -154,24 +154,24 @@ function edgeTrial(file: Subject): Trial[] {
   ];
 }
 
-function sidesOf({ file, fresh }: Bench): [Side, Subject][] {
-  const own: [Side, Subject] = ['file', file];
+function sidesOf({ file, fresh }: TrialSetup): [Side, TrialFile][] {
+  const own: [Side, TrialFile] = ['file', file];
   return fresh ? [own, ['fresh', fresh]] : [own];
 }
 
 /** They need direct I/O. */
-export function trialsByTurns(bench: Bench): Trial[] {
-  return [(signal) => readSingly(sidesOf(bench), signal), ...edgeTrial(bench.file)];
+export function trialsByTurns(setup: TrialSetup): Trial[] {
+  return [(signal) => readSingly(sidesOf(setup), signal), ...edgeTrial(setup.file)];
 }
 
 /** One repeat of every experiment, in groups. The trials of a group are compared, so they belong close together. */
-export function trialGroups(bench: Bench): Trial[][] {
-  const { file, fresh, allowsDirect } = bench;
+export function trialGroups(setup: TrialSetup): Trial[][] {
+  const { file, fresh, allowsDirect } = setup;
   const [buffered = [], direct = []] = ROUND_MODES.map((mode) =>
-    sidesOf(bench).map(
-      ([side, subject]): Trial =>
+    sidesOf(setup).map(
+      ([side, trialFile]): Trial =>
         async (signal) => {
-          const reading = await readWhole(bench, subject, mode, signal);
+          const reading = await readWhole(setup, trialFile, mode, signal);
           const starts = side === 'file' && mode === 'buffered' ? { 'start loss': reading.extent_start_loss } : {};
           return { [`${side} ${mode}`]: reading.wall_throughput_mb_per_s, ...starts };
         },
@@ -179,5 +179,5 @@ export function trialGroups(bench: Bench): Trial[][] {
   );
   const large: Trial = (signal) => readLarge(file, signal);
   if (!allowsDirect) return [[...buffered, large]];
-  return [[...buffered, large], direct, [...trialsByTurns(bench), (signal) => readTransfers(fresh ?? file, signal)]];
+  return [[...buffered, large], direct, [...trialsByTurns(setup), (signal) => readTransfers(fresh ?? file, signal)]];
 }

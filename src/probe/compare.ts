@@ -8,7 +8,7 @@ import { GOLDEN_STEP, shuffled } from '../stats/random.js';
 import { ascending, mean, medianOfSorted, quantileOfSorted, sum } from '../stats/summary.js';
 import { readByTurns, type TimedRequest, type Timings, type TurnOptions } from './by-turns.js';
 import { meterTraffic, type Traffic } from './load.js';
-import { type Stretch, spreadOver } from './offsets.js';
+import { type FileRange, spreadOver } from './offsets.js';
 
 /** Four in each sixteenth. Healthy files then scatter by about 1%. */
 export const TURNS = 64;
@@ -21,11 +21,11 @@ const LEAST_REQUESTS = TURNS / 4;
 /** Reading again ends after this long, so that data which is very slow in parts does not miss the deadline. */
 const MOST_CONFIRMING_MS = 10 * SECOND_MS;
 
-export interface Entrant {
+export interface Subject {
   /** Opened with O_DIRECT. */
   file: FileHandle;
   /** The parts that hold data, within `spanBytes` from `fromBytes`. Each has room for a request. */
-  stretches: readonly Stretch[];
+  fileRanges: readonly FileRange[];
   fromBytes: number;
   spanBytes: number;
   /** No block may give two first times, since the first read may cure it. */
@@ -36,12 +36,12 @@ let phase = Math.random();
 
 /** Reads files of one drive by turns, and gives the measured columns of each; undefined for one that has shrunk or is empty. */
 export async function compare(
-  entrants: readonly Entrant[],
+  subjects: readonly Subject[],
   { disks, ...options }: TurnOptions & { disks: readonly Disk[] },
   signal: AbortSignal,
 ): Promise<(Partial<Reading> | undefined)[]> {
   const trafficSoFar = meterTraffic(disks);
-  const taken = entrants.map((): Timings[] => []);
+  const taken = subjects.map((): Timings[] => []);
   let [ownBytes, confirmingMs, lastMs] = [0, 0, 0];
   const allowance = (sweep: number): number => {
     const nowMs = performance.now();
@@ -56,8 +56,8 @@ export async function compare(
       Array.from({ length: TURNS }, (_, turn) => turn),
       Math.random,
     );
-    const participants = entrants.map(({ file, stretches, isReadOnce }) => {
-      const spread = spreadOver(stretches, REQUEST_BYTES, TURNS, phase);
+    const participants = subjects.map(({ file, fileRanges, isReadOnce }) => {
+      const spread = spreadOver(fileRanges, REQUEST_BYTES, TURNS, phase);
       const offsets = order.map((turn) => spread[Math.floor((turn * spread.length) / TURNS)] ?? 0);
       return { file, offsets: isReadOnce ? [...new Set(isFirst ? offsets : [])] : offsets };
     });
@@ -84,7 +84,7 @@ export async function compare(
     if (isTooFew || (isAllCached && !isAnyLeftOut)) flags.push('cached');
     if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
     const isConfirmed = timings.every((one) => one.isConfirmed);
-    const figures = figuresOf(entrants[index] as Entrant, isTooFew ? all : kept, isConfirmed);
+    const figures = figuresOf(subjects[index] as Subject, isTooFew ? all : kept, isConfirmed);
     return { ...figures, foreign_bytes: traffic.foreignBytes, flags: flags.join(' ') || undefined };
   });
 }
@@ -95,7 +95,7 @@ function lowMedian(latenciesUs: readonly number[]): number {
 }
 
 function figuresOf(
-  { fromBytes, spanBytes }: Entrant,
+  { fromBytes, spanBytes }: Subject,
   requests: readonly TimedRequest[],
   isConfirmed: boolean,
 ): Partial<Reading> {

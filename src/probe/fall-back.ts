@@ -14,7 +14,7 @@ function without(tool: ToolFailure['tool'], method: Method, settings: Settings['
 }
 
 /** A fault of a tool is never the drive's, and costs no reading. `onFailure` hears of each, and of what stands in. */
-export async function takeReadingSomehow(
+export async function takeReadingWithFallback(
   request: ReadingRequest,
   settings: Settings['probe'],
   onFailure: (cause: string, instead: Method) => void,
@@ -26,6 +26,6 @@ export async function takeReadingSomehow(
       error instanceof ToolFailure && !request.signal.aborted && without(error.tool, request.method, settings);
     if (!method) throw error;
     onFailure(error.message, method);
-    return takeReadingSomehow({ ...request, method }, settings, onFailure);
+    return takeReadingWithFallback({ ...request, method }, settings, onFailure);
   }
 }

@@ -7,19 +7,19 @@ const START = { bytes: 8 * MIB, share: 0.75 };
 /** A slow start is lost in an extent of this length. */
 const HARMLESS_EXTENT_BYTES = 64 * MIB;
 
-export type Stretch = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
+export type FileRange = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
 
-export function bytesIn(stretches: readonly Stretch[]): number {
-  return sum(stretches.map(({ lengthBytes }) => lengthBytes));
+export function bytesIn(fileRanges: readonly FileRange[]): number {
+  return sum(fileRanges.map(({ lengthBytes }) => lengthBytes));
 }
 
 /** Whether seams and slow starts can make a file of so many bytes look like old data. */
-export function hasManySeams(extents: readonly Stretch[], bytes: number): boolean {
+export function hasManyExtents(extents: readonly FileRange[], bytes: number): boolean {
   return extents.length > 2 && bytes / extents.length < HARMLESS_EXTENT_BYTES;
 }
 
 /** The part of each extent that neither a seam nor a slow start touches, but at least its last `leastBytes`. */
-export function insides(extents: readonly Stretch[], leastBytes: number): Stretch[] {
+export function insides(extents: readonly FileRange[], leastBytes: number): FileRange[] {
   return extents
     .filter(({ lengthBytes }) => lengthBytes >= leastBytes)
     .map(({ logicalBytes, lengthBytes }) => {
@@ -30,9 +30,9 @@ export function insides(extents: readonly Stretch[], leastBytes: number): Stretc
 }
 
 /** The same ground, with those that touch as one. They are in file order. */
-export function joined(stretches: readonly Stretch[]): Stretch[] {
-  const runs: Stretch[] = [];
-  for (const { logicalBytes, lengthBytes } of stretches) {
+export function joined(fileRanges: readonly FileRange[]): FileRange[] {
+  const runs: FileRange[] = [];
+  for (const { logicalBytes, lengthBytes } of fileRanges) {
     const last = runs.at(-1);
     if (last && last.logicalBytes + last.lengthBytes === logicalBytes) last.lengthBytes += lengthBytes;
     else runs.push({ logicalBytes, lengthBytes });
@@ -40,13 +40,13 @@ export function joined(stretches: readonly Stretch[]): Stretch[] {
   return runs;
 }
 
-/** Up to `count` requests spread evenly over the stretches, each within one. `phase`, from 0 to 1, shifts them all. */
-export function spreadOver(stretches: readonly Stretch[], blockBytes: number, count: number, phase = 0): number[] {
-  const blocksIn = ({ lengthBytes }: Stretch): number => Math.floor(lengthBytes / blockBytes);
-  const stride = Math.max(1, sum(stretches.map(blocksIn)) / count);
+/** Up to `count` requests spread evenly over the ranges, each within one. `phase`, from 0 to 1, shifts them all. */
+export function spreadOver(fileRanges: readonly FileRange[], blockBytes: number, count: number, phase = 0): number[] {
+  const blocksIn = ({ lengthBytes }: FileRange): number => Math.floor(lengthBytes / blockBytes);
+  const stride = Math.max(1, sum(fileRanges.map(blocksIn)) / count);
   const offsets: number[] = [];
   let next = phase * stride;
-  for (const stretch of stretches) {
+  for (const stretch of fileRanges) {
     for (; next < blocksIn(stretch) && offsets.length < count; next += stride) {
       offsets.push(stretch.logicalBytes + Math.floor(next) * blockBytes);
     }
@@ -65,16 +65,16 @@ export function resampled(offsets: readonly number[], count: number): number[] {
   return Array.from({ length: count }, (_, at) => offsets[Math.floor((at * offsets.length) / count)] ?? []).flat();
 }
 
-export function endOf({ logicalBytes, lengthBytes }: Stretch): number {
+export function endOf({ logicalBytes, lengthBytes }: FileRange): number {
   return logicalBytes + lengthBytes;
 }
 
-export function rangeBetween(fromBytes: number, toBytes: number): Stretch {
+export function rangeBetween(fromBytes: number, toBytes: number): FileRange {
   return { logicalBytes: fromBytes, lengthBytes: toBytes - fromBytes };
 }
 
 /** What both cover. Each list is in file order. */
-export function overlapOf(some: readonly Stretch[], others: readonly Stretch[]): Stretch[] {
+export function overlapOf(some: readonly FileRange[], others: readonly FileRange[]): FileRange[] {
   return some
     .flatMap((one) =>
       others.map((other) =>
@@ -85,8 +85,8 @@ export function overlapOf(some: readonly Stretch[], others: readonly Stretch[]):
 }
 
 /** What `ranges` cover and `taken` do not. Each list is in the order of its starts, and `taken` may overlap. */
-export function without(ranges: readonly Stretch[], taken: readonly Stretch[]): Stretch[] {
-  const gaps: Stretch[] = [];
+export function without(ranges: readonly FileRange[], taken: readonly FileRange[]): FileRange[] {
+  const gaps: FileRange[] = [];
   let fromBytes = 0;
   for (const range of taken) {
     gaps.push(rangeBetween(fromBytes, range.logicalBytes));
@@ -96,7 +96,7 @@ export function without(ranges: readonly Stretch[], taken: readonly Stretch[]): 
 }
 
 /** The ranges up to where they have covered so many bytes. */
-export function firstBytesOf(ranges: readonly Stretch[], bytes: number): Stretch[] {
+export function firstBytesOf(ranges: readonly FileRange[], bytes: number): FileRange[] {
   let leftBytes = bytes;
   return ranges.flatMap(({ logicalBytes, lengthBytes }) => {
     const takenBytes = Math.min(lengthBytes, leftBytes);

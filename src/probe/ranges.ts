@@ -15,10 +15,10 @@ const LENGTH = { leastBytes: MIB, mostBytes: 64 * MIB, perDevice: 64 };
 /** A block in each sixteenth of a range stands for it. `most` of them make it new data, and `half` make it data at all. */
 const PROBES = { all: 16, most: 12, half: 8 };
 
-/** What is known of one place on a device. No content is kept. */
-export interface Place extends Range {
+/** What is known of one range on a device. No content is kept. */
+export interface DeviceRange extends Range {
   /** A keyed hash of each probed block; 0 for a blank one. */
-  prints?: number[];
+  fingerprints?: number[];
   /** When its content was seen to change. Unknown for data that was there at the start. */
   changedMs?: number;
   isFollowed?: boolean;
@@ -27,7 +27,7 @@ export interface Place extends Range {
 }
 
 /** Spread evenly over the area, on whole MiB. */
-export function placesIn({ startBytes, sizeBytes }: Pick<Area, 'startBytes' | 'sizeBytes'>): Place[] {
+export function rangesIn({ startBytes, sizeBytes }: Pick<Area, 'startBytes' | 'sizeBytes'>): DeviceRange[] {
   const inMib = (bytes: number): number => Math.floor(bytes / MIB) * MIB;
   const length = clamp(inMib(sizeBytes / LENGTH.perDevice), LENGTH.leastBytes, LENGTH.mostBytes);
   const count = Math.min(RANGES.surveyed, Math.floor(sizeBytes / length));
@@ -37,67 +37,76 @@ export function placesIn({ startBytes, sizeBytes }: Pick<Area, 'startBytes' | 's
   }));
 }
 
-function filledProbes({ prints = [] }: Place): number {
-  return prints.filter(Boolean).length;
+function filledProbes({ fingerprints = [] }: DeviceRange): number {
+  return fingerprints.filter(Boolean).length;
 }
 
-export function holdsData(place: Place): boolean {
-  return !place.isFree && filledProbes(place) >= PROBES.half;
+export function holdsData(range: DeviceRange): boolean {
+  return !range.isFree && filledProbes(range) >= PROBES.half;
 }
 
-export function isFull(place: Place): boolean {
-  return filledProbes(place) === PROBES.all;
+export function isFull(range: DeviceRange): boolean {
+  return filledProbes(range) === PROBES.all;
 }
 
-export function isYoung(place: Place, nowMs: number): boolean {
-  return holdsData(place) && nowMs - (place.changedMs ?? Number.NEGATIVE_INFINITY) <= YOUNG_MS;
+export function isYoung(range: DeviceRange, nowMs: number): boolean {
+  return holdsData(range) && nowMs - (range.changedMs ?? Number.NEGATIVE_INFINITY) <= YOUNG_MS;
 }
 
-/** Takes a place's new fingerprints, and tells whether it has been rewritten. A few blocks that change leave it as old as it was. */
-export function noteContent(place: Place, prints: number[], nowMs: number): boolean {
-  const before = place.prints;
-  const changed = prints.filter((print, at) => print !== 0 && print !== before?.[at]).length;
-  place.prints = prints;
+/** Takes a range's new fingerprints, and tells whether it has been rewritten. A few blocks that change leave it as old as it was. */
+export function noteContent(range: DeviceRange, fingerprints: number[], nowMs: number): boolean {
+  const before = range.fingerprints;
+  const changed = fingerprints.filter((fingerprint, at) => fingerprint !== 0 && fingerprint !== before?.[at]).length;
+  range.fingerprints = fingerprints;
   const isRewritten =
-    before !== undefined && holdsData(place) && changed >= (PROBES.most / PROBES.all) * filledProbes(place);
-  if (isRewritten) place.changedMs = nowMs;
+    before !== undefined && holdsData(range) && changed >= (PROBES.most / PROBES.all) * filledProbes(range);
+  if (isRewritten) range.changedMs = nowMs;
   return isRewritten;
 }
 
 /** A block that cannot be read keeps its fingerprint, or counts as data, so that a comparison meets the error and reports it. */
-export async function readPrints(file: FileHandle, area: Area, place: Place, hashKey: Uint8Array): Promise<number[]> {
-  const stepBytes = place.length_bytes / PROBES.all;
+export async function readFingerprints(
+  file: FileHandle,
+  area: Area,
+  range: DeviceRange,
+  hashKey: Uint8Array,
+): Promise<number[]> {
+  const stepBytes = range.length_bytes / PROBES.all;
   const reads = Array.from(
     { length: PROBES.all },
-    (_, probe): SingleRead => [file.fd, place.offset_bytes - area.startBytes + probe * stepBytes],
+    (_, probe): SingleRead => [file.fd, range.offset_bytes - area.startBytes + probe * stepBytes],
   );
   const outcomes = await timeInThread({ reads, blockBytes: BLOCK_BYTES, hashKey });
   return outcomes.map((outcome, at) =>
-    typeof outcome === 'object' ? (outcome.print ?? 0) : (place.prints?.[at] ?? 1),
+    typeof outcome === 'object' ? (outcome.fingerprint ?? 0) : (range.fingerprints?.[at] ?? 1),
   );
 }
 
 /**
- * Marks the places to follow. One stays for as long as it holds data, since a small change needs its own past; but when
+ * Marks the ranges to follow. One stays for as long as it holds data, since a small change needs its own past; but when
  * the data has spread, those in crowded parts give way. `isWanted` ones always stay.
  */
-export function chooseFollowed(places: readonly Place[], isWanted: (place: Place) => boolean): void {
-  const data = places.filter(holdsData);
+export function chooseFollowed(ranges: readonly DeviceRange[], isWanted: (range: DeviceRange) => boolean): void {
+  const data = ranges.filter(holdsData);
   const strata = Math.min(RANGES.followed, data.length);
-  const chosen = new Set(data.filter((place) => place.isFollowed && isWanted(place)));
+  const chosen = new Set(data.filter((range) => range.isFollowed && isWanted(range)));
   for (let stratum = 0; stratum < strata; stratum++) {
     const own = data.slice(
       Math.floor((stratum * data.length) / strata),
       Math.floor(((stratum + 1) * data.length) / strata),
     );
-    chosen.add(own.find(({ isFollowed }) => isFollowed) ?? (own[own.length >> 1] as Place));
+    chosen.add(own.find(({ isFollowed }) => isFollowed) ?? (own[own.length >> 1] as DeviceRange));
   }
-  for (const place of places) place.isFollowed = chosen.has(place);
+  for (const range of ranges) range.isFollowed = chosen.has(range);
 }
 
 /** Those that are followed, and some young data of several ages from among the others. */
-export function placesToCompare(places: readonly Place[], nowMs: number, isWanted: (place: Place) => boolean): Place[] {
-  const young = places.filter((place) => isYoung(place, nowMs)).sort((a, b) => (a.changedMs ?? 0) - (b.changedMs ?? 0));
-  const standing = places.filter((place) => holdsData(place) && (place.isFollowed || isWanted(place)));
+export function rangesToCompare(
+  ranges: readonly DeviceRange[],
+  nowMs: number,
+  isWanted: (range: DeviceRange) => boolean,
+): DeviceRange[] {
+  const young = ranges.filter((range) => isYoung(range, nowMs)).sort((a, b) => (a.changedMs ?? 0) - (b.changedMs ?? 0));
+  const standing = ranges.filter((range) => holdsData(range) && (range.isFollowed || isWanted(range)));
   return [...new Set([...thinned(young, RANGES.young), ...standing])];
 }

@@ -2,13 +2,13 @@ import { pathOfBytes } from '../formats/path-bytes.js';
 import { bornMsOf, writtenAtMs } from '../host/files.js';
 import { KIB, MIB } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
-import { rangeBetween, type Stretch, without } from '../probe/offsets.js';
+import { type FileRange, rangeBetween, without } from '../probe/offsets.js';
 import { MIN_FILE_BYTES } from '../probe/sampling/source.js';
 import type { FileId, MoveTable } from '../store/refresh/moves.js';
-import type { Place } from '../store/refresh/passes.js';
+import type { PassPosition } from '../store/refresh/passes.js';
 import type { Visit } from './files-in-order.js';
+import { type Listed, NO_DATA } from './open-file.js';
 import type { Refusal } from './result.js';
-import { type Listed, NO_DATA } from './subject.js';
 
 /** A file is judged in parts, so that a slow one shows in a large file, and a run can stop between them. */
 export const PART_BYTES = 256 * MIB;
@@ -22,9 +22,9 @@ const LARGEST_BLOCK_BYTES = 64 * KIB;
 const TOO_YOUNG = 'its data is younger than --older-than';
 
 export interface Part extends Listed {
-  span: Stretch;
+  span: FileRange;
   /** The span, without what has been moved too lately to be moved again. */
-  wanted: Stretch[];
+  wanted: FileRange[];
   /** When any of it was last moved, or 0. */
   movedMs: number;
 }
@@ -32,14 +32,14 @@ export interface Part extends Listed {
 /** A part to deal with, or a file to report as skipped. */
 export type Task = ({ part: Part } | { refusal: Refusal }) & {
   /** Where the pass stands before it, after it, and after the rest of its file. */
-  at: Place;
-  next: Place | undefined;
-  afterFile: Place | undefined;
+  at: PassPosition;
+  next: PassPosition | undefined;
+  afterFile: PassPosition | undefined;
 };
 
 export interface Batch {
   tasks: Task[];
-  next: Place | undefined;
+  next: PassPosition | undefined;
 }
 
 export interface Choice {
@@ -96,7 +96,7 @@ function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice):
     (path.toString().endsWith(`/${KEPT_FOLDER}/fragmented`) && 'ssdwatch keeps it in pieces on purpose') ||
     (writtenAtMs(stats) > choice.writtenBeforeMs && TOO_YOUNG);
   if (reason) return yield refused(reason);
-  const placeAt = (offsetBytes: number): Place => ({ ...at, inode: stats.ino, offsetBytes });
+  const placeAt = (offsetBytes: number): PassPosition => ({ ...at, inode: stats.ino, offsetBytes });
   // The last block is moved whole, and no file system here has larger ones than this.
   const endBytes = Math.ceil(stats.size / LARGEST_BLOCK_BYTES) * LARGEST_BLOCK_BYTES;
   let isAnyWanted = false;

@@ -5,11 +5,11 @@ import { latenciesOf, readByTurns } from '../probe/by-turns.js';
 import {
   bytesIn,
   endOf,
+  type FileRange,
   firstBytesOf,
   joined,
   overlapOf,
   rangeBetween,
-  type Stretch,
   spreadOver,
 } from '../probe/offsets.js';
 import { mbPerSOf } from '../probe/sampling/assess.js';
@@ -19,8 +19,8 @@ import { groupedBy, type MoveProgress, PIECE_BYTES } from './donor.js';
 import type { JudgedPart } from './judge-batch.js';
 import type { OpenPart } from './judge-parts.js';
 import { assertMovable, move, readWhole, writesPerByte } from './move.js';
+import { NO_DATA, openListed, openWithLayout, Unsafe, WHOLE_FILE, withLayout } from './open-file.js';
 import { type RefreshedFile, UNMEASURED } from './result.js';
-import { NO_DATA, openListed, openSubject, subjectOf, Unsafe, WHOLE_FILE } from './subject.js';
 
 /** A piece that the budget cuts short ends at a multiple of this, which every block size divides. */
 const LEAST_PIECE_BYTES = 64 * KIB;
@@ -33,7 +33,7 @@ export interface Mover {
   budget: Budget;
   isDryRun: boolean;
   /** `range` reaches from the end of the last one over any holes, and `bytes` is the data in it. */
-  onMoved(range: Stretch, bytes: number): void;
+  onMoved(range: FileRange, bytes: number): void;
   /** Called at each step, so that a long move still shows signs of life. */
   onStep(): void;
 }
@@ -82,7 +82,7 @@ export async function cure(
 }
 
 /** Moves these ranges of a part, a piece at a time, and as far as the budget goes. */
-async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mover: Mover): Promise<void> {
+async function moveRanges(part: OpenPart, ranges: readonly FileRange[], mover: Mover): Promise<void> {
   const [{ budget, isDryRun }, factor] = [mover, writesPerByte(part.volume)];
   await assertFits(part, part.span, bytesIn(overlapOf(part.data, ranges)), mover);
   for (const range of ranges) {
@@ -109,7 +109,7 @@ async function moveRanges(part: OpenPart, ranges: readonly Stretch[], mover: Mov
 /** XFS without the exchange feature. A move that is stopped leaves nothing done, so it begins only if it can end. */
 async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
   const { budget, isDryRun } = mover;
-  const data = await using(await openListed(part), async (handle) => (await subjectOf(part, handle, WHOLE_FILE)).data);
+  const data = await using(await openListed(part), async (handle) => (await withLayout(part, handle, WHOLE_FILE)).data);
   const [bytes, isFirstMove] = [bytesIn(data), budget.writtenBytes === 0];
   const tooLarge = new Unsafe(
     `this XFS moves a file only as a whole, and ${formatBytes(bytes)} is more than one run with these limits can`,
@@ -126,10 +126,10 @@ async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
 }
 
 /** A real move finds out by itself whether the file can be moved, before it copies anything. */
-async function assertFits(part: OpenPart, span: Stretch, bytes: number, { budget, isDryRun }: Mover): Promise<void> {
+async function assertFits(part: OpenPart, span: FileRange, bytes: number, { budget, isDryRun }: Mover): Promise<void> {
   const { device } = part.volume.mount;
   if (!isDryRun) return budget.room.assertFits(device, Math.min(bytes, budget.bytesLeft));
-  await using(await openListed(part), async (handle) => assertMovable(await subjectOf(part, handle, span)));
+  await using(await openListed(part), async (handle) => assertMovable(await withLayout(part, handle, span)));
   await budget.room.plan(device, bytes);
 }
 
@@ -138,21 +138,21 @@ function progressOf({ volume }: OpenPart, startBytes: number, { budget, onMoved,
   return {
     pace: (bytes) => budget.paceWrite(volume.mount.device, bytes).then(onStep),
     onMoved(data): void {
-      const toBytes = endOf(data.at(-1) as Stretch);
+      const toBytes = endOf(data.at(-1) as FileRange);
       onMoved(rangeBetween(fromBytes, toBytes), bytesIn(data));
       fromBytes = toBytes;
     },
   };
 }
 
-function pretend({ volume }: OpenPart, data: readonly Stretch[], progress: MoveProgress, budget: Budget): void {
+function pretend({ volume }: OpenPart, data: readonly FileRange[], progress: MoveProgress, budget: Budget): void {
   budget.writtenBytes += writesPerByte(volume) * bytesIn(data);
   progress.onMoved(data);
 }
 
 async function cureByReading(part: OpenPart, { budget, onStep }: Mover): Promise<void> {
-  const subject = await openSubject(part, part.span);
-  await using(subject.handle, () => readWhole(subject, (bytes) => budget.pace(bytes).then(onStep)));
+  const opened = await openWithLayout(part, part.span);
+  await using(opened.handle, () => readWhole(opened, (bytes) => budget.pace(bytes).then(onStep)));
 }
 
 export function rateOf(latencyUs: number | undefined): number | null {
@@ -160,7 +160,7 @@ export function rateOf(latencyUs: number | undefined): number | null {
 }
 
 /** The speed of single requests to these ranges now; null if they are too short, or cannot be read. */
-export async function rateNow(part: OpenPart, ranges: readonly Stretch[]): Promise<number | null> {
+export async function rateNow(part: OpenPart, ranges: readonly FileRange[]): Promise<number | null> {
   const offsets = spreadOver(joined(overlapOf(part.data, ranges)), REQUEST_BYTES, REQUESTS_AFTER);
   if (offsets.length === 0) return null;
   const time = async (): Promise<number | null> => {

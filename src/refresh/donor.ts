@@ -5,10 +5,10 @@ import { closingOnError, pathOfHandle, using } from '../host/files.js';
 import { assertSpareRoom, changeNameless, openNameless, syncNameless } from '../host/nameless-file.js';
 import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { MIB } from '../model/units.js';
-import { bytesIn, type Stretch } from '../probe/offsets.js';
+import { bytesIn, type FileRange } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
-import { CHANGED, type Listed, type Subject, Unsafe } from './subject.js';
+import { CHANGED, type Listed, type OpenFile, Unsafe } from './open-file.js';
 
 /** A piece is what needs spare room. A step is what a writer may have to wait for, and what the rate is kept by. */
 export const PIECE_BYTES = 64 * MIB;
@@ -19,14 +19,14 @@ export type Pace = (bytes: number) => Promise<void>;
 
 export interface MoveProgress {
   pace: Pace;
-  /** Told of data that has been moved, in file order, once that is on the drive. */
-  onMoved(data: readonly Stretch[]): void;
+  /** Notified of data that has been moved, in file order, once that is on the drive. */
+  onMoved(data: readonly FileRange[]): void;
 }
 
 /** The same ground, joined where it touches, and cut at each multiple of `bytes`. */
-export function cutAt(bytes: number, stretches: readonly Stretch[]): Stretch[] {
-  const cut: Stretch[] = [];
-  for (const { logicalBytes, lengthBytes } of stretches.toSorted((a, b) => a.logicalBytes - b.logicalBytes)) {
+export function cutAt(bytes: number, fileRanges: readonly FileRange[]): FileRange[] {
+  const cut: FileRange[] = [];
+  for (const { logicalBytes, lengthBytes } of fileRanges.toSorted((a, b) => a.logicalBytes - b.logicalBytes)) {
     for (let at = logicalBytes, length = 0; at < logicalBytes + lengthBytes; at += length) {
       length = Math.min(logicalBytes + lengthBytes - at, bytes - (at % bytes));
       const last = cut.at(-1);
@@ -38,8 +38,8 @@ export function cutAt(bytes: number, stretches: readonly Stretch[]): Stretch[] {
 }
 
 /** Cut into pieces or steps of this size, by the offset at which each begins. */
-export function groupedBy(bytes: number, stretches: readonly Stretch[]): Map<number, Stretch[]> {
-  return groupBy(cutAt(bytes, stretches), ({ logicalBytes }) => logicalBytes - (logicalBytes % bytes));
+export function groupedBy(bytes: number, fileRanges: readonly FileRange[]): Map<number, FileRange[]> {
+  return groupBy(cutAt(bytes, fileRanges), ({ logicalBytes }) => logicalBytes - (logicalBytes % bytes));
 }
 
 export async function folderOf({ path, stats }: Listed): Promise<FileHandle> {
@@ -58,19 +58,19 @@ async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
   });
 }
 
-/** A file with no name and the subject's size, with new blocks in these places. `prepare` gets it while it is empty. */
+/** A file with no name and the file's size, with new blocks in these places. `prepare` gets it while it is empty. */
 export async function withDonor(
-  subject: Subject,
-  stretches: readonly Stretch[],
+  opened: OpenFile,
+  fileRanges: readonly FileRange[],
   work: (donor: FileHandle) => Promise<void>,
   prepare?: (donor: FileHandle) => void,
 ): Promise<void> {
-  await using(await openBeside(subject, bytesIn(stretches)), async (donor) => {
+  await using(await openBeside(opened, bytesIn(fileRanges)), async (donor) => {
     prepare?.(donor);
     try {
       await changeNameless(donor, async () => {
-        await donor.truncate(subject.stats.size);
-        for (const { logicalBytes, lengthBytes } of cutAt(Number.MAX_SAFE_INTEGER, stretches))
+        await donor.truncate(opened.stats.size);
+        for (const { logicalBytes, lengthBytes } of cutAt(Number.MAX_SAFE_INTEGER, fileRanges))
           reserve(donor.fd, logicalBytes, lengthBytes);
       });
       await work(donor);
@@ -84,23 +84,23 @@ export async function withDonor(
 /** Past the page cache, and on the drive when it returns. */
 export async function copyTo(
   donor: FileHandle,
-  subject: Subject,
-  stretches: readonly Stretch[],
+  opened: OpenFile,
+  fileRanges: readonly FileRange[],
   pace: Pace,
 ): Promise<void> {
   const direct = await open(pathOfHandle(donor), constants.O_WRONLY | constants.O_DIRECT);
   try {
-    for (const { logicalBytes, lengthBytes } of cutAt(STEP_BYTES, stretches)) {
+    for (const { logicalBytes, lengthBytes } of cutAt(STEP_BYTES, fileRanges)) {
       await pace(lengthBytes);
       const step = new Uint8Array(alignedMemory, 0, lengthBytes);
-      const { bytesRead } = await subject.handle.read(step, 0, lengthBytes, logicalBytes);
-      if (bytesRead !== Math.min(lengthBytes, subject.stats.size - logicalBytes)) throw new Unsafe(CHANGED);
+      const { bytesRead } = await opened.handle.read(step, 0, lengthBytes, logicalBytes);
+      if (bytesRead !== Math.min(lengthBytes, opened.stats.size - logicalBytes)) throw new Unsafe(CHANGED);
       const { bytesWritten } = await changeNameless(donor, () =>
         direct.write(step.fill(0, bytesRead), 0, lengthBytes, logicalBytes),
       );
       if (bytesWritten < lengthBytes) throw new Unsafe('too little room');
     }
-    await changeNameless(donor, () => direct.truncate(subject.stats.size));
+    await changeNameless(donor, () => direct.truncate(opened.stats.size));
     await syncNameless(donor);
   } finally {
     await direct.close();

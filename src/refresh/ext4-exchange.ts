@@ -9,8 +9,8 @@ import { canHoldBesideReaders, holdOpens } from '../host/hold-opens.js';
 import { INODE_FLAG, inodeFlags, setInodeFlags } from '../host/inode-flags.js';
 import { changeNameless } from '../host/nameless-file.js';
 import { attribute, THIS_SYSTEM } from '../host/system.js';
-import type { Stretch } from '../probe/offsets.js';
-import { CHANGED, Unsafe } from './subject.js';
+import type { FileRange } from '../probe/offsets.js';
+import { CHANGED, Unsafe } from './open-file.js';
 
 // ext4 does not count an exchange of blocks as something that fdatasync must commit. A program could overwrite a new
 // block, be told that it is safe, and find the old block after a power cut. So from the exchange until it is on the
@@ -20,7 +20,7 @@ export interface Exchange {
   /** Paths to descriptors of the file and its donor. */
   file: string;
   donor: string;
-  step: readonly Stretch[];
+  step: readonly FileRange[];
   blockBytes: number;
   /** The file's change time from before the donor was filled. */
   ctimeNs: bigint;
@@ -53,7 +53,7 @@ export async function exchangeDurably({ file, donor, step, blockBytes, ctimeNs }
   });
 }
 
-async function exchange(fd: number, donorFd: number, stretch: Stretch, blockBytes: number): Promise<void> {
+async function exchange(fd: number, donorFd: number, stretch: FileRange, blockBytes: number): Promise<void> {
   const endBlock = (stretch.logicalBytes + stretch.lengthBytes) / blockBytes;
   for (let block = stretch.logicalBytes / blockBytes, vainTries = 0; vainTries < MOST_VAIN_TRIES; ) {
     const moved = moveExtents(fd, donorFd, block, endBlock - block);

@@ -9,12 +9,12 @@ import { changeNameless } from '../host/nameless-file.js';
 import { locateOpen } from '../host/open-without-links.js';
 import { adviseRandom, cachedPages, evictRange, restoreCache } from '../host/page-cache.js';
 import { codeOf } from '../model/errors.js';
-import { bytesIn, type Stretch } from '../probe/offsets.js';
+import { bytesIn, type FileRange } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { copyTo, groupedBy, type MoveProgress, PIECE_BYTES, STEP_BYTES, withDonor } from './donor.js';
 import { OPEN_ELSEWHERE } from './ext4-exchange.js';
 import { exchangeInHelper, startHelper } from './ext4-helper.js';
-import { assertNotLeased, refusalOf, type Subject, Unsafe } from './subject.js';
+import { assertNotLeased, type OpenFile, refusalOf, Unsafe } from './open-file.js';
 
 /** What the kernel refuses depends on the folder, and asking it again for each small file would double the work. */
 let lastCheckedFolder: string | undefined;
@@ -24,21 +24,21 @@ export function assertNotOpenElsewhere({ fd }: FileHandle): void {
   if (!canHoldBesideReaders() && !isSurelyOnlyDescriptor(fd)) throw new Unsafe(OPEN_ELSEWHERE.atAll);
 }
 
-export async function assertMovableOnExt4(subject: Subject): Promise<void> {
-  const { fd } = subject.handle;
+export async function assertMovableOnExt4(opened: OpenFile): Promise<void> {
+  const { fd } = opened.handle;
   if (!(inodeFlags(fd) & INODE_FLAG.extents))
     throw new Unsafe('it maps its blocks as ext3 did, and ext4 moves only extents; chattr +e converts it');
-  assertNotOpenElsewhere(subject.handle);
-  const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
-  const folder = `${subject.stats.dev} ${subject.path.toString('latin1', 0, subject.path.lastIndexOf('/'))}`;
+  assertNotOpenElsewhere(opened.handle);
+  const [firstPiece = []] = groupedBy(PIECE_BYTES, opened.data).values();
+  const folder = `${opened.stats.dev} ${opened.path.toString('latin1', 0, opened.path.lastIndexOf('/'))}`;
   if (folder === lastCheckedFolder && bytesIn(firstPiece) <= STEP_BYTES) return;
   // Two files with no name show what the kernel refuses here, and the user's file is left alone.
-  await withDonor(subject, firstPiece, (donor) =>
-    withDonor(subject, [], async (other) => {
+  await withDonor(opened, firstPiece, (donor) =>
+    withDonor(opened, [], async (other) => {
       try {
         await changeNameless(donor, async () => moveExtents(other.fd, donor.fd, 0, 1));
       } catch (error) {
-        if (codeOf(error) === 'ENOTSUP') throw new Unsafe(whyUnsupported(subject, donor));
+        if (codeOf(error) === 'ENOTSUP') throw new Unsafe(whyUnsupported(opened, donor));
       }
     }),
   );
@@ -46,35 +46,35 @@ export async function assertMovableOnExt4(subject: Subject): Promise<void> {
   lastCheckedFolder = folder;
 }
 
-function whyUnsupported({ volume }: Subject, donor: FileHandle): string {
+function whyUnsupported({ volume }: OpenFile, donor: FileHandle): string {
   const inherited = refusalOf(donor);
   if (inherited) return `each new file in its folder cannot be moved: ${inherited}`;
   const feature = /(^|,)dax(=always)?(,|$)/.test(volume.mount.options) ? 'DAX' : 'bigalloc';
   return `ext4 with ${feature} cannot exchange blocks; copy it with cp -a, and rename the copy over it`;
 }
 
-/** `was` is from before the subject's layout was read. This closes the subject's handle, which would stand in the way of a lease. */
-export async function moveOnExt4(subject: Subject, was: BigIntStats, { pace, onMoved }: MoveProgress): Promise<void> {
-  await assertMovableOnExt4(subject);
-  const { data } = subject;
+/** `was` is from before the file's layout was read. This closes the file's handle, which would stand in the way of a lease. */
+export async function moveOnExt4(opened: OpenFile, was: BigIntStats, { pace, onMoved }: MoveProgress): Promise<void> {
+  await assertMovableOnExt4(opened);
+  const { data } = opened;
   const pieceStartBytes = Math.floor((data[0]?.logicalBytes ?? 0) / PIECE_BYTES) * PIECE_BYTES;
   // The move itself can press out what was cached when it began.
-  const cachedAtFirst = cachedPages(subject.handle, pieceStartBytes, PIECE_BYTES);
-  await using(await locateOpen(subject.handle), async (located) => {
-    await subject.handle.close();
+  const cachedAtFirst = cachedPages(opened.handle, pieceStartBytes, PIECE_BYTES);
+  await using(await locateOpen(opened.handle), async (located) => {
+    await opened.handle.close();
     const reading = async <T>(flags: number, work: (handle: FileHandle) => Promise<T>): Promise<T> => {
-      await assertNotLeased(subject);
+      await assertNotLeased(opened);
       return using(await openForReading(pathOfHandle(located), flags), work);
     };
-    await withDonor(subject, data, async (donor) => {
+    await withDonor(opened, data, async (donor) => {
       // The kernel points the file at its new blocks before it writes them, so they must hold the data already.
-      await reading(constants.O_DIRECT, (handle) => copyTo(donor, { ...subject, handle }, data, pace));
+      await reading(constants.O_DIRECT, (handle) => copyTo(donor, { ...opened, handle }, data, pace));
       for (const [offsetBytes, step] of groupedBy(STEP_BYTES, data)) {
         await pace(bytesIn(step));
         const cached = await reading(0, async (handle) => cachedPages(handle, offsetBytes, STEP_BYTES, cachedAtFirst));
         try {
           await reading(0, (handle) => loadSinglePages(handle, offsetBytes, step));
-          await exchangeInHelper(located, donor, { step, blockBytes: subject.blockBytes, ctimeNs: was.ctimeNs });
+          await exchangeInHelper(located, donor, { step, blockBytes: opened.blockBytes, ctimeNs: was.ctimeNs });
           onMoved(step);
         } finally {
           await reading(0, (handle) => restoreCache(handle, cached)).catch(() => undefined);
@@ -85,7 +85,7 @@ export async function moveOnExt4(subject: Subject, was: BigIntStats, { pace, onM
 }
 
 /** The kernel would read a step a page at a time, and with larger folios in the cache commit its journal for each. */
-async function loadSinglePages(handle: FileHandle, offsetBytes: number, step: readonly Stretch[]): Promise<void> {
+async function loadSinglePages(handle: FileHandle, offsetBytes: number, step: readonly FileRange[]): Promise<void> {
   await evictRange(handle, offsetBytes, STEP_BYTES);
   await adviseRandom(handle);
   for (const { logicalBytes, lengthBytes } of step)

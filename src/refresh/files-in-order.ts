@@ -5,21 +5,21 @@ import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { readMounts } from '../host/volume.js';
 import { entriesFrom } from '../host/walk.js';
 import { causeOf, codeOf } from '../model/errors.js';
-import type { Pass, PassTable, Place, Stage } from '../store/refresh/passes.js';
+import type { Pass, PassPosition, PassTable, Stage } from '../store/refresh/passes.js';
 import type { Job } from './jobs.js';
+import { type Listed, REPLACED } from './open-file.js';
 import type { Refusal } from './result.js';
-import { type Listed, REPLACED } from './subject.js';
 
 /** One entry of a folder, or the end of one. Most have a file, and some a path that cannot be refreshed. */
 export interface Visit {
-  at: Place;
+  at: PassPosition;
   /** Undefined after the last. */
-  next: Place | undefined;
+  next: PassPosition | undefined;
   file?: Listed;
   refusal?: Refusal;
 }
 
-export function startOf(stages: readonly Stage[], stage: number): Place | undefined {
+export function startOf(stages: readonly Stage[], stage: number): PassPosition | undefined {
   return stages[stage] && { stage, folder: stages[stage].dir, position: '0' };
 }
 
@@ -46,13 +46,13 @@ export async function* filesInOrder(job: Job, pass: Pass, passes: PassTable): As
 async function* visitFolder(
   { volume, device }: Job,
   pass: Pass,
-  start: Place,
+  start: PassPosition,
   passes: PassTable,
 ): AsyncGenerator<Visit, Refusal | undefined> {
   const { stage } = start;
   const [folderPath, { isOld }] = [Buffer.from(start.folder, 'latin1'), pass.stages[stage] as Stage];
   const subfolders: Buffer[] = [];
-  let [at, refusal]: [Place, Refusal | undefined] = [start, undefined];
+  let [at, refusal]: [PassPosition, Refusal | undefined] = [start, undefined];
   // A pass that goes by age visits each folder twice, and tells what is wrong with it once.
   const refuse = (path: Buffer, reason: string): Refusal | undefined =>
     isOld ? { file: pathOfBytes(path), reason } : undefined;
@@ -81,7 +81,7 @@ async function* visitFolder(
       )
         visit.file = { path, stats, volume };
       yield visit;
-      at = visit.next as Place;
+      at = visit.next as PassPosition;
     }
   } catch (error) {
     onUnreadable(error, folderPath);

@@ -9,8 +9,8 @@ import { causeOf, InputError } from '../model/errors.js';
 import { plural } from '../model/units.js';
 import { folderOf } from '../probe/sampling/references.js';
 import { groupBy } from '../stats/curves.js';
+import { type Listed, whyNotOn } from './open-file.js';
 import type { Refusal } from './result.js';
-import { type Listed, whyNotOn } from './subject.js';
 
 const ON_A_DEVICE =
   'it is a block device: have its array or pool rebuild it, or, while nothing uses it, rewrite it with badblocks -n';

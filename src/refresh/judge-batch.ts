@@ -3,8 +3,8 @@ import type { Part } from './batch.js';
 import { Stopped } from './budget.js';
 import { judgeParts, type OpenPart, type Verdict } from './judge-parts.js';
 import { canMoveInPieces } from './move.js';
+import { openWithLayout } from './open-file.js';
 import type { YoungData } from './references.js';
-import { openSubject } from './subject.js';
 
 /** The part is closed again, since an open descriptor would stand in the way of its move. */
 export interface JudgedPart {
@@ -31,8 +31,8 @@ export async function judgeBatch(
   try {
     for (const part of parts) {
       signal.throwIfAborted();
-      await openSubject(part, part.span).then(
-        (subject) => opened.set(part, { ...part, ...subject, data: overlapOf(subject.data, part.wanted) }),
+      await openWithLayout(part, part.span).then(
+        (file) => opened.set(part, { ...part, ...file, data: overlapOf(file.data, part.wanted) }),
         (failure: unknown) => judged.set(part, { failure }),
       );
     }

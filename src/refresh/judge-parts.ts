@@ -5,12 +5,12 @@ import { DAY_MS, MIB, SECOND_MS } from '../model/units.js';
 import {
   bytesIn,
   endOf,
-  hasManySeams,
+  type FileRange,
+  hasManyExtents,
   insides,
   joined,
   overlapOf,
   rangeBetween,
-  type Stretch,
   spreadOver,
   without,
 } from '../probe/offsets.js';
@@ -22,21 +22,21 @@ import { requestAt } from '../probe/survey/population.js';
 import { groupBy } from '../stats/curves.js';
 import { mean } from '../stats/summary.js';
 import type { Part } from './batch.js';
+import type { OpenFile } from './open-file.js';
 import type { YoungData } from './references.js';
 import { type Request, SlowRequests, type TimedRequest } from './slow-requests.js';
-import type { Subject } from './subject.js';
 
 // Decides what to move, in three steps that each read only what the ones before have left in doubt. docs/refresh.md has
 // the method.
 
-export type OpenPart = Subject & Part;
+export type OpenPart = OpenFile & Part;
 
 export interface Verdict {
   /** Undefined if it could not be measured, and `failure` may say why. */
   proof: Proof | undefined;
   failure?: unknown;
   /** What to move, if it is slow. */
-  ranges: Stretch[];
+  ranges: FileRange[];
   /** Of a request of 256 KiB. */
   typicalUs?: number;
   isAgainstFresh?: boolean;
@@ -96,9 +96,9 @@ export async function judgeParts(
 }
 
 /** Slow extent starts are a finding of their own, so where there are many, only the insides of the extents are timed. */
-function timedRangesOf({ data }: OpenPart): Stretch[] {
+function timedRangesOf({ data }: OpenPart): FileRange[] {
   const inside =
-    hasManySeams(data, bytesIn(data)) && bytesIn(data) >= MIN_FILE_BYTES ? insides(data, REQUEST_BYTES) : [];
+    hasManyExtents(data, bytesIn(data)) && bytesIn(data) >= MIN_FILE_BYTES ? insides(data, REQUEST_BYTES) : [];
   return inside.length > 0 ? inside : joined(data);
 }
 
@@ -124,7 +124,7 @@ function requestOf(part: OpenPart, request: Pick<Request<OpenPart>, 'offset' | '
 }
 
 /** Requests that cover the ranges. */
-function requestsOver(part: OpenPart, ranges: readonly Stretch[]): Request<OpenPart>[] {
+function requestsOver(part: OpenPart, ranges: readonly FileRange[]): Request<OpenPart>[] {
   return ranges.flatMap((range) => {
     const { bytes } = requestAt([range], 0);
     const count = Math.ceil(range.lengthBytes / bytes);
@@ -144,9 +144,9 @@ function sampleOf(part: OpenPart): Request<OpenPart>[] {
 }
 
 /** The ranges that these requests lie in, with the short gaps between them, and what was not timed beside them. */
-function rangesOf(requests: readonly Request<OpenPart>[], part: OpenPart): Stretch[] {
+function rangesOf(requests: readonly Request<OpenPart>[], part: OpenPart): FileRange[] {
   const untimed = without([part.span], timedRangesOf(part));
-  const ranges: Stretch[] = [];
+  const ranges: FileRange[] = [];
   for (const { offset, bytes } of requests.toSorted((a, b) => a.offset - b.offset)) {
     const last = ranges.at(-1);
     const fromBytes = untimed.find((range) => endOf(range) === offset)?.logicalBytes ?? offset;

@@ -6,7 +6,7 @@ import { formatBytes, formatTime, plural, SECOND_MS } from '../model/units.js';
 import { endOf } from '../probe/offsets.js';
 import { closeAll } from '../probe/sampling/references.js';
 import { clamp, sum } from '../stats/summary.js';
-import { type Pass, type Place, slowBytesLeft } from '../store/refresh/passes.js';
+import { type Pass, type PassPosition, slowBytesLeft } from '../store/refresh/passes.js';
 import { idOf, nextBatch, type Part, type Task } from './batch.js';
 import { Stopped } from './budget.js';
 import { costOf, describeCost, forecastOf } from './cost.js';
@@ -214,7 +214,7 @@ export class PassRunner {
       isDryRun: options.dryRun,
       onStep: () => this.#showProgress(pass),
       onMoved: (range, bytes) => {
-        const place: Place = { ...at, offsetBytes: Math.max(at.offsetBytes ?? 0, endOf(range)) };
+        const place: PassPosition = { ...at, offsetBytes: Math.max(at.offsetBytes ?? 0, endOf(range)) };
         pass.place = place;
         pass.movedBytes += bytes;
         pass.curedBytes += Math.min(bytes, Math.max(0, slowBytes - result.moved_bytes));

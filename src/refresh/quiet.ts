@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { pause } from '../host/clock.js';
 import { isSurelyNotOpenForWriting } from '../host/leases.js';
 import { SECOND_MS } from '../model/units.js';
-import { CHANGED, Unsafe } from './subject.js';
+import { CHANGED, Unsafe } from './open-file.js';
 
 /**
  * Two writes within a tick get the same time, and on an ext4 with small inodes a tick is a second. A direct write is

@@ -2,7 +2,7 @@ import type { Proof } from '../judge/proof.js';
 import { causeOf, codeOf } from '../model/errors.js';
 import type { RefreshProgress } from '../model/refresh.js';
 import { Skipped } from '../probe/sampling/source.js';
-import { CHANGED, REPLACED } from './subject.js';
+import { CHANGED, REPLACED } from './open-file.js';
 
 export interface RefreshedFile {
   file: string;

@@ -21,11 +21,11 @@ import {
   wasPreallocated,
 } from '../host/xfs-inode.js';
 import { codeOf } from '../model/errors.js';
-import type { Stretch } from '../probe/offsets.js';
+import type { FileRange } from '../probe/offsets.js';
 import { endOf, rangeBetween } from '../probe/offsets.js';
 import { copyTo, folderOf, groupedBy, type MoveProgress, type Pace, PIECE_BYTES, withDonor } from './donor.js';
+import { CHANGED, type OpenFile, SHARED, Unsafe, WHOLE_FILE } from './open-file.js';
 import { assertUnchanged } from './quiet.js';
-import { CHANGED, SHARED, type Subject, Unsafe, WHOLE_FILE } from './subject.js';
 
 /** S_ISUID and S_ISGID. An exchange of ranges would take these and the capabilities off. */
 const PRIVILEGES = 0o6000;
@@ -34,28 +34,26 @@ const QUOTA_OPTION = /(^|,)((usr|grp|prj)?quota|[ugp]qnoenforce)(,|$)/;
 const MORE_EXTENTS = 'XFS refuses new blocks that lie in more extents than the old; free some space';
 const OTHER_LAYOUT = 'XFS refuses the exchange, since a new file here keeps its extents otherwise than this one';
 
-export async function assertMovableOnXfs(subject: Subject): Promise<void> {
+export async function assertMovableOnXfs(opened: OpenFile): Promise<void> {
   const nothing = async (): Promise<void> => undefined;
-  const [firstPiece = []] = groupedBy(PIECE_BYTES, subject.data).values();
-  await ((await canMoveByRanges(subject))
-    ? withXfsDonor(subject, firstPiece, nothing)
-    : withSwapDonor(subject, nothing));
+  const [firstPiece = []] = groupedBy(PIECE_BYTES, opened.data).values();
+  await ((await canMoveByRanges(opened)) ? withXfsDonor(opened, firstPiece, nothing) : withSwapDonor(opened, nothing));
 }
 
-/** `was` is from before the subject's layout was read. */
+/** `was` is from before the file's layout was read. */
 export async function moveOnXfs(
-  subject: Subject,
-  piece: Stretch,
+  opened: OpenFile,
+  piece: FileRange,
   was: BigIntStats,
   { pace, onMoved }: MoveProgress,
 ): Promise<void> {
-  await using(await openForReading(pathOfHandle(subject.handle), constants.O_RDWR), async (writable) => {
+  await using(await openForReading(pathOfHandle(opened.handle), constants.O_RDWR), async (writable) => {
     const checkedPace: Pace = (bytes) => pace(bytes).then(() => assertUnchanged(writable, was));
     try {
-      if (piece === WHOLE_FILE) await swapWhole(subject, writable, was, checkedPace);
-      else if (await canMoveByRanges(subject)) await exchangeRange(subject, piece, writable, checkedPace);
+      if (piece === WHOLE_FILE) await swapWhole(opened, writable, was, checkedPace);
+      else if (await canMoveByRanges(opened)) await exchangeRange(opened, piece, writable, checkedPace);
       else throw new Unsafe(CHANGED);
-      onMoved(subject.data);
+      onMoved(opened.data);
     } catch (error) {
       throw codeOf(error) === 'EBUSY' ? new Unsafe(CHANGED) : error;
     }
@@ -63,20 +61,20 @@ export async function moveOnXfs(
 }
 
 /** That takes Linux 6.12, the file system's `exchange` feature, and CAP_SYS_ADMIN, as asking for a fork's offset does. */
-export async function canMoveByRanges({ handle }: Subject): Promise<boolean> {
+export async function canMoveByRanges({ handle }: OpenFile): Promise<boolean> {
   const { fd } = handle;
   if ((await handle.stat()).mode & PRIVILEGES || hasCapabilities(fd)) return false;
   return hasFeature(fd, 'exchange') && canCommitRanges(fd) && forkOffsetBytes(fd) !== undefined;
 }
 
 function withXfsDonor(
-  subject: Subject,
-  stretches: readonly Stretch[],
+  opened: OpenFile,
+  fileRanges: readonly FileRange[],
   work: (donor: FileHandle) => Promise<void>,
   shape?: (donorFd: number) => void,
 ): Promise<void> {
-  return withDonor(subject, stretches, work, ({ fd }) => {
-    copyAllocationHints(subject.handle.fd, fd);
+  return withDonor(opened, fileRanges, work, ({ fd }) => {
+    copyAllocationHints(opened.handle.fd, fd);
     shape?.(fd);
   });
 }
@@ -88,7 +86,7 @@ function withXfsDonor(
 async function finish(
   writable: FileHandle,
   donor: FileHandle,
-  { logicalBytes, lengthBytes }: Stretch,
+  { logicalBytes, lengthBytes }: FileRange,
   exchange: () => void,
 ): Promise<void> {
   const cached = cachedPages(writable, logicalBytes, lengthBytes);
@@ -100,14 +98,14 @@ async function finish(
   }
 }
 
-async function exchangeRange(subject: Subject, piece: Stretch, writable: FileHandle, pace: Pace): Promise<void> {
-  const { data, reserved, stats } = subject;
+async function exchangeRange(opened: OpenFile, piece: FileRange, writable: FileHandle, pace: Pace): Promise<void> {
+  const { data, reserved, stats } = opened;
   const range = rangeBetween(piece.logicalBytes, Math.min(endOf(piece), stats.size));
-  const fd = await using(await folderOf(subject), async (folder) => openKeepingTimes(writable.fd, folder.fd));
+  const fd = await using(await folderOf(opened), async (folder) => openKeepingTimes(writable.fd, folder.fd));
   try {
     const commit = startCommit(fd, range.logicalBytes, range.lengthBytes);
-    await withXfsDonor(subject, [...data, ...reserved], async (donor) => {
-      await copyTo(donor, subject, data, pace);
+    await withXfsDonor(opened, [...data, ...reserved], async (donor) => {
+      await copyTo(donor, opened, data, pace);
       await finish(writable, donor, range, () => commit(donor.fd));
     });
   } finally {
@@ -115,15 +113,15 @@ async function exchangeRange(subject: Subject, piece: Stretch, writable: FileHan
   }
 }
 
-function swapWhole(subject: Subject, writable: FileHandle, was: BigIntStats, pace: Pace): Promise<void> {
-  return withSwapDonor(subject, async (donor) => {
-    await copyTo(donor, subject, subject.data, pace);
-    if ((await readLayout(subject.handle, Number.MAX_SAFE_INTEGER))?.isShared) throw new Unsafe(SHARED);
-    await reservePastTheEnd(subject, donor);
+function swapWhole(opened: OpenFile, writable: FileHandle, was: BigIntStats, pace: Pace): Promise<void> {
+  return withSwapDonor(opened, async (donor) => {
+    await copyTo(donor, opened, opened.data, pace);
+    if ((await readLayout(opened.handle, Number.MAX_SAFE_INTEGER))?.isShared) throw new Unsafe(SHARED);
+    await reservePastTheEnd(opened, donor);
     // Root gives the donor away this late, so that the owner is hardly charged twice.
-    await matchOwner(subject, donor);
+    await matchOwner(opened, donor);
     try {
-      const whole = { logicalBytes: 0, lengthBytes: subject.stats.size };
+      const whole = { logicalBytes: 0, lengthBytes: opened.stats.size };
       await finish(writable, donor, whole, () => swapExtents(writable.fd, donor.fd, was));
     } catch (error) {
       if (codeOf(error) !== 'EINVAL') throw error;
@@ -135,8 +133,8 @@ function swapWhole(subject: Subject, writable: FileHandle, was: BigIntStats, pac
 }
 
 /** A donor for the whole file, which passes the checks of the kernel's xfs_swap_extents_check_format. */
-function withSwapDonor(subject: Subject, work: (donor: FileHandle) => Promise<void>): Promise<void> {
-  const { fd } = subject.handle;
+function withSwapDonor(opened: OpenFile, work: (donor: FileHandle) => Promise<void>): Promise<void> {
+  const { fd } = opened.handle;
   // Without a reverse map, XFS swaps the inodes' lists of extents, and each list must keep its form: plain, or a tree.
   const room = hasFeature(fd, 'reverseMap') ? undefined : extentsInInode(fd);
   const keepsForm = (donorFd: number, extents: number): boolean =>
@@ -150,21 +148,21 @@ function withSwapDonor(subject: Subject, work: (donor: FileHandle) => Promise<vo
     if (newExtents > extents) throw new Unsafe(MORE_EXTENTS);
     if (!keepsForm(donor.fd, extents) || !keepsForm(donor.fd, newExtents))
       throw new Unsafe(`${OTHER_LAYOUT}; copy it with cp -a --reflink=never, and rename the copy over it`);
-    if (process.geteuid?.() !== 0) await matchOwner(subject, donor);
+    if (process.geteuid?.() !== 0) await matchOwner(opened, donor);
     await work(donor);
   };
-  return withXfsDonor(subject, [...subject.data, ...subject.reserved], checkedWork, shape);
+  return withXfsDonor(opened, [...opened.data, ...opened.reserved], checkedWork, shape);
 }
 
 /** Space that is set aside past the end goes with the old blocks too. */
-async function reservePastTheEnd({ handle }: Subject, donor: FileHandle): Promise<void> {
+async function reservePastTheEnd({ handle }: OpenFile, donor: FileHandle): Promise<void> {
   if (!wasPreallocated(handle.fd)) return;
   for (const { logicalBytes, lengthBytes } of (await readLayout(handle, Number.MAX_SAFE_INTEGER))?.unwritten ?? [])
     reserve(donor.fd, logicalBytes, lengthBytes);
 }
 
 /** Under quotas, both files must have the same owner and group. */
-async function matchOwner({ handle, volume }: Subject, donor: FileHandle): Promise<void> {
+async function matchOwner({ handle, volume }: OpenFile, donor: FileHandle): Promise<void> {
   if (!QUOTA_OPTION.test(volume.mount.options)) return;
   const { uid, gid } = await handle.stat();
   await donor.chown(uid, gid).catch((error: unknown) => {

@@ -47,7 +47,7 @@ export interface DeviceScan {
   members: string[];
 }
 
-type Tile = Source & { range: Range };
+type SampledRange = Source & { range: Range };
 
 const REGIONS = { most: 256, least: 8, leastBytes: 4 * MIB, leastWithData: 4 };
 /** For each region in the first pass. With fewer that meet data, a single one that is held up could decide. */
@@ -55,7 +55,7 @@ const REQUESTS = { measured: 3, least: 8, most: 32 };
 /** A seek and half a turn take longer than this, and no healthy flash does. */
 const LEAST_SEEK_US = 4000;
 
-function tilesOf({ path, sizeBytes }: Area, handle: FileHandle, room: number): Tile[] {
+function sampledRangesOf({ path, sizeBytes }: Area, handle: FileHandle, room: number): SampledRange[] {
   const affordable = Math.max(REGIONS.least, Math.floor(room / REQUESTS.least));
   const count = Math.max(1, Math.min(REGIONS.most, affordable, Math.floor(sizeBytes / REGIONS.leastBytes)));
   const requests = clamp(Math.floor(room / count), 1, REQUESTS.most);
@@ -90,27 +90,28 @@ export async function scanDevice(
   try {
     const budget = { endMs: performance.now() + limits.ms, bytes: limits.bytes };
     const reader = new BudgetedReader(budgetBesideSurvey(budget), watcher, 'blank');
-    const tiles = tilesOf(area, handle, FIRST_LOOK.plannedShare * reader.requestsLeft);
-    const looks = await firstLook(tiles, reader, 'reading the device');
-    const isPartlyBlank = new Set(tiles.filter((tile) => looks.get(tile)?.blankOffsets.length));
-    for (const tile of tiles) {
-      const look = looks.get(tile);
-      if (!look || look.firstUs.length < Math.min(REQUESTS.measured, tile.firstOffsets.length)) looks.delete(tile);
-      else if (isPartlyBlank.has(tile)) tile.spareOffsets = besideData(tile, look);
+    const ranges = sampledRangesOf(area, handle, FIRST_LOOK.plannedShare * reader.requestsLeft);
+    const looks = await firstLook(ranges, reader, 'reading the device');
+    const isPartlyBlank = new Set(ranges.filter((sampled) => looks.get(sampled)?.blankOffsets.length));
+    for (const sampled of ranges) {
+      const look = looks.get(sampled);
+      if (!look || look.firstUs.length < Math.min(REQUESTS.measured, sampled.firstOffsets.length))
+        looks.delete(sampled);
+      else if (isPartlyBlank.has(sampled)) sampled.spareOffsets = besideData(sampled, look);
     }
     const assessments = await assess(looks, [], reader);
     const all = [...assessments.values()];
     const seeks =
       spinning.includes('perhaps') && all.length > 0 && all.every(({ typicalUs }) => typicalUs > LEAST_SEEK_US);
     const obstacle = cacheBeneathDevice(area.disk);
-    const regions = tiles.map((tile): Region => {
-      const assessment = assessments.get(tile);
+    const regions = ranges.map((sampled): Region => {
+      const assessment = assessments.get(sampled);
       const [proof, loss] = [seeks || obstacle ? undefined : assessment?.proof, assessment && lossOf(assessment)];
       return {
-        ...tile.range,
+        ...sampled.range,
         throughput_mb_per_s: assessment ? round(mbPerSOf(assessment.typicalUs), 1) : null,
         slow: isAged(proof),
-        empty: !assessment && isPartlyBlank.has(tile),
+        empty: !assessment && isPartlyBlank.has(sampled),
         loss: loss === undefined ? null : round(loss, 3),
         cured_by_reading: proof === 'cured',
       };
@@ -118,11 +119,11 @@ export async function scanDevice(
     const left = { ...budget, bytes: seeks || obstacle || reader.hasHung ? 0 : budget.bytes - reader.readBytes };
     const open = async (): Promise<Population> =>
       new DevicePopulation(area, await openArea(area), await FreeSpace.on(area.disk));
-    const healthy = tiles.filter((tile) => assessments.get(tile)?.proof === 'healthy');
+    const healthy = ranges.filter((sampled) => assessments.get(sampled)?.proof === 'healthy');
     const survey = await surveyNow(
       nameOfArea(area),
       open,
-      healthy.map((tile) => referenceIn(tile, looks, area)),
+      healthy.map((sampled) => referenceIn(sampled, looks, area)),
       left,
       watcher,
     );
@@ -146,10 +147,10 @@ export async function scanDevice(
 }
 
 /** The blocks of a healthy region that are known to hold data. */
-function referenceIn(tile: Tile, looks: ReadonlyMap<Source, Look>, { path }: Area): Reference {
-  const offsets = tile.firstOffsets.filter((offset) => !looks.get(tile)?.blankOffsets.includes(offset));
-  const stretches = offsets.map((logicalBytes) => ({ logicalBytes, lengthBytes: REQUEST_BYTES }));
-  return { name: tile.name, path, file: tile.handle, stretches };
+function referenceIn(sampled: SampledRange, looks: ReadonlyMap<Source, Look>, { path }: Area): Reference {
+  const offsets = sampled.firstOffsets.filter((offset) => !looks.get(sampled)?.blankOffsets.includes(offset));
+  const fileRanges = offsets.map((logicalBytes) => ({ logicalBytes, lengthBytes: REQUEST_BYTES }));
+  return { name: sampled.name, path, file: sampled.handle, fileRanges };
 }
 
 /** The survey also finds slow data that is spread too thinly to show in any region. */
@@ -164,7 +165,7 @@ function withSurvey(
 }
 
 /** In a region that is partly empty, the second look goes to the blocks right behind those that held data. */
-function besideData({ firstOffsets, range }: Tile, { blankOffsets }: Look): number[] {
+function besideData({ firstOffsets, range }: SampledRange, { blankOffsets }: Look): number[] {
   const behind = firstOffsets
     .filter((offset) => !blankOffsets.includes(offset))
     .map((offset) => offset + REQUEST_BYTES);

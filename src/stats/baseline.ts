@@ -35,20 +35,20 @@ export function baselineAt(value: number): Baseline {
 }
 
 /** A standard deviation, from a running mean of absolute deviations in which an outlier counts for little. */
-export interface Scatter {
+export interface Noise {
   sigma: number;
   count: number;
 }
 
-const SCATTER = { memory: 48, clip: 3, perMeanDeviation: Math.sqrt(Math.PI / 2) };
+const NOISE = { memory: 48, clip: 3, perMeanDeviation: Math.sqrt(Math.PI / 2) };
 
-export function newScatter(): Scatter {
+export function newNoise(): Noise {
   return { sigma: 0, count: 0 };
 }
 
 /** `sigma` is the estimate in use, floor included, by which the deviation is clipped. */
-export function noteDeviation(scatter: Scatter, deviation: number, sigma: number): void {
-  const estimate = SCATTER.perMeanDeviation * Math.min(Math.abs(deviation), SCATTER.clip * sigma);
-  scatter.count = Math.min(scatter.count + 1, SCATTER.memory);
-  scatter.sigma += (estimate - scatter.sigma) / scatter.count;
+export function noteDeviation(noise: Noise, deviation: number, sigma: number): void {
+  const estimate = NOISE.perMeanDeviation * Math.min(Math.abs(deviation), NOISE.clip * sigma);
+  noise.count = Math.min(noise.count + 1, NOISE.memory);
+  noise.sigma += (estimate - noise.sigma) / noise.count;
 }

@@ -11,7 +11,7 @@ import {
 } from '../model/finding.js';
 import type { Database } from './database.js';
 import { conditionsOf } from './filter.js';
-import type { Period, Subject } from './history.js';
+import type { DriveId, Period } from './history.js';
 import type { Note } from './note.js';
 import { noteNamed } from './note.js';
 
@@ -185,7 +185,7 @@ export class FindingTable {
     return this.#database.prepare<number[], StoredEpisode>(sql).all(id, limit);
   }
 
-  episodesOf({ host, drive }: Partial<Subject>, { fromMs, toMs }: Period): Episode[] {
+  episodesOf({ host, drive }: Partial<DriveId>, { fromMs, toMs }: Period): Episode[] {
     const sql = `SELECT host, drive, start_ms AS startMs, duration_ms AS durationMs, loss FROM episodes
       WHERE ${host === undefined ? '? IS NOT NULL' : 'host = ?'} AND drive = ? AND start_ms + duration_ms >= ? AND start_ms <= ? ORDER BY start_ms`;
     return this.#database.prepare<unknown[], Episode>(sql).all(host ?? '', drive ?? '', fromMs, toMs);

@@ -24,7 +24,7 @@ export interface RatioAtAge {
   ratio: number;
 }
 
-export interface Subject {
+export interface DriveId {
   host: string | null;
   drive: string | null;
 }
@@ -59,16 +59,16 @@ export class History {
     this.#ratio = versionOf(database) < 2 ? 'NULL' : 'latency_ratio';
   }
 
-  subjects(): Subject[] {
+  driveIds(): DriveId[] {
     const sql = "SELECT DISTINCT json ->> 'host' AS host, json ->> 'drive' AS drive FROM contexts ORDER BY 1, 2";
-    return this.#database.prepare<[], Subject>(sql).all();
+    return this.#database.prepare<[], DriveId>(sql).all();
   }
 
   /** Each drive once, with the latest name of its host. */
-  drives(): Subject[] {
+  drives(): DriveId[] {
     const sql = `SELECT json ->> 'host' AS host, json ->> 'drive' AS drive FROM contexts
       WHERE id IN (SELECT max(id) FROM contexts GROUP BY json ->> 'drive') ORDER BY 1, 2`;
-    return this.#database.prepare<[], Subject>(sql).all();
+    return this.#database.prepare<[], DriveId>(sql).all();
   }
 
   /** From the first reading to the last; undefined if there is none. */

@@ -5,9 +5,9 @@ import type { Decision } from '../model/decision.js';
 import { codeOf, messageOf } from '../model/errors.js';
 import type { Reading } from '../model/reading.js';
 import { Backlog } from './backlog.js';
-import { runChore } from './chores.js';
 import { LiveFindings } from './live-findings.js';
 import { LiveNotes } from './live-notes.js';
+import { runMaintenance } from './maintenance.js';
 import type { Note } from './note.js';
 import { type Cursor, DECISIONS_NOTE, databasePath, type Rows } from './store.js';
 import { HUNG, WriterLink } from './writer-link.js';
@@ -128,7 +128,7 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
   /** Writes wait in memory meanwhile, which is no fault. */
   async compact(signal: AbortSignal): Promise<void> {
     this.#isCompacting = true;
-    await runChore('compact', databasePath(this.stateDir), signal).finally(() => {
+    await runMaintenance('compact', databasePath(this.stateDir), signal).finally(() => {
       [this.#isCompacting, this.#lockedS] = [false, undefined];
     });
   }

@@ -6,7 +6,6 @@ import type { Decision } from '../model/decision.js';
 import { causeOf, codeOf } from '../model/errors.js';
 import type { Finding } from '../model/finding.js';
 import { formatTime } from '../model/units.js';
-import { runChore } from './chores.js';
 import {
   checkIntegrity,
   type Database,
@@ -21,6 +20,7 @@ import {
 import { FindingTable, type StoredEpisode, type StoredFinding } from './findings.js';
 import { deleteReadingsOf } from './forget.js';
 import { History } from './history.js';
+import { runMaintenance } from './maintenance.js';
 import type { Note, Notes } from './note.js';
 import { noteNamed } from './note.js';
 import { ReadingTable, type StoredReading } from './readings.js';
@@ -220,7 +220,7 @@ export class Store {
   }
 
   async compact(): Promise<void> {
-    await runChore('compact', this.#database.name);
+    await runMaintenance('compact', this.#database.name);
   }
 
   /** False while a full disk prevents it. */

@@ -36,7 +36,7 @@ export class Queries {
   readonly #source: QuerySource;
   readonly #helper = new Helper<Inquiry>(ENTRY);
   #idle: NodeJS.Timeout | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  #lock: Promise<unknown> = Promise.resolve();
   #waiting = 0;
   #isClosed = false;
 
@@ -47,8 +47,8 @@ export class Queries {
   async ask(question: Question): Promise<Answer> {
     if (this.#waiting >= MAX_WAITING) return { code: 503, body: '{"error":"too many requests are waiting"}' };
     this.#waiting++;
-    const answer = this.#turn.then(() => this.#exchange(question)).finally(() => this.#waiting--);
-    this.#turn = answer.catch(() => undefined);
+    const answer = this.#lock.then(() => this.#exchange(question)).finally(() => this.#waiting--);
+    this.#lock = answer.catch(() => undefined);
     return answer;
   }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MonitorFindings } from '../../dist/daemon/upkeep/monitor-findings.js';
+import { MonitorFindings } from '../../dist/daemon/maintenance/monitor-findings.js';
 import { MINUTE, START } from '../simulator/histories.js';
 
 const UNMOUNTED = { problem: 'unmounted', dir: '/d', drive: 'ssd', summary: '' };

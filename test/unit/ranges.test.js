@@ -1,44 +1,44 @@
 import { describe, expect, test } from 'vitest';
 import { replay } from '../../dist/detect/detectors.js';
 import { nameOfRange } from '../../dist/model/range.js';
-import { chooseFollowed, noteContent, placesIn, placesToCompare } from '../../dist/probe/ranges.js';
+import { chooseFollowed, noteContent, rangesIn, rangesToCompare } from '../../dist/probe/ranges.js';
 import { isBlank } from '../../dist/probe/readers/inspect.js';
 import { DAY, HOUR, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 
 const [MIB, TIB] = [2 ** 20, 2 ** 40];
-const prints = (value, changed = 16) => Array.from({ length: 16 }, (_, at) => (at < changed ? value : 1));
+const fingerprints = (value, changed = 16) => Array.from({ length: 16 }, (_, at) => (at < changed ? value : 1));
 
 test.each([5 * MIB + 512, 1000 * MIB + 4096, 15.36e12])(
-  'the places of a device of %i bytes are aligned, apart and within it',
+  'the ranges of a device of %i bytes are aligned, apart and within it',
   (sizeBytes) => {
-    const places = placesIn({ startBytes: MIB, sizeBytes });
-    const ends = places.map(({ offset_bytes, length_bytes }) => offset_bytes + length_bytes);
+    const ranges = rangesIn({ startBytes: MIB, sizeBytes });
+    const ends = ranges.map(({ offset_bytes, length_bytes }) => offset_bytes + length_bytes);
     expect(
-      places.every(({ offset_bytes }, at) => offset_bytes % MIB === 0 && offset_bytes >= (ends[at - 1] ?? MIB)),
+      ranges.every(({ offset_bytes }, at) => offset_bytes % MIB === 0 && offset_bytes >= (ends[at - 1] ?? MIB)),
     ).toBe(true);
-    expect([places.length >= 5, ends.at(-1) <= MIB + sizeBytes]).toEqual([true, true]);
+    expect([ranges.length >= 5, ends.at(-1) <= MIB + sizeBytes]).toEqual([true, true]);
   },
 );
 
 test('a range is new only when most of it changes, and not when it is first seen or trimmed', () => {
-  const place = {};
-  const looks = [prints(1), prints(2, 5), prints(3), prints(0), prints(4)];
-  expect(looks.map((look, time) => noteContent(place, look, time))).toEqual([false, false, true, false, true]);
-  expect(place.changedMs).toBe(4);
+  const range = {};
+  const looks = [fingerprints(1), fingerprints(2, 5), fingerprints(3), fingerprints(0), fingerprints(4)];
+  expect(looks.map((look, time) => noteContent(range, look, time))).toEqual([false, false, true, false, true]);
+  expect(range.changedMs).toBe(4);
 });
 
 test('the followed ranges spread over the data as a drive fills, and a slow one stays', () => {
-  const places = placesIn({ startBytes: 0, sizeBytes: TIB });
+  const ranges = rangesIn({ startBytes: 0, sizeBytes: TIB });
   const fillUpTo = (count, slow) => {
-    for (const [at, place] of places.entries()) noteContent(place, prints(Number(at < count)), 0);
-    chooseFollowed(places, (place) => place === slow);
-    return placesToCompare(places, 99 * DAY, () => false).map((place) => places.indexOf(place));
+    for (const [at, range] of ranges.entries()) noteContent(range, fingerprints(Number(at < count)), 0);
+    chooseFollowed(ranges, (range) => range === slow);
+    return rangesToCompare(ranges, 99 * DAY, () => false).map((range) => ranges.indexOf(range));
   };
   expect(fillUpTo(20)).toEqual([...Array(20).keys()]);
-  const followed = fillUpTo(256, places[3]);
+  const followed = fillUpTo(256, ranges[3]);
   expect([followed.length, followed.includes(3), followed.at(-1) > 245]).toEqual([33, true, true]);
-  expect(fillUpTo(256, places[3])).toEqual(followed);
+  expect(fillUpTo(256, ranges[3])).toEqual(followed);
 });
 
 test('a request is blank if more than an eighth of it is zeros or ones', () => {

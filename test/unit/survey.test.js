@@ -4,7 +4,7 @@ import { SeriesReader } from '../../dist/formats/series-reader.js';
 import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
 import { combinedData, dataOfDrive } from '../../dist/model/survey.js';
 import { textOf } from '../../dist/outputs/alerts/message.js';
-import { afterTelling, messagesDue } from '../../dist/outputs/alerts/policy.js';
+import { afterNotifying, messagesDue } from '../../dist/outputs/alerts/policy.js';
 import { CatalogBuilder } from '../../dist/probe/survey/catalog.js';
 import { requestAt } from '../../dist/probe/survey/population.js';
 import { excessShare } from '../../dist/stats/proportions.js';
@@ -29,7 +29,7 @@ function messagesOf(options, onReading = () => {}) {
     for (const finding of detectors.takeNews().findings) findings.set(finding.id, finding);
     onReading(detectors, findings, reading);
     for (const message of messagesDue([...findings.values()], { ...knowledge, nowMs: reading.time })) {
-      knowledge = afterTelling(knowledge, message, reading.time);
+      knowledge = afterNotifying(knowledge, message, reading.time);
       messages.push({ ...message, day: (reading.time - START) / DAY });
       if (message.event === 'resolved') findings.clear();
     }

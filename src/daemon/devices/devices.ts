@@ -11,7 +11,7 @@ import { causeOf, codeOf } from '../../model/errors.js';
 import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { pathTopic } from '../../outputs/problems.js';
 import { clamp } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { runComparisons } from '../schedule/comparisons.js';
 import { runPulses } from '../schedule/pulses.js';
@@ -106,7 +106,7 @@ export class Devices {
     while (!signal.aborted) {
       this.#wake = new AbortController();
       const [lookers, named] = [this.#lookers.splice(0), this.named];
-      const areFoldersKnown = this.#folders().every(({ hasBeenRefreshed }) => hasBeenRefreshed);
+      const areFoldersKnown = this.#folders().every(({ hasBeenListed }) => hasBeenListed);
       const wanted = await this.#wanted();
       if (named !== this.named) {
         this.#lookers.push(...lookers);

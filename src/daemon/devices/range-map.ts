@@ -1,18 +1,19 @@
 import { createHash } from 'node:crypto';
 import type { Area } from '../../host/block-device.js';
-import { type Place, placesIn } from '../../probe/ranges.js';
+import { type DeviceRange, rangesIn } from '../../probe/ranges.js';
 import { noteNamed } from '../../store/note.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 
+/** With the keys that the released format has. */
 interface Stored {
   keyId: string;
   sizeBytes: number;
-  places: Place[];
+  places: (Omit<DeviceRange, 'fingerprints'> & { prints?: number[] })[];
 }
 
-/** What is known of a device's places, kept through restarts. */
+/** What is known of a device's ranges, kept through restarts. */
 export class RangeMap {
-  readonly places: Place[];
+  readonly ranges: DeviceRange[];
   readonly hashKey: Buffer;
   readonly #save: () => void;
   #saved: string;
@@ -22,15 +23,21 @@ export class RangeMap {
     this.hashKey = Buffer.from(store.rangeKey());
     const keyId = createHash('sha256').update(this.hashKey).digest('hex').slice(0, 8);
     const stored = store.note(note);
-    this.places = stored?.sizeBytes === area.sizeBytes ? stored.places : placesIn(area);
-    // Under another key every place would seem to have been rewritten.
-    if (stored?.keyId !== keyId) for (const place of this.places) place.prints = undefined;
-    this.#saved = JSON.stringify(stored?.places);
-    this.#save = (): void => store.setNote(note, { keyId, sizeBytes: area.sizeBytes, places: this.places });
+    // Under another key every range would seem to have been rewritten.
+    const known = stored?.places.map(({ prints, ...range }) => ({
+      ...range,
+      fingerprints: stored.keyId === keyId ? prints : undefined,
+    }));
+    this.ranges = known && stored?.sizeBytes === area.sizeBytes ? known : rangesIn(area);
+    this.#saved = JSON.stringify(known);
+    this.#save = (): void => {
+      const places = this.ranges.map(({ fingerprints, ...range }) => ({ ...range, prints: fingerprints }));
+      store.setNote(note, { keyId, sizeBytes: area.sizeBytes, places });
+    };
   }
 
   save(): void {
-    const text = JSON.stringify(this.places);
+    const text = JSON.stringify(this.ranges);
     if (text !== this.#saved) this.#save();
     this.#saved = text;
   }

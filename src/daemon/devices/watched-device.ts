@@ -14,32 +14,32 @@ import { isDriveFault, isUsable, REQUEST_BYTES, type Reading } from '../../model
 import { DAY_MS, SECOND_MS } from '../../model/units.js';
 import { compare, TURNS } from '../../probe/compare.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
-import type { Stretch } from '../../probe/offsets.js';
+import type { FileRange } from '../../probe/offsets.js';
 import {
   chooseFollowed,
+  type DeviceRange,
   holdsData,
   isFull,
   isYoung,
   noteContent,
-  type Place,
-  placesToCompare,
   RANGES,
-  readPrints,
+  rangesToCompare,
+  readFingerprints,
 } from '../../probe/ranges.js';
 import { bestReferences } from '../../probe/survey/references.js';
 import { describeReading, takePulse } from '../../probe/take-reading.js';
 import { sum } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { DeviceSource } from '../survey/device-source.js';
 import { Surveyor } from '../survey/surveyor.js';
 import type { Watched } from '../watched.js';
 import { RangeMap } from './range-map.js';
 
-/** The places that are not followed are looked at once in so many comparisons. */
+/** The ranges that are not followed are looked at once in so many comparisons. */
 const COMPARISONS_PER_LOOK = 24;
 /** Pulses move on this often, so that no block is read enough to be disturbed. */
-const PULSE_PLACE_MS = 7 * DAY_MS;
+const PULSE_RANGE_MS = 7 * DAY_MS;
 
 /** How long one comparison may spend asking the file systems what is free. */
 const MOST_ASKING_MS = 5 * SECOND_MS;
@@ -63,10 +63,10 @@ export class DeviceWatch implements Watched {
   readonly #context: Context;
   readonly #map: RangeMap;
   readonly #surveyed: DeviceSource;
-  /** The parts of each place that its file system had in use when it was last asked. */
-  readonly #used = new Map<Place, Range[]>();
+  /** The parts of each range that its file system had in use when it was last asked. */
+  readonly #used = new Map<DeviceRange, Range[]>();
   #comparisons = 0;
-  #pulsed: { place: Place; untilMs: number } | undefined;
+  #pulsed: { range: DeviceRange; untilMs: number } | undefined;
 
   constructor(area: Area, monitor: DriveMonitor, isSurveyed: boolean, context: Context) {
     this.area = area;
@@ -78,10 +78,10 @@ export class DeviceWatch implements Watched {
   }
 
   describe(): { ranges: RangeSummary | undefined; limits: string[] } {
-    const { places } = this.#map;
-    const compared = this.#placesToCompare();
-    const young = compared.filter((place) => isYoung(place, Date.now())).length;
-    if (places.some(({ prints }) => !prints)) return { ranges: undefined, limits: [] };
+    const { ranges } = this.#map;
+    const compared = this.#rangesToCompare();
+    const young = compared.filter((range) => isYoung(range, Date.now())).length;
+    if (ranges.some(({ fingerprints }) => !fingerprints)) return { ranges: undefined, limits: [] };
     const lack = compared.length === 0 ? LIMITS.tooLittleData : young === 0 && LIMITS.noYoungData;
     const limits = [lack, spins(this.area.disk) === 'perhaps' && LIMITS.maySpin].filter((limit) => limit !== false);
     return { ranges: { followed: compared.length, young }, limits };
@@ -99,7 +99,7 @@ export class DeviceWatch implements Watched {
     const { drive, file } = finding;
     if (drive !== this.monitor.drive.drive || isOfData(finding)) return false;
     if (this.surveyor.follows(finding)) return true;
-    return file === undefined || this.#placesToCompare().some((place) => nameOfRange(place) === file);
+    return file === undefined || this.#rangesToCompare().some((range) => nameOfRange(range) === file);
   }
 
   hasNothingToRead(): boolean {
@@ -120,15 +120,15 @@ export class DeviceWatch implements Watched {
 
   /** Never throws. `count` rotates the offset. */
   async pulse(maxBytes: number, count: number): Promise<Reading | undefined> {
-    const place = this.#pulsed?.place;
-    if (!place) return undefined;
-    const bytes = Math.min(maxBytes, place.length_bytes);
+    const range = this.#pulsed?.range;
+    if (!range) return undefined;
+    const bytes = Math.min(maxBytes, range.length_bytes);
     const offsetBytes =
-      place.offset_bytes - this.area.startBytes + (count % Math.floor(place.length_bytes / bytes)) * bytes;
+      range.offset_bytes - this.area.startBytes + (count % Math.floor(range.length_bytes / bytes)) * bytes;
     const [reading] =
       (await this.#read('pulse', bytes, async (file, signal) => [
         {
-          ...this.#describe('pulse', place),
+          ...this.#describe('pulse', range),
           ...(await takePulse({ file, offsetBytes, bytes, signal }, [this.area.disk])),
         },
       ])) ?? [];
@@ -137,121 +137,121 @@ export class DeviceWatch implements Watched {
   }
 
   async #compare(file: FileHandle, signal: AbortSignal): Promise<Reading[]> {
-    const { places } = this.#map;
+    const { ranges } = this.#map;
     const freeSpace = await FreeSpace.on(this.area.disk);
-    await this.#askWhatIsUsed(this.#placesToCompare(), freeSpace);
-    if (this.#comparisons++ % COMPARISONS_PER_LOOK === 0 || this.#placesToCompare().length === 0) {
-      await this.#lookAt(places, file, signal);
+    await this.#askWhatIsUsed(this.#rangesToCompare(), freeSpace);
+    if (this.#comparisons++ % COMPARISONS_PER_LOOK === 0 || this.#rangesToCompare().length === 0) {
+      await this.#lookAt(ranges, file, signal);
       await this.#askWhatIsUsed(
-        places.filter(({ prints }) => prints?.some(Boolean)),
+        ranges.filter(({ fingerprints }) => fingerprints?.some(Boolean)),
         freeSpace,
       );
-      chooseFollowed(places, (place) => this.#isBlamed(place));
+      chooseFollowed(ranges, (range) => this.#isBlamed(range));
     }
-    const compared = this.#placesToCompare();
+    const compared = this.#rangesToCompare();
     const time = Date.now();
-    const entrants = compared.map((place) => ({
+    const subjects = compared.map((range) => ({
       file,
-      fromBytes: place.offset_bytes - this.area.startBytes,
-      spanBytes: place.length_bytes,
-      stretches: this.#stretchesOf(place),
+      fromBytes: range.offset_bytes - this.area.startBytes,
+      spanBytes: range.length_bytes,
+      fileRanges: this.#fileRangesOf(range),
       isReadOnce: false,
     }));
-    const measured = await compare(entrants, { disks: [this.area.disk], leavesOut: 'blank' }, signal);
+    const measured = await compare(subjects, { disks: [this.area.disk], leavesOut: 'blank' }, signal);
     // Afterwards, since a read can cure old data. A range that has changed may have done so in the middle of its reading.
     const rewritten = await this.#lookAt(compared, file, signal);
     this.#map.save();
-    const readings = compared.flatMap((place, index) =>
-      measured[index] && (measured[index].error || holdsData(place))
-        ? { ...this.#describe('paired', place), ...measured[index], time, round: `d${time}` }
+    const readings = compared.flatMap((range, index) =>
+      measured[index] && (measured[index].error || holdsData(range))
+        ? { ...this.#describe('paired', range), ...measured[index], time, round: `d${time}` }
         : [],
     );
     this.#choosePulsed(compared, readings);
     this.#chooseReferences(compared, readings);
     const isSteady = ({ file: name, error }: Reading): boolean =>
-      !!error || !rewritten.some((place) => nameOfRange(place) === name);
+      !!error || !rewritten.some((range) => nameOfRange(range) === name);
     const steady = readings.filter(isSteady);
     // On a drive that is rewritten all the time, the data is new either way.
     return withRatiosToYoung(steady.length >= RANGES.least ? steady : readings);
   }
 
-  async #lookAt(places: readonly Place[], file: FileHandle, signal: AbortSignal): Promise<Place[]> {
-    const rewritten: Place[] = [];
-    for (const place of places) {
+  async #lookAt(ranges: readonly DeviceRange[], file: FileHandle, signal: AbortSignal): Promise<DeviceRange[]> {
+    const rewritten: DeviceRange[] = [];
+    for (const range of ranges) {
       signal.throwIfAborted();
-      if (noteContent(place, await readPrints(file, this.area, place, this.#map.hashKey), Date.now()))
-        rewritten.push(place);
+      if (noteContent(range, await readFingerprints(file, this.area, range, this.#map.hashKey), Date.now()))
+        rewritten.push(range);
     }
     return rewritten;
   }
 
-  /** The slow places go first, since their finding ends when their data has been moved away. */
-  async #askWhatIsUsed(places: readonly Place[], freeSpace: FreeSpace): Promise<void> {
-    for (const place of places.toSorted((a, b) => Number(this.#isBlamed(b)) - Number(this.#isBlamed(a)))) {
+  /** The slow ranges go first, since their finding ends when their data has been moved away. */
+  async #askWhatIsUsed(ranges: readonly DeviceRange[], freeSpace: FreeSpace): Promise<void> {
+    for (const range of ranges.toSorted((a, b) => Number(this.#isBlamed(b)) - Number(this.#isBlamed(a)))) {
       if (freeSpace.spentMs > MOST_ASKING_MS) return;
-      const used = await freeSpace.usedIn(place);
+      const used = await freeSpace.usedIn(range);
       const roomy = used.filter(({ length_bytes }) => length_bytes >= REQUEST_BYTES);
-      place.isFree = sum(used.map(({ length_bytes }) => length_bytes)) < place.length_bytes / 2 || undefined;
-      this.#used.set(place, roomy.length > 0 ? roomy : [place]);
+      range.isFree = sum(used.map(({ length_bytes }) => length_bytes)) < range.length_bytes / 2 || undefined;
+      this.#used.set(range, roomy.length > 0 ? roomy : [range]);
     }
   }
 
-  #stretchesOf(place: Place): Stretch[] {
-    return (this.#used.get(place) ?? [place]).map(({ offset_bytes, length_bytes }) => ({
+  #fileRangesOf(range: DeviceRange): FileRange[] {
+    return (this.#used.get(range) ?? [range]).map(({ offset_bytes, length_bytes }) => ({
       logicalBytes: offset_bytes - this.area.startBytes,
       lengthBytes: length_bytes,
     }));
   }
 
-  #chooseReferences(compared: readonly Place[], readings: readonly Reading[]): void {
+  #chooseReferences(compared: readonly DeviceRange[], readings: readonly Reading[]): void {
     const fastestFirst = readings
       .filter(isUsable)
       .toSorted((a, b) => (a.latency_confirmed_us ?? Number.MAX_VALUE) - (b.latency_confirmed_us ?? Number.MAX_VALUE))
-      .flatMap(({ file }) => compared.filter((place) => nameOfRange(place) === file))
-      .map((place) => ({
-        name: nameOfRange(place),
-        stretches: this.#stretchesOf(place),
-        ageS: place.changedMs && Math.max(0, (Date.now() - place.changedMs) / SECOND_MS),
+      .flatMap(({ file }) => compared.filter((range) => nameOfRange(range) === file))
+      .map((range) => ({
+        name: nameOfRange(range),
+        fileRanges: this.#fileRangesOf(range),
+        ageS: range.changedMs && Math.max(0, (Date.now() - range.changedMs) / SECOND_MS),
       }));
     const best = bestReferences(fastestFirst);
     this.#surveyed.references = best.slice(0, Math.max(2, Math.ceil(REFERENCE_SHARE * fastestFirst.length)));
   }
 
   /** Of middling speed, so that moving on changes little. */
-  #choosePulsed(compared: readonly Place[], readings: readonly Reading[]): void {
-    const { place: last, untilMs = 0 } = this.#pulsed ?? {};
+  #choosePulsed(compared: readonly DeviceRange[], readings: readonly Reading[]): void {
+    const { range: last, untilMs = 0 } = this.#pulsed ?? {};
     if (last && compared.includes(last) && isFull(last) && performance.now() < untilMs) return;
     const bySpeed = readings
       .filter(({ error }) => !error)
       .toSorted((a, b) => (a.latency_p50_us ?? 0) - (b.latency_p50_us ?? 0))
       .flatMap(({ file }) =>
-        compared.filter((place) => place !== last && isFull(place) && nameOfRange(place) === file),
+        compared.filter((range) => range !== last && isFull(range) && nameOfRange(range) === file),
       );
-    const place = bySpeed[bySpeed.length >> 1];
-    this.#pulsed = place && { place, untilMs: performance.now() + PULSE_PLACE_MS };
+    const range = bySpeed[bySpeed.length >> 1];
+    this.#pulsed = range && { range, untilMs: performance.now() + PULSE_RANGE_MS };
   }
 
-  #placesToCompare(): Place[] {
-    const places = placesToCompare(this.#map.places, Date.now(), (place) => this.#isBlamed(place));
-    return places.length >= RANGES.least ? places : [];
+  #rangesToCompare(): DeviceRange[] {
+    const ranges = rangesToCompare(this.#map.ranges, Date.now(), (range) => this.#isBlamed(range));
+    return ranges.length >= RANGES.least ? ranges : [];
   }
 
-  #isBlamed(place: Place): boolean {
+  #isBlamed(range: DeviceRange): boolean {
     return this.#context.recorder.detectors
       .activeFindings()
       .some(
         (finding) =>
           finding.drive === this.monitor.drive.drive &&
-          (finding.file === nameOfRange(place) ||
+          (finding.file === nameOfRange(range) ||
             (finding.kind === 'permanent' &&
-              finding.ranges?.some(({ offset_bytes }) => offset_bytes === place.offset_bytes))),
+              finding.ranges?.some(({ offset_bytes }) => offset_bytes === range.offset_bytes))),
       );
   }
 
-  #describe(mode: 'paired' | 'pulse', place: Place): Reading {
+  #describe(mode: 'paired' | 'pulse', range: DeviceRange): Reading {
     const { disk } = this.area;
     const source = { drive: this.monitor.drive, disk, disks: [disk] };
-    const target = { path: nameOfRange(place), writtenAtMs: place.changedMs };
+    const target = { path: nameOfRange(range), writtenAtMs: range.changedMs };
     return describeReading({ volume: source, method: PLAIN_METHOD, mode, target });
   }
 
@@ -263,15 +263,15 @@ export class DeviceWatch implements Watched {
   ): Promise<Reading[] | undefined> {
     const { signal } = this.#context;
     const failed = (error: string): Reading[] => {
-      const place = (mode === 'pulse' && this.#pulsed?.place) || this.#placesToCompare()[0] || this.#map.places[0];
-      return place ? [{ ...this.#describe(mode, place), error }] : [];
+      const range = (mode === 'pulse' && this.#pulsed?.range) || this.#rangesToCompare()[0] || this.#map.ranges[0];
+      return range ? [{ ...this.#describe(mode, range), error }] : [];
     };
     const withDevice = async (deadline: AbortSignal): Promise<Reading[]> => {
       const file = await openArea(this.area);
       return work(file, deadline).finally(() => file.close());
     };
     try {
-      const readings = await this.monitor.takeTurn(() =>
+      const readings = await this.monitor.withLock(() =>
         this.monitor.withinDeadline(bytes, withDevice, () => this.monitor.recordTogether(failed('timeout')), signal),
       );
       if (mode === 'paired') this.failure = readings?.every(({ error }) => error) ? readings[0]?.error : undefined;

@@ -14,7 +14,7 @@ import { driveTopic } from '../../outputs/problems.js';
 import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { Workload } from '../../probe/passive.js';
 import { mean, pushRecent } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import { Budget } from './io-budget.js';
 
 const PASSIVE_EVERY_MS = MINUTE_MS;
@@ -41,7 +41,7 @@ export class DriveMonitor {
   disks: readonly Disk[];
   readonly #disk: Disk | undefined;
   readonly #context: Context;
-  #turn: Promise<unknown> = Promise.resolve();
+  #lock: Promise<unknown> = Promise.resolve();
   #sequence: Promise<unknown> = Promise.resolve();
   #sensorC: number | undefined;
   #smart: SmartHealth = {};
@@ -58,7 +58,7 @@ export class DriveMonitor {
     const stuck = workUnderWay.get(this.#device);
     if (!stuck) return;
     context.problems.set(driveTopic(drive.drive), STUCK);
-    this.#turn = stuck.catch(() => undefined).then(() => context.problems.clear(driveTopic(drive.drive)));
+    this.#lock = stuck.catch(() => undefined).then(() => context.problems.clear(driveTopic(drive.drive)));
   }
 
   get #device(): string {
@@ -75,8 +75,8 @@ export class DriveMonitor {
   }
 
   /** Runs `work` when the drive is free, so that the monitor never competes with itself or piles up on a hung drive. */
-  takeTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#turn.then(() => {
+  withLock<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#lock.then(() => {
       this.#context.signal.throwIfAborted();
       this.workload.suspend();
       const running = work();
@@ -86,7 +86,7 @@ export class DriveMonitor {
         this.workload.resume();
       });
     });
-    this.#turn = result.catch(() => undefined);
+    this.#lock = result.catch(() => undefined);
     return result;
   }
 
@@ -150,11 +150,11 @@ export class DriveMonitor {
       this.#sensorC = await readTemperatureC(disk);
       if (performance.now() < smartDueMs) continue;
       smartDueMs = performance.now() + SMART_EVERY_MS;
-      await this.#refreshSmart(disk);
+      await this.#updateSmart(disk);
     } while (await pause(everyMs, signal));
   }
 
-  async #refreshSmart(disk: Disk): Promise<void> {
+  async #updateSmart(disk: Disk): Promise<void> {
     try {
       this.#smart = await readSmart(disk);
       this.#smartFailure = undefined;

@@ -1,7 +1,7 @@
 import { followUpGapMs } from '../../config/schedule.js';
 import { pause } from '../../host/clock.js';
 import { MINUTE_MS } from '../../model/units.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { Watched } from '../watched.js';
 import { inSlot } from './slots.js';

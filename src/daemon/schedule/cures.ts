@@ -5,7 +5,7 @@ import { isCacheStep } from '../../model/finding.js';
 import { TIMED_OUT, withReadDeadline } from '../../probe/deadline.js';
 import { extentsOf, openTarget } from '../../probe/target.js';
 import { userFileBytes } from '../../probe/user-files.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { Watch } from '../watches/watched-folder.js';
 
 /** So many slow files are looked at. A refresh of more is noticed by these. */

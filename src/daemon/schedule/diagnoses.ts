@@ -9,7 +9,7 @@ import { assertRoom } from '../../probe/kept-files.js';
 import { InUse, openTarget, type Target } from '../../probe/target.js';
 import { userFileBytes } from '../../probe/user-files.js';
 import { clamp, sum } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
 
@@ -76,7 +76,7 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
   if (tracked.role === 'resting') return UNDISTURBED;
   const opened: Target[] = [];
   const open = async (file: string, maxBytes: number): Promise<Target> => {
-    const target = await fileSystem.monitor.takeTurn(() => openTarget(file, maxBytes));
+    const target = await fileSystem.monitor.withLock(() => openTarget(file, maxBytes));
     opened.push(target);
     return target;
   };
@@ -99,7 +99,7 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
     const isSound = control && !store.findings.active().some(({ file }) => file === control);
     const standIn = !canCopy && isSound ? await open(control, target.readBytes) : undefined;
     const fresh = canCopy ? { copyIn } : standIn;
-    const turn = budgetedTurn(entry, watch, target, signal);
+    const turn = budgetedLock(entry, watch, target, signal);
     const { cause, summary, remedies } = await diagnose(
       { ...fileSystem, target, fresh, turn, isProven: true },
       { signal, onProgress: () => undefined },
@@ -118,7 +118,7 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
 }
 
 /** Each trial waits until the budget has room for it and for a follow-up round, which an alert may be waiting for. */
-function budgetedTurn(
+function budgetedLock(
   { tracked, fileSystem: { monitor }, busyMs }: WatchedFile,
   watch: Watch,
   target: Target,
@@ -129,7 +129,7 @@ function budgetedTurn(
     const followUpMs = sum(neighbours.map((entry) => entry.busyMs.get('buffered') ?? 0));
     const neededMs = followUpMs + (busyMs.get('buffered') ?? 0);
     while (monitor.budget.msUntil(neededMs) > 0 && (await pause(monitor.budget.msUntil(neededMs), signal)));
-    return monitor.takeTurn(async () => {
+    return monitor.withLock(async () => {
       if (tracked.role === 'user') assertNotInUse(target);
       const startMs = performance.now();
       const { outcome, ended } = work();

@@ -3,7 +3,7 @@ import type { Finding } from '../../model/finding.js';
 import type { Reading } from '../../model/reading.js';
 import { DAY_MS } from '../../model/units.js';
 import { isCompared } from '../../probe/kept-files.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { FolderSource } from '../survey/folder-source.js';
 import { Surveyor } from '../survey/surveyor.js';
@@ -63,7 +63,7 @@ export class FolderSchedule implements Watched {
     this.#refreshedBytes = refreshedBytes();
     if (performance.now() < dueMs - followUpGapMs(this.#everyMs))
       this.#earliestMs = performance.now() + this.#everyMs / MOST_EARLY_COMPARISONS;
-    await this.folder.refresh();
+    await this.folder.listFiles();
     return true;
   }
 

@@ -1,5 +1,5 @@
 import { pause } from '../../host/clock.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { AllWatched, Watched } from '../watched.js';
 import { pulsePace } from './pulse-pace.js';
 

@@ -6,7 +6,7 @@ import { roundModesOf } from '../../probe/kept-files.js';
 import { BASELINE_VALUES } from '../../stats/baseline.js';
 import { shuffled } from '../../stats/random.js';
 import { median, sum } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
@@ -19,7 +19,7 @@ const BUSY = { share: 0.5, paceShare: 0.25, maxWaitMs: 15 * MINUTE_MS, pollMs: M
 /** Follow-ups are spaced so that one hiccup cannot colour them all. */
 const FOLLOW_UP = { most: 6, paceShare: 1 / 12, maxGapMs: 5 * MINUTE_MS };
 
-/** Reads a watch's files on schedule until the daemon stops. The watch has been refreshed for the first round. */
+/** Reads a watch's files on schedule until the daemon stops. The watch's files have been listed for the first round. */
 export async function runRounds(watch: Watch, context: Context): Promise<void> {
   const { settings, roundMs, signal } = context;
   let startMs = performance.now();
@@ -39,7 +39,7 @@ export async function runRounds(watch: Watch, context: Context): Promise<void> {
     if (!(await pause(Math.max(waitMs, LEAST_LOOP_MS - (performance.now() - startMs)), signal))) return;
     startMs = performance.now();
     await waitWhileBusy(watch, Math.min(BUSY.maxWaitMs, BUSY.paceShare * roundMs), signal);
-    await watch.refresh();
+    await watch.listFiles();
   }
 }
 

@@ -5,7 +5,7 @@ import { using } from '../../host/files.js';
 import { FreeSpace } from '../../host/free-space.js';
 import type { Reading } from '../../model/reading.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
-import type { Stretch } from '../../probe/offsets.js';
+import type { FileRange } from '../../probe/offsets.js';
 import { DevicePopulation, nameOfArea } from '../../probe/survey/device-population.js';
 import type { SliceOutcome } from '../../probe/survey/slice.js';
 import { describeReading } from '../../probe/take-reading.js';
@@ -15,7 +15,7 @@ import type { SurveySource } from './source.js';
 /** A range of a device that reads well, and the parts of it that hold data. */
 export interface ReferenceRange {
   name: string;
-  stretches: Stretch[];
+  fileRanges: FileRange[];
   ageS?: number;
 }
 

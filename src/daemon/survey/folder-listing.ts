@@ -10,7 +10,7 @@ import { CatalogBuilder, isOnVolume } from '../../probe/survey/catalog.js';
 import type { Listing } from '../../store/listing.js';
 import { catalogOf, listingNote, packFiles } from '../../store/listing.js';
 import type { Note } from '../../store/note.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 
 /** A folder is listed again after one comparison for so many files: hourly if it is small, and monthly at ten million. */
 const RENEWAL = { filesPerComparison: 14_400, leastMs: 5 * SECOND_MS, mostMs: 30 * DAY_MS };

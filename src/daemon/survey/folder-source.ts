@@ -17,7 +17,7 @@ import { bestReferences, referenceOf } from '../../probe/survey/references.js';
 import type { SliceOutcome } from '../../probe/survey/slice.js';
 import { describeReading } from '../../probe/take-reading.js';
 import { sum } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { Watch } from '../watches/watched-folder.js';
 import type { ListedFolder } from './folder-listing.js';
@@ -49,7 +49,7 @@ export class FolderSource implements SurveySource {
   }
 
   obstacle(): ReturnType<SurveySource['obstacle']> {
-    const { settings, home, hasBeenRefreshed } = this.#folder;
+    const { settings, home, hasBeenListed } = this.#folder;
     const { latest, failure } = this.#listing;
     const off = (cause: string): ReturnType<SurveySource['obstacle']> => ({
       state: 'off',
@@ -58,7 +58,7 @@ export class FolderSource implements SurveySource {
     if (!settings.survey) return off(`survey is false, ${RESTS_ON_OWN_FILES}`);
     if (!this.#everyMs) return off(`comparisons are off, ${RESTS_ON_OWN_FILES}`);
     if (home?.cacheBeneath) return off('a cache may answer their reads');
-    if (hasBeenRefreshed && this.#folder.failure === undefined && this.#references().length === 0)
+    if (hasBeenListed && this.#folder.failure === undefined && this.#references().length === 0)
       return off('there are no young files to compare them with');
     if (!latest && failure) return { state: 'not-measurable', reason: `${this.name} cannot be listed: ${failure}` };
     if (latest?.isComplete && !holdsUserData(latest))

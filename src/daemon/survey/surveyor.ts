@@ -18,7 +18,7 @@ import type { SliceOutcome } from '../../probe/survey/slice.js';
 import { figuresOfSlice, SLICE_BYTES, SliceReader } from '../../probe/survey/slice.js';
 import type { Note } from '../../store/note.js';
 import { noteNamed } from '../../store/note.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { inSlot } from '../schedule/slots.js';
 import type { SurveySource } from './source.js';
@@ -169,7 +169,7 @@ export class Surveyor {
     };
     const onTimeout = (): void => this.#noteFailure(monitor, this.#reader.current, 'timeout');
     const outcome = await monitor
-      .takeTurn(() => monitor.withinDeadline(SLICE_BYTES, read, onTimeout, signal))
+      .withLock(() => monitor.withinDeadline(SLICE_BYTES, read, onTimeout, signal))
       .catch((error: unknown) => {
         this.#barren = { slices: this.#barren.slices + 1, cause: causeOf(error) };
       });

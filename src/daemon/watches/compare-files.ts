@@ -5,10 +5,10 @@ import { codeOf } from '../../model/errors.js';
 import { isDriveFault, REQUEST_BYTES, type Reading } from '../../model/reading.js';
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
-import { compare, type Entrant, TURNS } from '../../probe/compare.js';
+import { compare, type Subject, TURNS } from '../../probe/compare.js';
 import { restingPart } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
-import { bytesIn, hasManySeams, insides } from '../../probe/offsets.js';
+import { bytesIn, hasManyExtents, insides } from '../../probe/offsets.js';
 import { describeReading } from '../../probe/take-reading.js';
 import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
@@ -24,7 +24,7 @@ const LEAST_DATA_BYTES = 4 * REQUEST_BYTES;
 class Comparison {
   readonly outcomes = new Map<WatchedFile, Outcome>();
   readonly #time = Date.now();
-  readonly #opened: { entry: WatchedFile; target: Target; entrant: Entrant; cache: CacheWatch }[] = [];
+  readonly #opened: { entry: WatchedFile; target: Target; subject: Subject; cache: CacheWatch }[] = [];
   readonly #handles: FileHandle[] = [];
   readonly #descriptor = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
   #opening: WatchedFile | undefined;
@@ -38,10 +38,10 @@ class Comparison {
       }
       const [first] = this.#opened;
       if (!first) return;
-      const entrants = this.#opened.map(({ entrant }) => entrant);
+      const subjects = this.#opened.map(({ subject }) => subject);
       const { disks } = first.entry.fileSystem.volume;
       const leavesOut = disks.length > 0 ? 'cached' : undefined;
-      const measured = await compare(entrants, { disks, leavesOut, reading: this.#descriptor }, signal);
+      const measured = await compare(subjects, { disks, leavesOut, reading: this.#descriptor }, signal);
       for (const [index, { entry, target, cache }] of this.#opened.entries()) {
         await this.#accept(entry, target, cache, measured[index]).catch((failure: unknown) =>
           this.#fail(entry, failure, target),
@@ -54,7 +54,7 @@ class Comparison {
 
   /** The reading of the file on which it is stuck. */
   timeout(): Reading[] {
-    const stuck = this.#opened.find(({ entrant }) => entrant.file.fd === Atomics.load(this.#descriptor, 0));
+    const stuck = this.#opened.find(({ subject }) => subject.file.fd === Atomics.load(this.#descriptor, 0));
     const entry = stuck?.entry ?? this.#opening;
     return entry ? [{ ...this.#describe(entry, stuck?.target), error: 'timeout' }] : [];
   }
@@ -74,16 +74,16 @@ class Comparison {
       ({ lengthBytes }) => lengthBytes >= REQUEST_BYTES,
     );
     if (extents && bytesIn(data) < LEAST_DATA_BYTES) {
-      throw new TooScattered('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
+      throw new TooFragmented('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
     }
     // Slow extent starts are a finding of their own, and must not pass for aging.
-    const inside = hasManySeams(data, spanBytes) ? insides(data, REQUEST_BYTES) : [];
-    const stretches = bytesIn(inside) >= LEAST_DATA_BYTES ? inside : data;
+    const inside = hasManyExtents(data, spanBytes) ? insides(data, REQUEST_BYTES) : [];
+    const fileRanges = bytesIn(inside) >= LEAST_DATA_BYTES ? inside : data;
     this.#opened.push({
       entry,
       target,
       cache: watchCache(target, entry.fileSystem.volume),
-      entrant: { file, stretches, fromBytes, spanBytes, isReadOnce },
+      subject: { file, fileRanges, fromBytes, spanBytes, isReadOnce },
     });
   }
 
@@ -119,7 +119,7 @@ class Comparison {
 }
 
 /** The file is sparse or in shreds. The rounds still read it. */
-export class TooScattered extends NotMeasurable {}
+export class TooFragmented extends NotMeasurable {}
 
 /** Takes and records one comparison in the drive's turn. A read that hangs is recorded at its deadline. */
 export function compareFiles(
@@ -127,7 +127,7 @@ export function compareFiles(
   maxBytes: number,
   monitor: DriveMonitor,
 ): Promise<Map<WatchedFile, Outcome>> {
-  return monitor.takeTurn(async () => {
+  return monitor.withLock(async () => {
     const comparison = new Comparison();
     const outcomes = await monitor.withinDeadline(
       entries.length * TURNS * REQUEST_BYTES,

@@ -6,7 +6,7 @@ import { InputError } from '../../model/errors.js';
 import { driveTopic } from '../../outputs/problems.js';
 import { keptFolderOf } from '../../probe/kept-files.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import { DriveIds } from '../drives/drive-ids.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
 import { SharedFiles } from './shared-files.js';
@@ -54,7 +54,7 @@ export class FileSystems {
     const volume = { ...found, drive: { ...found.drive, drive: monitor.drive.drive } };
     const key = keyOf(volume);
     // A trial trace must not collide with a reading's.
-    const method = this.#methods.get(key) ?? monitor.takeTurn(() => this.#choose(volume));
+    const method = this.#methods.get(key) ?? monitor.withLock(() => this.#choose(volume));
     this.#methods.set(key, method);
     const fileSystem = {
       volume,

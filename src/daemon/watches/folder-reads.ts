@@ -7,9 +7,9 @@ import { whyExtentStartsAreNotMeasurable } from '../../probe/fragmented-file.js'
 import { HeldUp } from '../../probe/held-up.js';
 import { InUse } from '../../probe/target.js';
 import { userFileBytes } from '../../probe/user-files.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
-import { compareFiles, type Outcome, TooScattered } from './compare-files.js';
+import { compareFiles, type Outcome, TooFragmented } from './compare-files.js';
 import type { FileSystems } from './file-systems.js';
 import { type Job, type Measurement, measure } from './read-file.js';
 import type { WatchedFile } from './watched-file.js';
@@ -75,7 +75,7 @@ export class FolderReads {
         facts.latency_ratio = undefined;
         entry.problems.set('paired', causeOf(outcome.failure));
         this.#count(causeOf(outcome.failure));
-        if (!(outcome.failure instanceof TooScattered || outcome.failure instanceof InUse))
+        if (!(outcome.failure instanceof TooFragmented || outcome.failure instanceof InUse))
           problems.set(pathTopic(tracked.file), causeOf(outcome.failure));
         continue;
       }

@@ -4,7 +4,7 @@ import { isDriveFault } from '../../model/reading.js';
 import { checkedMountPoint } from '../../probe/expected-mount.js';
 import { keptFolderOf } from '../../probe/kept-files.js';
 import { noteNamed } from '../../store/note.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 
 /** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
 export async function locate(dir: string, { store }: Context): Promise<{ dir: string; mountPoint: string }> {

@@ -2,12 +2,12 @@ import { codeOf } from '../../model/errors.js';
 import { isDriveFault, type Reading } from '../../model/reading.js';
 import { type Layout, readingRoleOf, type TrackedFile } from '../../model/tracked-file.js';
 import { assertNotInUse } from '../../probe/cache-guard.js';
-import { takeReadingSomehow } from '../../probe/fall-back.js';
+import { takeReadingWithFallback } from '../../probe/fall-back.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { describeReading, type ReadingRequest, takeReading } from '../../probe/take-reading.js';
 import { extentsOf, openTarget } from '../../probe/target.js';
 import { layoutOf } from '../../stats/layout.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { FileSystem } from './file-systems.js';
 
 export interface Job {
@@ -34,7 +34,7 @@ export interface Measurement {
 /** Takes and records one reading in the drive's turn. A read that hangs is recorded at its deadline. */
 export function measure(job: Job, context: Context): Promise<Measurement & { busyMs: number }> {
   const { tracked, fileSystem, mode } = job;
-  return fileSystem.monitor.takeTurn(async () => {
+  return fileSystem.monitor.withLock(async () => {
     const startMs = performance.now();
     const bytes = job.range?.(job.maxBytes)?.bytes ?? Math.min(job.maxBytes, job.sizeBytes ?? job.maxBytes);
     const failed = (error: string): Measurement => ({
@@ -69,9 +69,13 @@ async function read(job: Job, { settings }: Context, signal: AbortSignal): Promi
     if (mode === 'pulse') return { reading: await takeReading({ ...request, method: PLAIN_METHOD }) };
     const extents = await extentsOf(target);
     let toolFailure: string | undefined;
-    const reading = await takeReadingSomehow({ ...request, method: fileSystem.method }, settings.probe, (cause) => {
-      toolFailure ??= cause;
-    });
+    const reading = await takeReadingWithFallback(
+      { ...request, method: fileSystem.method },
+      settings.probe,
+      (cause) => {
+        toolFailure ??= cause;
+      },
+    );
     return { reading, toolFailure, sizeBytes: target.sizeBytes, layout: extents && layoutOf(extents) };
   } finally {
     await target.handle.close();

@@ -14,7 +14,7 @@ import { isEssential, keptFiles, keptFolderOf } from '../../probe/kept-files.js'
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
 import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
 import { noteNamed } from '../../store/note.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { FileSystem, FileSystems } from './file-systems.js';
 import { FolderReads } from './folder-reads.js';
@@ -30,17 +30,17 @@ export class Watch {
   /** The file system of the folder when it was last seen. */
   home: FileSystem | undefined;
   realDir: string | undefined;
-  hasBeenRefreshed = false;
+  hasBeenListed = false;
   /** Why the kept files that it needs could not be written. */
   #unwritable: string | undefined;
-  /** What went wrong in the latest refresh. */
+  /** What went wrong in the latest listing of its files. */
   failure: unknown;
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
   /** Its files, with those that are read for another watch or under another name. */
   #found: { entry: WatchedFile; offer: Offer }[] = [];
-  #refreshing: Promise<unknown> | undefined;
+  #listing: Promise<unknown> | undefined;
   #locatingSinceMs: number | undefined;
 
   /** `stored` is what the last daemon knew, which keeps a restart from reading the daily files again. */
@@ -68,12 +68,12 @@ export class Watch {
 
   /** False for a drive that it has lost. */
   mayReach(drive: string): boolean {
-    return !this.hasBeenRefreshed || this.monitors().some((monitor) => monitor.drive.drive === drive);
+    return !this.hasBeenListed || this.monitors().some((monitor) => monitor.drive.drive === drive);
   }
 
   /** Why nothing at all can be read for it, if that is so. */
   whyBlind(): string | undefined {
-    if (!this.hasBeenRefreshed || this.#found.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
+    if (!this.hasBeenListed || this.#found.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
     return this.failure === undefined
       ? (this.#unwritable ?? `${this.home?.volume.cache}, and none of its drives can be read`)
       : causeOf(this.failure);
@@ -96,7 +96,7 @@ export class Watch {
   /** The drives that its files cannot speak for: an array's members, or all where it has no files of its own. */
   disksToWatch(): Disk[] {
     const volume = this.home?.volume;
-    if (!volume || !this.hasBeenRefreshed || this.failure instanceof NotMounted) return [];
+    if (!volume || !this.hasBeenListed || this.failure instanceof NotMounted) return [];
     const lacksFiles =
       this.#unwritable !== undefined && !this.entries.some(({ tracked }) => tracked.role === 'control');
     return lacksFiles ? volume.disks : membersOf(volume);
@@ -123,14 +123,14 @@ export class Watch {
   }
 
   /** Brings the files up to date for a comparison or round. Returns what went wrong, if anything; what can be read still is. */
-  refresh(): Promise<unknown> {
-    this.#refreshing ??= this.#refresh().finally(() => {
-      this.#refreshing = undefined;
+  listFiles(): Promise<unknown> {
+    this.#listing ??= this.#listFiles().finally(() => {
+      this.#listing = undefined;
     });
-    return this.#refreshing;
+    return this.#listing;
   }
 
-  async #refresh(): Promise<unknown> {
+  async #listFiles(): Promise<unknown> {
     const { problems, settings, signal } = this.#context;
     const before = this.#found.map(({ entry }) => entry);
     let failure: unknown;
@@ -184,7 +184,7 @@ export class Watch {
       this.#found.map(({ offer }) => offer),
     );
     for (const { tracked } of before) if (!files.isRead(tracked.file)) problems.clear(pathTopic(tracked.file));
-    Object.assign(this, { failure, hasBeenRefreshed: true });
+    Object.assign(this, { failure, hasBeenListed: true });
     if (failure === undefined) problems.clear(pathTopic(this.settings.dir));
     else problems.set(pathTopic(this.settings.dir), causeOf(failure));
     return failure;

@@ -4,7 +4,7 @@ import { bytesOf, filesDue, isEssential, keptFolderOf } from '../../probe/kept-f
 import { type LocatedWatch, type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
 import { groupBy } from '../../stats/curves.js';
 import { sum } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { FileSystem } from './file-systems.js';
 
 const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
@@ -23,7 +23,7 @@ export async function keepFiles(
   for (const batch of groupBy(due, batchOf).values()) {
     const files = plural(batch.length, 'file');
     const { onProgress, stop } = await showProgress(`writing ${files} in ${folder}`, context);
-    await fileSystem.monitor.takeTurn(() => writeKeptFiles(watch, batch, context.signal, onProgress)).finally(stop);
+    await fileSystem.monitor.withLock(() => writeKeptFiles(watch, batch, context.signal, onProgress)).finally(stop);
     context.log.info(
       `wrote ${files}, ${formatBytes(sum(batch.map((file) => bytesOf(file, watch))))} in all, in ${folder}`,
     );

@@ -109,11 +109,11 @@ function measureNoise(company: readonly Observation[], signal: number): { sigmas
   const scale = known.length / Math.max(1, known.length - 1) / Math.SQRT2;
   const common = known.length > 0 ? median(known) : 0;
   const groupSigma = known.length > 0 ? scale * robustSigma(known, common) : firstSigmaOf(company, signal);
-  const steadySigma = Math.max(LEAST_SIGMA, lowerQuartile(histories.map(({ scatter }) => scatter.sigma)));
+  const steadySigma = Math.max(LEAST_SIGMA, lowerQuartile(histories.map(({ noise }) => noise.sigma)));
   const sigmas = histories.map((history, index) => {
-    const sigma = Math.max(LEAST_SIGMA, groupSigma, history.scatter.sigma);
+    const sigma = Math.max(LEAST_SIGMA, groupSigma, history.noise.sigma);
     const step = steps[index];
-    if (step !== undefined) noteDeviation(history.scatter, scale * (step - common), sigma);
+    if (step !== undefined) noteDeviation(history.noise, scale * (step - common), sigma);
     history.previous = company[index]?.values[signal];
     return sigma;
   });

@@ -46,7 +46,7 @@ export function sizeInRounds(view: View, onsetMs: number | undefined, compared: 
       : (rules.shiftSince(file, sinceMs) ?? 0);
   if (!whole || shift <= 0) return undefined;
   if (file.alarm) return { ...view, shift, sinceMs };
-  const sigma = Math.max(LEAST_SIGMA, whole.scatter.sigma);
+  const sigma = Math.max(LEAST_SIGMA, whole.noise.sigma);
   const limit = allowanceOf(onsetMs === undefined ? rules.generation : rules.drift, whole, sigma);
   const isShown = reads >= BASELINE_VALUES.least && shift > limit + (2 * sigma) / Math.sqrt(reads);
   return isShown ? { ...view, shift, sinceMs } : undefined;

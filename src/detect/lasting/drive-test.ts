@@ -59,7 +59,7 @@ export function testDrive(
   learn(drive.level, level, sigma);
   learn(drive.load, load, sigma);
   if (fastestYoung !== undefined) learn(drive.youngLevel, fastestYoung, sigma);
-  if (Math.abs(load - drive.load.value) < driveDrift) noteDeviation(drive.scatter, shift, sigma);
+  if (Math.abs(load - drive.load.value) < driveDrift) noteDeviation(drive.noise, shift, sigma);
 }
 
 /** Moves the baseline where the level has changed for a reason that is no fault of the drive. */
@@ -87,7 +87,7 @@ export function medianShift({ shifts }: DriveHistory, readings: number): number 
  * The scatter about the baseline includes a slow wander, but is learned only from readings that raised no suspicion, so
  * alone it would never catch up with a noisy drive. Successive differences count every reading, and a step only once.
  */
-function sigmaOf({ scatter, shifts }: DriveHistory): number {
+function sigmaOf({ noise, shifts }: DriveHistory): number {
   const steps = shifts.slice(1).map(({ shift }, index) => shift - (shifts[index]?.shift ?? 0));
-  return Math.max(LEAST_SIGMA, scatter.sigma, steps.length > 0 ? robustSigma(steps, 0) / Math.SQRT2 : 0);
+  return Math.max(LEAST_SIGMA, noise.sigma, steps.length > 0 ? robustSigma(steps, 0) / Math.SQRT2 : 0);
 }

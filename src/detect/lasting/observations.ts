@@ -95,9 +95,9 @@ function startAfresh(file: FileHistory, reading: Reading, age: DataAge): void {
   const { signals, samples, cadence, isReference } = file;
   const keepsEvidence = !isReference && signals.some(({ young }) => young.sum > 0);
   Object.assign(file, newFileHistory(reading, age, cadence, 0), { samples: keepsEvidence ? samples : [] });
-  file.signals = signals.map(({ scatter, young }) => ({
+  file.signals = signals.map(({ noise, young }) => ({
     ...newSignalHistory(),
-    scatter,
+    noise,
     young: keepsEvidence ? young : newCusum(),
   }));
 }

@@ -59,7 +59,7 @@ export function sensitivityOf({ series, now }: Lasting): Sensitivity {
   ): number | undefined => {
     const shifts = live.flatMap(({ mode, files }) => {
       const own = [...files.values()].map((file) => {
-        const sigma = Math.max(LEAST_SIGMA, file.signals[0]?.scatter.sigma ?? 0);
+        const sigma = Math.max(LEAST_SIGMA, file.signals[0]?.noise.sigma ?? 0);
         const limit = file.isReference ? undefined : limitOf(file, mode, sigma);
         return limit && limit + (sigma * DECISION_THRESHOLD) / KEPT_SAMPLES;
       });

@@ -1,7 +1,7 @@
 import type { DataAge } from '../../judge/references.js';
 import type { Change } from '../../model/finding.js';
 import type { Reading, RoundMode } from '../../model/reading.js';
-import { type Baseline, newBaseline, newScatter, type Scatter } from '../../stats/baseline.js';
+import { type Baseline, type Noise, newBaseline, newNoise } from '../../stats/baseline.js';
 import { type Cusum, isInDoubt, newCusum } from '../../stats/cusum.js';
 import type { Trend } from '../../stats/trend.js';
 import { type Cadence, newCadence, type Tick } from '../cadence.js';
@@ -64,7 +64,7 @@ export interface FileHistory {
 
 export interface SignalHistory extends Record<Against, Cusum> {
   previous: number | undefined;
-  scatter: Scatter;
+  noise: Noise;
   /** Where the file stands among its peers. */
   offset: Baseline;
   /** Where it stood beside fresh data, when it first met some. */
@@ -127,7 +127,7 @@ export interface DriveHistory {
   /** `level` was learned with another reader, source or readahead, and is yet to be adjusted. */
   isLevelBorrowed?: boolean;
   load: Baseline;
-  scatter: Scatter;
+  noise: Noise;
   /** Gathers the evidence for a slowdown, and while there is an alarm, for its end. */
   cusum: Cusum;
   alarm: { onsetMs: number; isRecovering: boolean } | undefined;
@@ -165,7 +165,7 @@ export function newLasting(): Lasting {
 }
 
 export function newSeries(mode: JudgedMode, now: Tick): Series {
-  const baselines = { level: newBaseline(), youngLevel: newBaseline(), load: newBaseline(), scatter: newScatter() };
+  const baselines = { level: newBaseline(), youngLevel: newBaseline(), load: newBaseline(), noise: newNoise() };
   const drive = { ...baselines, isLevelOfFreshData: false, cusum: newCusum(), alarm: undefined, shifts: [] };
   return { mode, cadence: newCadence(now), files: new Map(), drive };
 }
@@ -173,7 +173,7 @@ export function newSeries(mode: JudgedMode, now: Tick): Series {
 export function newSignalHistory(): SignalHistory {
   return {
     previous: undefined,
-    scatter: newScatter(),
+    noise: newNoise(),
     offset: newBaseline(),
     cacheOffset: newBaseline(),
     accepted: 0,

@@ -38,10 +38,10 @@ export function findPattern(all: readonly FoundEpisode[]): Pattern | undefined {
     links.some(({ earlier, later }) => episode === earlier || episode === later),
   );
   const [byTime, byWrites] = [fitPeriod(links, TIME_MS), fitPeriod(links, WRITTEN_BYTES)];
-  if (byTime && (!byWrites || byWrites.scatter > CLEARLY_BETTER * byTime.scatter)) {
+  if (byTime && (!byWrites || byWrites.noise > CLEARLY_BETTER * byTime.noise)) {
     return { trigger: 'time', periodMs: byTime.period, episodes, evidence };
   }
-  if (byWrites && (!byTime || byTime.scatter > CLEARLY_BETTER * byWrites.scatter)) {
+  if (byWrites && (!byTime || byTime.noise > CLEARLY_BETTER * byWrites.noise)) {
     return { trigger: 'writes', periodBytes: byWrites.period, episodes, evidence };
   }
   return { trigger: 'unknown', periodMs: byTime?.period, periodBytes: byWrites?.period, episodes, evidence };

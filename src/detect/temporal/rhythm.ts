@@ -42,14 +42,14 @@ export function findRhythm(episodes: readonly FoundEpisode[], axis: Axis): Rhyth
 }
 
 /** The period that links have on an axis, and their root mean square miss as a share of it. */
-export function fitPeriod(all: readonly Link[], axis: Axis): { period: number; scatter: number } | undefined {
+export function fitPeriod(all: readonly Link[], axis: Axis): { period: number; noise: number } | undefined {
   const links = all
     .map(({ earlier, later, periods }) => ({ periods, distance: axis(earlier, later) }))
     .filter(({ distance }) => !Number.isNaN(distance));
   const period = sum(links.map(({ distance }) => distance)) / sum(links.map(({ periods }) => periods));
   if (links.length < MIN_LINKS || !(period > 0)) return undefined;
   const squares = links.map(({ distance, periods }) => (distance / period - periods) ** 2);
-  return { period, scatter: Math.sqrt(sum(squares) / links.length) };
+  return { period, noise: Math.sqrt(sum(squares) / links.length) };
 }
 
 /** Links the episodes from the latest backwards, as far as that gives the most evidence. */

@@ -8,7 +8,7 @@ import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
 import { type Message, trialMessage } from './message.js';
 import { TRIAL_REQUEST_NOTE, type TrialResult, trialResultNote } from './notes.js';
-import { afterTelling, type Gathering, messagesDue, topicOf } from './policy.js';
+import { afterNotifying, type Gathering, messagesDue, topicOf } from './policy.js';
 import { type Progress, progressNote } from './progress.js';
 import { Refusal, sendOrShorten } from './refusal.js';
 
@@ -127,7 +127,7 @@ export class Alerter {
       ? `${outcome.complaint}; ${plural(count, 'message')} set aside so far`
       : outcome.complaint;
     this.#save({
-      ...afterTelling(this.#progress, message, this.#clockMs()),
+      ...afterNotifying(this.#progress, message, this.#clockMs()),
       closed: { ...closed, ...Object.fromEntries(ended) },
       setAside: count,
       complaint: text === undefined ? undefined : { text, atMs: this.#clockMs() },

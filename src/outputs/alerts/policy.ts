@@ -6,7 +6,7 @@ import { groupBy } from '../../stats/curves.js';
 import type { AlertEvent, Message } from './message.js';
 
 /** What a destination was last told about a finding. */
-export interface Told extends Reach {
+export interface Notified extends Reach {
   /** When it was raised, or last called much worse. */
   loss: number;
   severity?: Severity;
@@ -16,14 +16,14 @@ export interface Told extends Reach {
 }
 
 /** What a destination knows. */
-export interface Knowledge {
+export interface NotificationState {
   /** By id, for the findings whose end has not been told. */
-  told: Record<string, Told>;
+  told: Record<string, Notified>;
   /** For each drive's slowdowns, the messages of the last year. Format version 1 had none. */
   sent?: Record<string, [event: AlertEvent, atMs: number][]>;
 }
 
-interface Situation extends Knowledge {
+interface Situation extends NotificationState {
   nowMs: number;
   /** The destination holds a state for each finding, and groups and repeats by itself. */
   isMirror: boolean;
@@ -43,7 +43,7 @@ const REMINDERS = { firstMs: DAY_MS, growth: 4, longestMs: 60 * DAY_MS };
  * One slowdown of one drive sends `perYear` messages at most. The first `atOnce` never wait. Later ones are spaced out and
  * leave some `forEnds`, and an all-clear that has been taken back before waits to see if it holds.
  */
-const RATION = { perYear: 20, atOnce: 10, forEnds: 3, gapMs: 45 * DAY_MS, allClearAfterMs: 7 * DAY_MS };
+const RATE_LIMIT = { perYear: 20, atOnce: 10, forEnds: 3, gapMs: 45 * DAY_MS, allClearAfterMs: 7 * DAY_MS };
 /** A message waits for the rest of the round, and for the follow-ups that other files of the drive are getting. */
 const WAIT = { roundMs: 30 * SECOND_MS, followUpsMs: 30 * MINUTE_MS, followUpRounds: 6 };
 const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'diagnosed', 'reminder', 'resolved'];
@@ -84,12 +84,12 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
   // One that came and went while the receiver was down is still told, in order.
   if (known.length === 0) return 'raised';
   if (topic.every(({ status }) => status === 'resolved'))
-    return isInRation('resolved', topic, situation) ? 'resolved' : undefined;
+    return isWithinRateLimit('resolved', topic, situation) ? 'resolved' : undefined;
   const open = findingsToName(topic, 'reminder');
   // What was told as harmless and no longer is, is as new as a new slowdown.
   if (known.every(({ severity }) => severity === 'info') && open.some(({ severity }) => severity !== 'info'))
     return 'worsened';
-  if (open.length === 0 || !isInRation('reminder', topic, situation)) return undefined;
+  if (open.length === 0 || !isWithinRateLimit('reminder', topic, situation)) return undefined;
   const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
   // Each folder's slow data is news beside slow files, and so is the first slow file beside slow data.
   const isFileTold = topic.some((one) => told[one.id] && !isOfData(one));
@@ -101,18 +101,20 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
 }
 
 /** A new slowdown is always told, so an all-clear leaves room for the message that may take it back. */
-function isInRation(event: 'reminder' | 'resolved', topic: readonly Finding[], situation: Situation): boolean {
+function isWithinRateLimit(event: 'reminder' | 'resolved', topic: readonly Finding[], situation: Situation): boolean {
   const { nowMs, isMirror } = situation;
   const sent = sentLately(situation, topicOf(topic[0] as Finding), nowMs);
-  const left = RATION.perYear - sent.length;
-  if (isMirror || sent.length < RATION.atOnce) return true;
-  if (event === 'reminder') return left > RATION.forEnds && nowMs - (sent.at(-1)?.[1] ?? 0) >= RATION.gapMs;
+  const left = RATE_LIMIT.perYear - sent.length;
+  if (isMirror || sent.length < RATE_LIMIT.atOnce) return true;
+  if (event === 'reminder') return left > RATE_LIMIT.forEnds && nowMs - (sent.at(-1)?.[1] ?? 0) >= RATE_LIMIT.gapMs;
   const endedMs = Math.max(...topic.map(({ resolved_at = '' }) => Date.parse(resolved_at)));
-  return left > 1 && (sent.every(([earlier]) => earlier !== 'resolved') || nowMs - endedMs >= RATION.allClearAfterMs);
+  return (
+    left > 1 && (sent.every(([earlier]) => earlier !== 'resolved') || nowMs - endedMs >= RATE_LIMIT.allClearAfterMs)
+  );
 }
 
 /** What seems to lie in the future was sent by a clock that was wrong, and must not hold anything back. */
-function sentLately({ sent }: Knowledge, topic: string, nowMs: number): [AlertEvent, number][] {
+function sentLately({ sent }: NotificationState, topic: string, nowMs: number): [AlertEvent, number][] {
   return (sent?.[topic] ?? []).filter(([, atMs]) => atMs <= nowMs + DAY_MS && nowMs - atMs <= YEAR_MS);
 }
 
@@ -128,7 +130,11 @@ function mayWait(event: AlertEvent, finding: Finding, { nowMs, gathering }: Situ
 }
 
 /** What the destination knows once it has had a message. */
-export function afterTelling(before: Knowledge, { event, findings }: Message, nowMs: number): Knowledge {
+export function afterNotifying(
+  before: NotificationState,
+  { event, findings }: Message,
+  nowMs: number,
+): NotificationState {
   const [told, sent] = [{ ...before.told }, { ...before.sent }];
   for (const [topic, own] of groupBy(findings, topicOf)) {
     if (!own.some(standsAlone)) sent[topic] = [...sentLately(before, topic, nowMs), [event, nowMs]];

@@ -2,10 +2,10 @@ import type { Note } from '../../store/note.js';
 import { noteNamed } from '../../store/note.js';
 import type { FollowedStore } from '../../store/store.js';
 import type { Destination } from './destinations.js';
-import { type Knowledge, topicOf } from './policy.js';
+import { type NotificationState, topicOf } from './policy.js';
 
 /** One destination's place in the history. It moves only when the destination has accepted a message, or refused it for good. */
-export interface Progress extends Knowledge {
+export interface Progress extends NotificationState {
   /** Findings that resolved up to this revision need no message, unless they are in `told`. */
   revision: number;
   /** Those that resolved after it, and have had theirs: their ids, with the times at which they resolved. */

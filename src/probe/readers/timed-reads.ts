@@ -38,7 +38,7 @@ export const MAP_READ_BYTES = BLOCK_BYTES;
 export interface SingleResult {
   latencyUs: number;
   isLeftOut: boolean;
-  print?: number;
+  fingerprint?: number;
 }
 
 /** Or an error's code, or undefined at the end of the file. */
@@ -120,7 +120,7 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, loadsMap, hash
       const asked = askedBytes();
       const isLeftOut = leavesOut === 'blank' ? isBlank(block.subarray(0, bytes)) : asked - askedBefore < size / 2;
       askedBefore = asked;
-      return { latencyUs, isLeftOut, print: hashKey && fingerprintOf(block, hashKey) };
+      return { latencyUs, isLeftOut, fingerprint: hashKey && fingerprintOf(block, hashKey) };
     } catch (error) {
       return codeOf(error) ?? 'UNKNOWN';
     }

@@ -11,7 +11,7 @@ import { codeOf } from '../../model/errors.js';
 import { REQUEST_BYTES } from '../../model/reading.js';
 import { GIB, MIB, SECTOR_BYTES } from '../../model/units.js';
 import { isAlwaysDirect } from '../cache-guard.js';
-import { alternate, bytesIn, hasManySeams, insides, joined, type Stretch, spreadOver } from '../offsets.js';
+import { alternate, bytesIn, type FileRange, hasManyExtents, insides, joined, spreadOver } from '../offsets.js';
 
 /** Data of which two samples can be read. */
 export interface Source {
@@ -82,15 +82,15 @@ export function reasonToSkip(stats: Stats, volume: Volume): Skip | undefined {
 
 /** Plans `requests` for each look, over all of the data. Where that has many extents it reads only their insides, so that fragmentation costs nothing. */
 export function planOver(
-  data: readonly Stretch[],
+  data: readonly FileRange[],
   requests: number,
 ): Pick<Source, 'kind' | 'firstOffsets' | 'spareOffsets'> {
   const bytes = bytesIn(data);
   const extentBytes = bytes / Math.max(1, data.length);
-  const isFragmented = hasManySeams(data, bytes);
+  const isFragmented = hasManyExtents(data, bytes);
   const inside = isFragmented && extentBytes >= MIN_FILE_BYTES ? insides(data, MIN_FILE_BYTES) : [];
-  const stretches = inside.length > 0 ? inside : joined(data);
-  const [firstOffsets, spareOffsets] = alternate(spreadOver(stretches, REQUEST_BYTES, 2 * requests, Math.random()));
+  const fileRanges = inside.length > 0 ? inside : joined(data);
+  const [firstOffsets, spareOffsets] = alternate(spreadOver(fileRanges, REQUEST_BYTES, 2 * requests, Math.random()));
   const isWhole = !isFragmented || extentBytes >= SHORT_EXTENT_BYTES;
   const kind = isWhole
     ? KINDS[bytes < SHORT_EXTENT_BYTES ? 'short' : 'long']
@@ -99,7 +99,7 @@ export function planOver(
 }
 
 /** The parts of a file that hold data, so that a thin disk image is timed where it has been written. */
-async function dataOf(file: FileHandle): Promise<{ data: Stretch[]; extents?: number; isShared?: boolean }> {
+async function dataOf(file: FileHandle): Promise<{ data: FileRange[]; extents?: number; isShared?: boolean }> {
   const { size, blocks } = await file.stat();
   const allocatedBytes = Math.min(size, blocks * SECTOR_BYTES);
   const read = (): ReturnType<typeof readLayout> => readLayout(file, size, { mostPerPart: MOST_EXTENTS_PER_PART });

@@ -78,8 +78,8 @@ export function controlsFor(
   return [...sizes].flatMap((size) => {
     const count = clamp(blocks.filter(({ bytes }) => bytes === size).length, LEAST_REFERENCE_REQUESTS, mostOfEachSize);
     return Array.from({ length: count }, (_, at) => {
-      const { stretches, ...reference } = references[at % references.length] as Reference;
-      return { ...reference, ...requestAt(stretches, Math.random(), size) };
+      const { fileRanges, ...reference } = references[at % references.length] as Reference;
+      return { ...reference, ...requestAt(fileRanges, Math.random(), size) };
     });
   });
 }

@@ -14,8 +14,8 @@ import type { MoveTimes } from '../../model/refresh.js';
 import { BLOCK_BYTES, SECOND_MS } from '../../model/units.js';
 import { clamp } from '../../stats/summary.js';
 import { isAlwaysDirect } from '../cache-guard.js';
-import type { Stretch } from '../offsets.js';
-import { bytesIn, hasManySeams, insides } from '../offsets.js';
+import type { FileRange } from '../offsets.js';
+import { bytesIn, hasManyExtents, insides } from '../offsets.js';
 import type { Catalog } from './catalog.js';
 import { isOnVolume } from './catalog.js';
 import type { Block, Miss, Population, Spot } from './population.js';
@@ -32,7 +32,7 @@ interface OpenFile {
   file: FileHandle;
   stats: Stats;
   /** Where requests may go. */
-  stretches: Stretch[];
+  fileRanges: FileRange[];
   /** The shares of its space that hold such data, and that are set aside with no data yet. The rest is compressed or inline. */
   plainShare: number;
   emptyShare: number;
@@ -123,9 +123,15 @@ export class FolderPopulation implements Population {
     if (plain.length === 0)
       return extents.length > 0 ? 'cached' : allBytes > 0 ? 'no-data' : layout.hasUnplacedData ? 'written' : 'cached';
     // Slow extent starts are a finding of their own, and must not pass for aging.
-    const inside = hasManySeams(plain, bytesIn(plain)) ? insides(plain, REQUEST_BYTES) : [];
-    const stretches = inside.length > 0 ? inside : plain;
-    return { file, stats, stretches, plainShare: bytesIn(plain) / allBytes, emptyShare: bytesIn(unwritten) / allBytes };
+    const inside = hasManyExtents(plain, bytesIn(plain)) ? insides(plain, REQUEST_BYTES) : [];
+    const fileRanges = inside.length > 0 ? inside : plain;
+    return {
+      file,
+      stats,
+      fileRanges,
+      plainShare: bytesIn(plain) / allBytes,
+      emptyShare: bytesIn(unwritten) / allBytes,
+    };
   }
 }
 
@@ -149,11 +155,11 @@ function missOf(error: unknown, spot: Spot): Miss {
 }
 
 function blockAt(
-  { file, stats, stretches, plainShare, emptyShare }: OpenFile,
+  { file, stats, fileRanges, plainShare, emptyShare }: OpenFile,
   share: number,
   about: Omit<Block, 'file'>,
 ): Block | Miss {
   if (plainShare < 1 && share >= plainShare) return share < plainShare + emptyShare ? 'no-data' : 'cached';
   const ageS = Math.max(0, (Date.now() - writtenAtMs(stats)) / SECOND_MS);
-  return { ...about, ...requestAt(stretches, share / plainShare), file, ageS };
+  return { ...about, ...requestAt(fileRanges, share / plainShare), file, ageS };
 }

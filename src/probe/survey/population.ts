@@ -2,7 +2,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { REQUEST_BYTES } from '../../model/reading.js';
 import { BLOCK_BYTES } from '../../model/units.js';
 import { sum } from '../../stats/summary.js';
-import type { Stretch } from '../offsets.js';
+import type { FileRange } from '../offsets.js';
 
 /** A request's worth of a file or a device, by a name under which it can be opened again. */
 export interface Spot {
@@ -47,7 +47,7 @@ export interface Population {
 export interface Reference extends Pick<Spot, 'name' | 'path'> {
   file: FileHandle;
   /** Each has room for a request of 256 KiB. */
-  stretches: readonly Stretch[];
+  fileRanges: readonly FileRange[];
   ageS?: number;
 }
 
@@ -65,13 +65,13 @@ export function locateShare<Part>(
   return [parts.at(-1) as Part, leftBytes];
 }
 
-/** The request that covers the byte at this share of the stretches: of `mostBytes`, or the largest power of two that fits. */
+/** The request that covers the byte at this share of the ranges: of `mostBytes`, or the largest power of two that fits. */
 export function requestAt(
-  stretches: readonly Stretch[],
+  fileRanges: readonly FileRange[],
   share: number,
   mostBytes = REQUEST_BYTES,
 ): Pick<Spot, 'offset' | 'bytes'> {
-  const [{ logicalBytes, lengthBytes }, intoBytes] = locateShare(stretches, (stretch) => stretch.lengthBytes, share);
+  const [{ logicalBytes, lengthBytes }, intoBytes] = locateShare(fileRanges, (stretch) => stretch.lengthBytes, share);
   const roomBytes = Math.ceil(lengthBytes / BLOCK_BYTES) * BLOCK_BYTES;
   const bytes = Math.min(mostBytes, 2 ** Math.floor(Math.log2(roomBytes)));
   return { offset: logicalBytes + Math.min(Math.floor(intoBytes / bytes) * bytes, roomBytes - bytes), bytes };

@@ -11,9 +11,11 @@ import type { Reference } from './population.js';
 export async function referenceOf(name: string, file: FileHandle): Promise<Reference | undefined> {
   const stats = await file.stat();
   const extents = (await readLayout(file, stats.size))?.plain ?? [];
-  const stretches = extents.filter(({ lengthBytes }) => lengthBytes >= REQUEST_BYTES);
+  const fileRanges = extents.filter(({ lengthBytes }) => lengthBytes >= REQUEST_BYTES);
   const ageS = Math.max(0, (Date.now() - writtenAtMs(stats)) / SECOND_MS);
-  return stretches.length > 0 ? { name, path: Buffer.from(name).toString('latin1'), file, stretches, ageS } : undefined;
+  return fileRanges.length > 0
+    ? { name, path: Buffer.from(name).toString('latin1'), file, fileRanges, ageS }
+    : undefined;
 }
 
 /** Young data that has left the SLC cache proves the most. Failing that, all young data serves, or failing that any. */

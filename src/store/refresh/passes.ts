@@ -11,7 +11,7 @@ export interface Stage {
 }
 
 /** Everything before this point of a pass has been dealt with. */
-export interface Place {
+export interface PassPosition {
   stage: number;
   /** With one character for each of its bytes. */
   folder: string;
@@ -34,7 +34,7 @@ export interface Pass {
   stages: Stage[];
   oldBeforeMs?: number;
   /** Undefined once the pass has ended. */
-  place: Place | undefined;
+  place: PassPosition | undefined;
   /** The survey's limit: a request is slow if it takes this many times as long as the reference. */
   limitRatio?: number;
   /** How much there was to move when the pass began, if that could be estimated. */
@@ -103,7 +103,7 @@ export class PassTable {
   }
 
   /** Folders are visited in the order of their paths, in which each comes after its parent. */
-  folderAfter({ key }: Pass, { stage, folder }: Place): string | undefined {
+  folderAfter({ key }: Pass, { stage, folder }: PassPosition): string | undefined {
     const next = this.#database
       .prepare('SELECT path FROM folders WHERE key = ? AND stage = ? AND path > ? ORDER BY path LIMIT 1')
       .pluck()

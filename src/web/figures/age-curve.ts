@@ -48,7 +48,7 @@ export function ageCurveFigure(
   const { history } = store;
   const ofData = dataSpeedByAge(store, drive);
   const { fromMs = 0, toMs = 0 } = history.period({ ...drive, fromMs: undefined, mode: 'paired' }) ?? {};
-  // Until the first references have settled, ratios are to another yardstick, and the two must not be mixed.
+  // Until the first references have settled, ratios are to another reference, and the two must not be mixed.
   const isSettled = toMs >= fromMs + SETTLED_MS;
   const sinceMs = Math.max(drive.fromMs ?? 0, isSettled ? fromMs + SETTLED_MS : fromMs);
   const speedAt = (ageMs: number, ratio: number): [number, number] => [

@@ -58,13 +58,13 @@ const MAX_READINGS_PER_MODE = 3000;
 
 export function usableReadings(
   { store }: Pick<Scene, 'store'>,
-  subject: ReadingFilter,
+  filter: ReadingFilter,
   period: Period,
   modes: readonly Reading['mode'][],
   limit = MAX_READINGS_PER_MODE,
 ): Reading[] {
   return modes
-    .flatMap((mode) => store.readings.sample({ ...subject, ...period, mode }, limit))
+    .flatMap((mode) => store.readings.sample({ ...filter, ...period, mode }, limit))
     .filter(isUsable)
     .sort((a, b) => a.time - b.time);
 }

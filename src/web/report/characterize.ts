@@ -10,7 +10,7 @@ import { type Conclusion, conclusionOf } from '../../outputs/conclusion.js';
 import { type DriveVerdict, MIN_USABLE_SHARE, verdictOfFindings } from '../../outputs/status.js';
 import { median } from '../../stats/summary.js';
 import type { ReadingFilter } from '../../store/filter.js';
-import type { SetupChange, Subject } from '../../store/history.js';
+import type { DriveId, SetupChange } from '../../store/history.js';
 import type { Store } from '../../store/store.js';
 import { ageCurveFigure } from '../figures/age-curve.js';
 import { ageFigure, heatFigure } from '../figures/conditions.js';
@@ -34,7 +34,7 @@ const MAX_ONSETS = 48;
 const SAMPLED_READINGS = 1500;
 const CLOSE_UP_EPISODES = 4;
 
-export interface Characterization extends Subject {
+export interface Characterization extends DriveId {
   verdict: DriveVerdict;
   /** Null if no finding is active. */
   conclusion: Conclusion | null;
@@ -65,7 +65,7 @@ export interface Characterization extends Subject {
 }
 
 /** What is known of a drive beyond its readings. */
-interface Knowledge {
+interface DriveFacts {
   kindsJudged: FindingKind[];
   data?: DataSummary | null;
   /** Its survey has yet to prove or clear some data. */
@@ -84,20 +84,20 @@ export function worstLosses(findings: readonly Finding[]): [FindingKind, number]
 
 export function characterize(
   store: Store,
-  subject: ReadingFilter,
-  { kindsJudged, record, isUnproven, setup = {}, ...known }: Knowledge,
-): Omit<Characterization, keyof Subject> {
-  const period = store.history.period(subject) ?? { fromMs: 0, toMs: 0 };
-  const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(subject));
-  const rounds = usableReadings({ store }, subject, period, ROUND_MODES, SAMPLED_READINGS);
+  filter: ReadingFilter,
+  { kindsJudged, record, isUnproven, setup = {}, ...known }: DriveFacts,
+): Omit<Characterization, keyof DriveId> {
+  const period = store.history.period(filter) ?? { fromMs: 0, toMs: 0 };
+  const { readings, usableReadings: usable, latest, agesMs, ...digest } = digestOf(store.readings.each(filter));
+  const rounds = usableReadings({ store }, filter, period, ROUND_MODES, SAMPLED_READINGS);
   const findings = store.findings
-    .matching({ host: subject.host, drive: subject.drive })
-    .flatMap((one) => asItStood(one, subject));
-  const [changes, { label, ...recorded }] = [store.history.changes(subject), setupOfRecord(setup)];
-  const episodes = store.findings.episodesOf({ host: subject.host, drive: subject.drive }, period);
+    .matching({ host: filter.host, drive: filter.drive })
+    .flatMap((one) => asItStood(one, filter));
+  const [changes, { label, ...recorded }] = [store.history.changes(filter), setupOfRecord(setup)];
+  const episodes = store.findings.episodesOf({ host: filter.host, drive: filter.drive }, period);
   const timeline = {
     ...period,
-    buckets: store.history.timeline({ ...subject, ...period }),
+    buckets: store.history.timeline({ ...filter, ...period }),
     episodes,
     findings,
     changes,
@@ -108,7 +108,7 @@ export function characterize(
     verdictOfFindings(findings) ??
     (isUnproven ? 'learning' : verdictWithoutFindings(latest.recent, kindsJudged));
   const data = (record ? record.data : known.data) ?? null;
-  const share = slowShareFigure(store, subject, period);
+  const share = slowShareFigure(store, filter, period);
   const losses = worstLosses(findings);
   const kept = losses.reduce((share, [, loss]) => share * (1 - loss), 1);
   return {
@@ -132,12 +132,12 @@ export function characterize(
     findings,
     figures: {
       data: share.chart ? [share, ...slowFoldersFigures(data)] : [],
-      comparisons: [ageCurveFigure(store, subject, findings, agesMs), ratioFigure(timeline)],
+      comparisons: [ageCurveFigure(store, filter, findings, agesMs), ratioFigure(timeline)],
       failures: latest.failures.length > 0 ? [failuresFigure(latest.failures)] : [],
       intrinsic: [extentCountFigure, extentStartFigure, recoveryFigure, overlapFigure].map((figure) => figure(rounds)),
       temporal: [
         { ...pulseFigure(timeline), isWide: true },
-        ...closeUp(store, subject, timeline),
+        ...closeUp(store, filter, timeline),
         tailFigure(timeline),
         episodeLatencyFigure(latest.pulses, episodes),
       ],
@@ -155,7 +155,7 @@ export function characterize(
       .slice(-MAX_ONSETS)
       .map((finding) => {
         const own = finding.file
-          ? usableReadings({ store }, { ...subject, file: finding.file }, period, ROUND_MODES, SAMPLED_READINGS)
+          ? usableReadings({ store }, { ...filter, file: finding.file }, period, ROUND_MODES, SAMPLED_READINGS)
           : rounds;
         return { finding, figures: [throughputFigure(own, [finding]), ...beforeAndAfterFigures(own, finding)] };
       }),
@@ -180,7 +180,7 @@ function verdictWithoutFindings(recent: readonly Reading[], kindsJudged: readonl
 }
 
 /** Over weeks, episodes are too narrow to see. */
-function closeUp(store: Store, subject: ReadingFilter, timeline: Timeline): Figure[] {
+function closeUp(store: Store, filter: ReadingFilter, timeline: Timeline): Figure[] {
   const episodes = timeline.episodes.slice(-CLOSE_UP_EPISODES);
   const [first, last] = [episodes[0], episodes.at(-1)];
   if (!first || !last) return [];
@@ -188,7 +188,7 @@ function closeUp(store: Store, subject: ReadingFilter, timeline: Timeline): Figu
     fromMs: Math.round(first.startMs - 4 * first.durationMs),
     toMs: Math.round(last.startMs + 5 * last.durationMs),
   };
-  const buckets = store.history.timeline({ ...subject, ...period, mode: 'pulse' });
+  const buckets = store.history.timeline({ ...filter, ...period, mode: 'pulse' });
   const figure = pulseFigure({ ...timeline, ...period, buckets, episodes });
   return [{ ...figure, name: 'latest-episodes', title: 'The latest episodes, close up', caption: '', isWide: true }];
 }

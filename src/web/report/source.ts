@@ -6,7 +6,7 @@ import type { DriveSetup } from '../../model/drive.js';
 import { driveKeyOf, type Reading } from '../../model/reading.js';
 import { storedStatus } from '../../outputs/status.js';
 import type { ReadingFilter } from '../../store/filter.js';
-import type { Subject } from '../../store/history.js';
+import type { DriveId } from '../../store/history.js';
 import { Store } from '../../store/store.js';
 import { characterize } from './characterize.js';
 import type { Report } from './document.js';
@@ -15,7 +15,7 @@ export interface ReportSource {
   store: Store;
   detectors: Detectors;
   /** Each drive, with the filter that finds its readings. */
-  drives: { subject: Subject; filter: ReadingFilter }[];
+  drives: { driveId: DriveId; filter: ReadingFilter }[];
   /** By `driveKeyOf`. */
   setups: ReadonlyMap<string, DriveSetup>;
   origin: string;
@@ -32,7 +32,7 @@ export function sourceOfStore(store: Store, about: About): ReportSource {
     for (const { reading } of page) detectors.observe(reading);
   }
   detectors.conclude();
-  const drives = store.history.drives().map((subject) => ({ subject, filter: { drive: subject.drive } }));
+  const drives = store.history.drives().map((driveId) => ({ driveId, filter: { drive: driveId.drive } }));
   return { store, detectors, drives, ...about };
 }
 
@@ -51,7 +51,7 @@ export function sourceOfSeries(readings: Iterable<Reading>, about: About): Repor
   return {
     store,
     detectors,
-    drives: store.history.subjects().map((subject) => ({ subject, filter: subject })),
+    drives: store.history.driveIds().map((driveId) => ({ driveId, filter: driveId })),
     ...about,
   };
 }
@@ -65,22 +65,22 @@ export function reportOf(
     !period.toMs || !store.history.period({ ...filter, fromMs: period.toMs + 1 });
   const records = storedStatus(store, false).drives;
   const shown = drives.filter(({ filter }) => store.history.period({ ...filter, ...period }));
-  const hosts = new Map(shown.map(({ subject }) => [subject.host, setups.get(driveKeyOf(subject))?.inventory]));
+  const hosts = new Map(shown.map(({ driveId }) => [driveId.host, setups.get(driveKeyOf(driveId))?.inventory]));
   return {
     origin,
     notes,
     inventories: [...hosts.values()].filter((inventory) => inventory !== undefined),
-    drives: shown.map(({ subject, filter }) => ({
-      ...subject,
+    drives: shown.map(({ driveId, filter }) => ({
+      ...driveId,
       ...characterize(
         store,
         { ...filter, ...period },
         {
-          kindsJudged: detectors.kindsJudged(subject),
-          setup: setups.get(driveKeyOf(subject)),
+          kindsJudged: detectors.kindsJudged(driveId),
+          setup: setups.get(driveKeyOf(driveId)),
           ...(isUpToNow(filter) && {
-            record: records.find(({ drive }) => drive === subject.drive),
-            ...detectors.dataOn(subject),
+            record: records.find(({ drive }) => drive === driveId.drive),
+            ...detectors.dataOn(driveId),
           }),
         },
       ),

@@ -7,7 +7,7 @@ import { wouldBreakLease } from '../host/leases.js';
 import { Leased, openFileWithoutLinks } from '../host/open-without-links.js';
 import type { Volume } from '../host/volume.js';
 import { codeOf } from '../model/errors.js';
-import type { Stretch } from '../probe/offsets.js';
+import type { FileRange } from '../probe/offsets.js';
 import { endOf, rangeBetween } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 
@@ -20,12 +20,12 @@ export interface Listed {
 }
 
 /** A file that may be moved, open for reading. */
-export interface Subject extends Listed {
+export interface OpenFile extends Listed {
   handle: FileHandle;
   blockBytes: number;
   /** In whole blocks, and within the span that it was opened for: its extents, and the space that is set aside for it but holds nothing yet. */
-  data: Stretch[];
-  reserved: Stretch[];
+  data: FileRange[];
+  reserved: FileRange[];
 }
 
 /** Why a file is left as it is. */
@@ -81,7 +81,7 @@ export async function openListed({ path, stats: listed }: Listed): Promise<FileH
 export const WHOLE_FILE = rangeBetween(0, Number.MAX_SAFE_INTEGER);
 
 /** Throws `Unsafe` for what must not be moved. */
-export async function subjectOf(listed: Listed, handle: FileHandle, span: Stretch): Promise<Subject> {
+export async function withLayout(listed: Listed, handle: FileHandle, span: FileRange): Promise<OpenFile> {
   // Data has no place on the drive until it is written back, and a mapped page tells of a write only after that.
   await writeBack(handle);
   const stats = await handle.stat();
@@ -93,12 +93,12 @@ export async function subjectOf(listed: Listed, handle: FileHandle, span: Stretc
 }
 
 /** The caller closes the handle. */
-export async function openSubject(listed: Listed, span: Stretch): Promise<Subject> {
-  return closingOnError(await openListed(listed), (handle) => subjectOf(listed, handle, span));
+export async function openWithLayout(listed: Listed, span: FileRange): Promise<OpenFile> {
+  return closingOnError(await openListed(listed), (handle) => withLayout(listed, handle, span));
 }
 
 /** Throws for a swap file and for a running program, which only their first bytes tell apart from other files. */
-export async function assertNotInUseByKernel({ handle }: Subject): Promise<void> {
+export async function assertNotInUseByKernel({ handle }: OpenFile): Promise<void> {
   const head = await headOf(handle);
   if (PAGE_SIZES_BYTES.some((end) => SWAP_SIGNATURE.test(head.slice(end - 10, end))))
     throw new Unsafe('it is a swap file');

@@ -2,7 +2,7 @@ import { pause } from '../../host/clock.js';
 import type { Finding } from '../../model/finding.js';
 import { HOUR_MS, SECOND_MS } from '../../model/units.js';
 import { clamp } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { WatchSet } from '../watch-set.js';
 
 const EVERY = { leastMs: 10 * SECOND_MS, mostMs: HOUR_MS };
@@ -18,7 +18,7 @@ export async function keepClosingAbandoned(watches: WatchSet, context: Context):
     // A folder or file that is in trouble may be on the very drive that seems to be gone.
     const isAllKnown =
       devices.isUpToDate &&
-      watches.folders.every((watch) => watch.hasBeenRefreshed && !watch.whyBlind()) &&
+      watches.folders.every((watch) => watch.hasBeenListed && !watch.whyBlind()) &&
       !problems.hasAny('path');
     if (isAllKnown) recorder.closeUnless(isWatched);
   }

@@ -2,9 +2,9 @@ import { pause } from '../../host/clock.js';
 import { messageOf } from '../../model/errors.js';
 import { DAY_MS, SECOND_MS } from '../../model/units.js';
 import { partTopic } from '../../outputs/problems.js';
-import { runChore } from '../../store/chores.js';
+import { runMaintenance } from '../../store/maintenance.js';
 import { databasePath } from '../../store/store.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 
 export const DAMAGE_TOPIC = partTopic('the database');
 /** The first check leaves the start alone, and still comes before a standing finding of damage could resolve. */
@@ -18,7 +18,7 @@ export async function keepCheckingIntegrity({ settings, store, problems, log, si
   signal.addEventListener('abort', () => store.off('notice', clear));
   for (let waitMs = CHECK.firstMs; await pause(waitMs, signal); waitMs = CHECK.everyMs) {
     try {
-      const damage = await runChore('check', databasePath(settings.state_dir), signal);
+      const damage = await runMaintenance('check', databasePath(settings.state_dir), signal);
       if (damage) problems.set(DAMAGE_TOPIC, damage);
       else clear();
     } catch (error) {

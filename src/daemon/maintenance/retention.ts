@@ -4,7 +4,7 @@ import { formatBytes, HOUR_MS, MIB, MINUTE_MS, SECOND_MS } from '../../model/uni
 import { influxCursorNote } from '../../outputs/influx/follower.js';
 import { partTopic } from '../../outputs/problems.js';
 import type { Space } from '../../store/database.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 
 const BETWEEN_STEPS_MS = SECOND_MS / 4;
 /** Less than this is soon filled again by new readings. */

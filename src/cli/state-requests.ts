@@ -7,18 +7,18 @@ import type { Status } from '../outputs/status.js';
 
 // For the commands that an operator needs most when the state disk hangs or has failed.
 
-export type Errand = { stateDir: string } & ({ kind: 'status' } | { kind: 'request-trial'; requestedMs: number });
+export type StateRequest = { stateDir: string } & ({ kind: 'status' } | { kind: 'request-trial'; requestedMs: number });
 
-const ENTRY = new URL('./state-errands-entry.js', import.meta.url);
+const ENTRY = new URL('./state-requests-entry.js', import.meta.url);
 const API_WAIT_MS = 1.5 * SECOND_MS;
 const LOOPBACK_OF: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
 /** Runs it in another process, which is left behind if the disk has not answered within `waitMs`. */
-export async function runErrand<Result>(errand: Errand, waitMs: number): Promise<Result> {
-  const helper = new Helper<Errand>(ENTRY);
-  const timer = setTimeout(() => helper.kill(`the disk of ${errand.stateDir} does not answer`), waitMs);
+export async function askStateFolder<Result>(request: StateRequest, waitMs: number): Promise<Result> {
+  const helper = new Helper<StateRequest>(ENTRY);
+  const timer = setTimeout(() => helper.kill(`the disk of ${request.stateDir} does not answer`), waitMs);
   try {
-    return await helper.ask<Result>(errand);
+    return await helper.ask<Result>(request);
   } finally {
     clearTimeout(timer);
     helper.dismiss();
@@ -27,7 +27,7 @@ export async function runErrand<Result>(errand: Errand, waitMs: number): Promise
 
 /** Throws if the store cannot be read, or its disk has not answered within `waitMs`. */
 export async function currentStatus(settings: Settings, waitMs: number): Promise<Status> {
-  return (await unstoredStatus(settings)) ?? runErrand({ kind: 'status', stateDir: settings.state_dir }, waitMs);
+  return (await unstoredStatus(settings)) ?? askStateFolder({ kind: 'status', stateDir: settings.state_dir }, waitMs);
 }
 
 /**

@@ -7,9 +7,9 @@ import { type Status, storedStatus } from '../outputs/status.js';
 import { isDaemonRunning } from '../store/daemon-lock.js';
 import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
-import type { Errand } from './state-errands.js';
+import type { StateRequest } from './state-requests.js';
 
-// The far side of `state-errands.ts`.
+// The far side of `state-requests.ts`.
 
 function readStatus(stateDir: string): Status {
   const store = Store.forReading(stateDir);
@@ -36,6 +36,6 @@ function requestTrial(stateDir: string, requestedMs: number): boolean {
   }
 }
 
-answerParent((errand: Errand) =>
-  errand.kind === 'status' ? readStatus(errand.stateDir) : requestTrial(errand.stateDir, errand.requestedMs),
+answerParent((request: StateRequest) =>
+  request.kind === 'status' ? readStatus(request.stateDir) : requestTrial(request.stateDir, request.requestedMs),
 );

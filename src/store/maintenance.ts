@@ -2,13 +2,13 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { runProcess } from '../host/process.js';
 
-const ENTRY = fileURLToPath(new URL('./chores-entry.js', import.meta.url));
+const ENTRY = fileURLToPath(new URL('./maintenance-entry.js', import.meta.url));
 
 /** Both go through the whole file, so they run in a process that can be killed. Returns what the check found wrong. */
-export async function runChore(chore: 'check' | 'compact', path: string, signal?: AbortSignal): Promise<string> {
+export async function runMaintenance(task: 'check' | 'compact', path: string, signal?: AbortSignal): Promise<string> {
   // The copy that compacting makes would not fit the service's temporary folder, which is in memory.
   const env = { SQLITE_TMPDIR: dirname(path) };
-  const { failure, stdout } = await runProcess(process.execPath, [ENTRY, chore, path], { env, signal });
+  const { failure, stdout } = await runProcess(process.execPath, [ENTRY, task, path], { env, signal });
   if (failure) throw new Error(failure.replace(/^.*?: /, ''));
   return stdout;
 }

@@ -9,7 +9,7 @@ import { driveTopic, pathTopic, STORE_TOPIC } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
 import { clamp } from '../../stats/summary.js';
-import type { Context } from '../dependencies.js';
+import type { Context } from '../context.js';
 import type { Devices, NamedDevice } from '../devices/devices.js';
 import { STUCK } from '../drives/drive-monitor.js';
 import { INCIDENT_TOPICS } from '../incidents.js';

@@ -3,9 +3,9 @@ import type { Settings } from '../config/settings.js';
 import type { Problems } from '../outputs/problems.js';
 import type { LiveStore } from '../store/live-store.js';
 import type { Incidents } from './incidents.js';
+import type { SelfCheckState } from './maintenance/monitor-findings.js';
 import type { Recorder } from './recorder.js';
 import type { Refreshes } from './refreshes.js';
-import type { SelfCheckState } from './upkeep/monitor-findings.js';
 
 /** What every part of a running daemon is given. */
 export interface Context {
