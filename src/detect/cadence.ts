@@ -6,20 +6,26 @@ export interface Tick {
   count: number;
 }
 
-/** How regularly something is read, so that it can be told when that has stopped. */
+/** How regularly something is read. `hasStopped` uses it to tell when the readings have stopped coming. */
 export interface Cadence {
   last: Tick;
   reads: number;
-  /** About the longest of the latest gaps. */
+  /** A decaying maximum of the gaps between readings, so roughly the longest recent gap. */
   usualGap: Tick;
 }
 
-/** A gap that was long once, as in an outage, is forgotten within some dozens of readings. */
+/** The decay of `usualGap` per reading. One long gap, such as an outage, is forgotten within a few dozen readings. */
 const GAP_MEMORY = 0.9;
-/** The count is more than all the follow-ups that can come between two scheduled readings. */
+/**
+ * Readings have stopped after this many usual gaps, and more than `count` comparisons and rounds. `count` exceeds the
+ * number of follow-up readings that can come between two scheduled ones.
+ */
 const STOPPED_AFTER = { usualGaps: 3, count: 16 };
 
-/** The first readings may all be one burst of follow-ups, which says nothing of the schedule. */
+/**
+ * Until there are `reads` readings, the usual gap is taken to be at least `gapMs`. The first readings may all be one
+ * burst of follow-ups, which says nothing about the schedule.
+ */
 const UNTIL_KNOWN = { reads: 8, gapMs: DAY_MS };
 
 export function newCadence(now: Tick): Cadence {
@@ -34,7 +40,10 @@ export function noteRead(cadence: Cadence, now: Tick): void {
   cadence.reads++;
 }
 
-/** It takes both time and other readings, so neither an outage of the monitor nor a burst of follow-ups is enough. */
+/**
+ * Whether the readings have stopped. Both time and other readings of the drive must have passed, so neither an outage
+ * of the monitor nor a burst of follow-up readings is enough alone.
+ */
 export function hasStopped({ last, reads, usualGap }: Cadence, now: Tick): boolean {
   const { usualGaps, count } = STOPPED_AFTER;
   const gapMs = Math.max(usualGap.timeMs, reads < UNTIL_KNOWN.reads ? UNTIL_KNOWN.gapMs : 0);

@@ -26,10 +26,10 @@ import { isCurrent, withSlice } from './survey/window.js';
 import { noteRoundReading, observePulse } from './temporal/detector.js';
 import { observeFailures } from './unreadable.js';
 
-/** Raise this whenever the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
+/** Raise this when the shape or meaning of `DetectorState` changes: stored states are then rebuilt from readings. */
 export const DETECTOR_STATE_VERSION = 7;
 
-/** Plain data of bounded size, which can be saved and taken up again. */
+/** The state of all detectors. It is plain data of bounded size, so it can be saved and restored. */
 export interface DetectorState {
   drives: Map<string, DriveState>;
   peerGroups: PeerGroups;
@@ -40,7 +40,7 @@ export interface DetectorState {
 }
 
 const SWEEP_READINGS = 500;
-/** A drive that is new to a host is looked for under other hosts' names for this many readings. */
+/** For its first this many readings on a host, a drive is looked up under other host names, to detect a rename. */
 const RENAME_READINGS = 50;
 
 function newState(): DetectorState {
@@ -51,7 +51,10 @@ function driveKey(host = '', drive = ''): string {
   return `${host}\0${drive}`;
 }
 
-/** Where a series does not number its rounds, one ends when a file comes again. */
+/**
+ * Whether a reading starts a new comparison or round. Where readings have no round number, a round ends when the same
+ * file is read again in the same mode.
+ */
 function beginsAnother(together: readonly Reading[], { round, file, mode }: Reading): boolean {
   return together.some(
     (other) =>
@@ -61,7 +64,7 @@ function beginsAnother(together: readonly Reading[], { round, file, mode }: Read
   );
 }
 
-/** Readings in, findings out, with no clock and no I/O. */
+/** Runs every detector over a stream of readings and produces findings. It uses no clock and does no I/O. */
 export class Detectors {
   readonly state: DetectorState;
   readonly #ledger: Ledger;
@@ -99,9 +102,10 @@ export class Detectors {
       if (episode) this.#episodes.push(episode);
       return;
     }
-    // Stalls fall on every file of a comparison alike, and on one file of a round.
+    // Round readings taken during a stall episode are left out, because the stall hits only the file being read. A
+    // comparison interleaves its files, so a stall hits them all alike.
     const isInEpisode = mode !== 'paired' && noteRoundReading(drive.temporal, reading.time);
-    // The monitor's own delay is no evidence against the drive.
+    // A reading that the monitor itself delayed is no evidence against the drive.
     if (hasFlag(reading, 'held-up')) return;
     if (!isReference(reading)) observeExtentStarts(file.intrinsic, reading, ledger);
     if (isInEpisode) return;
@@ -120,7 +124,10 @@ export class Detectors {
       if (!only || key === driveKey(only.host, only.drive)) this.#judge(drive);
   }
 
-  /** Applies those of all the decisions so far that are due once the reading with this id has been seen. */
+  /**
+   * Applies the operator's decisions that are due once reading `seenId` has been seen. `decisions` is the full list,
+   * and those already applied are skipped.
+   */
   follow(decisions: readonly Decision[], seenId: number): void {
     for (
       let next = decisions[this.state.decisions];
@@ -136,13 +143,13 @@ export class Detectors {
     return this.#ledger.active();
   }
 
-  /** Ends a replay of stored readings: the findings are those of the store, and the episodes are old news. */
+  /** Ends a replay of stored readings: adopts the stored findings, and discards the episodes that the replay found. */
   adopt(stored: readonly Finding[], nowMs: number): void {
     this.#ledger.adopt(stored, nowMs);
     this.#episodes = [];
   }
 
-  /** Resolves a finding whose drive or file is no longer read. It is raised anew if they return and are still slow. */
+  /** Resolves a finding whose drive or file is no longer read. It is raised again if later readings are still slow. */
   abandon(finding: Finding, time: number): void {
     const [{ host, drive, kind }, file] = [finding, pathOf(finding)];
     this.#ledger.resolve({ host: host ?? undefined, drive: drive ?? undefined, time }, kind, file, 'no-longer-watched');
@@ -159,7 +166,7 @@ export class Detectors {
     return state ? suspectsOf(state.lasting, sinceMs) : [];
   }
 
-  /** In one mode, or in whichever is furthest on. */
+  /** How many more readings are needed before files are judged in `mode`, or by default in the mode nearest to that. */
   readingsUntilJudged(host: string, drive: string, mode?: Suspect['mode']): number {
     return readingsUntilJudged(this.state.drives.get(driveKey(host, drive))?.lasting, mode);
   }
@@ -173,7 +180,7 @@ export class Detectors {
     return this.state.drives.get(driveKey(host, drive))?.surveys.get(file)?.window;
   }
 
-  /** What the latest estimates of a drive's surveys come to. */
+  /** Combines the latest estimates of a drive's surveys into one summary of its data. */
   dataOn({ host, drive }: { host: string | null; drive: string | null }): {
     data: DataSummary | null;
     isUnproven: boolean;
@@ -185,7 +192,10 @@ export class Detectors {
     return { data: dataOfDrive(estimates), isUnproven: estimates.some(({ isUnproven }) => isUnproven) };
   }
 
-  /** The columns that charts need beside a reading, and that only the detectors know. Ask before it is observed. */
+  /**
+   * The extra columns that charts need for a reading and that only the detectors know. Call this before passing the
+   * reading to `observe`.
+   */
   figuresFor(reading: Reading): Partial<Reading> {
     if (!isSlice(reading)) return { baseline_mb_per_s: this.baselineFor(reading) };
     const window = withSlice(this.surveyOf(reading), reading);
@@ -259,7 +269,10 @@ export class Detectors {
     return state;
   }
 
-  /** The same drive with the same data, which another host has been judging, is this host's under its former name. */
+  /**
+   * Detects a renamed host, and moves the drive's state to the new name. The same drive must be known under another
+   * host name and, unless `isOneHost` is set, the file must have the same write time there.
+   */
   #takeFromFormerHost(reading: Reading): DriveState | undefined {
     const { host, drive, file = '', written_at: writtenAtMs } = reading;
     const hasSameData = (other: DriveState): boolean =>

@@ -15,13 +15,13 @@ export interface DriveState {
   host: string | undefined;
   drive: string | undefined;
   readings: number;
-  /** The comparison or round that is coming in. */
+  /** The readings so far of the comparison or round in progress. */
   together: Reading[];
   files: Map<string, FileState>;
   lasting: Lasting;
   temporal: Temporal;
   pulses?: Cadence;
-  /** By folder, or by the name of a device's range. */
+  /** Keyed by folder, or by the name of a device's range. */
   surveys: Map<string, Survey>;
 }
 
@@ -33,7 +33,7 @@ interface FileState {
   failures: Failures;
 }
 
-/** A file is gone once the drive has been read this often, over this long, without it. */
+/** A file counts as gone once both this much time and this many readings of the drive have passed without it. */
 const GONE_AFTER = { ms: 7 * DAY_MS, readings: 2000 };
 
 export function newDriveState({ host, drive }: Reading): DriveState {
@@ -71,7 +71,10 @@ export function noteFile(drive: DriveState, reading: Reading, path: string): Fil
   return file;
 }
 
-/** Only pulses show stalls, and only buffered reads slow extent starts. When those stop, nothing else can end the finding. */
+/**
+ * Resolves findings whose kind of reading has stopped. Only pulses show stalls, and only buffered reads show slow
+ * extent starts, so without them those findings could never end.
+ */
 export function endUnwatchedFindings(drive: DriveState, readings: readonly Reading[], ledger: Ledger): void {
   const isOver = (cadence: Cadence | undefined): boolean => !!cadence && hasStopped(cadence, drive.lasting.now);
   const last = readings.at(-1) as Reading;

@@ -20,15 +20,18 @@ export type Moment = OnDrive & Pick<Reading, 'time'>;
 
 export interface Entry {
   finding: Finding;
-  /** As it stood when its loss was greatest. */
+  /** The finding as it was when its loss was greatest. */
   worst: Finding;
-  /** Set while it stands on the store's word alone: the readings that must still fail to show it. */
+  /**
+   * Set for a finding loaded from the store that no detector has raised again: the comparisons and rounds left before
+   * it is resolved.
+   */
   readingsToClear?: number;
 }
 
-/** Enough for every detector to raise again what is still there. */
+/** Enough comparisons and rounds for every detector to raise a stored finding again if it is still true. */
 const READINGS_TO_CLEAR_INHERITED = 24;
-/** A finding that faded to less than this share of its worst loss is recorded at its worst. */
+/** A finding whose loss has fallen below this share of its worst is resolved with its worst figures. */
 const FADED_SHARE = 2 / 3;
 
 export function findingId(kind: FindingKind, ...identity: unknown[]): string {
@@ -44,7 +47,7 @@ export function pathOf(finding: Verdict | Finding): string | undefined {
   return finding.kind === 'permanent' ? (finding.file ?? finding.dir) : finding.file;
 }
 
-/** A loss that rounds have measured outranks one that was reckoned from comparisons. */
+/** Whether `one` has the greater loss. A loss measured in rounds outranks one estimated from comparisons. */
 function isWorse(one: Finding, other: Finding): boolean {
   const [isMeasured, isOtherMeasured] = [one, other].map((finding) => 'modes' in finding && finding.modes.length > 0);
   return isMeasured === isOtherMeasured ? one.loss > other.loss : isMeasured === true;
@@ -73,7 +76,7 @@ export class Ledger {
     return [...this.#open.values()].flatMap(({ finding }) => (finding.status === 'active' ? finding : []));
   }
 
-  /** Raises a finding, or brings the one that stands up to date. */
+  /** Raises a finding, or updates the open one. */
   report(now: Moment, onsetMs: number, verdict: Verdict): void {
     const key = keyOf(now, verdict.kind, pathOf(verdict));
     const acceptedLoss = this.#acceptedLosses.get(key);
@@ -95,7 +98,7 @@ export class Ledger {
     this.#changed.set(finding.id, finding);
   }
 
-  /** Says whether the latest readings of a finding that stands are good. `report` takes that back. */
+  /** Sets or clears the `recovering` flag of an active finding. The next `report` also clears it. */
   noteRecovering(drive: OnDrive, kind: FindingKind, file: string | undefined, isRecovering: boolean): void {
     const entry = this.#open.get(keyOf(drive, kind, file));
     if (entry?.finding.status !== 'active' || isRecovering === !!entry.finding.recovering) return;
@@ -104,7 +107,7 @@ export class Ledger {
     this.#changed.set(finding.id, entry.finding);
   }
 
-  /** A measurement shows no slowdown, and none stands in the detector's own state. */
+  /** Resolves a finding that the detector has no alarm for, unless it came from the store and is still being tested. */
   clear(now: Moment, kind: FindingKind, file?: string): void {
     if (this.#open.size > 0 && this.#open.get(keyOf(now, kind, file))?.readingsToClear === undefined) {
       this.resolve(now, kind, file);
@@ -129,11 +132,14 @@ export class Ledger {
     this.#changed.set(finding.id, finding);
   }
 
-  /** The store has resolved it. Kinds that have no baseline to move are raised again when they are much worse. */
+  /**
+   * Drops a finding that the operator has accepted, which the store has already resolved. For kinds with no baseline to
+   * move, the loss is remembered, and the finding is raised again only if it gets much worse.
+   */
   accept(finding: Finding): void {
     const [{ kind, loss }, file] = [finding, pathOf(finding)];
     this.#drop(keyOf(finding, kind, file));
-    // A drive in a slower slot is also slower than its peers.
+    // A drive that has slowed, as in a slower slot, also lags its peers, so accept that finding too.
     if (kind === 'drive-wide') this.#acceptedLosses.set(keyOf(finding, 'slow-drive'), loss);
     else if (kind !== 'permanent') this.#acceptedLosses.set(keyOf(finding, kind, file), loss);
   }
@@ -151,8 +157,8 @@ export class Ledger {
   }
 
   /**
-   * Takes the store's word for which findings there are, after the detectors have gone over old readings. What they
-   * raised there is news only if the store has never had such a finding; otherwise a new reading must raise it.
+   * Replaces the open findings with the stored ones after a replay of old readings. A finding that the replay raised is
+   * published only if the store has never had one for that slowdown; otherwise a new reading must raise it.
    */
   adopt(stored: readonly Finding[], nowMs: number): void {
     const replayed = new Map(this.#open);
@@ -163,7 +169,7 @@ export class Ledger {
       const key = keyOf(finding, finding.kind, pathOf(finding));
       const earlier = latest.get(key);
       if (earlier?.status === 'active' && finding.status !== 'active') continue;
-      // Format version 1 could hold two active findings for one slowdown. The later goes on.
+      // Format version 1 could hold two active findings for one slowdown. Only the later one stays active.
       if (earlier?.status === 'active') this.#changed.set(earlier.id, resolved(earlier, nowMs, 'no-longer-watched'));
       latest.set(key, finding);
     }
@@ -192,7 +198,7 @@ export class Ledger {
     }
   }
 
-  /** The drive's findings follow it to its host's new name. */
+  /** Moves a drive's findings and accepted losses to its host's new name. */
   rename(from: OnDrive, to: OnDrive): void {
     for (const [key, loss] of [...this.#acceptedLosses]) {
       const [kind, , , file] = key.split('\0') as [FindingKind, string, string, string];

@@ -5,14 +5,17 @@ import { round } from '../model/units.js';
 import { median } from '../stats/summary.js';
 import { ageAtFirstSight } from './lasting/ages.js';
 
-/** The confirmed mean sees a few weak requests. The first times see data that one read cures. */
+/**
+ * The larger of the confirmed mean, which reveals a few weak requests, and the unqueued latency of first reads, which
+ * reveals data that is slow only until it is read once.
+ */
 function typicalLatencyUs(reading: Reading): number {
   return Math.max(reading.latency_confirmed_us ?? 0, unqueuedLatencyUs(reading));
 }
 
-/** Gives each reading of one comparison its `latency_ratio`: to settled young data, or failing that to any reference. */
+/** Sets `latency_ratio` on the readings of one comparison: against settled young data, or else any reference. */
 export function withRatiosToYoung(readings: readonly Reading[]): Reading[] {
-  // A device has no references, so there the ranges that have changed lately stand in, or failing those all.
+  // A device has no reference files, so its recently written ranges stand in, or else all of its ranges.
   const references = readings.filter(
     (reading) => (isReference(reading) || isRangeName(reading.file)) && isUsable(reading),
   );

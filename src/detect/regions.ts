@@ -5,9 +5,9 @@ import { round } from '../model/units.js';
 import { ascending, mean, median, quantileOfSorted } from '../stats/summary.js';
 
 export const REGIONS = 16;
-/** A region is slow in one read if its median latency is this far above that of the file's fast quarter. */
+/** A region is slow in one read if its median latency is this many times the lower quartile of the file's regions. */
 const SLOW_RATIO = 1.08;
-/** Slow nearly every time is structural; anything less is chance (Aota and Kono). */
+/** A region that is slow in this share of reads is structurally slow; less is taken as chance (Aota and Kono). */
 const STRUCTURAL_SHARE = 0.8;
 export const MIN_READS = 3;
 export const MAX_READS = 10;
@@ -25,7 +25,7 @@ export function regionLatenciesUs(requests: Requests, extents: readonly Extent[]
   return regions.every(({ length }) => length) ? regions.map((latencies) => Math.round(median(latencies))) : undefined;
 }
 
-/** Each region's latency as a multiple of that of the file's fast quarter. */
+/** Each region's latency as a multiple of the lower quartile of all the regions' latencies. */
 export function regionRatios(read: readonly number[]): number[] {
   const fastUs = Math.max(1, quantileOfSorted(ascending(read), 0.25));
   return read.map((latencyUs) => latencyUs / fastUs);

@@ -28,7 +28,7 @@ export type PeerGroups = Map<string, Map<string, Member>>;
 
 /** A RAID controller's volumes of any size and speed go by these names. */
 const CONTROLLER_MODEL = /LOGICAL VOLUME|^PERC|^MR\d|MegaRAID/i;
-/** Loads within a factor of 1.2 are alike. */
+/** The width of a load bin, as a logarithm: loads within a factor of 1.2 count as the same. */
 const LOAD_STEP = Math.log(1.2);
 /** Below this a drive is idle, and its few requests mostly measure waking up. */
 const IDLE_MB_PER_S = 0.05;
@@ -38,13 +38,15 @@ const READINGS = { window: 120, stride: 40, perStep: 3 };
 const MIN_PEERS = 2;
 /** In the Perseus data healthy drives have at most 1.1 times their peers' latency, and slow ones 1.9 or more. */
 const RATIO = { slow: 1.25, healthy: 1.15 };
-/** Slow verdicts less healthy ones, so a burst that fills a window or two is not enough. */
-const PROOF_VERDICTS = 6;
+/**
+ * A finding needs this many more slow verdicts than healthy ones, so a burst that fills a window or two raises none.
+ */
+const VERDICTS_TO_RAISE = 6;
 
 /** A member that has missed this many of its usual readings is no longer read. */
 const STOPPED_AFTER_GAPS = 3;
 
-/** Compares a drive with its peers: by its own workload's latency under like load, and by its direct reads or ranges. */
+/** Compares a drive with its peers, by its workload's latency at similar load and by its direct reads or ranges. */
 export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: Ledger): void {
   const point = pointOf(reading);
   if (!point || reading.drive === undefined || !hasKnownModel(reading)) return;
@@ -73,10 +75,10 @@ export function observeAmongPeers(groups: PeerGroups, reading: Reading, ledger: 
   if (member.score === 0) Object.assign(member, { onsetMs: sinceMs, excesses: [] });
   const limit = Math.log(member.isSlow ? RATIO.healthy : RATIO.slow);
   const isSlowNow = excess > (isAmongKin ? Math.max(limit, median(member.excesses) / 2) : limit);
-  member.score = clamp(member.score + (isSlowNow ? 1 : -1), 0, PROOF_VERDICTS);
-  if (isSlowNow) pushRecent(member.excesses, excess, 2 * PROOF_VERDICTS);
+  member.score = clamp(member.score + (isSlowNow ? 1 : -1), 0, VERDICTS_TO_RAISE);
+  if (isSlowNow) pushRecent(member.excesses, excess, 2 * VERDICTS_TO_RAISE);
 
-  if (member.score === PROOF_VERDICTS) {
+  if (member.score === VERDICTS_TO_RAISE) {
     member.isSlow = true;
     const ratio = Math.exp(median(member.excesses));
     const summary = `The drive takes ${round(ratio, 1)} times as long as its ${plural(peers.length, 'peer')} under like load.`;
@@ -105,14 +107,17 @@ function takeSlowMember(kin: readonly Map<string, Member>[], drive: string): Mem
   return member;
 }
 
-/** A series that is no longer read has no vote. It has had no reading in all the window of the one that asks. */
+/** Whether a member is no longer read: it has had no reading since `sinceMs`, and has missed several usual gaps. */
 function hasStopped({ points }: Member, sinceMs: number, nowMs: number): boolean {
   const lastMs = points.at(-1)?.timeMs ?? 0;
   const gapsMs = points.slice(1).map(({ timeMs }, at) => timeMs - (points[at] as Point).timeMs);
   return lastMs < sinceMs && nowMs - lastMs > STOPPED_AFTER_GAPS * Math.max(0, ...gapsMs);
 }
 
-/** A series that names no models at all, as the monitor's own always would, is taken to be of one. */
+/**
+ * Whether the drive can be grouped by model; virtual and RAID volumes cannot. Readings with neither model nor kernel
+ * are not the monitor's own, and their drives are assumed to be of one model.
+ */
 function hasKnownModel({ model, kernel }: Reading): boolean {
   return model === undefined
     ? kernel === undefined
@@ -134,7 +139,7 @@ export function moveMember(
 }
 
 export function hasComparedPeers(groups: PeerGroups): boolean {
-  const hasVerdicts = ({ seen }: Member): boolean => seen > PROOF_VERDICTS * READINGS.stride;
+  const hasVerdicts = ({ seen }: Member): boolean => seen > VERDICTS_TO_RAISE * READINGS.stride;
   return [...groups.values()].some((group) => [...group.values()].filter(hasVerdicts).length > MIN_PEERS);
 }
 
@@ -172,12 +177,15 @@ function excessOver({ points, profile }: Member, peers: readonly Member[]): numb
   return excesses.length >= READINGS.stride / 2 ? median(excesses) : undefined;
 }
 
-/** So that a drive must be slower than most of its peers, and one fast peer of two convicts nobody. */
+/** The higher of the two middle values, so a drive must be slower than most peers and not just one of two. */
 function upperMedian(values: readonly number[]): number {
   return ascending(values)[values.length >> 1] ?? Number.NaN;
 }
 
-/** Where a peer has not seen this load, the drive gets the benefit: latency may be proportional to load, or inversely. */
+/**
+ * A peer's log latency at a load step, extrapolated from the nearest step that it has seen. Latency may rise or fall in
+ * proportion to load, so the slower case is assumed, which favours the drive being judged.
+ */
 function latencyAt({ profile }: Member, step: number): number {
   let [distance, logLatency] = [Number.POSITIVE_INFINITY, 0];
   for (const [otherStep, value] of profile) {

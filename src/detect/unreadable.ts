@@ -5,13 +5,19 @@ import type { Ledger } from './ledger.js';
 export interface Failures {
   /** For each mode in which the file has failed, the good reads still needed to clear it. */
   needed: Map<Mode, number>;
-  /** How often it has been cleared. */
+  /** How many times the file's finding has been cleared. */
   clearances: number;
 }
 
-/** Five times the whole file. A pulse or comparison covers a sixteenth of it, and a quarter of a reference. The survey tries the very block again. */
+/**
+ * The good reads that clear an error, enough to cover the whole file five times. A pulse or comparison covers a
+ * sixteenth of a file, or a quarter of a reference. The survey retries the failed block itself, so it needs five.
+ */
 const READS_TO_CLEAR = { round: 5, sample: 80, reference: 20 };
-/** Each relapse multiplies the wait, up to weeks of hourly rounds, so that an error which comes and goes is not news each time. */
+/**
+ * Each relapse multiplies the good reads needed, up to weeks of hourly rounds, so that an intermittent error does not
+ * raise a new finding every time.
+ */
 const RELAPSE = { factor: 10, counted: 2 };
 
 export function newFailures(): Failures {
@@ -32,7 +38,7 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   }
   if (error || needed.size === 0) return;
   for (const [failed, left] of needed) {
-    // A whole direct read covers all that the other modes do, and goes on when they stop, as for a file in use.
+    // A whole-file direct read counts for every mode: it covers all their blocks, and continues for a file in use.
     const worthOfRound = isRoundMode(failed) ? 1 : READS_TO_CLEAR.sample / READS_TO_CLEAR.round;
     const worth = failed === mode ? 1 : mode === 'direct' ? worthOfRound : 0;
     if (left > worth) needed.set(failed, left - worth);
@@ -44,7 +50,7 @@ export function observeFailures(failures: Failures, reading: Reading, ledger: Le
   ledger.resolve(reading, 'unreadable', file);
 }
 
-/** New data lies in other cells, so one good read of it will do. */
+/** Rewritten data lies in other flash cells, so one good read is enough to clear an earlier error. */
 export function noteNewData({ needed }: Failures): void {
   for (const mode of needed.keys()) needed.set(mode, 1);
 }

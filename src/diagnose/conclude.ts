@@ -8,13 +8,13 @@ import { CACHE_STEP, timesAsLong, UNPROVEN } from '../probe/sampling/wording.js'
 import type { Estimate } from '../stats/estimate.js';
 import type { Evidence } from './evidence.js';
 
-/** What is known of the file beside the evidence. */
+/** What is known about the file apart from the experiments' results. */
 export interface Facts {
   path: string;
   isProven: boolean;
-  /** Why its reads may not come from the drive. */
+  /** Why the file's reads may not come from the drive. */
   obstacle?: string;
-  /** The start of the file, which the experiments cover. */
+  /** How many bytes at the start of the file the experiments cover. */
   readBytes: number;
   sizeBytes: number;
   hasInsides: boolean;
@@ -22,9 +22,9 @@ export interface Facts {
 
 /** Healthy data differs from its copy by less than these, as shares of throughput and of a single request's latency. */
 const NOTABLE = { loss: 0.06, addedShare: 0.1, startLoss: 0.01, startRatio: 1.15 };
-/** A file is cleared only if a slowdown the size of the thesis's is ruled out. */
+/** A file is declared healthy only if a slowdown as large as the one in Borge's thesis is ruled out. */
 const RULED_OUT = { loss: 0.13, addedShare: 0.2 };
-/** Seams this far apart cost a sequential read next to nothing. */
+/** Extent boundaries this far apart cost a sequential read next to nothing. */
 const HARMLESS_EXTENT_BYTES = 32 * MIB;
 const SHORT_EXTENT_BYTES = 4 * MIB;
 const MIN_USEFUL_GAIN = 0.03;
@@ -46,10 +46,16 @@ function exceeds(estimate: Estimate | undefined, notable: number, nothing = 0): 
   return estimate !== undefined && estimate.value >= notable && estimate.low > nothing;
 }
 
-/** A cause, its sentence, and whether it is firm: whole-file reads scatter too much for a verdict from a few. */
+/**
+ * A cause, the sentence that explains it, and whether it is firm. A verdict from whole-file reads is not firm, because
+ * they are too noisy to trust after a few repeats.
+ */
 type Verdict = [cause: Cause, finding: string, isFirm?: boolean];
 
-/** The sample decides whether the data has aged, by the rules of scan and refresh. The experiments say how. */
+/**
+ * The verdict if the data has aged. The first sample decides that, by the same rules as scan and refresh, unless the
+ * daemon has already proven it. The experiments supply the details.
+ */
 function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | undefined {
   const { look, singles, addedShare, extents } = evidence;
   const isShown = exceeds(addedShare, NOTABLE.addedShare, NOTABLE.addedShare / 2);
@@ -101,13 +107,13 @@ function causeOf(evidence: Evidence, facts: Facts): Verdict {
     ? `, and its ${worst.mode} whole-file reads are ${formatPercent(worst.loss.value)} slower than those of fresh data`
     : '';
   const aging = agingOf(evidence, facts, lost);
-  // Short extents slow a sample too, so there fragmentation is the first explanation.
+  // Short extents also slow the sample, so for a file made of them, fragmentation is considered before aging.
   if (aging && facts.hasInsides) return aging;
   if (startLoss >= NOTABLE.startLoss || exceeds(startRatio, NOTABLE.startRatio, 1)) {
     return ['fragmentation', `Fragmentation: each of the file's ${extents?.count} extents starts slowly${lost}.`, true];
   }
   const byTurns = facts.hasInsides ? addedShare : undefined;
-  // Where even the insides of its extents are slower than the copy, that may be all that the whole-file reads show.
+  // If requests away from extent boundaries are also slower than the copy's, fragmentation may not be the cause.
   const isSlowerInside = exceeds(byTurns, NOTABLE.addedShare, NOTABLE.addedShare / 2);
   if (worst?.loss && extents && !isSlowerInside) {
     const isUnfragmented = extents.count <= 2 || extents.medianBytes >= HARMLESS_EXTENT_BYTES;
@@ -199,7 +205,7 @@ export function conclude(evidence: Evidence, facts: Facts): Diagnosis & { isFirm
     )
     .sort((a, b) => Number(isCure(b)) - Number(isCure(a)) || b.gain - a.gain);
   const useful = remedies.filter(({ gain, gain_low }) => gain >= MIN_USEFUL_GAIN && gain_low > 0);
-  // Where the age outlasts the reading, reading is no cure.
+  // Report a cure by reading only if the experiments, which ran after the first sample, found no aging left.
   if (evidence.look?.proof === 'cured' && cause !== 'aged-data') {
     const summary = sentencesOnCure(evidence.look) + (cause === 'fragmentation' ? ` ${finding}` : '');
     return { cause: 'aged-data', summary, remedies, isFirm: true };

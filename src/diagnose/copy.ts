@@ -10,7 +10,10 @@ import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
 
 const CHUNK_BYTES = 4 * MIB;
 
-/** Copies byte by byte, since a file system's own copy may share the old blocks. `dir` is a real path. The caller closes the handle. */
+/**
+ * Copies the data by reading and writing it, since a file system's own copy may share the old blocks. `dir` is a real
+ * path. The caller closes the handle.
+ */
 export async function freshCopy(source: Target, dir: string, signal: AbortSignal): Promise<Target> {
   await assertRoom(dir, source.readBytes, 'the copy needs', 'with --no-copy, none is made');
   const evictedBytes = bytesToEvict(source.handle, source.readBytes);
@@ -19,7 +22,7 @@ export async function freshCopy(source: Target, dir: string, signal: AbortSignal
   );
   return closingOnError(copy, async () => {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
-    // A read stops short at a bad block, and only the next one says why.
+    // Advance by the bytes actually read: a read stops short at a bad block, and only the next one gives the error.
     for (let offset = 0; offset < source.readBytes; ) {
       signal.throwIfAborted();
       const { bytesRead } = await source.handle.read(

@@ -25,22 +25,31 @@ export interface Plan {
   fresh?: { copyIn: string } | Target;
   /** The daemon has shown from the file's past that it has slowed, so no other files are read to prove that again. */
   isProven?: boolean;
-  /** Runs each piece of work, when it sees fit. It is given the work and the promise of its real end. */
+  /**
+   * Lets the caller schedule each piece of work. `work` starts it and returns its outcome, and `ended`, which settles
+   * when the work has really stopped, even after a timeout.
+   */
   turn?<T>(work: () => { outcome: Promise<T>; ended: Promise<void> }): Promise<T>;
 }
 
-/** It goes on past `usual` only while the answer is in doubt, and stops short of it only on a very slow file. */
+/**
+ * The experiments repeat more than `usual` times only while the verdict is in doubt, and fewer only for a very slow
+ * file.
+ */
 const REPEATS = { least: 3, usual: 6, most: 15 };
-/** After this, only the reads by turns are repeated, which are quick and decide the cause. */
+/** After this much work, only the interleaved single requests are repeated. They are quick and decide the cause. */
 const MAX_WORK_MS = 50 * SECOND_MS;
-/** With more holes than this leaves, a reading counts as cached. */
+/** If less than this share of a file is allocated, reading its holes makes a reading count as cached. */
 const DENSE_SHARE = 0.97;
 
 async function trialFileOf(target: Target): Promise<TrialFile> {
   return { target, extents: await extentsOf(target) };
 }
 
-/** Whole-file reads of a hole would time no drive, so the experiments end at the first. Undefined if that leaves too little. */
+/**
+ * The part of the file to experiment on. Reading a hole does not touch the drive, so a sparse file is cut off at its
+ * first hole. Undefined if that leaves under 1 MiB.
+ */
 async function denseStartOf(target: Target): Promise<TrialFile | undefined> {
   const extents = await readExtents(target.handle, target.readBytes);
   if (!extents || bytesIn(extents) >= DENSE_SHARE * target.readBytes) return { target, extents };
@@ -59,7 +68,7 @@ async function allowsDirect(target: Target): Promise<boolean> {
   }
 }
 
-/** Finds by experiment why a file is slow, and what helps. It evicts the file from the cache, and only ever reads it. */
+/** Finds by experiment why a file is slow, and what helps. It evicts the file from the cache, and never writes it. */
 export async function diagnose(
   plan: Plan,
   { signal, onProgress }: Watcher,

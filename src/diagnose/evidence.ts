@@ -6,13 +6,13 @@ import { type Measure, type Results, SINGLE_SIZES_BYTES, TRANSFER_SIZES_BYTES } 
 /** What the repeats showed. Whatever could not be measured is undefined. */
 export interface Evidence {
   repeats: number;
-  /** The sample of all its data. The rest was measured after that, and so after any cure by reading. */
+  /** The first sample, over all of the file's data. Everything else was measured later, after any cure by reading. */
   look?: FirstLook;
   modes: { mode: 'buffered' | 'direct'; fileMbPerS: number; freshMbPerS?: number; loss?: Estimate }[];
   singles: { sizeBytes: number; fileUs: number; freshUs?: number; addedUs?: Estimate }[];
   /** The latency added to a single request, as a share of the fresh data's, over the two smallest sizes. */
   addedShare?: Estimate;
-  /** How the added latency goes with the size of a request. Undefined if it follows neither pattern. */
+  /** How the added latency depends on the request size. Undefined if it follows neither pattern. */
   addedBySize?: 'constant' | 'growing';
   /** The share of buffered throughput that slow extent starts cost. */
   startLoss?: number;
@@ -27,7 +27,10 @@ export interface Evidence {
 /** The natural transfer size is the smallest that gets this share of the drive's best (Conway et al., 3.1). */
 const NATURAL_SHARE = 0.9;
 
-/** The largest request is eight times the smallest, and so would be a cost that went by the byte. */
+/**
+ * Classifies the added latencies, given in order of request size. The largest request is eight times the smallest, so a
+ * cost per byte would grow eightfold; less than threefold counts as constant.
+ */
 function patternOf(addedUs: readonly number[]): Evidence['addedBySize'] {
   const [least, most] = [Math.min(...addedUs), Math.max(...addedUs)];
   if (most < 3 * least) return 'constant';

@@ -24,12 +24,14 @@ export interface FirstLook extends Assessment {
   slowPart?: { ranges: Range[]; latencyUs: number };
 }
 
-/** A file is mapped in so many parts. A part is slow if most of its requests take at least `slowRatio` times the healthy time. */
+/**
+ * A file is divided into `parts`. A part can be slow only if its median latency is `slowRatio` times the healthy one.
+ */
 const MAP = { parts: 16, slowRatio: 1.3 };
 
 /** Where the references may come from. */
 export interface ReferenceSources {
-  /** The user's files beside it, and the daemon's young data above it. */
+  /** Whether to read the user's other files in the same folder, and the daemon's reference files in folders above. */
   readsOthers: boolean;
   writesFreshData: boolean;
 }
@@ -85,7 +87,7 @@ function slowPartOf(
     range: { offset_bytes: at * partBytes, length_bytes: Math.min(partBytes, sizeBytes - at * partBytes) },
     latencyUs: median(own.map(({ latencyUs }) => latencyUs)),
   }));
-  // A file that is only a little slow all over has parts on both sides of any fixed limit, so the fast parts set it too.
+  // The limit also depends on the file's fastest part. A fixed limit would split a file that is slightly slow all over.
   const fastUs = Math.max(referenceUs, Math.min(...parts.map(({ latencyUs }) => latencyUs)));
   const slowestUs = Math.max(...parts.map(({ latencyUs }) => latencyUs));
   const limitUs = Math.max(MAP.slowRatio * fastUs, Math.min(2 * fastUs, (fastUs + slowestUs) / 2));

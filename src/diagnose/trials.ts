@@ -17,9 +17,9 @@ import { clamp, lowerQuartile } from '../stats/summary.js';
 
 export const SINGLE_SIZES_BYTES = [128 * KIB, 256 * KIB, 512 * KIB, MIB];
 export const TRANSFER_SIZES_BYTES = [32, 128, 512, 1024, 2048, 4096, 8192].map((kib) => kib * KIB);
-/** The thesis's large buffered read, with as many in flight as a direct reading has. */
+/** The large buffered read from Borge's thesis, with as many reads in flight as a direct reading has. */
 const LARGE_READS = { blockBytes: 2 * MIB, depth: 4 };
-/** Of each side, at each size, in each repeat. */
+/** The bytes read in single requests from the file and from the fresh data, at each size in each repeat. */
 const SINGLE_BYTES = 8 * MIB;
 const EDGE = { minExtentBytes: 2 * MIB, minExtents: 2, requests: 32 };
 
@@ -59,12 +59,12 @@ export function hasInsides({ extents, target }: TrialFile): boolean {
   return !long || bytesIn(long) >= target.readBytes / 2;
 }
 
-/** Away from seams and slow starts, where the file has such parts. */
+/** The ranges of the file away from extent boundaries and slow starts, or the whole file if its extents are short. */
 function plainParts(trialFile: TrialFile): FileRange[] {
   return hasInsides(trialFile) ? insides(trialFile.extents ?? whole(trialFile), MIB) : whole(trialFile);
 }
 
-/** The latencies of each sample, read by turns. */
+/** Reads the samples interleaved, and returns the latencies of each. */
 async function timeSamples(
   samples: readonly [TrialFile, offsets: number[]][],
   options: TurnOptions,
@@ -159,12 +159,12 @@ function sidesOf({ file, fresh }: TrialSetup): [Side, TrialFile][] {
   return fresh ? [own, ['fresh', fresh]] : [own];
 }
 
-/** They need direct I/O. */
+/** The trials that time interleaved single requests. They need direct I/O. */
 export function trialsByTurns(setup: TrialSetup): Trial[] {
   return [(signal) => readSingly(sidesOf(setup), signal), ...edgeTrial(setup.file)];
 }
 
-/** One repeat of every experiment, in groups. The trials of a group are compared, so they belong close together. */
+/** One repeat of every experiment, in groups. Trials in a group are compared, so they should run close in time. */
 export function trialGroups(setup: TrialSetup): Trial[][] {
   const { file, fresh, allowsDirect } = setup;
   const [buffered = [], direct = []] = ROUND_MODES.map((mode) =>

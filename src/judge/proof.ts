@@ -1,17 +1,20 @@
 import { ascending, clamp, quantileOfSorted, sum } from '../stats/summary.js';
 import { SAME_AGE_MS } from './references.js';
 
-// What a difference in speed proves. A shift is the logarithm of a ratio of latencies, so 0.05 is about 5%.
+// The rules for what a difference in speed proves. A shift is the logarithm of a latency ratio, so 0.05 is about 5%.
 
 /** How much longer the single requests of healthy data can take than those of a reference. */
 export const HEALTHY_SHIFT = {
-  /** Against its own usual place among its peers. */
+  /** Against the data's own usual offset from its peers. */
   drift: 0.05,
-  /** Against data from other writes, since each write lands on more or fewer dies, for life. */
+  /** Against data written at another time. Each write lands on more or fewer flash dies, which fixes its speed. */
   generation: 0.14,
-  /** The same where nothing is known of its past. */
+  /** Like `generation`, for data that has no history of readings. */
   lifelong: 0.22,
-  /** Against one reference alone, which may be lucky. Placement has cost a file 40% (Jun et al., FAST '24). */
+  /**
+   * Against a single reference, which may be unusually well placed. Placement has cost a file 40% (Jun et al., FAST
+   * '24).
+   */
   lucky: Math.log(1 / 0.6),
   /** Against fresh data, which can be three times as fast in the SLC cache. */
   fresh: Math.log(4),
@@ -33,22 +36,22 @@ export function isAged(proof: Proof | undefined): boolean {
   return proof === 'slow' || proof === 'cured';
 }
 
-/** The first mark of leaving the SLC cache: the step is small. */
+/** The first sign of leaving the SLC cache: the slowdown is small. */
 export function isCacheSized(referenceUs: number, shift: number): boolean {
   return Math.exp(shift) < CACHE_STEP.ratio && referenceUs * Math.expm1(shift) < CACHE_STEP.addedUs;
 }
 
-/** The most that this step adds to a request. */
+/** The most that leaving the SLC cache can add to a request that takes `referenceUs`. */
 export function cacheStepUs(referenceUs: number): number {
   return Math.min((CACHE_STEP.ratio - 1) * referenceUs, CACHE_STEP.addedUs);
 }
 
-/** Other data, as seen from data that has slowed. */
+/** Other data on the drive, which is compared with data that has slowed. */
 export interface Neighbour {
   writtenAtMs: number;
-  /** It has not slowed with it. */
+  /** Whether this data has kept its speed. */
   isSpared: boolean;
-  /** How many it stands for, if not 1. */
+  /** How many files or ranges this one represents; 1 by default. */
   weight?: number;
 }
 
@@ -56,7 +59,7 @@ export function weightOf(all: readonly { weight?: number }[]): number {
   return sum(all.map(({ weight = 1 }) => weight));
 }
 
-/** Noise alone then makes one neighbour in seven seem spared. */
+/** A neighbour must be faster by this many σ to count as spared. Noise alone does that for one in seven. */
 const SPARED_SIGMAS = 1.5;
 
 /** Whether data that is faster by `lead` has been spared a slowdown of `shift`. `sigma` is the noise of one reading. */
@@ -66,12 +69,13 @@ export function isSpared(lead: number, shift: number, sigma: number): boolean {
 }
 
 /**
- * The second mark: the cache lets go of its oldest data first. So a slowdown is out of turn if it spares older data.
- * For the oldest file, it is if it spares the file that was written next, since the cache's edge seldom stops just there.
+ * The second sign of leaving the SLC cache is that the oldest data leaves first. Returns true if a slowdown breaks that
+ * order by sparing older data. For the oldest file, it returns true if the file written just after it is spared, since
+ * the cache seldom evicts exactly one file.
  */
 export function isOutOfTurn(writtenAtMs: number, neighbours: readonly Neighbour[]): boolean {
   const elders = neighbours.filter((other) => other.writtenAtMs <= writtenAtMs);
-  // Among many, one or two seem spared by chance. Where ages are unknown, as on a device, any minority may be newer.
+  // A few older neighbours may seem spared by chance. If ages are unknown, as on a device, any minority may be newer.
   const excusedShare = Number.isFinite(writtenAtMs) ? 1 / 4 : 1 / 2;
   if (elders.length > 0) return weightOf(elders.filter((other) => other.isSpared)) > excusedShare * weightOf(elders);
   const sameAge = neighbours
@@ -80,12 +84,18 @@ export function isOutOfTurn(writtenAtMs: number, neighbours: readonly Neighbour[
   return sameAge.length > 1 && sameAge[0]?.isSpared === true;
 }
 
-/** The third mark: after the step the speed stays level. The references differ from one generation to the next. */
+/**
+ * The third sign of leaving the SLC cache is that the speed stays level afterwards. Returns true if the shift has
+ * instead grown by more than rewriting the references could explain.
+ */
 export function hasGrown(firstShift: number, shift: number): boolean {
   return shift > firstShift + HEALTHY_SHIFT.lifelong;
 }
 
-/** How far the slower references stand above `level`. It widens a limit, so that lucky ones condemn nobody. */
+/**
+ * How far the references' upper quartile lies above `level`, up to `HEALTHY_SHIFT.generation`. Callers add it to a
+ * limit, so that a few unusually fast references do not make healthy data look slow.
+ */
 export function luckOf(referenceLevels: readonly number[], level: number): number {
   if (referenceLevels.length === 0) return 0;
   return clamp(quantileOfSorted(ascending(referenceLevels), 0.75) - level, 0, HEALTHY_SHIFT.generation);
@@ -97,8 +107,9 @@ export function isWeak(latencyUs: number, usualUs: number): boolean {
 }
 
 /**
- * Whether delays come of the data, given how much of them was left after reading again. A weak page repeats itself. A
- * queue does so twice in a third of the cases only if most requests meet one, and then the usual request is slow too.
+ * Whether delays are caused by the data and not by queueing, given their amount before and after rereading. A weak page
+ * is slow every time. Queueing repeats in a third of cases only if most requests are queued, and then the usual request
+ * is slow too.
  */
 export function doesRepeat(first: number, confirmed: number): boolean {
   return confirmed >= first / 3;

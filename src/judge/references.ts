@@ -4,7 +4,7 @@ import { DAY_MS, HOUR_MS } from '../model/units.js';
 
 /** Younger data may sit in the SLC cache, where it reads up to three times as fast. */
 export const SETTLED_MS = 4 * DAY_MS;
-/** Older data does not show how fast young data is, since the drives that age begin to within weeks. */
+/** Older data no longer counts as young, since on drives that age, the slowdown begins within weeks. */
 export const YOUNG_MS = 10 * DAY_MS;
 /** Data that was written this close together enters and leaves the SLC cache together, or nearly. */
 export const SAME_AGE_MS = HOUR_MS;

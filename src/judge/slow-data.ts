@@ -1,4 +1,4 @@
-// Which data is slow: from what age, and where.
+// Describes a survey's slow data: from what age it is slow, and where it is.
 
 import type { Range } from '../model/range.js';
 import { isRangeName, rangeNamed } from '../model/range.js';
@@ -11,7 +11,7 @@ import { mean, sum } from '../stats/summary.js';
 import type { SlowShare, SurveySample, TimedSlice } from './slow-share.js';
 import { BEYOND_CHANCE, slowShareOf, tallyOf } from './slow-share.js';
 
-/** The survey of one folder or device, as far as it is published. */
+/** The published result of the survey of one folder or device. */
 export interface DataEstimate extends Omit<SlowShare, 'share' | 'low' | 'high' | 'isSlowSample' | 'ratioOf'> {
   data: DataSummary;
   /** Nearly all the data from `from_age_s` on is slow. */
@@ -25,9 +25,9 @@ export const LEAST_SAMPLES = 64;
 /** Age explains slow data if this share of it is old, and old data is this many times as often slow as young data. */
 const BY_AGE = { leastShare: 0.8, leastRateRatio: 4 };
 const NEARLY_ALL = 0.8;
-/** A folder gives way to a subfolder that holds this share of its slow data. */
+/** A subfolder is named in place of its parent if it holds this share of the parent's slow data. */
 const MAIN_SUBFOLDER_SHARE = 2 / 3;
-/** A location with less of the slow data than this may be chance. */
+/** A folder with less than this share of the slow samples may have them by chance, so it is listed only if first. */
 const LEAST_LOCATION_SHARE = 0.03;
 
 /** `source` is the folder, or the name of the range that was surveyed. */
@@ -70,7 +70,10 @@ export function dataEstimateOf(
   };
 }
 
-/** The age that best divides slow data from the rest, if any does. Under a day, age is hardly the cause. */
+/**
+ * The age that best separates slow data from the rest, by a G-test. Undefined if none does, or if it is under a day,
+ * when age is unlikely to be the cause.
+ */
 function slowFromAgeS(samples: readonly SurveySample[], isSlow: (sample: SurveySample) => boolean): number | undefined {
   const all = tallyOf(samples, isSlow);
   const classes = [...groupBy(samples, ({ ageS = 0 }) => ageS)].sort(([a], [b]) => a - b);
@@ -84,7 +87,7 @@ function slowFromAgeS(samples: readonly SurveySample[], isSlow: (sample: SurveyS
     young.hits += tallyOf(own, isSlow).hits;
     young.count += own.length;
   }
-  // Where all the data is slow, the young data that shows the difference is the reference.
+  // If nearly all the data is slow against the reference, no age divides it, so the youngest age is reported.
   const ageS = best?.ageS ?? (rateOf(all) >= NEARLY_ALL ? classes[0]?.[0] : undefined);
   return ageS !== undefined && ageS >= DAY_S ? ageS : undefined;
 }

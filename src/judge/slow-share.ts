@@ -10,11 +10,11 @@ import { cacheStepUs, HEALTHY_SHIFT, isWeak } from './proof.js';
 import type { DataAge } from './references.js';
 import { canVouchFor, LONG_AGO_MS, writtenAt } from './references.js';
 
-/** A request, with what it took beyond the reference's usual time for its size. */
+/** A sampled request, with the time that it took beyond the reference's usual time for its size. */
 export interface SurveySample extends SurveyRequest {
   usualUs: number;
   addedUs: number;
-  /** The same for its first time, where that is known to differ. */
+  /** Like `addedUs`, but for the first read of the block. The two are equal unless `firstRatio` is set. */
   firstAddedUs: number;
 }
 
@@ -29,11 +29,11 @@ export interface SlowShare {
   share: number;
   low: number;
   high: number;
-  /** Enough is slow to raise a finding, and chance does not explain it. */
+  /** Enough data is slow to raise a finding, and chance does not explain it. */
   isSlow: boolean;
-  /** So little is slow that a finding ends. */
+  /** So little data is slow that a finding can be resolved. */
   isClear: boolean;
-  /** Some data is slower than the only reference, by too little to prove anything against one that is so new. */
+  /** Some data is slower than the reference, but the reference may be in the SLC cache, which could explain it. */
   isUnproven: boolean;
   /** The first read of a block is slow, and the second is not. */
   isCuredByReading: boolean;
@@ -46,13 +46,18 @@ export interface SlowShare {
   dataMbPerS: number;
 }
 
-/** The gap between the two keeps a finding from coming and going. */
+/** The slow shares that raise and clear a finding. The gap is hysteresis, which keeps a finding from flapping. */
 const SHARE = { toRaise: 0.02, toClear: 0.005 };
 /** A G-statistic that chance reaches once in a million estimates. */
 export const BEYOND_CHANCE = 24;
-/** Where queues make many requests of the reference slow, a small difference in rates may come from the queues too. */
+/**
+ * Slow requests must be this many times as common in the data as in the reference. When queueing slows many reference
+ * requests, it could also explain a smaller difference.
+ */
 const LEAST_RATE_RATIO = 1.5;
-/** Fewer healthy samples than this share may be the fast tail of slow data, so they set no standard. */
+/**
+ * If fewer than this share of samples look healthy, they may be the fast tail of slow data, so they are no baseline.
+ */
 const LEAST_HEALTHY_SHARE = 0.05;
 
 export function timed({ referenceUs, references, samples, ...sizes }: Slice): TimedSlice {
@@ -86,8 +91,9 @@ function isBeyondChance(data: Tally, reference: Tally): boolean {
 }
 
 /**
- * What healthy data adds to the reference's time, and what a slow request adds. Small requests are held to the same
- * microseconds as large ones, since leaving the SLC cache can multiply the time of a small one.
+ * The latency that healthy data adds to the reference's time (`healthyUs`), and the added latency above which a request
+ * is slow (`slowUs`). Both are in microseconds for all request sizes, and not ratios, since leaving the SLC cache can
+ * multiply the time of a small request.
  */
 function limitsOf(
   samples: readonly SurveySample[],
@@ -115,7 +121,7 @@ function limitsOf(
   const canVouch = (sample: SurveySample): boolean => canVouchFor(ageOf(sample), suspectAge, 0);
   const isVouchedFor = rateOf(tallyOf(references, canVouch)) >= 1 / 2 || isEnough(healthy.filter(canVouch));
   const suspectUs = medianAddedUs(suspects);
-  // Queues add the same to both sides, and would shrink the factor.
+  // Queueing adds the same time to the data and the reference, which would shrink their ratio, so leave it out.
   const unqueuedUs = referenceUs * Math.min(1, lowerQuartile(references.map(({ ratio }) => ratio)));
   return isVouchedFor || isWeak(unqueuedUs + suspectUs, unqueuedUs)
     ? { ...limits, isFreshOnly: false }
@@ -127,7 +133,7 @@ export function slowShareOf(slices: readonly TimedSlice[]): SlowShare {
   const references = ([] as SurveySample[]).concat(...slices.map((slice) => slice.references));
   const referenceUs = mean(slices.map((slice) => slice.referenceUs));
   const { healthyUs, slowUs, isFreshOnly } = limitsOf(samples, references, referenceUs);
-  // Noise that adds this much to a request of healthy data makes it count as slow. The reference shows how often that happens.
+  // Noise that adds this much makes a healthy request count as slow. The reference shows how often that happens.
   const noiseUs = slowUs - healthyUs;
   const isSlowOnce =
     (limitUs: number) =>
@@ -149,7 +155,7 @@ export function slowShareOf(slices: readonly TimedSlice[]): SlowShare {
   const referenceRatio = mean(references.map(ratioOf));
   return {
     ...excess,
-    // Data that is neither blamed nor cleared may be slow, so the interval reaches over it.
+    // Data that is proven neither slow nor healthy may be slow, so the upper bound includes it.
     high: isFreshOnly
       ? excessShare(
           tallyOf(samples, ({ addedUs }) => addedUs > cacheStepUs(referenceUs)),

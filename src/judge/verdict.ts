@@ -17,11 +17,11 @@ import { canVouchFor, type DataAge, isSettled, isSurelyYoung } from './reference
 
 export interface Sampled {
   age: DataAge;
-  /** Taken by turns with the others'. */
+  /** Measured interleaved with the other samples. */
   latencies: Latencies;
-  /** From an earlier look, which may be why it is suspected. They only add to the count of weak requests. */
+  /** Latencies from an earlier pass, which may be why the data is suspected. Used only to count weak requests. */
   earlier?: Latencies;
-  /** How many it stands for, where only a few of the unsuspected were read again. It is 1 if not given. */
+  /** How many files or ranges this sample represents, when only a few unsuspected ones were reread; 1 by default. */
   weight?: number;
 }
 
@@ -36,18 +36,18 @@ export interface Judgement {
 interface Profile extends Sampled {
   /** The logarithm of its typical latency. */
   level: number;
-  /** Two standard errors of that. */
+  /** Two standard errors of `level`. */
   margin: number;
   /** The logarithm of how much faster its requests were when they were read again. */
   gain: number;
 }
 
-/** With fewer requests, neither their noise nor a cure can be told from chance. */
+/** With fewer requests, a sample is too small to estimate its noise or to prove a cure by reading. */
 const LEAST_REQUESTS = 8;
 const LEAST_WEAK_REQUESTS = 3;
 const CURE = { leastSamples: 4, chance: 1e-3 };
 
-/** Judges each against the others. The result is undefined for one that has nothing to be compared with. */
+/** Judges each sample against the others. The result is undefined for one that has nothing to be compared with. */
 export function judgeAll(samples: readonly Sampled[], nowMs: number): (Judgement | undefined)[] {
   const noises = samples.flatMap(({ latencies: { confirmedUs } }) =>
     confirmedUs.length >= LEAST_REQUESTS ? robustSigma(confirmedUs.map(Math.log)) : [],
@@ -59,7 +59,7 @@ export function judgeAll(samples: readonly Sampled[], nowMs: number): (Judgement
     const gain = Math.log(unqueuedOf(firstUs) / mean(confirmedUs));
     return { ...sample, level: Math.log(typicalOf(sample.latencies)), margin, gain };
   });
-  // Small files have too few blocks to prove a cure one by one.
+  // Small files have too few blocks to prove a cure by reading singly, so it counts only if most samples show it.
   const gainers = profiles.filter(({ gain }) => gain > HEALTHY_SHIFT.generation).length;
   const doesReadingCure = gainers >= Math.max(CURE.leastSamples, profiles.length / 2);
   for (const profile of profiles) {
@@ -78,11 +78,11 @@ function judge(subject: Profile, bySpeed: readonly Profile[], nowMs: number): Ju
   const group = healthyGroupOf(vouching.slice(moved.length));
   const peers = group.filter((other) => other !== subject);
   const isAmongPeers = group.includes(subject);
-  // Its peers may all have slowed with it, so it is also held against the newest data.
+  // The subject's peers may all have slowed with it, so it is also compared with the newest data.
   const newest = isAmongPeers ? (moved[moved.length >> 1] ?? newerThan(subject, others)) : undefined;
   const isLikeYoungData = peers.some(({ age }) => isSettled(age, nowMs) && isSurelyYoung(age, nowMs));
   const tolerated = HEALTHY_SHIFT[isLikeYoungData ? 'fresh' : 'lifelong'];
-  // Data that reads alike goes the same way, even where the limit runs through its midst.
+  // Use at least the group's median, so that data that reads alike gets one verdict even if it straddles the limit.
   const sharedLevel = Math.max(subject.level, median(group.map((one) => one.level)));
   const isAgainstNewest = newest && (peers.length === 0 || sharedLevel - newest.level > tolerated);
   const references = isAgainstNewest ? [newest] : peers;
@@ -111,13 +111,14 @@ function judge(subject: Profile, bySpeed: readonly Profile[], nowMs: number): Ju
     return result(isShared || !isAmongPeers ? 'cache-step' : 'unproven');
   }
   if (!isAmongPeers) return result('slow');
-  // It reads like its peers, and some older ones are faster still, so the newest data was merely lucky.
+  // The subject reads like its peers. If the shift is small and older data is spared, the newest data was just lucky.
   return result(isSmall ? 'healthy' : 'unproven');
 }
 
 /**
- * A minority that is old by its times, and faster than most younger data, may have been refreshed lately and be in the
- * SLC cache. It then counts as fresh data. So does a fast minority on a device, where no age is known.
+ * Returns the fastest group if it is a minority and no younger, by its timestamps, than most of the rest. Such data may
+ * have been refreshed recently and be in the SLC cache, so it counts as fresh. The same goes for a fast minority on a
+ * device, where no age is known.
  */
 function mayHaveBeenMoved(vouching: readonly Profile[], subject: Profile, nowMs: number): readonly Profile[] {
   const front = healthyGroupOf(vouching);
@@ -130,8 +131,9 @@ function mayHaveBeenMoved(vouching: readonly Profile[], subject: Profile, nowMs:
 }
 
 /**
- * The fastest data, up to the first gap that is wider than healthy generations differ by. One alone at the front may
- * be lucky, so the gap after it must be wider. Where aging leaves no gap, the group ends as far from its front.
+ * The fastest samples, up to the first gap in speed that is wider than `HEALTHY_SHIFT.generation`. The very fastest may
+ * be unusually well placed, so the gap after it must exceed `lucky`. If aging leaves no gap, the group ends at `lucky`
+ * above the second fastest.
  */
 function healthyGroupOf(bySpeed: readonly Profile[]): readonly Profile[] {
   const { generation, lucky } = HEALTHY_SHIFT;
@@ -149,7 +151,7 @@ function newerThan({ age }: Profile, others: readonly Profile[]): Profile | unde
   return newestMs > age.earliestMs ? others.find((other) => other.age.earliestMs === newestMs) : undefined;
 }
 
-/** Of all its looks. */
+/** The sample's requests from both the earlier pass and the current one. */
 function requestsOf({ latencies, earlier }: Sampled): Latencies {
   return {
     firstUs: [...(earlier?.firstUs ?? []), ...latencies.firstUs],
@@ -169,14 +171,17 @@ function weighsIn(weakUs: readonly number[], requests: number, { latencies }: Sa
   return weakUs.length >= LEAST_WEAK_REQUESTS && Math.log1p(addedShare) > HEALTHY_SHIFT.generation;
 }
 
-/** This needs no reference, since the data's other requests serve as one. */
+/** Whether weak requests, still slow when reread, make the data slow. Its other requests serve as the reference. */
 function hasWeakRequests(subject: Sampled): boolean {
   const { firstUs, confirmedUs } = requestsOf(subject);
   const weakUs = weakOnes(confirmedUs, subject);
   return weighsIn(weakUs, confirmedUs.length, subject) && doesRepeat(weakOnes(firstUs, subject).length, weakUs.length);
 }
 
-/** What the fastest other data gains from being read again is the work of a cache, or of load that has passed. */
+/**
+ * Whether the data was slow on its first read and fast on the next. Whatever the fastest other data gains from
+ * rereading is discounted, since that comes from a cache or from load that has passed.
+ */
 function isCuredByReading(
   subject: Profile,
   fastest: Profile | undefined,
@@ -185,10 +190,10 @@ function isCuredByReading(
 ): boolean {
   if (fastest && fastest.gain > HEALTHY_SHIFT.generation && isSurelyYoung(fastest.age, nowMs)) return false;
   if (subject.gain - subject.margin - Math.max(0, fastest?.gain ?? 0) > HEALTHY_SHIFT.generation) return true;
-  // Where only some pages are weak, its first reads are slow far more often than those of the references.
+  // If only some pages are weak, use a binomial test: are first reads slow far more often than the references'?
   const { firstUs, confirmedUs } = requestsOf(subject);
   const weakUs = weakOnes(firstUs, subject);
-  // A request that has only slipped under the limit for weak ones is not cured.
+  // Doubling the latencies halves the limit, so a request that only just fell under it does not count as cured.
   const stillSlow = weakOnes(
     confirmedUs.map((latencyUs) => 2 * latencyUs),
     subject,
@@ -196,7 +201,7 @@ function isCuredByReading(
   if (!weighsIn(weakUs, firstUs.length, subject) || doesRepeat(weakUs.length, stillSlow.length)) return false;
   const others = references.map((other) => ({ other, ...requestsOf(other) }));
   const hits = sum(others.map(({ other, firstUs }) => weakOnes(firstUs, other).length));
-  // Two more are granted to chance, since the references' rate is itself an estimate.
+  // Add two hits and two misses (Agresti and Coull), since the references' rate is itself an estimate.
   const rate = (hits + 2) / (sum(others.map(({ firstUs }) => firstUs.length)) + 4);
   return binomialTail(weakUs.length, firstUs.length, rate) < CURE.chance;
 }

@@ -1,4 +1,4 @@
 import type { Finding } from './finding.js';
 
-/** What an operator has told the detectors. It takes effect after the reading with this id, in a replay too. */
+/** An operator's decision for the detectors. It takes effect after reading `afterId`, both live and in a replay. */
 export type Decision = { afterId: number } & ({ accepted: Finding } | { forgotten: string });

@@ -1,4 +1,4 @@
-// The sentences in which every output tells what the survey has found.
+// The sentences that every output uses to describe the survey's results.
 
 import type { Figure } from './figure.js';
 import { tableFigures } from './figure.js';
@@ -8,7 +8,7 @@ import type { DataSummary } from './survey.js';
 import { hasShareGrown } from './survey.js';
 import { DAY_MS, DAY_S, formatBytes, formatPercent, plural } from './units.js';
 
-/** An estimate from a sample is good for two digits. */
+/** Formats a size to two significant digits, which is all the precision that an estimate from a sample has. */
 export function roughly(bytes: number): string {
   return formatBytes(bytes).replace(/^[\d.]+/, (amount) => String(Number(Number(amount).toPrecision(2))));
 }
@@ -57,7 +57,7 @@ export function describeSlowData(
     `About ${partOfWhole(slow_bytes, total_bytes)} reads ${latency_ratio} times slower${trendOf(data, earlier)}.`,
     isCuredByReading &&
       'A block is slow only the first time that it is read. A cache in front of the drive would look the same.',
-    // Last, so that an alert can tell where the name of the folder ends.
+    // This sentence comes last, so that an alert can tell where the folder's name ends.
     (age || place) && `It is ${[age, place].filter(Boolean).join(', ')}.`,
   ]
     .filter(Boolean)
@@ -70,7 +70,7 @@ export function circumstancesIn(summary: string): string {
   return [trend && `That is ${trend}.`, rest].filter(Boolean).join(' ');
 }
 
-/** For data that has no finding. */
+/** Describes surveyed data that has no finding. */
 export function describeData(data: DataSummary): string {
   const { total_bytes, unmeasured_bytes, slow_bytes, slow_share_low: low, slow_share_high: high } = data;
   const found =
@@ -80,7 +80,7 @@ export function describeData(data: DataSummary): string {
   return hasNotableUnmeasured(data) ? `${found} Another ${roughly(unmeasured_bytes)} could not be sampled.` : found;
 }
 
-/** A little always is, where files come and go. */
+/** Whether enough data was unmeasurable to mention. A little always is where files are created and deleted. */
 export function hasNotableUnmeasured({ unmeasured_bytes, total_bytes }: DataSummary): boolean {
   return unmeasured_bytes > total_bytes / 20;
 }

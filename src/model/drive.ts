@@ -30,15 +30,15 @@ export interface SmartHealth {
 /** What the daemon last knew about a drive. */
 export interface DriveRecord extends Drive, SmartHealth {
   host: string;
-  /** From its `[[watch]]`, such as its bay. */
+  /** The label from the drive's `[[watch]]` setting, such as its bay. */
   label?: string;
   link?: string;
-  /** Where the device itself is watched. */
+  /** Set only if the device itself is watched. */
   ranges?: RangeSummary;
   /** What the survey has found. Both are absent from a status that was stored in format versions 1 to 3. */
   data?: DataSummary | null;
   survey?: SurveyState;
-  /** The drives that it is made of, which are watched by themselves. */
+  /** The drives that this device is made of, each of which is watched separately. */
   members?: string[];
   reader?: string;
   source?: string;
@@ -49,13 +49,13 @@ export interface DriveRecord extends Drive, SmartHealth {
   usable_share?: number;
   /** The least slowdown of one file that would be found by now, as a share of its speed. */
   smallest_visible_loss?: number;
-  /** The same for a loss that all the old data shares. */
+  /** The least slowdown that would be found by now if all the old data slowed together. */
   smallest_visible_common_loss?: number;
   /** Why its reads may not reach flash, so that they cannot show it to be healthy. */
   cache_beneath?: string;
   /** False while no watched folder or file can be reached on it. */
   watched?: boolean;
-  /** Comparisons, or failing those rounds, until its files are judged; 0 once they are. */
+  /** The comparisons, or else rounds, still needed before the drive's files are judged; 0 once they are. */
   learning_rounds: number;
   learning_s: number;
 }

@@ -5,7 +5,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Node 20 has no name for this one. */
+/** Node 20 has no name for EDQUOT, and gives this code instead. */
 const UNNAMED_EDQUOT = 'Unknown system error -122';
 
 /** The `ENOENT` of a system error, or the `SQLITE_FULL` of a database error. */

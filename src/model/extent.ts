@@ -5,14 +5,14 @@ export interface Extent {
   lengthBytes: number;
 }
 
-/** A stretch of a volume, and where it lies on the disk. */
+/** A range of a volume, and where it lies on the disk. */
 export interface Segment {
   volumeBytes: number;
   diskBytes: number;
   lengthBytes: number;
 }
 
-/** Clips extents to the file's size and joins those that continue each other, since the drive sees no seam there. */
+/** Clips extents to the file's size, and joins contiguous ones, since the drive sees no extent boundary there. */
 export function normalizeExtents(extents: readonly Extent[], sizeBytes: number): Extent[] {
   const joined: Extent[] = [];
   for (const extent of extents.toSorted((a, b) => a.logicalBytes - b.logicalBytes)) {

@@ -28,7 +28,7 @@ export interface Chart {
   range?: [from: number, to: number];
   /** Vertical lines. */
   marks?: { x: number; label: string }[];
-  /** Shaded stretches of x. */
+  /** Shaded ranges of x. */
   bands?: { label: string; spans: [from: number, to: number][] };
 }
 
@@ -53,7 +53,7 @@ export interface Figure {
   title: string;
   /** How to read it. */
   caption: string;
-  /** What it lacks, in place of a chart or table. */
+  /** Text that says what data is missing, shown in place of a chart or table. */
   missing?: string;
   chart?: Chart;
   table?: Table;
@@ -71,7 +71,7 @@ export function chartFigure(about: Omit<Figure, 'chart'> & { missing: string }, 
   return series.length > 0 ? { ...rest, chart: { ...chart, series } } : about;
 }
 
-/** None if the table has no rows. */
+/** A list with the table's figure, or an empty list if the table has no rows. */
 export function tableFigures(name: string, title: string, table: Table): Figure[] {
   return table.rows.length > 0 ? [{ name, title, caption: '', table, isWide: true }] : [];
 }

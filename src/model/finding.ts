@@ -14,14 +14,14 @@ export interface FindingBase {
   id: string;
   host: string | null;
   drive: string | null;
-  /** That of the drive's `[[watch]]`. */
+  /** The label from the drive's `[[watch]]` setting. */
   label?: string;
   /** The drive's kernel name when the finding last changed, such as `nvme0n1`. */
   device?: string;
   file?: string;
   status: 'active' | 'resolved';
   severity: Severity;
-  /** It is active, and its latest readings are good. */
+  /** The finding is still active, but its latest readings are good. */
   recovering?: true;
   /** Null only for a capture, which holds no wall-clock time. */
   onset: string | null;
@@ -32,7 +32,7 @@ export interface FindingBase {
   summary: string;
   /** The daemon adds it to a permanent finding once it has run its experiments. */
   diagnosis?: Diagnosis;
-  /** From `alerts ack`, until it ends or gets much worse. */
+  /** Set by `alerts ack`, until the finding ends or gets much worse. */
   acknowledged?: true;
 }
 
@@ -49,7 +49,7 @@ export interface SlowRegion {
 
 export interface PermanentFinding extends FindingBase {
   kind: 'permanent';
-  /** Against the reference. This and `onset_known` are absent from findings stored in format version 1. */
+  /** Latency over the reference's. This and `onset_known` are absent from findings stored in format version 1. */
   latency_ratio?: number;
   onset_known?: boolean;
   /** Whether comparisons have measured `latency_ratio`. Absent from findings stored in format versions 1 and 2. */
@@ -65,7 +65,7 @@ export interface PermanentFinding extends FindingBase {
   ranges?: Range[];
   /** For the user's data under a watched folder, in place of `file`. */
   dir?: string;
-  /** With `dir`, and with `ranges` once the device has been surveyed. */
+  /** Set with `dir`, and with `ranges` once the device has been surveyed. */
   slow_share?: number;
   slow_bytes?: number;
 }
@@ -123,7 +123,7 @@ export const DRIVE_KINDS = ['intrinsic', 'temporal', 'permanent', 'drive-wide', 
 export const FINDING_KINDS = [...DRIVE_KINDS, 'monitor'] as const;
 export type FindingKind = Finding['kind'];
 
-/** A stretch of time in which a drive's reads stalled. */
+/** A period in which a drive's reads stalled. */
 export interface Episode {
   host: string | null;
   drive: string | null;
@@ -146,7 +146,7 @@ export const MONITOR_REMEDIES = {
   'alerts-failing': 'Check the destination, and try it with "ssdwatch alerts test".',
 };
 
-/** A permanent slowdown that looks like leaving the SLC cache is the one exception: it is `info`. */
+/** Each kind's severity. The one exception is a permanent slowdown that looks like leaving the SLC cache: `info`. */
 export const SEVERITY_OF_KIND: Record<FindingKind, Severity> = {
   intrinsic: 'info',
   temporal: 'info',
@@ -161,12 +161,12 @@ export function isAtLeast(severity: Severity, least: Severity): boolean {
   return SEVERITIES.indexOf(severity) >= SEVERITIES.indexOf(least);
 }
 
-/** It is a trait of the drive, which stays healthy. */
+/** Whether a finding is only data leaving the SLC cache, which is normal for a healthy drive. */
 export function isCacheStep({ kind, severity }: Finding): boolean {
   return kind === 'permanent' && severity === 'info';
 }
 
-/** Someone has to act soon. While only an output fails, the drives are still watched and nothing is lost. */
+/** Whether someone has to act soon. A failing output is not urgent: drives are still watched and nothing is lost. */
 export function isUrgent(finding: Finding): boolean {
   const isOfOutput = finding.kind === 'monitor' && ['influxdb-failing', 'alerts-failing'].includes(finding.problem);
   return finding.severity !== 'info' && !isOfOutput;
@@ -183,7 +183,10 @@ export function measureOf({ modes }: Pick<PermanentFinding, 'modes'>): string {
   return modes.length > 0 ? 'whole-file reads' : 'single requests';
 }
 
-/** A fifth of the remaining throughput gone, and a tenth of the whole, so that noise never is. */
+/**
+ * A loss is much worse if it has grown by both a fifth of the remaining throughput and a tenth of the original, which
+ * is more than noise explains.
+ */
 const MUCH_WORSE = { shareOfRest: 0.2, shareOfWhole: 0.1 };
 
 export function isMuchWorse(lossBefore: number, loss: number): boolean {
@@ -200,26 +203,29 @@ export function reachOf(finding: Finding): Reach {
   return finding.kind === 'permanent' ? { ranges: finding.ranges?.length, share: finding.slow_share } : {};
 }
 
-/** Aging spreads, so that is much worse too: over twice as many ranges, or a share that has clearly grown. */
+/**
+ * Whether a slowdown has spread, which also counts as much worse: to over twice as many ranges, or to a clearly larger
+ * share of the data.
+ */
 export function hasSpread(before: Reach, finding: Finding): boolean {
   const { ranges, share } = reachOf(finding);
   if (share !== undefined && before.share !== undefined && hasShareGrown(before.share, share)) return true;
   return ranges !== undefined && before.ranges !== undefined && ranges > 2 * before.ranges;
 }
 
-/** The survey has found the user's own data to be slow. */
+/** Whether this is a survey's finding about the user's own data in a folder. */
 export function isOfData(finding: Finding): finding is PermanentFinding & { dir: string } {
   return finding.kind === 'permanent' && finding.dir !== undefined;
 }
 
-/** Undefined where `onset` says only when ssdwatch began to look, or first noticed. */
+/** When the slowdown began; undefined if `onset` is only when ssdwatch began to look or first noticed it. */
 export function knownOnsetOf(finding: Finding): string | undefined {
   const isKnown =
     finding.kind === 'permanent' ? finding.onset_known !== false : ['drive-wide', 'monitor'].includes(finding.kind);
   return (isKnown && finding.onset) || undefined;
 }
 
-/** For sorting, the worst first: what still stands, then by severity, then by how much slower reads are. */
+/** Sorts findings worst first: active ones, then by severity, then by how much slower reads are. */
 export function byHarm(a: Finding, b: Finding): number {
   const rankOf = ({ status, recovering, severity, kind }: Finding): number[] => [
     Number(status === 'active'),
@@ -231,7 +237,10 @@ export function byHarm(a: Finding, b: Finding): number {
   return second.map((value, at) => value - (first[at] ?? 0)).find(Boolean) ?? b.loss - a.loss;
 }
 
-/** Drive by drive, the worst first. On one drive the user's own data comes before the test files that stand for it. */
+/**
+ * Sorts findings by drive, the worst drive first. Within a drive, active findings that are critical or about the user's
+ * own data come before those about test files.
+ */
 export function ranked(findings: readonly Finding[]): Finding[] {
   const sorted = findings.toSorted(byHarm);
   const drives = [...new Set(sorted.map(({ host, drive }) => `${host} ${drive}`))];

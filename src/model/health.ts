@@ -11,7 +11,7 @@ export interface Health {
   last_reading_at: string | null;
   /** Readings ever stored. */
   readings: number;
-  /** Of a run with `--for`. */
+  /** Set for a run with `--for`. */
   run?: { started_at: string; ends_at: string };
   /** Whatever keeps it from measuring, storing or delivering, one sentence each. */
   problems: string[];

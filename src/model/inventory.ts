@@ -6,7 +6,7 @@ export interface Hardware {
   memory: { total_bytes: number } | null;
 }
 
-/** What a vendor asks about a host first. It holds no serial number or UUID, and what is unknown is null. */
+/** The host details that a vendor asks for first. They include no serial number or UUID; unknown values are null. */
 export interface Inventory extends Hardware {
   host: string;
   os: { name: string | null; kernel: string; arch: string };

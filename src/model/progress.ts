@@ -1,4 +1,4 @@
-/** What every experiment is given by whoever runs it. */
+/** How a caller cancels an experiment and follows its progress. */
 export interface Watcher {
   signal: AbortSignal;
   onProgress(task: string, doneShare: number): void;

@@ -1,6 +1,6 @@
 import { formatBytes } from './units.js';
 
-/** A stretch of a drive, counted from the start of the whole disk. */
+/** A range of bytes on a drive, counted from the start of the whole disk. */
 export interface Range {
   offset_bytes: number;
   length_bytes: number;
@@ -22,7 +22,7 @@ export function rangeNamed(name: RangeName): Range {
   return { offset_bytes, length_bytes };
 }
 
-/** Ranges that touch are told as one. */
+/** Lists up to `most` ranges for a person to read, merging those that are adjacent. */
 export function describeRanges(ranges: readonly Range[], most = 3): string {
   const spans: [from: number, to: number][] = [];
   for (const { offset_bytes: from, length_bytes } of ranges.toSorted((a, b) => a.offset_bytes - b.offset_bytes)) {

@@ -29,7 +29,7 @@ export interface Reading extends Partial<Record<TextColumn, string>>, Partial<Re
   mode: Mode;
   written_at?: number;
   latency_histogram?: Histogram;
-  /** Of those requests, the ones at the start of an extent. */
+  /** The histogram of only those requests that were at the start of an extent. */
   extent_start_histogram?: Histogram;
   /** Median request latency in each equal part of the file, in file order. */
   region_latencies_us?: number[];
@@ -106,7 +106,10 @@ export function isRoundMode(mode: Mode): mode is RoundMode {
   return mode === 'buffered' || mode === 'direct';
 }
 
-/** Young data that the monitor renews. Readings from before there were roles have only the control file's name. */
+/**
+ * Whether a reading is of a reference file, which the monitor rewrites to keep it young. Readings with no `role` are
+ * recognized by the control file's name.
+ */
 export function isReference({ role, file }: Pick<Reading, 'role' | 'file'>): boolean {
   return role === undefined ? /(^|\/ssdwatch\/)control$/.test(file ?? '') : role === 'reference';
 }
@@ -125,19 +128,22 @@ export function isUsable(reading: Reading): boolean {
   );
 }
 
-/** Of a usable reading. The fastest tenth of the requests met no queue, but a series may have only coarser figures. */
+/**
+ * A usable reading's latency without queueing: its 10th percentile, or else its median, or else one derived from its
+ * throughput.
+ */
 export function unqueuedLatencyUs(reading: Reading): number {
   return reading.latency_p10_us || reading.latency_p50_us || REQUEST_BYTES / (reading.throughput_mb_per_s as number);
 }
 
-/** No drive works outside these, and a sensor that fails gives −273 or 255. */
+/** No drive works outside these temperatures, and a failed sensor reports −273 or 255. */
 const POSSIBLE_C = { least: -60, most: 150 };
 
 export function temperatureOf({ temperature_c: celsius }: Pick<Reading, 'temperature_c'>): number | undefined {
   return celsius !== undefined && celsius >= POSSIBLE_C.least && celsius <= POSSIBLE_C.most ? celsius : undefined;
 }
 
-/** Readings compare only with others that were taken the same way. */
+/** A key for how a reading was taken. Only readings with the same key can be compared. */
 export function setupOf(reading: Reading): string {
   const readaheadKib = reading.mode === 'buffered' ? reading.readahead_kib : undefined;
   return `${isRangeName(reading.file) ? 'ranges ' : ''}${reading.mode} ${reading.reader ?? ''} ${reading.source ?? ''} ${readaheadKib ?? ''}`;
@@ -161,10 +167,10 @@ export function isDriveFault(error: string): boolean {
   return !NOT_THE_DRIVE.test(error);
 }
 
-/** For a series that does not say how much was read, and for a whole comparison. */
+/** The bytes assumed for a reading that has no `bytes` column, and for a whole comparison. */
 const USUAL_READ_BYTES = 256 * MIB;
 
-/** The logarithm of how much longer the read would take if other programs' bytes took their turn with it. */
+/** The load from other programs: the logarithm of how much longer the read takes if it shares the drive with them. */
 export function loadOf(reading: Reading): number {
   const ownBytes = (reading.mode !== 'paired' && reading.bytes) || USUAL_READ_BYTES;
   return Math.log1p((reading.foreign_bytes ?? 0) / ownBytes);

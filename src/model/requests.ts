@@ -1,7 +1,7 @@
 const PAGE_BITS = 11;
 const IN_PAGE = (1 << PAGE_BITS) - 1;
 
-/** A column of numbers that grows by pages and never copies. Objects would not hold millions of rows lightly. */
+/** A column of numbers that grows by pages and never copies. An object per row would be too heavy for millions. */
 export class Column {
   length = 0;
   readonly #pages: Float64Array[] = [];
@@ -20,7 +20,7 @@ export class Column {
   }
 }
 
-/** Completed reads in the order of their issue. An address is on the disk, or in the file for a reader's own timings. */
+/** Completed reads in order of issue. An address is on the disk, or in the file for a reader's own timings. */
 export class Requests {
   readonly issuedUs = new Column();
   readonly latencyUs = new Column();

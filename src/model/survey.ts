@@ -19,7 +19,10 @@ export interface DataSummary {
 /** Why a drive has an estimate of its data, or has none. */
 export type SurveyState = 'not-measurable' | 'learning' | 'measured' | 'no-data' | 'off';
 
-/** A slice has this many samples, and an estimate takes this many slices. Its 95% interval is then 6 points wide at most. */
+/**
+ * A slice has this many samples, and an estimate takes this many slices. The estimate's 95% interval is then at most
+ * about 6 percentage points wide.
+ */
 export const SLICE_SAMPLES = 128;
 export const SLICES_PER_ESTIMATE = 8;
 /** A device is divided into this many equal ranges, to say where its slow data lies. */
@@ -32,17 +35,19 @@ export interface SurveyRequest {
   bytes: number;
   /** Its confirmed time, over the median of the reference's requests of that size. */
   ratio: number;
-  /** The same for its first time, if that was beyond what leaving the SLC cache explains and the confirmed time is not. */
+  /**
+   * Like `ratio`, for the first read. Set only if that was too slow for the SLC cache to explain and a reread was not.
+   */
   firstRatio?: number;
-  /** Unknown on a device. */
+  /** The age of the data, which is unknown on a device. */
   ageS?: number;
-  /** For one whose first time was that long: its folder under the watched one, or the number of its part of a device. */
+  /** Set if the first read was slow: the folder under the watched one, or the index of the part of the device. */
   location?: string;
 }
 
-/** One random sample of the user's data, with the requests to the reference that were read by turns with it. */
+/** One random sample of the user's data, with the requests to the reference that were interleaved with it. */
 export interface Slice {
-  /** All that was drawn from, and the parts of that which these draws show to be measurable data and unmeasurable data. */
+  /** The bytes that the sample was drawn from, and the estimates of how many are measurable and unmeasurable data. */
   listedBytes: number;
   dataBytes: number;
   unmeasuredBytes: number;
@@ -52,9 +57,9 @@ export interface Slice {
   samples: SurveyRequest[];
 }
 
-/** A step is a ratio, as eighths of a doubling. `[step, count]` stands for several. */
+/** Latency ratios, each stored as a step: 8 × log2 of the ratio. `[step, count]` stands for several equal steps. */
 type Steps = (number | [step: number, count: number])[];
-/** Requests that are alike in all but their times. An age class is in quarters of a doubling from one day. */
+/** Requests that differ only in their times. An age class counts quarters of a doubling, starting from one day. */
 export type RequestGroup = [
   kib: number,
   ageClass: number | null,
@@ -73,7 +78,10 @@ export interface StoredSlice {
   samples: RequestGroup[];
 }
 
-/** The slow share has grown by more than the noise of two estimates: by 10 points, or by 5 if that has doubled it. */
+/**
+ * Whether the slow share has grown by more than the noise of two estimates: by 10 percentage points, or by at least 5
+ * if that has doubled it.
+ */
 export function hasShareGrown(before: number, now: number): boolean {
   return now - before >= Math.min(0.1, Math.max(0.05, before));
 }
@@ -110,7 +118,10 @@ export function combinedData(all: readonly DataSummary[]): DataSummary | null {
   };
 }
 
-/** A folder's data lies on the device too, so only one of them counts: the folders, unless the device surely has more slow data. */
+/**
+ * Summarizes a drive's surveys. A folder's data is also on the device, so only one kind counts: the folders, unless the
+ * confidence intervals show that the device has more slow data.
+ */
 export function dataOfDrive(surveys: readonly { source: string; data: DataSummary | undefined }[]): DataSummary | null {
   const [ofFolders, ofDevice] = [false, true].map((isDevice) =>
     combinedData(surveys.flatMap(({ source, data }) => (data && isRangeName(source) === isDevice ? data : []))),

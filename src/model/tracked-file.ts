@@ -4,7 +4,7 @@ type FileRole = 'aging' | 'resting' | 'fragmented' | 'control' | 'reference' | '
 export interface TrackedFile {
   file: string;
   role: FileRole;
-  /** Read only once a day, because some firmware refreshes data that is read often. */
+  /** Read only once a day, because some firmware rewrites data that is read often. */
   daily?: boolean;
 }
 
@@ -29,7 +29,7 @@ export interface FileRecord extends TrackedFile, Partial<Layout> {
   buffered_mb_per_s?: number;
   direct_mb_per_s?: number;
   compared_at?: string;
-  /** How many it has taken part in, which tells the part of the resting file that is next. */
+  /** How many comparisons the file has been in. For the resting file, this selects the part to read next. */
   comparisons?: number;
   /** How many times as long as young data it took, in the latest comparison. */
   latency_ratio?: number;

@@ -22,7 +22,7 @@ export interface AgeVerdict {
   from_age_s: number | null;
 }
 
-/** A file with its speed as a logarithm, against the usual one of its kind. */
+/** A file with the logarithm of its speed relative to the median file of its kind. */
 type Ranked = Measured & { logSpeed: number };
 
 interface AgeStep {
@@ -33,12 +33,15 @@ interface AgeStep {
 
 const MIN_SIDE = 3;
 const STEP = { chance: 0.02, loss: 0.08, minSide: 2 };
-/** The known slowdowns set in after days or weeks, so only files on both sides of that can clear a drive. */
+/**
+ * What a scan needs to declare that old data is not slower. The known slowdowns set in after days or weeks, so there
+ * must be both young and old files.
+ */
 const CLEARS = { oldestMs: DAY_MS, ageRatio: 2, files: 8, maxLoss: 0.1 };
-/** Against a fresh reference, this share of the files stands for all of them. */
+/** If this share of the files is slow against a fresh reference, the verdict is that old data is slower. */
 const NEARLY_ALL = 0.8;
 
-/** A file's time may only say when it was touched, so it takes its birth to show that its data is young. */
+/** Whether enough files are surely young. That goes by birth time, since a modification time may be just a touch. */
 export function hasYoungData(ages: readonly DataAge[], nowMs: number): boolean {
   return ages.filter((age) => isSurelyYoung(age, nowMs)).length >= MIN_SIDE;
 }
@@ -136,7 +139,7 @@ function verdictOnSlowFiles(files: readonly Measured[], step: AgeStep | undefine
   const loss = median(slow.map((file) => lossOf(file) ?? 0));
   if (step && step.old.filter(looksSlow).length >= step.old.length / 2)
     return oldDataSlower(step.old[0]?.ageS ?? 0, -Math.expm1(-step.drop), 'younger ones');
-  // Among a few files no step is beyond chance, but the slow ones may still be just the oldest.
+  // With few files the step test cannot reach significance, so also check whether the slow files are the oldest.
   const [fromS, sound] = [Math.min(...slow.map(({ ageS }) => ageS)), files.filter((file) => !looksSlow(file))];
   const areOldest = sound.every(({ ageS }) => ageS < fromS);
   const isNearlyAll = hasReference && sound.length <= (1 - NEARLY_ALL) * files.length;
@@ -159,7 +162,7 @@ function doubtBesideReference(files: readonly Measured[]): string | undefined {
 }
 
 function doubtAmongFiles(byAge: readonly Ranked[], hasStep: boolean, nowMs: number): string | undefined {
-  // Two files do not make an age.
+  // Use the third youngest and third oldest ages, so that one or two files cannot set the span.
   const spanOf = (files: readonly Measured[]): number[] => [
     files[MIN_SIDE - 1]?.ageS ?? 0,
     files.at(-MIN_SIDE)?.ageS ?? 0,

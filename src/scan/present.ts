@@ -75,7 +75,7 @@ export function presentScan(result: Scan): Presentation {
       file.extents ?? undefined,
       file.file,
     ]);
-  // Where reading is the cure, the scan has used up what a diagnosis would look for.
+  // If reading cures the files, the scan has already cured the blocks that a diagnosis would examine.
   const hint = slow.some((file) => !file.cured_by_reading) ? ' "ssdwatch diagnose FILE" finds out why.' : '';
   const blame =
     slow.length > 0

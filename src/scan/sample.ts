@@ -10,7 +10,7 @@ import { CatalogBuilder, isOnVolume } from '../probe/survey/catalog.js';
 import { shuffled } from '../stats/random.js';
 
 export interface FileListing {
-  /** In turn from each age, so that any number of the first ones is spread over all ages. */
+  /** Ordered round-robin over the age classes, so that any prefix of the list is spread over all ages. */
   candidates: Candidate[];
   /** For the survey. */
   catalog: Catalog;

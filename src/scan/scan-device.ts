@@ -24,11 +24,11 @@ import type { SurveyResult } from './survey-now.js';
 import { budgetBesideSurvey, surveyNow } from './survey-now.js';
 
 export interface Region extends Range {
-  /** Of its data; null if it is empty or was not read. */
+  /** The throughput of the region's data; null if it is empty or was not read. */
   throughput_mb_per_s: number | null;
   slow: boolean;
   empty: boolean;
-  /** Against the fast regions. */
+  /** The share of speed lost against the fast regions. */
   loss: number | null;
   cured_by_reading: boolean;
 }
@@ -50,9 +50,12 @@ export interface DeviceScan {
 type SampledRange = Source & { range: Range };
 
 const REGIONS = { most: 256, least: 8, leastBytes: 4 * MIB, leastWithData: 4 };
-/** For each region in the first pass. With fewer that meet data, a single one that is held up could decide. */
+/**
+ * The requests per region in the first pass. A region is judged only if `measured` of them hit data, since with fewer,
+ * one delayed request could decide the result.
+ */
 const REQUESTS = { measured: 3, least: 8, most: 32 };
-/** A seek and half a turn take longer than this, and no healthy flash does. */
+/** A spinning disk's seek plus half a rotation takes longer than this, and no healthy flash does. */
 const LEAST_SEEK_US = 4000;
 
 function sampledRangesOf({ path, sizeBytes }: Area, handle: FileHandle, room: number): SampledRange[] {
@@ -164,7 +167,7 @@ function withSurvey(
   return { verdict: 'some-data-slower', summary: isConfirmed ? `${lead} ${byRegion.summary}` : lead };
 }
 
-/** In a region that is partly empty, the second look goes to the blocks right behind those that held data. */
+/** The offsets for the second pass over a partly empty region: the blocks right after those that held data. */
 function besideData({ firstOffsets, range }: SampledRange, { blankOffsets }: Look): number[] {
   const behind = firstOffsets
     .filter((offset) => !blankOffsets.includes(offset))

@@ -21,10 +21,10 @@ type MeasuredFile = OpenFile & Measured;
 interface ScannedFile {
   file: string;
   age_s: number;
-  /** Of single requests. */
+  /** The throughput of single requests. */
   throughput_mb_per_s: number;
   slow: boolean;
-  /** Slow where it had not been read, and fast where it had. */
+  /** The file's blocks were slow on their first read and fast afterwards. */
   cured_by_reading: boolean;
   /** Null if it had nothing to be compared with, or looked slow and could not be read again. */
   proof: Proof | null;
@@ -42,11 +42,11 @@ export interface Scan extends AgeVerdict {
   complete: boolean;
   files_seen: number;
   read_bytes: number;
-  /** For a reference, which is gone again. */
+  /** The bytes written for a temporary reference file, which has since been freed. */
   written_bytes: number;
   skipped: FileListing['skipped'];
   errors: BudgetedReader['errors'];
-  /** At the start and at the end. */
+  /** The drive's temperature at the start and at the end of the scan. */
   temperatures_c: number[];
 }
 
@@ -57,7 +57,7 @@ export interface ScanLimits {
   moveTimes?: MoveTimes;
 }
 
-/** Of the time. */
+/** The shares of the time limit for listing files and for opening them. */
 const SHARES = { listing: 0.4, opening: 0.3 };
 
 export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): Promise<Scan> {
@@ -75,7 +75,7 @@ export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): P
   const obstacle = cacheBeneath(volume);
   let written: Source | undefined;
   const fresh = async (): Promise<Source | undefined> => {
-    // On a file system that is full or read-only, or in another user's folder, the files must speak for themselves.
+    // If no reference can be written (full, read-only or another user's folder), files are compared with each other.
     if (limits.mayWrite && !obstacle && !watcher.signal.aborted)
       written ??= await writeFreshReference(Buffer.from(dir), volume, watcher.signal).catch(() => undefined);
     return written;
@@ -141,7 +141,7 @@ export async function scan(dir: string, limits: ScanLimits, watcher: Watcher): P
       temperatures_c: temperatures.filter((temperature) => temperature !== undefined),
     };
   } finally {
-    // A read that hangs would hold up the close.
+    // Not awaited, because a hung read would block the close.
     void closeAll(written ? [...opened, written] : opened);
   }
 }

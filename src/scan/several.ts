@@ -13,10 +13,10 @@ export type PathScan = { path: string } & (
   | { verdict: 'unknown'; summary: string; failure: string }
 );
 
-/** From the worst to the best. One path that cannot be judged keeps the whole from being cleared. */
+/** From worst to best, so one path that cannot be judged keeps the combined verdict from being `not-slower`. */
 const VERDICTS = ['old-data-slower', 'some-data-slower', 'unknown', 'not-slower'] as const;
 
-/** What the scans of several paths come to, with the keys that the scans of a folder and of a device share. */
+/** Combines the scans of several paths, with the keys that folder scans and device scans share. */
 export function combinedScans(scans: readonly PathScan[]): object {
   const done = scans.filter((one) => 'complete' in one);
   return {

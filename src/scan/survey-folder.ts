@@ -60,7 +60,10 @@ export async function surveyFolder(
   }
 }
 
-/** The survey also covers the files that are too small to be judged one by one, so it can overrule what those judgements come to. */
+/**
+ * Merges the survey into the per-file verdict. The survey can overrule that verdict, because it also covers files too
+ * small to be judged one by one.
+ */
 export function withSurvey(byFile: AgeVerdict, survey: FolderSurvey, hasDoubtfulFiles: boolean): AgeVerdict {
   const { estimate, hasOldData, hasOwnReference, errors } = survey;
   const lead = describeSurvey(survey);

@@ -25,7 +25,7 @@ export interface SurveyResult {
 
 export const NO_SURVEY: SurveyResult = { estimate: undefined, hasOldData: false, readBytes: 0, errors: [] };
 
-/** If every request of a slice is read three times. */
+/** The most that a slice can read, which is when every request is read three times. */
 const MOST_SLICE_BYTES = 3 * SLICE_BYTES;
 const NEARLY_ALL_SLOW = 0.96;
 const SHARE_OF_TIME = 0.3;
@@ -43,7 +43,7 @@ export function canAffordSlice({ endMs, bytes }: Budget, { signal }: Watcher): b
   return bytes >= MOST_SLICE_BYTES && performance.now() < endMs && !signal.aborted;
 }
 
-/** Takes the slices of one estimate, one after another. If the budget or Ctrl-C ends it early, the interval is wider. */
+/** Takes the slices of one estimate in sequence. If the budget or Ctrl-C ends it early, the interval is wider. */
 export async function surveyNow(
   source: string,
   open: () => Promise<Population>,
@@ -69,7 +69,7 @@ export async function surveyNow(
     for (const { failed, error } of outcome.failures) errors.set(failed.name, error);
     if (!outcome.slice) continue;
     slices.push(timed(unpackSlice(packSlice(outcome.slice))));
-    // Where all is slow, that is soon plain, and each further slice would take long.
+    // If nearly all data is slow, a few slices show it, and each further one would take long.
     if (slowShareOf(slices).low >= NEARLY_ALL_SLOW) break;
   }
   const samples = slices.flatMap((slice) => slice.samples);

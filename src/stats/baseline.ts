@@ -27,7 +27,7 @@ export function learn(baseline: Baseline, value: number, sigma: number): void {
   } else baseline.value += clamp(value - baseline.value, -REACH * sigma, REACH * sigma) / baseline.count;
 }
 
-/** Counts as learned at once, and is refined by later values. */
+/** A baseline that starts at `value` and counts as learned at once. Later values still refine it. */
 export function baselineAt(value: number): Baseline {
   const baseline = newBaseline();
   while (!isLearned(baseline)) learn(baseline, value, 0);
@@ -46,7 +46,7 @@ export function newNoise(): Noise {
   return { sigma: 0, count: 0 };
 }
 
-/** `sigma` is the estimate in use, floor included, by which the deviation is clipped. */
+/** Updates the noise estimate. The deviation is clipped at a multiple of `sigma`, the caller's σ with its floor. */
 export function noteDeviation(noise: Noise, deviation: number, sigma: number): void {
   const estimate = NOISE.perMeanDeviation * Math.min(Math.abs(deviation), NOISE.clip * sigma);
   noise.count = Math.min(noise.count + 1, NOISE.memory);

@@ -8,14 +8,20 @@ export interface Cusum {
   sinceMs: number;
 }
 
-/** With a drift of half a deviation against it, normal noise gets here once in 100 million readings. */
+/**
+ * The CUSUM's decision threshold, in σ. With a slack of 0.5 σ, normal noise reaches it under once in 100 million
+ * readings.
+ */
 export const DECISION_THRESHOLD = 18;
 
 export function newCusum(): Cusum {
   return { sum: 0, sinceMs: 0 };
 }
 
-/** Returns whether the sum is at the threshold. `evidence` is clipped, so that this takes `leastReadings` or more. */
+/**
+ * Adds one reading's `evidence`, in σ, and returns whether the CUSUM is at the decision threshold. The evidence is
+ * clipped, so that reaching the threshold takes at least `leastReadings` readings.
+ */
 export function accumulate(cusum: Cusum, evidence: number, leastReadings: number, timeMs: number): boolean {
   const limit = DECISION_THRESHOLD / leastReadings;
   if (cusum.sum === 0) cusum.sinceMs = timeMs;
@@ -23,12 +29,12 @@ export function accumulate(cusum: Cusum, evidence: number, leastReadings: number
   return cusum.sum === DECISION_THRESHOLD;
 }
 
-/** A third of the way to the threshold. */
+/** Whether the CUSUM is more than a third of the way to the decision threshold. */
 export function isInDoubt({ sum }: Cusum): boolean {
   return sum > DECISION_THRESHOLD / 3;
 }
 
-/** As far as one clear reading takes a test that needs six. */
+/** Whether the CUSUM has reached a sixth of the threshold, as after one clear reading in a test that needs six. */
 export function hasBegun({ sum }: Cusum): boolean {
   return sum >= DECISION_THRESHOLD / 6;
 }

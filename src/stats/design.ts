@@ -11,7 +11,7 @@ function stratified<Level>(levels: readonly Level[], runs: number, random: Rando
   return shuffled(draws, random);
 }
 
-/** Each factor's levels, in as many runs, with every level about equally often. */
+/** A Latin hypercube design: `runs` combinations of the factors' levels, using each level about equally often. */
 export function latinHypercubeOf<Level>(
   factors: Record<string, readonly Level[]>,
   runs: number,

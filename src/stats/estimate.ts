@@ -1,6 +1,6 @@
 import { ascending, clamp, mean, standardDeviation } from './summary.js';
 
-/** With its 95% confidence interval. */
+/** A value with its 95% confidence interval. */
 export interface Estimate {
   value: number;
   low: number;
@@ -11,7 +11,10 @@ export interface Estimate {
 const T_95 = [12.71, 4.3, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31, 2.26, 2.23];
 const TRIMMED_SHARE = 0.2;
 
-/** The trimmed mean with Tukey and McLaughlin's interval, which one disturbed repeat in five cannot move. Needs two values. */
+/**
+ * The 20% trimmed mean, which resists one outlier in five, with Tukey and McLaughlin's interval. Needs at least two
+ * values.
+ */
 export function estimateOf(values: readonly number[]): Estimate {
   const sorted = [...ascending(values)];
   const cut = Math.floor(TRIMMED_SHARE * sorted.length);

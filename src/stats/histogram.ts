@@ -28,7 +28,7 @@ export function bucketsOf({ firstBucket, counts }: Histogram): { le_us: number; 
   );
 }
 
-/** The sum of the histograms, less those `without`. */
+/** The sum of the histograms, minus the histograms in `without`. */
 export function combined(histograms: readonly Histogram[], without: readonly Histogram[] = []): Histogram {
   const totals: number[] = [];
   const add = ({ firstBucket, counts }: Histogram, sign: number): void => {

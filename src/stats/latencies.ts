@@ -7,7 +7,7 @@ export interface Latencies {
   confirmedUs: number[];
 }
 
-/** With fewer, load could hold up three quarters of a part's requests. */
+/** With fewer requests in a part, load could delay three quarters of them and so raise its lower quartile. */
 const REQUESTS_PER_PART = 8;
 
 function partsOf(latenciesUs: readonly number[], most = Number.POSITIVE_INFINITY): number[][] {
@@ -21,7 +21,10 @@ export function unqueuedOf(latenciesUs: readonly number[]): number {
   return mean(partsOf(latenciesUs).map(lowerQuartile));
 }
 
-/** The confirmed mean sees a few weak requests. The first times see data that one read cures. */
+/**
+ * The larger of the confirmed mean, which reveals a few weak requests, and the unqueued latency of first reads, which
+ * reveals data that is slow only until it is read once.
+ */
 export function typicalOf({ firstUs, confirmedUs }: Latencies): number {
   return Math.max(mean(confirmedUs), unqueuedOf(firstUs));
 }

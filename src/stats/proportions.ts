@@ -1,6 +1,6 @@
 import { clamp } from './summary.js';
 
-/** So many `hits` in `count` independent tries. */
+/** The number of `hits` in `count` independent trials. */
 export interface Tally {
   hits: number;
   count: number;
@@ -15,7 +15,10 @@ function logLikelihood({ hits, count }: Tally): number {
   return term(hits) + term(count - hits);
 }
 
-/** The G-statistic for two tallies having one rate. By chance it exceeds 16 once in 16,000 times, and 24 once in a million. */
+/**
+ * The G-test statistic for the hypothesis that two tallies have the same rate. By chance it exceeds 16 once in 16,000
+ * times, and 24 once in a million.
+ */
 export function gStatistic(one: Tally, other: Tally): number {
   const both = { hits: one.hits + other.hits, count: one.count + other.count };
   return 2 * (logLikelihood(one) + logLikelihood(other) - logLikelihood(both));
@@ -31,7 +34,10 @@ function wilsonMargins(tally: Tally): [below: number, above: number] {
   return [rate - centre + half, centre + half - rate];
 }
 
-/** The share of `tally` that has a cause of its own, where `chance` shows how many hits come anyway. The interval is Newcombe's. */
+/**
+ * The share of trials in `tally` that hit for a real cause, after removing the background rate that `chance` measures.
+ * The 95% interval is Newcombe's.
+ */
 export function excessShare(tally: Tally, chance: Tally): { share: number; low: number; high: number } {
   const [[below, above], [chanceBelow, chanceAbove]] = [wilsonMargins(tally), wilsonMargins(chance)];
   const excess = (margin: number): number =>

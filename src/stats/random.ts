@@ -21,5 +21,5 @@ export function shuffled<T>(items: readonly T[], random: Random): T[] {
   return order;
 }
 
-/** Steps of this share of a circle, the golden ratio, each fall as far as can be from all earlier ones. */
+/** The golden ratio's fractional part. Its multiples, modulo 1, are spread evenly however many are taken. */
 export const GOLDEN_STEP = (Math.sqrt(5) - 1) / 2;

@@ -4,10 +4,10 @@ import { mean } from './summary.js';
 const PERMUTATIONS = 999;
 
 interface Step {
-  /** The first of the lower values. */
+  /** The index of the first value after the step down. */
   index: number;
   drop: number;
-  /** The chance of so clear a step if the order meant nothing. */
+  /** The p-value: the chance of a step this clear if the values were in random order. */
   chance: number;
 }
 

@@ -46,7 +46,7 @@ function insertionSorted(values: readonly number[]): number[] {
 /** The median absolute deviation of a normal variable. */
 const MAD_PER_SIGMA = 0.6745;
 
-/** A standard deviation that outliers do not move. */
+/** Estimates the standard deviation from the median absolute deviation, which outliers do not move. */
 export function robustSigma(values: readonly number[], centre = median(values)): number {
   return median(values.map((value) => Math.abs(value - centre))) / MAD_PER_SIGMA;
 }
@@ -61,7 +61,7 @@ export function pushRecent<T>(window: T[], value: T, limit: number): void {
   if (window.length > limit) window.shift();
 }
 
-/** For latencies: load only ever adds to them, so the fast ones are the drive's own. */
+/** Used for latencies: load only ever adds to them, so the fastest ones show the drive's own speed. */
 export function lowerQuartile(values: readonly number[]): number {
   return quantileOfSorted(ascending(values), 0.25);
 }

@@ -2,7 +2,7 @@ import { DAY_MS } from '../model/units.js';
 import { chunks } from './curves.js';
 import { mean, sum } from './summary.js';
 
-/** Months of a series in a few numbers: the means of equally many values, oldest first. */
+/** A compact history of a long series, oldest first. Each point is the mean of `valuesPerPoint` values. */
 export interface Trend {
   timesMs: number[];
   values: number[];
@@ -12,9 +12,12 @@ export interface Trend {
 
 /** Points merge in pairs as the series grows, until each is about a day or two long. Then the oldest are dropped. */
 const POINTS = { most: 64, least: 8, longestMs: DAY_MS };
-/** Student's t for the slope. The bar is high, because the best of many onsets is taken and the noise wanders. */
+/** The least Student's t for a ramp's slope. It is high because the best of many onsets is taken, and noise drifts. */
 const LEAST_T = 5;
-/** The best of many steps fits a noisy ramp a little better than the ramp itself does, by chance. */
+/**
+ * A ramp may have this many times the squared error of the best step, since by chance one of many steps fits a noisy
+ * ramp a little better than the ramp does.
+ */
 const STEP_TOLERANCE = 1.25;
 
 export function newTrend(): Trend {
@@ -55,7 +58,7 @@ function fit(xs: readonly number[], ys: readonly number[]): { slope: number; err
  * that bends upwards (a hinge), which must fit about as well as any single step does.
  */
 export function rampOnsetMs(trend: Trend, untilMs: number, leastRise: number): number | undefined {
-  // The last point before that time may hold later values too.
+  // Drop the last point before `untilMs`, since its mean may include later values.
   const timesMs = trend.timesMs.filter((timeMs) => timeMs < untilMs).slice(0, -1);
   if (timesMs.length < POINTS.least) return undefined;
   const values = trend.values.slice(0, timesMs.length);

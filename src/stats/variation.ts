@@ -5,7 +5,7 @@ import { ascending, mean, quantileOfSorted, standardDeviation, sum } from './sum
 
 /** The paper repeats each experiment ten times. */
 export const RUNS = 10;
-/** A window with fewer readings than this share of the fullest ones lies at the edge of a gap. */
+/** A window with fewer readings than this share of the median window's lies at the edge of a gap, and is skipped. */
 const MIN_WINDOW_FILL = 0.5;
 
 interface WindowVariation {

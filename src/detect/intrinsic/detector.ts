@@ -7,7 +7,10 @@ import { findingId, type Ledger } from '../ledger.js';
 /** A file's latest reads in which extent starts could be measured. */
 export type IntrinsicHistory = { timeMs: number; loss: number; recoveryRequests: number }[];
 
-/** One read is tested at 1 in 10,000, and a drive makes 60,000 a year; so three of the last eight must agree. */
+/**
+ * A finding needs slow extent starts in three of the last eight reads. One read is not enough: its test has a false
+ * positive rate of 1 in 10,000, and a drive is read 60,000 times a year.
+ */
 const READS = { kept: 8, toRaise: 3 };
 
 export const CANNOT_JUDGE = 'cannot be judged: too few extents of several requests each, or too much noise';

@@ -6,14 +6,14 @@ import { busyTimeUs } from '../../stats/request-metrics.js';
 import { lowerQuartile, mean, median, standardDeviation, sum } from '../../stats/summary.js';
 
 interface ExtentStarts {
-  /** 0 if the starts are no slower than the rest. */
+  /** The share of throughput lost to slow extent starts; 0 if the starts are no slower than the rest. */
   loss: number;
   recoveryRequests?: number;
 }
 
 interface Request {
   latencyUs: number;
-  /** The time that it added to the read. */
+  /** The time that this request added to the drive's busy time, not counting overlap with earlier requests. */
   busyUs: number;
 }
 
@@ -24,24 +24,33 @@ export interface Pass {
   busyUs: number;
 }
 
-/** With fewer, one slow region or two stalls could pass for a pattern. */
+/** With fewer extents, one slow region or two stalls could look like a pattern of slow starts. */
 export const MIN_EXTENTS = 4;
 export const MIN_REQUESTS_PER_EXTENT = 6;
-/** A request cut short by an extent's edge is quick for that reason alone. */
+/** Smaller requests are ignored: one that an extent boundary cuts short is fast merely because it is small. */
 const MIN_SHARE_OF_USUAL_SIZE = 0.75;
-/** Recovery lengths vary fivefold between drives, so several lengths of start are tried. */
+/** The numbers of requests tried as an extent's start. How long a start stays slow varies fivefold between drives. */
 const START_LENGTHS = [2, 4, 8, 16, 32];
 /** An extent's start is slow if its latency is this far above that of the extent's end. */
 const SLOW_RATIO = 1.08;
 const MIN_SLOW_SHARE = 2 / 3;
-/** Of slow starts against fast ones; smaller differences are ties. */
+/** The significance level of the sign test of slow starts against fast ones. Ratios within `SLOW_RATIO` are ties. */
 const SIGN_TEST_LEVEL = 1e-4;
-/** For few extents, which a sign test cannot decide: Student's t of their log ratios, every one of them slow. */
+/**
+ * A sign test cannot reach significance with few extents. If every start is slow, it is enough that Student's t of the
+ * log ratios reaches `base + perFreedom / degrees of freedom`.
+ */
 const MIN_T = { base: 3, perFreedom: 27 };
 const MIN_LOSS = 0.005;
-/** On a busy host, noise can hide a third of a few slow starts, but hardly of this many. */
+/**
+ * A result of no loss is trusted after this many extent starts. On a busy host, noise can hide a third of the slow
+ * starts in a small sample, but hardly in one this large.
+ */
 const STARTS_TO_CLEAR = 40;
-/** Load makes a normal request slow, but never a slow one normal. Three to one is the lower quartile. */
+/**
+ * The weights that `recoveryLength` gives to requests. Load can make a normal request slow but never a slow one normal,
+ * so a normal request counts three times as much, which amounts to testing the lower quartile.
+ */
 const VOTES = { slow: 1, normal: -3 };
 
 /**
@@ -63,7 +72,7 @@ function isUsable({ byExtent }: Pass): boolean {
   return byExtent.length >= MIN_EXTENTS;
 }
 
-/** The same, from the starts of several reads together. */
+/** Like `measureExtentStarts`, but pools the extent starts of several reads. */
 export function judgePasses(all: readonly Pass[]): ExtentStarts | undefined {
   const passes = all.filter(isUsable);
   if (passes.length === 0) return undefined;
@@ -76,7 +85,7 @@ export function judgePasses(all: readonly Pass[]): ExtentStarts | undefined {
   const lengths = byExtent.map((extent) => recoveryLength(extent, startLength));
   const starts = byExtent.flatMap((extent, index) => extent.slice(0, lengths[index]));
   const rests = byExtent.flatMap((extent, index) => extent.slice(lengths[index]));
-  // The first extent was left out for its ramp, but pays like the others.
+  // Each read's first extent was excluded because readahead ramps up there. Its start is slow too, so add it back.
   const slowRequests = starts.length * (1 + passes.length / byExtent.length);
   const loss = (slowRequests * (typicalBusyUs(starts) - typicalBusyUs(rests))) / busyUs;
   if (!(loss >= MIN_LOSS)) return { loss: 0 };
@@ -112,14 +121,17 @@ function startLatencyUs(extent: readonly Request[], startLength: number): number
   return usualLatencyUs(extent.slice(0, Math.min(startLength, extent.length / 2)));
 }
 
-/** The last quarter, or the last three requests where a slow start has lasted into that quarter. */
+/**
+ * The latency at an extent's end: that of its last quarter, or of its last three requests if a slow start has lasted
+ * into that quarter.
+ */
 function endLatencyUs(extent: readonly Request[]): number {
   const quarterUs = usualLatencyUs(extent.slice(-Math.max(2, extent.length / 4)));
   const lastUs = median(extent.slice(-3).map(({ latencyUs }) => latencyUs));
   return quarterUs > lastUs * SLOW_RATIO ** 2 ? lastUs : quarterUs;
 }
 
-/** Undefined if most look slow, but not beyond chance. */
+/** Whether extents start slower than they end. Undefined if most do, but the result is not significant. */
 function areStartsSlow(byExtent: readonly Request[][], startLength: number): boolean | undefined {
   // As many requests from the end as from the start, so that noise is as likely to favour either.
   const logRatios = byExtent.map((extent) =>
@@ -133,7 +145,10 @@ function areStartsSlow(byExtent: readonly Request[][], startLength: number): boo
   return binomialTail(slow, slow + fast, 0.5) < SIGN_TEST_LEVEL || undefined;
 }
 
-/** A read that speeds up from first to last has slow starts too, but they are no slower than the ends before them. */
+/**
+ * Whether the read simply speeds up from beginning to end. Each extent then starts slower than it ends, but no slower
+ * than the previous extent ended.
+ */
 function isOneSlope(byExtent: readonly Request[][], startLength: number): boolean {
   const jumps = byExtent
     .slice(1)
@@ -141,7 +156,10 @@ function isOneSlope(byExtent: readonly Request[][], startLength: number): boolea
   return median(jumps) < SLOW_RATIO;
 }
 
-/** The split that best separates slow requests from normal ones. They vote, so that a stall counts no more than any. */
+/**
+ * How many requests at the start of an extent are slow: the split that best separates slow requests from normal ones.
+ * Each request casts a fixed vote, so a long stall counts no more than any other slow request.
+ */
 function recoveryLength(extent: readonly Request[], startLength: number): number {
   const [startUs, endUs] = [startLatencyUs(extent, startLength), endLatencyUs(extent)];
   const thresholdUs = Math.max(Math.sqrt(startUs * endUs), endUs * Math.sqrt(SLOW_RATIO));
@@ -153,7 +171,10 @@ function recoveryLength(extent: readonly Request[], startLength: number): number
   return bestLength;
 }
 
-/** A mean, since overlapping requests share their time unevenly, with stalls held to twice the median latency. */
+/**
+ * The mean busy time per request, with stalls capped at twice the median latency. It is a mean and not a median because
+ * overlapping requests share the busy time unevenly.
+ */
 function typicalBusyUs(requests: readonly Request[]): number {
   const limitUs = 2 * median(requests.map(({ latencyUs }) => latencyUs));
   return mean(requests.map(({ busyUs }) => Math.min(busyUs, limitUs)));

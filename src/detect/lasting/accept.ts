@@ -13,14 +13,14 @@ export function acceptSlowdown(state: Lasting, { kind, file: path, loss }: Findi
   const files = all.flatMap(({ files }) =>
     [...files].flatMap(([name, file]) => ((path ? name === path : isRangeName(name) && file.alarm) ? file : [])),
   );
-  // The finding of a series of one file comes from the test of the drive.
+  // When only one file is watched, its finding comes from the drive-level test, so that baseline must move too.
   if (kind === 'drive-wide' || all.every(({ files }) => files.size === 1))
     for (const series of all) acceptLevel(series);
   if (kind === 'permanent' && files.some(({ alarm }) => alarm))
     for (const file of files) acceptFile(file, -Math.log(1 - loss));
 }
 
-/** A series that has not proven the loss yet learns its level anew. */
+/** Moves a series' drive baseline to the current level. A series with no alarm learns its baseline from scratch. */
 function acceptLevel({ drive, files }: Series): void {
   const shift = medianShift(drive, BASELINE_VALUES.least);
   const level = drive.alarm ? baselineAt(drive.level.value + shift) : newBaseline();
@@ -35,7 +35,10 @@ function acceptLevel({ drive, files }: Series): void {
   for (const file of files.values()) if (!file.alarm) forgetUsualSpeed(file);
 }
 
-/** Where a mode has not shown the slowdown yet, it is granted the finding's, which shrinks to what is measured. */
+/**
+ * Records a file's slowdown as accepted. In a mode that has no alarm yet, at least the finding's `shift` is accepted;
+ * `noteExcess` later shrinks that to what is measured.
+ */
 function acceptFile(file: FileHistory, shift: number): void {
   const least = file.alarm ? 0 : shift;
   for (const signal of file.signals) {

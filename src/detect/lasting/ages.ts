@@ -4,12 +4,15 @@ import { isReference, type Reading } from '../../model/reading.js';
 
 /** What is known of the age of one file's data. Comparisons and rounds share it. */
 export interface AgeRecord {
-  /** The `written_at` that the readings last gave. */
+  /** The most recent `written_at` in the file's readings. */
   stampMs: number | undefined;
   age: DataAge;
 }
 
-/** A time in the future tells nothing. A reference is young by its nature, so without a time it always counts as fresh. */
+/**
+ * The age of a file's data, from one reading. If `written_at` is missing or in the future, a reference counts as always
+ * fresh, since references are young by design, and any other file counts as old.
+ */
 export function ageAtFirstSight(reading: Reading): DataAge {
   const { written_at: stampMs, time } = reading;
   if (stampMs !== undefined && stampMs < time + SAME_AGE_MS) return writtenAt(stampMs);
@@ -22,15 +25,18 @@ export function noteAge(records: Map<string, AgeRecord>, reading: Reading): Data
   const known = records.get(file);
   if (known && (stampMs === undefined || stampMs === known.stampMs)) return known.age;
   const age = ageAtFirstSight(reading);
-  // Only references and ranges are known to be rewritten whole. Another file may just have been touched, and the time
-  // of a user's file that changes in place says nothing of its oldest blocks.
+  // Only references and ranges are known to be rewritten whole, so other files keep an early lower bound. They may just
+  // have been touched, and the modification time of a file changed in place says nothing of its oldest blocks.
   if (known && !isReference(reading) && !isRangeName(file))
     age.earliestMs = role === 'tracked' ? LONG_AGO_MS : Math.min(known.age.earliestMs, age.earliestMs);
   records.set(file, { stampMs, age });
   return age;
 }
 
-/** Data that recovers may have been moved under its old time, as `refresh` does, and new data can be fast for days. */
+/**
+ * Notes that a file that has recovered may hold data as new as `timeMs`. `refresh` moves data without changing its
+ * modification time, and new data can read faster for days.
+ */
 export function noteCure(records: Map<string, AgeRecord>, file: string, timeMs: number): void {
   const record = records.get(file);
   if (record) record.age = { earliestMs: record.age.earliestMs, latestMs: Math.max(record.age.latestMs, timeMs) };

@@ -7,8 +7,8 @@ import { less, samplesSince } from './samples.js';
 import type { DriveHistory, Observation, Sample, StepSize } from './state.js';
 
 /**
- * Notes whether a reading of a suspect has the three marks of leaving the SLC cache, which `judge/proof.ts` defines.
- * An alarm is a cache step until most of its readings have lacked one, and never again after that.
+ * Records whether a suspect file's reading shows the three signs of leaving the SLC cache, which `judge/proof.ts`
+ * defines. An alarm counts as a cache step until most of its readings lack a sign, and never again after that.
  */
 export function followCacheStep(rules: Rules, subject: Contrasted, sample: Sample, drive: DriveHistory): void {
   const { file } = subject;
@@ -17,7 +17,7 @@ export function followCacheStep(rules: Rules, subject: Contrasted, sample: Sampl
   const signal = alarm?.signal ?? file.signals.findIndex(({ peers, young }) => peers.sum + young.sum > 0);
   const shift = signal < 0 ? undefined : rules.requestShiftOf(subject, sample);
   if (!shift) return;
-  // The host's own speed wanders, and a slow spell must not make a step look larger than it is.
+  // Use the fastest estimate of the healthy level, so that a slow period on the host does not inflate the step.
   const levels = [
     sample.slowness - Math.max(0, sample.overAny ?? 0),
     ...(isLearned(drive.level) ? [drive.level.value] : []),
@@ -33,7 +33,10 @@ export function followCacheStep(rules: Rules, subject: Contrasted, sample: Sampl
   if (votes.filter(Boolean).length < votes.length / 2) alarm.cacheStep = undefined;
 }
 
-/** A shift also grows when its references are renewed and enter the cache, so the file itself must have slowed too. */
+/**
+ * Whether the slowdown has grown since its first readings. The shift against references also grows when they are
+ * rewritten and enter the SLC cache, so the file's own reads must have slowed too.
+ */
 function hasWorsened(first: readonly StepSize[], { shift, slowness }: StepSize): boolean {
   if (first.length === 0 || !hasGrown(median(first.map((one) => one.shift)), shift)) return false;
   return slowness > median(first.map((one) => one.slowness)) + HEALTHY_SHIFT.generation;
@@ -48,13 +51,13 @@ function strikesOutOfTurn(subject: Contrasted, signal: number, { overPeers, over
   const neighbours = company.flatMap((other) => {
     const lead = other.file === file ? undefined : less(subject.values[signal], other.values[signal]);
     if (lead === undefined) return [];
-    // It must be faster, and by more than it usually is.
+    // The other file counts as spared only if it is faster than the subject, and by more than it usually is.
     const unusualLead = Math.min(lead, lead - offsetOf(subject) + offsetOf(other));
     const shift = Math.max(overPeers ?? 0, overAny ?? 0);
     const { sigma } = contrasts[signal] as Contrast;
     return { writtenAtMs: other.file.age.latestMs, isSpared: isSpared(unusualLead, shift, sigma) };
   });
-  // If it was seen to be fast, and the cache was why, then its data is as new as its time says.
+  // If the file was once fast because of the SLC cache, its data must be as new as its modification time says.
   const wasFast = file.hasMatchedYoung || file.alarm?.onsetMs !== undefined;
   return isOutOfTurn(wasFast ? file.age.latestMs : file.age.earliestMs, neighbours);
 }

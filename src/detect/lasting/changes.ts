@@ -4,7 +4,7 @@ import { median, pushRecent } from '../../stats/summary.js';
 
 const SETTINGS = ['kernel', 'firmware', 'scheduler', 'link'] as const;
 const KEPT = { changes: 12, temperatures: 96 };
-/** Less than this is a day's ordinary swing. */
+/** Smaller temperature changes are within the ordinary daily swing. */
 export const NOTABLE_DEGREES = 5;
 
 /** What has changed around a drive, so that a drive-wide finding can name a likely cause. */
@@ -18,7 +18,7 @@ export function newSurroundings(): Surroundings {
   return { current: {}, changes: [], temperatures: [] };
 }
 
-/** Takes one reading of each comparison or round. */
+/** Records changed settings and the temperature. Call it with one reading of each comparison or round. */
 export function noteSurroundings({ current, changes, temperatures }: Surroundings, reading: Reading): void {
   for (const what of SETTINGS) {
     const [from, to] = [current[what], reading[what]];
@@ -30,7 +30,10 @@ export function noteSurroundings({ current, changes, temperatures }: Surrounding
   if (celsius !== undefined) pushRecent(temperatures, { timeMs: reading.time, celsius }, KEPT.temperatures);
 }
 
-/** An onset is known only to within a few readings, so the changes of the `slackMs` before it count too. */
+/**
+ * The changes that coincide with an onset. The onset is known only to within a few readings, so changes up to `slackMs`
+ * before it count too.
+ */
 export function changesAt({ changes, temperatures }: Surroundings, onsetMs: number, slackMs: number): Change[] {
   const found: Change[] = changes
     .filter(({ timeMs }) => timeMs >= onsetMs - slackMs)

@@ -8,16 +8,23 @@ import { less, medianSince } from './samples.js';
 import type { Observation, SignalHistory } from './state.js';
 import { isConfirmed, meanUs, weakShiftOf } from './weak-requests.js';
 
-// The test on comparisons. Its signals are the 10th percentile of a file's requests, which met no queue, each quarter
-// of the file, which a percentile would hide, and the mean, which sees a few weak requests.
+// The rules for judging comparisons. Each file gives six signals: the 10th percentile of its latencies, which excludes
+// queueing; the latency of each quarter of the file, since a percentile would hide a slow part; and the mean, which
+// reveals a few very slow (weak) requests.
 
 const { drift, generation, lifelong, fresh } = HEALTHY_SHIFT;
 const WHOLE = 0;
 const QUARTERS = [1, 2, 3, 4];
 const MEAN = 5;
-/** A part rests on a few requests, which stalls can spoil twice running. A mean that is not confirmed holds every stall. */
+/**
+ * The fewest readings that raise or clear an alarm. A quarter needs more than the whole file, because stalls can spoil
+ * its few requests twice in a row. A mean not confirmed by rereading needs the most, as it includes every stall.
+ */
 const READINGS = { whole: 2, part: 4, unconfirmed: 8, toClearWhole: 3 };
-/** A file that was faster than its peers, in the cache or by the luck of a noisy start, is not slow for being like them. */
+/**
+ * The floor on a file's usual offset from its peers. A file that used to be faster than them, through the SLC cache or
+ * noisy first readings, must not count as slow when it reads like them.
+ */
 const LOWEST_OFFSET = -drift / 2;
 
 function signalsOf(reading: Reading): Observation['values'] {
@@ -31,7 +38,7 @@ function signalsOf(reading: Reading): Observation['values'] {
 }
 
 function usualOffset({ history: { offset } }: Contrast, signal: number): number | undefined {
-  // Weak requests come and go, so the mean could learn some of them as usual.
+  // Cap the mean's offset: weak requests come and go, so its baseline may have learned some of them as normal.
   return isLearned(offset) ? clamp(offset.value, LOWEST_OFFSET, signal === MEAN ? generation : Infinity) : undefined;
 }
 
@@ -39,7 +46,7 @@ function overYoungOf(subject: Contrasted, signal: number): number | undefined {
   return subject.contrasts[signal]?.overYoung ?? (signal === MEAN ? weakShiftOf(subject) : undefined);
 }
 
-/** How much of the mean's shift over young data is the work of weak requests. */
+/** How much of the mean's shift over young data is due to weak requests. */
 function weakPartOf(subject: Contrasted): number {
   return Math.min(weakShiftOf(subject) ?? 0, overYoungOf(subject, MEAN) ?? 0);
 }
@@ -64,13 +71,17 @@ function againstYoung(subject: Contrasted, signal: number, sigma: number): Hypot
   if (excess === undefined) return hypothesis(contrast.overFresh, fresh);
   const usual = clamp(usualOffset(contrast, signal) ?? 0, 0, generation);
   const limit = sigma / 2 + usual + (file.hasMatchedYoung && signal !== MEAN ? generation : lifelong);
-  // Fresh data can only be faster than settled data, so where it is slower, the settled data was lucky.
+  // Fresh data should be at least as fast as settled data. If it is slower, the settled reference was unusually fast,
+  // so the limit is widened.
   const isOverYoung = contrast.overYoung !== undefined && excess > limit;
   const luck = isOverYoung ? luckIn(excess, subject, [...references.young, ...references.fresh], signal) : 0;
   return { excess, limit: limit + luck };
 }
 
-/** Placement slows all of a file's requests, so what weak ones add to its mean needs no allowance for it. */
+/**
+ * Tests the mean against young data, or only its weak-request part if that is further over its limit. That part has a
+ * tighter limit: poor placement on flash slows all requests alike, so it cannot explain a few slow ones.
+ */
 function meanAgainstYoung(subject: Contrasted, sigma: number): Hypothesis | undefined {
   const whole = againstYoung(subject, MEAN, sigma);
   const weak = { excess: weakPartOf(subject), limit: generation + sigma / 2 };
@@ -92,7 +103,10 @@ function testsOf(subject: Contrasted, signal: number): Tests {
   };
 }
 
-/** What the file as a whole has lost, given what each signal has. The noisier ones count only if they stand out. */
+/**
+ * Combines the signals' shifts into one for the whole file. The quarters and the mean are noisier than the 10th
+ * percentile, so they are used only if they are clearly higher.
+ */
 function overall(shifts: readonly (number | undefined)[], reading: Reading): number | undefined {
   const [whole, ofMean] = [shifts[WHOLE], shifts[MEAN]];
   const quarters = shifts.slice(1, MEAN).filter((shift) => shift !== undefined);
@@ -101,7 +115,10 @@ function overall(shifts: readonly (number | undefined)[], reading: Reading): num
   return ofMean !== undefined && ofMean - (even ?? 0) > (isConfirmed(reading) ? generation : lifelong) ? ofMean : even;
 }
 
-/** Each signal's shift over its peers, and over young data. Fresh data counts only where it has given cause. */
+/**
+ * Each signal's shift over the file's peers, and over young data. Fresh data, which may be in the SLC cache, stands in
+ * for young data only if the file is already suspected or proven slow against young data.
+ */
 function shiftsOf(subject: Contrasted): Record<'overPeers' | 'overYoung', (number | undefined)[]> {
   const { file, contrasts } = subject;
   const [{ history, overFresh = 0 }] = contrasts;
@@ -115,7 +132,7 @@ function shiftsOf(subject: Contrasted): Record<'overPeers' | 'overYoung', (numbe
   };
 }
 
-/** Peers tell a shift more precisely than young data does, unless they have slowed too. */
+/** Whether the peers are missing or have slowed too. If not, they measure a shift more precisely than young data. */
 function havePeersSlowed(overPeers: number | undefined, overYoung: number | undefined): boolean {
   if (overPeers === undefined || overYoung === undefined) return overPeers === undefined;
   return overYoung > generation && overPeers <= Math.max(drift, overYoung - generation);
@@ -138,7 +155,8 @@ export const COMPARISONS: Rules = {
   drift,
   generation,
   recovered: lifelong,
-  // Single requests follow the processor's clock and sleep states, which turns cancel between files but not over time.
+  // The latency of single requests follows the CPU's clock and sleep states. Interleaving cancels that between files
+  // but not over time, so the drive's limit is wide.
   driveDrift: 0.26,
   driveReadings: 12,
   freshDataAsPeers: false,
@@ -164,7 +182,7 @@ export const COMPARISONS: Rules = {
   },
   hasBeenFaster(file, { signal, against }) {
     const hasPast = isLearned((file.signals[signal] as SignalHistory).offset);
-    // Among a few readings, one may have missed a slow part or the weak requests by chance.
+    // A quarter or the mean needs a learned baseline: one early reading may have missed the slow requests by chance.
     return (against === 'peers' && hasPast) || (file.hasMatchedYoung && (signal === WHOLE || hasPast));
   },
   ownShiftOf: () => undefined,

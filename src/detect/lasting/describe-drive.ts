@@ -13,11 +13,11 @@ interface DriveLoss {
   onsetMs: number;
   loss: number;
   modes: RoundMode[];
-  /** The one that `loss` comes from. */
+  /** The series that `loss` was measured in. */
   series: Series;
 }
 
-/** At least one of the series has an alarm. Rounds size the loss, where they show it. */
+/** Sizes a drive-wide slowdown, from rounds if they show it. At least one of the series must have an alarm. */
 export function driveLoss(all: readonly Series[]): DriveLoss {
   const onsetMs = Math.min(...all.flatMap(({ drive }) => drive.alarm?.onsetMs ?? []));
   const shown = all.flatMap((series) => {
@@ -41,7 +41,10 @@ export function describeDrive(all: readonly Series[], changes: Change[]): Descri
   return { onsetMs, verdict: { kind: 'drive-wide', loss, summary, modes, changes } };
 }
 
-/** With no other file to compare, a drop cannot be pinned on the drive, and rewriting the file is the first thing to try. */
+/**
+ * Describes a slowdown of the only watched file. With no other file to compare, it cannot be attributed to the drive,
+ * so it is reported as the file's: rewriting the file is the first thing to try.
+ */
 export function describeLoneFile(path: string, all: readonly Series[]): Description {
   const { onsetMs, loss, modes, series } = driveLoss(all);
   const file = series.files.get(path) as FileHistory;

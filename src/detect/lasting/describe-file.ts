@@ -22,7 +22,7 @@ interface Sized extends View {
   sinceMs: number;
 }
 
-/** The healthy speed is called the file's own former one only if that agrees to within this. */
+/** The summary says "from X to Y MB/s" only if X agrees with the file's own baseline to within this shift. */
 const OWN_PAST_WITHIN = 0.05;
 
 export function lossOf(shift: number): number {
@@ -33,13 +33,13 @@ export function ageAtS({ age }: FileHistory, timeMs: number): number | null {
   return Number.isFinite(age.latestMs) ? Math.max(0, Math.round((timeMs - age.latestMs) / SECOND_MS)) : null;
 }
 
-/** What the rounds of one mode show of a slowdown that is proven, by them or otherwise; undefined if nothing. */
+/** The size of an already proven slowdown in the rounds of one mode; undefined if those rounds do not show it. */
 export function sizeInRounds(view: View, onsetMs: number | undefined, compared: Sized | undefined): Sized | undefined {
   const [{ file }, rules] = [view, RULES[view.mode]];
   const sinceMs = file.alarm?.sinceMs ?? onsetMs ?? file.firstSeenMs;
   const [reads, [whole]] = [samplesSince(file, sinceMs).length, file.signals];
-  // The past of a file that has always been slow is no measure of it. Its layout is no part of what it has lost, and
-  // whole-file reads lose no more to aging than single requests do.
+  // A file with no known onset has no healthy baseline, so it is measured against other files. That includes the cost
+  // of its layout, so the shift is capped at that of comparisons: aging slows whole-file reads no more than requests.
   const shift =
     onsetMs === undefined
       ? Math.min(medianSince(file, 'overAny', sinceMs) ?? 0, compared?.shift ?? Number.POSITIVE_INFINITY)

@@ -23,7 +23,7 @@ import {
   type View,
 } from './state.js';
 
-/** A drive with two file systems, each with a fallback source, in every mode. */
+/** Enough series for a drive with two file systems, each with a fallback source of timings, in every mode. */
 const MAX_SERIES = 12;
 
 /** Judges the usable readings of one comparison or round. */
@@ -41,7 +41,7 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
       const recoveredMs = testFile(rules, subject, series.drive);
       if (recoveredMs !== undefined) noteRecovery(state, series.mode, subject.reading.file ?? '', recoveredMs);
     }
-    // Old files that slow together say nothing about the drive where the young data is read another way.
+    // If the references are in another series, skip the drive test: old files slowing together do not implicate it.
     if (alike.some(isReference) || !hasReferences(state)) testDriveIn(state, series, observations);
     gapMs = Math.max(gapMs, last.time - series.cadence.last.timeMs);
     noteRead(series.cadence, state.now);
@@ -50,7 +50,10 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
   report(state, readings, gapMs, ledger);
 }
 
-/** A series that has not been read since another began to see the drive recover has no say in that. */
+/**
+ * Runs the drive-level test for one series. If that proves a recovery, it also ends the drive alarms of the series that
+ * have not been read since the recovery began.
+ */
 function testDriveIn(state: Lasting, { mode, drive }: Series, observations: readonly Observation[]): void {
   const { alarm, cusum } = drive;
   testDrive(RULES[mode], drive, observations, state.now.timeMs);
@@ -62,7 +65,10 @@ function endDriveAlarm({ drive }: Series): void {
   if (drive.alarm) Object.assign(drive, { alarm: undefined, cusum: newCusum() });
 }
 
-/** Comparisons see best, so their word ends the alarms of rounds too. So does that of any series that was read later. */
+/**
+ * Ends a recovered file's alarms in other series. A recovery in comparisons, the most sensitive mode, ends them all. A
+ * recovery in rounds ends those of the series that have not read the file since it began.
+ */
 function noteRecovery(state: Lasting, mode: JudgedMode, path: string, sinceMs: number): void {
   for (const { files } of state.series.values()) {
     const file = files.get(path);
@@ -71,7 +77,7 @@ function noteRecovery(state: Lasting, mode: JudgedMode, path: string, sinceMs: n
   if (!viewsOf(state, path).some(({ file }) => file.alarm)) noteCure(state.ages, path, sinceMs);
 }
 
-/** A series that is no longer read has no vote, as when a file comes into use or `compare` is turned off. */
+/** Ends the alarms of series that are no longer read, as when a file comes into use or `compare` is turned off. */
 function endStoppedAlarms(state: Lasting, readings: readonly Reading[], ledger: Ledger): void {
   for (const series of state.series.values()) {
     if (hasStopped(series.cadence, state.now)) endDriveAlarm(series);
@@ -81,14 +87,14 @@ function endStoppedAlarms(state: Lasting, readings: readonly Reading[], ledger: 
       const views = viewsOf(state, reading.file ?? '');
       for (const view of views) handOver(file.alarm, view);
       endAlarm(file);
-      // What is still read cannot show this slowdown, so it cannot show a recovery either.
+      // The remaining series do not show this slowdown, so they could not show a recovery either.
       if (!views.some((view) => view.file.alarm))
         ledger.resolve(reading, 'permanent', reading.file, 'no-longer-watched');
     }
   }
 }
 
-/** Rounds that show the loss go on with the alarm, though they have not proven it by themselves. */
+/** Passes a stopped series' alarm to rounds that show the loss, even though they have not proven it themselves. */
 function handOver(alarm: Alarm, view: View): void {
   const sized = view.mode === 'paired' || view.file.alarm ? undefined : sizeInRounds(view, alarm.onsetMs, undefined);
   if (!sized) return;
@@ -97,7 +103,10 @@ function handOver(alarm: Alarm, view: View): void {
   view.file.alarm = { ...alarm, ...own, isRecovering: false, cacheStep: alarm.cacheStep && [] };
 }
 
-/** An alarm moves with its file to a new reader, source or readahead, since only there can it be seen to end. */
+/**
+ * Returns the series for this set-up, creating it if needed. Alarms move to it from the series of an earlier reader,
+ * source or readahead, since a recovery can be seen only in the series that is still read.
+ */
 function takeUp({ series: all, now }: Lasting, setup: string, readings: readonly Reading[]): Series {
   const series = all.get(setup) ?? newSeries(readings[0]?.mode as JudgedMode, now);
   all.delete(setup);

@@ -8,10 +8,10 @@ import { isYoungBeside, levelOf } from './contrasts.js';
 import type { Rules } from './rules.js';
 import { type DriveHistory, isSound, KEPT_SAMPLES, LEAST_SIGMA, type Observation } from './state.js';
 
-/** One reading is seldom further off by chance. */
+/** Noise alone seldom moves one reading by more than this many σ. */
 const CHANCE_SIGMAS = 2;
 
-/** Tests whether the level of the sound files, and young data with it, has left its baseline. */
+/** A CUSUM test of whether the whole drive, young data included, has slowed from its baseline, or has recovered. */
 export function testDrive(
   rules: Rules,
   drive: DriveHistory,
@@ -23,7 +23,7 @@ export function testDrive(
   const oldestMs = Math.min(...observations.map(({ file }) => file.age.latestMs));
   const isAllFresh = !observations.some(({ file }) => file.isSettled);
   const load = median(observations.map(({ reading }) => loadOf(reading)));
-  // The load was taken off by a rule of thumb, which only a comparison of files can bear.
+  // Undo the correction for load. It is a rule of thumb, accurate enough only for comparing files with each other.
   const restored = rules.loadTakenOff(load);
   const soundLevel = levelOf(isAllFresh ? sound : sound.filter(({ file }) => file.isSettled), 0);
   if (soundLevel === undefined) return;
@@ -37,8 +37,8 @@ export function testDrive(
   const fastestYoung = young.length > 0 ? Math.min(...levelsOf(young)) : undefined;
 
   if (isLearned(drive.level)) {
-    // Young data that is spared shows that the drive is not to blame. Data in the cache is faster than the baseline
-    // whatever happens, so it can end an alarm only by a baseline of its own.
+    // The drive is at fault only as far as young data has slowed too. Data in the SLC cache is always faster than the
+    // drive's baseline, so during an alarm fresh data is compared only with its own baseline, `youngLevel`.
     const telling = levelsOf(drive.alarm ? young.filter(({ file }) => file.isSettled) : young);
     const common = Math.min(
       shift,
@@ -64,28 +64,29 @@ export function testDrive(
 
 /** Moves the baseline where the level has changed for a reason that is no fault of the drive. */
 function adjustBaseline(drive: DriveHistory, level: number, isAllFresh: boolean): void {
-  // A step up as the set-up changes is the set-up's. A step down may be the drive's recovery.
+  // After a change of set-up, a slower level is attributed to the set-up. A faster one may be a real recovery.
   if (drive.isLevelBorrowed) {
     drive.level.value = Math.max(drive.level.value, level - medianShift(drive, BASELINE_VALUES.least));
     drive.isLevelBorrowed = false;
   }
-  // A drop as all data leaves the SLC cache is a trait of the drive, so the baseline begins again from here.
+  // Slowing down as all data leaves the SLC cache is normal for the drive, so the baseline restarts here.
   if (drive.isLevelOfFreshData && !isAllFresh && !drive.alarm) {
-    // The drop may be in this reading alone, but one that is fast by chance must not set the baseline.
+    // The drop may show only in this reading, but a reading that is fast by chance must not set the baseline.
     const lately = drive.level.count > 0 ? drive.level.value + medianShift(drive, KEPT_SAMPLES) : level;
     drive.level = baselineAt(clamp(lately, level, level + CHANCE_SIGMAS * sigmaOf(drive)));
   }
   drive.isLevelOfFreshData = isAllFresh && (drive.isLevelOfFreshData || !isLearned(drive.level));
 }
 
-/** Of the last `readings`; 0 if there are none. */
+/** The median shift of the drive's last `readings` readings; 0 if there are none. */
 export function medianShift({ shifts }: DriveHistory, readings: number): number {
   return shifts.length > 0 ? median(shifts.slice(-readings).map(({ shift }) => shift)) : 0;
 }
 
 /**
- * The scatter about the baseline includes a slow wander, but is learned only from readings that raised no suspicion, so
- * alone it would never catch up with a noisy drive. Successive differences count every reading, and a step only once.
+ * The σ of the drive's level: the larger of two estimates. The noise about the baseline includes slow drift, but is
+ * learned only from unsuspicious readings, so alone it would stay too low on a noisy drive. Successive differences use
+ * every reading, and a step change disturbs only one of them.
  */
 function sigmaOf({ noise, shifts }: DriveHistory): number {
   const steps = shifts.slice(1).map(({ shift }, index) => shift - (shifts[index]?.shift ?? 0));

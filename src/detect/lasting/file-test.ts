@@ -10,7 +10,10 @@ import type { Hypothesis, Rules, Tests } from './rules.js';
 import { less, medianOfKnown } from './samples.js';
 import { AGAINST, type Alarm, type DriveHistory, type FileHistory, KEPT_SAMPLES, type Sample } from './state.js';
 
-/** A decay is dated before the evidence for it only if it had by then reached this share of its size. */
+/**
+ * The onset is backdated to the start of a gradual decay only if the decay had reached this share of the slowdown when
+ * the CUSUM began to rise.
+ */
 const RAMP_SHARE = 1 / 3;
 const FIRM_BASELINE_READINGS = 24;
 
@@ -33,7 +36,7 @@ export function testFile(rules: Rules, subject: Contrasted, drive: DriveHistory)
   return recoveredMs;
 }
 
-/** Two CUSUMs on each signal: against the file's usual place among its peers, and against young data. */
+/** Runs two CUSUMs on each signal: against the file's usual offset from its peers, and against young data. */
 function testSlowdown(rules: Rules, subject: Contrasted, sample: Sample): void {
   const { file, contrasts, isBlamed } = subject;
   pushRecent(file.samples, sample, KEPT_SAMPLES);
@@ -45,8 +48,8 @@ function testSlowdown(rules: Rules, subject: Contrasted, sample: Sample): void {
     const { history } = contrast;
     const tests = rules.testsOf(subject, signal);
     const isUnsuspected = (): boolean => history.peers.sum + history.young.sum === 0;
-    // Decided before this reading counts, or the baselines would see only the faster half.
-    // A baseline of a few noisy readings may itself be what is off, so a slight doubt does not stop it from learning.
+    // Whether the baselines learn from this reading is decided before it enters the CUSUMs, or they would learn only
+    // the faster readings. A baseline of few readings may itself be wrong, so a slightly raised CUSUM does not stop it.
     const isDoubtSlight =
       isLearned(history.offset) && history.offset.count < FIRM_BASELINE_READINGS && !hasBegun(history.peers);
     const teaches = !isBlamed && (isUnsuspected() || (isDoubtSlight && history.young.sum === 0));
@@ -79,8 +82,8 @@ function newAlarm(
   tests: Tests,
 ): Alarm {
   const { file, references } = subject;
-  // When files slow together, each doubt takes one from among the peers, until only young data is left. It is then
-  // young data that the file has fallen behind, and that it must catch up with.
+  // When files slow together, each one that comes under suspicion stops being a peer, until mostly reference files
+  // remain. The alarm is then against young data, which the file must match again to recover.
   const arePeersYoung = references.peers.filter((other) => other.file.isReference).length > references.peers.length / 2;
   const test = { ...proof, against: arePeersYoung ? 'young' : proof.against };
   const { excess } = tests[test.against] ?? (tests[proof.against] as Hypothesis);
@@ -93,7 +96,7 @@ function newAlarm(
     ...test,
     onsetMs: rampsMs.length > 0 ? Math.min(...rampsMs) : stepMs,
     start: startOf(file),
-    // The reading that completes a proof is often a stray.
+    // The reading that takes the CUSUM to its threshold is often an outlier, so cap it at the typical shift.
     excesses: [Math.min(excess, shift)],
     recovery: newCusum(),
     isRecovering: false,
@@ -102,7 +105,10 @@ function newAlarm(
   };
 }
 
-/** A few fast readings make no baseline, but they do show that the file has not always been slow. One alone may be noise. */
+/**
+ * Whether the file was slow from its first reading or turned slow later; undefined if that cannot be told. Two fast
+ * readings are too few for a baseline but show that it was not always slow. A single one may be noise.
+ */
 function startOf({ samples, firstSeenMs }: FileHistory): Alarm['start'] {
   const shifts = samples.map(({ overAny }) => overAny);
   const halfway = (medianOfKnown(shifts.slice(-BASELINE_VALUES.least)) ?? 0) / 2;
@@ -120,7 +126,7 @@ function noteHealth({ generation }: Rules, { file, contrasts: [whole] }: Contras
   file.lately += (sample.slowness - file.lately) / KEPT_SAMPLES;
 }
 
-/** An accepted slowdown shrinks as the file recovers, or it would hide the next. */
+/** Records the signal's excess, and shrinks an accepted slowdown as the file recovers so that it hides no new one. */
 function noteExcess(
   { drift }: Rules,
   { history, overPeers, overYoung, overFresh }: Contrast,
@@ -135,6 +141,6 @@ function noteExcess(
   const gain = -Math.max(...excesses);
   if (gain < drift) return;
   history.accepted = history.accepted - gain > drift ? history.accepted - gain : 0;
-  // Its place among its peers may have been learned from the readings that were too low.
+  // Relearn the offset from the peers: it may have been learned while too much was subtracted from the signal.
   Object.assign(history, { excesses: [], offset: newBaseline(), peers: newCusum() });
 }

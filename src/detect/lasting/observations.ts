@@ -30,7 +30,7 @@ export function viewsOf({ series, now }: Lasting, path: string): View[] {
   return [...views.values()];
 }
 
-/** Pairs each reading with its file's history, which follows the file's data as that is rewritten and settles. */
+/** Pairs each reading with its file's history, and updates that history if the data was rewritten or has settled. */
 export function observationsOf(
   state: Lasting,
   series: Series,
@@ -64,12 +64,15 @@ export function observationsOf(
   return observations;
 }
 
-/** Its offsets were among the files of its own age, and now it may join the `settled` ones. */
+/**
+ * Marks a file as settled (out of the SLC cache). Its offsets were learned among files of its own age, so they are
+ * reset if it joins `settled` files of other ages.
+ */
 function settle(observation: Observation, settled: readonly Observation[], generation: number): void {
   const { file, values } = observation;
   file.isSettled = true;
   const joinsOthers = settled.length > 0 && !settled.some((other) => isSameAge(file.age, other.file.age));
-  // If it reads like them, a doubt came from leaving the cache sooner than the data it was held against.
+  // If it reads like the settled files, its CUSUMs rose only because it left the SLC cache before its former peers.
   if (joinsOthers && !file.alarm && values[0] - (levelOf(settled, 0) ?? 0) < generation)
     for (const signal of file.signals) signal.peers = newCusum();
   if (!isSound(observation)) return;
@@ -77,7 +80,10 @@ function settle(observation: Observation, settled: readonly Observation[], gener
   if (joinsOthers) for (const signal of file.signals) signal.offset = newBaseline();
 }
 
-/** Its first speeds may have been the cache's. One that has lost little keeps them, lest a small step be learned. */
+/**
+ * Relearns a file's usual speed, which may have been measured in the SLC cache. A file that has slowed only a little
+ * keeps its baseline, so that a small real slowdown is not learned as normal.
+ */
 function forgetCachedSpeed(file: FileHistory): void {
   const latest = file.samples.slice(-BASELINE_VALUES.least).map(({ mbPerS }) => -Math.log(mbPerS));
   if (latest.length === 0 || median(latest) - file.usual.value <= RULES.buffered.generation) return;
@@ -90,7 +96,10 @@ function hasOffset({ signals: [whole] }: FileHistory): boolean {
   return whole !== undefined && isLearned(whole.offset);
 }
 
-/** Evidence that is still gathering stays, or a file that is written to every hour could never be found. */
+/**
+ * Resets a file's history after its data has changed. A rising CUSUM against young data is kept, or a file that is
+ * written to every hour could never be found slow.
+ */
 function startAfresh(file: FileHistory, reading: Reading, age: DataAge): void {
   const { signals, samples, cadence, isReference } = file;
   const keepsEvidence = !isReference && signals.some(({ young }) => young.sum > 0);

@@ -10,22 +10,22 @@ import { allowanceOf } from './rules.js';
 import { medianOfKnown } from './samples.js';
 import { type FileHistory, type JudgedMode, KEPT_SAMPLES, type Lasting, LEAST_SIGMA, type Series } from './state.js';
 
-// What the detector can tell the daemon of itself, so that it knows what to read next and what to say meanwhile.
+// Queries of the detector's state, which the daemon uses to choose what to read next and to report its progress.
 
 export interface Suspect {
   file: string;
   mode: JudgedMode;
 }
 
-/** The least losses that the next two dozen readings would prove. */
+/** The smallest losses that the next two dozen readings could prove. */
 export interface Sensitivity {
-  /** Of one file, against the others. */
+  /** For one file, against the other files. */
   smallest_visible_loss?: number;
-  /** Of all the old data together, which only young data can show. */
+  /** For all the old data slowing together, which only a comparison with young data can show. */
   smallest_visible_common_loss?: number;
 }
 
-/** The files that some more readings would soon convict or clear, in the series that were read since `sinceMs`. */
+/** The files that a few more readings could prove slow or healthy, among those read since `sinceMs`. */
 export function suspectsOf({ series }: Lasting, sinceMs: number): Suspect[] {
   // A CUSUM that stays at its threshold is kept from raising an alarm by something that more readings do not change.
   const isOpen = (cusum: Cusum): boolean => isInDoubt(cusum) && cusum.sum < DECISION_THRESHOLD;
@@ -38,7 +38,7 @@ export function suspectsOf({ series }: Lasting, sinceMs: number): Suspect[] {
   );
 }
 
-/** One more reading than the baselines take, since that one is judged. */
+/** The readings needed to learn the baselines, plus the first one that is judged against them. */
 const READINGS_TO_LEARN = BASELINE_VALUES.least + 1;
 
 function readingsOf({ files }: Series): number {
@@ -51,7 +51,7 @@ export function readingsUntilJudged(state: Lasting | undefined, mode?: JudgedMod
   return Math.max(0, READINGS_TO_LEARN - Math.max(0, ...series.map(readingsOf)));
 }
 
-/** For a typical file, in the series that sees best. */
+/** The smallest detectable losses for the median file, in the most sensitive series that is still read. */
 export function sensitivityOf({ series, now }: Lasting): Sensitivity {
   const live = [...series.values()].filter(({ cadence }) => !hasStopped(cadence, now));
   const leastLoss = (

@@ -7,9 +7,12 @@ import type { Rules } from './rules.js';
 import { medianOfKnown, samplesSince } from './samples.js';
 import { type Alarm, endAlarm, KEPT_SAMPLES, type Sample } from './state.js';
 
-/** A file has recovered below this share of its slowdown, or the larger one once it may have been rewritten. */
+/** A file counts as recovered below this share of its slowdown. The limit is looser if it may have been rewritten. */
 const RECOVERED_SHARE = { untouched: 0.5, rewritten: 0.8 };
-/** Heat that comes with a weekly job is waited for. A drive that stays cool for longer is taken as it is. */
+/**
+ * If a file is fast only while the drive is cool, recovery waits this long for the heat to return, which covers a
+ * weekly job. After that, the cool readings count.
+ */
 const HEAT_RETURNS_WITHIN_MS = 14 * DAY_MS;
 
 /** Runs the test that raised the alarm in reverse. Returns when the recovery began, once it is proven. */
@@ -22,20 +25,20 @@ export function testRecovery(rules: Rules, subject: Contrasted, alarm: Alarm, sa
   const slowdown = median(alarm.excesses);
   const share = RECOVERED_SHARE[mayBeRewritten ? 'rewritten' : 'untouched'];
   const limit = Math.min(rules.recovered, Math.max(share * slowdown, test.limit / 2));
-  // The young data of today may only have a worse layout than that of last week.
+  // Also check the file's own past: it may match today's young data only because that data has a worse layout.
   const own = alarm.against === 'young' && !mayBeRewritten ? rules.ownShiftOf(file, sample) : undefined;
-  // Settled young data may just have left the SLC cache too.
+  // For a cache step, also check fresh data: the settled young data may just have left the SLC cache too.
   const overFresh = alarm.cacheStep && subject.contrasts[alarm.signal]?.overFresh;
-  // The old data may have been faster than its peers, by luck or by a noisy start. New data need only read like them.
+  // Rewritten data need only match its peers. The old data's offset may have been low by placement or by noise.
   const overPeers = mayBeRewritten && test === peers ? subject.contrasts[alarm.signal]?.overPeers : undefined;
   const shift = Math.min(test.excess, overPeers ?? test.excess);
-  // Queueing shrinks a ratio, so under load a recovery is not taken at its word.
+  // Queueing shrinks latency ratios, so under load the shift is scaled back up before it counts toward a recovery.
   const excess = Math.max(shift, shift * rules.shrinkageOf(reading), own ?? shift, overFresh ?? shift);
   // One signal can recover while the file is still slow, as when only a part is rewritten.
   const otherwise = (sample.isBesideFresh ? sample.overPeers : sample.overYoung) ?? 0;
   const isGood = excess < limit + sigma && otherwise < 2 * (rules.recovered + sigma);
   if (isGood && !mayBeRewritten && isCoolerThanWhenSlow(subject, alarm, sample)) {
-    // A reading that could not have shown the slowdown does not clear it.
+    // The slowdown may show only when the drive is hot, so a good reading on a cooler drive does not count.
     alarm.dependsOnHeat = true;
     return undefined;
   }

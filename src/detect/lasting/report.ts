@@ -26,7 +26,7 @@ export function report(state: Lasting, readings: readonly Reading[], gapMs: numb
   reportDrive(state, isAlone ? now.file : undefined, now, gapMs, ledger);
 }
 
-/** While a recovery is being proven, a finding keeps the size of its loss. */
+/** Whether an alarm has no evidence of recovery. While it has some, the finding's loss is not updated. */
 function isSteady(alarm: Alarm | undefined): boolean {
   return alarm?.recovery.sum === 0;
 }
@@ -67,7 +67,7 @@ function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, l
   // Ranges that have only left the SLC cache are not named beside those that have aged.
   const aged = alarmed.filter(([, file]) => !file.alarm?.cacheStep);
   const { summary: dataSummary, ...slowData } = state.deviceData ?? {};
-  // Then the survey keeps the finding up to date.
+  // With no aged ranges, the survey's detector keeps the device's finding up to date.
   if (dataSummary && aged.length === 0) return;
   if (alarmed.length === 0) {
     const isUnmeasured = !state.deviceData && gone.some(([, file]) => file.alarm);
@@ -107,7 +107,7 @@ function reportRanges(state: Lasting, { files, cadence }: Series, now: Moment, l
   ledger.report(now, onsetMs, { ...verdict, ...slowData, summary, ranges, slow_regions: [] });
 }
 
-/** The finding of a series of one file comes from the test of the drive. */
+/** Reports the drive-level test. If only one file is watched (`loneFile`), the finding is about that file instead. */
 function reportDrive(state: Lasting, loneFile: string | undefined, now: Moment, gapMs: number, ledger: Ledger): void {
   const all = [...state.series.values()];
   const raised = all.filter(({ drive }) => drive.alarm);

@@ -7,26 +7,33 @@ import { allowanceOf, type Hypothesis, hypothesis, type Rules, type Tests } from
 import { less, logOf, medianOfKnown, medianSince, samplesSince } from './samples.js';
 import type { Against, FileHistory, Sample } from './state.js';
 
-// The test on rounds. Its signals are the time per byte, less the other programs' share, and the median latency. Files
-// are read one after another, so their peers may just have been faster: a file's own past must bear a loss out.
+// The rules for judging rounds. The signals are the time per byte, corrected for other programs' I/O, and the median
+// latency. Files are read one after another, so a file's peers may just have been read at a better moment. A loss must
+// therefore also show against the file's own past.
 
 const DRIFT = 0.035;
-/** Past this, a difference from young data needs no history. */
+/** A shift over young data beyond this can raise an alarm even if the file was never seen to be faster. */
 const LIFELONG = 0.45;
-/** One whole-file read in fifty is a stray of up to half, so it takes six in a row. */
+/** One whole-file read in fifty is an outlier by up to a half, so an alarm takes at least six readings. */
 const LEAST_READINGS = 6;
-/** Where whole-file reads scatter by more than this, a healthy file can lag for a dozen rounds, so proof takes longer. */
+/**
+ * Where whole-file reads have a larger σ than this, a healthy file can lag for a dozen rounds, so an alarm takes more
+ * readings, up to `leastReadings`.
+ */
 const NOISY = { sigma: 0.048, leastReadings: 20 };
-/** A slowdown against others is the file's own if its own past shows this share of it. */
+/** A slowdown against other files counts only if this share of it also shows against the file's own past. */
 const OWN_SHARE = 2 / 3;
-/** Readahead hides about half of a slowdown: in the thesis, requests that took a third longer cost 13%. */
+/**
+ * Converts a shift in whole-file reads to one in single requests. Readahead hides about half of a slowdown: in Borge's
+ * thesis, requests that took a third longer cost 13% of throughput.
+ */
 const REQUEST_SHIFT_PER_SHIFT = 2;
 
 function usualSlowness({ usual, lately }: FileHistory): number | undefined {
   return isLearned(usual) ? Math.min(usual.value, lately ?? usual.value) : undefined;
 }
 
-/** The past of a file that was slow when first seen is no measure of it. */
+/** The shift against the file's own past. Undefined if its alarm has no onset, since that past was slow too. */
 function ownShiftOf(file: FileHistory, { slowness }: Sample): number | undefined {
   return file.alarm && file.alarm.onsetMs === undefined ? undefined : less(slowness, usualSlowness(file));
 }
@@ -48,7 +55,7 @@ function againstYoung({ history, sigma, overYoung, overFresh }: Contrast, genera
   const margin = sigma / 2 + generation;
   if (overYoung !== undefined)
     return { excess: overYoung, limit: margin + Math.min(usually(history.offset), generation) };
-  // Rounds have one young file, which is fresh half of the time, so they learn what the cache gives it.
+  // Rounds have one young file, which is fresh half of the time, so its advantage from the SLC cache is learned.
   const learned = isLearned(history.cacheOffset) ? margin + usually(history.cacheOffset) : Number.POSITIVE_INFINITY;
   return hypothesis(overFresh, Math.min(HEALTHY_SHIFT.fresh, learned));
 }
@@ -68,18 +75,21 @@ function testsOf({ contrasts }: Contrasted, signal: number, generation: number):
 
 function mayRaise({ file, isCompared }: Contrasted, against: Against, sinceMs: number, generation: number): boolean {
   if (against === 'peers') {
-    // The latest readings make the proof, and may be against fresh data where the earlier ones were not.
+    // Check the latest readings too: they complete the CUSUM, and may be against fresh data unlike the earlier ones.
     const latest = median(file.samples.slice(-BASELINE_VALUES.least).map(({ overPeers }) => overPeers ?? 0));
     return hasSlowedItself(file, sinceMs, Math.max(DRIFT, medianSince(file, 'overPeers', sinceMs) ?? 0, latest));
   }
   if (hasSlowedItself(file, sinceMs, generation)) return true;
-  // Where comparisons see no aging, a file that has always been slow in rounds is so by its layout.
+  // Leave the file to comparisons. If they see no aging, it is its layout that makes it always slow in rounds.
   if (isCompared) return false;
   const isBesideFresh = samplesSince(file, sinceMs).some((sample) => sample.isBesideFresh);
   return (medianSince(file, 'overYoung', sinceMs) ?? 0) > (isBesideFresh ? HEALTHY_SHIFT.fresh : LIFELONG);
 }
 
-/** The middle of what its peers, young data and its own past say, but little more than the file has lost itself. */
+/**
+ * The median of the shifts against peers, young data and the file's own past. If its own past shows more than half of
+ * that, the result is capped at little more than what its own past shows.
+ */
 function shiftSince(file: FileHistory, sinceMs: number): number | undefined {
   const own = ownShiftSince(file, sinceMs);
   const middle = medianOfKnown([medianSince(file, 'overPeers', sinceMs), medianSince(file, 'overYoung', sinceMs), own]);

@@ -3,21 +3,21 @@ import { isLearned } from '../../stats/baseline.js';
 import type { Contrasted } from './contrasts.js';
 import type { Against, Alarm, FileHistory, Observation, Sample, SignalHistory } from './state.js';
 
-/** How far a way of measuring can be trusted. The sizes are shifts: logarithms of ratios, so 0.05 is about 5%. */
+/** The tolerances of one way of measuring. The sizes are shifts: logarithms of ratios, so 0.05 is about 5%. */
 export interface Precision {
-  /** A healthy file can stay this far from its usual place among its peers. */
+  /** A healthy file can stay this far from its usual offset from its peers. */
   drift: number;
-  /** Two healthy files of different generations can differ by this much. */
+  /** Two healthy files that were written at different times can differ by this much. */
   generation: number;
-  /** A file that was far slower has recovered below this. */
+  /** However slow a file was, its shift must fall below this for it to have recovered. */
   recovered: number;
   /** A whole healthy drive can stay this far from its usual speed. */
   driveDrift: number;
-  /** The fewest readings that prove anything of a whole drive. */
+  /** The fewest readings that can raise or clear an alarm for the whole drive. */
   driveReadings: number;
 }
 
-/** What one test sees now, and the most that a healthy file would show. */
+/** One test's input: the shift measured in this reading, and the most that a healthy file would show. */
 export interface Hypothesis {
   excess: number;
   limit: number;
@@ -31,10 +31,10 @@ export interface Tests extends Record<Against, Hypothesis | undefined> {
   readingsToClear: number;
 }
 
-/** How large a slowdown is in one reading, as single requests would feel it. */
+/** The size of a slowdown in one reading, as a shift in the latency of single requests. */
 export interface RequestShift {
   whole: number;
-  /** Of the slowest part of the file; infinite if a few requests are far slower than any part. */
+  /** The shift of the slowest part of the file; infinite if a few requests are far slower than any part. */
   peak: number;
 }
 
@@ -43,9 +43,9 @@ export interface Rules extends Precision {
   /** Whether fresh data stands in for the peers of a settled file that has none. */
   freshDataAsPeers: boolean;
   signalsOf(reading: Reading): Observation['values'];
-  /** How much of this load has been taken off the first signal. */
+  /** How much `signalsOf` subtracts from the first signal to correct for this load. */
   loadTakenOff(load: number): number;
-  /** By how much load has made this reading's ratios look smaller. */
+  /** The factor by which load has shrunk this reading's shifts. */
   shrinkageOf(reading: Reading): number;
   /** How long a request of 256 KiB takes at this value of the first signal. */
   requestUsAt(level: number): number;
@@ -53,23 +53,23 @@ export interface Rules extends Precision {
   /** Whether a test that has reached its threshold may raise an alarm. */
   mayRaise(subject: Contrasted, against: Against, sinceMs: number): boolean;
   figuresOf(subject: Contrasted): Pick<Sample, 'mbPerS' | 'overPeers' | 'overYoung' | 'overAny'>;
-  /** The value in which a slow decay shows best. */
+  /** The figure of a sample that best shows a gradual decay, for the file's trend. */
   trendOf(sample: Sample, against: Against): number | undefined;
   requestShiftOf(subject: Contrasted, sample: Sample): RequestShift | undefined;
-  /** How much slower it has been than it should be; undefined if there is nothing to compare with. */
+  /** The file's typical shift since `sinceMs`; undefined if there is nothing to compare with. */
   shiftSince(file: FileHistory, sinceMs: number): number | undefined;
-  /** How much slower than its own past it is now; undefined where only other data is to be trusted. */
+  /** The file's shift against its own past; undefined if that past is no valid baseline in this mode. */
   ownShiftOf(file: FileHistory, sample: Sample): number | undefined;
-  /** Whether a file that has just been proven slow was ever seen to be otherwise. */
+  /** Whether a file that has just been proven slow was ever seen to be faster. */
   hasBeenFaster(file: FileHistory, test: Pick<Alarm, 'signal' | 'against' | 'sinceMs'>): boolean;
 }
 
-/** Noise is allowed more than the textbook half, since its tails are heavy. */
+/** The CUSUM's slack, in σ. It is more than the textbook 0.5 because the noise has heavy tails. */
 const SLACK_SIGMAS = 0.8;
 /** A limit makes room for this many standard errors of its baseline. */
 const STANDARD_ERRORS = 2;
 
-/** How far a file must stand over its usual place among its peers for a reading to count against it. */
+/** The CUSUM's allowance: how far a file must exceed its usual offset from its peers for a reading to count. */
 export function allowanceOf(drift: number, { offset }: SignalHistory, sigma: number): number {
   const standardError = isLearned(offset) ? sigma / Math.sqrt(offset.count) : 0;
   return Math.max(drift, SLACK_SIGMAS * sigma) + STANDARD_ERRORS * standardError;

@@ -5,7 +5,7 @@ export function samplesSince({ samples }: FileHistory, sinceMs: number): Sample[
   return samples.filter(({ timeMs }) => timeMs >= sinceMs);
 }
 
-/** Of those that are known; undefined if none is. */
+/** The median of the values that are defined; undefined if none is. */
 export function medianOfKnown(values: readonly (number | undefined)[]): number | undefined {
   const known = values.filter((value) => value !== undefined);
   return known.length > 0 ? median(known) : undefined;

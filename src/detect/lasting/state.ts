@@ -12,7 +12,7 @@ export type JudgedMode = RoundMode | 'paired';
 
 /** One drive's state for the two lasting slowdowns, permanent and drive-wide. docs/detection.md has the method. */
 export interface Lasting {
-  /** By set-up, the one that was read last coming last. */
+  /** Keyed by `setupOf`, and ordered from the least to the most recently read. */
   series: Map<string, Series>;
   ages: Map<string, AgeRecord>;
   /** The latest comparison or round. */
@@ -26,7 +26,7 @@ export interface Lasting {
 export interface DeviceData {
   slow_share: number;
   slow_bytes: number;
-  /** Set while enough is slow for a finding. */
+  /** Set while enough data is slow to raise a finding. */
   summary?: string;
 }
 
@@ -38,26 +38,26 @@ export interface Series {
   drive: DriveHistory;
 }
 
-/** What a file is held against: the other files that are like it, or young data. */
+/** What a file is compared with: its peers, or young data. */
 export type Against = 'peers' | 'young';
 export const AGAINST: readonly Against[] = ['peers', 'young'];
 
 export interface FileHistory {
-  /** Of the data that the baselines describe. A slow file keeps them through a new time, until it has recovered. */
+  /** The age of the data that the baselines describe. A slow file keeps it, even if modified, until it recovers. */
   age: DataAge;
   isSettled: boolean;
   isReference: boolean;
   firstSeenMs: number;
   cadence: Cadence;
-  /** It has been seen to read like young data. */
+  /** Whether the file has ever read about as fast as young data. */
   hasMatchedYoung: boolean;
   signals: SignalHistory[];
-  /** Minus the logarithm of its throughput, when it was first seen. */
+  /** The file's healthy speed, as minus the logarithm of its throughput, learned from its first readings. */
   usual: Baseline;
   /** A running mean of its first signal, up to the last reading that gave no suspicion. */
   lately: number | undefined;
   samples: Sample[];
-  /** To date a slow decay by. */
+  /** Long-term histories, used to find when a gradual decay began. */
   trends: Record<Against, Trend>;
   alarm: Alarm | undefined;
 }
@@ -65,13 +65,13 @@ export interface FileHistory {
 export interface SignalHistory extends Record<Against, Cusum> {
   previous: number | undefined;
   noise: Noise;
-  /** Where the file stands among its peers. */
+  /** The file's usual shift from its peers. */
   offset: Baseline;
-  /** Where it stood beside fresh data, when it first met some. */
+  /** The file's shift over fresh data, learned from its first such readings after it settled. */
   cacheOffset: Baseline;
   /** The slowdown that an operator has accepted, which is taken off the signal. */
   accepted: number;
-  /** The latest, over what it should be. */
+  /** The signal's latest shifts over its healthy value. */
   excesses: number[];
 }
 
@@ -83,36 +83,39 @@ export interface StepSize {
 
 /** A slowdown of one file that one series has proven. */
 export interface Alarm {
-  /** The test that proved it, which is also the one that must see it end. */
+  /** The signal and reference of the test that raised the alarm. The same test must show the recovery. */
   signal: number;
   against: Against;
-  /** When the evidence began. A slow decay has an earlier `onsetMs`, which is undefined if the file has no healthy baseline. */
+  /**
+   * When the CUSUM began to rise. `onsetMs` is earlier for a gradual decay, and undefined if the file has no healthy
+   * baseline.
+   */
   sinceMs: number;
   onsetMs: number | undefined;
   /** What the file's first readings showed, where those are still known: that it was slow, or when it turned slow. */
   start?: { wasSlow: true } | { wasSlow: false; turnedSlowMs: number };
-  /** The latest values of that test while the file was slow. */
+  /** The latest excesses that the alarm's test measured while the file was slow. */
   excesses: number[];
   recovery: Cusum;
   isRecovering: boolean;
-  /** It has looked healthy while the drive was cooler. */
+  /** Whether the file has read well while the drive was cooler. */
   dependsOnHeat: boolean;
-  /** Present for as long as it has all the marks of leaving the SLC cache. Holds its first sizes. */
+  /** The first sizes of the slowdown, kept while it looks like leaving the SLC cache; otherwise undefined. */
   cacheStep: StepSize[] | undefined;
 }
 
-/** What a finding's figures are taken from. Each `over` is a shift, and is undefined where there was no such data. */
+/** One reading of a file, kept for a finding's figures. Each `over` is a shift, undefined if it had no reference. */
 export interface Sample {
   timeMs: number;
   slowness: number;
   mbPerS: number;
-  /** Less its usual offset. */
+  /** The shift over the file's peers, minus its usual offset. */
   overPeers: number | undefined;
   overYoung: number | undefined;
-  /** Over the best reference that there was, with no regard to its past. */
+  /** The shift over the best reference available, preferring young data. */
   overAny: number | undefined;
   isBesideFresh: boolean;
-  /** Only of a file that is under suspicion. */
+  /** Set only while the file is under suspicion or has an alarm. */
   isLikeCacheStep?: boolean;
   temperatureC: number | undefined;
   regionsUs: number[] | undefined;
@@ -120,7 +123,7 @@ export interface Sample {
 
 export interface DriveHistory {
   level: Baseline;
-  /** That of the fastest young data, which stays in the SLC cache when the rest leaves it. */
+  /** The baseline of the fastest young data, which stays in the SLC cache when the rest leaves it. */
   youngLevel: Baseline;
   /** All the data that `level` was learned on may have been in the SLC cache. */
   isLevelOfFreshData: boolean;
@@ -128,10 +131,10 @@ export interface DriveHistory {
   isLevelBorrowed?: boolean;
   load: Baseline;
   noise: Noise;
-  /** Gathers the evidence for a slowdown, and while there is an alarm, for its end. */
+  /** Accumulates evidence of a slowdown or, during an alarm, of a recovery. */
   cusum: Cusum;
   alarm: { onsetMs: number; isRecovering: boolean } | undefined;
-  /** The latest levels, less the baseline. */
+  /** The latest levels, minus the baseline. */
   shifts: { timeMs: number; shift: number }[];
 }
 
@@ -139,13 +142,13 @@ export interface DriveHistory {
 export interface Observation {
   reading: Reading;
   file: FileHistory;
-  /** Its signals: logarithms of how long it took. The first is for the whole file, and is always there. */
+  /** The signals: logarithms of read times. The first is for the whole file, and is always present. */
   values: [number, ...(number | undefined)[]];
-  /** It has a finding, from this series or another, so it is no reference and teaches no baseline. */
+  /** The file has a finding from any series, so it is not used as a reference and its baselines do not learn. */
   isBlamed: boolean;
-  /** Its time has changed since it was found slow. */
+  /** The file's modification time has changed since it was found slow. */
   mayBeRewritten: boolean;
-  /** It is still read in comparisons, whether or not this is one. */
+  /** The file is still read in comparisons, even if this reading is from a round. */
   isCompared: boolean;
 }
 
@@ -155,7 +158,7 @@ export interface View {
   file: FileHistory;
 }
 
-/** No noise is taken to be less, since tails are heavier than a quiet spell suggests. */
+/** The floor on σ, since the noise has heavier tails than a quiet period suggests. */
 export const LEAST_SIGMA = 0.02;
 /** A finding's figures are medians of this many readings. */
 export const KEPT_SAMPLES = 24;
@@ -188,7 +191,7 @@ export function endAlarm(file: FileHistory): void {
   for (const signal of file.signals) Object.assign(signal, { peers: newCusum(), young: newCusum() });
 }
 
-/** Fit to be a reference. */
+/** Whether a file can serve as a reference: it has no finding, alarm, raised CUSUM or accepted slowdown. */
 export function isSound({ file, isBlamed }: Observation): boolean {
   const isUnfit = ({ peers, young, accepted }: SignalHistory): boolean =>
     isInDoubt(peers) || isInDoubt(young) || accepted > 0;

@@ -16,7 +16,10 @@ export function meanUs(reading: Reading): number {
   return reading.latency_confirmed_us || firstMeanUs(reading);
 }
 
-/** What the mean would be without weak requests. Whole regions may differ, where only some have left the SLC cache. */
+/**
+ * What the mean latency would be without weak (very slow) requests. It uses the regions' latencies as well as the
+ * median, because regions differ when only some have left the SLC cache.
+ */
 function usualUs(reading: Reading): number {
   const { latency_p50_us: medianUs, region_latencies_us: regionsUs } = reading;
   const weakUs = unqueuedLatencyUs(reading) * Math.exp(HEALTHY_SHIFT.fresh);
@@ -28,7 +31,10 @@ function surplusUs({ reading }: Observation): number {
   return meanUs(reading) - usualUs(reading);
 }
 
-/** Load moves every file's surplus alike. It is read off young data, or else off the others that have the least. */
+/**
+ * The latency that weak requests add to the file's mean. Load raises every file's mean above its usual request alike,
+ * so that part is subtracted. It is estimated from young data, or else from the lower quartile of the other files.
+ */
 function addedByWeakUs(subject: Contrasted): number | undefined {
   const { reading, file, references, company } = subject;
   const [ownUs, young] = [surplusUs(subject), [...references.young, ...references.fresh]];
@@ -36,13 +42,13 @@ function addedByWeakUs(subject: Contrasted): number | undefined {
   if (!isConfirmed(reading)) return undefined;
   const othersUs = company.filter((other) => other.file !== file).map(surplusUs);
   const overOthersUs = othersUs.length > 0 ? ownUs - lowerQuartile(othersUs) : 0;
-  // The others may all be weak too. A surplus that repeats itself is the data's own, whatever they have.
+  // The other files may all have weak requests too. A surplus that persists on rereading is not load, so it counts.
   return Math.max(overOthersUs, doesRepeat(firstMeanUs(reading) - usualUs(reading), ownUs) ? ownUs : 0);
 }
 
 /**
- * What weak requests add to the mean of settled data on an idle drive. Its other requests serve as the reference, so
- * neither a cache nor a lucky placement has a part in it.
+ * The shift that weak requests add to the mean latency of settled data on an idle drive. The file's other requests are
+ * the reference, so neither the SLC cache nor placement on flash affects the result.
  */
 export function weakShiftOf(subject: Contrasted): number | undefined {
   const { reading, file } = subject;

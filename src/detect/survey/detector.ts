@@ -17,10 +17,10 @@ export interface Survey {
   window: SurveyWindow;
   /** The slow bytes on each of the last days, the oldest first. */
   daily: { timeMs: number; slowBytes: number }[];
-  /** Set while a finding is due. */
+  /** Set while enough data is slow for a finding. */
   alarm?: { onsetMs: number; isOnsetKnown: boolean };
   hasBeenClear?: boolean;
-  /** From the last estimate that showed slow data, until the data is fast again. */
+  /** The last estimate that showed slow data, kept until the data is fast again. */
   lastSlow?: DataSummary;
   /** The drive's comparisons and rounds since the last slice. */
   missed: number;
@@ -31,7 +31,10 @@ export interface Survey {
 /** Today, and the week before it. */
 const DAYS_KEPT = 8;
 
-/** `hasSlowRanges` says that the comparisons of a device have a finding of their own, which then stands for both. */
+/**
+ * Adds a slice to its survey, and updates the finding. `hasSlowRanges` means that the device's range comparisons
+ * already have a finding, which then covers the survey's result too.
+ */
 export function observeSlice(
   surveys: Map<string, Survey>,
   reading: SurveyReading,
@@ -68,7 +71,7 @@ export function observeSlice(
   } else if (dir !== undefined && isClear) ledger.resolve(reading, 'permanent', dir);
 }
 
-/** Slow data that is being written, or has been renamed, drops out of the samples without having become fast. */
+/** Whether slow data has only become unmeasurable, as when it is being written or was renamed, and not fast. */
 function isOutOfSight(before: DataSummary, now: DataSummary): boolean {
   const fewerSlowBytes = before.slow_bytes - now.slow_bytes;
   return fewerSlowBytes > 0 && now.unmeasured_bytes - before.unmeasured_bytes > fewerSlowBytes / 2;
@@ -100,7 +103,7 @@ function verdictOf(
   };
 }
 
-/** The share that is slow now raises no finding again until it has grown. */
+/** Accepts the current slow share, so that no finding is raised again until the share has grown. */
 export function acceptShare(surveys: Map<string, Survey>, { dir, ranges }: PermanentFinding): void {
   for (const [source, survey] of surveys) {
     if (source === dir || (ranges && isRangeName(source)))
@@ -117,10 +120,16 @@ export function deviceDataOf(surveys: Map<string, Survey>): DeviceData | undefin
   return { slow_share: data.slow_share, slow_bytes: data.slow_bytes, summary };
 }
 
-/** So many comparisons and rounds without a slice end a survey. That is far more than come between two slices, even with many folders on one drive. */
+/**
+ * A survey has stopped after this many comparisons and rounds without a slice. That is far more than come between two
+ * slices, even with many folders on one drive.
+ */
 const STOPPED_AFTER = 500;
 
-/** A survey that is no longer taken has no vote. Call it with each comparison and round of the drive. True if one has ended. */
+/**
+ * Drops the surveys that are no longer taken, and returns whether there were any. Call it for each comparison and round
+ * of the drive.
+ */
 export function forgetStoppedSurveys(surveys: Map<string, Survey>, now: Moment, ledger: Ledger): boolean {
   const before = surveys.size;
   for (const [source, survey] of surveys) {

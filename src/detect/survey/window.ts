@@ -9,27 +9,27 @@ import type { Tally } from '../../stats/proportions.js';
 import { gStatistic } from '../../stats/proportions.js';
 import { sum } from '../../stats/summary.js';
 
-/** The latest slices of the survey of one folder or device, and what they come to. */
+/** The latest slices of the survey of one folder or device, and the estimate made from them. */
 export interface SurveyWindow {
   slices: (TimedSlice & { timeMs: number })[];
-  /** From the last time at which there were enough slices. */
+  /** The estimate from the last time that there were enough slices. */
   estimate?: DataEstimate;
 }
 
-/** Where few draws meet data that can be measured, more slices are kept, up to this many. */
+/** If few random draws land on measurable data, more slices are kept, up to this many. */
 const MOST_SLICES = 8 * SLICES_PER_ESTIMATE;
-/** A few samples of each slice may be lost, as to files that have just changed. */
+/** Slightly under a full set, because each slice may lose a few samples, such as those of files just changed. */
 const WANTED_SAMPLES = 0.9 * SLICES_PER_ESTIMATE * SLICE_SAMPLES;
-/** A G-statistic. A change that is seen by mistake costs only some more slices. */
+/** The G-statistic at which the slow share counts as changed. A false alarm costs only a few more slices. */
 const CHANGE = 16;
-/** When the amount of data changes by this factor, the earlier samples no longer stand for it. */
+/** When the amount of data changes by this factor, the earlier samples no longer represent it. */
 const OTHER_DATA_RATIO = 1.25;
 
 function samplesIn(slices: readonly TimedSlice[]): number {
   return sum(slices.map(({ samples }) => samples.length));
 }
 
-/** Whether the estimate rests on these slices. If not, more should be taken soon. */
+/** Whether the window has enough slices and samples for an estimate. If not, more should be taken soon. */
 export function isCurrent({ slices }: SurveyWindow): boolean {
   return slices.length >= SLICES_PER_ESTIMATE && samplesIn(slices) >= LEAST_SAMPLES;
 }
@@ -46,7 +46,10 @@ function changeAt(slices: readonly TimedSlice[], { isSlowSample }: SlowShare): n
   return most >= CHANGE ? evidence.indexOf(most) : 0;
 }
 
-/** Old slices give way to the new one: one by one, or all at once when it shows that the data has changed. */
+/**
+ * Adds a slice to the window. The oldest slices drop out as new ones come, and all slices from before a change in the
+ * data drop out at once.
+ */
 export function withSlice(
   window: SurveyWindow | undefined,
   { time, file = '', survey_samples }: SurveyReading,

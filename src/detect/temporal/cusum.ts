@@ -13,19 +13,22 @@ export interface Run<Mark> {
 
 /** Page's CUSUM for a Bernoulli variable: whether a pulse stalls. `Mark` is what the caller notes of each pulse. */
 export interface StallCusum<Mark> {
-  /** How often a pulse stalls outside episodes, and the number of pulses that this rests on. */
+  /** How often a pulse stalls outside episodes, and the number of pulses that this rate is estimated from. */
   stallRate: number;
   ratePulses: number;
   run?: Run<Mark>;
 }
 
-/** In the thesis's episodes, and on the lab drive, about three pulses in four hold a request that the episode stalled. */
+/** The chance that a pulse stalls during an episode: about three in four, in Borge's thesis and on the lab drive. */
 export const HIT_RATE = 0.75;
-/** Chance stalls come in clusters, so none counts as rarer than `min`. The memory is short, since a host's load changes. */
+/**
+ * The background stall rate is never taken to be below `min`, because random stalls come in clusters. Its memory is
+ * short, because a host's load changes.
+ */
 const STALL_RATE = { min: 0.015, prior: 0.1, priorPulses: 5, memoryPulses: 200 };
-/** Three stalls in a row on a quiet drive open an episode, and four clean pulses close it. */
+/** Log likelihood ratios: three stalls in a row on a quiet drive open an episode, and four clean pulses close it. */
 const EVIDENCE = { opens: 9, closes: 5 };
-/** Stalls that go on for longer are the new normal, and a matter for the lasting detectors. */
+/** A longer run of stalls is not an episode but a lasting change, which the detectors in `lasting/` handle. */
 const MAX_EPISODE_PULSES = 720;
 
 export function newStallCusum<Mark>(): StallCusum<Mark> {

@@ -14,14 +14,17 @@ export interface Temporal {
   /** The threshold whose episodes are published: that of the finding, or else the one with the most evidence. */
   leading: number;
   publishedUntilMs: number;
-  /** What the finding rests on. */
+  /** The pattern of episodes that the current finding is based on. */
   basis?: Pattern;
   /** When the published forecast runs out. */
   reviewAtMs: number;
 }
 
 const KEPT_EPISODES = 40;
-/** When this many episodes have failed to come, any threshold may take the finding over; and then it resolves. */
+/**
+ * After `toYield` expected episodes fail to come, another threshold's pattern may replace the finding's. After
+ * `toResolve`, the finding is resolved.
+ */
 const MISSED = { toYield: 3, toResolve: 8 };
 /** An episode may be this share of a period late before the forecast moves on to the next. */
 const LATENESS = 0.1;
@@ -65,7 +68,10 @@ export function observePulse(state: Temporal, pulse: Reading, ledger: Ledger): E
   return { host: pulse.host ?? null, drive: pulse.drive ?? null, startMs, durationMs, loss };
 }
 
-/** The finding follows the threshold with the most significant pattern, which is the one that best parts stalls from noise. */
+/**
+ * Records an episode. The finding follows the threshold with the most significant pattern, since that threshold best
+ * separates stalls from noise.
+ */
 function addEpisode(state: Temporal, episode: FoundEpisode): void {
   const { basis, leading, finder } = state;
   const { threshold } = episode;
@@ -81,7 +87,10 @@ function addEpisode(state: Temporal, episode: FoundEpisode): void {
   if (threshold === leading || isBetter) Object.assign(state, { leading: threshold, basis: pattern });
 }
 
-/** Counted in pulses, so that an outage resolves nothing; and in bytes too, where writes set the rhythm. */
+/**
+ * How many expected episodes have failed to come. It counts pulses and not time, so that an outage resolves nothing. If
+ * writes trigger the episodes, enough bytes must have been written too.
+ */
 function missedEpisodes({ episodes, trigger, periodMs, periodBytes }: Pattern, finder: EpisodeFinder): number {
   const [first, last] = [episodes[0], episodes.at(-1)].map((episode) => episode?.first);
   if (!first || !last) return Number.POSITIVE_INFINITY;
@@ -94,7 +103,7 @@ function missedEpisodes({ episodes, trigger, periodMs, periodBytes }: Pattern, f
   return Math.min(byPulses, writtenSince / (periodBytes ?? 0));
 }
 
-/** Counts from the latest episode that kept the rhythm, since the phase drifts and a stray episode has none. */
+/** Predicts the next episode from the latest one that fit the period, since the phase drifts and strays fit none. */
 function forecastMs(starts: readonly number[], periodMs: number, nowMs: number): number {
   const keepsRhythm = (startMs: number, index: number): boolean =>
     starts.slice(Math.max(0, index - 2), index).some((earlierMs) => {

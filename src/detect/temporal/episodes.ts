@@ -6,7 +6,7 @@ import { exceeds, learnPulse, newPulseNorms, type PulseNorms, severityOf, THRESH
 /** Where the clocks and the running totals stood at a pulse. */
 export interface Mark {
   timeMs: number;
-  /** Since the pulse before. */
+  /** The time since the previous pulse. */
   gapMs: number;
   pulseNumber: number;
   loss: number;
@@ -45,15 +45,18 @@ export interface EpisodeFinder {
 }
 
 /**
- * An episode that begins within `nearPulses` of the monitor's own round is the round's doing. Where rounds take more
- * than `maxShare` of the time, that may well be chance.
+ * An episode that begins within `nearPulses` of one of the monitor's own rounds is assumed to be caused by it, and is
+ * ignored. That rule is off if `maxShare` or more of pulses follow a round, since it may then be coincidence.
  */
 const ROUNDS = { nearPulses: 2, maxShare: 0.1, memoryPulses: 1000 };
-/** Enough that the quickened pulses of one episode do not set the median. */
+/** Enough gaps that the more frequent pulses during one episode do not determine the median. */
 const KEPT_GAPS = 31;
 /** A silence of this many usual gaps is an outage, which ends any episode. */
 const OUTAGE_GAPS = 20;
-/** An episode reaches past its outermost stalls by this many gaps on average: half of one, and the pulses that it spared. */
+/**
+ * On average an episode extends this many pulse gaps beyond its first and last stall: half a gap, plus the pulses that
+ * fell in the episode without stalling.
+ */
 const OVERHANG_GAPS = 1 / HIT_RATE - 0.5;
 
 export function newEpisodeFinder(): EpisodeFinder {
@@ -80,7 +83,7 @@ export function openEpisodeMs(finder: EpisodeFinder, threshold: number, nowMs: n
   return isOpen ? startMsOf(run) : undefined;
 }
 
-/** Returns the episodes that this pulse ends. The norms stand still while one is under way at the `leading` threshold. */
+/** Returns the episodes that this pulse ends. The norms do not learn during an episode at the `leading` threshold. */
 export function addPulse(finder: EpisodeFinder, pulse: Reading, leading = 0): FoundEpisode[] {
   const found: FoundEpisode[] = [];
   const collect = (run: Run<Mark> | undefined, threshold: number): void => {

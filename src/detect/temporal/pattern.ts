@@ -3,22 +3,26 @@ import { median } from '../../stats/summary.js';
 import type { FoundEpisode } from './episodes.js';
 import { type Axis, findRhythm, fitPeriod } from './rhythm.js';
 
-/** What makes a series of episodes more than a noisy host's bursts. */
+/** The regularity that distinguishes a drive's recurring episodes from random bursts on a noisy host. */
 export interface Pattern {
   trigger: TemporalFinding['trigger'];
   periodMs?: number;
   periodBytes?: number;
-  /** Without the strays. */
+  /** The episodes that fit the pattern. */
   episodes: FoundEpisode[];
-  /** For the rhythm, or 0 if there is none. */
+  /** The log likelihood ratio of the rhythm, or 0 if there is no rhythm. */
   evidence: number;
 }
 
-/** One axis sets the rhythm only if the other fits this many times worse. Steady writes fit both. */
+/**
+ * Time or bytes written is named as the trigger only if the other fits this many times worse. With a steady write rate,
+ * both fit.
+ */
 const CLEARLY_BETTER = 1.5;
 /**
- * A drive's housekeeping takes about as long each time, while a host's bursts of load are of all lengths. So episodes with
- * no rhythm count if four in five are within `lengthRatio` of their median length, and have twice the least evidence.
+ * A drive's internal maintenance takes about as long each time, while a host's bursts of load vary in length. So
+ * episodes with no rhythm still form a pattern if four in five are within `lengthRatio` of the median length and have
+ * twice the evidence that opens an episode.
  */
 const ALIKE = { episodes: 10, share: 0.8, lengthRatio: 1.4, evidence: 18 };
 

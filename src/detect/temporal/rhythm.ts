@@ -19,13 +19,19 @@ export interface Rhythm {
   evidence: number;
 }
 
-/** The distance between any two of so many latest episodes is tried as the period, at each tolerance. */
+/** Each distance between two of the latest this many episodes is tried as the period, at each tolerance. */
 const CANDIDATE_EPISODES = 8;
 const TOLERANCES = [0.01, 0.02, 0.04, 0.08, 0.15];
-/** Some episodes are too faint, or hidden by a burst of load. A link spans at most `maxPeriods`, to allow for them. */
+/**
+ * Only `share` of episodes are assumed to be detected, as some are faint or hidden by load. A link may therefore skip
+ * episodes, and span up to `maxPeriods`.
+ */
 const SEEN = { share: 0.8, maxPeriods: 4 };
 const MIN_LINKS = 3;
-/** Random episodes reach a likelihood ratio of 1 / p with a chance of at most p. Bonferroni's correction is applied to it. */
+/**
+ * The significance level, before Bonferroni's correction for the thresholds, periods and tolerances tried. Random
+ * episodes reach a likelihood ratio of 1 / p with a probability of at most p.
+ */
 const SIGNIFICANCE = 0.004;
 
 /** A likelihood ratio test of periodic episodes among strays, against a Poisson process in which all are strays. */
@@ -41,7 +47,7 @@ export function findRhythm(episodes: readonly FoundEpisode[], axis: Axis): Rhyth
     .sort((a, b) => b.evidence - a.evidence)[0];
 }
 
-/** The period that links have on an axis, and their root mean square miss as a share of it. */
+/** Fits a period to the links on one axis. `noise` is their root mean square error, as a share of the period. */
 export function fitPeriod(all: readonly Link[], axis: Axis): { period: number; noise: number } | undefined {
   const links = all
     .map(({ earlier, later, periods }) => ({ periods, distance: axis(earlier, later) }))
@@ -70,7 +76,7 @@ function followBack(episodes: readonly FoundEpisode[], axis: Axis, period: numbe
     strays += at - earlierAt - 1;
     at = earlierAt;
     const unseen = periods - links.length + breaks * SEEN.maxPeriods;
-    // The link that gave the period fits it, which proves nothing.
+    // One link is not counted: the candidate period was taken from a pair of episodes, which fits it by construction.
     const periodic = (links.length - 1) * Math.log(SEEN.share / (2 * tolerance)) + unseen * Math.log(1 - SEEN.share);
     const evidence =
       periodic + poissonLogLikelihood(strays, periods) - poissonLogLikelihood(strays + links.length, periods);
@@ -97,7 +103,7 @@ function linkBack(
   return undefined;
 }
 
-/** Of so many events in a span, at the rate that fits them best. */
+/** The Poisson log likelihood of `events` in `span` at the maximum likelihood rate, up to a constant. */
 function poissonLogLikelihood(events: number, span: number): number {
   return events && events * (Math.log(events / span) - 1);
 }

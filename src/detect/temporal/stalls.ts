@@ -2,7 +2,7 @@ import { hasFlag, type Reading } from '../../model/reading.js';
 import { MIB } from '../../model/units.js';
 import { ascending, median, medianOfSorted, pushRecent, quantileOfSorted } from '../../stats/summary.js';
 
-/** A pulse stalls if its slowest request takes so many times the usual request, or if it loses so much throughput. */
+/** A pulse stalls if its slowest request takes over `tailRatio` times the usual, or its throughput falls by `loss`. */
 export type Threshold = { tailRatio: number } | { loss: number };
 
 /**
@@ -13,7 +13,7 @@ export const THRESHOLDS: readonly Threshold[] = [
   ...Array.from({ length: 22 }, (_, step) => ({ tailRatio: 2 ** (1 + step / 3) })),
   ...[0.04, 0.08, 0.12, 0.25, 0.5].map((loss) => ({ loss })),
 ];
-/** Heat and drift move throughput by less than this, so where the tail is known a smaller loss is no stall. */
+/** Heat and drift move throughput by less than this, so lower loss thresholds apply only to pulses with no latency. */
 const MIN_LOSS_BESIDE_TAIL = 0.12;
 
 /** What a drive's pulses look like outside episodes. */
@@ -25,11 +25,14 @@ export interface PulseNorms {
   usual?: { throughputMbPerS: number; latencyUs: number; busyAboveBytes: number };
 }
 
-/** The medians are of some hours of pulses, and are taken anew now and then, since they hardly move. */
+/**
+ * The norms are medians over the last `window` pulses, which is some hours. They hardly move, so once established they
+ * are recomputed only every `refresh` pulses.
+ */
 const NORM_PULSES = { window: 240, warmUp: 12, refresh: 30 };
-/** Other programs explain a stall if they moved this much more than usual during the pulse. */
+/** A pulse is ignored if other programs transferred this much more than usual during it, which explains a stall. */
 const BUSY = { timesUsual: 3, sigmas: 4, extraBytes: MIB };
-/** Stands in for the bytes where a series has only the flag. */
+/** The foreign bytes assumed for a pulse that has the `contended` flag but no byte count. */
 const CONTENDED_BYTES = 4 * MIB;
 
 export function newPulseNorms(): PulseNorms {
@@ -46,7 +49,7 @@ export interface Severity {
   loss: number;
 }
 
-/** Undefined if the pulse tells nothing: the norms are not known yet, or another program was in the way. */
+/** How badly a pulse stalled. Undefined if the norms are not known yet, or other programs' I/O interfered. */
 export function severityOf({ usual }: PulseNorms, pulse: Reading): Severity | undefined {
   if (!usual || foreignBytesOf(pulse) > usual.busyAboveBytes) return undefined;
   return {
@@ -70,7 +73,7 @@ export function learnPulse(norms: PulseNorms, pulse: Reading): void {
   if (norms.seen < warmUp || (norms.seen > 2 * refresh && norms.seen % refresh !== 0)) return;
   const loads = ascending(norms.foreignBytes);
   const loadBytes = medianOfSorted(loads);
-  // From the lower half alone, which bursts do not reach.
+  // Estimate σ from the lower half of the distribution, which bursts of load do not affect.
   const sigmaBytes = loadBytes - quantileOfSorted(loads, 0.16);
   norms.usual = {
     throughputMbPerS: median(norms.throughputsMbPerS),
