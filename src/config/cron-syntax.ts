@@ -1,4 +1,4 @@
-// Rewrites what the settings accept into what node-cron reads with the same meaning.
+// Translates the cron syntax that the settings accept into expressions that mean the same to node-cron.
 import { parse } from 'node-cron';
 
 export interface CronFields {
@@ -7,16 +7,18 @@ export interface CronFields {
   dayOfMonth: string;
   month: string;
   weekday: string;
-  /** As in crontab(5), where both day fields are given. node-cron alone would ask for both. */
+  /**
+   * True if a day may match either day field, as crontab(5) has it when both are given. node-cron would require both.
+   */
   isEitherDay: boolean;
   hasYear(year: number): boolean;
 }
 
 export const LAST_YEAR = 9999;
-/** The most that a number in each field can be. node-cron would take a step of 90 minutes for one of 60. */
+/** The largest number allowed in each field. Unchecked, node-cron would treat a step of 90 minutes as one of 60. */
 const LIMITS = [60, 60, 24, 31, 12, 7, LAST_YEAR + 1];
 
-/** Throws if the expression is malformed. What is left to find wrong, node-cron finds. */
+/** Splits an expression into its fields, and throws if it is malformed. node-cron finds the remaining errors later. */
 export function cronFieldsOf(expression: string): CronFields {
   const fields = expression.startsWith('@') ? fieldsOfNickname(expression) : split(expression);
   if (fields.length === 5) fields.unshift('0');
@@ -50,14 +52,17 @@ function fieldsOfNickname(nickname: string): string[] {
   return [second, minute, hour, dayOfMonth, month, dayOfWeek].map((values) => (values.length > 1 ? '*' : `${values}`));
 }
 
-/** node-cron takes `#2` and `L` after one day only, and Sunday by name is always 0 to it. */
+/**
+ * Expands one item of the weekday field into a list of days. node-cron accepts `#2` and `L` only after a single day,
+ * and always reads `SUN` as 0, even at the end of a range.
+ */
 function weekdaysOf(item: string): string {
   const [, days = '', suffix = ''] = /^(.*?)(#\d|#?L)?$/.exec(item.replace(/(?<!SUN)-SUN/, '-7')) ?? [];
   const { dayOfWeek } = parse(`0 0 * * ${days}`);
   return dayOfWeek.map((day) => `${day}${suffix.replace('#L', 'L')}`).join();
 }
 
-/** node-cron has no field for the year. */
+/** Parses one item of the year field, which node-cron does not support. */
 function yearRange(item: string): [from: number, to: number, step: number] {
   const range = item.replace(/^\*(?=\/|$)/, `0-${LAST_YEAR}`);
   const [, from, to = from, step = '1'] = /^(\d+)(?:-(\d+)(?:\/([1-9]\d*))?)?$/.exec(range) ?? [];

@@ -1,9 +1,10 @@
-// The times that a cron expression names, in UTC. node-cron's tasks are never started: they overlap or drop runs.
+// Computes the times that a cron expression names, in UTC. node-cron only parses and matches: its scheduler is not
+// used, because it overlaps or drops runs.
 import { createTask, parse } from 'node-cron';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../model/units.js';
 import { type CronFields, cronFieldsOf, LAST_YEAR } from './cron-syntax.js';
 
-/** The rarest day is 29 February on a given weekday, which can be 40 years in coming. */
+/** The search gives up after this many years without a match. 29 February on a given weekday can take 40 years. */
 const MAX_BARREN_YEARS = 40;
 
 /** Whether the text is an expression that will run more than once. */
@@ -15,7 +16,10 @@ export function isRecurringCron(text: string): boolean {
   }
 }
 
-/** In epoch milliseconds, and fewer than `count` if the expression runs out. node-cron looks only from the present. */
+/**
+ * The next `count` run times after `after`, in epoch milliseconds, or fewer if the expression has no more. node-cron's
+ * own search can only start from the present.
+ */
 export function nextCronRuns(expression: string, after: Date, count: number): number[] {
   const fields = cronFieldsOf(expression);
   const timesMs = timesOfDayMs(fields.time);
@@ -38,7 +42,7 @@ function timesOfDayMs(time: string): number[] {
   return hours.flatMap((h) => minutes.flatMap((m) => seconds.map((s) => h * HOUR_MS + m * MINUTE_MS + s * SECOND_MS)));
 }
 
-/** The midnights, from that of `from` on. */
+/** Yields the UTC midnight of each day that matches the date fields, beginning with the day of `from`. */
 function* matchingDays(fields: CronFields, from: Date): Generator<number> {
   const months = ascending(parse(`0 0 * ${fields.month} *`).month);
   const isMatch = dayMatcher(fields);
@@ -59,7 +63,7 @@ function* matchingDays(fields: CronFields, from: Date): Generator<number> {
 function dayMatcher({ dayOfMonth, weekday, isEitherDay }: CronFields): (midnight: Date) => boolean {
   const days = isEitherDay ? [`${dayOfMonth} * *`, `* * ${weekday}`] : [`${dayOfMonth} * ${weekday}`];
   const tasks = days.map((each) => createTask(`0 0 ${each}`, () => undefined, { timezone: 'UTC' }));
-  // That takes them out of node-cron's registry. They still match dates.
+  // Destroying the tasks removes them from node-cron's registry. They can still be used to match dates.
   for (const task of tasks) task.destroy();
   return (midnight) => tasks.some((task) => task.match(midnight));
 }

@@ -59,12 +59,14 @@ function suggest(key: string, table: KeyPath, known: readonly string[][]): strin
   return `the settings here are ${siblings.join(', ')}`;
 }
 
-/** The line that sets the most of `path`. */
+/** The line that sets `path`, or else the line of its nearest ancestor that appears in the file. */
 function lineOf(path: KeyPath, lines: ReadonlyMap<string, number>): number {
   return path.length === 0 ? 1 : (lines.get(JSON.stringify(path)) ?? lineOf(path.slice(0, -1), lines));
 }
 
-/** The line on which each key path, in JSON, first appears. The TOML parser keeps no positions, so the text is scanned. */
+/**
+ * The line on which each key path, in JSON, first appears. The TOML parser keeps no positions, so the text is scanned.
+ */
 function firstLines(toml: string): Map<string, number> {
   const split = (dotted: string): string[] => dotted.split('.').map((part) => part.trim().replace(/^["']|["']$/g, ''));
   const repeats = new Map<string, number>();

@@ -7,7 +7,7 @@ import { MIB } from '../model/units.js';
 
 export const DEFAULT_SETTINGS_FILE = '/etc/ssdwatch/config.toml';
 const MAX_SETTINGS_BYTES = MIB;
-/** The tables in double brackets. Those of all the files add up. */
+/** The tables that are written in double brackets. Their entries from all the settings files are concatenated. */
 const LISTS = ['watch', 'alert'];
 
 type Table = Record<string, unknown>;
@@ -33,7 +33,9 @@ export function parseSettingsFile(toml: string, path?: string): SettingsFile {
   }
 }
 
-/** The settings file, and then `conf.d/*.toml` beside it in the order of their names. The default file need not exist. */
+/**
+ * The settings file, and then `conf.d/*.toml` beside it in the order of their names. The default file need not exist.
+ */
 export function readSettingsFiles(given: string | undefined): SettingsFile[] {
   const main = given ?? DEFAULT_SETTINGS_FILE;
   const first = given !== undefined || existsSync(main) ? [readOne(main)] : [];
@@ -68,7 +70,10 @@ function isTable(value: unknown): value is Table {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
-/** Where two files set one key, the later one counts. A list in the wrong form is kept, so that it is complained of. */
+/**
+ * Merges the settings files. Where two set the same key, the later file wins. A `watch` or `alert` that is not a list
+ * is kept as it is, so that validation reports it.
+ */
 export function merged(files: readonly SettingsFile[]): Table {
   const all = new Map<string, unknown>();
   for (const [key, value] of files.flatMap(({ table }) => Object.entries(table))) {

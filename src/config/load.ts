@@ -16,7 +16,9 @@ function settingsOf(files: readonly SettingsFile[]): Settings {
   return result.data;
 }
 
-/** Folders and devices named on the command line replace those in the file, and keep any settings that it has for them. */
+/**
+ * Folders and devices named on the command line replace those in the file, and keep any settings that it has for them.
+ */
 export function loadSettings(file: string | undefined, dirs: readonly string[] = []): Settings {
   const files = readSettingsFiles(file);
   const [settings, realPathOf] = [settingsOf(files), resolverNearRoot()];

@@ -2,12 +2,12 @@ import { readFileSync, readlinkSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { type Mount, parseMountinfo } from '../formats/mountinfo.js';
 
-/** As in path_resolution(7). */
+/** The most symbolic links that Linux follows in one path, from path_resolution(7). */
 const MAX_LINKS = 40;
 
 /**
- * Gives a function that follows symbolic links on the root file system and in memory. It looks into no other, since
- * that may be dead or hung. The mount table is read once, here, however many paths are resolved.
+ * Returns a function that resolves symbolic links, but only those on the root file system or on a tmpfs. It never
+ * touches another file system, which may be dead or hung. The mount table is read once, however many paths follow.
  */
 export function resolverNearRoot(): (path: string) => string {
   // A later mount hides an earlier one at the same point.

@@ -24,7 +24,7 @@ export function compareMsOf({ compare, rounds }: Settings['schedule']): number |
   return compare === 'off' ? undefined : (compare ?? Math.min(HOUR_MS, paceMsOf(rounds)));
 }
 
-/** The wait before a comparison is repeated: long enough for a hiccup to pass. */
+/** The wait before a follow-up comparison, which is long enough for a brief disturbance to pass. */
 export function followUpGapMs(compareMs: number): number {
   return Math.min(30 * SECOND_MS, compareMs / 4);
 }

@@ -38,7 +38,7 @@ function defaultStateDir(): string {
   return join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'ssdwatch');
 }
 
-/** Room for the smallest reference, and for moving a little beside it. */
+/** The smallest refresh budget: enough to write the smallest reference file and still move a little data. */
 export const LEAST_REFRESH_BYTES = 4 * MIB;
 
 const TRUE_OR_FALSE = 'must be true or false, without quotes';

@@ -10,7 +10,7 @@ import type { Refreshes } from './refreshes.js';
 /** What every part of a running daemon is given. */
 export interface Context {
   settings: Settings;
-  /** The usual time between rounds, and between comparisons or rounds, whichever come more often. */
+  /** `roundMs` is the usual time between rounds. `paceMs` is the shorter of that and the time between comparisons. */
   roundMs: number;
   paceMs: number;
   host: string;

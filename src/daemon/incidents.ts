@@ -5,7 +5,10 @@ import type { Problems, Topic } from '../outputs/problems.js';
 import { partTopic } from '../outputs/problems.js';
 
 export const INCIDENT_TOPICS = { replaced: partTopic('the database file'), internal: partTopic('an internal error') };
-/** In ticks of the self-check. The restart waits so that the alert is out first, and doubles if errors recur. */
+/**
+ * How long an incident is shown, and how long the restart after an internal error waits, in ticks of the self-check.
+ * The wait lets the alert go out first, and doubles each time that the error recurs.
+ */
 const TICKS = { shown: 15, firstRestart: 5 };
 
 interface Run {
@@ -15,7 +18,7 @@ interface Run {
   isRestartDue?: boolean;
 }
 
-/** Things that happen once, and are shown as problems for a while, through reloads too. */
+/** One-off events (a replaced database, an internal error) that are shown as problems for a while, across reloads. */
 export class Incidents {
   readonly #log: Logger;
   readonly #shown = new Map<Topic, { text: string; timer?: NodeJS.Timeout }>();
@@ -26,7 +29,7 @@ export class Incidents {
     this.#log = log;
   }
 
-  /** Shows them among a run's problems, until its signal aborts. */
+  /** Shows the current and future incidents among the problems of this run of the daemon, until `signal` aborts. */
   attach(run: Run, signal: AbortSignal): void {
     this.#run = run;
     for (const [topic, { text }] of this.#shown) this.#show(topic, text);
@@ -40,7 +43,9 @@ export class Incidents {
     this.#show(INCIDENT_TOPICS.replaced, text);
   }
 
-  /** An error that nothing expected has ended some task. The others go on, and then all are started afresh. */
+  /**
+   * Reports an unexpected error that has ended a task. The other tasks go on until a delayed restart starts all afresh.
+   */
   internalError(error: unknown): void {
     const [topic, text, run] = [INCIDENT_TOPICS.internal, messageOf(error), this.#run];
     if (this.#shown.get(topic)?.text !== text)
@@ -57,7 +62,8 @@ export class Incidents {
     clearTimeout(this.#shown.get(topic)?.timer);
     const run = this.#run;
     const hide = (): void => {
-      // The next run shows it again, since the task is still dead until then.
+      // The incident is kept for the next run to show if this run has ended, or if the failed task still awaits its
+      // restart.
       if (this.#run !== run || (topic === INCIDENT_TOPICS.internal && run?.isRestartDue)) return;
       if (topic === INCIDENT_TOPICS.internal) this.#restarts = 0;
       this.#shown.delete(topic);

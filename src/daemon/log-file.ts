@@ -1,7 +1,7 @@
 import { write } from 'node:fs';
 import { MIB } from '../model/units.js';
 
-/** Days of the usual lines. Past this, new lines are dropped. */
+/** The limit on unwritten log text, which is enough for days of ordinary logging. Beyond it, new lines are dropped. */
 const MAX_WAITING_CHARS = MIB;
 
 /**
@@ -23,7 +23,7 @@ export class LogFile {
     if (!this.#isWriting) this.#writeWaiting();
   }
 
-  /** Or refused by the disk. */
+  /** Resolves once every queued line has been written, or its write has failed. */
   async untilWritten(): Promise<void> {
     if (this.#isWriting) await new Promise<void>((resolve) => this.#onIdle.push(resolve));
   }

@@ -6,7 +6,10 @@ import { LogFile } from './log-file.js';
 /** syslog priorities by pino's level, for the prefix of sd-daemon(3). */
 const PRIORITIES: Record<number, number> = { 10: 7, 20: 7, 30: 6, 40: 4, 50: 3, 60: 2 };
 
-/** The variable is inherited, so it counts only if it names standard error itself (systemd.exec(5)). */
+/**
+ * Whether standard error goes to the journal. Child processes inherit `JOURNAL_STREAM`, so the variable counts only if
+ * it names the device and inode of standard error (systemd.exec(5)).
+ */
 function isJournal(): boolean {
   const { dev, ino } = fstatSync(2);
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;

@@ -29,8 +29,8 @@ export class Recorder {
   }
 
   /**
-   * Takes up the detectors' saved state, and the readings since. A long replay, as after an upgrade, goes on after this
-   * has returned. New readings are stored meanwhile, and judged afterwards.
+   * Loads the detectors' checkpoint and replays the readings that were stored after it. A long replay, as after an
+   * upgrade, continues after this has resolved. New readings are stored meanwhile, and judged when the replay ends.
    */
   start(): Promise<void> {
     this.#phase = 'replaying';
@@ -53,7 +53,7 @@ export class Recorder {
     this.#saveNews();
   }
 
-  /** Saves and logs findings that are not the detectors'. */
+  /** Saves and logs findings that do not come from the detectors, such as those of the self-check. */
   report(findings: readonly Finding[]): void {
     this.#save(findings, []);
   }
@@ -72,13 +72,16 @@ export class Recorder {
     this.#saveNews();
   }
 
-  /** Ends a replay that is under way. */
+  /** Judges any unfinished comparison or round, and cancels a replay that is under way. */
   close(): void {
     this.conclude();
     this.#replays++;
   }
 
-  /** What was stored before it began tells nothing: a finding's identity is the store's, and the detectors' state is only a cache. */
+  /**
+   * Replays the stored readings to rebuild the detectors' state, which is only a cache. The store is the authority on
+   * findings, so once the replay has passed the readings that predate it, the detectors adopt the stored findings.
+   */
   async #replayStored(replay: number, onLong: () => void): Promise<void> {
     const store = this.#store;
     const oldToId = store.lastRows().reading;
@@ -101,7 +104,7 @@ export class Recorder {
         const page = await store.writer.ask<StoredReading[]>({ kind: 'readings', afterId: seenId });
         if (replay !== this.#replays) return;
         const decisions = store.decisions();
-        // Later ones may still count as waiting, and would be seen twice.
+        // Readings that were stored after `lastId` may still be in the backlog too, and would be observed twice.
         for (const { id, reading } of page.filter(({ id }) => id <= lastId)) {
           if (id > oldToId) adopt();
           this.detectors.follow(decisions, id - 1);

@@ -5,14 +5,14 @@ import { clamp, sum } from '../stats/summary.js';
 import type { LiveStore } from '../store/live-store.js';
 
 const POLL = { leastMs: SECOND_MS, mostMs: 10 * SECOND_MS };
-/** A slice waits this long for the state disk, and then goes by the files' own times. */
+/** A survey slice waits this long for the times at which data was moved, and then uses the files' own timestamps. */
 const MOST_WAIT_MS = 2 * SECOND_MS;
 
-/** What `refresh` has done on this host. The daemon only reads that, through the process that owns the state folder. */
+/** The daemon's read-only view of what `refresh` has done on this host. It is fetched through the writer process. */
 export class Refreshes {
   progress: RefreshProgress[] = [];
   readonly #store: LiveStore;
-  /** Whether `refresh` has kept anything in the state folder. It is taken to have until that has been asked. */
+  /** Whether `refresh` has a database in the state folder. This is assumed until the writer process first answers. */
   #hasState = true;
 
   constructor(store: LiveStore) {
@@ -31,7 +31,9 @@ export class Refreshes {
     } while (await pause(clamp(paceMs / 4, POLL.leastMs, POLL.mostMs), signal));
   }
 
-  /** It changes whenever a run that has moved data on the drive ends. */
+  /**
+   * The bytes that finished runs of `refresh` have moved on the drive. A change shows that such a run has just ended.
+   */
   movedByEndedRuns(drive: string | undefined): number {
     const runs = this.progress.flatMap((one) => (one.drive === drive ? one.runs : []));
     return sum(runs.map(({ outcome, moved_bytes }) => (outcome === 'running' ? 0 : moved_bytes)));

@@ -5,24 +5,28 @@ const SETTLE = { quietMs: SECOND_MS / 2, mostMs: 10 * SECOND_MS };
 
 /** Merges SIGHUPs, so that a burst costs one reload at its start and one at its end, and none is lost. */
 export class ReloadRequests {
-  /** When the first of the requests that have not been served came. */
+  /** When the oldest request that has not been served arrived. */
   #firstMs: number | undefined;
   #latestMs = Number.NEGATIVE_INFINITY;
   #timer: NodeJS.Timeout | undefined;
   #reload: (() => void) | undefined;
 
-  /** A signal's handler must do next to nothing: Node delivers each signal in turn, and SIGTERM waits behind them. */
+  /**
+   * Notes one SIGHUP. This must be very cheap, because Node delivers signals one at a time and a SIGTERM would queue.
+   */
   add(): void {
     const nowMs = performance.now();
     const isAlone = nowMs - this.#latestMs > SETTLE.quietMs;
     this.#latestMs = nowMs;
     this.#firstMs ??= nowMs;
     const leftMs = this.#firstMs + SETTLE.mostMs - nowMs;
-    // Past the longest wait, the timer that is due must not be put off again.
+    // Once the oldest request has waited for `mostMs`, a timer that is already set must not be postponed again.
     if (leftMs > 0 || !this.#timer) this.#serveIn(isAlone ? 0 : Math.min(SETTLE.quietMs, leftMs));
   }
 
-  /** Calls `reload` for the requests that wait and those that come, until `signal` aborts. Later ones wait again. */
+  /**
+   * Calls `reload` for pending and future requests until `signal` aborts. Requests after that wait for the next call.
+   */
   serveWith(reload: () => void, signal: AbortSignal): void {
     if (signal.aborted) return;
     this.#reload = reload;
@@ -30,7 +34,7 @@ export class ReloadRequests {
       this.#reload = undefined;
     });
     if (this.#firstMs === undefined) return;
-    // The daemon that has just started gets its time to run, however long the requests have waited for it.
+    // The wait starts again, so that a daemon that has just started runs for a moment however old the requests are.
     this.#firstMs = performance.now();
     this.#serveIn(SETTLE.quietMs);
   }

@@ -23,7 +23,7 @@ function isWritableMemory(dir: string): boolean {
  */
 export async function keepScratchInMemory(): Promise<void> {
   if (isWritableMemory(tmpdir()) || !isWritableMemory(SHARED_MEMORY)) return;
-  // Commands that were killed have left theirs in the usual place.
+  // Clear what killed commands left in the default temporary folder, before TMPDIR points elsewhere.
   await clearScratchLeftovers();
   process.env.TMPDIR = SHARED_MEMORY;
 }

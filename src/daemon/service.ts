@@ -14,10 +14,10 @@ import { keepScratchInMemory } from './scratch-folder.js';
 import { DaemonState } from './state.js';
 import type { WatchSet } from './watch-set.js';
 
-/** New settings replace the old ones to fall back on only once they have run for this long. */
+/** The previous settings are kept as a fallback until the new ones have run for this long. */
 const PROVEN_AFTER_MS = MINUTE_MS;
 const REFUSAL_TOPIC = partTopic('the new settings');
-/** A run with an end logs how far it has come so many times. */
+/** A run with a fixed duration logs its progress about this many times. */
 const PROGRESS_LINES = 20;
 
 /**
@@ -27,7 +27,7 @@ const PROGRESS_LINES = 20;
  */
 export async function runService(load: () => Settings, stop: AbortSignal, durationMs: number): Promise<Logger> {
   const requests = new ReloadRequests();
-  // First of all, and for good, since a SIGHUP with no handler ends the process.
+  // The handler is installed first and never removed, because a SIGHUP with no handler ends the process.
   process.on('SIGHUP', () => requests.add());
   let settings = load();
   let lastGood: Settings | undefined;
@@ -36,7 +36,7 @@ export async function runService(load: () => Settings, stop: AbortSignal, durati
   const log = await createLogger();
   const state = new DaemonState(log);
   if (Number.isFinite(durationMs)) void followRun(state, durationMs, log, stop);
-  // Node passes on a rejection that nothing handles in the same way.
+  // Node reports unhandled promise rejections through this event too.
   process.on('uncaughtException', (error) => state.incidents.internalError(error));
   const notify = connectToServiceManager();
   stop.addEventListener('abort', () => notify('STOPPING=1'));
@@ -74,7 +74,7 @@ export async function runService(load: () => Settings, stop: AbortSignal, durati
     try {
       await runDaemon(started, state, log, current.signal, onReady);
     } catch (error) {
-      // Newer settings that came while these were failing still get their try.
+      // If newer settings were loaded while these were failing, they are tried before any fallback.
       if (settings !== started) continue;
       if (!lastGood) {
         await state.close();

@@ -26,7 +26,7 @@ export interface Outputs {
 /** Something that follows the store and sends on what is new. */
 interface Follower {
   topic: Topic;
-  /** What is wrong, though there is nothing to try again. */
+  /** Describes a problem that retrying cannot mend, such as a message that was refused permanently. */
   complaint?(): string | undefined;
   catchUp(signal: AbortSignal, isLast: boolean): Promise<void>;
 }
@@ -63,7 +63,7 @@ export async function startOutputs(context: Context, status: () => Status): Prom
     const heartbeat = new Heartbeat(settings.heartbeat, isWell);
     followers.push({ topic: partTopic('the heartbeat'), catchUp: heartbeat.catchUp.bind(heartbeat) });
   }
-  // Not the daemon's own signal: a reading that is under way when that aborts is stored after it.
+  // The outputs do not stop on the daemon's signal, because a reading in progress at that moment is stored later.
   const [stopping, cutOff] = [new AbortController(), new AbortController()];
   const running = Promise.all(followers.map((follower) => follow(follower, context, stopping.signal, cutOff.signal)));
   return {
@@ -107,7 +107,7 @@ async function follow(follower: Follower, context: Context, stopping: AbortSigna
   }
 }
 
-/** A port that is taken costs the API, not the readings. */
+/** Starts the HTTP server. If it cannot listen, that is reported as a problem and the daemon goes on reading. */
 async function serve(context: Context, status: () => Status): Promise<Server | undefined> {
   const { settings, store, problems, log } = context;
   const { listen, token_file } = settings.http;

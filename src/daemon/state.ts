@@ -11,7 +11,7 @@ interface OpenState {
   recorder: Recorder;
 }
 
-/** What outlasts a reload, so that a reload needs nothing from the state disk and loses nothing that waits for it. */
+/** The state that survives a reload, so that a reload neither waits for the state disk nor loses unsaved data. */
 export class DaemonState {
   readonly incidents: Incidents;
   readonly selfCheck: SelfCheckState = { pending: new Map() };
@@ -38,7 +38,8 @@ export class DaemonState {
     if (stop.aborted) return undefined;
     const [store, giveUp] = [new LiveStore(stateDir), new AbortController()];
     stop.addEventListener('abort', () => giveUp.abort());
-    // New settings can be refused. With any others there is nothing to do but wait.
+    // If a reload has named a new state folder that hangs, give up so that the old settings return. Otherwise there is
+    // nothing to fall back on, so keep waiting.
     const onHang = (): void =>
       (this.#lastDir ?? stateDir) === stateDir
         ? this.#log.warn(`waiting for the disk of ${stateDir}, which does not answer`)

@@ -27,20 +27,23 @@ const STOP_GRACE_MS = 10 * SECOND_MS;
 
 interface RunningFolder {
   schedule: FolderSchedule;
-  /** Has a signal of its own, so that this folder can be stopped alone. */
+  /** The daemon's context with a separate signal, so that this folder can be stopped alone. */
   context: Context;
   stop: AbortController;
   ended?: Promise<void>;
 }
 
-/** All the watched folders and devices. Each goes at its own pace, so that a hung or missing one never holds up the others. */
+/**
+ * All the watched folders and devices. Each goes at its own pace, so that a hung or missing one never holds up the
+ * others.
+ */
 export class WatchSet {
   readonly fileSystems: FileSystems;
   readonly devices: Devices;
   readonly all: AllWatched = () => [...this.#running.map(({ schedule }) => schedule), ...this.devices.watches()];
   readonly #context: Context;
   #running: RunningFolder[];
-  /** Settles when the folders that the last change dropped have been let go. */
+  /** Settles when the folders that the last reload removed have been stopped and released. Undefined before `run`. */
   #changing: Promise<unknown> | undefined;
 
   /** `stored` is what the last daemon knew of the files. */
@@ -76,8 +79,9 @@ export class WatchSet {
   }
 
   /**
-   * Takes up settings that differ only in some of their watches, and leaves the other watches running. It returns false,
-   * and does nothing, if more has changed, if nothing has, or if no watch stays: then the daemon has to start afresh.
+   * Applies settings that differ only in some of their watches, and leaves the other watches running. It does nothing
+   * and returns false if any other setting has changed, if nothing has changed, or if no watch stays the same. The
+   * caller must then restart the daemon.
    */
   tryChange(next: Settings): boolean {
     const { settings: now } = this.#context;
@@ -97,7 +101,8 @@ export class WatchSet {
       ),
     ];
     this.#context.settings = next;
-    // A changed folder is listed again at once, though it has to wait, so that its findings are never taken to be abandoned.
+    // A changed folder's new watch joins `#running` at once, although it starts only after the old one has stopped, so
+    // that the folder's findings are never mistaken for abandoned ones.
     const former = this.#running;
     this.#running = next.watch.map(
       (settings) =>
@@ -129,7 +134,10 @@ export class WatchSet {
     };
   }
 
-  /** Never rejects. After an unexpected error the other watches go on, until all are started afresh. */
+  /**
+   * Runs all the loops of one folder, and never rejects. An unexpected error is reported as an incident, and the other
+   * watches go on until the daemon restarts.
+   */
   async #read({ schedule, context }: RunningFolder, refuse?: (refusal: Error) => void): Promise<void> {
     const [{ folder }, { settings, signal, incidents, publish }] = [schedule, context];
     const compareMs = compareMsOf(settings.schedule);
@@ -140,7 +148,7 @@ export class WatchSet {
       if (cause) refuse?.(new (failure instanceof InputError ? InputError : Error)(`${folder.settings.dir}: ${cause}`));
       publish();
       await Promise.all([
-        // First, so that it has the first look at data that a round might cure.
+        // Comparisons start first, so that they time old data before a round can cure it by reading it.
         compareMs && runComparisons(schedule, compareMs, context),
         runRounds(folder, context),
         runDiagnoses(folder, context),
@@ -174,7 +182,9 @@ async function withinGrace(tasks: readonly (Promise<unknown> | undefined)[]): Pr
   await Promise.race([Promise.all(tasks), pause(STOP_GRACE_MS, finished.signal)]).finally(() => finished.abort());
 }
 
-/** One that is only missing may yet come. */
+/**
+ * Returns an error for each path that is invalid or forbidden. A missing device is not refused, since it may appear.
+ */
 async function refusedDevices(paths: readonly string[]): Promise<Error[]> {
   const refusals: Error[] = [];
   for (const path of paths) {
@@ -188,7 +198,7 @@ async function refusedDevices(paths: readonly string[]): Promise<Error[]> {
   return refusals;
 }
 
-/** Nothing to read, and no reason to expect that waiting would help. */
+/** Why the watch has nothing to read, if waiting is unlikely to help. Otherwise undefined. */
 async function whyHopeless(watch: Watch, failure: unknown): Promise<string | undefined> {
   if (failure instanceof NotMounted || isDriveFault(codeOf(failure) ?? 'EINVAL')) return undefined;
   const own = watch.entries.filter(({ tracked }) => tracked.role !== 'user');

@@ -10,13 +10,13 @@ export interface Watched {
   monitors(): DriveMonitor[];
   /** Takes and records one comparison on a drive. `suspects` are read even if they are not due. */
   compare(monitor: DriveMonitor, suspects: readonly string[]): Promise<void>;
-  /** Then it is tried again soon, however slow the schedule. */
+  /** Whether nothing can be read at present. If so, the watch is tried again soon, however slow the schedule. */
   hasNothingToRead(): boolean;
   /** Waits for the next comparison, for `waitMs` at most, and gets ready for it. Returns false if it is to stop. */
   untilDue(waitMs: number): Promise<boolean>;
-  /** The drive on which it could take the pulses. */
+  /** The monitor of the drive on which this watch can take pulses, if there is one. */
   pulseMonitor(): DriveMonitor | undefined;
-  /** `count` rotates the offset, so that no part of the data is read often enough to be disturbed. */
+  /** Takes and records one pulse. `count` rotates the offset, so that no block is read enough to cause read disturb. */
   pulse(maxBytes: number, count: number): Promise<Reading | undefined>;
   /** Whether its readings can still resolve this finding. */
   follows(finding: Finding): boolean;

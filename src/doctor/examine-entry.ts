@@ -1,4 +1,5 @@
-// Prints the outcomes for one folder or device. It is a process of its own, since a hung drive would never let it end.
+// Prints doctor's outcomes for one folder or device as JSON. This runs as a separate process, because a process that is
+// stuck on a hung drive cannot exit.
 import { text } from 'node:stream/consumers';
 import type { Settings } from '../config/settings.js';
 import { examineDevice } from './examine-device.js';

@@ -32,9 +32,9 @@ import { limited, type Outcome } from './check.js';
 import { examineMembers } from './examine-device.js';
 import { examineSensors } from './examine-sensors.js';
 
-/** With more, the thesis found that buffered reads no longer show the small slowdowns. */
+/** The thesis found that with more readahead than this, buffered reads no longer show small slowdowns. */
 const LARGE_READAHEAD_KIB = 512;
-/** A SATA drive, which is the slow case. */
+/** The throughput that the cost estimate assumes: that of a SATA drive, which is the slow case. */
 const TYPICAL_BYTES_PER_MS = 500_000;
 
 const TOOL_REMEDIES: Record<PassedOver['name'], string> = {
@@ -65,7 +65,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     detail: `${mount.type} on ${drive.device ?? mount.source}, known as ${drive.drive}`,
   };
   const room = volume.cache
-    ? limited(volume.cache, 'None is needed: its drives are watched instead.')
+    ? limited(volume.cache, 'Nothing needs doing: the drives beneath it are watched instead.')
     : await examineRoom(watch, kept);
   const members = await examineMembers(room.status === 'failed' ? volume.disks : membersOf(volume));
   const isWatchedAnyway =
@@ -159,7 +159,7 @@ async function examineDrive({ disk, disks, mount }: Volume): Promise<Outcome[]> 
     outcomes.push(
       limited(
         `readahead is ${readaheadKib} KiB, which hides small slowdowns of buffered reads`,
-        'None is needed: it hides them from your programs too.',
+        'Nothing needs doing: readahead hides those slowdowns from your programs too.',
       ),
     );
   }

@@ -19,10 +19,12 @@ import type { Check, Outcome } from './check.js';
 import { listDrives } from './examine-device.js';
 
 const ENTRY = fileURLToPath(new URL('./examine-entry.js', import.meta.url));
-/** As long as the kernel gives a request. */
+/** How long the examination of one folder or device may take. It matches the kernel's default timeout for a request. */
 const PATIENCE_MS = 30 * SECOND_MS;
 
-/** Tries all that the daemon would need. It writes nothing on this host, and leaves the store alone if it has a `stateFault`. */
+/**
+ * Checks all that the daemon would need. It writes nothing on this host, and skips the store if `stateFault` is set.
+ */
 export async function examineHost(
   settings: Settings,
   listsDrives: boolean,
@@ -63,7 +65,7 @@ function nearestExisting(path: string): string {
 function examineState(stateDir: string, knownFault: string | undefined): Outcome {
   const fault = addonFault();
   if (fault) return { status: 'failed', ...fault };
-  const remedy = 'Put that right, or set state_dir to another folder.';
+  const remedy = 'Fix that problem, or set state_dir to another folder.';
   if (knownFault) return { status: 'failed', detail: knownFault, remedy };
   try {
     const store = Store.forReading(stateDir);

@@ -8,10 +8,16 @@ export async function examineSensors(disk: Disk): Promise<Outcome[]> {
   const degrees = (await readTemperatureC(disk)) ?? (typeof smart === 'string' ? undefined : smart.temperature_c);
   return [
     degrees === undefined
-      ? limited('no temperature, so heat cannot be allowed for', 'For a SATA drive, load the drivetemp module.')
+      ? limited(
+          'no temperature, so the effect of heat cannot be taken into account',
+          'For a SATA drive, load the drivetemp module.',
+        )
       : { status: 'ok', detail: `the drive is at ${degrees} °C` },
     typeof smart === 'string'
-      ? limited(`no wear or media errors: ${smart}`, 'They need root, smartmontools, and a drive that answers it.')
+      ? limited(
+          `wear and media errors are unknown: ${smart}`,
+          'Run as root, with smartmontools installed. The drive must support SMART.',
+        )
       : {
           status: 'ok',
           detail: `smartctl answers: wear ${smart.wear_percent ?? '?'}%, media errors ${smart.media_errors ?? '?'}`,

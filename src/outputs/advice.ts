@@ -5,14 +5,14 @@ import { type Finding, isCacheStep, isOfData, MONITOR_REMEDIES, ranked } from '.
 import { DAY_MS, SECOND_MS } from '../model/units.js';
 import { TEST_FILE } from './impact.js';
 
-/** What to do about the findings of one drive. The page, `status` and the alerts all give the same. */
+/** What to do about the findings of one drive. The web page, `status` and the alerts all give the same advice. */
 export interface Advice {
   steps: string[];
-  /** `purpose` leads up to it, as in "To cure it". */
+  /** A command to run. `purpose` is the phrase that introduces it, such as "To cure it". */
   command?: { purpose: string; words: string[] };
 }
 
-/** With more, the command names their folders. */
+/** The most paths that the refresh command names. If there are more, it names their folders instead. */
 const MOST_PATHS = 4;
 
 const STEPS = {
@@ -29,14 +29,17 @@ const STEPS = {
   'slow-drive': 'Compare its link, firmware and temperature with its peers; replace it if they are alike.',
 };
 
-/** The youngest age at which these findings show data to be slow. Under a day, age is hardly the cause. */
+/**
+ * The youngest age, in days, at which these findings show data to be slow. Undefined if that is unknown or under a day,
+ * when age is unlikely to be the cause.
+ */
 export function slowFromDays(findings: readonly Finding[]): number | undefined {
   const agesS = findings.flatMap((finding) => (finding.kind === 'permanent' ? (finding.age_at_onset_s ?? []) : []));
   const days = (Math.min(...agesS) * SECOND_MS) / DAY_MS;
   return days >= 1 && Number.isFinite(days) ? Math.round(days) : undefined;
 }
 
-/** It has one command at most, which is for the worst finding that has one. */
+/** The advice for one drive's findings. It includes at most one command, from the worst finding that has one. */
 export function adviceFor(all: readonly Finding[]): Advice {
   const faults = all.filter((finding) => !isCacheStep(finding));
   const findings = ranked(faults.filter(({ recovering }) => !recovering));
@@ -57,7 +60,7 @@ function adviceOn(finding: Finding, all: readonly Finding[]): Advice {
   if (finding.kind !== 'permanent') return { steps: [STEPS[finding.kind]] };
   if (finding.ranges)
     return { steps: [STEPS.ranges], command: onDevice('To map all the slow data', 'ssdwatch', 'scan') };
-  // A series from elsewhere may name its files without their folder.
+  // An imported series may name its files without their folder, which leaves no path to give to `refresh`.
   if (!refreshPathOf(finding)?.startsWith('/')) return { steps: [STEPS.unnamedFiles] };
   if (finding !== all.find((one) => one.kind === 'permanent' && refreshPathOf(one)?.startsWith('/')))
     return { steps: [] };
@@ -67,7 +70,7 @@ function adviceOn(finding: Finding, all: readonly Finding[]): Advice {
   return { steps: [], command: { purpose: 'To cure it', words: ['ssdwatch', 'refresh', ...fewestCovering(paths)] } };
 }
 
-/** The deepest paths give way to their folders until few are left. */
+/** Replaces the deepest paths with their parent folders until at most `MOST_PATHS` remain. */
 function fewestCovering(paths: readonly string[]): string[] {
   const sorted = [...new Set(paths)].sort((a, b) => a.length - b.length);
   const outer: string[] = [];
@@ -78,14 +81,17 @@ function fewestCovering(paths: readonly string[]): string[] {
   return fewestCovering(outer.map((path) => (depthOf(path) === deepest ? dirname(path) : path)));
 }
 
-/** The command ends its line, so that nothing is copied with it. */
+/** The advice as lines of text. Nothing follows the command on its line, so that it can be copied cleanly. */
 export function adviceLines({ steps, command }: Advice): string[] {
   return [steps.join(' '), command && `${command.purpose}: ${commandLine(command.words)}`].filter(
     (line): line is string => !!line,
   );
 }
 
-/** What to give `refresh` to cure a finding. A test file only stands for the data around it, so that is its watched folder. */
+/**
+ * The path to give `refresh` to cure a finding. For a test file this is the watched folder, because the test file only
+ * represents the user's data there.
+ */
 export function refreshPathOf(finding: Finding): string | undefined {
   if (isOfData(finding)) return finding.dir;
   const { file } = finding;

@@ -11,14 +11,14 @@ export type AgesMs = ReadonlyMap<string, number | undefined>;
 
 export interface Conclusion {
   headline: string;
-  /** What the headline rests on. */
+  /** The evidence behind the headline. */
   detail?: string;
 }
 
 export const RECOVERING = 'Its latest readings are good again.';
 
 const FRACTIONS = { 'a quarter': 1 / 4, 'a third': 1 / 3, half: 1 / 2, 'two thirds': 2 / 3, 'three quarters': 3 / 4 };
-/** About as well as a loss is known. */
+/** A loss this close to a simple fraction is given in words. Losses are not measured much more precisely than this. */
 const FRACTION_TOLERANCE = 0.02;
 
 function inWords(share: number): string {
@@ -31,7 +31,7 @@ export function agesOf({ files }: Status, drive: string, nowMs: number): AgesMs 
   return new Map(judged.map(({ file, written_at }) => [file, written_at ? nowMs - Date.parse(written_at) : undefined]));
 }
 
-/** What the findings of one drive come to. Undefined if none is active. */
+/** Sums up the findings of one drive. Undefined if none is active. */
 export function conclusionOf(findings: readonly Finding[], agesMs: AgesMs): Conclusion | undefined {
   const active = findings.filter(({ status }) => status === 'active');
   const faults = active.filter((finding) => !isCacheStep(finding));
@@ -85,18 +85,18 @@ function conclusionOfFaults(faults: readonly Finding[], agesMs: AgesMs): Conclus
   return { headline: `${slow.length} of ${files} ${has} lost ${upTo}${lost} of ${its} speed in ${measure}.`, detail };
 }
 
-/** What the survey has found, where no finding says it already. */
+/** Describes the survey's result. Undefined if there is none yet, or if an active finding already reports slow data. */
 export function dataNoteOf(
   { data, survey }: Pick<DriveRecord, 'data' | 'survey'>,
   findings: readonly Finding[],
 ): string | undefined {
-  const isTold = findings.some(
+  const isReported = findings.some(
     (one) => one.status === 'active' && one.kind === 'permanent' && !isCacheStep(one) && !!one.slow_bytes,
   );
-  return data && survey !== 'learning' && !isTold ? describeData(data) : undefined;
+  return data && survey !== 'learning' && !isReported ? describeData(data) : undefined;
 }
 
-/** So that "no finding" is not taken for more than it is. */
+/** States the smallest loss that can be detected so far, so that a reader knows how much "no finding" rules out. */
 export function sensitivityOf(drive: DriveRecord): string | undefined {
   const { smallest_visible_loss: own, smallest_visible_common_loss: common } = drive;
   if (own === undefined) return undefined;

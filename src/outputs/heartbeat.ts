@@ -1,7 +1,7 @@
 import type { HeartbeatSettings } from '../config/output-settings.js';
 import { inTime, request } from './request.js';
 
-/** Calls a dead man's switch for as long as the monitor does its job, so that the silence is the alert. */
+/** Calls a dead man's switch while the monitor is working. That service raises the alert when the calls stop. */
 export class Heartbeat {
   readonly #settings: HeartbeatSettings;
   readonly #isWell: () => boolean;

@@ -5,10 +5,10 @@ import { byHarm, type Finding, isOfData, measuredRatioOf, measureOf, type Perman
 import { describeRanges, isRangeName, rangeNamed } from '../model/range.js';
 import { formatBytes, formatDuration, formatPercent, plural, round, SECOND_MS } from '../model/units.js';
 
-/** Makes a name plain text where it is shown. */
+/** Escapes a name so that the service that shows it does not treat it as markup. */
 export type Quote = (name: string) => string;
 
-/** A series may give a test file's name without its folder. */
+/** Matches the path of one of ssdwatch's test files, or its bare name, as an imported series may give it. */
 export const TEST_FILE = /(^|\/ssdwatch\/)(aging|resting|fragmented|control)(-\d+)?$/;
 
 /** Below this ratio a percentage is easier to grasp. */
@@ -80,12 +80,14 @@ export function impactOf(alike: readonly Finding[], quote: Quote): string {
       return `${filesOf(alike, quote)} could not be read (${[...errors].join(', ')})`;
     }
     case 'monitor':
-      // The monitor's own troubles are told in the words of other programs.
+      // The summary can contain error messages from other programs, so it is quoted like a name.
       return `${isPast ? 'the problem was' : 'the monitor has a problem'}: ${quote(worst.summary.replace(/\.$/, ''))}`;
   }
 }
 
-/** Findings that one sentence can tell: those of one kind that differ only in their file. */
+/**
+ * A key that is equal for findings that one sentence can describe: those of one kind that differ only in their file.
+ */
 export function likenessOf(finding: Finding): string {
   const { id, host, drive, kind, status, severity, recovering, file } = finding;
   return file === undefined || isOfData(finding)
@@ -93,7 +95,7 @@ export function likenessOf(finding: Finding): string {
     : JSON.stringify([host, drive, kind, status, severity, recovering]);
 }
 
-/** A finding's own summary is in the present tense, which is wrong once it has ended. */
+/** A finding's summary. The stored one is in the present tense, so a resolved finding gets one in the past tense. */
 export function summaryOf(finding: Finding): string {
   if (finding.status === 'active' || finding.kind === 'unreadable') return finding.summary;
   const clause = impactOf([finding], (name) => name);

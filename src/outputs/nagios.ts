@@ -5,7 +5,7 @@ import { RECOVERING } from './conclusion.js';
 import type { Status } from './status.js';
 
 const EXIT_STATUS = { OK: 0, WARNING: 1, CRITICAL: 2, UNKNOWN: 3 };
-/** The daemon stores its status once a minute. */
+/** The daemon stores its status once a minute, so a status older than this is CRITICAL. */
 const MAX_SILENCE_MS = 5 * MINUTE_MS;
 
 /** The worst thing about a status, as a Nagios plugin reports it. Too little data is UNKNOWN, never OK. */
@@ -16,7 +16,7 @@ export function nagiosCheck(
 ): { exitStatus: number; line: string } {
   const [state, text] = judge(status, nowMs, ignoresAcknowledged);
   const active = status.findings.filter((finding) => finding.status === 'active').length;
-  // A bar starts the performance data.
+  // In a plugin's output `|` starts the performance data, so it is escaped in the text.
   const line = `SSDWATCH ${state} - ${printable(text).replaceAll('|', '\\x7c')} | findings=${active}`;
   return { exitStatus: EXIT_STATUS[state], line };
 }

@@ -10,7 +10,7 @@ export const pathTopic = (name: string): Topic => ({ kind: 'path', name });
 export const driveTopic = (name: string): Topic => ({ kind: 'drive', name });
 export const partTopic = (name: string): Topic => ({ kind: 'part', name });
 
-/** The topic under which it says that readings cannot be stored. */
+/** The topic of the problem that readings cannot be stored. */
 export const STORE_TOPIC = partTopic('the state folder');
 
 const keyOf = ({ kind, name }: Topic): string => `${kind} ${name}`;
@@ -29,7 +29,7 @@ export class Problems {
   set(topic: Topic, cause: string): void {
     const before = this.#byTopic.get(keyOf(topic))?.cause;
     this.#byTopic.set(keyOf(topic), { topic, cause });
-    // Counts and sizes in a message change without making it news.
+    // A cause that differs only in its numbers, such as counts and sizes, is not logged again.
     if (before?.replace(/[\d.]+/g, '') === cause.replace(/[\d.]+/g, '')) return;
     this.#log.warn(`${topic.name}: ${cause}`);
     this.#onChange();

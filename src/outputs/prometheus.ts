@@ -12,7 +12,7 @@ function scaled(value: number | undefined, factor: number): number | undefined {
 }
 
 export interface Intervals {
-  /** Between comparisons, or between rounds if those are closer. */
+  /** The time between comparisons, or between rounds if that is shorter. */
   paceMs: number;
   roundMs: number;
 }
@@ -29,7 +29,8 @@ export function metricsOf({ drives, files, findings, health }: Status, { paceMs,
     for (const [labels, value] of known) {
       const texts = Object.fromEntries(Object.entries(labels).map(([key, text]) => [key, text ?? '']));
       const series = JSON.stringify(texts);
-      // A series has one value. `inc`, which is all that a counter has, would add up two samples of it.
+      // A counter can only be set with `inc`, which would add up duplicate samples, so only the first of a series is
+      // used.
       if (!seen.has(series)) metric.inc(texts, value);
       seen.add(series);
     }

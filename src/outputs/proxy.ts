@@ -26,7 +26,10 @@ export function proxyFor(url: URL, env: Environment = process.env): URL | undefi
   return new URL(address);
 }
 
-/** An exception is `*`, a domain with all beneath it, an address or a network; and may end in a port. */
+/**
+ * Whether a `no_proxy` entry covers the host. An entry is `*`, a domain with its subdomains, an address or a network,
+ * and may end in a port.
+ */
 function covers(exception: string, host: string, port: string): boolean {
   const [, name = exception, onlyPort = port] = /^(\[.*\]|[^:]*):(\d+)$/.exec(exception) ?? [];
   const [address = '', bits] = name.replace(/[[\]]/g, '').split('/');
@@ -39,7 +42,10 @@ function covers(exception: string, host: string, port: string): boolean {
   return network.check(host, family);
 }
 
-/** For one request to `url`: through the proxy if there is one, and with the certificates to trust. `signal` hangs up on the proxy. */
+/**
+ * An agent for one request to `url`, with the proxy, if any, and the trusted certificates. Aborting `signal` closes the
+ * connection to the proxy.
+ */
 export async function agentFor(url: URL, signal: AbortSignal, caFile?: string): Promise<Agent> {
   const proxy = proxyFor(url);
   const tls = url.protocol === 'https:' ? { secureContext: trustedContext(caFile) } : undefined;
@@ -48,7 +54,7 @@ export async function agentFor(url: URL, signal: AbortSignal, caFile?: string): 
   if (!tls) return new (await import('http-proxy-agent')).HttpProxyAgent(proxy, toProxy);
   const agent = new (await import('https-proxy-agent')).HttpsProxyAgent(proxy, toProxy);
   Object.assign(agent.options, tls);
-  // Or the proxy's refusal would pass for the server's.
+  // A refused CONNECT becomes an error that names the proxy. Otherwise it would look like the server's own reply.
   agent.on('proxyConnect', ({ statusCode, statusText }, request) => {
     if (statusCode !== 200) request.destroy(new Error(`the proxy ${proxy.host} answered ${statusCode} ${statusText}`));
   });

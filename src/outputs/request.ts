@@ -12,11 +12,11 @@ export interface HttpRequest {
   /** Text goes as it is, and anything else as JSON. */
   body?: string | object;
   headers?: Record<string, string>;
-  /** What must not be shown if the reply repeats it, besides the address. */
+  /** Strings to hide if an error reply repeats them. The secret parts of the URL are always hidden. */
   secrets?: string[];
-  /** Makes a failure of a 2xx reply. */
+  /** A 2xx reply whose body matches this counts as a failure. */
   failsIfReplyHas?: RegExp;
-  /** Gets the server's time, to the second below, from a reply of any status. */
+  /** Called with the time in the reply's `Date` header, which is rounded down to the second, whatever the status. */
   onServerTime?(timeMs: number): void;
 }
 
@@ -60,7 +60,7 @@ export async function request(
         text += chunk;
         if (text.length > MAX_REPLY_BYTES) reply.destroy();
       });
-      // The status has been given, so a body that breaks off changes nothing.
+      // The status has already arrived, so an error in reading the body does not change the outcome.
       reply.on('error', () => undefined);
       reply.on('close', () => {
         const { statusCode: status = 0, statusMessage } = reply;
@@ -74,7 +74,9 @@ export async function request(
   }).finally(() => agent.destroy());
 }
 
-/** Shorter parts of a path, such as `api` or `hooks`, are words that a reply needs. */
+/**
+ * The parts of a URL to hide in error messages. Short words such as `api` or `hooks` stay, to keep replies readable.
+ */
 function secretsIn({ pathname, searchParams, password }: URL): string[] {
   const parts = [...pathname.split('/'), ...searchParams.values()].filter((part) => /.{12}|(?=.*\d).{6}/.test(part));
   return [pathname.length > 1 ? pathname : '', password, ...parts].flatMap((part) => [part, encodeURIComponent(part)]);

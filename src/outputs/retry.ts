@@ -22,7 +22,10 @@ export function retryDelayMs(failures: number, error: unknown): number {
   return Math.max(backoffMs, Math.min(askedMs || 0, HOUR_MS));
 }
 
-/** A server's reply, as one short line. The end is kept too, where InfluxDB counts the points that it dropped. */
+/**
+ * Turns a server's reply into one short line with the secrets masked. A long reply keeps its end as well as its start,
+ * because InfluxDB counts the dropped points there.
+ */
 export function withoutSecrets(reply: string, secrets: readonly (string | undefined)[]): string {
   let text = reply;
   for (const secret of secrets) if (secret) text = text.replaceAll(secret, '***');

@@ -19,7 +19,7 @@ export interface Status {
 
 export const SNAPSHOT_NOTE = noteNamed<Snapshot>('snapshot');
 const RESOLVED_FINDINGS_SHOWN = 50;
-/** With fewer usable readings than this, silence from the detectors means nothing. */
+/** If a smaller share of a drive's readings is usable, it is not measurable: the lack of a finding proves nothing. */
 export const MIN_USABLE_SHARE = 0.25;
 
 const NEVER_RUN: Snapshot = {
@@ -49,7 +49,7 @@ export function storedStatus(store: Store | undefined, running: boolean): Status
   return statusOf({ ...snapshot, health }, store);
 }
 
-/** Undefined if none of a drive's findings is active and a fault. */
+/** The verdict that a drive's active findings imply, if any. Monitor findings and SLC cache steps do not count. */
 export function verdictOfFindings(findings: readonly Finding[]): DriveVerdict | undefined {
   const active = findings.filter((one) => one.status === 'active' && one.kind !== 'monitor' && !isCacheStep(one));
   if (active.length === 0) return undefined;

@@ -2,13 +2,16 @@ import { fileURLToPath } from 'node:url';
 import Sqlite from 'better-sqlite3';
 import { messageOf } from '../model/errors.js';
 
-/** SQLite's addon fits one major version of Node, and is not loaded until a database is opened. */
+/**
+ * Checks that SQLite's native addon loads, and returns the fault if not. The addon fits only one major version of Node
+ * and is loaded only when a database is opened, so this opens one in memory.
+ */
 export function addonFault(): { detail: string; remedy: string } | undefined {
   try {
     new Sqlite(':memory:').close();
     return undefined;
   } catch (error) {
-    // The loaders go on with advice of their own, or with every path that they tried.
+    // The loader's message goes on with its own advice or with every path that it tried, and that part is cut off.
     const cause = messageOf(error)
       .replace(/\s+/g, ' ')
       .replace(/\. (Please try|Tried:).*/, '');

@@ -2,16 +2,19 @@ import type { Reading } from '../model/reading.js';
 
 /** Nearly two days of one drive's readings. */
 const MAX_WAITING_READINGS = 10_000;
-/** A batch that fails is sent again every few seconds, which must stay cheap. */
+/** The size of a batch. A failed batch is sent again every few seconds, so it must stay small. */
 const BATCH_READINGS = 500;
 
 /** The readings that are not stored yet, in order. Those that were added together are stored together. */
 export class Backlog {
   #groups: (readonly Reading[])[] = [];
-  /** They stay until they are stored, so that a writer can tell which of them it has already. */
+  /**
+   * How many of the oldest groups have been offered to the writer process. They are never dropped before they are
+   * stored, so that the writer can recognize the ones that it has already written.
+   */
   #offered = 0;
   #count = 0;
-  /** The readings that had to make room for newer ones. */
+  /** How many readings were dropped to make room for newer ones. */
   dropped = 0;
 
   get count(): number {
@@ -32,7 +35,9 @@ export class Backlog {
     return this.#groups.flat();
   }
 
-  /** The oldest, beginning with those of any earlier offer that was not stored. */
+  /**
+   * Returns the next batch to store: the oldest readings, beginning with those of an earlier batch that was not stored.
+   */
   offer(): Reading[] {
     let count = 0;
     for (this.#offered = 0; this.#offered < this.#groups.length && count < BATCH_READINGS; this.#offered++)

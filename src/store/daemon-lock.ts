@@ -4,14 +4,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { tryLock } from '../host/lock.js';
 import { causeOf } from '../model/errors.js';
 
-/** `isDaemonRunning` holds the lock for an instant, and the writer of a daemon that was killed while it closes. */
+/**
+ * Taking the lock is retried, because two others hold it briefly: `isDaemonRunning`, and the writer process of a killed
+ * daemon while it closes the database.
+ */
 const TRIES = { count: 30, apartMs: 50 };
 
 export function lockPath(stateDir: string): string {
   return join(stateDir, 'daemon.lock');
 }
 
-/** Makes this process the one daemon of a state folder. Returns the function that lets go. */
+/** Takes the lock that allows only one daemon per state folder. Returns the function that releases it. */
 export async function lockStateDir(stateDir: string): Promise<() => void> {
   const fd = openLockFile(stateDir);
   for (let attempt = 0; attempt < TRIES.count; attempt++) {

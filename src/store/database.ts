@@ -9,9 +9,12 @@ export type Database = Sqlite.Database;
 
 // The database header, from sqlite.org/fileformat.html.
 const HEADER = { bytes: 100, magic: 'SQLite format 3\0', userVersion: 60, applicationId: 68 };
-/** A full check reads the whole file. Past this size it is left to `doctor` and the daemon's background, so that start-up time stays flat. */
+/**
+ * The largest database whose integrity is checked on opening. The check reads the whole file, so a larger one is left
+ * to `doctor` and the daemon's background check, which keeps start-up time flat.
+ */
 const MAX_CHECKED_BYTES = 32 * MIB;
-/** The default of 16 MB fills, in three weeks, with pages that the daemon never reads again. */
+/** The size of SQLite's page cache. The default of 16 MB fills in three weeks with pages that are never read again. */
 const WRITER_CACHE_KIB = 1024;
 const BUSY_TIMEOUT_MS = 5000;
 
@@ -45,7 +48,7 @@ export function isOwnDatabase(path: string): boolean {
   return readHeader(path)[0].readInt32BE(HEADER.applicationId) === APPLICATION_ID;
 }
 
-/** Judges the file before SQLite sees it, since even a reader would leave files beside it. */
+/** Checks the header before SQLite opens the file, because even a read-only connection would leave files beside it. */
 function checkHeader(path: string, knownVersion: number): void {
   const [header, bytes] = readHeader(path);
   if (bytes === 0) return;
@@ -83,12 +86,18 @@ export function openReadOnly(path: string, migrations: readonly string[] = MIGRA
   }
 }
 
-/** Skips the checks, which open the file by themselves: closing it would drop this process's locks on it. */
+/**
+ * Opens a database read-only without the checks of `openReadOnly`. Those open and close the file outside SQLite, which
+ * would drop this process's POSIX locks on it.
+ */
 export function openAgain(path: string): Database {
   return new Sqlite(path, { readonly: true, timeout: BUSY_TIMEOUT_MS });
 }
 
-/** On a full disk it stays as it is, which is enough to read it and to send the alert. Returns whether it worked. */
+/**
+ * Switches to WAL mode, and returns whether that worked. On a full disk the database stays in its current mode, which
+ * is enough to read it and to send the alert.
+ */
 export function enterWalMode(database: Database): boolean {
   try {
     database.pragma('journal_mode = WAL');
@@ -118,7 +127,7 @@ export function openForWriting(path: string, migrations: readonly string[] = MIG
   return database;
 }
 
-/** SQLite spills it to a temporary file that has no name. */
+/** Opens a temporary database, which SQLite spills to an unnamed file when it outgrows memory. */
 export function openScratch(): Database {
   return new Sqlite('').exec('PRAGMA journal_mode = OFF');
 }
@@ -139,7 +148,7 @@ export function spaceOf(database: Database): Space {
 export function compact(path: string): void {
   const database = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
   const [{ freeBytes, totalBytes }, { bavail, bsize }] = [spaceOf(database), statfsSync(path)];
-  // A temporary copy, and the journal.
+  // VACUUM needs room for a temporary copy of the data, and as much again for the journal.
   const neededBytes = 2 * (totalBytes - freeBytes);
   if (bavail * bsize < neededBytes)
     throw new Error(`compacting needs ${formatBytes(neededBytes)} free in the state folder`);

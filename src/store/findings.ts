@@ -28,7 +28,10 @@ export interface StoredEpisode extends Episode {
 
 type FindingFilter = Partial<Record<(typeof FILTER_KEYS)[number], string | null>>;
 
-/** Outputs follow these numbers, so those of deleted rows are never given out again. */
+/**
+ * SQL for the highest revision or row id that was ever assigned. Outputs use these numbers as cursors, so a note
+ * remembers those of deleted rows and they are never reused.
+ */
 const lastOf = (column: string, table: string): string => `max(
   coalesce((SELECT max(${column}) FROM ${table}), 0),
   coalesce((SELECT json + 0 FROM notes WHERE name = 'last of ${table}'), 0))`;
@@ -52,7 +55,7 @@ export function isCoveredBy(then: Acknowledgement | undefined, finding: Finding)
   return !isMuchWorse(then.loss, finding.loss) && !hasSpread(then, finding);
 }
 
-/** Format versions 1 and 2 stored none. */
+/** Supplies the default severity for a finding from format version 1 or 2, which stored none. */
 function withSeverity(finding: Finding): Finding {
   return { ...finding, severity: finding.severity ?? SEVERITY_OF_KIND[finding.kind] };
 }
@@ -77,7 +80,7 @@ export class FindingTable {
     this.#database.transaction(() => {
       for (const { diagnosis: _diagnosis, acknowledged: _acknowledged, ...finding } of findings) {
         saveFinding.run(finding.id, nowMs, finding.status, JSON.stringify(finding));
-        // An acknowledgement lapses for good.
+        // Once a finding has ended or got much worse, its acknowledgement is deleted so that it cannot apply again.
         if (!this.#isAcknowledged(finding))
           this.#database.prepare('DELETE FROM notes WHERE name = ?').run(acknowledgementNote(finding));
       }
@@ -111,7 +114,7 @@ export class FindingTable {
     }
   }
 
-  /** With its episodes. */
+  /** Deletes a drive's findings, with their acknowledgements, and its episodes. */
   deleteDrive(drive: string): void {
     const run = (sql: string, ...values: string[]): unknown => this.#database.prepare(sql).run(...values);
     for (const [table, last] of Object.entries(LAST))
@@ -132,7 +135,9 @@ export class FindingTable {
       );
   }
 
-  /** Apart from the rest, which the detectors write afresh with each reading. */
+  /**
+   * Stores a diagnosis. It has its own column, because the detectors rewrite the rest of the finding with each reading.
+   */
   setDiagnosis(id: string, diagnosis: Diagnosis, nowMs: number): void {
     const sql = `UPDATE findings SET diagnosis = ?, changed_ms = ?, revision = ${NEXT_REVISION} WHERE id = ?`;
     this.#database.prepare(sql).run(JSON.stringify(diagnosis), nowMs, id);

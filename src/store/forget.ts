@@ -16,7 +16,7 @@ export async function deleteReadingsOf(database: Database, drive: string): Promi
     deleted += changes;
   }
   database.prepare(`DELETE FROM rollups WHERE context_id IN (${CONTEXTS})`).run({ drive });
-  // Otherwise SQLite searches all the summaries once for each context.
+  // With foreign keys on, SQLite would scan the whole rollups table once for each context that is deleted.
   database.pragma('foreign_keys = OFF');
   const isUnused = 'NOT EXISTS (SELECT 1 FROM readings WHERE context_id = contexts.id)';
   database.prepare(`DELETE FROM contexts WHERE id IN (${CONTEXTS}) AND ${isUnused}`).run({ drive });

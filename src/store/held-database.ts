@@ -16,7 +16,10 @@ import { formatBytes } from '../model/units.js';
 import { isDamage } from './database.js';
 import { databasePath, Store } from './store.js';
 
-/** The byte of the header that is 2 in WAL mode, from sqlite.org/fileformat.html. No backup is in that mode. */
+/**
+ * The header byte that is 2 in WAL mode, from sqlite.org/fileformat.html. Backups are not in WAL mode, so another value
+ * shows that one has been copied over the open database.
+ */
 const WRITE_VERSION = { offset: 18, wal: 2 };
 /** A write that has to wait longer for another process is tried again later, so that the daemon gets an answer. */
 const BUSY_TIMEOUT_MS = 1000;
@@ -41,11 +44,13 @@ function syncPath(path: string): void {
   }
 }
 
-/** The daemon's open database, which knows whether its files still have their names. */
+/** The daemon's open database. It can detect that its files have been deleted, moved or overwritten. */
 export class HeldDatabase {
   readonly store: Store;
   readonly #path: string;
-  /** It stays open as long as the store, since closing it would drop SQLite's locks on the file. */
+  /**
+   * A descriptor of the database file. It stays open as long as the store, since closing it would drop SQLite's locks.
+   */
   readonly #fd: number;
   /** The identities of the -wal and -shm files, by path. There are none while a full disk keeps it out of WAL mode. */
   readonly #sideFiles = new Map<string, string | undefined>();
@@ -76,7 +81,7 @@ export class HeldDatabase {
     return [...this.#sideFiles].every(([path, own]) => identityAt(path) === own) ? 'in place' : 'without its log';
   }
 
-  /** If so, closing it destroys it. */
+  /** Whether the database file has no links left, in which case closing it destroys its contents. */
   isDeleted(): boolean {
     try {
       return fstatSync(this.#fd).nlink === 0;
@@ -85,12 +90,18 @@ export class HeldDatabase {
     }
   }
 
-  /** SQLite would apply them to whichever database has the name next. This connection keeps them open. */
+  /**
+   * Deletes this connection's -wal and -shm files, which SQLite would otherwise apply to the next database at this
+   * path. The connection keeps them open.
+   */
   unlinkSideFiles(): void {
     for (const [path, own] of this.#sideFiles) if (identityAt(path) === own) rmSync(path, { force: true });
   }
 
-  /** Writes a copy, which has the name only once it is whole and on the disk. False if damage prevents it. */
+  /**
+   * Copies the database to `path`, where the copy appears only once it is complete and synced. Returns false if the
+   * database is too damaged to copy.
+   */
   copyTo(path: string): boolean {
     const partial = `${this.#path}.rescuing`;
     try {

@@ -3,7 +3,7 @@ import { HOUR_MS } from '../model/units.js';
 import { type Database, versionOf } from './database.js';
 import { conditionsOf, type ReadingFilter, withPeriod } from './filter.js';
 
-/** The usable readings of one file and mode in one stretch of time. */
+/** A summary of the usable readings of one file and mode in one period. */
 export interface Bucket {
   file: string | null;
   mode: Mode;
@@ -14,7 +14,7 @@ export interface Bucket {
   meanP99Us: number | null;
   maxP99Us: number | null;
   maxTemperatureC: number | null;
-  /** To young data; only comparisons have it. */
+  /** The mean latency ratio to young data. Only comparisons have one. */
   meanRatio: number | null;
 }
 
@@ -43,7 +43,9 @@ export interface SetupChange {
 }
 
 const BUCKETS = 400;
-/** Of each kind. A link that keeps changing would otherwise cover a chart with its marks. */
+/**
+ * The most changes of each kind that are returned. A link that keeps changing would otherwise cover a chart in marks.
+ */
 const MOST_CHANGES = 20;
 /** For each bin of age: enough files and comparisons for a steady median, and few enough that it is up to date. */
 const PER_AGE = { files: 12, comparisons: 5 };
@@ -55,7 +57,7 @@ export class History {
 
   constructor(database: Database) {
     this.#database = database;
-    // A reader never migrates, so it may meet format version 1.
+    // A read-only connection never migrates, so the database may be at format version 1, which has no `latency_ratio`.
     this.#ratio = versionOf(database) < 2 ? 'NULL' : 'latency_ratio';
   }
 
@@ -80,7 +82,10 @@ export class History {
     return period?.fromMs === null ? undefined : period;
   }
 
-  /** In time order. Passive readings are left out, since they name the firmware that the drive had when the daemon started. */
+  /**
+   * The changes of firmware, kernel and link, in time order. Passive readings are left out, since they name the
+   * firmware that the drive had when the daemon started.
+   */
   changes(filter: ReadingFilter): SetupChange[] {
     const changesOf = (what: SetupChange['what']): SetupChange[] => {
       const nextOther = this.#database.prepare<object, { timeMs: number | null; value: string }>(`
@@ -131,7 +136,7 @@ export class History {
     return this.#database.prepare<ReadingFilter, Bucket>(sql).all(filter);
   }
 
-  /** Between each two edges of age, the ratios to young data of the files that were last that old. */
+  /** For each age bin between two of `edgesMs`, the latency ratios of the files that were most recently of that age. */
   ratiosByAge(filter: ReadingFilter & { fromMs: number }, edgesMs: readonly number[]): RatioAtAge[] {
     const edge = (of: string): string =>
       `(SELECT ${of}(time) FROM readings WHERE context_id = contexts.id AND time BETWEEN :fromMs AND :toMs)`;

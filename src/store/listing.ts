@@ -2,14 +2,14 @@ import { deflateSync, inflateSync } from 'node:zlib';
 import type { Catalog } from '../probe/survey/catalog.js';
 import { type Note, noteNamed } from './note.js';
 
-/** A catalog, with its files packed: they are needed only once an hour. */
+/** A folder's catalog with its list of files compressed, since that list is needed only about once an hour. */
 export interface Listing extends Omit<Catalog, 'files'> {
   /** JSON, deflated, in base64. */
   packedFiles: string;
   dir: string;
   drive: string;
   listedAtMs: number;
-  /** False for the part that a first listing has covered so far. */
+  /** False while the first listing is still under way and this covers only part of the folder. */
   isComplete: boolean;
   /** What the file system had in use at the time, without ssdwatch's own files, and its size. */
   usedBytes: number;

@@ -98,7 +98,7 @@ export class LiveFindings {
     return [...this.#stored.values()];
   }
 
-  /** What has changed again since `unsaved` gave it stays unsaved. */
+  /** Marks what `unsaved` returned as saved. Anything that has changed again since then stays unsaved. */
   markSaved({ findings, diagnoses, episodes }: Unsaved): void {
     for (const one of findings) if (this.#findings.get(one.finding.id) === one) this.#findings.delete(one.finding.id);
     for (const one of diagnoses) if (this.#diagnoses.get(one.id) === one) this.#diagnoses.delete(one.id);
@@ -106,14 +106,14 @@ export class LiveFindings {
     this.#episodes = this.#episodes.filter((episode) => !saved.has(episode));
   }
 
-  /** Takes the database's word for these findings, or with `isAll` for which findings there are. */
+  /** Updates the copy with findings that were read from the database. With `isAll`, they replace the whole copy. */
   follow(stored: readonly StoredFinding[], lastRevision: number, isAll: boolean): void {
     if (isAll) this.#stored.clear();
     for (const one of stored) this.#stored.set(one.finding.id, one);
     this.#lastRevision = lastRevision;
   }
 
-  /** Drops the news of a drive that an operator has forgotten, which would bring its findings back. */
+  /** Drops the unsaved findings and episodes of a forgotten drive, since saving them would bring its findings back. */
   forget(drive: string): void {
     for (const [id, { finding }] of this.#findings) if (finding.drive === drive) this.#findings.delete(id);
     this.#episodes = this.#episodes.filter((episode) => episode.drive !== drive);

@@ -13,9 +13,11 @@ import { type Cursor, DECISIONS_NOTE, databasePath, type Rows } from './store.js
 import { HUNG, WriterLink } from './writer-link.js';
 import type { Batch, Known, Synced } from './writer-protocol.js';
 
-/** How often it looks for what other processes have done to the database, and tries a write that failed again. */
+/** The seconds between checks for other processes' changes to the database, and between retries of a failed write. */
 const POLL_S = 2;
-/** How long other processes may keep the database locked before that is a fault. `status --check` allows five minutes. */
+/**
+ * How long other processes may keep the database locked before that is a fault. `status --check` allows five minutes.
+ */
 const LOCKED_S = { usual: 10, compacting: 240 };
 const LAST_TRIES = 3;
 /** A start after a crash replays at most this many readings. */
@@ -23,8 +25,8 @@ const CHECKPOINT_READINGS = 2000;
 const RANGE_KEY_BYTES = 32;
 
 /**
- * The store as the daemon has it. Findings and notes are in memory, and writes follow in order through the writer
- * process, so that no call here waits for the state disk or throws because of it.
+ * The daemon's view of the store. Findings and notes are held in memory, and writes go in order through the writer
+ * process, so that no synchronous call waits for the state disk or throws because of it.
  */
 export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string]; replaced: []; decided: [] }> {
   readonly findings = new LiveFindings(
@@ -36,7 +38,10 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
   stateDir: string;
   /** Why nothing can be stored just now. */
   fault: string | undefined;
-  /** Of the last stored reading that read the drive. Passive readings go on even when every read is stuck. */
+  /**
+   * The time of the last stored reading that read the drive. Passive readings do not count, since they go on even when
+   * every read is stuck.
+   */
   lastReadingMs: number | undefined;
   /** Gives the detectors' state, unless they have not seen every reading. */
   checkpointSource: () => DetectorState | undefined = () => undefined;
@@ -65,7 +70,9 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     this.#phase = 'open';
   }
 
-  /** Takes all that is in memory to another state folder. */
+  /**
+   * Switches to another state folder, which receives all the findings, notes and unsaved readings that are in memory.
+   */
   moveTo(stateDir: string): void {
     this.stateDir = stateDir;
     this.#known = { ...this.#known, mountPoint: undefined };
@@ -85,7 +92,7 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     return this.note(DECISIONS_NOTE) ?? [];
   }
 
-  /** They are stored together or not at all. */
+  /** Queues readings for the writer process. They are stored together or not at all. */
   add(readings: readonly Reading[]): void {
     this.backlog.add(readings);
     this.#uncheckpointed += readings.length;
@@ -102,12 +109,12 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     return this.#drives.has(drive);
   }
 
-  /** Of what is on the disk. */
+  /** The ids of the last rows that are on the disk. Unsaved rows do not count. */
   lastRows(): Cursor {
     return this.#known.last;
   }
 
-  /** There are none while the disk hangs or fails. */
+  /** Up to `limit` stored rows of each kind after `cursor`. Returns none while the state disk hangs or fails. */
   async rowsAfter(cursor: Cursor, limit: number): Promise<Rows> {
     const none = { readings: [], findings: [], episodes: [] };
     const isBehind = (['reading', 'finding', 'episode'] as const).some((key) => cursor[key] < this.#known.last[key]);
@@ -125,7 +132,7 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     return this.#rangeKey.bytes;
   }
 
-  /** Writes wait in memory meanwhile, which is no fault. */
+  /** Compacts the database. Writes wait in memory meanwhile, and a longer wait than usual is allowed before a fault. */
   async compact(signal: AbortSignal): Promise<void> {
     this.#isCompacting = true;
     await runMaintenance('compact', databasePath(this.stateDir), signal).finally(() => {
@@ -146,7 +153,8 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
     if (wasOpen) {
       this.requestCheckpoint();
       for (let tries = 0; tries < LAST_TRIES && (tries === 0 || this.#hasUnsaved()); tries++) await this.flush();
-      // A hung writer stores this when its disk returns, if the channel can hold it and nothing kills the process.
+      // Send the whole backlog to a hung writer process. It stores it when the disk returns, provided that the IPC
+      // channel can hold it and the process is not killed.
       if (this.writer.isHung) this.#send({ ...this.#batch(), readings: this.backlog.all() }).catch(() => undefined);
       await this.writer.ask({ kind: 'close' }).catch(() => undefined);
     }
@@ -160,7 +168,7 @@ export class LiveStore extends EventEmitter<{ fault: []; notice: [text: string];
   }
 
   #syncSoon(): void {
-    // After this turn of the event loop, so that readings and the findings that they raise are one transaction.
+    // The write waits for `setImmediate`, so that readings and the findings that they raise go in one transaction.
     if (this.#phase === 'open' && !this.fault) setImmediate(() => this.#hasUnsaved() && this.#sync());
   }
 

@@ -4,7 +4,10 @@ import { runProcess } from '../host/process.js';
 
 const ENTRY = fileURLToPath(new URL('./maintenance-entry.js', import.meta.url));
 
-/** Both go through the whole file, so they run in a process that can be killed. Returns what the check found wrong. */
+/**
+ * Checks or compacts the database. Both tasks go through the whole file, so they run in a child process that can be
+ * killed. Returns the damage that a check found, or an empty string.
+ */
 export async function runMaintenance(task: 'check' | 'compact', path: string, signal?: AbortSignal): Promise<string> {
   // The copy that compacting makes would not fit the service's temporary folder, which is in memory.
   const env = { SQLITE_TMPDIR: dirname(path) };

@@ -37,7 +37,7 @@ const COLUMNS = [...PLAIN_COLUMNS, ...JSON_COLUMNS];
 const PAGE_READINGS = 2000;
 const STREAMED_READINGS = 250;
 
-/** A reading as it comes back from the table, which has no place for other keys or for a NaN. */
+/** A reading as it would come back from the table: without unknown keys, nulls or NaNs. */
 export function asStored(reading: Reading): Reading {
   const stored: Record<string, unknown> = {};
   for (const name of [...CONTEXT_COLUMNS, ...COLUMNS]) {
@@ -57,7 +57,7 @@ export class ReadingTable {
 
   constructor(database: Database) {
     this.#database = database;
-    // A reader never migrates, so it may meet an earlier format version.
+    // A read-only connection never migrates, so the database may lack the columns of later format versions.
     const isMissing = (name: string): boolean => versionOf(database) < (ADDED_IN_VERSION[name] ?? 0);
     this.#selected = `${COLUMNS.map((name) => (isMissing(name) ? 'NULL' : name))}, context_id, id`;
     this.#select = database
@@ -91,7 +91,9 @@ export class ReadingTable {
     return this.#withIds(this.#ids(filter, 0, -1).slice(-limit)).map(({ reading }) => reading);
   }
 
-  /** All that match, a few at a time, so that they are garbage before the collector has moved them. */
+  /**
+   * Yields all matching readings. They are loaded in small batches, so that V8 can collect them while they are young.
+   */
   *each(filter: ReadingFilter): Generator<Reading> {
     const ids = this.#ids(filter, 0, -1);
     for (let at = 0; at < ids.length; at += STREAMED_READINGS) {
@@ -100,7 +102,7 @@ export class ReadingTable {
   }
 
   #ids(filter: ReadingFilter, afterId: number, limit: number, isSweep = false): number[] {
-    // A page of everything, or of a sweep, is quickest straight from the table, and any narrower one from the index.
+    // An unfiltered query or a sweep is fastest as a scan of the table, and any other query through the index.
     const isNarrowed = !isSweep && Object.values(filter).some((value) => value !== undefined);
     const sql = `SELECT id FROM readings ${isNarrowed ? 'INDEXED BY readings_by_context' : 'NOT INDEXED'}
       WHERE context_id IN (SELECT id FROM contexts WHERE ${conditionsOf(filter)})
@@ -137,32 +139,35 @@ export class ReadingTable {
     for (let page = this.after(id); page.length > 0; page = this.after(page.at(-1)?.id ?? 0)) yield page;
   }
 
-  /** The same for those that match, in one sweep of the table. */
+  /** Like `pagesAfter`, but yields only the matching readings, in one sweep of the table. */
   *pagesMatching(filter: ReadingFilter): Generator<StoredReading[]> {
     const idsAfter = (id = 0): number[] => this.#ids(filter, id, PAGE_READINGS, true);
     for (let ids = idsAfter(); ids.length > 0; ids = idsAfter(ids.at(-1))) yield this.#withIds(ids);
   }
 
-  /** How far the next `count` readings, up to `limitId`, are all older than `afterMs`. */
+  /**
+   * Finds the unbroken run of readings after `id` that are older than `afterMs`, with at most `count` readings and none
+   * past `limitId`. Returns the id of its last reading, and its length.
+   */
   oldAfter(
     id: number,
     { limitId, count, nowMs, afterMs }: Record<'limitId' | 'count' | 'nowMs' | 'afterMs', number>,
   ): { to: number; count: number } {
     const sql = 'SELECT id, time FROM readings WHERE id > ? AND id <= ? ORDER BY id LIMIT ?';
     const rows = this.#database.prepare<number[], { id: number; time: number }>(sql).all(id, limitId, count);
-    // A time far in the future is a wrong one, and must not hold up all that comes after it.
+    // A time far in the future is wrong and counts as old, so that it does not block the readings after it.
     const young = rows.findIndex(({ time }) => Math.abs(nowMs - time) <= afterMs);
     const old = young < 0 ? rows : rows.slice(0, young);
     return { to: old.at(-1)?.id ?? id, count: old.length };
   }
 
-  /** The last that was given out, even if that reading has been deleted. */
+  /** The last reading id that was assigned, even if that reading has been deleted. */
   lastId(): number {
     const sql = "SELECT seq FROM sqlite_sequence WHERE name = 'readings'";
     return this.#database.prepare<[], number>(sql).pluck().get() ?? 0;
   }
 
-  /** No id up to this one will be given out. */
+  /** Makes sure that new readings get ids above `id`. */
   skipTo(id: number): void {
     if (id <= this.lastId()) return;
     this.#database.exec("DELETE FROM sqlite_sequence WHERE name = 'readings'");

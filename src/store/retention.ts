@@ -4,7 +4,7 @@ import { noteNamed } from './note.js';
 import type { Cursor, Store } from './store.js';
 
 export interface RetentionRules {
-  /** The note with InfluxDB's place in the history, if there is an InfluxDB. */
+  /** The name of the note that holds InfluxDB's cursor, if InfluxDB is configured. */
   cursorNote?: string;
   thinAfterMs?: number;
 }
@@ -16,7 +16,10 @@ const ALWAYS_KEPT_READINGS = 100_000;
 const STEP = { readings: 5000, worthHurrying: 1000 };
 export const RETENTION_NOTES = { rollUp: noteNamed<number>('rolled up to'), thin: noteNamed<number>('thinned to') };
 
-/** Takes one step of each rule over the old readings that InfluxDB, if there is one, already has. True if more may be due. */
+/**
+ * Applies each retention rule to one batch of old readings, leaving any that have yet to be sent to InfluxDB. Returns
+ * true if more may be due.
+ */
 export function retentionStep(store: Store, { cursorNote, thinAfterMs }: RetentionRules, nowMs: number): boolean {
   const sentId =
     cursorNote === undefined ? Number.POSITIVE_INFINITY : (store.note(noteNamed<Cursor>(cursorNote))?.reading ?? 0);

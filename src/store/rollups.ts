@@ -13,7 +13,7 @@ export class RollupTable {
     this.#database = database;
   }
 
-  /** Replaces those in a range of ids. Call it in a transaction. */
+  /** Replaces the pulses and passive readings in a range of ids with hourly summaries. Call it in a transaction. */
   rollUp(range: { from: number; to: number }): void {
     const database = this.#database;
     const summarize = database.prepare(`
@@ -33,7 +33,7 @@ export class RollupTable {
     database.prepare(`DELETE FROM readings WHERE ${ROLLED}`).run(range);
   }
 
-  /** As `export --json` publishes them. */
+  /** Yields the matching summaries in the form that `export --json` prints. */
   *matching(filter: ReadingFilter): Generator<object> {
     const rows = this.#database.prepare<object, { hour: number }>(`
       SELECT hour, json ->> 'host' AS host, json ->> 'drive' AS drive, json ->> 'mode' AS mode, readings,

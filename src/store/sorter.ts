@@ -2,7 +2,7 @@ import { byTimeThenName, TIE_BREAKERS } from '../formats/series-order.js';
 import type { Reading } from '../model/reading.js';
 import { type Database, openScratch } from './database.js';
 
-/** About 100 MiB of them. */
+/** This many readings take about 100 MiB. */
 const MOST_IN_MEMORY = 250_000;
 
 /** Puts any number of readings in time order. Those that outgrow memory go to a temporary file that has no name. */
@@ -28,7 +28,7 @@ export class Sorter {
     })();
   }
 
-  /** Can be gone through once. */
+  /** Yields the readings in time order. This consumes them, so it can be done only once. */
   *[Symbol.iterator](): Generator<Reading> {
     if (!this.#spill) return yield* this.#held.splice(0).sort(byTimeThenName);
     const select = this.#spill.prepare<[], string>(`SELECT json FROM spill ORDER BY time, ${TIE_BREAKERS}, rowid`);

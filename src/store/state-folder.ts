@@ -8,11 +8,17 @@ import { isDamage } from './database.js';
 import { HeldDatabase, identityAt, identityOf, NoRoom } from './held-database.js';
 import { databasePath, type Store } from './store.js';
 
-/** Someone who deletes the database may be about to put another in its place, and a copy takes time. */
+/**
+ * A missing or replaced database must stay unchanged for this long before it is reopened. Whoever deleted it may be
+ * about to put another in its place, and a copy takes time.
+ */
 const SETTLE_MS = 1500;
 const DEAD_FILE_SYSTEM = ['EIO', 'EROFS', 'ENOTCONN', 'ESTALE', 'ENODEV', 'EUCLEAN'];
 
-/** Keeps the lock and the database of a state folder, whatever is done to their files. Its calls may hang. */
+/**
+ * Holds the lock and the database of a state folder, and recovers when their files are deleted, moved or replaced. Its
+ * calls can hang if the disk does.
+ */
 export class StateFolder {
   mountPoint: string | undefined;
   /** What was done about lost files. The caller clears it. */
@@ -23,7 +29,7 @@ export class StateFolder {
   readonly #path: string;
   #lock: { identity: string | undefined; unlock(): void } | undefined;
   #held: HeldDatabase | undefined;
-  /** What has become of the contents of a displaced database, once that has been seen to. */
+  /** What became of the contents of a database that was moved or deleted. It is kept in case `#succeed` is retried. */
   #rescue: 'restored' | 'moved' | 'damaged' | { copy: string } | undefined;
   #seen: { state: string; sinceMs: number } | undefined;
 
@@ -38,9 +44,11 @@ export class StateFolder {
     return this.#held.store;
   }
 
-  /** Returns the database that has the name now, after saving what one that lost the name holds. */
+  /**
+   * Returns the database that is at the path now. If the open one was moved or deleted, its contents are saved first.
+   */
   async open(waitsToSettle: boolean): Promise<Store> {
-    // A new database on the disk beneath would be hidden when the file system returns.
+    // If the file system is unmounted, a new database would land on the disk beneath and be hidden by the next mount.
     if (!(this.#held && this.#lock?.identity === identityAt(lockPath(this.dir))) && !this.#isMounted()) {
       this.#release();
       throw new Error(`${this.mountPoint} is not mounted`);
@@ -65,7 +73,7 @@ export class StateFolder {
     return this.#held.store;
   }
 
-  /** Open files would keep the operator from unmounting a file system that has failed. */
+  /** Closes the files if their file system has failed, since open files would keep the operator from unmounting it. */
   releaseIfDead(): void {
     try {
       closeSync(openSync(lockPath(this.dir), 'r+'));
@@ -74,7 +82,7 @@ export class StateFolder {
     }
   }
 
-  /** Saves a database that has just lost its name, too. */
+  /** Closes the database and releases the lock. A database that has just been moved or deleted is saved first. */
   async close(): Promise<void> {
     try {
       if (this.#held) await this.open(false);
@@ -105,13 +113,19 @@ export class StateFolder {
     this.#lock = { identity: identityAt(lockPath(this.dir)), unlock };
   }
 
-  /** A copy was written into the open file. Closing it would write this connection's log over that copy. */
+  /**
+   * Kills this process without closing the database, after a backup has been copied over the open file. A normal close
+   * would write this connection's write-ahead log over the backup.
+   */
   #abandon(): void {
     this.#held?.unlinkSideFiles();
     process.kill(process.pid, 'SIGKILL');
   }
 
-  /** Makes a database that has lost its name whole without its log, and takes that log out of a successor's way. */
+  /**
+   * Checkpoints the write-ahead log into a database that was moved or deleted, so that it is complete on its own. Then
+   * deletes the log's files, so that the next database at the path does not use them.
+   */
   #detach(): void {
     try {
       this.store.emptyLog();
@@ -120,7 +134,10 @@ export class StateFolder {
     }
   }
 
-  /** If it throws, the former database stays open, and the next call goes on where this one failed. */
+  /**
+   * Saves the contents of `former`, which was moved or deleted, and opens the database at the path in its place. If
+   * this throws, `former` stays open and the next call resumes where this one failed.
+   */
   #succeed(former: HeldDatabase): void {
     const isGone = identityAt(this.#path) === undefined;
     if (isGone) for (const suffix of ['-wal', '-shm', '-journal']) rmSync(this.#path + suffix, { force: true });
@@ -172,7 +189,9 @@ export class StateFolder {
   }
 }
 
-/** If `to` is empty or an earlier copy of `from`, adds the readings that it lacks, up to any damage. Returns how many. */
+/**
+ * If `to` is empty or an earlier copy of `from`, adds the readings that it lacks, up to any damage. Returns how many.
+ */
 function carryReadings(from: Store, to: Store): number {
   const lastId = to.readings.lastId();
   let carried = 0;

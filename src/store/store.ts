@@ -33,7 +33,7 @@ export interface Checkpoint {
   state: DetectorState;
 }
 
-/** A place in the history: the id of a reading, the revision of a finding and the id of an episode. */
+/** A position in the history: the id of a reading, the revision of a finding and the id of an episode. */
 export interface Cursor {
   reading: number;
   finding: number;
@@ -49,7 +49,7 @@ export interface Rows {
 /** What an output needs of a `Store`, or of the daemon's `LiveStore`. */
 export interface FollowedStore extends Notes {
   findings: Pick<FindingTable, 'get' | 'active' | 'current' | 'resolvedAfter' | 'lastRevision'> & {
-    /** Whether some have changed that have no revision yet. */
+    /** Whether any finding has unsaved changes, which have no revision yet. */
     hasUnsaved?(): boolean;
   };
   lastRows(): Cursor;
@@ -62,7 +62,7 @@ export function databasePath(stateDir: string): string {
   return join(stateDir, 'ssdwatch.db');
 }
 
-/** The only record and the only queue. */
+/** The history database. It is also the outputs' only queue: each follows it with a cursor. */
 export class Store {
   readonly readings: ReadingTable;
   readonly findings: FindingTable;
@@ -110,7 +110,7 @@ export class Store {
   }
 
   transaction(work: () => void): void {
-    // One that began by reading could not wait for another process's write.
+    // IMMEDIATE takes the write lock first. A transaction that began by reading could not wait for another writer.
     this.#database.transaction(work).immediate();
   }
 
@@ -152,14 +152,14 @@ export class Store {
     this.#database.prepare('INSERT OR REPLACE INTO notes VALUES (?, ?)').run(name, JSON.stringify(value));
   }
 
-  /** Undefined if there is none that this version can take up. */
+  /** The detectors' saved state. Undefined if there is none that this version can load. */
   checkpoint(): Checkpoint | undefined {
     const sql = 'SELECT reading_id AS readingId, state FROM detector_state WHERE version = ?';
     const row = this.#database.prepare<[number], { readingId: number; state: Buffer }>(sql).get(DETECTOR_STATE_VERSION);
     try {
       return row && { readingId: row.readingId, state: deserialize(row.state) };
     } catch {
-      // A newer Node wrote it.
+      // A newer Node serialized the state, in a format that this one cannot read.
       return undefined;
     }
   }
@@ -176,7 +176,7 @@ export class Store {
     return this.note(DECISIONS_NOTE) ?? [];
   }
 
-  /** Resolves it at once. The detectors follow with their next reading. */
+  /** Resolves a finding as accepted, at once. The daemon's detectors apply the stored decision later. */
   accept(finding: Finding, nowMs: number): Finding {
     const resolved: Finding = {
       ...finding,
@@ -189,7 +189,10 @@ export class Store {
     return this.findings.get(finding.id) ?? resolved;
   }
 
-  /** Deletes all that is stored of a drive, and returns how many readings that was. If it is cut short, it can be run again. */
+  /**
+   * Deletes all that is stored of a drive, and returns how many readings that was. If it is cut short, it can be run
+   * again.
+   */
   forget(drive: string): Promise<number> {
     this.#decide({ forgotten: drive }, () => {
       this.findings.deleteDrive(drive);
@@ -223,9 +226,9 @@ export class Store {
     await runMaintenance('compact', this.#database.name);
   }
 
-  /** False while a full disk prevents it. */
+  /** Switches to WAL mode. Returns false while a full disk prevents that. */
   enterWalMode(): boolean {
-    // The files of the log are opened by the first read.
+    // SQLite opens the -wal and -shm files only on the first read, so the version is read to make it do so.
     return enterWalMode(this.#database) && versionOf(this.#database) > 0;
   }
 
@@ -235,7 +238,7 @@ export class Store {
     if (result?.busy) throw new Error('another process is still reading the database');
   }
 
-  /** All of it as of one moment, in one file. */
+  /** Writes a consistent snapshot of the whole database to one file. */
   copyTo(path: string): void {
     this.#database.prepare('VACUUM INTO ?').run(path);
   }
@@ -244,13 +247,15 @@ export class Store {
     checkIntegrity(this.#database);
   }
 
-  /** Leaves WAL mode, in which a user who may not write to the folder could not read the database. */
+  /**
+   * Leaves WAL mode and closes. In WAL mode, a user who cannot write to the folder could not read the closed database.
+   */
   closeAtRest(): void {
     try {
       this.#database.pragma('busy_timeout = 0');
       this.#database.pragma('journal_mode = DELETE');
     } catch {
-      // Someone is reading it, and so keeps the files that other readers need.
+      // Another process is reading the database. That keeps the -wal and -shm files in place, which other readers need.
     }
     this.close();
   }

@@ -5,8 +5,9 @@ const EVIDENCE_MS = DAY_MS;
 const KEPT_EVERY_MS = { paired: DAY_MS, round: 7 * DAY_MS };
 
 /**
- * Deletes the rounds, comparisons and slices in a range of ids, except for each file's first comparison or slice of a day,
- * its first round of a week, reads that failed, and all of a drive's from a day around the turning points of its findings.
+ * Deletes the readings of rounds, comparisons and survey slices in a range of ids. It keeps each file's first
+ * comparison or slice of each day, its first round of each week, all failed reads, and all of a drive's readings within
+ * a day of the onset, detection or resolution of one of its findings.
  */
 export function thin(database: Database, range: { from: number; to: number }): void {
   const periodMs = `iif(json ->> 'mode' IN ('paired', 'survey'), ${KEPT_EVERY_MS.paired}, ${KEPT_EVERY_MS.round})`;

@@ -3,18 +3,23 @@ import { SECOND_MS } from '../model/units.js';
 import type { WriterRequest } from './writer-protocol.js';
 
 const ENTRY = new URL('./writer-entry.js', import.meta.url);
-/** The writer mostly sleeps, and holds next to nothing in JavaScript. */
+/** Node flags that keep the writer process small. It mostly sleeps, and holds very little on the JavaScript heap. */
 const SMALL_HEAP = ['--optimize-for-size', '--max-semi-space-size=1'];
-/** Seconds without an answer. A sync on a busy disk can take a few. */
+/**
+ * The seconds without an answer after which the writer counts as slow or hung. An fsync on a busy disk can take a few.
+ */
 const SILENCE_S = { slow: 3, hung: 10 };
 export const HUNG = 'its disk does not answer';
 
-/** The daemon's line to the writer process, which tells when that has stopped answering. */
+/** The daemon's connection to the writer process. It detects when that process has stopped answering. */
 export class WriterLink {
   readonly #helper = new Helper<WriterRequest>(ENTRY, { nodeFlags: SMALL_HEAP });
   readonly #timer: NodeJS.Timeout;
   readonly #onHang = new Set<() => void>();
-  /** Counted in ticks and not by the clock, so that a pause of this process is not taken for the disk's. */
+  /**
+   * The seconds without an answer. They are counted in timer ticks and not by the clock, so that a pause of the daemon
+   * is not mistaken for a hung disk.
+   */
   #silentS = 0;
 
   /** Calls `onTick` each second. */
@@ -41,7 +46,7 @@ export class WriterLink {
     });
   }
 
-  /** Rejects if the disk hangs, and asks nothing of one that does. */
+  /** Like `send`, but rejects if the state disk hangs. If it is already hung, the request is not sent. */
   ask<Result>(request: WriterRequest): Promise<Result> {
     return this.isHung ? Promise.reject(new Error(HUNG)) : this.unlessHung(this.send<Result>(request));
   }
@@ -55,7 +60,9 @@ export class WriterLink {
     });
   }
 
-  /** The writer finishes what it has been sent, whenever its disk lets it. The next request starts another. */
+  /**
+   * Disconnects the writer process, which finishes its work when its disk allows. The next request starts a new one.
+   */
   dismiss(): void {
     this.#helper.dismiss();
     this.#silentS = 0;

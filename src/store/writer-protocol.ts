@@ -17,19 +17,19 @@ export interface Batch {
   episodes: Episode[];
   /** Names, and values as JSON. */
   notes: [string, string][];
-  /** Has seen every reading up to the last of this batch. */
+  /** The detectors' state after they have seen every reading up to the last one of this batch. */
   checkpoint?: DetectorState;
 }
 
-/** What the daemon has last heard of the database. A writer that has just been started goes on from it. */
+/** The state of the database as last reported to the daemon. A newly started writer process resumes from it. */
 export interface Known {
   last: Cursor;
   decisions: number;
-  /** Of the state folder's file system. */
+  /** The mount point of the state folder's file system. */
   mountPoint: string | undefined;
 }
 
-/** What the daemon holds in memory, for a database that has taken the place of its own. */
+/** The findings and notes in the daemon's memory, which are written into a database that has replaced the daemon's. */
 export interface Inheritance {
   findings: StoredFinding[];
   notes: [string, string][];
@@ -41,7 +41,7 @@ export interface Sync {
   known?: Known;
   batch?: Batch;
   inheritance?: Inheritance;
-  /** To keep in the state folder. */
+  /** The key for the fingerprints of ranges, which the writer process saves in the state folder. */
   rangeKey?: Uint8Array;
   /** The daemon is stopping, so it cannot wait for a state folder that someone is changing to settle. */
   isUrgent?: boolean;
@@ -50,17 +50,20 @@ export interface Sync {
 /** All that the daemon keeps in memory, besides the findings. */
 export interface Contents {
   notes: [string, string][];
-  /** Those that have readings. */
+  /** The drives that have stored readings. */
   drives: (string | null)[];
   lastReadingMs: number | undefined;
   rangeKey: Uint8Array | undefined;
 }
 
 export interface Synced {
-  /** `stale`: an operator has decided something that may outdate the batch. `replaced`: send it with the inheritance. */
+  /**
+   * `stale`: the batch was not written, because an operator's decision may have outdated it. `replaced`: the database
+   * has been replaced, so the batch must be sent again with an `inheritance`.
+   */
   outcome: 'written' | 'stale' | 'replaced';
   known: Known;
-  /** Those that have changed; with `contents`, all. */
+  /** The findings that have changed, or all of them if `contents` is set. */
   findings: StoredFinding[];
   /** Given when the database has been opened, or another process has written to it. */
   contents?: Contents;

@@ -9,7 +9,7 @@ import { StateFolder } from './state-folder.js';
 import { DECISIONS_NOTE, databasePath, type Store } from './store.js';
 import type { Batch, Contents, Inheritance, Known, Sync, Synced, WriterRequest } from './writer-protocol.js';
 
-/** These describe one database's own rows, so another does not inherit them. */
+/** Whether a note describes the rows of one particular database, so that a replacement must not inherit it. */
 const isOfRows = (note: string): boolean =>
   [DECISIONS_NOTE, ...Object.values(RETENTION_NOTES)].some((name) => name === note) || note.startsWith('last of ');
 
@@ -17,7 +17,7 @@ const isOfRows = (note: string): boolean =>
 export class Writer {
   #folder: StateFolder | undefined;
   /** The connection whose contents the daemon has been given, and its count of other processes' writes at the time. */
-  #told: { store: Store; dataVersion: number } | undefined;
+  #reported: { store: Store; dataVersion: number } | undefined;
 
   answer(request: WriterRequest): unknown {
     if (request.kind === 'sync') return this.#syncOrRelease(request);
@@ -62,7 +62,7 @@ export class Writer {
     const store = await folder.open(known !== undefined && !isUrgent);
     if (rangeKey) keepRangeKey(folder.dir, rangeKey);
     let outcome: Synced['outcome'] = 'written';
-    if (known && this.#told?.store !== store && !continues(store, known, batch?.readings ?? [])) {
+    if (known && this.#reported?.store !== store && !continues(store, known, batch?.readings ?? [])) {
       folder.isReplaced = true;
       folder.notice ??= `${databasePath(folder.dir)} is no longer the same database; the new one is in use`;
     }
@@ -72,22 +72,23 @@ export class Writer {
         inherit(store, known, inheritance);
         if (batch) write(store, known, { ...batch, checkpoint: undefined });
       });
-      [folder.isReplaced, this.#told] = [false, undefined];
+      [folder.isReplaced, this.#reported] = [false, undefined];
     } else if (known && batch) {
       store.transaction(() => {
         if (store.decisions().length === known.decisions) write(store, known, batch);
         else outcome = 'stale';
       });
     }
-    // As of one moment, so that what other processes write meanwhile is all in the next answer.
+    // The answer is read in one transaction, so that whatever other processes write meanwhile is all in the next
+    // answer.
     const synced = store.atOneMoment((): Synced => {
       const [last, dataVersion] = [store.lastRows(), store.dataVersion()];
-      const isNews = this.#told?.store !== store || this.#told.dataVersion !== dataVersion;
+      const isNews = this.#reported?.store !== store || this.#reported.dataVersion !== dataVersion;
       const now = { last, decisions: store.decisions().length, mountPoint: folder.mountPoint };
       const changes = isNews
         ? { findings: store.findings.all(), contents: contentsOf(store, folder.dir) }
         : { findings: store.findings.changedAfter(known?.last.finding ?? 0, -1) };
-      this.#told = { store, dataVersion };
+      this.#reported = { store, dataVersion };
       return { outcome, known: now, notice: folder.notice, ...changes };
     });
     folder.notice = undefined;
@@ -122,7 +123,10 @@ function write(
   if (checkpoint) store.setCheckpoint({ readingId: store.readings.lastId(), state: checkpoint });
 }
 
-/** The findings and what has been told of them carry on, and no number that an output follows goes back. */
+/**
+ * Copies the daemon's findings and notes, including the notification state, into a replacement database. Ids and
+ * revisions continue from the old database, so that no output's cursor ends up ahead of them.
+ */
 function inherit(store: Store, { last }: Known, { findings, notes }: Inheritance): void {
   store.readings.skipTo(last.reading);
   store.findings.inherit(findings, last);
@@ -138,7 +142,7 @@ function contentsOf(store: Store, stateDir: string): Contents {
   };
 }
 
-/** The key lies apart from the database, which others may read and which gets copied. */
+/** The fingerprint key has its own file, because other users may read the database and it gets copied. */
 function rangeKeyPath(stateDir: string): string {
   return join(stateDir, 'range-key');
 }
@@ -155,6 +159,6 @@ function keepRangeKey(stateDir: string, key: Uint8Array): void {
   try {
     if (!readRangeKey(stateDir)?.equals(key)) writeFileSync(rangeKeyPath(stateDir), key, { mode: 0o600, flush: true });
   } catch {
-    // It is tried again with the next batch.
+    // A failure is ignored, because the key is written again with the next batch.
   }
 }

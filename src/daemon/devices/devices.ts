@@ -21,9 +21,9 @@ import type { Watch } from '../watches/watched-folder.js';
 import { lostMembers } from './lost-members.js';
 import { DeviceWatch } from './watched-device.js';
 
-/** A `[[watch]]` that names a device, and what has become of it. */
+/** A `[[watch]]` that names a device, with the device's current state. */
 export interface NamedDevice extends DeviceSettings {
-  /** Those of its drives that were there when it was last seen. */
+  /** The identities of the drives that were being watched for this device when it was last seen. */
   drives: string[];
   isMissing?: boolean;
   failure?: string;
@@ -31,27 +31,30 @@ export interface NamedDevice extends DeviceSettings {
 
 interface Wanted {
   area: Area;
-  /** The folder or device in the settings that it is watched for. */
+  /** The folder or device in the settings on whose behalf this area is watched. */
   owner: string;
   label: string | undefined;
   survey: boolean;
 }
 
-/** Drives join and leave an array without notice, so the list is drawn up again this often. */
+/** Bounds on the time between updates of the list of drives, which join and leave an array without notice. */
 const LOOK_AGAIN = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
 
-/** Watches the devices that the settings name, and those beneath the folders whose files cannot speak for them. */
+/**
+ * Watches the devices that the settings name, and the drives beneath a watched folder that cannot be measured through
+ * the folder's files, such as the members of an array.
+ */
 export class Devices {
   named: NamedDevice[];
-  /** False until the drives beneath every folder have been taken up. */
+  /** False until every folder has been listed and the drives beneath it have been considered for watching. */
   isUpToDate = false;
   readonly #folders: () => readonly Watch[];
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #running = new Map<string, { watch: DeviceWatch; owner: string; stop: AbortController }>();
-  /** By owner, why some of its drives are left out. */
+  /** For each folder or device in the settings, the reasons why some of its drives are not watched. */
   readonly #leftOut = new Map<string, string[]>();
-  /** By owner, the members that have vanished. */
+  /** For each folder or device in the settings, the members of its array that have vanished from the host. */
   readonly lost = new Map<string, string[]>();
 
   #wake = new AbortController();
@@ -72,7 +75,10 @@ export class Devices {
     return this.#leftOut.get(owner) ?? [];
   }
 
-  /** Takes up a new list of named devices. It stops the watches of those that changed, and of these folders, and returns their drives. */
+  /**
+   * Applies a new list of named devices. Stops the device watches that belong to a changed or removed device, or to a
+   * folder in `droppedDirs`, and returns the monitors of their drives.
+   */
   change(devices: readonly DeviceSettings[], droppedDirs: readonly string[]): DriveMonitor[] {
     const former = this.named;
     const isSame = (one: DeviceSettings, other: DeviceSettings): boolean =>
@@ -93,7 +99,7 @@ export class Devices {
     return stopped.map(([, { watch }]) => watch.monitor);
   }
 
-  /** Draws up the list again now, and resolves when that is done. */
+  /** Makes `run` update the list of watched drives now, and resolves when it has done so. */
   nextLook(): Promise<void> {
     this.#wake.abort();
     return new Promise((resolve) => this.#lookers.push(resolve));
@@ -113,7 +119,7 @@ export class Devices {
         continue;
       }
       for (const [key, { watch, stop }] of this.#running) {
-        // The folder that gives a drive its label may be found later than another on it.
+        // Several folders can share a drive, and the one with a label may be found after the drive's watch has started.
         watch.monitor.label ??= wanted.get(key)?.label;
         if (wanted.has(key)) continue;
         stop.abort();
@@ -133,7 +139,10 @@ export class Devices {
     await Promise.all(loops);
   }
 
-  /** One drive is watched once, however many paths and folders lead to it. A device that is named goes first. */
+  /**
+   * The areas that should be watched now. Each drive appears once, however many paths and folders lead to it. A device
+   * that the settings name takes precedence over a folder on the same drive.
+   */
   async #wanted(): Promise<Map<string, Wanted>> {
     const { store } = this.#context;
     const idOf = (disk: Disk): string => this.#fileSystems.ids.peek(disk) ?? identifyDisk(disk).drive;
@@ -161,7 +170,7 @@ export class Devices {
         const members = disksUnder(area);
         this.lost.set(named.device, lostMembers(named.device, members, store, idOf));
         add(members.length > 0 ? members.map(wholeOf) : [area], named.device, named);
-        // A loop device or a card reader stays when its medium goes.
+        // A loop device or a card reader still exists, with a size of zero, after its medium has been removed.
         Object.assign(named, {
           isMissing: area.sizeBytes === 0,
           failure: area.sizeBytes === 0 ? 'it has no medium' : undefined,
@@ -175,7 +184,8 @@ export class Devices {
       const { home, failure, settings } = folder;
       if (home && failure === undefined)
         this.lost.set(settings.dir, lostMembers(settings.dir, membersOf(home.volume), store, idOf));
-      // Only a measurement ends a finding, so slow ranges are followed even when the folder has files again.
+      // Only a measurement can resolve a finding, so a drive with slow ranges stays watched as a device even when its
+      // folder can be measured through files again.
       const stillSlow = home?.volume.disks.filter((disk) => blamed.includes(idOf(disk))) ?? [];
       add([...folder.disksToWatch(), ...stillSlow].map(wholeOf), settings.dir, settings);
     }
@@ -210,7 +220,10 @@ export class Devices {
   }
 }
 
-/** USB bridges and cloned virtual disks share serial numbers too, so only what holds both can tell two paths from two drives. */
+/**
+ * Whether two disks are paths to one drive, that is, whether one multipath device holds both. Serial numbers cannot
+ * decide this, because separate USB bridges and cloned virtual disks share them too.
+ */
 function isSameDrive(one: Disk, other: Disk): boolean {
   const isPathTo = (holder: string): boolean =>
     !!attribute(one.sysPath, 'holders', holder, 'dm/uuid')?.startsWith('mpath-');

@@ -20,8 +20,8 @@ function drivesOnHost(idOf: IdOf): string[] {
 }
 
 /**
- * The drives that an array has had and the host has no more. One is missed until it returns, another takes its place,
- * or its history is forgotten. One that was only taken out of the array is not.
+ * Returns the former members of an array that have vanished from the host. A member counts as lost until it returns, a
+ * new member replaces it, or its history is forgotten. A drive that left the array but is still attached is not lost.
  */
 export function lostMembers(owner: string, members: readonly Disk[], store: LiveStore, idOf: IdOf): string[] {
   const note = noteNamed<string[]>(`members of ${owner}`);

@@ -4,7 +4,7 @@ import { type DeviceRange, rangesIn } from '../../probe/ranges.js';
 import { noteNamed } from '../../store/note.js';
 import type { Context } from '../context.js';
 
-/** With the keys that the released format has. */
+/** The stored form of the map. Released versions wrote `places` for ranges and `prints` for fingerprints. */
 interface Stored {
   keyId: string;
   sizeBytes: number;
@@ -23,7 +23,7 @@ export class RangeMap {
     this.hashKey = Buffer.from(store.rangeKey());
     const keyId = createHash('sha256').update(this.hashKey).digest('hex').slice(0, 8);
     const stored = store.note(note);
-    // Under another key every range would seem to have been rewritten.
+    // Fingerprints that were made with another hash key are dropped, or every range would seem to have been rewritten.
     const known = stored?.places.map(({ prints, ...range }) => ({
       ...range,
       fingerprints: stored.keyId === keyId ? prints : undefined,

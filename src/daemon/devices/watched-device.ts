@@ -36,14 +36,16 @@ import { Surveyor } from '../survey/surveyor.js';
 import type { Watched } from '../watched.js';
 import { RangeMap } from './range-map.js';
 
-/** The ranges that are not followed are looked at once in so many comparisons. */
+/** The fingerprints of all ranges, including those that are not followed, are read once in this many comparisons. */
 const COMPARISONS_PER_LOOK = 24;
-/** Pulses move on this often, so that no block is read enough to be disturbed. */
+/** Pulses move to another range this often, so that no block is read often enough to cause read disturb. */
 const PULSE_RANGE_MS = 7 * DAY_MS;
 
 /** How long one comparison may spend asking the file systems what is free. */
 const MOST_ASKING_MS = 5 * SECOND_MS;
-/** Without young data, the survey's references are the fastest of the ranges: this share, and at least two. */
+/**
+ * The survey gets the fastest of the suitable ranges as references: this share of the usable ones, and at least two.
+ */
 const REFERENCE_SHARE = 1 / 4;
 const LIMITS = {
   tooLittleData: 'it holds too little data to compare; space that is empty is answered without touching flash',
@@ -63,7 +65,7 @@ export class DeviceWatch implements Watched {
   readonly #context: Context;
   readonly #map: RangeMap;
   readonly #surveyed: DeviceSource;
-  /** The parts of each range that its file system had in use when it was last asked. */
+  /** For each range, the parts that were allocated when the file system was last asked. */
   readonly #used = new Map<DeviceRange, Range[]>();
   #comparisons = 0;
   #pulsed: { range: DeviceRange; untilMs: number } | undefined;
@@ -118,7 +120,7 @@ export class DeviceWatch implements Watched {
     this.#context.publish();
   }
 
-  /** Never throws. `count` rotates the offset. */
+  /** Takes and records one pulse, and never throws. `count` rotates the offset within the pulsed range. */
   async pulse(maxBytes: number, count: number): Promise<Reading | undefined> {
     const range = this.#pulsed?.range;
     if (!range) return undefined;
@@ -158,7 +160,8 @@ export class DeviceWatch implements Watched {
       isReadOnce: false,
     }));
     const measured = await compare(subjects, { disks: [this.area.disk], leavesOut: 'blank' }, signal);
-    // Afterwards, since a read can cure old data. A range that has changed may have done so in the middle of its reading.
+    // The fingerprints are read after the timing, because a read can cure old data. A range whose fingerprints have
+    // changed may have been rewritten while it was being timed.
     const rewritten = await this.#lookAt(compared, file, signal);
     this.#map.save();
     const readings = compared.flatMap((range, index) =>
@@ -171,7 +174,8 @@ export class DeviceWatch implements Watched {
     const isSteady = ({ file: name, error }: Reading): boolean =>
       !!error || !rewritten.some((range) => nameOfRange(range) === name);
     const steady = readings.filter(isSteady);
-    // On a drive that is rewritten all the time, the data is new either way.
+    // Readings of rewritten ranges are dropped, unless too few would remain. That happens on a drive that is rewritten
+    // all the time, where the data was new both before and after the rewrite.
     return withRatiosToYoung(steady.length >= RANGES.least ? steady : readings);
   }
 
@@ -185,7 +189,10 @@ export class DeviceWatch implements Watched {
     return rewritten;
   }
 
-  /** The slow ranges go first, since their finding ends when their data has been moved away. */
+  /**
+   * Asks the file systems which parts of each range are allocated, until the time limit. Ranges with a finding go
+   * first, because the finding ends once their data has been moved away.
+   */
   async #askWhatIsUsed(ranges: readonly DeviceRange[], freeSpace: FreeSpace): Promise<void> {
     for (const range of ranges.toSorted((a, b) => Number(this.#isBlamed(b)) - Number(this.#isBlamed(a)))) {
       if (freeSpace.spentMs > MOST_ASKING_MS) return;
@@ -217,7 +224,9 @@ export class DeviceWatch implements Watched {
     this.#surveyed.references = best.slice(0, Math.max(2, Math.ceil(REFERENCE_SHARE * fastestFirst.length)));
   }
 
-  /** Of middling speed, so that moving on changes little. */
+  /**
+   * Chooses the range that pulses read. It takes one of median speed, so that a change of range shifts timings little.
+   */
   #choosePulsed(compared: readonly DeviceRange[], readings: readonly Reading[]): void {
     const { range: last, untilMs = 0 } = this.#pulsed ?? {};
     if (last && compared.includes(last) && isFull(last) && performance.now() < untilMs) return;
@@ -255,7 +264,10 @@ export class DeviceWatch implements Watched {
     return describeReading({ volume: source, method: PLAIN_METHOD, mode, target });
   }
 
-  /** In the drive's turn. A read that hangs is recorded at its deadline. */
+  /**
+   * Opens the device and runs `work` under the drive's lock. A read that hangs is recorded as a timeout at its
+   * deadline.
+   */
   async #read(
     mode: 'paired' | 'pulse',
     bytes: number,

@@ -6,14 +6,14 @@ import type { SurveyStatus } from '../survey/surveyor.js';
 import type { WatchSet } from '../watch-set.js';
 import type { Watched } from '../watched.js';
 
-/** Each drive as `status` shows it, with all that its folders and devices cannot measure. */
+/** Describes each drive for `status`, including the limits on what its folders and devices can measure. */
 export function describeDrives({ fileSystems, folders, devices, all }: WatchSet): DriveRecord[] {
   const allWatched = all();
   return fileSystems.describeDrives().flatMap(({ isPresent, ...record }) => {
     const { drive } = record;
     const own = folders.filter((folder) => folder.lastDrive() === drive);
     const watches = devices.watches().filter(({ monitor }) => monitor.drive.drive === drive);
-    // Folders that share members share their watches too.
+    // Folders on the same array share one watch of each member, so the watches are matched by disk and not by owner.
     const members = own.flatMap((folder) => folder.disksToWatch().map(({ device }) => device));
     const beneath = devices
       .watches()
@@ -22,7 +22,8 @@ export function describeDrives({ fileSystems, folders, devices, all }: WatchSet)
     const hasRanges = watches.some(({ failure }, at) => !failure && described[at]?.ranges?.followed !== 0);
     const watched = hasRanges || folders.some((folder) => folder.mayReach(drive));
     const isAwaited = own.length > 0 || devices.named.some(({ drives }) => drives.includes(drive));
-    // One that has been taken out is listed while the settings wait for it. A pool with no files is listed as its drives.
+    // A drive that has been removed stays listed while the settings still expect it. A pool with no files to read is
+    // left out, and its member drives are listed instead.
     if (!watched && (isPresent ? beneath.length > 0 : !isAwaited)) return [];
     const owners = folders.filter(({ settings }) =>
       devices.watches(settings.dir).some((watch) => watches.includes(watch)),
@@ -53,10 +54,10 @@ export function describeDrives({ fileSystems, folders, devices, all }: WatchSet)
   });
 }
 
-/** From what leaves the verdict most in doubt to what leaves it least. */
+/** The survey states, ordered from the one that leaves the drive's verdict most in doubt to the one that does least. */
 const SURVEY_STATES: SurveyState[] = ['not-measurable', 'learning', 'measured', 'no-data', 'off'];
 
-/** All the surveys of a drive as one. */
+/** Combines the statuses of all the surveys on one drive. */
 function surveyOn(drive: string, allWatched: readonly Watched[]): SurveyStatus {
   const surveyors = allWatched
     .map(({ surveyor }) => surveyor)

@@ -10,7 +10,7 @@ import { SNAPSHOT_NOTE } from '../../outputs/status.js';
 import type { Note, Notes } from '../../store/note.js';
 import { noteNamed } from '../../store/note.js';
 
-/** What this needs of the store. */
+/** The part of the store that `DriveIds` needs. */
 interface History extends Notes {
   hasReadingsOf(drive: string): boolean;
 }
@@ -19,14 +19,14 @@ interface History extends Notes {
 type Owners = Record<string, string>;
 
 /**
- * NAA type 6 (SPC-4), which RAID controllers and storage arrays give their volumes. It is made with the volume, so another
- * WWID is another volume. A drive's own can change with the kernel, the controller or the enclosure.
+ * Matches an NAA type 6 WWID (SPC-4), which RAID controllers and storage arrays assign when they create a volume, so a
+ * different WWID means a different volume. A drive's own WWID can change with the kernel, controller or enclosure.
  */
 const VOLUME_WWID = /^naa\.6/;
 
 /**
- * Ties each identity to a WWID, for good. Disks that share a serial number then keep their histories in whatever order
- * they are found, and whichever of them are there.
+ * Ties each drive identity permanently to a WWID. Disks that share a serial number then keep their own histories, in
+ * whatever order they are found and whichever of them are attached.
  */
 export class DriveIds {
   readonly #history: History;
@@ -39,7 +39,7 @@ export class DriveIds {
     this.#lastDrives = history.note(SNAPSHOT_NOTE)?.drives ?? [];
   }
 
-  /** Without settling it. Undefined for a disk that lacks a serial number. */
+  /** The identity that the disk would get, without storing anything. Undefined for a disk with no serial number. */
   peek(disk: Disk): string | undefined {
     const [serialId, wwid] = [serialIdOf(disk), wwidOf(disk)];
     if (!serialId || !wwid) return serialId;
@@ -48,7 +48,10 @@ export class DriveIds {
     return idOwnedBy(wwid, owners) ?? (isFree ? serialId : withWwid(serialId, wwid));
   }
 
-  /** Undefined if a WWID cannot tell: the disk has none, or shares that too. `place` is its mount point or path. */
+  /**
+   * Returns the disk's identity, and stores it if it is new. Undefined if a WWID cannot identify the disk, because it
+   * has none or shares it with another disk. `place` is the disk's mount point or path.
+   */
   settle(disk: Disk, place: string): string | undefined {
     const [serialId, wwid] = [serialIdOf(disk), wwidOf(disk)];
     if (!serialId || !wwid) return undefined;
@@ -58,10 +61,10 @@ export class DriveIds {
     if (known === withWwid(serialId, wwid)) return known;
     if (twins.some((twin) => wwidOf(twin) === wwid)) return undefined;
     const isOneOfSeveral = VOLUME_WWID.test(wwid) || twins.length > 0;
-    // Before identities had owners, the second disk to be found was known by its place.
+    // In a history without WWIDs, the second disk with this serial number is named after its mount point or path.
     const byPlace = `${serialId}@${place}`;
     const hasHistoryByPlace = !owners[byPlace] && this.#history.hasReadingsOf(byPlace);
-    // It may be one of two enclosures that are alike in everything, with the other unplugged.
+    // The disk may be one of two identical enclosures with the other unplugged, so its WWID proves nothing.
     if (hasHistoryByPlace && !isOneOfSeveral) return undefined;
     if (known) return known;
     const isTaken = isOneOfSeveral && (!!owners[serialId] || this.#wasOneOf(twins, serialId));

@@ -22,14 +22,14 @@ const SMART_EVERY_MS = HOUR_MS;
 const NO_PULSES = 'pulses are off, so episodes of stalls are not looked for';
 const NO_COMPARISONS =
   'comparisons are off, so a slowdown takes days to find, and one that was there at the start must be large';
-/** About two rounds. */
+/** The share of usable readings is taken over this many of the latest round readings, which is about two rounds. */
 const RECENT_ROUND_READINGS = 32;
 
 export const STUCK = 'a read is stuck; others wait for it to end';
-/** The work under way on each device. It outlives a reload, as a stuck read does. */
+/** The work that holds each device's lock. It is module state, so that it survives a reload as a stuck read does. */
 const workUnderWay = new Map<string, Promise<unknown>>();
 
-/** One drive: whose turn it is, its own workload, its sensors, and its share of the I/O budget. */
+/** Holds one drive's lock, workload counters, sensor values and share of the I/O budget. */
 export class DriveMonitor {
   readonly drive: Drive;
   readonly budget: Budget;
@@ -91,8 +91,9 @@ export class DriveMonitor {
   }
 
   /**
-   * Runs reads of about `bytes` in a turn that the caller holds. If they hang, `onTimeout` is called at their deadline, and
-   * the result is undefined. It returns only when they have really ended, so that no others pile up behind them.
+   * Runs `work`, which reads about `bytes`, with a deadline. The caller must hold the drive's lock. If the reads hang,
+   * `onTimeout` is called at the deadline and the result is undefined. Even then this returns only when the reads have
+   * really ended, so that no others pile up behind them.
    */
   async withinDeadline<T>(
     bytes: number,
@@ -111,7 +112,10 @@ export class DriveMonitor {
     return undefined;
   }
 
-  /** Runs a comparison or round when no other is under way, so that its readings lie together. Pulses come between its turns. */
+  /**
+   * Runs a comparison or round once no other is under way on this drive, so that its readings are consecutive. This
+   * does not take the drive's lock, so pulses can still run in between.
+   */
   inSequence(work: () => Promise<void>): Promise<void> {
     const result = this.#sequence.then(work);
     this.#sequence = result.catch(() => undefined);
@@ -125,7 +129,8 @@ export class DriveMonitor {
   }
 
   record(reading: Reading): void {
-    // On a host that is short of CPU the comparisons still judge the drive. Without them, nothing does.
+    // A reading that was held up by a shortage of CPU counts as unusable only if comparisons are off, because
+    // comparisons can still judge the drive on such a host.
     const isBlind = hasFlag(reading, 'held-up') && this.#context.settings.schedule.compare === 'off';
     if (isRoundMode(reading.mode)) this.noteRoundReading(isUsable(reading) && !isBlind);
     this.#context.recorder.record({ ...reading, temperature_c: this.temperatureC });

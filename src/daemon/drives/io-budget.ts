@@ -1,6 +1,6 @@
 import { HOUR_MS } from '../../model/units.js';
 
-/** Time that was not used can be saved up for this long. */
+/** The bucket holds at most the drive time that is earned in this period. */
 const SAVING_MS = HOUR_MS;
 
 /** A token bucket for the drive time that the daemon spends beyond the user's schedule. It starts empty. */
@@ -21,7 +21,7 @@ export class Budget {
     return this.#balanceMs >= costMs;
   }
 
-  /** How long until it allows this cost, or as much of it as it can ever save up. */
+  /** The time until the budget allows `costMs`, or until it is full if the cost is more than it can ever hold. */
   msUntil(costMs: number): number {
     this.spend(0);
     return Math.max(0, (Math.min(costMs, SAVING_MS * this.#share) - this.#balanceMs) / this.#share);

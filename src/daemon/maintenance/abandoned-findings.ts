@@ -7,7 +7,7 @@ import type { WatchSet } from '../watch-set.js';
 
 const EVERY = { leastMs: 10 * SECOND_MS, mostMs: HOUR_MS };
 
-/** Resolves the findings of drives that were replaced and files that are no longer tracked, which no reading ever would. */
+/** Periodically resolves the findings of replaced drives and untracked files, since no reading can resolve those. */
 export async function keepClosingAbandoned(watches: WatchSet, context: Context): Promise<void> {
   const { devices, all: allWatched } = watches;
   const { paceMs, problems, recorder, signal } = context;
@@ -15,7 +15,8 @@ export async function keepClosingAbandoned(watches: WatchSet, context: Context):
     allWatched().some((watched) => watched.follows(finding)) ||
     [...devices.lost.values()].flat().includes(finding.drive ?? '');
   while (await pause(clamp(paceMs, EVERY.leastMs, EVERY.mostMs), signal)) {
-    // A folder or file that is in trouble may be on the very drive that seems to be gone.
+    // Nothing is resolved while a watched path has a problem, since that path may be on the drive that seems to be
+    // gone.
     const isAllKnown =
       devices.isUpToDate &&
       watches.folders.every((watch) => watch.hasBeenListed && !watch.whyBlind()) &&

@@ -7,13 +7,13 @@ import { databasePath } from '../../store/store.js';
 import type { Context } from '../context.js';
 
 export const DAMAGE_TOPIC = partTopic('the database');
-/** The first check leaves the start alone, and still comes before a standing finding of damage could resolve. */
+/** The first check waits so as not to slow start-up, but runs before an active finding of damage could resolve. */
 const CHECK = { firstMs: 5 * SECOND_MS, everyMs: 7 * DAY_MS };
 
 /** Checks the whole database in the background, since most of it is never read otherwise. */
 export async function keepCheckingIntegrity({ settings, store, problems, log, signal }: Context): Promise<void> {
   const clear = (): void => problems.clear(DAMAGE_TOPIC);
-  // The damage was in a file that is no longer in use.
+  // The store emits `notice` when it has replaced lost files, so earlier damage was in a file that is no longer in use.
   store.on('notice', clear);
   signal.addEventListener('abort', () => store.off('notice', clear));
   for (let waitMs = CHECK.firstMs; await pause(waitMs, signal); waitMs = CHECK.everyMs) {

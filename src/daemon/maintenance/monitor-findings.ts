@@ -4,21 +4,27 @@ import { DAY_MS, formatTime } from '../../model/units.js';
 
 export type Trouble = Pick<MonitorFinding, 'problem' | 'dir' | 'destination_id' | 'drive' | 'summary'>;
 
-/** Troubles that have no finding yet. A good tick takes one off, so that one which is mostly there is still raised. */
+/**
+ * The troubles that have no finding yet, each with a count of the ticks in which it was present. A tick without the
+ * trouble subtracts one and does not reset the count, so a trouble that is present most of the time is still raised.
+ */
 type Pending = Map<string, { ticks: number; onsetMs: number }>;
 
-/** What the self-check keeps through reloads, which would otherwise put off its findings for as long as they keep coming. */
+/** The self-check's state that survives a reload. Without it, repeated reloads would postpone findings indefinitely. */
 export interface SelfCheckState {
   pending: Pending;
   /** By the monotonic clock. */
   lastTickMs?: number;
 }
 
-/** Long enough for a remount, and for an output's server to be upgraded. */
+/** The ticks that a trouble must last to become a finding: enough for a remount, or to upgrade an output's server. */
 const TICKS_TO_RAISE = { urgent: 5, ofOutput: 120 };
-/** Waiting does not undo these. */
+/** These problems become findings at once, because they do not go away by waiting. */
 const RAISED_AT_ONCE: readonly Trouble['problem'][] = ['state-damaged', 'state-replaced', 'internal-error'];
-/** Each relapse within a week multiplies the wait, up to 16 hours, so that what comes and goes is one finding. */
+/**
+ * The trouble-free ticks that resolve a finding. Each relapse within a week multiplies them, up to 16 hours at the
+ * default schedule, so that an intermittent trouble stays one finding.
+ */
 const TICKS_TO_RESOLVE = { first: 15, factor: 4, mostRelapses: 3, memoryMs: 7 * DAY_MS };
 
 /** A folder has one finding at a time, whose problem may change as a drive goes from bad to worse. */

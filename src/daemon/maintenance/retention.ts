@@ -7,7 +7,7 @@ import type { Space } from '../../store/database.js';
 import type { Context } from '../context.js';
 
 const BETWEEN_STEPS_MS = SECOND_MS / 4;
-/** Less than this is soon filled again by new readings. */
+/** The database is compacted only if its free space exceeds both limits. New readings would soon fill any less. */
 const WORTH_GIVING_BACK = { share: 0.25, bytes: 16 * MIB };
 const TOPIC = partTopic('thinning old readings');
 
@@ -35,7 +35,8 @@ export async function keepRetention({ store, settings, problems, paceMs, log, si
       if (signal.aborted) return;
       const wasFaulty = store.fault !== undefined;
       await store.flush();
-      // A fault of the state disk is told once, as that, and another command's lock passes.
+      // A fault of the state disk is reported elsewhere, and another command's lock is temporary, so both are only
+      // retried.
       if (wasFaulty || store.fault || codeOf(error)?.startsWith('SQLITE_BUSY')) waitMs = soonMs;
       else problems.set(TOPIC, messageOf(error));
     }

@@ -21,9 +21,9 @@ import { MonitorFindings, type Trouble } from './monitor-findings.js';
 
 /** A tick is a minute at the default schedule, and shorter at a quick one. */
 const TICK = { leastMs: SECOND_MS, mostMs: MINUTE_MS };
-/** A tick that is due at a reload waits this long, so that the new tasks have met their troubles. */
+/** A tick that is due at a reload waits this long, so that the restarted tasks have time to report their problems. */
 const AFTER_RELOAD_MS = SECOND_MS / 2;
-/** Enough to count a trouble's relapses. */
+/** How many resolved findings each tick loads, which is enough to count a trouble's relapses. */
 const RECENT_FINDINGS = 50;
 /** ext4 shows `emergency_ro` since Linux 6.15, where it used to remount itself. */
 const READ_ONLY = /(^|,)(emergency_)?ro(,|$)/;
@@ -72,7 +72,7 @@ export async function keepCheckingSelf(watches: WatchSet, context: Context): Pro
       );
     } catch (error) {
       incidents.internalError(error);
-      // Nothing is known of the watches, so their findings stay as they are.
+      // The watches could not be checked, so their findings are left out of this tick and stay as they are.
       stored = stored.filter(({ dir }) => dir === undefined);
     }
     for (const { topic, ...trouble } of outputs) {
@@ -104,9 +104,10 @@ function troubleOf(watch: Watch, isPoolFull: boolean, { problems }: Context): Tr
   if (home && problems.has(driveTopic(home.volume.drive.drive)))
     return trouble('no-readings', `gives no readings: ${STUCK}`);
   if (isPoolFull) return trouble('no-readings', `gives no readings: ${POOL_FULL}`);
-  // As many in a row as it has files, so that one bad file is not enough.
+  // The failures in a row must outnumber the watch's files, so that one bad file does not raise this.
   if (misses.count > entries.length) return trouble('no-readings', `gives no usable readings: ${misses.cause}`);
-  // Under the unit, all of the root file system but the folder of the test files is read-only.
+  // The systemd unit makes the root file system read-only except for the folder of the test files, so the mount to
+  // check is that of the control file.
   const control = entries.find(({ tracked }) => tracked.role === 'control')?.tracked.file;
   if (control && READ_ONLY.test(mountOf(readMounts(), control)?.options ?? ''))
     return trouble('read-only', 'has turned read-only, so its young data cannot be renewed');

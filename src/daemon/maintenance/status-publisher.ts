@@ -3,7 +3,7 @@ import { MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { SNAPSHOT_NOTE } from '../../outputs/status.js';
 import type { LiveStore } from '../../store/live-store.js';
 
-/** A burst of changes makes one write. */
+/** A write is delayed by this long, so that a burst of changes causes only one. */
 const SETTLE_MS = SECOND_MS;
 const HEARTBEAT_MS = MINUTE_MS;
 
@@ -24,7 +24,10 @@ export class Publisher {
     if (!this.#isClosed) this.#pending ??= setTimeout(() => this.#write(), SETTLE_MS);
   }
 
-  /** A start that failed or was cut short leaves `previous`, the last daemon's view, in place of its own empty one. */
+  /**
+   * Stores the status one last time. After a start that failed or was cut short, the caller passes the last daemon's
+   * snapshot as `previous`, so that an empty one does not replace it.
+   */
   close(previous?: Snapshot): void {
     this.#isClosed = true;
     clearInterval(this.#heartbeat);

@@ -9,7 +9,7 @@ import { inSlot } from './slots.js';
 const MOST_FOLLOW_UPS = 6;
 /** A folder or device with nothing to read is tried again this soon, however slow the schedule. */
 export const RETRY_MS = MINUTE_MS;
-/** Even when every read fails at once, a loop must not spin. */
+/** The least time for one pass of a scheduling loop, so that it does not spin when every read fails at once. */
 export const LEAST_LOOP_MS = 100;
 
 /** Compares a folder's files or a device's ranges on schedule, and surveys its data, until `context.signal` aborts. */
@@ -17,7 +17,7 @@ export async function runComparisons(watched: Watched, everyMs: number, context:
   for (let isDue = !context.signal.aborted; isDue; ) {
     const startMs = performance.now();
     const endMs = startMs + everyMs;
-    // The survey follows the first comparison, which chooses a device's references, and goes on beside the follow-ups.
+    // The survey starts after the first comparison, which chooses a device's references, and runs alongside follow-ups.
     let surveying: Promise<void> | undefined;
     const onCompared = (): void => {
       surveying ??= watched.surveyor
@@ -34,8 +34,8 @@ export async function runComparisons(watched: Watched, everyMs: number, context:
 }
 
 /**
- * Compares again soon while a file is suspect or the baselines are being learned. No round comes between a suspect's
- * comparisons, since on some drives it would cure the file by reading it whole.
+ * Takes one comparison, and follow-ups while a file is suspect or the baselines are being learned. No round may run
+ * between the comparisons of a suspect file, because on some drives reading the whole file would cure it.
  */
 async function compareUntilSure(
   watched: Watched,

@@ -8,12 +8,15 @@ import { userFileBytes } from '../../probe/user-files.js';
 import type { Context } from '../context.js';
 import type { Watch } from '../watches/watched-folder.js';
 
-/** So many slow files are looked at. A refresh of more is noticed by these. */
+/**
+ * At most this many slow files are checked for moved data. When a refresh moves more, these are enough to notice it.
+ */
 const MOST_FILES = 16;
 
 /**
- * Waits for `waitMs`, but no longer than until the data of a slow file has moved, or a run of refresh has ended, so
- * that the all-clear need not wait for the schedule. It ends no sooner than `earliestMs` for that. Returns false if the daemon stops.
+ * Waits for `waitMs`, but ends early when a run of `refresh` has ended or the data of a slow file has moved, so that
+ * the all-clear need not wait for the schedule. Moved data ends the wait no sooner than `earliestMs`, which is on the
+ * clock of `performance.now()`. Returns false if the daemon stops.
  */
 export async function pauseUnlessCured(
   waitMs: number,
@@ -29,15 +32,17 @@ export async function pauseUnlessCured(
   while (!hasHung && endMs - performance.now() > 2 * gapMs) {
     if (hasRefreshEnded()) return !context.signal.aborted;
     for (const file of slowFilesOf(watch, context)) {
-      const place = await placeOf(file, watch, context.signal);
-      // The comparison tells of a drive that hangs, and each further look would tie up another thread.
-      hasHung = place === TIMED_OUT;
-      if (place === TIMED_OUT) break;
-      if (place === undefined) continue;
-      const { first = place, last = place } = seen.get(file) ?? {};
-      // A move that is still under way, or a file that is always being written to, is not compared early.
-      if (place !== first && place === last && performance.now() >= earliestMs) return !context.signal.aborted;
-      seen.set(file, { first, last: place });
+      const location = await locationOf(file, watch, context.signal);
+      // Polling stops after a timeout. The next comparison reports the hung drive, and each poll would block another
+      // thread.
+      hasHung = location === TIMED_OUT;
+      if (location === TIMED_OUT) break;
+      if (location === undefined) continue;
+      const { first = location, last = location } = seen.get(file) ?? {};
+      // The file must have changed and then stayed the same for one poll, so that neither an unfinished move nor a file
+      // that is always being written causes an early comparison.
+      if (location !== first && location === last && performance.now() >= earliestMs) return !context.signal.aborted;
+      seen.set(file, { first, last: location });
     }
     if (!(await pause(gapMs, context.signal))) return false;
   }
@@ -52,8 +57,8 @@ function slowFilesOf(watch: Watch, { recorder }: Context): string[] {
     .slice(0, MOST_FILES);
 }
 
-/** Where and when its data was written, without reading any. Undefined if that cannot be told now. */
-async function placeOf(
+/** The file's write time and extents as one string, found without reading its data. Undefined if that fails. */
+async function locationOf(
   file: string,
   watch: Watch,
   signal: AbortSignal,

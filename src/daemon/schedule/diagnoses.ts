@@ -14,7 +14,10 @@ import type { WatchedFile } from '../watches/watched-file.js';
 import type { Watch } from '../watches/watched-folder.js';
 
 const POLL = { fastestMs: SECOND_MS, slowestMs: MINUTE_MS };
-/** What goes wrong may pass, as when a file is written to, so it is tried again a round later, or after an hour. */
+/**
+ * A diagnosis can fail for a temporary reason, such as a write to the file, so it is retried after one interval of the
+ * schedule, or after an hour if that is sooner.
+ */
 const RETRY = { longestMs: HOUR_MS, maxFailures: 3 };
 
 const UNDISTURBED: Diagnosis = {
@@ -59,7 +62,10 @@ export async function runDiagnoses(watch: Watch, context: Context): Promise<void
   }
 }
 
-/** Undefined if it should be tried again. A file that is in use is waited for without end. */
+/**
+ * Handles a failed diagnosis. Returns undefined if it should be retried, or else the diagnosis to store. A failure
+ * because the file is in use does not count towards the limit.
+ */
 function afterFailure(error: unknown, entry: WatchedFile, attempts: Attempts, context: Context): Diagnosis | undefined {
   if (context.signal.aborted) return undefined;
   const cause = error instanceof InUse ? 'it is in use' : causeOf(error);
@@ -117,7 +123,10 @@ async function diagnoseEntry(entry: WatchedFile, watch: Watch, { signal, store }
   }
 }
 
-/** Each trial waits until the budget has room for it and for a follow-up round, which an alert may be waiting for. */
+/**
+ * Returns the function that runs each trial of a diagnosis under the drive's lock. A trial waits until the I/O budget
+ * covers both the trial and a follow-up round, since an alert may be waiting for that round.
+ */
 function budgetedLock(
   { tracked, fileSystem: { monitor }, busyMs }: WatchedFile,
   watch: Watch,

@@ -13,12 +13,14 @@ import type { Watch } from '../watches/watched-folder.js';
 import { pauseUnlessCured } from './cures.js';
 import { readExtraRounds } from './rounds.js';
 
-/** In one interval of the schedule, for slow files that keep being written to. */
+/** The most early comparisons in one interval of the schedule. It matters for slow files that keep being rewritten. */
 const MOST_EARLY_COMPARISONS = 4;
 /** The resting file is read in one comparison of this many, and at least this often. */
 const RESTING = { comparisons: 48, longestMs: 2 * DAY_MS };
 
-/** Decides which of a folder's files the schedule reads. The folder's files have been listed before it is first used. */
+/**
+ * Decides which of a folder's files the schedule reads. The folder's files have been listed before it is first used.
+ */
 export class FolderSchedule implements Watched {
   readonly folder: Watch;
   readonly surveyor: Surveyor;
@@ -27,7 +29,7 @@ export class FolderSchedule implements Watched {
   /** The ids of the findings that have had their extra rounds. */
   readonly #sized = new Set<string>();
   #earliestMs = 0;
-  /** What the runs of refresh had moved on its drive when the last comparison began. */
+  /** The bytes that finished runs of `refresh` had moved on the folder's drive when the last comparison began. */
   #refreshedBytes = 0;
 
   constructor(folder: Watch, context: Context) {
@@ -102,7 +104,7 @@ function isDue({ tracked, facts }: WatchedFile, everyMs: number): boolean {
   return !facts.compared_at || Math.abs(Date.now() - Date.parse(facts.compared_at)) >= restMs - everyMs / 2;
 }
 
-/** Rounds say what a user's reads have lost, so a finding that only comparisons have shown gets some at once. */
+/** Reads extra rounds for each finding that only comparisons have shown, since only rounds measure lost throughput. */
 async function sizeFindings(watch: Watch, monitor: DriveMonitor, sized: Set<string>, context: Context): Promise<void> {
   const unsized = context.recorder.detectors
     .activeFindings()

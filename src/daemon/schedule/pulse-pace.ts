@@ -8,19 +8,25 @@ import { Budget } from '../drives/io-budget.js';
 /** How much a pulse reads, and when. */
 export interface PulsePace {
   bytes: number;
-  /** What the pulses read in a day without stalls, and the most that they read in any. */
+  /** The bytes that pulses read in a day without stalls, and the most that they can read in any day. */
   bytesPerDay: number;
   maxBytesPerDay: number;
-  /** The time from the start of a pulse to the start of the next. Call it once for each, with its reading if it gave one. */
+  /**
+   * The time from the start of a pulse to the start of the next. Call it once for each, with its reading if it gave
+   * one.
+   */
   nextGapMs(pulse: Reading | undefined): number;
 }
 
 const FIXED_BYTES = 16 * MIB;
-/** The thesis's shorter episodes, of 90 s, hold about two pulses, and so at least one stall nine times in ten. */
+/**
+ * The default pace. The shorter episodes in the thesis last 90 s, so they span about two pulses, at least one of which
+ * stalls nine times in ten.
+ */
 const AUTO = { bytes: 8 * MIB, everyMs: 50 * SECOND_MS, maxBytesPerDay: 19 * GIB };
-/** After a stall, quick pulses tell an episode from chance while it lasts. Slower ones will do to find its end. */
+/** The gaps after a stall. Quick pulses confirm an episode while it lasts, and slower ones suffice to find its end. */
 const QUICK_MS = { toConfirm: 7 * SECOND_MS, toFollow: 20 * SECOND_MS };
-/** The evidence of one stall of a size that fewer than one pulse in fifteen has. */
+/** Pulses speed up once a CUSUM has this much evidence, which one stall gives if under one pulse in 15 is that slow. */
 const SUSPECT_EVIDENCE = 2.4;
 /** Pulses vary by this share of their interval either way, so that they cannot fall into step with another rhythm. */
 const JITTER = 0.2;
@@ -32,7 +38,8 @@ export function pulsePace(setting: number | 'auto', random = Math.random, clockM
     return { bytes: FIXED_BYTES, bytesPerDay: maxBytesPerDay, maxBytesPerDay, nextGapMs: () => jittered(setting) };
   }
   const finder = newEpisodeFinder();
-  // Each pulse costs the time in which its bytes are earned. A day may also spend the hour that a budget can save.
+  // This budget enforces `maxBytesPerDay`: each pulse costs the time in which that rate earns its bytes. The cost
+  // allows for the extra hour that a budget can save up and spend within a day.
   const budget = new Budget(1, clockMs);
   const costMs = ((DAY_MS + HOUR_MS) * (AUTO.bytes + WAKE_UP_BYTES)) / AUTO.maxBytesPerDay;
   return {

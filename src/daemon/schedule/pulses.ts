@@ -3,7 +3,7 @@ import type { Context } from '../context.js';
 import type { AllWatched, Watched } from '../watched.js';
 import { pulsePace } from './pulse-pace.js';
 
-/** Takes pulses until `context.signal` aborts. Of the folders and devices on one drive, the first does that for all. */
+/** Takes pulses until `context.signal` aborts. If several watches share a drive, only the first of them pulses it. */
 export async function runPulses(
   watched: Watched,
   allWatched: AllWatched,

@@ -16,7 +16,7 @@ type Read = [entry: WatchedFile, mode: RoundMode];
 
 /** A round waits for a drive that is busier than this, but for no more than a quarter of the time to the next. */
 const BUSY = { share: 0.5, paceShare: 0.25, maxWaitMs: 15 * MINUTE_MS, pollMs: MINUTE_MS };
-/** Follow-ups are spaced so that one hiccup cannot colour them all. */
+/** Follow-up rounds are spaced out, so that one brief disturbance cannot affect them all. */
 const FOLLOW_UP = { most: 6, paceShare: 1 / 12, maxGapMs: 5 * MINUTE_MS };
 
 /** Reads a watch's files on schedule until the daemon stops. The watch's files have been listed for the first round. */
@@ -43,7 +43,7 @@ export async function runRounds(watch: Watch, context: Context): Promise<void> {
   }
 }
 
-/** As many as it takes to size a loss: one at once, and the others as the budget allows. */
+/** Reads enough extra rounds of `files` to measure their loss: one at once, and the rest as the I/O budget allows. */
 export async function readExtraRounds(
   watch: Watch,
   monitor: DriveMonitor,
@@ -72,7 +72,7 @@ function readsOf(entries: readonly WatchedFile[], modes: readonly RoundMode[]): 
   );
 }
 
-/** These files, and those of the drive's every round. */
+/** The entries for `files`, together with those on the same drive that are read in every round. */
 function withPeers(watch: Watch, monitor: DriveMonitor, files: readonly string[]): WatchedFile[] {
   return watch.entriesOn(monitor).filter(({ tracked }) => !tracked.daily || files.includes(tracked.file));
 }
@@ -107,7 +107,10 @@ async function waitWhileBusy(watch: Watch, maxWaitMs: number, signal: AbortSigna
   }
 }
 
-/** Reads the suspects and their peers again, in the suspects' modes, for as long as there are any and the budget lasts. */
+/**
+ * Reads the suspect files and their peers again, in the modes in which they looked slow, while any file is still
+ * suspect. A follow-up is skipped if the I/O budget does not cover it.
+ */
 async function followUp(
   watch: Watch,
   monitor: DriveMonitor,

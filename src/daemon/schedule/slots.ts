@@ -1,6 +1,9 @@
 import { SECOND_MS } from '../../model/units.js';
 
-/** Each comparison under way needs a thread of some 10 MiB. One that takes longer than this may hang, and gives way. */
+/**
+ * Only `count` comparisons or survey slices run at once, since each needs a thread of about 10 MiB. One that takes
+ * longer than `longestMs` may be hung, so it gives up its slot.
+ */
 const SLOTS = { count: 2, longestMs: 10 * SECOND_MS };
 
 const waiting: (() => void)[] = [];

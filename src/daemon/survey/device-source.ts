@@ -19,7 +19,7 @@ export interface ReferenceRange {
   ageS?: number;
 }
 
-/** All the space of a watched device that holds data, held against the best of the ranges that are followed. */
+/** Lets the survey sample all of a device's data, with the best of the followed ranges as references. */
 export class DeviceSource implements SurveySource {
   readonly name: string;
   /** From the latest comparison. Undefined before the first. */

@@ -12,20 +12,32 @@ import { catalogOf, listingNote, packFiles } from '../../store/listing.js';
 import type { Note } from '../../store/note.js';
 import type { Context } from '../context.js';
 
-/** A folder is listed again after one comparison for so many files: hourly if it is small, and monthly at ten million. */
+/**
+ * The time between listings is one comparison interval per `filesPerComparison` files. By default that is hourly for a
+ * small folder, and monthly for ten million files.
+ */
 const RENEWAL = { filesPerComparison: 14_400, leastMs: 5 * SECOND_MS, mostMs: 30 * DAY_MS };
-/** When this share of the data has come or gone, the wait is so much shorter. A finding cannot end while slow files are gone. */
+/**
+ * When `share` of the data has been added or removed, the next listing comes `hurry` times sooner. During a finding a
+ * smaller share of missing files is enough, because the finding cannot end while the catalog lists slow files that are
+ * gone.
+ */
 const STALE = { share: 0.25, shareBesideFinding: 0.01, hurry: 10 };
-/** With more of its files gone, a catalog is of no use, and is renewed at once. */
+/**
+ * If more than this share of the sampled files is gone, the catalog is useless and the folder is listed again at once.
+ */
 const USELESS_SHARE = 0.5;
-/** A renewal looks at so many files a second, so that the kernel drops their inodes before any that the host's programs use. */
+/** A repeated listing is limited to this rate, so that the kernel evicts its inodes before those of other programs. */
 const RENEWAL_FILES_PER_S = 2000;
-/** A first listing gives what it has after this long, and again each time that it has taken twice as long. */
+/** A first listing publishes a partial catalog after this long, and again each time that its running time doubles. */
 const FIRST_PART_MS = MINUTE_MS;
 /** A folder with fewer files is listed in a moment, so its catalog is not worth storing. */
 const LEAST_STORED_FILES = 2000;
 
-/** Keeps the catalog of one watched folder: lists it in the background, renews it slowly, and stores it for the next start. */
+/**
+ * Keeps the catalog of one watched folder: lists it in the background, renews it slowly, and stores it for the next
+ * start.
+ */
 export class FolderListing {
   latest: Listing | undefined;
   /** Why the last listing failed. It is tried again with each comparison. */
@@ -46,7 +58,10 @@ export class FolderListing {
     return this.latest && catalogOf(this.latest);
   }
 
-  /** `goneShare` is that of a slice's draws whose files have gone, and `usedBytes` what the file system has in use now. */
+  /**
+   * Brings the next listing forward if the folder has changed much. `goneShare` is the share of a slice's samples whose
+   * files no longer exist, and `usedBytes` is what the file system has in use now.
+   */
   noteChanges(goneShare: number, usedBytes: number, hasFinding: boolean): void {
     const { bytes = 0, usedBytes: usedBefore = 0 } = this.latest ?? {};
     const isStale =
@@ -55,7 +70,7 @@ export class FolderListing {
     this.#hurry = goneShare > USELESS_SHARE ? Number.POSITIVE_INFINITY : isStale ? STALE.hurry : 1;
   }
 
-  /** Begins a listing if one is due, and waits for it for `waitMs` at most if it is short or there is no other. */
+  /** Starts a listing if one is due. Waits up to `waitMs` for it if the folder is small or has no catalog yet. */
   async update(folder: ListedFolder, everyMs: number, waitMs: number): Promise<void> {
     if (this.latest?.dir !== folder.dir || this.latest.drive !== folder.volume.drive.drive) this.latest = undefined;
     const { filesSeen = 0, listedAtMs = 0, isComplete = false } = this.latest ?? {};

@@ -28,7 +28,7 @@ const RESTS_ON_OWN_FILES = "so the verdict rests on ssdwatch's own files and tho
 /** A file system can have this much in use for its own structures. */
 const OVERHEAD = { bytes: 256 * MIB, share: 0.025 };
 
-/** The user's data under a watched folder, held against the young files that ssdwatch keeps there. */
+/** Lets the survey sample the user's data under a watched folder, with ssdwatch's young files there as references. */
 export class FolderSource implements SurveySource {
   readonly name: string;
   readonly #folder: Watch;

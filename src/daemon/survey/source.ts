@@ -7,21 +7,21 @@ import type { DriveMonitor } from '../drives/drive-monitor.js';
 
 /** What the survey needs of a watched folder or device. */
 export interface SurveySource {
-  /** For the `file` column of its slices. */
+  /** The value of the `file` column in the readings that record this source's slices. */
   name: string;
-  /** The drive that it is on, while it can be reached. */
+  /** The monitor of the drive that holds the source, or undefined if that drive is not known. */
   monitor(): DriveMonitor | undefined;
   /** Why it cannot be surveyed at all, if that is so. */
   obstacle(): { state: Exclude<SurveyState, 'learning' | 'measured'>; reason: string } | undefined;
-  /** What an estimate leaves out. */
+  /** Sentences for `status` about the data that the survey's estimate does not cover. */
   limits(): string[];
-  /** Waits until there is something to draw from, for `waitMs` at most. */
+  /** Waits up to `waitMs` until there is data to sample, and returns whether there is. */
   isReady(waitMs: number): Promise<boolean>;
   /** Opens what one slice needs, and closes it after `work`. */
   use(
     work: (population: Population, references: readonly Reference[]) => Promise<SliceOutcome>,
   ): Promise<SliceOutcome | undefined>;
   reopen(spot: Spot): Promise<FileHandle>;
-  /** The columns of a reading that say when, what and how. */
+  /** A new survey reading for `name`, with the descriptive columns filled in and no measurements. */
   describe(name: string): Reading;
 }

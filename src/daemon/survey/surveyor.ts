@@ -41,9 +41,12 @@ interface Progress {
 const MOST_FAILED = 8;
 /** In one interval of the schedule: enough for a first estimate, and for another if the data changes meanwhile. */
 const MOST_SLICES = 2 * SLICES_PER_ESTIMATE;
-/** However quick the schedule, slices that no estimate is waiting for take no more than this share of the drive's time. */
+/**
+ * However quick the schedule, routine slices use at most this share of the drive's time. Slices that complete an
+ * estimate are exempt.
+ */
 const MOST_SHARE_OF_TIME = 1 / 4;
-/** Between slices that follow each other at once, so that the drive's own programs get their turn. */
+/** The pause between consecutive slices, which leaves the drive free for other programs. */
 const GAP = { mostMs: SECOND_MS, shareOfInterval: 1 / 32 };
 
 const WHY_UNPROVEN =
@@ -63,14 +66,14 @@ export class Surveyor {
   readonly #note: Note<Progress>;
   readonly #reader: SliceReader;
   #failed: Spot[];
-  /** How many of the latest slices gave no sample, and why. There is no cause if they met no data. */
+  /** How many slices in a row gave no sample, and why. `cause` is undefined if they simply found no data. */
   #barren: { slices: number; cause?: string } = { slices: 0 };
 
-  /** What kept the most draws from being timed, in the last slice in which anything did. */
+  /** The commonest reason why samples could not be timed, in the latest slice that had any such samples. */
   #obstacle: Obstacle = 'forbidden';
 
   #restUntilMs = 0;
-  /** So many more slices are taken at once, even if the estimate does not seem to need them. */
+  /** How many more slices to take without delay, even if the current estimate seems complete. */
   #slicesOwed = 0;
 
   constructor(source: SurveySource, key: string, context: Context) {
@@ -82,7 +85,9 @@ export class Surveyor {
     this.#failed = stored?.failed ?? [];
   }
 
-  /** Takes one slice, and more if the estimate needs them. It waits for a listing or for quiet files only until `endMs`. */
+  /**
+   * Takes one slice, and more if the estimate needs them. It waits for a listing or for quiet files only until `endMs`.
+   */
   async run(everyMs: number, endMs: number): Promise<void> {
     if (performance.now() < this.#restUntilMs) return;
     for (let count = 1; await this.source.isReady(Math.max(GAP.mostMs, endMs - performance.now())); count++) {
@@ -100,7 +105,9 @@ export class Surveyor {
     }
   }
 
-  /** The next run takes a whole estimate, since the data has been moved and the earlier slices no longer stand for it. */
+  /**
+   * Makes the next run take a whole new estimate. Call it after data has been moved, which outdates the earlier slices.
+   */
   renewEstimate(): void {
     [this.#slicesOwed, this.#restUntilMs] = [SLICES_PER_ESTIMATE, 0];
   }

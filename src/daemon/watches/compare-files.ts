@@ -17,7 +17,7 @@ import type { WatchedFile } from './watched-file.js';
 /** A reading, or what kept a file from giving one. */
 export type Outcome = { reading: Reading } | { failure: unknown };
 
-/** Room for a few dozen requests, and so for a quantile. */
+/** A file needs at least this much suitable data: room for a few dozen requests, which a quantile needs. */
 const LEAST_DATA_BYTES = 4 * REQUEST_BYTES;
 
 /** One comparison of one drive's files, from opening them to closing them. */
@@ -52,7 +52,7 @@ class Comparison {
     }
   }
 
-  /** The reading of the file on which it is stuck. */
+  /** Returns a timeout reading for the file that the comparison is stuck on, whether in opening or in reading it. */
   timeout(): Reading[] {
     const stuck = this.#opened.find(({ subject }) => subject.file.fd === Atomics.load(this.#descriptor, 0));
     const entry = stuck?.entry ?? this.#opening;
@@ -68,7 +68,8 @@ class Comparison {
     const { fromBytes, spanBytes } = isReadOnce
       ? restingPart(target.readBytes, entry.facts.comparisons ?? 0)
       : { fromBytes: 0, spanBytes: target.readBytes };
-    // Holes are answered without the drive, compressed data through the cache, and a request across a seam is two.
+    // Only plain extents are timed. A hole is answered without the drive, compressed data is read through the cache,
+    // and a request that crosses an extent boundary is split in two.
     const extents = isReadOnce ? undefined : (await readLayout(target.handle, target.readBytes))?.plain;
     const data = (extents ?? [{ logicalBytes: fromBytes, lengthBytes: spanBytes }]).filter(
       ({ lengthBytes }) => lengthBytes >= REQUEST_BYTES,
@@ -76,7 +77,8 @@ class Comparison {
     if (extents && bytesIn(data) < LEAST_DATA_BYTES) {
       throw new TooFragmented('not compared: less than 1 MiB of it lies uncompressed in extents of 256 KiB or more');
     }
-    // Slow extent starts are a finding of their own, and must not pass for aging.
+    // The starts of extents are skipped, because slow extent starts are a separate finding and must not look like
+    // aging.
     const inside = hasManyExtents(data, spanBytes) ? insides(data, REQUEST_BYTES) : [];
     const fileRanges = bytesIn(inside) >= LEAST_DATA_BYTES ? inside : data;
     this.#opened.push({
@@ -100,7 +102,7 @@ class Comparison {
     this.outcomes.set(entry, { reading: { ...this.#describe(entry, target), ...measured, flags } });
   }
 
-  /** Opening a file can fail on the drive's account too. */
+  /** Notes a file's failure. A drive fault, which can occur even on opening the file, becomes a failed reading. */
   #fail(entry: WatchedFile, failure: unknown, target?: Target): void {
     const error = codeOf(failure);
     const isFault = error !== undefined && isDriveFault(error);
@@ -118,10 +120,12 @@ class Comparison {
   }
 }
 
-/** The file is sparse or in shreds. The rounds still read it. */
+/** The file is too sparse or too fragmented to be compared. The rounds still read it. */
 export class TooFragmented extends NotMeasurable {}
 
-/** Takes and records one comparison in the drive's turn. A read that hangs is recorded at its deadline. */
+/**
+ * Takes and records one comparison under the drive's lock. A read that hangs is recorded as a timeout at its deadline.
+ */
 export function compareFiles(
   entries: readonly WatchedFile[],
   maxBytes: number,

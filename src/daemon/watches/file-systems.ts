@@ -21,7 +21,7 @@ export interface FileSystem {
 }
 
 interface Known {
-  /** What the drive called itself, which its monitor's identity may extend. */
+  /** The drive's own identity. Its monitor's identity may add a suffix, to tell two drives with the same one apart. */
   name: string;
   monitor: DriveMonitor;
   stop: AbortController;
@@ -53,7 +53,7 @@ export class FileSystems {
     monitor.disks = found.disks;
     const volume = { ...found, drive: { ...found.drive, drive: monitor.drive.drive } };
     const key = keyOf(volume);
-    // A trial trace must not collide with a reading's.
+    // Choosing a method runs a trial trace, which takes the drive's lock so as not to collide with a reading's trace.
     const method = this.#methods.get(key) ?? monitor.withLock(() => this.#choose(volume));
     this.#methods.set(key, method);
     const fileSystem = {
@@ -66,7 +66,7 @@ export class FileSystems {
     return fileSystem;
   }
 
-  /** Two watches that lead to one folder would rewrite each other's files. */
+  /** Reserves a folder for one watch. Throws if another has it, since the two would rewrite each other's files. */
   claim(realDir: string, dir: string): void {
     const keptFolder = keptFolderOf(realDir);
     const [, first = dir] = [...this.#claims].find(([other]) => keptFolderOf(other) === keptFolder) ?? [];
@@ -79,7 +79,10 @@ export class FileSystems {
     for (const [realDir, claimant] of this.#claims) if (claimant === dir) this.#claims.delete(realDir);
   }
 
-  /** Stops the sensors and passive readings of a drive that nothing is watched on any more, and takes it out of the status. */
+  /**
+   * Stops the sensors and passive readings of a drive that nothing is watched on any more, and takes it out of the
+   * status.
+   */
   forget(monitor: DriveMonitor): void {
     for (const [key, known] of this.#drives) if (known.monitor === monitor) this.#retire(key);
     for (const [mountPoint, known] of this.#latest) if (known.monitor === monitor) this.#latest.delete(mountPoint);
@@ -142,7 +145,10 @@ export class FileSystems {
     return method;
   }
 
-  /** `place` tells it from another drive that gives the same name. */
+  /**
+   * Finds or starts the monitor of a drive. `place`, its mount point or path, tells apart drives with the same
+   * identity.
+   */
   monitorOf(disk: Disk | undefined, named: Drive, place: string): DriveMonitor {
     const settled = disk && this.ids.settle(disk, place);
     const drive = { ...named, drive: settled ?? named.drive };
@@ -157,7 +163,7 @@ export class FileSystems {
     // USB bridges and cloned virtual disks can share a serial number and a WWID.
     const second = `${drive.drive}@${place}`;
     const isTaken = [...this.#drives.values()].some(({ monitor }) => monitor.drive.drive === drive.drive);
-    // The second stays the second while the first is absent.
+    // A drive with a history under the suffixed identity keeps it, even while the drive with the plain one is absent.
     const identity =
       isTaken || (!settled && this.#context.store.hasReadingsOf(second)) ? { ...drive, drive: second } : drive;
     const monitor = new DriveMonitor(identity, disk, disk ? [disk] : [], this.#context);

@@ -14,7 +14,7 @@ import type { FileSystems } from './file-systems.js';
 import { type Job, type Measurement, measure } from './read-file.js';
 import type { WatchedFile } from './watched-file.js';
 
-/** Reads and compares a watched folder's files, and notes on each what came of it. */
+/** Reads and compares a watched folder's files, and keeps the latest results and problems on each file's entry. */
 export class FolderReads {
   /** Readings that have failed since the last that was usable, and why the latest did. */
   misses = { count: 0, cause: '' };
@@ -28,7 +28,9 @@ export class FolderReads {
     this.#context = context;
   }
 
-  /** Never throws: a file that cannot be read must not keep the others from it. */
+  /**
+   * Takes one reading of a file. It never throws, so that one unreadable file cannot stop the others from being read.
+   */
   async read(
     entry: WatchedFile,
     mode: Job['mode'],
@@ -112,7 +114,7 @@ export class FolderReads {
       const why = whyExtentStartsAreNotMeasurable(reading);
       fileSystem.monitor.extentStartsLimit = why && `slow extent starts are not measurable. ${why.replace(/\.$/, '')}`;
     }
-    // A daily file that a stop left with one mode is still due.
+    // A daily file counts as read only after both modes, so that it is still due if the daemon stops between them.
     const isDone = !tracked.daily || busyMs.size === ROUND_MODES.length;
     Object.assign(facts, layout, {
       size_bytes: sizeBytes ?? facts.size_bytes,

@@ -6,7 +6,10 @@ import { keptFolderOf } from '../../probe/kept-files.js';
 import { noteNamed } from '../../store/note.js';
 import type { Context } from '../context.js';
 
-/** The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk beneath. */
+/**
+ * The real path of a watched folder. Refuses one whose file system is missing, so that nothing lands on the disk
+ * beneath.
+ */
 export async function locate(dir: string, { store }: Context): Promise<{ dir: string; mountPoint: string }> {
   const note = noteNamed<string>(`mount of ${dir}`);
   const real = await realpath(dir).catch(() => undefined);
@@ -17,9 +20,9 @@ export async function locate(dir: string, { store }: Context): Promise<{ dir: st
   });
   if (!real || !stats.isDirectory())
     throw new InputError(`not a folder${stats.isBlockDevice() ? '; in [[watch]], give it as device' : ''}`);
-  // What follows begins with the same look, where a hang would go unnoticed.
+  // The caller lists this folder next. Listing it here first makes a hang occur where `Watch.isHung` can notice it.
   await readdir(keptFolderOf(real)).catch(() => undefined);
-  // It may have been unmounted meanwhile.
+  // The file system may have been unmounted during the calls above.
   checkedMountPoint(real, mountPoint);
   if (remembered !== mountPoint) store.setNote(note, mountPoint);
   return { dir: real, mountPoint };

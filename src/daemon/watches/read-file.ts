@@ -17,7 +17,7 @@ export interface Job {
   /** Names the round that it is part of. */
   round?: string;
   maxBytes: number;
-  /** As last seen, which sets the deadline. */
+  /** The file's size when it was last seen, from which the deadline is computed. */
   sizeBytes: number | undefined;
   /** The part to read, given how much there is. */
   range?: (readBytes: number) => ReadingRequest['range'];
@@ -27,11 +27,11 @@ export interface Measurement {
   reading: Reading;
   sizeBytes?: number;
   layout?: Layout;
-  /** Why the file system's reader or tracer had to be done without. */
+  /** Why the file system's chosen reader or tracer failed, if the reading had to fall back on another. */
   toolFailure?: string;
 }
 
-/** Takes and records one reading in the drive's turn. A read that hangs is recorded at its deadline. */
+/** Takes and records one reading under the drive's lock. A read that hangs is recorded as a timeout at its deadline. */
 export function measure(job: Job, context: Context): Promise<Measurement & { busyMs: number }> {
   const { tracked, fileSystem, mode } = job;
   return fileSystem.monitor.withLock(async () => {
@@ -49,7 +49,7 @@ export function measure(job: Job, context: Context): Promise<Measurement & { bus
         () => record(failed('timeout')),
       )
       .catch((error: unknown) => {
-        // Opening the file can fail on the drive's account too.
+        // A drive fault can occur even on opening the file, and is recorded as a failed reading too.
         const code = codeOf(error);
         if (code && isDriveFault(code)) return failed(code);
         throw error;

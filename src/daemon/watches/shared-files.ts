@@ -1,16 +1,16 @@
 import { stat } from 'node:fs/promises';
 import { bytesOfPath } from '../../formats/path-bytes.js';
 
-/** A file that a watch would read. */
+/** A watch's offer to read a file. Several watches may offer to read the same one. */
 export interface Offer {
   path: string;
-  /** The same for all names of one file; undefined for one that cannot be asked. */
+  /** Identifies the file under all of its names. Undefined if `stat` failed. */
   inode: string | undefined;
-  /** Of the offers of one file, the highest is taken: the first element decides, and the next breaks a tie. */
+  /** Of the offers for one file, the one with the highest rank is taken. Ranks are compared element by element. */
   rank: number[];
 }
 
-/** With the birth time, since a file system gives a deleted file's number to the next. */
+/** Identifies a file by device, inode and birth time. The birth time is needed because inode numbers are reused. */
 export function inodeOf(path: string): Promise<string | undefined> {
   return stat(bytesOfPath(path), { bigint: true }).then(
     ({ dev, ino, birthtimeNs }) => `${dev} ${ino} ${birthtimeNs}`,
@@ -22,11 +22,14 @@ function highestFirst(a: Offer, b: Offer): number {
   return b.rank.map((value, at) => value - (a.rank[at] ?? 0)).find((difference) => difference !== 0) ?? 0;
 }
 
-/** Has each file read by one watch under one name, however many watches, hard links and bind mounts lead to it. */
+/** Ensures that each file is read by one watch under one name, however many watches, links and mounts lead to it. */
 export class SharedFiles {
-  /** In the order in which the watches first came, which breaks the last tie and so never moves a file. */
+  /**
+   * Each watch's offers, in the order of the watches' first offers. That fixed order breaks ties in rank, so a tie
+   * never passes a file from one watch to another.
+   */
   readonly #offers = new Map<object, readonly Offer[]>();
-  /** By path. */
+  /** The winning offers, by path. */
   readonly #taken = new Map<string, Offer>();
 
   /** Replaces the watch's earlier offers. A file that it lets go passes to the next watch at once. */

@@ -31,14 +31,14 @@ export class Watch {
   home: FileSystem | undefined;
   realDir: string | undefined;
   hasBeenListed = false;
-  /** Why the kept files that it needs could not be written. */
+  /** Why ssdwatch's own test files could not be written in the folder, if they could not. */
   #unwritable: string | undefined;
   /** What went wrong in the latest listing of its files. */
   failure: unknown;
   readonly #fileSystems: FileSystems;
   readonly #context: Context;
   readonly #stored: readonly FileRecord[];
-  /** Its files, with those that are read for another watch or under another name. */
+  /** All the files that the watch has found, including those that are read by another watch or under another name. */
   #found: { entry: WatchedFile; offer: Offer }[] = [];
   #listing: Promise<unknown> | undefined;
   #locatingSinceMs: number | undefined;
@@ -61,17 +61,17 @@ export class Watch {
     return [...new Set(this.entries.map(({ fileSystem }) => fileSystem.monitor))];
   }
 
-  /** It has been looking for its folder for longer than any working drive takes. */
+  /** Whether locating the folder has been under way for longer than any working drive would take. */
   isHung(): boolean {
     return performance.now() - (this.#locatingSinceMs ?? Number.NaN) > deadlineMs(0);
   }
 
-  /** False for a drive that it has lost. */
+  /** Whether the watch has files on this drive. True for every drive until the folder has been listed. */
   mayReach(drive: string): boolean {
     return !this.hasBeenListed || this.monitors().some((monitor) => monitor.drive.drive === drive);
   }
 
-  /** Why nothing at all can be read for it, if that is so. */
+  /** Why neither a file nor a drive can be read for this watch. Undefined if something can be read. */
   whyBlind(): string | undefined {
     if (!this.hasBeenListed || this.#found.length > 0 || this.disksToWatch().some(mayRead)) return undefined;
     return this.failure === undefined
@@ -93,7 +93,10 @@ export class Watch {
     return this.entries.find(({ tracked }) => tracked.role === 'pulse');
   }
 
-  /** The drives that its files cannot speak for: an array's members, or all where it has no files of its own. */
+  /**
+   * The drives that must be watched as devices because the folder's files cannot measure them: the members of an array,
+   * or all of the drives if ssdwatch cannot write its test files there.
+   */
   disksToWatch(): Disk[] {
     const volume = this.home?.volume;
     if (!volume || !this.hasBeenListed || this.failure instanceof NotMounted) return [];
@@ -122,7 +125,10 @@ export class Watch {
     return this.entries.filter(({ fileSystem }) => fileSystem.monitor === monitor);
   }
 
-  /** Brings the files up to date for a comparison or round. Returns what went wrong, if anything; what can be read still is. */
+  /**
+   * Brings the files up to date for a comparison or round. Returns the error if there was one, in which case the files
+   * that are still readable stay in the list.
+   */
   listFiles(): Promise<unknown> {
     this.#listing ??= this.#listFiles().finally(() => {
       this.#listing = undefined;
@@ -157,7 +163,8 @@ export class Watch {
       }
       const present = await Promise.all(kept.map(({ file }) => exists(file)));
       this.#unwritable = unwritable === undefined || unwritable instanceof InputError ? undefined : causeOf(unwritable);
-      // On a file system that never had room for them, that is a limit and no fault.
+      // If none of the test files could ever be written, as on a full file system, that is shown as a limit, not a
+      // failure.
       if (!this.#unwritable || present.includes(true)) failure = unwritable;
       const files = [
         ...kept
@@ -172,7 +179,7 @@ export class Watch {
       }
       this.#found = found;
     } catch (error) {
-      // A stop that cuts it short says nothing about the folder.
+      // A listing that was interrupted by a stop is not a failure of the folder.
       if (signal.aborted) return error;
       failure = error;
       this.#found = [];
@@ -190,7 +197,7 @@ export class Watch {
     return failure;
   }
 
-  /** When it is no longer watched: its files pass to any other watch that wants them, and its problems end. */
+  /** Ends the watch: its files pass to any other watch that tracks them, and its problems are cleared. */
   release(): void {
     const { files } = this.#fileSystems;
     const paths = this.#found.map(({ offer }) => offer.path);
@@ -210,8 +217,9 @@ export class Watch {
   }
 
   /**
-   * A kept file stays its own watch's, and a name that has a history keeps it. After that comes the watch that has young
-   * data on the file's drive to compare it with, and then the one that may do more with it.
+   * Ranks this watch's offer to read a file. In order, the rank prefers the watch that wrote the file, a path that
+   * already has a history, a watch with young data on the file's drive, one that may copy the file, and one that reads
+   * more of it.
    */
   async #offerOf({ tracked: { file, role }, fileSystem }: WatchedFile): Promise<Offer> {
     const rank = [

@@ -19,7 +19,7 @@ export async function keepFiles(
   const due = await filesDue(kept, Date.now());
   const folder = keptFolderOf(watch.dir);
   const batchOf = (file: TrackedFile): number => (isEssential(file) ? 0 : file.role === 'reference' ? 1 : 2);
-  // In order of need, in case there is no room for all.
+  // The essential files are written first and the references next, in case there is not room for all the files.
   for (const batch of groupBy(due, batchOf).values()) {
     const files = plural(batch.length, 'file');
     const { onProgress, stop } = await showProgress(`writing ${files} in ${folder}`, context);
@@ -30,7 +30,7 @@ export async function keepFiles(
   }
 }
 
-/** A bar on a terminal, which has room for one, and otherwise a log line now and then. */
+/** Shows a progress bar on a terminal if there is only one watched folder, and otherwise logs a line now and then. */
 async function showProgress(task: string, { log, settings }: Context): Promise<{ onProgress: Progress; stop(): void }> {
   if (process.stderr.isTTY && settings.watch.length === 1) {
     const { SingleBar } = await import('cli-progress');

@@ -13,11 +13,11 @@ import { type Progress, progressNote } from './progress.js';
 import { Refusal, sendOrShorten } from './refusal.js';
 
 const KEEP_UP_EVERY_MS = MINUTE_MS;
-/** Whoever asked for an older trial has stopped waiting. */
+/** A request for a test alert is ignored after this long, because the command that made it has stopped waiting. */
 const TRIAL_EXPIRY_MS = 2 * MINUTE_MS;
 const COMPLAINT_SHOWN_MS = 30 * DAY_MS;
 
-/** Keeps one destination told. After a crash a message may come twice, but never not at all. */
+/** Sends the due messages to one destination. After a crash a message may be sent twice, but none is lost. */
 export class Alerter {
   readonly destination: Destination;
   readonly #store: FollowedStore;
@@ -27,7 +27,9 @@ export class Alerter {
   #progress: Progress;
   /** How many messages and trials the destination has accepted since the start. */
   #accepted = 0;
-  /** The topics whose message is kept after a refusal, each with `#accepted` as it was before that try. */
+  /**
+   * The topics whose refused message will be retried, each with the value of `#accepted` before the refused attempt.
+   */
   readonly #refused = new Map<string, number>();
   #keptUp = { atMs: 0, subject: undefined as string | undefined };
 
@@ -38,7 +40,7 @@ export class Alerter {
     this.#clockMs = clockMs;
     this.#startedMs = clockMs();
     const stored = store.note(progressNote(destination.id));
-    // A new destination hears of what is active, and not of what is over.
+    // A new destination is notified of the active findings, but not of those that have already been resolved.
     this.#progress = stored ?? { revision: store.findings.lastRevision(), told: {}, closed: {} };
     if (!stored) this.#save({});
   }
@@ -49,7 +51,10 @@ export class Alerter {
     return { id, destination: name, pending_messages: this.#due(this.#gathering).length, set_aside_messages: setAside };
   }
 
-  /** Until a later message or trial gets through whole. */
+  /**
+   * The latest delivery problem that will not be retried. It lasts for 30 days, or until a message or test alert
+   * reaches all of its recipients.
+   */
   complaint(): string | undefined {
     const { complaint } = this.#progress;
     return complaint && this.#clockMs() - complaint.atMs < COMPLAINT_SHOWN_MS ? complaint.text : undefined;
@@ -70,7 +75,8 @@ export class Alerter {
         await this.#send(message, signal);
         for (const topic of topics) this.#refused.delete(topic);
       } catch (error) {
-        // The fault may lie with this message alone, so the others get their chance, unless the receiver asks for a rest.
+        // The fault may lie with this message alone, so the others are still tried, unless the receiver asks us to back
+        // off.
         if (signal.aborted || (error instanceof DeliveryError && (error.retryAfter || error.status === 429)))
           throw error;
         for (const topic of topics) {
@@ -96,14 +102,19 @@ export class Alerter {
     return this.destination.keepUp ? finding.id : topicOf(finding);
   }
 
-  /** News of a drive must not share the fate of a message about it that is being refused. */
+  /**
+   * Splits the findings whose message was refused from the others, so that the others are not refused along with them.
+   */
   #refusedApart({ event, findings }: Message): Message[] {
     return [false, true]
       .map((isRefused) => findings.filter((finding) => this.#refused.has(this.#topicOf(finding)) === isRefused))
       .flatMap((part) => (part.length > 0 ? { event, findings: part } : []));
   }
 
-  /** A refusal that gives no reason is the message's fault if it comes again after the destination has accepted another. */
+  /**
+   * Whether to give up on a refused message. If the reply gives no reason, the message is taken to be at fault only
+   * when it is refused again after the destination has accepted another.
+   */
   #isFinal({ blames }: Refusal, message: Message): boolean {
     if (blames) return blames === 'message';
     return this.#topicsOf(message).every((topic) => this.#accepted > (this.#refused.get(topic) ?? this.#accepted));
@@ -134,7 +145,7 @@ export class Alerter {
     });
   }
 
-  /** The findings that are active, and those whose end has not been told. */
+  /** The findings that are active, and the resolved ones whose end has not been sent to this destination. */
   #relevant(): Finding[] {
     const { findings } = this.#store;
     const { revision, closed, told } = this.#progress;
@@ -142,11 +153,12 @@ export class Alerter {
       .resolvedAfter(revision)
       .filter(({ id, resolved_at }) => closed[id] !== resolved_at && !(id in told));
     const { wants, id: ownId } = this.destination;
-    const untold = [...findings.active().filter(({ id }) => !(id in told)), ...ended].filter(
-      // That it cannot be reached is no news to a destination.
+    const unsent = [...findings.active().filter(({ id }) => !(id in told)), ...ended].filter(
+      // A destination is not sent the finding that it cannot itself be reached.
       (finding) => wants(finding) && !(finding.kind === 'monitor' && finding.destination_id === ownId),
     );
-    // It is owed the end of what it was told and no longer wants, as after a change of its settings or an upgrade.
+    // If the destination was notified of a finding that it no longer wants, as after a change of settings or an
+    // upgrade, the finding is presented as resolved so that its alert ends there.
     const known = Object.keys(told)
       .flatMap((id) => findings.get(id) ?? [])
       .map((finding): Finding => {
@@ -158,7 +170,7 @@ export class Alerter {
           resolved_at: formatTime(this.#startedMs),
         };
       });
-    return [...known, ...untold];
+    return [...known, ...unsent];
   }
 
   #due(gathering: Gathering | undefined): Message[] {
@@ -166,7 +178,10 @@ export class Alerter {
     return messagesDue(this.#relevant(), { ...this.#progress, nowMs: this.#clockMs(), isMirror, gathering });
   }
 
-  /** A file that came and went while its drive was known to be slow needs no message of its own. */
+  /**
+   * Moves the stored revision past the resolved findings that need no more messages. That includes a file that became
+   * slow and recovered while the destination already had an alert for its drive.
+   */
   #advance(): void {
     const { findings } = this.#store;
     const relevant = this.#relevant();

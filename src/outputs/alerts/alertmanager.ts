@@ -6,13 +6,19 @@ import { type HttpRequest, request } from '../request.js';
 import { DeliveryError } from '../retry.js';
 import { type Message, type Style, textOf } from './message.js';
 
-/** An alert outlives a monitor that has died, since its end would read as a cure. A trial ends by itself. */
+/**
+ * How long Alertmanager keeps an alert that is not renewed. A real one lasts long, because its expiry after the monitor
+ * has died would look like a recovery. A test alert expires soon.
+ */
 const LIFETIME_MS = { real: 30 * DAY_MS, test: 5 * MINUTE_MS };
-/** A silence is renewed while its finding stands, so one that a dead monitor leaves behind ends with its alert. */
+/** A silence is renewed when it has less than this left. If the monitor dies, the silence expires as its alert does. */
 const RENEW_SILENCE_WITHIN_MS = LIFETIME_MS.real / 2;
-/** Alertmanager ignores an end that is in its future by as little as a millisecond, so an end is dated this much earlier. */
+/**
+ * Alertmanager ignores an end that is in its future by as little as a millisecond, so an end is dated this much
+ * earlier.
+ */
 const END_MARGIN_MS = 5 * SECOND_MS;
-/** A request that gets one of these may work later. */
+/** The HTTP statuses of temporary failures, after which the same request may succeed. */
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
 const PLAIN: Style = { quote: printable, maxBytes: 16_000 };
 const FINDING_ALERT = 'SsdwatchFinding';
@@ -35,13 +41,13 @@ interface Silence {
 }
 
 /**
- * Speaks Alertmanager's API v2. It sends its own reminders, so an acknowledgement becomes a silence there. It judges
- * every start and end by its own clock, so they are all given by that clock and not by this host's.
+ * A client for Alertmanager's API v2. Alertmanager sends its own reminders, so an acknowledgement becomes a silence
+ * there. It judges start and end times by its own clock, so they are computed from that clock and not from this host's.
  */
 export class Alertmanager {
   readonly #api: string;
   readonly #credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>;
-  /** The standing findings and their severities, when leftovers were last looked for. */
+  /** The ids and severities of the active findings when `keepUp` last looked for leftover alerts. */
   #tidiedFor: string | undefined;
 
   constructor(url: string, credentials: () => Pick<HttpRequest, 'headers' | 'secrets'>) {
@@ -76,26 +82,29 @@ export class Alertmanager {
         endsAt: formatTime(endsMs),
       };
     });
-    // A silence would keep the end from being told too. One that cannot be lifted now is left to `keepUp`.
+    // A silence would suppress the notice of resolution too, so it is lifted first. If that fails, `keepUp` retries it.
     const hasEnded = (id: string): boolean => findings.some((finding) => finding.id === id);
     if (event === 'resolved') await this.#matchSilences([], hasEnded, signal).catch(() => undefined);
     await this.#request('POST', 'alerts', alerts, signal);
     if (event === 'resolved') await this.#endLeftovers(({ id = '' }) => hasEnded(id), signal);
   }
 
-  /** Alertmanager forgets its alerts when it restarts, so those that stand are sent again and again. */
+  /**
+   * Posts the active alerts again, since Alertmanager forgets them when it restarts. Also updates the silences and ends
+   * outdated alerts.
+   */
   async keepUp(standing: Finding[], isOver: (id: string) => boolean, signal: AbortSignal): Promise<void> {
     if (standing.length > 0) await this.send({ event: 'reminder', findings: standing }, signal);
     await this.#matchSilences(standing, isOver, signal);
     const subject = standing.map(({ id, severity }) => `${id} ${severity}`).join();
-    // Other labels make another alert, so a finding whose severity has changed leaves its former alert behind.
+    // Alertmanager identifies an alert by its labels, so a change of severity leaves the former alert active.
     const isOutdated = ({ id = '', severity }: Alert['labels']): boolean =>
       isOver(id) || standing.some((finding) => finding.id === id && finding.severity !== severity);
     if (subject !== this.#tidiedFor) await this.#endLeftovers(isOutdated, signal);
     this.#tidiedFor = subject;
   }
 
-  /** From the `Date` of a reply, which a refusal has too. Without one, this host's time has to do. */
+  /** Alertmanager's time, from the `Date` header of any reply, even an error. Falls back on this host's time. */
   async #serverTimeMs(signal: AbortSignal): Promise<number> {
     let serverMs: number | undefined;
     const onServerTime = (timeMs: number): void => {
@@ -108,8 +117,9 @@ export class Alertmanager {
   }
 
   /**
-   * Ends the alerts that are still active though their findings are over. That happens if the `Date` came from a proxy
-   * whose clock is ahead, if a label changed while the finding stood, or if an earlier version sent the end.
+   * Ends the alerts that are still active although their findings are over. That happens if the `Date` header came from
+   * a proxy whose clock is ahead, if a label changed while the finding was active, or if an older ssdwatch sent the
+   * end.
    */
   async #endLeftovers(isOver: (labels: Alert['labels']) => boolean, signal: AbortSignal): Promise<void> {
     const filter = encodeURIComponent(`alertname="${FINDING_ALERT}"`);
@@ -125,7 +135,10 @@ export class Alertmanager {
     if (ends.length > 0) await this.#request('POST', 'alerts', ends, signal);
   }
 
-  /** Other hosts' silences are there too, so only those of known findings are touched. */
+  /**
+   * Creates or renews a silence for each acknowledged finding, and deletes those that no longer apply. Other hosts have
+   * silences there too, so only the silences of this host's findings are touched.
+   */
   async #matchSilences(
     standing: readonly Finding[],
     isOver: (id: string) => boolean,
@@ -167,7 +180,7 @@ export class Alertmanager {
   }
 }
 
-/** A proxy may let through nothing but the posting of alerts, which must then still work. */
+/** Ignores a permanent HTTP refusal, because a proxy may allow only the posting of alerts, which must still work. */
 function ignoreIfBarred(error: unknown): undefined {
   if (error instanceof DeliveryError && error.status !== undefined && !PASSING_STATUSES.includes(error.status))
     return undefined;

@@ -12,14 +12,14 @@ import { FAILURE_IN_REPLY, FORMATS, jsonOf } from './formats.js';
 import type { Message } from './message.js';
 
 export interface Destination {
-  /** The same for as long as its settings are, but for `kinds` and `min_severity`. */
+  /** A hash of the destination's settings, leaving out `kinds` and `min_severity`. */
   id: string;
   /** Safe to show: it has no path, password or argument. */
   name: string;
   wants(finding: Finding): boolean;
   /** The text is shortened to `maxBytes`. Returns a complaint if the message reached only some of its recipients. */
   send(message: Message, signal: AbortSignal, maxBytes?: number): Promise<string | undefined>;
-  /** Of one that holds a state for each finding, and decides by itself when to tell people. */
+  /** Set only for a destination that keeps its own state for each finding and decides itself when to notify people. */
   keepUp?: Alertmanager['keepUp'];
 }
 
@@ -27,7 +27,7 @@ interface Transport extends Pick<Destination, 'name' | 'keepUp'> {
   send(message: Message, maxBytes: number, signal: AbortSignal): Promise<string | undefined> | Promise<void>;
 }
 
-/** `EX_DATAERR` of sysexits.h, by which a command refuses a message as a webhook does with this status. */
+/** A command that exits with 65 (`EX_DATAERR` of sysexits.h) refuses the message, which is treated as HTTP 400. */
 const BAD_DATA = { failure: / exited with 65\b/, status: 400 };
 
 export function destinationsOf({ alert: alerts, smtp }: Pick<Settings, 'alert' | 'smtp'>): Destination[] {
@@ -41,7 +41,7 @@ export function destinationsOf({ alert: alerts, smtp }: Pick<Settings, 'alert' |
     destinations.set(id, {
       id,
       name: alerts.length > 1 ? `${name} (${index + 1})` : name,
-      // One that is listed twice gets each message once.
+      // A destination that is listed twice gets what either entry asks for, and each message only once.
       wants: (finding) => isWanted(finding, settings) || !!twin?.wants(finding),
       send: async (message, stop, maxBytes = Number.POSITIVE_INFINITY) =>
         (await inTime(stop, async (signal) => send(message, maxBytes, signal))) || undefined,
@@ -51,7 +51,7 @@ export function destinationsOf({ alert: alerts, smtp }: Pick<Settings, 'alert' |
   return [...destinations.values()];
 }
 
-/** To name a kind that is never more than `info` is to ask for it. */
+/** A kind whose severity is always `info` is sent if `kinds` names it, whatever `min_severity` says. */
 function isWanted({ kind, severity }: Finding, { kinds, min_severity: least }: AlertSettings): boolean {
   if (kinds && !kinds.includes(kind)) return false;
   return isAtLeast(severity, least) || (kinds !== undefined && SEVERITY_OF_KIND[kind] === 'info');
@@ -97,7 +97,7 @@ function transportOf(settings: AlertSettings, smtp: Settings['smtp']): Transport
   };
 }
 
-/** What the address already has wins, and stays as it was typed. */
+/** Adds query parameters to an address. Those that the address already has take precedence and are not re-encoded. */
 function withQuery(address: string, query: Record<string, string> = {}): string {
   const url = new URL(address);
   const added = new URLSearchParams(Object.entries(query).filter(([name]) => !url.searchParams.has(name)));

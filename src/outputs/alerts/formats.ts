@@ -24,7 +24,7 @@ function hexEscaped(text: string, special: RegExp): string {
 
 const asCode = (name: string, special = /`/g): string => `\`${hexEscaped(name, special)}\``;
 
-/** Slack reads `<!channel>` even in code, and wants these three as entities. */
+/** Quotes a name for Slack, which interprets `<!channel>` even in code and needs `&`, `<` and `>` as entities. */
 function forSlack(name: string): string {
   return asCode(name.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;'));
 }
@@ -35,18 +35,18 @@ const SLACK = { quote: forSlack, isMarkdown: true, unsafe: '`&<>' };
 const STYLES = {
   json: { ...SLACK, maxBytes: 16_000 },
   slack: { ...SLACK, maxBytes: 4000 },
-  // A whole card may take 28 KB. Its text runs know no Markdown, but they do know `{{DATE()}}` and `<at>`.
+  // A Teams card may take 28 KB. Its text runs ignore Markdown, but do interpret `{{DATE()}}` and `<at>`.
   teams: { quote: (name) => hexEscaped(name, /[{<]/g), unsafe: '{<', maxBytes: 8000 },
   discord: { quote: (name) => asCode(name), isMarkdown: true, unsafe: '`', maxBytes: 2000 },
-  // It has no entities, and `<users/all>` is a mention.
+  // Google Chat has no HTML entities, and treats `<users/all>` as a mention.
   'google-chat': { quote: (name) => asCode(name, /[`<]/g), isMarkdown: true, unsafe: '`<', maxBytes: 4000 },
-  // From 4,096 bytes on, a message becomes an attachment.
+  // ntfy turns a message of 4,096 bytes or more into an attachment.
   ntfy: { quote: printable, maxBytes: 4000 },
   gotify: { quote: printable, maxBytes: 16_000 },
   pagerduty: { quote: printable, maxBytes: 16_000 },
 } satisfies Record<WebhookFormat, Style>;
 const MAX_TITLE_CHARS = 200;
-/** PagerDuty takes 1,024. */
+/** PagerDuty accepts a summary of up to 1,024 characters. */
 const MAX_SUMMARY_CHARS = 500;
 
 function textFor(format: WebhookFormat, message: Message, maxBytes: number): string {
@@ -61,7 +61,7 @@ function isPressing({ event, findings }: Message): boolean {
   return (event === 'raised' || event === 'worsened') && findings.some(isUrgent);
 }
 
-/** What a command and the default webhook get. */
+/** The JSON that a command or a webhook of the default format receives. */
 export function jsonOf(message: Message, maxBytes = Number.POSITIVE_INFINITY): object {
   const { event, findings } = message;
   const text = textFor('json', message, maxBytes);
@@ -82,7 +82,7 @@ function teamsCard(text: string): object {
   return { type: 'message', attachments: [{ contentType: 'application/vnd.microsoft.card.adaptive', content }] };
 }
 
-/** Events API v2. Each topic is one incident, and a trial ends by itself. */
+/** Builds requests for PagerDuty's Events API v2. Each topic is one incident, and a test alert is resolved at once. */
 function pagerDutyEvents(
   { event, findings: all, standing }: Message,
   maxBytes: number,
@@ -126,7 +126,7 @@ export const FORMATS: Record<WebhookFormat, Format> = {
   teams: (message, maxBytes) => [{ body: teamsCard(textFor('teams', message, maxBytes)) }],
   discord: (message, maxBytes) => [
     {
-      // Without this, it accepts a message that it then fails to save.
+      // Without `wait`, Discord reports success even for a message that it then fails to save.
       query: { wait: 'true' },
       body: { content: textFor('discord', message, maxBytes), allowed_mentions: { parse: [] }, flags: SUPPRESS_EMBEDS },
     },

@@ -12,10 +12,13 @@ import { type Message, textOf } from './message.js';
 
 const PORTS: Record<SmtpSettings['security'], number> = { starttls: 587, tls: 465, none: 25 };
 const MAX_TEXT_BYTES = 64_000;
-/** A permanent refusal of the content is the message's fault, as it is when a webhook gives this status. */
+/** A mail server's permanent refusal of the content is reported with this HTTP status, as a webhook's would be. */
 const BAD_REQUEST = 400;
 
-/** One recipient that the server takes is enough, or a retry would mail that one again and again. */
+/**
+ * Sends one mail, and returns a complaint if some recipients were refused. It succeeds if the server accepts any
+ * recipient, because each retry would mail that recipient again.
+ */
 export async function sendMail(
   smtp: SmtpSettings,
   to: readonly string[],

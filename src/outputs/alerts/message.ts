@@ -18,21 +18,21 @@ import { howMuchSlower, impactOf, likenessOf, placeOf, type Quote, slowestFirst 
 
 export type AlertEvent = 'raised' | 'worsened' | 'diagnosed' | 'reminder' | 'resolved' | 'test';
 
-/** All its findings are on one drive, or on none. */
+/** One notification. All of its findings are on the same drive, or on no drive. */
 export interface Message {
   event: AlertEvent;
   findings: Finding[];
-  /** All that is active on the drive, whether or not this message or this destination is about it. */
+  /** All the active findings on the drive, including those that this message or this destination does not cover. */
   standing?: Finding[];
 }
 
-/** How a service must be written to. */
+/** The quoting, markup and size limit of a service's messages. */
 export interface Style {
   quote: Quote;
   maxBytes: number;
-  /** It reads Markdown, and has code blocks. */
+  /** Whether the service renders Markdown, including code blocks. */
   isMarkdown?: boolean;
-  /** The characters that it reads as markup even in a code block. */
+  /** The characters that the service treats as markup even in a code block. */
   unsafe?: string;
 }
 
@@ -46,12 +46,12 @@ const ENDINGS: Record<Resolution, string> = {
   accepted: 'Accepted as it is',
   'no-longer-watched': 'No longer watched',
 };
-/** Of groups of like findings, and of the files that are named in one. */
+/** The most further groups of similar findings that a message lists, and the most files that it names in a group. */
 const MOST = { groups: 6, names: 3 };
 /** The lengths to which a name is cut, in turn, until a message fits. */
 const NAME_CHARS = [Number.POSITIVE_INFINITY, 120, 40];
 
-/** How urgent it is, and whether data is at risk. */
+/** The opening words of a message, which say how urgent it is and whether data is at risk. */
 function urgencyOf({ event, findings, standing = [] }: Message): string {
   if (event === 'test') return 'Test alert: nothing is wrong';
   const active = [...findings, ...standing].filter(({ status }) => status === 'active');
@@ -92,7 +92,7 @@ export function headlineOf(message: Message): string {
   return `ssdwatch: ${urgencyOf(message).split(':')[0]}: ${what}${news} on ${whereOf(message, printable)}`;
 }
 
-/** Which data it is, since when and why, as far as that is known. */
+/** Sentences that say which data is affected, since when and why, as far as that is known. */
 function detailsOf(alike: readonly Finding[], quote: Quote): string {
   const sorted = slowestFirst(alike);
   const [worst] = sorted as [Finding];
@@ -117,13 +117,15 @@ function detailsOf(alike: readonly Finding[], quote: Quote): string {
   return sentences.filter(Boolean).join(' ');
 }
 
-/** The summary of slow data ends with the name of a folder, under the watched one. */
+/** Quotes the folder name with which the summary of slow data ends. That folder is `dir` or lies under it. */
 function withFolder(text: string, dir: string, quote: Quote): string {
   const at = text.indexOf(dir.replace(/(?<=.)\/$/, ''));
   return at < 0 ? text : `${text.slice(0, at)}${quote(text.slice(at, -1))}.`;
 }
 
-/** Marks that keep a name from being markup must not land inside a command, so one with such a name gets a code block. */
+/**
+ * Formats a command. Escaping markup would corrupt it, so one with special characters goes in a Markdown code block.
+ */
 function commandLines(purpose: string, words: readonly string[], { isMarkdown, unsafe }: Style): string[] {
   const line = commandLine(words, unsafe);
   return isMarkdown && /[^\p{L}\d ./'+,-]/u.test(line) ? [`${purpose}:`, '```', line, '```'] : [`${purpose}: ${line}`];
@@ -161,7 +163,10 @@ function partsOf(message: Message, style: Style): string[] {
   return parts.filter((part): part is string => !!part);
 }
 
-/** Fits by cutting names, and then by leaving out lines. A cut never falls in a quote. */
+/**
+ * The text of a message. It is made to fit `maxBytes` by shortening names, and then by dropping lines from the end.
+ * Names are shortened before they are quoted, so the quoting is never broken.
+ */
 export function textOf(message: Message, style: Style): string {
   const fits = (parts: readonly string[]): boolean => Buffer.byteLength(parts.join('\n')) <= style.maxBytes;
   let parts: string[] = [];

@@ -5,9 +5,9 @@ import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
 import { groupBy } from '../../stats/curves.js';
 import type { AlertEvent, Message } from './message.js';
 
-/** What a destination was last told about a finding. */
+/** The state of a finding as it was last sent to a destination. */
 export interface Notified extends Reach {
-  /** When it was raised, or last called much worse. */
+  /** The loss that was sent when the finding was raised, or when it was last reported as much worse. */
   loss: number;
   severity?: Severity;
   atMs: number;
@@ -15,19 +15,19 @@ export interface Notified extends Reach {
   isDiagnosed?: boolean;
 }
 
-/** What a destination knows. */
+/** What has been sent to one destination. */
 export interface NotificationState {
-  /** By id, for the findings whose end has not been told. */
+  /** By finding id, the findings that the destination has been notified of and whose resolution has not been sent. */
   told: Record<string, Notified>;
-  /** For each drive's slowdowns, the messages of the last year. Format version 1 had none. */
+  /** By topic, the messages of the last year, for the rate limit. Absent in state that format version 1 stored. */
   sent?: Record<string, [event: AlertEvent, atMs: number][]>;
 }
 
 interface Situation extends NotificationState {
   nowMs: number;
-  /** The destination holds a state for each finding, and groups and repeats by itself. */
+  /** True if the destination keeps its own state for each finding and does its own grouping and reminders. */
   isMirror: boolean;
-  /** Whether a message should wait for company. Absent when nothing may wait. */
+  /** Lets a new message wait so that related findings can join it. Absent when every message must go at once. */
   gathering?: Gathering;
 }
 
@@ -40,20 +40,24 @@ const YEAR_MS = 365 * DAY_MS;
 /** Reminders come after one day, four more and sixteen more, and then every two months. */
 const REMINDERS = { firstMs: DAY_MS, growth: 4, longestMs: 60 * DAY_MS };
 /**
- * One slowdown of one drive sends `perYear` messages at most. The first `atOnce` never wait. Later ones are spaced out and
- * leave some `forEnds`, and an all-clear that has been taken back before waits to see if it holds.
+ * The rate limit: one topic sends at most `perYear` messages a year, of which the first `atOnce` are never delayed.
+ * After those, reminders and updates are `gapMs` apart and leave `forEnds` messages for all-clears. An all-clear then
+ * waits for `allClearAfterMs` if an earlier one was followed by a relapse.
  */
 const RATE_LIMIT = { perYear: 20, atOnce: 10, forEnds: 3, gapMs: 45 * DAY_MS, allClearAfterMs: 7 * DAY_MS };
 /** A message waits for the rest of the round, and for the follow-ups that other files of the drive are getting. */
 const WAIT = { roundMs: 30 * SECOND_MS, followUpsMs: 30 * MINUTE_MS, followUpRounds: 6 };
 const EVENTS_IN_ORDER: AlertEvent[] = ['raised', 'worsened', 'diagnosed', 'reminder', 'resolved'];
 
-/** Each file that cannot be read may be lost data, and each of the monitor's troubles has its own remedy. */
+/**
+ * Whether a finding gets its own alert. Each unreadable file may be lost data, and each problem of the monitor has its
+ * own remedy.
+ */
 function standsAlone({ kind, file }: Finding): boolean {
   return (kind === 'unreadable' && !isRangeName(file)) || kind === 'monitor';
 }
 
-/** What people are told of. Slowness is a trait of the drive, however many of its files show it. */
+/** The key by which findings are grouped into alerts. Slow files on one drive share one alert. */
 export function topicOf(finding: Finding): string {
   return standsAlone(finding) ? finding.id : `${finding.kind} ${finding.drive}`;
 }
@@ -81,26 +85,30 @@ function findingsToName(topic: readonly Finding[], event: AlertEvent): Finding[]
 function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent | undefined {
   const { told, nowMs } = situation;
   const known = topic.flatMap(({ id }) => told[id] ?? []);
-  // One that came and went while the receiver was down is still told, in order.
+  // A finding that began and ended while the receiver was down is still sent: first as raised, and then as resolved.
   if (known.length === 0) return 'raised';
   if (topic.every(({ status }) => status === 'resolved'))
     return isWithinRateLimit('resolved', topic, situation) ? 'resolved' : undefined;
   const open = findingsToName(topic, 'reminder');
-  // What was told as harmless and no longer is, is as new as a new slowdown.
+  // A topic that was sent as harmless and no longer is bypasses the rate limit, as a new slowdown does.
   if (known.every(({ severity }) => severity === 'info') && open.some(({ severity }) => severity !== 'info'))
     return 'worsened';
   if (open.length === 0 || !isWithinRateLimit('reminder', topic, situation)) return undefined;
   const most = (key: 'loss' | 'atMs' | 'reminders'): number => Math.max(...known.map((one) => one[key]));
-  // Each folder's slow data is news beside slow files, and so is the first slow file beside slow data.
-  const isFileTold = topic.some((one) => told[one.id] && !isOfData(one));
-  if (open.some((one) => !told[one.id] && (isOfData(one) || !isFileTold))) return 'raised';
+  // Within a known topic, each folder with slow data is raised separately, and so is the first slow file if only slow
+  // data has been sent so far.
+  const isFileNotified = topic.some((one) => told[one.id] && !isOfData(one));
+  if (open.some((one) => !told[one.id] && (isOfData(one) || !isFileNotified))) return 'raised';
   if (open.some((one) => isMuchWorse(most('loss'), one.loss) || hasSpread(told[one.id] ?? {}, one))) return 'worsened';
   if (open.some(({ diagnosis }) => diagnosis) && !known.some(({ isDiagnosed }) => isDiagnosed)) return 'diagnosed';
   const gapMs = Math.min(REMINDERS.longestMs, REMINDERS.firstMs * REMINDERS.growth ** most('reminders'));
   return nowMs - most('atMs') >= gapMs ? 'reminder' : undefined;
 }
 
-/** A new slowdown is always told, so an all-clear leaves room for the message that may take it back. */
+/**
+ * Whether the rate limit allows this message. A new slowdown is always sent, so an all-clear must leave one message
+ * free for a relapse.
+ */
 function isWithinRateLimit(event: 'reminder' | 'resolved', topic: readonly Finding[], situation: Situation): boolean {
   const { nowMs, isMirror } = situation;
   const sent = sentLately(situation, topicOf(topic[0] as Finding), nowMs);
@@ -113,7 +121,7 @@ function isWithinRateLimit(event: 'reminder' | 'resolved', topic: readonly Findi
   );
 }
 
-/** What seems to lie in the future was sent by a clock that was wrong, and must not hold anything back. */
+/** A topic's messages of the last year. Those dated over a day ahead came from a wrong clock and do not count. */
 function sentLately({ sent }: NotificationState, topic: string, nowMs: number): [AlertEvent, number][] {
   return (sent?.[topic] ?? []).filter(([, atMs]) => atMs <= nowMs + DAY_MS && nowMs - atMs <= YEAR_MS);
 }
@@ -129,7 +137,7 @@ function mayWait(event: AlertEvent, finding: Finding, { nowMs, gathering }: Situ
   return ageMs >= 0 && ageMs < waitMs;
 }
 
-/** What the destination knows once it has had a message. */
+/** The destination's notification state after it has been sent this message. */
 export function afterNotifying(
   before: NotificationState,
   { event, findings }: Message,
@@ -143,9 +151,9 @@ export function afterNotifying(
     for (const finding of own) {
       const [{ id, loss }, { ranges, share }] = [finding, reachOf(finding)];
       const isNewLoss = event === 'raised' || event === 'worsened';
-      const toldLoss = isNewLoss ? loss : (told[id]?.loss ?? Math.min(loss, ...known.map((one) => one.loss)));
+      const notifiedLoss = isNewLoss ? loss : (told[id]?.loss ?? Math.min(loss, ...known.map((one) => one.loss)));
       told[id] = {
-        loss: toldLoss,
+        loss: notifiedLoss,
         ranges: isNewLoss ? ranges : told[id]?.ranges,
         share: isNewLoss ? share : (told[id]?.share ?? share),
         severity: finding.severity,

@@ -4,11 +4,11 @@ import type { FollowedStore } from '../../store/store.js';
 import type { Destination } from './destinations.js';
 import { type NotificationState, topicOf } from './policy.js';
 
-/** One destination's place in the history. It moves only when the destination has accepted a message, or refused it for good. */
+/** How far one destination has been notified. It advances only when a message is accepted or permanently refused. */
 export interface Progress extends NotificationState {
   /** Findings that resolved up to this revision need no message, unless they are in `told`. */
   revision: number;
-  /** Those that resolved after it, and have had theirs: their ids, with the times at which they resolved. */
+  /** The findings that resolved after `revision` and whose resolution has been sent: the time of resolution, by id. */
   closed: Record<string, string | undefined>;
   setAside?: number;
   /** What went wrong with the latest message that will not be sent again. */
@@ -25,14 +25,15 @@ export function progressNote(destinationId: string): Note<Progress> {
 }
 
 /**
- * Mending an address, a format or a header gives a destination a new id. So a new destination takes over the messages
- * that were still owed to one of its type which has left the settings. Call it before their alerters are made.
+ * Correcting an address, a format or a header gives a destination a new id. A new destination therefore takes over the
+ * unsent messages of a destination of the same type that has left the settings. Call this before creating the alerters.
  */
 export function handOverProgress(destinations: readonly Destination[], store: FollowedStore): void {
   if (destinations.length === 0) return;
   const before = store.note(DESTINATIONS_NOTE) ?? [];
   const gone = new Set(before.filter(({ id }) => !destinations.some((destination) => destination.id === id)));
-  // A name is the type, then the host or program, and then its place in the settings. The closest match goes first.
+  // A name consists of the type, the host or program, and the position in the settings. Whole names are matched first,
+  // then their first two words, and then the type alone.
   for (const words of [Number.POSITIVE_INFINITY, 2, 1]) {
     const start = ({ name }: Known): string => name.split(' ').slice(0, words).join(' ');
     for (const destination of destinations.filter(({ id }) => !store.note(progressNote(id)))) {
@@ -47,7 +48,10 @@ export function handOverProgress(destinations: readonly Destination[], store: Fo
   if (JSON.stringify(now) !== JSON.stringify(before)) store.setNote(DESTINATIONS_NOTE, now);
 }
 
-/** Other people may read the new destination, so what is still active is raised there afresh. */
+/**
+ * The progress that a new destination inherits: only the resolutions that are still to be sent. Other people may read
+ * the new destination, so active findings are raised there afresh.
+ */
 function owedEnds({ revision, closed, told }: Progress, { findings }: FollowedStore): Progress {
   const active = new Set(findings.active().map(topicOf));
   const ended = Object.entries(told).filter(([id]) => {

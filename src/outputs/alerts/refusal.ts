@@ -1,4 +1,5 @@
-// A receiver answers 400 both to a message that it dislikes and to a wrong key. Only the first may be given up.
+// Works out why a receiver refused a message. HTTP 400 can mean either a bad message or a wrong key, and a message may
+// be given up only in the first case.
 import { DeliveryError } from '../retry.js';
 import type { Destination } from './destinations.js';
 import type { Message } from './message.js';
@@ -6,19 +7,20 @@ import type { Message } from './message.js';
 /** A refused message is tried at each of these lengths. */
 const SHORTER_BYTES = [1500, 600, 200];
 const REFUSING_STATUSES = [400, 403, 413, 422];
-/** It may come from a filter that dislikes the text, but more often from a token that can be mended. */
+/** A 403 is blamed on the settings. It may come from a content filter, but more often means a wrong token. */
 const FORBIDDEN = 403;
 /**
- * Such as PagerDuty's "Invalid routing key", Teams' "WorkflowTriggerIsNotEnabled", Google's "API key not valid", Slack's
- * "user_not_found", Discord's "Webhooks posted to forum channels must have a thread_name", and Amazon SES's "Email
- * address is not verified". A false match only keeps a message for longer.
+ * Matches replies that blame the destination's settings, such as PagerDuty's "Invalid routing key", Teams'
+ * "WorkflowTriggerIsNotEnabled", Google's "API key not valid", Slack's "user_not_found", Discord's "Webhooks posted to
+ * forum channels must have a thread_name", and Amazon SES's "Email address is not verified". A false match only means
+ * that the message is retried for longer.
  */
 const BLAMES_SETTINGS =
   /(routing|integration|service|api|invalid).?key|token|auth|credential|signature|permission|not.?(enabled|verified|found)|disabled|channel|sender|mailbox|quota/i;
-/** A command says so with `EX_DATAERR`. */
+/** Matches replies that blame the message itself. A command does that by exiting with 65 (`EX_DATAERR`). */
 const BLAMES_MESSAGE = /^HTTP 413|too.(long|large|big)|spam|invalid_payload| exited with 65\b/i;
 
-/** The receiver took the message at no length. `blames` is undefined if its replies do not say why. */
+/** The receiver refused the message at every length. `blames` is undefined if its last reply does not say why. */
 export class Refusal extends DeliveryError {
   readonly blames: 'settings' | 'message' | undefined;
 

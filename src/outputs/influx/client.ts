@@ -17,7 +17,7 @@ const TIMEOUT_MS = 30 * SECOND_MS;
 const NO_CONTENT = 204;
 const RESPONSES = 'http.client.response.finish';
 
-/** Names the place that is written to, which has its own cursor. */
+/** Names the server and the database or bucket that points are written to. Each such destination has its own cursor. */
 export function destinationOf({ url, bucket, org, database, retention_policy }: InfluxSettings): string {
   const place = bucket ? [org, bucket] : [database ?? DEFAULT_DATABASE, retention_policy];
   return [url.replace(/\/+$/, ''), ...place].filter(Boolean).join(' ');
@@ -45,7 +45,8 @@ export async function connect(settings: InfluxSettings): Promise<Write> {
         Promise.race([write(points, { settings, secret, agent, signal }), once(signal, 'abort')]),
       );
       if ((await outcome) === TIMED_OUT || stop.aborted) throw new Error('no reply in time');
-      // Whatever else answers 200, such as a proxy's login page, has stored nothing.
+      // InfluxDB acknowledges with 204. A 200 comes from something else, such as a proxy's login page, which stored
+      // nothing.
       if (reply?.statusCode !== NO_CONTENT) throw new Error('that is not how InfluxDB acknowledges a write; check url');
     } catch (error) {
       throw describeFailure(error, reply, secret);

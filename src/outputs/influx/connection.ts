@@ -9,5 +9,8 @@ export interface Connection {
   signal: AbortSignal;
 }
 
-/** Well past the deadline in `client.ts`, which must end a request first since only it allows for a pause of the monitor. */
+/**
+ * The client libraries' timeout. It is well past the deadline in `client.ts`, which must expire first because only that
+ * deadline leaves out time during which the monitor was paused.
+ */
 export const LIBRARY_TIMEOUT_MS = 60_000;

@@ -2,20 +2,26 @@ import { DeliveryError } from '../retry.js';
 import { type Point, timeMsOf } from './points.js';
 
 export interface Delivery {
-  /** The points that the server will never take. */
+  /** How many points the server refused permanently. */
   rejected: number;
   cause: string;
 }
 
 const TOO_LARGE = 413;
 const BAD_DATA = [400, 422];
-/** What InfluxDB 1, 2 and 3 say when a point is at fault, and when the server is, though its status blames the data. */
+/**
+ * Patterns in the errors of InfluxDB 1, 2 and 3. `expired` and `malformed` mean that a point is at fault. `serverLimit`
+ * means that the server is, although the HTTP status blames the data.
+ */
 const REASONS = {
   expired: /(beyond|outside( of)?( the)?) retention/i,
   malformed: /unable to parse|parsing failed|type conflict|invalid (column type|field|tag)|max key length/i,
   serverLimit: /max-(series|values)|limit|cardinality|quota|too many|would exceed/i,
 };
-/** InfluxDB's word that it stored all but this many points. It does not count the lines that it could not parse. */
+/**
+ * Matches InfluxDB's reply that it stored all but some points, and captures their number. That number leaves out
+ * unparsable lines, so a reply that mentions any does not match.
+ */
 const PARTIAL_WRITE = /partial write(?!.*unable to parse).*dropped=([1-9]\d*)/;
 /** With more refusals than this for no known reason, the server is at fault and not the points. */
 const MAX_UNEXPLAINED = 3;
@@ -33,7 +39,7 @@ export async function deliver(
     const error = await write(points).catch((thrown: unknown) => thrown);
     if (error === undefined) return;
     if (!(error instanceof DeliveryError) || ![TOO_LARGE, ...BAD_DATA].includes(error.status ?? 0)) throw error;
-    // A parser quotes the line, in which a file's name could pass for any reason.
+    // A parse error is checked first, because it quotes the line, in which a file name could match the other patterns.
     const isMalformed = REASONS.malformed.test(error.message);
     if (error.status !== TOO_LARGE && !isMalformed && REASONS.serverLimit.test(error.message)) throw error;
     const isExpired = !isMalformed && REASONS.expired.test(error.message);
@@ -44,7 +50,9 @@ export async function deliver(
     Object.assign(delivery, { rejected: delivery.rejected + Number(dropped || 1), cause: error.message });
   };
 
-  /** The newer half goes first: once one point has expired, all older ones have, and need no request. */
+  /**
+   * Sends a refused batch in halves, the newer first: once a point has expired, all older ones can be dropped unsent.
+   */
   const split = async (points: readonly Point[]): Promise<void> => {
     const newestFirst = points.toSorted((a, b) => timeMsOf(b) - timeMsOf(a));
     for (const half of [newestFirst.splice(0, points.length >> 1), newestFirst]) {

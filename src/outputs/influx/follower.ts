@@ -10,7 +10,9 @@ import { destinationOf, type Write } from './client.js';
 import { deliver } from './deliver.js';
 import { episodePoint, findingPoint, type Point, readingPoint, statusPoints } from './points.js';
 
-/** The last of each kind that the server has acknowledged. */
+/**
+ * The last reading, finding and episode that the server has acknowledged, and a count of the points that it refused.
+ */
 interface Progress extends Cursor {
   rejected: number;
 }
@@ -51,7 +53,7 @@ export class InfluxFollower {
 
   /** Sends all that the server does not have yet. Throws if it has to be tried again. */
   async catchUp(signal: AbortSignal, isLast = false): Promise<void> {
-    // The small write goes first: a server that refuses a large one may hang up before it has said why.
+    // The small status write goes first, because a server that refuses a large write may disconnect without saying why.
     if (isLast || performance.now() >= this.#statusDueMs) await this.#sendStatus(signal);
     const ahead = { ...this.#cursor };
     // The next batch is read and sent while the server works on the last. They are acknowledged in order.

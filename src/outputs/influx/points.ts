@@ -15,7 +15,9 @@ const READING_FIELDS = [...NUMBER_COLUMNS, ...TEXT_FIELDS];
 /** What line protocol cannot carry on every version, and a percent sign that would look like its escape. */
 const UNSAFE = /[\\\p{Cc}]|%(?=[\da-f]{2})/giu;
 
-/** The alert rules look back nearly this far. */
+/**
+ * A removed drive gets counts of zero for this long after its findings end. The alert rules look back nearly as far.
+ */
 const CLEAR_GONE_DRIVES_FOR_MS = 3 * DAY_MS;
 
 const PLAIN = /^[\w./:-]*$/;
@@ -24,7 +26,7 @@ function escaped(text: string, special: RegExp): string {
   return PLAIN.test(text) ? text : text.replace(UNSAFE, encodeURIComponent).replace(special, '\\$&');
 }
 
-/** With a comma before it. A number that is not finite is left out, since InfluxDB would refuse it. */
+/** Formats one field with a leading comma. A number that is not finite is left out, since InfluxDB would refuse it. */
 function field(name: string, value: Values[string]): string {
   if (value === undefined || value === null) return '';
   if (typeof value === 'string') return `,${name}="${escaped(value, /"/g)}"`;
@@ -103,7 +105,7 @@ function healthPoint({ health, drives }: Status, host: string, nowMs: number): P
   );
 }
 
-/** The alert rules go by the counts of each kind, so those leave out what only looks like leaving the SLC cache. */
+/** Counts the findings. The counts by kind drive the alert rules, so they leave out harmless SLC cache steps. */
 function countsOf(active: readonly Finding[]): Values {
   const count = (kinds: readonly Finding['kind'][], isCounted = (_finding: Finding): boolean => true): number =>
     active.filter((finding) => kinds.includes(finding.kind) && !isCacheStep(finding) && isCounted(finding)).length;
@@ -131,7 +133,7 @@ function dataPoint({ drive, model, firmware, data }: DriveRecord, host: string, 
   );
 }
 
-/** How things stand now. These are sent afresh and never queued. */
+/** The points that describe the current status. They are built anew for each write and never queued. */
 export function statusPoints(status: Status, host: string, nowMs: number): Point[] {
   const active = status.findings.filter((finding) => finding.status === 'active');
   const on = (drive: string | null): Finding[] => active.filter((finding) => finding.drive === drive);
@@ -142,7 +144,8 @@ export function statusPoints(status: Status, host: string, nowMs: number): Point
       return point('ssdwatch_drive', nowMs, { host, drive, model, firmware }, fields);
     },
   );
-  // A drive's last count holds its alert, so one that has been taken out needs a last count of zero.
+  // The alert rules use a drive's latest count, so a drive that has been removed needs a count of zero to end its
+  // alert.
   const gone = status.findings
     .filter(({ resolved_at }) => !resolved_at || nowMs - Date.parse(resolved_at) < CLEAR_GONE_DRIVES_FOR_MS)
     .flatMap(({ drive }) => (drive && !status.drives.some((known) => known.drive === drive) ? drive : []));

@@ -11,7 +11,7 @@ export async function write(points: readonly Point[], { settings, secret, agent,
   const database = settings.database ?? DEFAULT_DATABASE;
   const client = new InfluxDB({
     database,
-    // The client takes undefined for `root`, and sends no credentials only for what is not a string.
+    // The client defaults an undefined user name to `root`. Only null makes it send no credentials.
     username: settings.username ?? (null as never),
     password: secret ?? '',
     hosts: [
@@ -25,8 +25,8 @@ export async function write(points: readonly Point[], { settings, secret, agent,
     ],
     pool: { maxRetries: 0, requestTimeout: LIBRARY_TIMEOUT_MS },
   });
-  // The client's own formatting is the slowest part of a backlog, and lets bad names through. It sends a point that has
-  // nothing but a measurement verbatim.
+  // The client's own formatting is the slowest part of sending a backlog, and lets bad names through. It sends a point
+  // that has only a measurement verbatim, so the finished lines are passed as that measurement.
   const send = (): Promise<void> =>
     client.writePoints([{ measurement: points.join('\n') }], {
       precision: 'ms',

@@ -13,7 +13,7 @@ export async function write(points: readonly Point[], { settings, secret, agent 
     timeout: LIBRARY_TIMEOUT_MS,
     transportOptions: { agent },
   });
-  // With any other options the client sends by itself, and `close` can resolve after a write has failed.
+  // These options stop the client from flushing or retrying by itself, or `close` could resolve after a failed write.
   const options = {
     batchSize: points.length + 1,
     maxBatchBytes: Number.MAX_SAFE_INTEGER,

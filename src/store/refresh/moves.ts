@@ -4,7 +4,7 @@ import type { FileBlock } from '../../model/refresh.js';
 import { DAY_MS, HOUR_MS } from '../../model/units.js';
 import type { Database } from '../database.js';
 
-/** A file, by what survives renames and restarts. Device numbers do not. */
+/** Identifies a file by values that survive renames and reboots, which device numbers do not. */
 export interface FileId extends Omit<FileBlock, 'offsetBytes'> {
   drive: string;
 }
@@ -15,11 +15,13 @@ export interface MovedRange {
   movedMs: number;
 }
 
-/** Nothing tells when a file is deleted, so its rows go by age. Data that was moved so long ago is old again anyway. */
+/** Rows are deleted at this age, since nothing reports the deletion of a file. By then the data is old again anyway. */
 const KEPT_MS = 3 * 365 * DAY_MS;
 const OF_FILE = 'drive = @drive AND inode = @inode AND born_ms = @bornMs';
 
-/** When the data of each file was moved. A refreshed file keeps its times, so nothing else knows that it is young. */
+/**
+ * Records when each file's data was moved. A refreshed file keeps its timestamps, so only this shows that it is young.
+ */
 export class MoveTable {
   readonly #database: Database;
   readonly #select: Statement;
@@ -32,7 +34,7 @@ export class MoveTable {
     );
   }
 
-  /** Those that touch this part of the file. They may overlap, and then the latest counts. */
+  /** The moved ranges that intersect this part of the file. Where they overlap each other, the latest move counts. */
   within(file: FileId, fromBytes: number, toBytes: number): MovedRange[] {
     return this.#select.all({ ...keyOf(file), fromBytes, toBytes }) as MovedRange[];
   }
@@ -68,7 +70,7 @@ function keyOf({ drive, inode, bornMs }: FileId): Record<keyof FileId, number> {
   return { drive: numberOf(drive), inode, bornMs };
 }
 
-/** A drive's name would be most of each row. */
+/** A 32-bit hash of a drive's identity, which is stored because the identity itself would be most of each row. */
 function numberOf(drive: string): number {
   return hash('sha1', drive, 'buffer').readInt32BE();
 }

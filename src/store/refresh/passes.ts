@@ -4,25 +4,27 @@ import type { Database } from '../database.js';
 
 /** One walk through a folder. The stages of a pass take the data in the order in which it is likely to be slow. */
 export interface Stage {
-  /** With one character for each of its bytes. */
+  /** The folder's path in latin1, so that each character is one byte of the path. */
   dir: string;
-  /** Which side of the pass's `oldBeforeMs` it takes. It takes both if that is not set. */
+  /**
+   * Whether the stage takes the data older than the pass's `oldBeforeMs` or the rest. Without that time it takes all.
+   */
   isOld: boolean;
 }
 
 /** Everything before this point of a pass has been dealt with. */
 export interface PassPosition {
   stage: number;
-  /** With one character for each of its bytes. */
+  /** The current folder's path in latin1, so that each character is one byte of the path. */
   folder: string;
   /** The file system's position in the folder, or the index among files that were named. */
   position: string;
-  /** How far into the file at that position, if that is still the one with this inode. */
+  /** The offset reached in the file at `position`. It applies only if that file still has this inode. */
   inode?: number;
   offsetBytes?: number;
 }
 
-/** One way through all the files of a path, over however many runs. */
+/** One traversal of all the files under a path, which may take several runs of `refresh`. */
 export interface Pass {
   key: string;
   /** Identifies all the paths that were named together with this one in its latest run. */
@@ -39,11 +41,11 @@ export interface Pass {
   limitRatio?: number;
   /** How much there was to move when the pass began, if that could be estimated. */
   estimatedBytes?: number;
-  /** The estimate covers only the files that could be listed in the time. */
+  /** True if the estimate covers only the files that could be listed in the time allowed. */
   isEstimateOfPart?: boolean;
-  /** To stay fast, so much data has to be moved this often. */
+  /** To keep the data fast, `bytes` of it must be moved every `everyMs`. */
   renewal?: { bytes: number; everyMs: number };
-  /** How much of the data that it has found to be slow it has cured, and how much it had to leave. */
+  /** Of the data found to be slow, `curedBytes` was cured and `leftBytes` had to be left as it was. */
   curedBytes: number;
   movedBytes: number;
   leftBytes: number;
@@ -52,13 +54,15 @@ export interface Pass {
   runs: RefreshRun[];
 }
 
-/** A pass that has rested for so long begins anew, since what it has cleared may have slowed since. */
+/** A pass that has been idle for this long starts again, because the data that it has covered may have slowed since. */
 const KEPT_MS = 30 * DAY_MS;
-/** A run saves its pass every few seconds, so one that has not for this long was killed. */
+/** A run saves its pass every few seconds, so a run that has not saved for this long is taken to have been killed. */
 const SILENT_MS = 2 * MINUTE_MS;
 const MOST_SHOWN = 100;
 
-/** The passes, and the folders that each has yet to visit. Those are on the disk, since there can be millions. */
+/**
+ * Stores the passes and the folders that each has yet to visit. The folders are on disk since there can be millions.
+ */
 export class PassTable {
   readonly #database: Database;
 
@@ -82,7 +86,7 @@ export class PassTable {
     this.save(pass, pass.startedMs);
   }
 
-  /** The folders before its place are dropped. */
+  /** Saves the pass, and deletes the queued folders that come before its position. */
   save(pass: Pass, nowMs: number): void {
     const { stage = pass.stages.length, folder = '' } = pass.place ?? {};
     this.#database.transaction(() => {
@@ -111,7 +115,7 @@ export class PassTable {
     return next?.toString('latin1');
   }
 
-  /** Of the latest pass over each path, the latest first. */
+  /** The progress of the latest pass over each path, most recent first. */
   progress(nowMs: number): RefreshProgress[] {
     const stored = this.#database
       .prepare('SELECT pass FROM passes WHERE updated_ms > ? ORDER BY updated_ms DESC LIMIT ?')
@@ -122,7 +126,10 @@ export class PassTable {
   }
 }
 
-/** Undefined if it is not known. An estimate from a sample can be used up before the pass ends. */
+/**
+ * The slow bytes that remain, or undefined if unknown. The estimate comes from a sample and can be used up before the
+ * pass ends, so the result is never less than `leftBytes`.
+ */
 export function slowBytesLeft({ endedMs, estimatedBytes, curedBytes, leftBytes }: Pass): number | undefined {
   if (endedMs !== undefined) return leftBytes;
   return estimatedBytes === undefined ? undefined : Math.max(leftBytes, estimatedBytes - curedBytes);

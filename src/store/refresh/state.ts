@@ -30,12 +30,13 @@ export class RefreshState {
   static forWriting(stateDir: string): RefreshState {
     mkdirSync(stateDir, { recursive: true });
     const database = openForWriting(pathIn(stateDir), MIGRATIONS);
-    // A sync for each small file would double the work. A power cut then loses the last records, and never the database.
+    // A sync for each small file would double the work. A power cut then loses the last records, and never the
+    // database.
     database.pragma('synchronous = NORMAL');
     return new RefreshState(database);
   }
 
-  /** For a dry run, and for a user who cannot write in the state folder. It is gone when it is closed. */
+  /** A state that is discarded on closing, for a dry run or for a user who cannot write in the state folder. */
   static temporary(): RefreshState {
     return new RefreshState(openForWriting('', MIGRATIONS));
   }
@@ -54,7 +55,7 @@ export class RefreshState {
   }
 }
 
-/** Opens it for one question. Undefined if there is nothing to ask. */
+/** Opens the refresh database, calls `ask` and closes it again. Undefined if there is none or it cannot be read. */
 export function askRefreshState<Answer>(stateDir: string, ask: (state: RefreshState) => Answer): Answer | undefined {
   const state = RefreshState.forReading(stateDir);
   try {
