@@ -5,7 +5,10 @@ import type { RequestGroup } from '../model/survey.js';
 
 const TEST_FILE = /^(?:(.*)\/ssdwatch\/)?((?:aging|reference)-\d+|resting|fragmented|control|pulse)$/s;
 
-/** Gives the user's files and folders numbers in place of their names. ssdwatch's own files keep theirs, which the detectors go by. */
+/**
+ * Replaces the names of the user's files and folders with numbers. The test files keep their names, because the
+ * detectors recognise them by name.
+ */
 export class Anonymizer {
   readonly #names = new Map<string, string>();
 
@@ -28,7 +31,7 @@ export class Anonymizer {
     };
   }
 
-  /** A mount option can name a subvolume or a folder. */
+  /** Mount options need anonymizing too, since one can name a subvolume or a folder. */
   setup(setup: DriveSetup): DriveSetup {
     const file_systems = setup.file_systems?.map(({ mount_point, type, options }) => ({
       mount_point: `/${this.#numbered('folder', mount_point)}`,

@@ -36,7 +36,7 @@ export async function withBundle(
   keepsNames: boolean,
   keep: (archive: string) => void,
 ): Promise<void> {
-  // A series can be larger than a /tmp that is in memory.
+  // The default is /var/tmp, because a series can be too large for a /tmp that is in memory.
   const home = mkdtempSync(`${process.env.TMPDIR ?? '/var/tmp'}/ssdwatch-`);
   const put = (name: string, text: string): void => {
     mkdirSync(dirname(join(home, FOLDER, name)), { recursive: true });
@@ -85,7 +85,10 @@ function* pagesOf({ store, drives }: ReportSource, period: ReadingFilter): Gener
     for (const page of store.readings.pagesMatching({ ...filter, ...period })) yield page.map(({ reading }) => reading);
 }
 
-/** The readings are renamed and then judged again, so that no name is left in a finding, a chart or a diagnosis. */
+/**
+ * The files in the readings are renamed and then judged again, so that no real name is left in a finding, a chart or a
+ * diagnosis.
+ */
 function anonymized(source: ReportSource, { toMs }: ReadingFilter): ReportSource {
   const [names, readings] = [new Anonymizer(), new Sorter()];
   for (const drive of source.drives)
@@ -129,7 +132,7 @@ async function filesOf(
   };
 }
 
-/** The drive is looked for by its identity, since its kernel name may be another drive's by now. */
+/** The drive is looked up by its identity, since its kernel name may belong to another drive by now. */
 async function smartFileOf({ host, drive }: Characterization): Promise<Record<string, string>> {
   try {
     const { disk } = disksOfHost().find((one) => host === hostname() && identifyDisk(one.disk).drive === drive) ?? {};

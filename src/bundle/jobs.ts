@@ -1,4 +1,5 @@
-// Plain fio jobs that reproduce a drive's findings. They name only files of their own, in the folder that they are run in.
+// Plain fio jobs that reproduce a drive's findings. They use only files that they write themselves, in the folder that
+// they are run in.
 
 import {
   byHarm,
@@ -15,16 +16,16 @@ import { clamp } from '../stats/summary.js';
 export type JobFiles = Record<string, string>;
 
 interface Circumstances {
-  /** Of the files that were measured. */
+  /** The size of the files that were measured. */
   fileBytes: number;
   readaheadKib: number | undefined;
   /** The age of the drive's oldest data that was measured. */
   oldestS: number | undefined;
 }
 
-/** A slowdown strikes files of one age at different times, so several are written. */
+/** Files of the same age slow down at different times, so the job writes several. */
 const AGED = ['aged-1', 'aged-2', 'aged-3', 'aged-4'];
-/** The wait is so much longer than the age at which the data slowed. */
+/** The job waits for this multiple of the age at which the data slowed. */
 const WAIT_MARGIN = 1.25;
 
 const WAYS = {
@@ -267,7 +268,10 @@ function forWholeDrive({ loss }: Finding, circumstances: Circumstances): JobFile
   };
 }
 
-/** By the kind of slowdown. A failed read cannot be reproduced with other data, and a cache step is no fault. */
+/**
+ * The jobs for each kind of slowdown. There is none for a failed read, which other data cannot reproduce, or for
+ * leaving the SLC cache, which is not a fault.
+ */
 export function jobsFor(findings: readonly Finding[], circumstances: Circumstances): Record<string, JobFiles> {
   const faults = findings.filter((finding) => !isCacheStep(finding)).sort(byHarm);
   const aged = faults.filter((finding) => finding.kind === 'permanent');

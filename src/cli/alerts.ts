@@ -20,7 +20,10 @@ const DISK_WAIT_MS = 10 * SECOND_MS;
 /** Time for a daemon that has just started to say which destinations it has. */
 const START_UP_MS = 3 * SECOND_MS;
 
-/** Through the daemon if one runs, since its settings, sandbox and environment are what real alerts meet. */
+/**
+ * Sends the test through the daemon if one is running, since real alerts depend on its settings, sandbox and
+ * environment.
+ */
 export async function testAlerts(options: SettingsOptions): Promise<number> {
   const settings = loadSettings(options.config);
   const destinations = destinationsOf(settings);

@@ -6,7 +6,10 @@ import { formatDuration, plural } from '../model/units.js';
 import { coloured, findingLines, type OutputOptions, printResult, table, whole } from './output.js';
 import { readSeries } from './series.js';
 
-/** Too few readings to judge can still be looked at, as those of a bundle's jobs are. */
+/**
+ * A series with at most this many readings is listed. It may be too short to judge, like the output of a bundle's fio
+ * jobs, but is still worth looking at.
+ */
 const MOST_LISTED_READINGS = 40;
 
 export async function analyze(paths: string[], options: OutputOptions): Promise<void> {

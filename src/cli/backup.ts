@@ -39,10 +39,10 @@ function isEarlierBackup(path: string): boolean {
   return stats.isFile() && (stats.size === 0 || isOwnDatabase(path));
 }
 
-/** A first copy is open to nobody whom the database or its folder keeps out. */
+/** The mode of a new backup, which gives no access to anyone who cannot read the database or enter its folder. */
 function modeOfCopy(stateDir: string): number {
   const [folder, database] = [statSync(stateDir), statSync(databasePath(stateDir))];
   const forOthers = folder.mode & constants.S_IXOTH ? database.mode & 0o006 : 0;
-  // The copy's group may be another than the database's, so it gets no more than everyone.
+  // The copy's group may differ from the database's, so the group gets no more access than other users.
   return 0o600 | ((forOthers << 3) & database.mode) | forOthers;
 }

@@ -6,7 +6,9 @@ interface Definition {
   summary: string;
   example: string;
   options?: Option[];
-  /** The options whose values add up to a list. Any other that takes a value is refused if it is given two. */
+  /**
+   * The options that may be repeated to build a list. Any other option with a value is refused if it gets two values.
+   */
   lists?: string[];
   /** Each command is loaded only when it runs, so that none pays for another's libraries. */
   load(): Promise<(...values: never[]) => Promise<number> | Promise<void> | void>;

@@ -13,7 +13,10 @@ import { currentStatus } from './state-requests.js';
 const MARKS = { ok: ['green', 'ok     '], limited: ['yellow', 'limited'], failed: ['red', 'failed '] } as const;
 const DISK_WAIT_MS = 15 * SECOND_MS;
 
-/** A sound database says nothing of whether it can be written, and checking one on a disk that hangs would never end. */
+/**
+ * Why the daemon cannot store readings, if it cannot. An integrity check does not show whether the database is
+ * writable, and would never end on a disk that hangs.
+ */
 function whyNotStoring(settings: Settings): Promise<string | undefined> {
   const prefix = `${STORE_TOPIC.name}: `;
   return currentStatus(settings, DISK_WAIT_MS).then(

@@ -24,7 +24,7 @@ export async function forget(options: SettingsOptions & { drive?: string }): Pro
   const store = Store.forWriting(stateDir);
   const readings = await store.forget(drive);
   const snapshot = store.note(SNAPSHOT_NOTE);
-  // A running daemon keeps the snapshot, and gives the space back, by itself.
+  // A running daemon updates the snapshot and frees the database's space by itself.
   if (!isDaemonRunning(stateDir)) {
     const isOther = (record: { drive: string }): boolean => record.drive !== drive;
     if (snapshot)

@@ -4,7 +4,7 @@ import { decodeText } from '../formats/text.js';
 import { causeOf, codeOf, InputError } from '../model/errors.js';
 import { formatBytes } from '../model/units.js';
 
-/** Puts the file's name before whatever is wrong with it. */
+/** Runs `read`, and puts the file's name in front of the message of any error. */
 export async function fromFile<T>(path: string, read: () => T | Promise<T>): Promise<T> {
   try {
     return await read();

@@ -1,4 +1,4 @@
-/** So much is held back, so that a short document is printed whole or not at all. */
+/** This much output is buffered, so that a short document is printed either whole or not at all. */
 const HELD_CHARS = 1 << 16;
 
 /** Prints one JSON document whose first key has a list of any length, without keeping the list. */
@@ -17,7 +17,7 @@ export class JsonWithList {
     this.#held = '';
   }
 
-  /** `rest` has the other keys, and at least one. */
+  /** `rest` holds the document's other keys, and must have at least one. */
   end(rest: object): void {
     process.stdout.write(`${this.#held}${this.#count > 0 ? '\n  ' : ''}],${JSON.stringify(rest, null, 2).slice(1)}\n`);
   }

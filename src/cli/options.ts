@@ -11,7 +11,7 @@ export function durationOption(flag: string, text: string): number {
   return ms;
 }
 
-/** A time as in a series, or a duration before now. */
+/** Parses a time in any format that a series may use, or a duration, which means that long ago. */
 function timeOption(flag: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   const agoMs = /\D$/.test(text) ? parseDurationMs(text) : undefined;
@@ -53,7 +53,7 @@ export function choiceOption<const Choice extends string>(
   return choice;
 }
 
-/** A day without a time, as `--to`, means its end. */
+/** A date without a time in `--to` means the end of that day. */
 export function periodOptions({ from, to }: { from?: string; to?: string }): { fromMs?: number; toMs?: number } {
   const period = { fromMs: timeOption('--from', from), toMs: timeOption('--to', to) };
   if (period.toMs && /^\d{4}-\d\d-\d\d$/.test(to ?? '')) period.toMs += DAY_MS - 1;

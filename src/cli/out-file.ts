@@ -17,7 +17,7 @@ import { replaceFile } from './replace-file.js';
 const STORE_FILES =
   /^(ssdwatch\.db(-wal|-shm|-journal)?|refresh\.(db|db-wal|db-shm|db-journal|lock)|daemon\.lock|range-key)$/;
 
-/** Refuses before the work begins a file that could not be written after it, or that is one of the `inputs`. */
+/** Checks the output file before the work begins. Throws if it could not be written, or is one of the `inputs`. */
 export function checkOutFile(path: string | undefined, inputs: readonly string[] = [], flag = '--out'): void {
   if (path === undefined) return;
   try {
@@ -44,7 +44,7 @@ function isSameFile(input: string, { dev, ino }: Stats): boolean {
   }
 }
 
-/** SQLite's files come and go, so they are known by their names. */
+/** SQLite creates and deletes its auxiliary files as it runs, so the store's files are recognised by name. */
 export function checkNotInStore(path: string | undefined, stateDir: string): void {
   if (path === undefined || !existsSync(stateDir)) return;
   const target = targetOf(path);
@@ -52,7 +52,10 @@ export function checkNotInStore(path: string | undefined, stateDir: string): voi
     throw new InputError(`--out ${path}: it would overwrite the input`);
 }
 
-/** Where the symbolic links of `path` lead, whether or not a file is there yet. It stops at a descriptor's link in /proc. */
+/**
+ * Where the symbolic links of `path` lead, whether or not a file is there yet. It stops at a descriptor's link in
+ * /proc.
+ */
 export function targetOf(path: string): string {
   const real = join(realpathSync.native(dirname(path)), basename(path));
   const stats = lstatSync(real, { throwIfNoEntry: false });
@@ -74,7 +77,9 @@ export function writeOutFile(path: string, text: string): void {
   }
 }
 
-/** False for a file that can only be written in place: its folder is another user's, or it is a mount point. */
+/**
+ * Returns false if the file can only be written in place, because its folder is another user's or it is a mount point.
+ */
 function tryReplacing(path: string, text: string): boolean {
   try {
     replaceFile(path, 0o666, ({ fd }) => writeFileSync(fd, text));

@@ -18,7 +18,7 @@ function valueCollector(flag: string, isList: boolean): (value: string) => strin
   };
 }
 
-/** `systemd/ssdwatch-watch` runs this program, by putting its own name first. */
+/** The script `systemd/ssdwatch-watch` selects this program by passing its own name as the first argument. */
 function createWatchProgram(): Command {
   return new Command('ssdwatch-watch')
     .description('make the ssdwatch service watch folders and block devices')
@@ -53,7 +53,7 @@ function createProgram(onExit: (status: number) => void): Command {
 
 /** Runs a command line and returns the exit status. */
 export async function main(argv: readonly string[]): Promise<number> {
-  // A reader that has had enough, as `head` does, is no failure.
+  // It is not a failure if the reader closes the pipe early, as `head` does.
   process.stdout.on('error', (error) => {
     if (codeOf(error) !== 'EPIPE') process.stderr.write(`ssdwatch: cannot write the output: ${messageOf(error)}\n`);
     process.exit(codeOf(error) === 'EPIPE' ? EXIT.done : EXIT.failed);

@@ -63,13 +63,16 @@ export async function refreshPaths(given: string[], options: Options): Promise<n
   return status;
 }
 
-/** On a terminal the progress bar has the line. */
+/** On a terminal, the progress bar occupies the current line. */
 function announce(plan: string): void {
   if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
   warn(plan);
 }
 
-/** In the order of the settings, so that the next run takes them in the same. A path that has gone since is left out. */
+/**
+ * The watched paths that have findings. They keep the order of the settings, so that the next run takes them in the
+ * same order. A path that no longer exists is left out.
+ */
 function pathsWithFindings({ state_dir, watch }: Settings): string[] {
   const store = openStored(state_dir);
   const slow = store.findings.active().filter((finding) => finding.kind === 'permanent' && !isCacheStep(finding));
@@ -99,7 +102,7 @@ function pathsWithFindings({ state_dir, watch }: Settings): string[] {
     .sort((a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b));
 }
 
-/** They only save time, so a store that cannot be read is done without. */
+/** The daemon's listings of the watched folders. They only save time, so an unreadable store is not an error. */
 function listingsOf({ state_dir, watch }: Settings): Listing[] {
   try {
     const store = watch.length > 0 ? Store.forReading(state_dir) : undefined;

@@ -6,15 +6,18 @@ import { copyPermissions } from '../host/permissions.js';
 import { codeOf } from '../model/errors.js';
 import { DAY_MS, SECOND_MS } from '../model/units.js';
 
-/** A partial file's name says which process of which host writes it. SQLite keeps a journal beside its own. */
+/**
+ * The name of a partial file identifies the host and the process that write it. The pattern also matches the journal
+ * that SQLite keeps beside a partial database.
+ */
 const PARTIAL = /\.ssdwatch-([\da-f]{8})-(\d+)-[\da-f]{8}\.partial(?:-journal)?$/;
 /** A name may have 255 bytes, and a character takes up to four. */
 const KEPT_NAME_CHARS = 48;
 
 /**
- * Has `write` fill an empty file of its own beside `path`, and then renames that to `path`. At any moment `path` is
- * the earlier file or the whole new one, and on return the new one is on the disk. It has the earlier file's owner
- * and permissions, or else `newMode` less the umask.
+ * Calls `write` to fill a new, empty file beside `path`, and then renames that file to `path`. At any moment `path` is
+ * either the earlier file or the whole new one, and on return the new one is on the disk. It gets the earlier file's
+ * owner and permissions, or `newMode` less the umask if there was no earlier file.
  */
 export function replaceFile(
   path: string,
@@ -32,7 +35,8 @@ export function replaceFile(
     if (fs.fstatSync(fd).nlink === 0) throw new Error('another program removed the file that was being written');
     const current = fs.statSync(path, { throwIfNoEntry: false });
     if (current) copyPermissions(path, fd);
-    // The file is dated by its start, so that a run which began later and ended sooner keeps its newer content.
+    // The file's modification time is set to when writing began, so that this run can avoid overwriting the newer
+    // content of a run that began later and ended sooner.
     const isDated = setDate(fd, startMs);
     const isOvertaken = isDated && current && current.ino !== earlier?.ino && current.mtimeMs > startMs;
     fs.fsyncSync(fd);
@@ -53,12 +57,15 @@ function setDate(fd: number, ms: number): boolean {
     fs.futimesSync(fd, ms / SECOND_MS, ms / SECOND_MS);
     return true;
   } catch {
-    // Only the owner may, and on some network file systems every file has another owner.
+    // Only the owner may set a file's times, and on some network file systems every file belongs to another user.
     return false;
   }
 }
 
-/** Where the folder may not be read or cannot be synced, a sync of the renamed file commits the journal that has the rename. */
+/**
+ * Makes the rename durable. If the folder cannot be opened or synced, this syncs the renamed file instead, which
+ * commits the journal that holds the rename.
+ */
 function syncFolder(dir: string, renamedFd: number): void {
   let fd: number | undefined;
   try {
@@ -72,7 +79,10 @@ function syncFolder(dir: string, renamedFd: number): void {
   }
 }
 
-/** Those of runs that were killed. A lock cannot mark the live ones, since on NFS it would shut SQLite out. */
+/**
+ * Removes the partial files of runs that were killed. Live runs cannot mark their files with a lock, since on NFS that
+ * would lock SQLite out.
+ */
 function removeAbandoned(dir: string): void {
   for (const name of namesIn(dir)) {
     const [, host, pid] = PARTIAL.exec(name) ?? [];
@@ -82,7 +92,7 @@ function removeAbandoned(dir: string): void {
       if ((host === hostTag() && hasEnded(Number(pid))) || Date.now() - fs.lstatSync(path).mtimeMs > DAY_MS)
         fs.unlinkSync(path);
     } catch {
-      // It is another user's, or another run has removed it.
+      // The file is another user's, or another run has already removed it.
     }
   }
 }

@@ -18,7 +18,7 @@ const NOTHING_TO_WATCH =
 
 export async function run(dirs: string[], options: SettingsOptions & { for?: string; all?: boolean }): Promise<void> {
   const durationMs = options.for === undefined ? Number.POSITIVE_INFINITY : durationOption('--for', options.for);
-  // By default V8 trades tens of MiB for a speed that a daemon which mostly sleeps has no use for.
+  // By default V8 spends tens of MiB of memory on speed, which a daemon that mostly sleeps does not need.
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--optimize-for-size');
   const found = options.all ? await chooseAll(loadSettings(options.config, dirs), warn) : [];

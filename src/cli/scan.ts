@@ -51,7 +51,7 @@ export async function scanPaths(
       for (const one of paths) {
         const onProgress: Watcher['onProgress'] = (task, doneShare) =>
           watcher.onProgress(`${printable(one.path)}: ${task}`, doneShare);
-        // One path that is refused must not cost the results of the others.
+        // If one path is refused, the results for the others must still be shown.
         const result = await scanOne(one, limits, { ...watcher, onProgress }).catch((error: unknown) => {
           const failure = messageOf(error).replace(`${one.path}: `, '');
           return { verdict: 'unknown' as const, summary: `It cannot be scanned: ${failure}.`, failure };
@@ -65,7 +65,7 @@ export async function scanPaths(
   );
 }
 
-/** Each once, and no folder that the scan of another covers. */
+/** Resolves the paths, and drops duplicates and any folder that the scan of another path covers. */
 async function resolved(paths: readonly string[]): Promise<ScanPath[]> {
   const byReal = new Map<string, ScanPath & { device: number }>();
   for (const path of paths) {

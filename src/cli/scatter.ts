@@ -5,7 +5,10 @@ import { coloured } from './output.js';
 const [COLUMNS, ROWS] = [64, 13];
 const SYMBOLS = ['•', 'x'];
 
-/** Points in text, against a duration, which is spaced by its logarithm, or against the chart's range. */
+/**
+ * Draws a scatter plot as text. The x axis is linear over the chart's `range` if it has one, and is otherwise a
+ * duration on a logarithmic scale.
+ */
 export function scatterLines({ x: level, y: upright, series, range }: Chart): string[] {
   const all = series.flatMap(({ points }) => points);
   const placeOf = range ? (x: number): number => x : Math.log;

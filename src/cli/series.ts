@@ -9,7 +9,7 @@ import { DAY_MS } from '../model/units.js';
 import { Sorter } from '../store/sorter.js';
 import { fromFile, streamOf } from './input.js';
 
-/** Enough to tell what a file is, even if fio has printed warnings first. */
+/** This many characters are enough to recognise a file's format, even if fio has printed warnings first. */
 const TELLING_CHARS = 1 << 16;
 
 const NOTES = {

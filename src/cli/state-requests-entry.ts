@@ -9,14 +9,14 @@ import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
 import type { StateRequest } from './state-requests.js';
 
-// The far side of `state-requests.ts`.
+// The entry point of the process in which `state-requests.ts` accesses the state folder.
 
 function readStatus(stateDir: string): Status {
   const store = Store.forReading(stateDir);
   const status = storedStatus(store, isDaemonRunning(stateDir));
   store?.close();
   status.refreshes = askRefreshState(stateDir, ({ passes }) => passes.progress(Date.now())) ?? [];
-  // A daemon whose disk is full cannot store the fact.
+  // A daemon cannot record that its disk is full, so the free space is checked here.
   const disk = store && statfsSync(stateDir);
   if (disk && disk.bavail * disk.bsize < MIB) {
     status.health.problems.unshift(`${STORE_TOPIC.name}: its disk is full, so new readings may not be stored`);

@@ -5,7 +5,8 @@ import { Helper } from '../host/helper.js';
 import { SECOND_MS } from '../model/units.js';
 import type { Status } from '../outputs/status.js';
 
-// For the commands that an operator needs most when the state disk hangs or has failed.
+// Access to the state folder that cannot hang, for the commands that an operator needs most when the state disk hangs
+// or has failed.
 
 export type StateRequest = { stateDir: string } & ({ kind: 'status' } | { kind: 'request-trial'; requestedMs: number });
 
@@ -13,7 +14,7 @@ const ENTRY = new URL('./state-requests-entry.js', import.meta.url);
 const API_WAIT_MS = 1.5 * SECOND_MS;
 const LOOPBACK_OF: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
-/** Runs it in another process, which is left behind if the disk has not answered within `waitMs`. */
+/** Runs the request in another process, which is abandoned if the disk has not answered within `waitMs`. */
 export async function askStateFolder<Result>(request: StateRequest, waitMs: number): Promise<Result> {
   const helper = new Helper<StateRequest>(ENTRY);
   const timer = setTimeout(() => helper.kill(`the disk of ${request.stateDir} does not answer`), waitMs);
@@ -31,8 +32,8 @@ export async function currentStatus(settings: Settings, waitMs: number): Promise
 }
 
 /**
- * The status from the memory of this state folder's daemon, if that says it cannot store it. No token is sent, since
- * another program may have the port.
+ * Fetches the status over HTTP from the daemon of this state folder, if that daemon reports that it cannot write to its
+ * store. No token is sent, since another program may be listening on the port.
  */
 export async function unstoredStatus({ state_dir, http: { listen } }: Settings): Promise<Status | undefined> {
   if (listen === 'off') return undefined;

@@ -33,7 +33,7 @@ export function assertDriveIsStored(store: Store, drive: string): void {
     throw new InputError(`no drive is stored as ${drive}; the drives are: ${drives.join(', ') || 'none'}`);
 }
 
-/** For the tools that need no settings, so that a mistake in the default file does not keep them from working. */
+/** For the commands that can work without settings, so that a mistake in the default file does not stop them. */
 export function settingsIfUsable(file: string | undefined): Settings {
   try {
     return loadSettings(file);
@@ -48,7 +48,10 @@ export function moveTimesIn(stateDir: string): MoveTimes {
   return async (drive, blocks) => askRefreshState(stateDir, ({ moves }) => moves.timesOf(drive, blocks)) ?? [];
 }
 
-/** By `driveKeyOf`. This host's hardware says nothing about drives that were measured elsewhere. */
+/**
+ * The set-up of each drive, keyed by `driveKeyOf`. This host's hardware is not used for drives that were measured
+ * elsewhere.
+ */
 export async function storedSetups(store: Store): Promise<Map<string, DriveSetup>> {
   const [records, driveIds] = [store.note(SNAPSHOT_NOTE)?.drives ?? [], store.history.driveIds()];
   const inventory = driveIds.some(({ host }) => host === hostname()) ? await takeInventory() : undefined;

@@ -42,7 +42,8 @@ export async function trace(paths: string[], options: TraceOptions): Promise<voi
   if (metrics.bytes < fileBytes) warnings.push(`${held}; if all of it was read, --start-sector is wrong`);
   if (extents && metrics.bytes > fileBytes) warnings.push(`${held}, so it was read more than once`);
   const measured = extents && measureExtentStarts(requests, extents);
-  // Misplaced extents show no slow starts either.
+  // Extents at the wrong addresses would also show no slow starts, so a clean result counts only if the capture covers
+  // the whole file.
   const starts = measured?.loss === 0 && metrics.bytes < fileBytes ? undefined : measured;
   const findings = singleReadFinding(
     { extent_start_loss: starts?.loss, recovery_requests: starts?.recoveryRequests },
@@ -92,7 +93,10 @@ async function readExtents({ extents: path, startSector }: TraceOptions): Promis
   return extents.map((extent) => ({ ...extent, physicalBytes: extent.physicalBytes + startBytes }));
 }
 
-/** The wanted reads of the device that has the most. Adds a warning for all that is left out. */
+/**
+ * Returns the matching reads of the device that has the most of them, and adds a warning for each kind of request that
+ * is left out.
+ */
 function chooseRequests(
   events: BlockEvents,
   extents: Extent[] | undefined,
@@ -118,7 +122,7 @@ function chooseRequests(
         : 'the capture holds no completed reads; record both issues and completions, and give the files of all CPUs';
     throw new InputError([cause, ...warnings].join('\n'));
   }
-  // A volume's reads are those of the drive beneath it once more.
+  // A volume's reads repeat those of the drive beneath it, so leaving them out needs no warning.
   const alike = others.filter(({ isDrive }) => isDrive === chosen.isDrive);
   if (alike.length > 0) {
     const names = alike.map(({ device }) => deviceName(device)).join(', ');

@@ -11,7 +11,10 @@ import { warn } from './output.js';
 import { replaceFile } from './replace-file.js';
 import { settingsIfUsable } from './stored.js';
 
-/** It exists from a change until the service has taken it up, so that a call which failed in between is finished by the next. */
+/**
+ * This marker file exists from a change until the service has loaded it. If a call fails in between, the next call
+ * finishes the job.
+ */
 const RESTART_DUE = `${dirname(DEFAULT_SETTINGS_FILE)}/.restart-due`;
 
 function say(line: string): void {
@@ -36,7 +39,7 @@ export async function watchAsService(
     const both = { watch: [...settings.watch, ...named.watch], devices: [...settings.devices, ...named.devices] };
     const chosen = await chooseAll(both, say);
     if (chosen.length + both.watch.length + both.devices.length === 0) throw new InputError('this host has no SSD');
-    // The folders that a template has put in the settings need their permissions too.
+    // Folders that were written into the settings by a template also need to be allowed in the service's sandbox.
     for (const path of [...chosen, ...settings.watch.map(({ dir }) => dir)]) {
       try {
         plan.watch(path, settings);
@@ -62,7 +65,8 @@ export async function watchAsService(
   mkdirSync(dirname(RESTART_DUE), { recursive: true });
   writeFileSync(RESTART_DUE, '');
   apply(plan);
-  // New permissions need a new sandbox. A reload leaves the other watches running.
+  // New permissions need a restart, which builds a new sandbox. Otherwise a reload is enough, and it leaves the other
+  // watches running.
   for (const words of [
     ['daemon-reload'],
     ['enable', '--quiet', 'ssdwatch'],

@@ -10,11 +10,14 @@ import type { Visit } from './files-in-order.js';
 import { type Listed, NO_DATA } from './open-file.js';
 import type { Refusal } from './result.js';
 
-/** A file is judged in parts, so that a slow one shows in a large file, and a run can stop between them. */
+/**
+ * A file is judged in parts of this size, so that a slow part of a large file is noticed, and a run can stop between
+ * parts.
+ */
 export const PART_BYTES = 256 * MIB;
 /**
- * All the parts of a batch are open while they are judged together. The limit on visits bounds the time between two saves
- * of the place, where a long run of files needs no work.
+ * The limits of one batch, whose parts are all open while they are judged together. The position of the pass is saved
+ * after each batch, so `visits` bounds the time between saves when many files in a row need no work.
  */
 export const BATCH = { largeParts: 16, smallFiles: 128, bytes: 4 * PART_BYTES, visits: 2048 };
 
@@ -23,15 +26,15 @@ const TOO_YOUNG = 'its data is younger than --older-than';
 
 export interface Part extends Listed {
   span: FileRange;
-  /** The span, without what has been moved too lately to be moved again. */
+  /** The ranges of `span` that may be moved, which leaves out those that were moved too recently. */
   wanted: FileRange[];
-  /** When any of it was last moved, or 0. */
+  /** When any data in the span was last moved, or 0 if none has been. */
   movedMs: number;
 }
 
 /** A part to deal with, or a file to report as skipped. */
 export type Task = ({ part: Part } | { refusal: Refusal }) & {
-  /** Where the pass stands before it, after it, and after the rest of its file. */
+  /** The positions of the pass before this task, after it, and after the rest of its file. */
   at: PassPosition;
   next: PassPosition | undefined;
   afterFile: PassPosition | undefined;
@@ -47,7 +50,7 @@ export interface Choice {
   writtenBeforeMs: number;
   movedBeforeMs: number;
   moves: MoveTable | undefined;
-  /** The inodes with several names that have been dealt with. */
+  /** The inodes with several hard links that have already been dealt with. */
   doneLinks: ReadonlySet<number>;
 }
 
@@ -97,7 +100,7 @@ function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice):
     (writtenAtMs(stats) > choice.writtenBeforeMs && TOO_YOUNG);
   if (reason) return yield refused(reason);
   const placeAt = (offsetBytes: number): PassPosition => ({ ...at, inode: stats.ino, offsetBytes });
-  // The last block is moved whole, and no file system here has larger ones than this.
+  // The last block is moved whole, so the size is rounded up to the largest block size of a supported file system.
   const endBytes = Math.ceil(stats.size / LARGEST_BLOCK_BYTES) * LARGEST_BLOCK_BYTES;
   let isAnyWanted = false;
   for (let fromBytes = at.inode === stats.ino ? (at.offsetBytes ?? 0) : 0; fromBytes < stats.size; ) {

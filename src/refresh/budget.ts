@@ -5,22 +5,22 @@ import { FRESH_BYTES } from '../probe/sampling/references.js';
 import { clamp } from '../stats/summary.js';
 
 export interface Limits {
-  /** Each is infinite where there is none. */
+  /** The limits of one run. A limit that is not set is infinite. */
   ms: number;
   bytes: number;
   bytesPerS: number;
 }
 
-/** A limit, or Ctrl-C, ends the run. */
+/** Thrown when a limit or Ctrl-C ends the run. */
 export class Stopped extends Error {}
 
-/** A piece that is under way when the time is up may take this much longer, since giving it up wastes its copy. */
+/** A piece that is being moved when the time is up gets this much longer, since abandoning it would waste its copy. */
 const GRACE_MS = 2 * SECOND_MS;
-/** Under a limit on bytes, the reference takes this share of it. */
+/** Under a limit on bytes, the reference data that the run writes takes this share of the limit. */
 const REFERENCE = { share: 1 / 32, leastBytes: 2 * MIB };
-/** After a rest, it may catch up on so much of its rate at once. */
+/** After an idle period, the run may catch up on this much time's worth of its rate limit in one burst. */
 const BURST_MS = SECOND_MS / 4;
-/** A move of less says more about the cost of each file than about the drive's speed. */
+/** A smaller move is not used to estimate the drive's speed, since the overhead for each file dominates its time. */
 const TELLING_MOVE_BYTES = 8 * MIB;
 
 /** What one run may still write, and how fast. */
@@ -29,9 +29,9 @@ export class Budget {
   readonly room = new RoomBeneath();
   /** Aborts at Ctrl-C or when the time is up. */
   readonly signal: AbortSignal;
-  /** Aborts at Ctrl-C, or when the grace after that time is over. */
+  /** Aborts at Ctrl-C, or `GRACE_MS` after the time is up. */
   readonly moveSignal: AbortSignal;
-  /** To move data, and not for references. */
+  /** The bytes written to move data, not counting the reference data. */
   writtenBytes = 0;
   #referenceBytes = 0;
   #bytesPerMs: number;
@@ -59,12 +59,12 @@ export class Budget {
     return this.limits.bytes - this.writtenBytes - this.#referenceBytes;
   }
 
-  /** How much it can still write, at the speed of its last large move. */
+  /** How much the run can still write within its limits, at the speed of its last large move. */
   get affordableBytes(): number {
     return this.signal.aborted ? 0 : Math.max(0, Math.min(this.bytesLeft, this.msLeft * this.#bytesPerMs));
   }
 
-  /** Whether the run has done so little that the next could afford hardly more. */
+  /** Whether at least half of the run's time is left, so that a new run could not afford much more than this one. */
   get isFresh(): boolean {
     return this.msLeft >= this.limits.ms / 2;
   }
@@ -85,7 +85,7 @@ export class Budget {
       this.#bytesPerMs = Math.min(this.limits.bytesPerS / SECOND_MS, writtenBytes / tookMs);
   }
 
-  /** Waits until so many bytes may be read or written, at the rate. */
+  /** Waits until the rate limit allows this many bytes to be read or written. */
   async pace(bytes: number): Promise<void> {
     if (this.#dueMs > performance.now()) await pause(this.#dueMs - performance.now(), this.moveSignal);
     if (this.moveSignal.aborted) throw new Stopped();

@@ -8,7 +8,7 @@ import type { Job } from './jobs.js';
 import { writesPerByte } from './move.js';
 import type { Cost } from './result.js';
 
-/** Of moving so many bytes. */
+/** The cost of moving `moveBytes` of the job's data. */
 export async function costOf(job: Job, { renewal }: Pass, moveBytes: number, { bytesPerS }: Limits): Promise<Cost> {
   const factor = writesPerByte(job.volume);
   const { blocks, bsize } = await statfs(job.dir);
@@ -37,7 +37,9 @@ export function describeCost(cost: Cost, what: string, { renewal }: Pass, limits
   ].join(' ');
 }
 
-/** When the pass will end, if it goes on as it has so far. `usualGapMs` is the time between runs, where that is known. */
+/**
+ * When the pass will end, if it goes on as it has so far. `usualGapMs` is the time between runs, where that is known.
+ */
 export function forecastOf(
   pass: Pass,
   run: RefreshRun,

@@ -25,21 +25,24 @@ import { type RefreshedFile, UNMEASURED } from './result.js';
 /** A piece that the budget cuts short ends at a multiple of this, which every block size divides. */
 const LEAST_PIECE_BYTES = 64 * KIB;
 const REQUESTS_AFTER = 8;
-/** Where a file can only be moved as a whole, so much of it must be slow. Less does not keep a finding open. */
+/**
+ * Where a file can only be moved as a whole, at least this share of it must be slow. A smaller share would not keep a
+ * survey finding open.
+ */
 const LEAST_SLOW_SHARE_OF_WHOLE = 0.005;
 
-/** What a cure tells the pass. */
+/** The budget for moving data, and the callbacks through which a move reports its progress to the pass. */
 export interface Mover {
   budget: Budget;
   isDryRun: boolean;
-  /** `range` reaches from the end of the last one over any holes, and `bytes` is the data in it. */
+  /** `range` starts where the previous one ended and includes any holes. `bytes` is the amount of data in it. */
   onMoved(range: FileRange, bytes: number): void;
-  /** Called at each step, so that a long move still shows signs of life. */
+  /** Called at each step, so that a long move still shows that it is making progress. */
   onStep(): void;
 }
 
 export type Outcome = Pick<RefreshedFile, 'action' | 'reason'> & {
-  /** The other parts of the file need no look. */
+  /** The remaining parts of the file can be skipped. */
   endsFile?: boolean;
 };
 
@@ -101,12 +104,15 @@ async function moveRanges(part: OpenPart, ranges: readonly FileRange[], mover: M
         fromBytes = endOf(last);
       }
     }
-    // The holes at its end need no move, and are marked as done so that no later run looks at them.
+    // Holes at the end of the range need no move. They are marked as done so that no later run looks at them.
     if (fromBytes < endOf(range)) mover.onMoved(rangeBetween(fromBytes, endOf(range)), 0);
   }
 }
 
-/** XFS without the exchange feature. A move that is stopped leaves nothing done, so it begins only if it can end. */
+/**
+ * For XFS without the exchange feature. An interrupted move of a whole file achieves nothing, so it is started only if
+ * the budget is enough to finish it.
+ */
 async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
   const { budget, isDryRun } = mover;
   const data = await using(await openListed(part), async (handle) => (await withLayout(part, handle, WHOLE_FILE)).data);
@@ -119,13 +125,16 @@ async function moveWholeFile(part: OpenPart, mover: Mover): Promise<void> {
   await assertFits(part, WHOLE_FILE, bytes, mover);
   const progress = progressOf(part, 0, mover);
   if (isDryRun) return pretend(part, data, progress, budget);
-  // If it had the run to itself and the time still ran out, each later run would fail on it too.
+  // If this was the run's first move and the time still ran out, every later run would fail on this file too.
   await move(part, WHOLE_FILE, progress, budget.moveSignal).catch((error: unknown) => {
     throw error instanceof Stopped && isFirstMove && budget.msLeft < 0 ? tooLarge : error;
   });
 }
 
-/** A real move finds out by itself whether the file can be moved, before it copies anything. */
+/**
+ * Throws if the move would overfill a snapshot or thin pool. A dry run also checks that the file is movable, which a
+ * real move finds out by itself before it copies anything.
+ */
 async function assertFits(part: OpenPart, span: FileRange, bytes: number, { budget, isDryRun }: Mover): Promise<void> {
   const { device } = part.volume.mount;
   if (!isDryRun) return budget.room.assertFits(device, Math.min(bytes, budget.bytesLeft));

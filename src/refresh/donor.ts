@@ -10,11 +10,17 @@ import { alignedMemory } from '../probe/readers/timed-reads.js';
 import { groupBy } from '../stats/curves.js';
 import { CHANGED, type Listed, type OpenFile, Unsafe } from './open-file.js';
 
-/** A piece is what needs spare room. A step is what a writer may have to wait for, and what the rate is kept by. */
+/**
+ * Data is moved in pieces, and each piece in steps. The size of a piece is the spare room that a move needs. A step is
+ * the longest that a writer may have to wait, and the unit in which the rate limit is applied.
+ */
 export const PIECE_BYTES = 64 * MIB;
 export const STEP_BYTES = 4 * MIB;
 
-/** Asked before each step, with the bytes that it will write or read. It holds the work to its rate, and throws to stop it. */
+/**
+ * Called before each step, with the bytes that the step will write or read. It waits as the rate limit requires, and
+ * throws to stop the move.
+ */
 export type Pace = (bytes: number) => Promise<void>;
 
 export interface MoveProgress {
@@ -23,7 +29,7 @@ export interface MoveProgress {
   onMoved(data: readonly FileRange[]): void;
 }
 
-/** The same ground, joined where it touches, and cut at each multiple of `bytes`. */
+/** The same bytes as `fileRanges`, with adjacent ranges joined, and cut at each multiple of `bytes`. */
 export function cutAt(bytes: number, fileRanges: readonly FileRange[]): FileRange[] {
   const cut: FileRange[] = [];
   for (const { logicalBytes, lengthBytes } of fileRanges.toSorted((a, b) => a.logicalBytes - b.logicalBytes)) {
@@ -37,7 +43,7 @@ export function cutAt(bytes: number, fileRanges: readonly FileRange[]): FileRang
   return cut;
 }
 
-/** Cut into pieces or steps of this size, by the offset at which each begins. */
+/** Cuts the ranges into pieces or steps of `bytes`, and keys each by the offset at which it begins. */
 export function groupedBy(bytes: number, fileRanges: readonly FileRange[]): Map<number, FileRange[]> {
   return groupBy(cutAt(bytes, fileRanges), ({ logicalBytes }) => logicalBytes - (logicalBytes % bytes));
 }
@@ -50,7 +56,9 @@ export async function folderOf({ path, stats }: Listed): Promise<FileHandle> {
   });
 }
 
-/** A file with no name, which the kernel frees whatever happens. It is refused unless there is spare room for `bytes`. */
+/**
+ * Opens a file with no name, which the kernel frees even after a crash. Throws unless there is spare room for `bytes`.
+ */
 async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
   return using(await folderOf(listed), async (folder) => {
     await assertSpareRoom(folder, bytes);
@@ -58,7 +66,10 @@ async function openBeside(listed: Listed, bytes: number): Promise<FileHandle> {
   });
 }
 
-/** A file with no name and the file's size, with new blocks in these places. `prepare` gets it while it is empty. */
+/**
+ * Runs `work` with a donor: a file with no name and the original's size, which has new blocks allocated in the given
+ * ranges. `prepare` gets the donor while it is still empty.
+ */
 export async function withDonor(
   opened: OpenFile,
   fileRanges: readonly FileRange[],
@@ -81,7 +92,7 @@ export async function withDonor(
   });
 }
 
-/** Past the page cache, and on the drive when it returns. */
+/** Copies the ranges to the donor, bypassing the page cache. The copy is on the drive when this returns. */
 export async function copyTo(
   donor: FileHandle,
   opened: OpenFile,

@@ -17,7 +17,7 @@ import { CHANGED, Unsafe } from './open-file.js';
 // drive, no other program may have the file open for writing.
 
 export interface Exchange {
-  /** Paths to descriptors of the file and its donor. */
+  /** The paths, under /proc, of open descriptors of the file and its donor. */
   file: string;
   donor: string;
   step: readonly FileRange[];
@@ -30,7 +30,9 @@ export const OPEN_ELSEWHERE = {
   forWriting: 'a program has it open for writing, and on ext4 a power cut could then undo a write; stop that program',
   atAll: 'another program has it open, and on ext4 only root can move it meanwhile',
 };
-/** The kernel stops at a page that is busy. */
+/**
+ * The kernel stops an exchange at a page that is busy, so an exchange that makes no progress is tried this many times.
+ */
 const MOST_VAIN_TRIES = 20;
 
 export async function exchangeDurably({ file, donor, step, blockBytes, ctimeNs }: Exchange): Promise<void> {
@@ -66,16 +68,16 @@ async function exchange(fd: number, donorFd: number, stretch: FileRange, blockBy
 }
 
 /**
- * Puts all that the file system has done so far on the drive. An fsync may commit nothing, or with fast_commit one inode
- * alone, but a change to a synchronous file, such as taking that flag off, commits the whole journal.
- * Without a journal, everything must be written.
+ * Puts everything that the file system has done so far on the drive. An fsync may commit nothing, or only one inode
+ * with fast_commit. But any change to a file that has the synchronous flag, such as clearing that flag, commits the
+ * whole journal. Without a journal, the whole file system must be synced.
  */
 function commit(donorFd: number): void {
   const flags = inodeFlags(donorFd);
   const isCommitted =
     hasJournal(donorFd) && setInodeFlags(donorFd, flags | INODE_FLAG.synchronous) && setInodeFlags(donorFd, flags);
   if (!isCommitted) syncFileSystemOf(donorFd);
-  // This is what reports a commit that has failed.
+  // If the commit has failed, this fsync reports the error.
   fsyncSync(donorFd);
 }
 

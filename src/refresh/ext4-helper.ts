@@ -6,8 +6,9 @@ import type { Exchange } from './ext4-exchange.js';
 const ENTRY = new URL('./ext4-helper-entry.js', import.meta.url);
 
 /**
- * Steps are exchanged in a process of their own, outside the terminal's process group. If refresh is killed or stopped
- * in one, the step still reaches the drive before another program may write, and that program is not kept waiting.
+ * The blocks of each step are exchanged in a separate process, outside the terminal's process group. If refresh is
+ * killed or suspended during a step, the step still reaches the drive before another program may write to the file, and
+ * that program is not kept waiting.
  */
 const helper = new Helper<Exchange | undefined>(ENTRY, { stderr: 'inherit' });
 

@@ -16,7 +16,7 @@ import { OPEN_ELSEWHERE } from './ext4-exchange.js';
 import { exchangeInHelper, startHelper } from './ext4-helper.js';
 import { assertNotLeased, type OpenFile, refusalOf, Unsafe } from './open-file.js';
 
-/** What the kernel refuses depends on the folder, and asking it again for each small file would double the work. */
+/** Whether the kernel allows a move depends on the folder. Checking again for each small file would double the work. */
 let lastCheckedFolder: string | undefined;
 
 export function assertNotOpenElsewhere({ fd }: FileHandle): void {
@@ -32,7 +32,7 @@ export async function assertMovableOnExt4(opened: OpenFile): Promise<void> {
   const [firstPiece = []] = groupedBy(PIECE_BYTES, opened.data).values();
   const folder = `${opened.stats.dev} ${opened.path.toString('latin1', 0, opened.path.lastIndexOf('/'))}`;
   if (folder === lastCheckedFolder && bytesIn(firstPiece) <= STEP_BYTES) return;
-  // Two files with no name show what the kernel refuses here, and the user's file is left alone.
+  // A trial with two nameless files shows whether the kernel allows a move here, without touching the user's file.
   await withDonor(opened, firstPiece, (donor) =>
     withDonor(opened, [], async (other) => {
       try {
@@ -53,12 +53,15 @@ function whyUnsupported({ volume }: OpenFile, donor: FileHandle): string {
   return `ext4 with ${feature} cannot exchange blocks; copy it with cp -a, and rename the copy over it`;
 }
 
-/** `was` is from before the file's layout was read. This closes the file's handle, which would stand in the way of a lease. */
+/**
+ * `was` is the file's status from before its layout was read. This closes the file's handle, because an open handle
+ * would prevent taking a lease.
+ */
 export async function moveOnExt4(opened: OpenFile, was: BigIntStats, { pace, onMoved }: MoveProgress): Promise<void> {
   await assertMovableOnExt4(opened);
   const { data } = opened;
   const pieceStartBytes = Math.floor((data[0]?.logicalBytes ?? 0) / PIECE_BYTES) * PIECE_BYTES;
-  // The move itself can press out what was cached when it began.
+  // The move itself can evict pages, so this notes which were cached before it began.
   const cachedAtFirst = cachedPages(opened.handle, pieceStartBytes, PIECE_BYTES);
   await using(await locateOpen(opened.handle), async (located) => {
     await opened.handle.close();
@@ -84,7 +87,10 @@ export async function moveOnExt4(opened: OpenFile, was: BigIntStats, { pace, onM
   });
 }
 
-/** The kernel would read a step a page at a time, and with larger folios in the cache commit its journal for each. */
+/**
+ * Loads a step into the page cache as single pages. Otherwise the kernel would read the step one page at a time, and if
+ * the cache held larger folios it would commit the journal for each page.
+ */
 async function loadSinglePages(handle: FileHandle, offsetBytes: number, step: readonly FileRange[]): Promise<void> {
   await evictRange(handle, offsetBytes, STEP_BYTES);
   await adviseRandom(handle);

@@ -1,12 +1,15 @@
 import { PART_BYTES, type Part } from './batch.js';
 import { type RefreshedFile, weightier } from './result.js';
 
-/** Beyond this, a file with several names may be measured under each. It is still moved only once. */
+/**
+ * The most hard-linked inodes that are remembered. Any further one may be measured under each of its names, but is
+ * still moved only once.
+ */
 const MOST_LINKS = 100_000;
 
 /** Joins the results for the parts of a file, and hands each file over when the next one begins. */
 export class FileResults {
-  /** The inodes with several names that have been dealt with. */
+  /** The inodes with several hard links that have already been dealt with. */
   readonly doneLinks = new Set<number>();
   readonly #onFile: (file: RefreshedFile) => void;
   #open: { inode: number; result: RefreshedFile; slowBytes: number } | undefined;
@@ -19,7 +22,7 @@ export class FileResults {
     return this.#open?.inode === stats.ino;
   }
 
-  /** How much of the earlier parts of its file was slow. */
+  /** The slow bytes in the earlier parts of this part's file. */
   slowBytesBefore(part: Part): number {
     return this.isOpen(part) ? (this.#open?.slowBytes ?? 0) : 0;
   }
@@ -28,12 +31,12 @@ export class FileResults {
     this.#put(part, slowBytes, (earlier) => weightier(earlier, result));
   }
 
-  /** A failure stands for the whole file, whatever its other parts came to. */
+  /** A failure in one part becomes the result for the whole file, whatever the results of its other parts. */
   fail(part: Part, result: RefreshedFile): void {
     this.#put(part, 0, (earlier) => ({ ...result, moved_bytes: result.moved_bytes + (earlier?.moved_bytes ?? 0) }));
   }
 
-  /** Hands over the file that was being dealt with, and then the other one. */
+  /** Hands over the result for the current file, and then `other` if it is given. */
   flush(other?: RefreshedFile): void {
     for (const file of [this.#open?.result, other]) if (file) this.#onFile(file);
     this.#open = undefined;

@@ -9,8 +9,9 @@ const POLL_MS = 50;
 const LONG_WAIT_MS = 2 * SECOND_MS;
 
 /**
- * Lets the runs on one file system take turns, a batch at a time, so that they neither move the same data nor spoil each
- * other's measurements. A run holds the gate while it waits, so the one that has the lock cannot take it again at once.
+ * Lets only one run at a time work on a file system, for one batch, so that runs neither move the same data nor spoil
+ * each other's measurements. A waiting run holds a second lock, the gate, so that the run which releases the main lock
+ * cannot take it again at once.
  */
 export class FileSystemLock {
   readonly #fd: number;

@@ -10,10 +10,13 @@ import type { Job } from './jobs.js';
 import { type Listed, REPLACED } from './open-file.js';
 import type { Refusal } from './result.js';
 
-/** One entry of a folder, or the end of one. Most have a file, and some a path that cannot be refreshed. */
+/**
+ * One entry of a folder, or the end of a folder. Most visits have a `file`, and some have a `refusal` for a path that
+ * cannot be refreshed.
+ */
 export interface Visit {
   at: PassPosition;
-  /** Undefined after the last. */
+  /** The position after this visit; undefined at the end of the pass. */
   next: PassPosition | undefined;
   file?: Listed;
   refusal?: Refusal;
@@ -23,7 +26,7 @@ export function startOf(stages: readonly Stage[], stage: number): PassPosition |
   return stages[stage] && { stage, folder: stages[stage].dir, position: '0' };
 }
 
-/** Goes on from the place of the pass. Under a folder it follows no links, and stays on that file system. */
+/** Continues from the saved position of the pass. Under a folder it follows no links, and stays on that file system. */
 export async function* filesInOrder(job: Job, pass: Pass, passes: PassTable): AsyncGenerator<Visit> {
   const { files } = job;
   for (let at = pass.place; at; ) {
@@ -53,7 +56,7 @@ async function* visitFolder(
   const [folderPath, { isOld }] = [Buffer.from(start.folder, 'latin1'), pass.stages[stage] as Stage];
   const subfolders: Buffer[] = [];
   let [at, refusal]: [PassPosition, Refusal | undefined] = [start, undefined];
-  // A pass that goes by age visits each folder twice, and tells what is wrong with it once.
+  // A pass that takes old data first visits each folder twice, but reports a problem with the folder only once.
   const refuse = (path: Buffer, reason: string): Refusal | undefined =>
     isOld ? { file: pathOfBytes(path), reason } : undefined;
   const onUnreadable = (error: unknown, path: Buffer): void => {

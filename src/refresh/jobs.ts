@@ -18,9 +18,9 @@ const ON_A_DEVICE =
 /** What one pass goes through: a folder, or all the files that were named on one file system. */
 export interface Job {
   name: string;
-  /** The same in each run on the same folder or files, and another once they have been replaced. */
+  /** The same in every run on the same folder or files. It changes if they are replaced. */
   identity: string;
-  /** The folder, or that of the first file. */
+  /** The job's folder, or the folder of its first file. */
   dir: Buffer;
   files?: Listed[];
   volume: Volume;

@@ -6,7 +6,7 @@ import { canMoveInPieces } from './move.js';
 import { openWithLayout } from './open-file.js';
 import type { YoungData } from './references.js';
 
-/** The part is closed again, since an open descriptor would stand in the way of its move. */
+/** A part with its verdict. Its file is closed again, since an open descriptor would prevent the move. */
 export interface JudgedPart {
   part: OpenPart;
   verdict: Verdict;

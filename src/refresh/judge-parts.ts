@@ -26,8 +26,9 @@ import type { OpenFile } from './open-file.js';
 import type { YoungData } from './references.js';
 import { type Request, SlowRequests, type TimedRequest } from './slow-requests.js';
 
-// Decides what to move, in three steps that each read only what the ones before have left in doubt. docs/refresh.md has
-// the method.
+// Decides what to move, in three steps: sample every part, assess the parts that showed no slow request more precisely,
+// and locate the slow ranges. Each step reads only what the earlier ones have left in doubt. docs/refresh.md has the
+// method.
 
 export type OpenPart = OpenFile & Part;
 
@@ -37,18 +38,24 @@ export interface Verdict {
   failure?: unknown;
   /** What to move, if it is slow. */
   ranges: FileRange[];
-  /** Of a request of 256 KiB. */
+  /** The typical latency of a request of 256 KiB. */
   typicalUs?: number;
   isAgainstFresh?: boolean;
 }
 
-/** The first step reads one request in so many bytes, and at least so many of a part. */
+/** The first step reads one request for every `everyBytes` of a part, and at least `leastRequests`. */
 const SAMPLE = { everyBytes: 4 * MIB, leastRequests: 4 };
-/** Healthy data between slow ranges is moved with them if it is shorter, so that a file is not cut into short extents. */
+/**
+ * A gap of healthy data between slow ranges is moved with them if it is shorter than this, so that the file is not cut
+ * into short extents.
+ */
 const LEAST_GAP_BYTES = 8 * MIB;
-/** Any flash has a weak page here and there. With fewer, a part is under the share at which the survey's finding ends. */
+/**
+ * All flash has an occasional weak page. A part with fewer slow requests than this is below the slow share at which the
+ * survey's finding ends.
+ */
 const LEAST_SLOW_REQUESTS = 3;
-/** A batch of fewer parts cannot tell by itself how fast data of its age is. */
+/** A batch with fewer parts is too small to show how fast data of its age is, so neighbouring files are read too. */
 const LEAST_FOR_PEERS = 8;
 
 const isTiny = ({ data }: OpenPart): boolean => bytesIn(data) < MIN_FILE_BYTES;
@@ -95,7 +102,7 @@ export async function judgeParts(
   );
 }
 
-/** Slow extent starts are a finding of their own, so where there are many, only the insides of the extents are timed. */
+/** Slow extent starts are a separate kind of finding, so in a file with many extents the starts are not timed. */
 function timedRangesOf({ data }: OpenPart): FileRange[] {
   const inside =
     hasManyExtents(data, bytesIn(data)) && bytesIn(data) >= MIN_FILE_BYTES ? insides(data, REQUEST_BYTES) : [];
@@ -143,7 +150,9 @@ function sampleOf(part: OpenPart): Request<OpenPart>[] {
   return Array.from({ length: count }, (_, at) => requestOf(part, requestAt(ranges, at / count)));
 }
 
-/** The ranges that these requests lie in, with the short gaps between them, and what was not timed beside them. */
+/**
+ * The ranges that contain these requests, extended over short gaps between them and over untimed data just before them.
+ */
 function rangesOf(requests: readonly Request<OpenPart>[], part: OpenPart): FileRange[] {
   const untimed = without([part.span], timedRangesOf(part));
   const ranges: FileRange[] = [];
@@ -157,7 +166,10 @@ function rangesOf(requests: readonly Request<OpenPart>[], part: OpenPart): FileR
   return overlapOf(ranges, part.wanted);
 }
 
-/** The finer judge of `scan` and `diagnose`, which can prove a small loss, or a cure by reading. */
+/**
+ * Judges the parts by the more precise method of `scan` and `diagnose`, which can prove a small loss of speed, or that
+ * reading cures the data.
+ */
 async function assessParts(
   parts: readonly OpenPart[],
   batch: readonly OpenPart[],
@@ -176,7 +188,7 @@ async function assessParts(
       ? await openNeighbours(candidateOf(first.path, first.stats), first.volume, isInBatch)
       : [];
   try {
-    // The daemon's references may be among the parts, or their neighbours.
+    // The daemon's reference files may themselves be among the parts or the neighbours, and must not be read twice.
     const others = [
       ...new Map([...neighbours, ...young.sources].map((source) => [source.name, source])).values(),
     ].filter(({ name }) => !parts.some(({ path }) => name === path.toString()));
@@ -196,7 +208,7 @@ async function assessParts(
   }
 }
 
-/** A move also mends fragmentation, so a file in pieces is compared with whole ones. */
+/** A move also undoes fragmentation, so a fragmented file is compared with contiguous ones. */
 function sourceOf(part: OpenPart): Source {
   const { path, stats, handle, data } = part;
   const age = { ...candidateOf(path, stats).age, latestMs: writtenMsOf(part) };

@@ -32,7 +32,7 @@ async function assertOpenable(opened: OpenFile): Promise<void> {
   await assertNotInUseByKernel(opened);
 }
 
-/** Throws what a move would, as far as that can be known without writing data. */
+/** Throws the error that a move would throw, as far as that can be known without writing data. */
 export async function assertMovable(opened: OpenFile): Promise<void> {
   await assertOpenable(opened);
   await (opened.volume.mount.type === 'xfs' ? assertMovableOnXfs(opened) : assertMovableOnExt4(opened));
@@ -60,7 +60,7 @@ export async function move(
   });
 }
 
-/** For a drive on which that is the cure. */
+/** Reads all of the data, for a drive on which reading makes slow data fast again. */
 export async function readWhole({ handle, data }: OpenFile, pace: Pace): Promise<void> {
   for (const { logicalBytes, lengthBytes } of cutAt(STEP_BYTES, data)) {
     await pace(lengthBytes);

@@ -11,7 +11,7 @@ import type { FileRange } from '../probe/offsets.js';
 import { endOf, rangeBetween } from '../probe/offsets.js';
 import { alignedMemory } from '../probe/readers/timed-reads.js';
 
-/** A file that was named, or found under a folder that was. */
+/** A file that was named on the command line, or found under a folder that was named there. */
 export interface Listed {
   /** In bytes, since a name need not be text. */
   path: Buffer;
@@ -23,12 +23,15 @@ export interface Listed {
 export interface OpenFile extends Listed {
   handle: FileHandle;
   blockBytes: number;
-  /** In whole blocks, and within the span that it was opened for: its extents, and the space that is set aside for it but holds nothing yet. */
+  /**
+   * The file's extents, and its preallocated space that holds no data yet. Both are in whole blocks, and limited to the
+   * span that the file was opened for.
+   */
   data: FileRange[];
   reserved: FileRange[];
 }
 
-/** Why a file is left as it is. */
+/** Thrown with the reason why a file is not moved. */
 export class Unsafe extends Error {}
 
 export const SHARED = 'it shares blocks with another file, and a move would end that';
@@ -44,12 +47,15 @@ const REFUSED_FLAGS: [flag: number, reason: string][] = [
   [INODE_FLAG.verity, 'it is sealed by fs-verity'],
   [INODE_FLAG.dax, 'it is mapped directly, with DAX'],
 ];
-/** At the end of the first page, whether it is in use or holds a hibernated system that is found by its blocks. */
+/**
+ * A swap file has one of these at the end of its first page, whether it is in use or holds a hibernated system. The
+ * kernel finds such an image by its block addresses.
+ */
 const SWAP_SIGNATURE = /SWAPSPACE2|S1SUSPEND/;
 const ELF_MAGIC = '\x7fELF';
 const PAGE_SIZES_BYTES = [4096, 16_384, 65_536];
 
-/** Undefined if the kernel can exchange blocks here. */
+/** Why data cannot be moved on this volume; undefined if the kernel can exchange blocks there. */
 export function whyNotOn({ mount }: Volume): string | undefined {
   if (mount.type === 'btrfs') return `btrfs moves its data itself: btrfs balance start -d ${mount.mountPoint}`;
   if (/zfs$/.test(mount.type))
@@ -61,7 +67,10 @@ export function whyNotOn({ mount }: Volume): string | undefined {
   return undefined;
 }
 
-/** Opens the very file that was listed, for direct reads. Throws `Unsafe` for what must not be moved. The caller closes it. */
+/**
+ * Opens the file for direct reads, and checks that it is still the file that was listed. Throws `Unsafe` for a file
+ * that must not be moved. The caller closes the handle.
+ */
 export async function openListed({ path, stats: listed }: Listed): Promise<FileHandle> {
   if (![0, listed.uid].includes(process.geteuid?.() ?? 0))
     throw new Unsafe('only root and its owner can read it without changing its access time');
@@ -82,7 +91,8 @@ export const WHOLE_FILE = rangeBetween(0, Number.MAX_SAFE_INTEGER);
 
 /** Throws `Unsafe` for what must not be moved. */
 export async function withLayout(listed: Listed, handle: FileHandle, span: FileRange): Promise<OpenFile> {
-  // Data has no place on the drive until it is written back, and a mapped page tells of a write only after that.
+  // Dirty data has no blocks on the drive until it is written back. Also, a write to a mapped page updates the file's
+  // times only if the page was clean.
   await writeBack(handle);
   const stats = await handle.stat();
   const { bsize: blockBytes } = await statfs(pathOfHandle(handle));
@@ -97,12 +107,13 @@ export async function openWithLayout(listed: Listed, span: FileRange): Promise<O
   return closingOnError(await openListed(listed), (handle) => withLayout(listed, handle, span));
 }
 
-/** Throws for a swap file and for a running program, which only their first bytes tell apart from other files. */
+/** Throws for a swap file and for a running program. The first bytes of the file show whether it can be either. */
 export async function assertNotInUseByKernel({ handle }: OpenFile): Promise<void> {
   const head = await headOf(handle);
   if (PAGE_SIZES_BYTES.some((end) => SWAP_SIGNATURE.test(head.slice(end - 10, end))))
     throw new Unsafe('it is a swap file');
-  // Only an open for writing shows whether a program is running, and those who watch the file notice that.
+  // Only an open for writing shows whether a program is running. Programs that watch the file notice such an open, so
+  // it is tried only on ELF files.
   if (head.startsWith(ELF_MAGIC)) await (await openForReading(pathOfHandle(handle), constants.O_RDWR)).close();
 }
 

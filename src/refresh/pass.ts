@@ -27,7 +27,10 @@ const BATCH_SHARE = { least: 1 / 16, afterSurvey: 1 / 4 };
 const SAVE_EVERY_MS = 2 * SECOND_MS;
 const KEPT_RUNS = 30;
 
-/** One run's share of the pass over one job. The pass is loaded anew for each batch, since another run may share it. */
+/**
+ * Does one run's share of a pass, which is one traversal of a job's files and can span several runs. The pass is loaded
+ * again for each batch, since another run may be working on it too.
+ */
 export class PassRunner {
   readonly key: string;
   pass: Pass | undefined;
@@ -52,7 +55,10 @@ export class PassRunner {
     this.#record = { started_at: now, updated_at: now, outcome: 'running', moved_bytes: 0, written_bytes: 0 };
   }
 
-  /** Goes on until the pass has ended, and throws if it is stopped. A pass that ended before `renewsBeforeMs` begins anew. */
+  /**
+   * Continues until the pass has ended, and throws if the run is stopped. A pass that ended before `renewsBeforeMs` is
+   * started again.
+   */
   async finish(renewsBeforeMs: number): Promise<void> {
     this.#record.started_at = formatTime(Date.now());
     try {
@@ -175,7 +181,7 @@ export class PassRunner {
     if (!last || last.next !== next) pass.place = next;
   }
 
-  /** Without an estimate, the first batch that has slow data says what that costs. */
+  /** If the plan has no estimate, the cost is announced when the first batch with slow data has been judged. */
   async #tellFindings(pass: Pass, judged: readonly Judged[], isLast: boolean): Promise<void> {
     const run = this.#run;
     const slow = judged.filter((one) => slowBytesOf(one) > 0);
@@ -199,7 +205,9 @@ export class PassRunner {
     );
   }
 
-  /** Returns false if the rest of the file needs no look. One file's trouble never stops the others. */
+  /**
+   * Returns false if the rest of the file can be skipped. An error with one file never stops the work on the others.
+   */
   async #cure(pass: Pass, task: Task & { part: Part }, judged: Judged): Promise<boolean> {
     const { options, budget, state, isMeasuring } = this.#run;
     const { part: listed, at } = task;

@@ -19,7 +19,7 @@ import type { Pass, Stage } from '../store/refresh/passes.js';
 import { BATCH } from './batch.js';
 import type { Job } from './jobs.js';
 
-// The look at a tree with which a pass begins: how much there is to move, and where to begin.
+// Plans a pass from a quick look at the tree: how much there is to move, and where to begin.
 
 export type Plan = Pick<
   Pass,
@@ -30,14 +30,17 @@ export interface Planning {
   /** The daemon's lists of the folders that it watches. */
   listings: readonly Listing[];
   moveTimes: MoveTimes;
-  /** Of the run. The listing and the survey each take a share of it. */
+  /** The time that the run has left. The listing and the survey each take a share of it. */
   msLeft: number;
   watcher: Watcher;
 }
 
-/** Together they leave time to judge a first batch, so that writing begins within 30 s on a tree of any size. */
+/**
+ * The time limits of the listing and the survey. They leave time to judge a first batch, so that writing begins within
+ * 30 s on a tree of any size.
+ */
 const LOOK = { listingMs: 5 * SECOND_MS, surveyMs: 6 * SECOND_MS, shareOfRun: 1 / 8 };
-/** With fewer of the daemon's files in it, a subfolder is listed anew. */
+/** If the daemon's listing has fewer files than this in a subfolder, the subfolder is listed again. */
 const LEAST_CATALOG_FILES = 256;
 
 interface Cataloged {
@@ -45,11 +48,11 @@ interface Cataloged {
   dir: string;
   catalog: Catalog;
   isComplete: boolean;
-  /** It can all be judged at once, which shows more than a survey would. */
+  /** The whole job fits in one batch. Judging that batch shows more than a survey would. */
   isOneBatch: boolean;
 }
 
-/** For data that is moved without measuring. */
+/** Plans a pass that moves data without measuring it. */
 export async function planByAge(job: Job, olderThanMs: number | undefined, planning: Planning): Promise<Plan> {
   const cutOffMs = Date.now() - (olderThanMs ?? Number.NEGATIVE_INFINITY);
   let oldBytes = 0;
@@ -104,7 +107,7 @@ function stagesOf({ dir }: Job, { slowest_folders }: DataSummary, goesByAge: boo
   );
 }
 
-/** A large tree takes minutes to list, and the daemon has done that already. */
+/** Reuses the daemon's listing where there is one, since a large tree takes minutes to list. */
 function catalogOfDaemon({ dir: bytes, files, volume }: Job, listings: readonly Listing[]): Cataloged | undefined {
   const dir = bytes.toString();
   const listing = listings.find((one) => one.isComplete && one.drive === volume.drive.drive && isWithin(dir, one.dir));
@@ -149,7 +152,10 @@ async function list(job: Job, { msLeft, watcher }: Planning, onFile?: (stats: St
   };
 }
 
-/** What a part of a listing stands for. That is known only if the job is a whole file system. */
+/**
+ * The factor that scales an incomplete listing up to all of the job's data. It is known only if the job is a whole file
+ * system.
+ */
 async function scaleToWhole({ dir, volume }: Job, { bytes }: Catalog): Promise<number | undefined> {
   if (dir.toString() !== volume.mount.mountPoint || bytes === 0) return undefined;
   const { blocks, bfree, bsize } = await statfs(dir);

@@ -4,10 +4,10 @@ import { formatBytes, plural } from '../model/units.js';
 import { CACHE_STEP, UNPROVEN } from '../probe/sampling/wording.js';
 import { type Refresh, type RefreshedFile, STOPPED } from './result.js';
 
-/** The table has so many rows for each outcome, and so many outcomes. `--json` has every file. */
+/** The table shows at most this many outcomes, and this many rows for each. `--json` has every file. */
 const MOST = { rows: 10, outcomes: 30 };
 
-/** What a person is shown of any number of files. */
+/** Collects a summary of bounded size for the text output, however many files there are. */
 export class FileSummary {
   readonly counts = { refreshed: 0, 'would-refresh': 0, 'not-slow': 0, skipped: 0 };
   readonly proofs = new Set<RefreshedFile['proof']>();
@@ -20,7 +20,7 @@ export class FileSummary {
     this.movedBytes += file.moved_bytes;
     this.movedFiles += Number(file.moved_bytes > 0);
     this.proofs.add(file.proof);
-    // The next run takes these up, so they are not skipped as far as a person is concerned.
+    // The next run continues with a file that was stopped, so the summary does not list it as skipped.
     if (file.reason === STOPPED) return;
     this.counts[file.action]++;
     const own = `${file.action} ${file.reason}`;

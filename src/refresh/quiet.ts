@@ -6,12 +6,16 @@ import { SECOND_MS } from '../model/units.js';
 import { CHANGED, Unsafe } from './open-file.js';
 
 /**
- * Two writes within a tick get the same time, and on an ext4 with small inodes a tick is a second. A direct write is
- * stamped long before it reaches the drive.
+ * How long a file must stay unchanged before it is moved. Two writes within one tick of the file system's clock get the
+ * same timestamp, and on an ext4 with small inodes a tick is a second. A file that is open for writing needs longer,
+ * because a direct write gets its timestamp long before it reaches the drive.
  */
 const QUIET_MS = { closed: 50, wholeSeconds: 1100, openForWriting: 10 * SECOND_MS };
 
-/** A writer is noticed by the file's times. After this, any write gives the file other times than those returned. */
+/**
+ * Waits until the file has been quiet for long enough that any later write must change the times that are returned. A
+ * move notices a writer by those times.
+ */
 export async function untilQuiet(handle: FileHandle, signal: AbortSignal): Promise<BigIntStats> {
   const was = await handle.stat({ bigint: true });
   const tickMs = was.ctimeNs % 1_000_000_000n === 0n ? QUIET_MS.wholeSeconds : QUIET_MS.closed;

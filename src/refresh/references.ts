@@ -6,7 +6,7 @@ import { bestReferences, referenceOf } from '../probe/survey/references.js';
 import type { Budget } from './budget.js';
 import type { Job } from './jobs.js';
 
-/** The young data that one job is measured against, in the forms that the two ways of judging take. */
+/** The young data that a job is measured against, in two forms: one for `SlowRequests`, and one for `assess`. */
 export interface YoungData {
   sources: Source[];
   references: readonly Reference[];

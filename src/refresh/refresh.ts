@@ -6,7 +6,7 @@ import { PassRunner } from './pass.js';
 import { type Refresh, skipped } from './result.js';
 import { type RefreshOptions, Run } from './run.js';
 
-/** Finds slow data, moves it to fresh blocks, and goes on, from where the last run on these paths has stopped. */
+/** Finds slow data and moves it to fresh blocks. It resumes where the last run on these paths stopped. */
 export async function refresh(paths: readonly string[], options: RefreshOptions, watcher: Watcher): Promise<Refresh> {
   const startedMs = Date.now();
   const { jobs, refusals } = await jobsOf(paths);
@@ -14,8 +14,8 @@ export async function refresh(paths: readonly string[], options: RefreshOptions,
   try {
     const pathsKey = hash('sha1', jobs.map(({ identity }) => identity).join());
     const runners = jobs.map((job) => new PassRunner(job, run, pathsKey));
-    // Where the last run on these paths stopped, the paths that it had finished wait. Otherwise they would begin anew in
-    // each run, and the later ones would never be reached.
+    // If the last run on these paths was stopped, the paths that it had finished are not started again. Otherwise every
+    // run would repeat them, and the later paths would never be reached.
     const stored = runners.map(({ key }) => run.state.passes.get(key, startedMs));
     const stoppedAt = stored.findIndex((pass) => pass?.place && pass.pathsKey === pathsKey);
     let isComplete = true;

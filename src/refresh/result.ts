@@ -10,10 +10,10 @@ export interface RefreshedFile {
   reason: string | null;
   /** Null if it was not measured. */
   proof: Proof | null;
-  /** Of single requests. */
+  /** The throughput of single requests. */
   before_mb_per_s: number | null;
   after_mb_per_s: number | null;
-  /** In this run. */
+  /** The bytes that were moved in this run. */
   moved_bytes: number;
 }
 
@@ -22,7 +22,7 @@ export interface Refusal {
   reason: string;
 }
 
-/** What curing one path takes, as it is said before the start. */
+/** The cost of refreshing one path, as announced before the work starts. */
 export interface Cost {
   path: string;
   move_bytes: number;
@@ -32,14 +32,14 @@ export interface Cost {
   drive_writes_per_year: number | null;
 }
 
-/** All of the result but its files, which are handed over one by one. */
+/** The result of a run, without the results for its files, which are handed over one by one. */
 export interface Refresh {
-  /** To move data, and not for the reference. */
+  /** The bytes written to move data, not counting the reference data. */
   written_bytes: number;
   planned_bytes: number;
   /** True once a whole pass over each path has ended. */
   complete: boolean;
-  /** Some were judged against data that had just been written. */
+  /** Some files were judged against data that had just been written, and so may be in the SLC cache. */
   against_fresh_data: boolean;
   costs: Cost[];
   passes: RefreshProgress[];
@@ -71,7 +71,10 @@ export function skipped({ file, reason }: Refusal): RefreshedFile {
 
 const PROOFS_BY_WEIGHT: RefreshedFile['proof'][] = [null, 'healthy', 'cache-step', 'unproven', 'cured', 'slow'];
 
-/** The result for a file is that of its slowest part. Of parts that are alike, one that was moved counts. */
+/**
+ * Merges the results for two parts of a file. A part that was moved decides the result, and otherwise the part with the
+ * more serious proof does.
+ */
 export function weightier(one: RefreshedFile | undefined, other: RefreshedFile): RefreshedFile {
   if (!one) return other;
   const weightOf = ({ action, proof }: RefreshedFile): number =>

@@ -19,7 +19,7 @@ export interface RefreshOptions {
   /** The time between runs, where a timer starts them. */
   usualGapMs?: number;
   announce(plan: string): void;
-  /** Gets each file when it has been dealt with, so that none has to be kept. */
+  /** Gets each file's result as soon as it is known, so that the results need not be kept in memory. */
   onFile(file: RefreshedFile): void;
 }
 
@@ -29,7 +29,7 @@ export class Run {
   readonly watcher: Watcher;
   readonly budget: Budget;
   readonly isMeasuring: boolean;
-  /** A dry run keeps its place in a temporary state, and only reads the earlier moves from the real one. */
+  /** A dry run saves its position in a temporary state, and only reads the earlier moves from the real state. */
   readonly state: RefreshState;
   readonly moves: MoveTable | undefined;
   readonly costs: Cost[] = [];

@@ -14,17 +14,31 @@ export interface Request<Owner> extends Block {
 
 export type TimedRequest<Owner> = Request<Owner> & { latencyUs: number; isSlow: boolean };
 
-/** Enough to know the reference's usual time, and how often chance makes a request slow. */
+/**
+ * The most requests to the reference. They are enough to show its usual time, and how often chance makes a request
+ * slow.
+ */
 const MOST_CONTROLS = 32;
-/** So many slow requests in a group are taken at their word if chance gives them less often than this. */
+/**
+ * The slow requests of a group are accepted without another read if chance would give that many with a probability
+ * below this.
+ */
 const BY_CHANCE = 1e-4;
-/** In a group that is slow, a request need lose only this share of the limit, so that noise leaves none of it behind. */
+/**
+ * In a group that is slow, a request counts as slow at this share of the usual limit, so that noise does not leave some
+ * of the slow data unmoved.
+ */
 const SHARE_OF_LIMIT_IN_SLOW_GROUP = 2 / 3;
 
-/** At most, for the deadline: three times, each after a read that loads the drive's map. */
+/**
+ * The most reads that a request can need, for the deadline: three timed reads, each after one that loads the drive's
+ * address map.
+ */
 const READS_PER_REQUEST = 6;
 
-/** Tells which single requests are slow, by the survey's rule, so that it moves what the survey would find. */
+/**
+ * Decides which single requests are slow. It uses the survey's rule, so that refresh moves what the survey would find.
+ */
 export class SlowRequests<Owner> {
   /** Why the requests of an owner could not be read. */
   readonly failures = new Map<Owner, unknown>();
@@ -32,7 +46,10 @@ export class SlowRequests<Owner> {
   limitUs = Number.POSITIVE_INFINITY;
   readonly #references: readonly Reference[];
   readonly #signal: AbortSignal;
-  /** From the survey of the whole tree, where healthy data of the user's can prove more than in one batch. */
+  /**
+   * The limit from the survey of the whole tree. It can be tighter than one batch allows, because the survey can use
+   * the user's healthy data as a reference.
+   */
   readonly #surveyedRatio: number;
   #limitRatio: number | undefined;
 
@@ -42,7 +59,10 @@ export class SlowRequests<Owner> {
     this.#signal = signal;
   }
 
-  /** Leaves out those that could not be timed. The first call sets the limit, so it must be for a fair sample. */
+  /**
+   * Leaves out the requests that could not be timed. The first call sets the limit, so its requests must be a
+   * representative sample.
+   */
   async judge(requests: readonly Request<Owner>[]): Promise<TimedRequest<Owner>[]> {
     const { shares, chance } = await this.#time(requests);
     const isOver = (request: Request<Owner>, share: number): boolean => (shares.get(request)?.ofLimit ?? 0) > share;
@@ -52,12 +72,12 @@ export class SlowRequests<Owner> {
       if (hits.length === 0 || binomialTail(hits.length, group.length, chance) >= BY_CHANCE) doubtful.push(...hits);
       else for (const request of group) if (isOver(request, SHARE_OF_LIMIT_IN_SLOW_GROUP)) slow.add(request);
     }
-    // A queue can hold a request up three times running. It does not do that again a moment later.
+    // Queueing can delay a request three times in a row, but is unlikely to do so again a moment later.
     for (const [request, { ofLimit }] of (await this.#time(doubtful)).shares) if (ofLimit > 1) slow.add(request);
     return [...shares].map(([request, { latencyUs }]) => ({ ...request, latencyUs, isSlow: slow.has(request) }));
   }
 
-  /** `ofLimit` is the time that a request took beyond the reference's, as a share of what makes it slow. */
+  /** `ofLimit` is a request's delay over the reference, as a share of the delay at which a request counts as slow. */
   async #time(
     requests: readonly Request<Owner>[],
   ): Promise<{ shares: Map<Request<Owner>, { latencyUs: number; ofLimit: number }>; chance: number }> {
@@ -88,7 +108,8 @@ export class SlowRequests<Owner> {
         ofLimit: ofLimit(sample),
       });
     const slowControls = slice.references.filter((sample) => ofLimit(sample) > SHARE_OF_LIMIT_IN_SLOW_GROUP).length;
-    // Laplace's rule of succession, since a few dozen controls cannot show that chance is nil.
+    // Laplace's rule of succession, since a few dozen requests to the reference cannot show that the probability is
+    // zero.
     return { shares, chance: (slowControls + 1) / (slice.references.length + 2) };
   }
 }

@@ -27,9 +27,9 @@ import { copyTo, folderOf, groupedBy, type MoveProgress, type Pace, PIECE_BYTES,
 import { CHANGED, type OpenFile, SHARED, Unsafe, WHOLE_FILE } from './open-file.js';
 import { assertUnchanged } from './quiet.js';
 
-/** S_ISUID and S_ISGID. An exchange of ranges would take these and the capabilities off. */
+/** S_ISUID and S_ISGID. An exchange of ranges would clear these bits, and the file's capabilities too. */
 const PRIVILEGES = 0o6000;
-/** Quotas that only count show as `uqnoenforce`, `gqnoenforce` and `pqnoenforce`. */
+/** Quotas that are counted but not enforced show as `uqnoenforce`, `gqnoenforce` and `pqnoenforce`. */
 const QUOTA_OPTION = /(^|,)((usr|grp|prj)?quota|[ugp]qnoenforce)(,|$)/;
 const MORE_EXTENTS = 'XFS refuses new blocks that lie in more extents than the old; free some space';
 const OTHER_LAYOUT = 'XFS refuses the exchange, since a new file here keeps its extents otherwise than this one';
@@ -40,7 +40,7 @@ export async function assertMovableOnXfs(opened: OpenFile): Promise<void> {
   await ((await canMoveByRanges(opened)) ? withXfsDonor(opened, firstPiece, nothing) : withSwapDonor(opened, nothing));
 }
 
-/** `was` is from before the file's layout was read. */
+/** `was` is the file's status from before its layout was read. */
 export async function moveOnXfs(
   opened: OpenFile,
   piece: FileRange,
@@ -60,7 +60,10 @@ export async function moveOnXfs(
   });
 }
 
-/** That takes Linux 6.12, the file system's `exchange` feature, and CAP_SYS_ADMIN, as asking for a fork's offset does. */
+/**
+ * Moving by ranges needs Linux 6.12, the file system's `exchange` feature, and CAP_SYS_ADMIN. Reading the inode's fork
+ * offset needs the same capability, so it serves as the test for it.
+ */
 export async function canMoveByRanges({ handle }: OpenFile): Promise<boolean> {
   const { fd } = handle;
   if ((await handle.stat()).mode & PRIVILEGES || hasCapabilities(fd)) return false;
@@ -80,8 +83,9 @@ function withXfsDonor(
 }
 
 /**
- * XFS drops the cached pages of what it exchanges, so they are read again. The exchange is logged for both files, and
- * syncing the donor puts it on the drive without collecting an error that is meant for the file's owner.
+ * Exchanges the blocks and makes that durable. XFS drops the cached pages of the exchanged range, so they are read in
+ * again. The exchange is logged for both files, so syncing the donor is enough. Syncing the user's file could consume a
+ * write-back error that its owner has yet to see.
  */
 async function finish(
   writable: FileHandle,
@@ -118,7 +122,7 @@ function swapWhole(opened: OpenFile, writable: FileHandle, was: BigIntStats, pac
     await copyTo(donor, opened, opened.data, pace);
     if ((await readLayout(opened.handle, Number.MAX_SAFE_INTEGER))?.isShared) throw new Unsafe(SHARED);
     await reservePastTheEnd(opened, donor);
-    // Root gives the donor away this late, so that the owner is hardly charged twice.
+    // The donor gets the file's owner as late as possible, so that the owner's quota is charged twice only briefly.
     await matchOwner(opened, donor);
     try {
       const whole = { logicalBytes: 0, lengthBytes: opened.stats.size };
@@ -154,7 +158,7 @@ function withSwapDonor(opened: OpenFile, work: (donor: FileHandle) => Promise<vo
   return withXfsDonor(opened, [...opened.data, ...opened.reserved], checkedWork, shape);
 }
 
-/** Space that is set aside past the end goes with the old blocks too. */
+/** Preallocates the same space past the donor's end, since the swap gives the file's own away with its old blocks. */
 async function reservePastTheEnd({ handle }: OpenFile, donor: FileHandle): Promise<void> {
   if (!wasPreallocated(handle.fd)) return;
   for (const { logicalBytes, lengthBytes } of (await readLayout(handle, Number.MAX_SAFE_INTEGER))?.unwritten ?? [])

@@ -10,15 +10,15 @@ import { membersOf, volumeOf } from '../host/volume.js';
 import { formatBytes } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 
-/** A smaller share of a drive is not worth test files of its own. */
+/** A file system that takes up a smaller share of its drive is not worth test files of its own. */
 const LEAST_SHARE_OF_DRIVE = 0.1;
 
-/** By their kernel names. */
+/** The kernel names of the disks that hold a folder. */
 export async function disksOfFolder(path: string): Promise<string[]> {
   return (await volumeOf(resolverNearRoot()(path)).catch(() => undefined))?.disks.map(({ name }) => name) ?? [];
 }
 
-/** The kernel name of each drive that the settings lead to, with the folder or device that does. */
+/** Maps the kernel name of each drive that is already watched to the folder or device through which it is watched. */
 export async function watchedDisks({
   watch,
   devices,
@@ -32,7 +32,10 @@ export async function watchedDisks({
   return watched;
 }
 
-/** Its file systems, and the device itself if they leave most of it unseen. `notes` says what is left out. */
+/**
+ * The paths that watch one SSD: its file systems, and also the device if those cover less than half of it. `notes` says
+ * which file systems are left out.
+ */
 async function pathsOf({ disk, volumes }: Ssd): Promise<{ paths: string[]; notes: string[] }> {
   const { sizeBytes } = wholeOf(disk);
   const sized = await Promise.all(
@@ -55,7 +58,10 @@ async function pathsOf({ disk, volumes }: Ssd): Promise<{ paths: string[]; notes
   };
 }
 
-/** The paths that watch every SSD which the settings do not lead to yet. It tells what it chose and left out, a line for each drive. */
+/**
+ * Returns the paths to watch for every SSD that the settings do not cover yet. `tell` gets one line for each drive,
+ * which says what was chosen and what was left out.
+ */
 export async function chooseAll(
   settings: Pick<Settings, 'watch' | 'devices'>,
   tell: (line: string) => void,

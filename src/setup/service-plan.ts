@@ -23,7 +23,10 @@ const EXAMPLE_SETTINGS_FILE = '/usr/share/ssdwatch/config.toml';
 const IN_MEMORY = { tmpfs: 0x01021994, ramfs: 0x858458f6 };
 const ALLOWED_PATH = /^ReadWritePaths="-(.*)"\n/gm;
 
-/** It names the content, which goes when the drive is wiped, or it is shared by the volumes of a RAID controller. */
+/**
+ * Whether a link is an unreliable name for a drive. An LVM link names the content, so it disappears when the drive is
+ * wiped, and the volumes of a RAID controller share one LOGICAL_VOLUME link.
+ */
 export function isUnsafeLink(path: string): boolean {
   return /^\/dev\/disk\/by-id\/(lvm-|scsi-[0S].*LOGICAL_VOLUME)/.test(path);
 }
@@ -32,7 +35,7 @@ export class ServicePlan {
   /** The new text of each file that changes. */
   readonly files = new Map<string, string>();
   readonly newFolders: string[] = [];
-  /** What changes, a sentence each. */
+  /** One sentence for each change. */
   readonly changes: string[] = [];
   readonly #realPathOf = resolverNearRoot();
   readonly #mounted = readMounts().map(({ mountPoint }) => mountPoint);
@@ -53,7 +56,10 @@ export class ServicePlan {
     }
   }
 
-  /** Earlier releases allowed the watched folders themselves and not their mount points, and had no unit for `refresh`. */
+  /**
+   * Rewrites the drop-ins in their current form. An installed one may allow the watched folders themselves instead of
+   * their mount points, and the unit for `refresh` may have none.
+   */
   upgrade(dirs: readonly string[]): void {
     const text = this.#textOf(DROP_INS.monitor);
     if (!text) return;
@@ -87,7 +93,8 @@ export class ServicePlan {
     const missing = this.#expected.find((point) => isWithin(dir, point) && !this.#mounted.includes(point));
     if (missing) throw new InputError(`${missing} is not mounted`);
     if (!watch.some((known) => this.#realPathOf(known.dir) === dir)) this.#addWatch('dir', dir);
-    // The service has no right to make a folder in another user's, and on the root file system it may write only in this one.
+    // The folder for the test files is made in advance in two cases. The service may not create it inside another
+    // user's folder, and on the root file system the service may write nowhere else.
     const folder = keptFolderOf(dir);
     if ((dir === '/' || statSync(dir).uid !== 0) && !existsSync(folder)) this.newFolders.push(folder);
     this.#allow(dir);
@@ -101,7 +108,10 @@ export class ServicePlan {
       this.#change(DEFAULT_SETTINGS_FILE, text + table, `watch ${path}, in ${DEFAULT_SETTINGS_FILE}`);
   }
 
-  /** A path below a mount point would be bound in the service's namespace, and keep the file system from being unmounted. */
+  /**
+   * Gives the service write access through the mount point. A path below a mount point would be bind-mounted in the
+   * service's namespace, and would keep the file system from being unmounted.
+   */
   #allow(dir: string): void {
     const points = [...this.#mounted, ...this.#expected].filter((point) => point !== '/' && isWithin(dir, point));
     const path = points.sort().at(-1) ?? (dir === '/' ? keptFolderOf(dir) : dir);
@@ -121,7 +131,7 @@ export class ServicePlan {
     this.changes.push(what);
   }
 
-  /** As planned so far, or else that of the first of these files that exists. */
+  /** The text that is planned for `path` so far, or else the text of the first of these files that exists. */
   #textOf(path: string, ...others: string[]): string {
     const existing = [path, ...others].find((one) => existsSync(one));
     return this.files.get(path) ?? (existing ? decodeText(readFileSync(existing)) : '');

@@ -16,7 +16,10 @@ function offeredToken(authorization = ''): string {
     : value;
 }
 
-/** With a token, every request must bring it. Without, only loopback names are served, which defeats DNS rebinding. */
+/**
+ * With a token, every request must include it. Without one, the Host header must be a loopback name, which defeats DNS
+ * rebinding.
+ */
 export function guard(token: string | undefined): RequestHandler {
   return (request, response, next) => {
     if (token === undefined && !isLoopback(request.hostname ?? '')) {

@@ -7,14 +7,16 @@ import { renderPage, renderRefusal } from './page/page.js';
 import { NotFound } from './parameters.js';
 import type { Answer, Inquiry, Question } from './queries.js';
 
-// The far side of `queries.ts`.
+// The entry point of the process in which `queries.ts` runs its queries.
 
 function refusal(question: Question, code: number, cause: string): Answer {
   const body = question.route === 'page' ? renderRefusal(cause, question.status) : JSON.stringify({ error: cause });
   return { code, body };
 }
 
-/** The store is open for one question only, so that it never outstays its file or holds up an unmount. */
+/**
+ * The store is opened for each query, so that it is never held open after its file is gone and never blocks an unmount.
+ */
 function answerFrom(open: () => Store, question: Question): Answer {
   const { route, query } = question;
   let store: Store | undefined;
@@ -47,6 +49,6 @@ answerParent(({ question, stateDir, findings }: Inquiry): Answer => {
     stateDir === undefined
       ? refusal(question, 503, 'the disk of the state folder does not answer')
       : answerFrom(() => Store.forQueries(stateDir), question);
-  // The page can do without its charts.
+  // If the history cannot be read, the page can still be served, without its charts.
   return findings && question.route === 'page' && answer.code !== 200 ? fromMemory() : answer;
 });

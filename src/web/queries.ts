@@ -14,7 +14,7 @@ export interface QuerySource {
   stateDir: string;
   isStoring(): boolean;
   isDiskStalled(): boolean;
-  /** As the daemon has them in memory. */
+  /** The findings that the daemon holds in memory. */
   findings(): Finding[];
 }
 
@@ -22,7 +22,7 @@ export interface Inquiry {
   question: Question;
   /** Undefined if the disk must not be touched. */
   stateDir: string | undefined;
-  /** Given while the database may lack some. */
+  /** The findings from the daemon's memory. They are given only while the database may be missing some. */
   findings: Finding[] | undefined;
 }
 
@@ -58,7 +58,7 @@ export class Queries {
     this.#helper.kill();
   }
 
-  /** A query that is caught by a stall of the disk is given up, and answered from memory. */
+  /** If the state disk stalls during a query, the query is abandoned and answered from memory. */
   async #exchange(question: Question, avoidsDisk = this.#source.isDiskStalled()): Promise<Answer> {
     if (this.#isClosed) throw new Error('the server is closing');
     const source = this.#source;

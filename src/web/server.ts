@@ -66,7 +66,7 @@ function createApp(
       response.type(name).send(readAsset(name));
     });
   }
-  // About the monitor and not the drives: a slow drive is no reason to restart it.
+  // This reports the health of the daemon and not of the drives, since a slow drive is no reason to restart the daemon.
   app.get('/healthz', (_request, response) => {
     const { health } = status();
     response.status(isStoring() ? 200 : 503).json({ ok: isStoring(), state_dir: stateDir, ...health });

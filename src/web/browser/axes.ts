@@ -63,7 +63,7 @@ function logTicks({ scale }: Axis, min: number, max: number, room: number): numb
   return ticks.length > 0 ? ticks : [Math.sqrt(min * max)];
 }
 
-/** An upright linear axis starts at zero, so that a loss looks as large as it is. */
+/** A vertical linear axis starts at zero, so that a slowdown is not exaggerated. */
 export function scaleOf(axis: Axis, isUpright: boolean): Plot.Scale {
   const range = (_: Plot, min: number, max: number): [number, number] => {
     if (isLogarithmic(axis)) return [min / 1.2, max * 1.2];

@@ -15,7 +15,7 @@ const DASHES = [[], [7, 4], [2, 3], [9, 3, 2, 3]];
 const SYMBOLS = ['●', '▲', '■', '◆'];
 /** A line with no more points than this shows each of them. */
 const FEW_POINTS = 12;
-/** A point is read out if the cursor is this close to it, which is about the size of its symbol. */
+/** A point's value is shown if the cursor is within this distance, which is about the size of its symbol. */
 const NEAR_PX = 4;
 const MOST_READ_OUT = 6;
 
@@ -157,7 +157,7 @@ function valuesAt(
   return isSpanned || isNear(nearest[0]) ? [[name, nearest[1]]] : [];
 }
 
-/** The values at x: those of the named series, or of one grey line if there is no other. */
+/** Describes the values at x: those of the named series, or of one grey background line if there is no other series. */
 function readOut(plot: Plot, { x, y, series }: Chart, at: number): string {
   const isNear = (other: number): boolean => Math.abs(plot.valToPos(other, 'x') - plot.valToPos(at, 'x')) <= NEAR_PX;
   const named = series.filter(({ style }) => style !== 'backdrop');
@@ -241,7 +241,10 @@ function draw(host: HTMLElement): void {
   plots.set(host, plot);
 }
 
-/** Draws the charts that are new. With `zoomTo`, dragging across a timeline calls that in place of zooming by itself. */
+/**
+ * Draws the charts that have not been drawn yet. If `zoomTo` is given, dragging across a timeline calls it instead of
+ * zooming the chart.
+ */
 export function drawCharts(zoomTo?: typeof onZoom): void {
   onZoom = zoomTo;
   for (const [host, plot] of plots) if (!host.isConnected && plots.delete(host)) plot.destroy();

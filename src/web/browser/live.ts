@@ -1,7 +1,10 @@
 import { drawCharts } from './charts.js';
 
 const REFRESH_MS = 5000;
-/** A view that is slow to make is asked for less often, so that an open tab never keeps the monitor busy. */
+/**
+ * The pause between updates is at least this multiple of the time that the last one took, so that an open tab never
+ * keeps the daemon busy.
+ */
 const PAUSE_PER_WORK = 100;
 const MAX_HOLD_MS = 60_000;
 const TIMEOUT_MS = 20_000;
@@ -50,7 +53,7 @@ async function load(): Promise<void> {
   );
 }
 
-/** A refresh would take away what someone is selecting, dragging across or reading off a chart. */
+/** An update of the page would disturb someone who is selecting text, or dragging across or reading a chart. */
 function isInUse(): boolean {
   return getSelection()?.isCollapsed === false || main.querySelector('.chart:active, .chart:focus-visible') !== null;
 }
@@ -66,7 +69,7 @@ function go(address: string): Promise<void> {
   return load();
 }
 
-/** A link to a zoomed view is about one chart, which its fragment names. The period stays in sight above it. */
+/** Scrolls to the chart that the URL's fragment names after a zoom, and keeps the period visible above it. */
 function revealZoomed(): void {
   const period = main.querySelector<HTMLElement>('.zoomed');
   const figures = [...main.querySelectorAll<HTMLElement>('.zoomed ~ .figures figure')];

@@ -10,17 +10,17 @@ import type { Store } from '../../store/store.js';
 import { dataSpeedByAge } from './slow-data.js';
 import { shortName } from './timeline.js';
 
-/** Coarse within the first day, and then each 9% wider than the last, up to 22 years. */
+/** The edges of the age bins: coarse within the first day, and then each 9% wider than the last, up to 22 years. */
 export const AGE_EDGES_MS = [
   ...[0, 6, 12].map((hours) => hours * HOUR_MS),
   ...Array.from({ length: 105 }, (_, step) => Math.round(DAY_MS * 2 ** (step / 8))),
 ];
-/** Well over the few percent by which healthy files differ. */
+/** The speed-up of new data that is attributed to the SLC cache. Healthy files differ by only a few percent. */
 const MIN_CACHE_GAIN = 1.2;
 
 type Curve = [ageS: number, speed: number][];
 
-/** A drop that new data makes before it has settled. No detector raises it, so it is told here. */
+/** Describes a drop in speed in the days before new data has settled. No detector reports that, so the figure does. */
 function cacheNote(curve: Curve): string | undefined {
   const fresh = curve.filter(([ageS]) => ageS * SECOND_MS < SETTLED_MS);
   const fast = fresh.slice(
@@ -38,7 +38,10 @@ function cacheNote(curve: Curve): string | undefined {
   );
 }
 
-/** The drive's speed against the age of its data, from its comparisons and its survey, with the files that are slow now. */
+/**
+ * Charts the drive's speed against the age of its data, from its comparisons and its survey, and marks the files that
+ * are slow now.
+ */
 export function ageCurveFigure(
   store: Store,
   drive: ReadingFilter,
@@ -48,7 +51,8 @@ export function ageCurveFigure(
   const { history } = store;
   const ofData = dataSpeedByAge(store, drive);
   const { fromMs = 0, toMs = 0 } = history.period({ ...drive, fromMs: undefined, mode: 'paired' }) ?? {};
-  // Until the first references have settled, ratios are to another reference, and the two must not be mixed.
+  // Until the first reference files have settled, ratios are relative to fresh data. The curve must not mix those with
+  // the later ratios, which are relative to settled data.
   const isSettled = toMs >= fromMs + SETTLED_MS;
   const sinceMs = Math.max(drive.fromMs ?? 0, isSettled ? fromMs + SETTLED_MS : fromMs);
   const speedAt = (ageMs: number, ratio: number): [number, number] => [
@@ -61,7 +65,7 @@ export function ageCurveFigure(
       speedAt(median(bin.map(({ ageMs }) => ageMs)), median(bin.map(({ ratio }) => ratio))),
     );
   };
-  // In one curve, an update that cures the drive would look like data that recovers at some age.
+  // If all firmwares shared one curve, an update that cures the drive would look like data that recovers at some age.
   const updates = history.changes(drive).filter(({ what }) => what === 'firmware');
   const firmwares = updates.length > 0 ? [...new Set(updates.flatMap(({ from, to }) => [from, to]))] : [undefined];
   const lines = firmwares.map((firmware): Series => {

@@ -4,7 +4,7 @@ import { cdfOf, pointsOf, thinned } from '../../stats/curves.js';
 import { cdfOfHistogram, combined } from '../../stats/histogram.js';
 import { mediansByMode } from './conditions.js';
 
-// The figures of the thesis's section 3.3. Each takes usable round readings.
+// The figures of section 3.3 of Borge's thesis. Each function takes usable round readings.
 
 export function extentCountFigure(rounds: readonly Reading[]): Figure {
   return chartFigure(

@@ -7,7 +7,7 @@ import type { Period } from '../../store/history.js';
 import { latencyFigure } from './latency.js';
 import { onsetMarks } from './timeline.js';
 
-// Each takes the usable round readings of one file, or of a whole drive for a drive-wide finding.
+// Each function takes the usable round readings of one file, or of a whole drive for a drive-wide finding.
 
 export function throughputFigure(rounds: readonly Reading[], findings: readonly Finding[], period?: Period): Figure {
   const line = (name: string, mode: RoundMode, column: 'throughput_mb_per_s' | 'baseline_mb_per_s'): Series => {
@@ -36,8 +36,8 @@ export function throughputFigure(rounds: readonly Reading[], findings: readonly 
 }
 
 /**
- * A finding ends only once its cure has been proven, so its last readings are healthy ones. They are cut off at the point
- * that best divides slow readings from fast ones.
+ * A finding ends only once its recovery has been proven, so its last readings are healthy ones. They are cut off at the
+ * point that best divides slow readings from fast ones.
  */
 function untilCure(readings: readonly Reading[], mode: RoundMode, finding: Finding): readonly Reading[] {
   if (finding.resolution !== 'recovered' && !finding.recovering) return readings;

@@ -7,7 +7,7 @@ import { namer } from './timeline.js';
 
 const HEAT_RATIOS = [1.1, 1.3, 2];
 
-/** The latest reads of the data that the file holds now: buffered ones, if there are enough of those. */
+/** The latest reads of the data that the file holds now. Buffered reads are preferred, if there are enough of them. */
 function latestReads(readings: readonly Reading[]): number[][] {
   const current = readings.filter(({ written_at }) => written_at === readings.at(-1)?.written_at);
   const byMode = MODES.map((mode) => current.filter((reading) => reading.mode === mode));

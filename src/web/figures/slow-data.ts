@@ -11,9 +11,9 @@ import type { ReadingFilter } from '../../store/filter.js';
 import type { Period } from '../../store/history.js';
 import type { Store } from '../../store/store.js';
 
-/** A few hundred points make a line. */
+/** A few hundred points are enough to draw a line. */
 const MOST_SLICES = 600;
-/** The curve of speed against age is drawn from so many of the latest slices, and no point from fewer samples. */
+/** The curve of speed against age uses the latest `slices` survey slices, and each point needs `leastSamples`. */
 const CURVE = { slices: SLICES_PER_ESTIMATE, leastSamples: 4 };
 
 export function slowShareFigure({ readings }: Store, drive: ReadingFilter, period: Period): Figure {

@@ -25,7 +25,7 @@ export function shortName(file: string): string {
   return isRangeName(file) ? describeRanges([rangeNamed(file)]) : file.split('/').at(-1) || file;
 }
 
-/** Calls each file by its own name, or by its path if another has that name too. */
+/** Returns a function that labels a file by its base name, or by its path if another file has the same base name. */
 export function namer(files: readonly string[]): (file: string) => string {
   const baseNames = files.map(shortName);
   return (file) => (baseNames.filter((name) => name === shortName(file)).length > 1 ? file : shortName(file));

@@ -38,7 +38,7 @@ export function tableHtml({ headings, rows }: Table, label: string): Html {
   </table></div>`;
 }
 
-/** `browser/charts.ts` draws in it. */
+/** The placeholder in which `browser/charts.ts` draws the chart. */
 export function chartHtml(chart: Chart, title: string): Html {
   const label = `${title}: ${chart.y.label} against ${chart.x.label}. The arrow keys read its values.`;
   return html`<div class="chart" role="group" tabindex="0" aria-label="${label}">${jsonHtml(chart)}</div>`;
@@ -52,7 +52,7 @@ function figureHtml({ name, title, caption, chart, table, isWide }: Figure): Htm
   </figure>`;
 }
 
-/** A line each, and one for all that lack the same. */
+/** Lists the figures that cannot be drawn, with one line for all those that are missing for the same reason. */
 export function missingHtml(figures: readonly Figure[]): Content {
   const byLack = groupBy(
     figures.filter(({ missing }) => missing),

@@ -18,7 +18,7 @@ export const VERDICT_WORDS: Record<DriveVerdict, string> = {
   'not-measurable': 'Not measurable',
 };
 
-/** A shape and a word as well as a colour. */
+/** Each verdict has a shape and a word, so that it does not depend on colour alone. */
 export const VERDICT_SIGNS: Record<DriveVerdict, string> = {
   healthy: '✓',
   learning: '◔',
@@ -42,7 +42,7 @@ export function conclusionHtml({ headline, detail }: Conclusion): Html {
   return html`<p class="conclusion">${headline}</p>${detail && html`<p class="lead">${detail}</p>`}`;
 }
 
-/** Findings that differ only in their file, each group with its worst first. */
+/** Groups the findings that differ only in their file. The worst finding of each group comes first. */
 export function groupsOf(findings: readonly Finding[]): [Finding, ...Finding[]][] {
   const groups = groupBy(findings, likenessOf);
   return [...groups.values()].map((group) => group.toSorted((a, b) => b.loss - a.loss) as [Finding, ...Finding[]]);
@@ -52,7 +52,7 @@ export function resolutionOf({ resolved_at, resolution }: Finding): string | und
   return resolved_at && `${toMinute(resolved_at)}${resolution ? ` (${resolution.replaceAll('-', ' ')})` : ''}`;
 }
 
-/** The command is a block of its own, which one click selects. */
+/** The advice for these findings. Its command is a separate block, so that one click selects it. */
 export function adviceHtml(findings: readonly Finding[]): Html {
   const { steps, command } = adviceFor(findings);
   return html`${steps.length > 0 && html`<p><strong>What to do:</strong> ${steps.join(' ')}</p>`}
@@ -85,7 +85,7 @@ function groupTable(group: readonly Finding[], links?: Links): Html {
   );
 }
 
-/** One card for each group of like findings. */
+/** One card for each group of findings that differ only in their file. */
 export function findingsHtml(findings: readonly Finding[], links?: Links): Html {
   const isHistory = findings.every(({ status }) => status === 'resolved');
   const items = groupsOf(isHistory ? findings : ranked(findings)).map((group) => {

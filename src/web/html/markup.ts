@@ -23,7 +23,7 @@ export function html(parts: TemplateStringsArray, ...contents: Content[]): Html 
   return new Html(parts.map((part, at) => part.replace(/\n\s*/g, '\n') + toText(contents[at])).join(''));
 }
 
-/** Data for a script to read, in which no name can end the element. */
+/** JSON for a script to read, escaped so that a string in it, such as a file name, cannot close the element. */
 export function jsonHtml(value: unknown): Html {
   return new Html(`<script type="application/json">${JSON.stringify(value).replaceAll('<', '\\u003c')}</script>`);
 }

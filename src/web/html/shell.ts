@@ -19,7 +19,7 @@ export function documentOf(title: string, head: Content, body: Content): string 
   `.text;
 }
 
-/** One file that needs no other, with the page's own chart code inside it. */
+/** A self-contained HTML file, with the same chart code inside it as the live page uses. */
 export function standalone(title: string, subtitle: string, body: Content): string {
   const style = readAsset('style.css');
   const modules = [readAsset('axes.js'), readAsset('charts.js').replace(/^import .*$/m, '')];

@@ -34,7 +34,10 @@ export function linkTo({ from, to, ...names }: Address): string {
   return given.length > 0 ? `?${new URLSearchParams(given)}` : './';
 }
 
-/** A period that ends now starts no earlier than the first reading, so that a new drive's few fill the chart. */
+/**
+ * A period that ends now starts no earlier than the first reading, so that the few readings of a new drive fill the
+ * chart.
+ */
 export function periodOf({ last, from, to }: Address, stored: Period | undefined, nowMs: number): Period {
   const toMs = to ?? nowMs;
   const lengthMs = last === 'all' ? Number.POSITIVE_INFINITY : (parseDurationMs(last ?? '') ?? DAY_MS);

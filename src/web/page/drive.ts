@@ -89,7 +89,8 @@ export function driveView(scene: Scene, drive: string): View {
   if (!record && !stored) throw new NotFound(`no drive is called ${drive}`);
   const period = periodOf(address, stored, nowMs);
   const timeline = timelineOf(scene, drive, period);
-  // The conclusion tells of a cache step in one sentence, and the table of files leads to its evidence.
+  // A file that has only left the SLC cache needs no card: the conclusion mentions it, and the table of files links to
+  // its evidence.
   const active = timeline.findings.filter((finding) => finding.status === 'active' && !isCacheStep(finding));
   const resolved = timeline.findings.filter((finding) => finding.status === 'resolved').reverse();
   const curve = ageCurveOf(scene, drive);

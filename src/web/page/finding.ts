@@ -156,7 +156,10 @@ function evidenceOf(scene: Scene, finding: Finding, period: Period): Figure[] {
   ];
 }
 
-/** As long before the onset as after it. Episodes are short, so of those it shows the last day. */
+/**
+ * The default period shows as much time before the onset as after it. Episodes of stalls are short, so for an active
+ * temporal finding it is the last day.
+ */
 function usualPeriod({ kind, onset, resolved_at }: Finding, stored: Period | undefined, nowMs: number): Address {
   const [onsetMs, endMs] = [Date.parse(onset ?? ''), resolved_at ? Date.parse(resolved_at) : nowMs];
   if (kind === 'temporal' && !resolved_at) return { last: '24h' };

@@ -14,7 +14,10 @@ import { linkTo, periodOf } from './address.js';
 import { refreshesHtml } from './refreshes.js';
 import { ageCurveOf, type DriveStatus, labelOf, type Scene, timelineOf, type View } from './view.js';
 
-/** More drives get a table, in two columns if it would not fit a screen. */
+/**
+ * With more drives than this, the overview shows a table instead of cards, in two columns if it is too long for a
+ * screen.
+ */
 const MOST_CARDS = 6;
 const MOST_ROWS_IN_ONE_COLUMN = 16;
 

@@ -21,7 +21,7 @@ function runsHtml({ runs }: RefreshProgress): Content {
   return tableHtml({ headings: ['run', 'took', 'moved', 'wrote', 'outcome'], rows }, 'Runs of refresh');
 }
 
-/** How far each cure has come. Nothing if there is none. */
+/** The progress of each refresh. The section is left out if there are none. */
 export function refreshesHtml(refreshes: readonly RefreshProgress[], listsRuns = false): Content {
   const cards = refreshes.map(
     (one) => html`<div class="card refresh"><p>${describeRefresh(one)}</p>${listsRuns && runsHtml(one)}</div>`,

@@ -20,9 +20,9 @@ export interface Scene {
 
 export interface View {
   title: string;
-  /** The way back, without the overview. */
+  /** The breadcrumb links to the pages above this one, except the overview. */
   trail: [label: string, address: Address][];
-  /** Each is one element, which a refresh replaces only if it has changed. */
+  /** Each part is one element. When the page updates itself, it replaces only the parts that have changed. */
   parts: Content[];
 }
 
@@ -53,7 +53,7 @@ export function ageCurveOf({ store, status, nowMs }: Scene, drive: string): Figu
   return ageCurveFigure(store, { drive }, findings, agesOf(status, drive, nowMs));
 }
 
-/** An even sample of a long period is as good for a chart, and much quicker to load. */
+/** A long period is sampled evenly down to this many readings, which charts as well and loads much faster. */
 const MAX_READINGS_PER_MODE = 3000;
 
 export function usableReadings(

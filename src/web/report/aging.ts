@@ -5,7 +5,10 @@ import { DAY_MS, round, SECOND_MS } from '../../model/units.js';
 import { mean, median } from '../../stats/summary.js';
 import { AGE_EDGES_MS } from '../figures/age-curve.js';
 
-/** In the order of preference. Whole buffered reads are what most programs do, and what a slowdown costs most. */
+/**
+ * The modes that a curve can use, in order of preference. Whole buffered reads come first, since most programs read
+ * that way and a slowdown costs them the most.
+ */
 export const AGING_MODES = {
   buffered: 'buffered whole-file reads',
   direct: 'direct whole-file reads',
@@ -24,7 +27,7 @@ export interface Aging {
 }
 
 export interface Speeds {
-  /** Null if it was not read while it was new, as under a firmware that came later. */
+  /** Null if no data was read while it was new, as under a firmware that was installed later. */
   new_mb_per_s: number | null;
   old_mb_per_s: number;
   old_age_s: number;
@@ -42,7 +45,7 @@ export class AgingCurves {
   /** Takes usable readings in time order. Data whose age is not known is taken to be new when it is first read. */
   add(reading: Reading): void {
     const { time, mode, file = '', firmware = null, written_at, throughput_mb_per_s = 0 } = reading;
-    // The references are short, and the fragmented file is slow by design.
+    // The reference files are short, and the fragmented file is slow by design, so both would distort the curve.
     if (!(mode in AGING_MODES) || (mode === 'paired' && isReference(reading)) || /(^|\/)fragmented$/.test(file)) return;
     if (!this.#firstSeenMs.has(file)) this.#firstSeenMs.set(file, time);
     const ageMs = Math.max(SECOND_MS, time - (written_at ?? this.#firstSeenMs.get(file) ?? time));
@@ -57,7 +60,10 @@ export class AgingCurves {
     rates.push(throughput_mb_per_s);
   }
 
-  /** The speed at an age is that of reading each file of that age once, so one slow file among many counts. */
+  /**
+   * The speed at an age is the throughput of reading every file of that age once, so that one slow file among many
+   * still lowers it.
+   */
   curves(): Aging[] {
     const pointOf = ({ oldestMs, mbPerSByFile }: Bin): [number, number] => [
       Math.round(oldestMs / SECOND_MS),
@@ -79,7 +85,7 @@ export function speedsOf({ curve }: Aging, upToAgeS = Number.POSITIVE_INFINITY):
   return { new_mb_per_s: young.length > 0 ? round(median(young), 1) : null, old_mb_per_s, old_age_s };
 }
 
-/** The first of the modes in which the most of these drives were read. */
+/** The mode in which the most of these drives were read. Ties go to the preferred mode. */
 export function commonModeOf(drives: readonly (readonly Aging[])[]): AgingMode {
   const countOf = (mode: AgingMode): number =>
     drives.filter((agings) => agings.some((one) => one.mode === mode)).length;

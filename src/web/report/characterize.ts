@@ -26,11 +26,13 @@ import type { Aging } from './aging.js';
 import { digestOf, type Setup } from './digest.js';
 import { type Variation, variationOf } from './variation.js';
 
-/** These can overlap on one read. The other kinds are no share of its throughput. */
+/**
+ * The kinds of slowdown that can affect one read together. The other kinds do not take a share of a read's throughput.
+ */
 const OVERLAPPING_KINDS: FindingKind[] = ['intrinsic', 'temporal', 'permanent', 'drive-wide'];
-/** Enough for every file of a drive, and it keeps the report small. */
+/** The most onsets that a report charts. It is enough for every file of a drive, and keeps the report small. */
 const MAX_ONSETS = 48;
-/** Of each mode. For one file, that is every round of a year at the default schedule. */
+/** The most readings of each mode that are sampled. For one file, that is a year of rounds at the default schedule. */
 const SAMPLED_READINGS = 1500;
 const CLOSE_UP_EPISODES = 4;
 
@@ -43,7 +45,7 @@ export interface Characterization extends DriveId {
   kinds_judged: FindingKind[];
   from: string;
   to: string;
-  /** Of rounds, comparisons and pulses. */
+  /** The number of round, comparison and pulse readings. */
   readings: number;
   usable_share: number | null;
   setup: Setup & Omit<DriveSetup, 'label' | 'inventory'>;
@@ -68,9 +70,9 @@ export interface Characterization extends DriveId {
 interface DriveFacts {
   kindsJudged: FindingKind[];
   data?: DataSummary | null;
-  /** Its survey has yet to prove or clear some data. */
+  /** The survey has found data that it cannot yet call either slow or healthy. */
   isUnproven?: boolean;
-  /** What the daemon knows now, which says nothing of a period that has ended. */
+  /** The daemon's current record of the drive. It does not apply to a period that has already ended. */
   record?: DriveRecord & { verdict: DriveVerdict };
   setup?: DriveSetup;
 }
@@ -162,7 +164,10 @@ export function characterize(
   };
 }
 
-/** At the end of the period. None if it lies outside that, or is not about the drive. */
+/**
+ * The finding as it stood at the end of the period. The list is empty if the finding lies outside the period, or is
+ * about the monitor and not the drive.
+ */
 function asItStood(
   finding: Finding,
   { fromMs = Number.NEGATIVE_INFINITY, toMs = Number.POSITIVE_INFINITY }: ReadingFilter,
@@ -173,13 +178,13 @@ function asItStood(
   return [endMs > toMs ? { ...standing, status: 'active' } : finding];
 }
 
-/** As `status` has it: healthy only if its files are being judged, on readings that can still be used. */
+/** As in `status`, a drive is healthy only if its files are being judged, on readings that are still usable. */
 function verdictWithoutFindings(recent: readonly Reading[], kindsJudged: readonly FindingKind[]): DriveVerdict {
   if (recent.filter(isUsable).length < MIN_USABLE_SHARE * recent.length) return 'not-measurable';
   return kindsJudged.includes('permanent') ? 'healthy' : 'learning';
 }
 
-/** Over weeks, episodes are too narrow to see. */
+/** Charts the latest episodes of stalls on their own, since they are too narrow to see in a chart of weeks. */
 function closeUp(store: Store, filter: ReadingFilter, timeline: Timeline): Figure[] {
   const episodes = timeline.episodes.slice(-CLOSE_UP_EPISODES);
   const [first, last] = [episodes[0], episodes.at(-1)];

@@ -8,9 +8,9 @@ import { AGING_MODES, type Aging, commonModeOf, type Speeds, speedsOf } from './
 import type { Characterization } from './characterize.js';
 import { nameOf, verdictWord } from './wording.js';
 
-/** Healthy drives differ by up to this, as a share of their speed. */
+/** Healthy drives can differ by up to this share of their speed. */
 const CLEAR_DIFFERENCE = 0.05;
-/** A chart has so many colours. With more drives, each model and firmware gets one. */
+/** A chart has only this many colours. With more drives, those of one model and firmware share a colour. */
 const MOST_NAMED_CURVES = 4;
 
 /** One drive under one firmware. */
@@ -19,7 +19,7 @@ interface Entry extends Speeds {
   group: string;
   drive: Characterization;
   aging: Aging;
-  /** `old / new`; undefined if it was not read when new. */
+  /** The share of its speed that the data has kept, `old / new`; undefined if it was not read when new. */
   kept: number | undefined;
 }
 
@@ -58,14 +58,14 @@ function rankedAtOneAge(drives: readonly Characterization[]): Ranked[] {
       own.at(-1)?.kept ? (own.at(-1) as Ranked) : [],
     );
   const agesS = latestOf(entriesOf(drives)).map(({ old_age_s }) => old_age_s);
-  // A drive that has only just been put in must not keep the others from being compared when old.
+  // A newly installed drive must not limit the comparison of the others to young data.
   const commonAgeS = Math.min(...agesS.filter((ageS) => agesS.length <= 2 || ageS >= median(agesS) / 2));
   return latestOf(entriesOf(drives, commonAgeS))
     .filter(({ old_age_s }) => old_age_s >= commonAgeS / 2)
     .sort((a, b) => b.kept - a.kept);
 }
 
-/** The age from which it has lost more than half of what it loses in the end. */
+/** The age by which the drive's data has suffered half of its final loss of speed. */
 function slowFromS({ aging, new_mb_per_s, old_mb_per_s, old_age_s }: Ranked): number | undefined {
   return aging.curve.findLast(([ageS, mbPerS]) => ageS <= old_age_s && mbPerS > (new_mb_per_s + old_mb_per_s) / 2)?.[0];
 }
@@ -102,7 +102,7 @@ export function verdictOfComparison(drives: readonly Characterization[]): string
   );
 }
 
-/** Before and after each change of a drive's firmware. */
+/** Sentences that compare the drive before and after each change of its firmware. */
 export function firmwareSentences(drive: Characterization): string[] {
   const entries = entriesOf([drive]);
   return drive.changes.flatMap(({ what, from, to, timeMs }) => {
@@ -130,7 +130,7 @@ function spreadOf(
   return known.length === 0 ? undefined : least === most ? least : `${format(median(known))} (${least} to ${most})`;
 }
 
-/** For several drives, or for one whose firmware has changed. */
+/** The figures that compare several drives, or the firmwares of one drive. */
 export function comparisonFigures(drives: readonly Characterization[]): Figure[] {
   const entries = entriesOf(drives).sort((a, b) => a.group.localeCompare(b.group) || (b.kept ?? 0) - (a.kept ?? 0));
   const percent = (share: number): string => `${Math.round(100 * share)}%`;

@@ -13,17 +13,20 @@ const SETUP_COLUMNS = [
   'reader',
   'source',
 ] as const;
-/** Each column has every value that it took, in order. */
+/** For each set-up column, every value that it has had, in order. */
 export type Setup = Record<(typeof SETUP_COLUMNS)[number], (string | number)[]>;
 
-/** How many of the latest are kept: at the default schedule, 30 days of pulses and half a year of rounds. */
+/**
+ * How many of the latest readings of each kind are kept. At the default schedule, that is 30 days of pulses and half a
+ * year of rounds.
+ */
 const KEPT = { pulses: 130_000, rounds: 10_000, comparisons: 1000, failures: 20, recent: 32 };
-/** A file that has gone unread for longer is no longer watched. */
+/** A file that has not been read for longer than this counts as no longer watched. */
 const WATCHED_MS = 7 * DAY_MS;
 
 /** What a report needs of a drive's readings. A year of them would not fit in memory. */
 export interface Digest {
-  /** Of all but passive readings. */
+  /** The number of readings, not counting passive ones. */
   readings: number;
   usableReadings: number;
   setup: Setup;
@@ -31,7 +34,7 @@ export interface Digest {
   aging: Aging[];
   roundMbPerS: Record<RoundMode, number[]>;
   passiveLatenciesUs: number[];
-  /** The latest of each, in time order. `rounds`, `comparisons` and `pulses` are usable ones. */
+  /** The latest readings of each kind, in time order. `rounds`, `comparisons` and `pulses` hold only usable ones. */
   latest: Record<keyof typeof KEPT, Reading[]>;
 }
 
@@ -83,7 +86,7 @@ export function digestOf(readings: Iterable<Reading>): Digest {
   if (latest.recent.length === 0) latest.recent = lastPulses.filter(Boolean);
   return {
     ...counts,
-    // Pulses and comparisons are always read one way, whatever the rounds use.
+    // The set-up of the rounds is preferred, since pulses and comparisons are always read the same way.
     setup: Object.values(ofRounds).some(({ length }) => length > 0) ? ofRounds : ofOthers,
     agesMs: new Map(watched.map(([file, { written_at }]) => [file, written_at && endMs - written_at])),
     aging: aging.curves(),

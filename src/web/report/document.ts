@@ -81,7 +81,7 @@ const WITHOUT_FINDINGS: Partial<Record<Characterization['verdict'], string>> = {
   learning: 'There is too little data to judge this drive.',
 };
 
-/** Like findings have like charts, so the worst of each group stands for it. */
+/** Similar findings have similar charts, so only the worst finding of each group is charted. */
 function onsetsHtml({ onsets }: Characterization): Html[] {
   const groups = groupsOf(onsets.map(({ finding }) => finding));
   return onsets.flatMap(({ finding, figures }) => {
@@ -140,7 +140,7 @@ export interface Report {
   /** Where the readings came from, and what such data cannot show. */
   origin: string;
   notes: string[];
-  /** Of each host that it is known of. */
+  /** The inventory of each host for which one is known. */
   inventories: Inventory[];
 }
 

@@ -1,4 +1,5 @@
-// The readings that a report is made from: the daemon's store, or a series that is stored as the daemon would have.
+// The readings that a report is made from: either the daemon's store, or a series that is first stored in the same
+// form.
 
 import { Detectors } from '../../detect/detectors.js';
 import { withRatiosToYoung } from '../../detect/ratios.js';
@@ -24,7 +25,7 @@ export interface ReportSource {
 
 type About = Pick<ReportSource, 'setups' | 'origin' | 'notes'>;
 
-/** A store is one host's, whatever that has been called. */
+/** All the readings in a store are from one host, even if its name has changed. */
 export function sourceOfStore(store: Store, about: About): ReportSource {
   const checkpoint = store.checkpoint();
   const detectors = new Detectors(checkpoint?.state, true);
@@ -56,7 +57,9 @@ export function sourceOfSeries(readings: Iterable<Reading>, about: About): Repor
   };
 }
 
-/** The readings before the period still count for the baselines. A drive with none in it is left out. */
+/**
+ * Readings from before the period still count for the baselines. A drive with no readings in the period is left out.
+ */
 export function reportOf(
   { store, detectors, drives, setups, origin, notes }: ReportSource,
   period: ReadingFilter,
@@ -88,7 +91,10 @@ export function reportOf(
   };
 }
 
-/** Gives each comparison its ratios. In time order, a drive's comparison ends when its next begins. */
+/**
+ * Adds the latency ratios to the readings of each comparison. The input is in time order, so a drive's comparison is
+ * complete when its next one begins.
+ */
 function* withRatios(readings: Iterable<Reading>): Generator<Reading> {
   const open = new Map<string, Reading[]>();
   const filled = (comparison: Reading[]): Reading[] =>

@@ -22,14 +22,17 @@ const WINDOWS_MS = [
   ...[1, 2, 4, 8].map((hours) => hours * HOUR_MS),
   ...[1, 2, 7].map((days) => days * DAY_MS),
 ];
-/** Well under the 13% by which the slowdowns that matter show. */
+/**
+ * A benchmark length is trusted if ten runs agree within this range. It is well under the 13% that a slowdown of
+ * interest costs.
+ */
 const TRUSTED_RANGE = 0.05;
 const MIN_PULSES = 100;
 /** Without histograms, this many readings make one run's distribution. */
 const READINGS_PER_RUN = 20;
 const MIN_SETS_FOR_CORRELATION = 5;
 
-/** Readings of one file that were taken one way. */
+/** Groups the readings by file and by the way in which they were taken. */
 function alike(readings: readonly Reading[]): Reading[][] {
   return [...groupBy(readings, (reading) => `${setupOf(reading)} ${reading.file}`).values()];
 }
@@ -39,7 +42,7 @@ function throughputs(readings: readonly Reading[]): number[] {
 }
 
 function windowsOf(readings: readonly Reading[]): Variation['windows'] {
-  // Each file has a speed of its own, which is no variation over time.
+  // Each file has a speed of its own, which must not be counted as variation over time.
   const relative = alike(readings).flatMap((group) => {
     const usual = median(throughputs(group));
     return group.length > 1

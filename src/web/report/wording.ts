@@ -11,7 +11,7 @@ export function verdictWord({ verdict }: Characterization): string {
   return verdict === 'learning' ? 'Too little data' : VERDICT_WORDS[verdict];
 }
 
-/** Names every kind of slowdown that was found, and what they come to together. */
+/** Names every kind of slowdown that was found, and their combined loss. */
 export function summaryOfKinds({ findings, worst_case_loss }: Characterization): string {
   const losses = new Map(worstLosses(findings));
   const kinds = DRIVE_KINDS.flatMap((kind) => {
