@@ -3,7 +3,7 @@ import { type BlockEvents, COMPLETED, FAILED, ISSUED, QUEUED } from './block-eve
 // struct blk_io_trace and blk_io_trace2 and their constants, from include/uapi/linux/blktrace_api.h.
 const OFFSET = { sequence: 4, time: 8, sector: 16, bytes: 24 };
 const VERSION_7 = { magic: 0x65617407, bytes: 48, action: 28, device: 36, cpu: 40, error: 44, payload: 46 };
-/** Its action has 64 bits, of which the lower half is as before. */
+/** In version 8 the action field has 64 bits, and its lower 32 mean the same as in version 7. */
 const VERSION_8 = { magic: 0x65617408, bytes: 64, action: 32, device: 40, cpu: 44, error: 48, payload: 50 };
 const VERSION_8_BIG_ENDIAN = { ...VERSION_8, action: 36 };
 const ACTION = { queue: 1, issue: 7, complete: 8 };
@@ -89,7 +89,7 @@ function takeRecord(
   events.of(device).add(kind, timeUs, getUint64(view, at + OFFSET.sector, little), bytes);
 }
 
-/** As a double, since a BigInt for each event would take most of the run. */
+/** Reads a 64-bit integer as a double, since making a BigInt for each event would take most of the parsing time. */
 function getUint64(view: DataView, at: number, little: boolean): number {
   return view.getUint32(at + (little ? 4 : 0), little) * 2 ** 32 + view.getUint32(at + (little ? 0 : 4), little);
 }

@@ -26,7 +26,10 @@ interface Pairing {
 
 /** The read events of one device, in any order. */
 export class DeviceEvents {
-  /** md and device-mapper devices pass each read on and issue none, so theirs are timed from when they were queued. */
+  /**
+   * Whether the device has issue events. md and device-mapper devices pass each read on without issuing it, so their
+   * reads are timed from the queue event instead.
+   */
   issuesRequests = false;
   hasCompletions = false;
   readonly #timeUs = new Column();
@@ -109,11 +112,11 @@ function dropUnfinished(rows: Requests): void {
 
 /** What the parsers gather from the files of one capture. */
 export class BlockEvents {
-  /** By number, or by name where a tool gives no number. */
+  /** The events of each device, keyed by device number, or by name where the tracing tool gives no number. */
   readonly devices = new Map<number | string, DeviceEvents>();
-  /** Events that the kernel had no room for. */
+  /** How many events the kernel dropped because its trace buffer was full. */
   dropped = 0;
-  /** How many files of each format they came from. */
+  /** How many capture files of each format the events came from. */
   readonly files = { binary: 0, text: 0 };
 
   of(device: number | string): DeviceEvents {

@@ -8,7 +8,9 @@ import { parseTraceText } from './trace-text.js';
 const unpackWith = (command: string): string =>
   `it is compressed; unpack it first, or run: ${command} FILE | ssdwatch trace -`;
 
-/** By the start of a file, in hexadecimal. */
+/**
+ * Formats that must be converted first: a pattern for the file's first bytes in hexadecimal, and the advice to print.
+ */
 const TO_CONVERT: [magic: RegExp, remedy: string][] = [
   [/^170844/, "this is trace-cmd's own format; run: trace-cmd report -t FILE | ssdwatch trace -"],
   [/^50455246494c4532/, "this is perf's own format; run: perf script --ns -i FILE | ssdwatch trace -"],
@@ -24,8 +26,8 @@ const TO_CONVERT: [magic: RegExp, remedy: string][] = [
 ];
 
 /**
- * Adds one file of a capture to `events`, whatever its format. An empty file is an idle CPU's.
- * Returns what was wrong with the file, if anything.
+ * Adds one file of a capture to `events`, whatever its format. An empty file is accepted, since blktrace writes one for
+ * an idle CPU. Returns what was wrong with the file, if anything.
  */
 export function parseCapture(chunks: IterableIterator<Uint8Array>, events: BlockEvents): string | undefined {
   const first = chunks.next();

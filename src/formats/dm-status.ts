@@ -10,13 +10,19 @@ export function parseTargetTypes(text: string): string[] {
   return [...text.matchAll(/^\d+ \d+ (\S+)/gm)].map(([, type = '']) => type);
 }
 
-/** Reads `dmsetup status` of a classic snapshot (snapshot.rst). Undefined for one that is lost already. */
+/**
+ * Reads `dmsetup status` of a classic snapshot (snapshot.rst). Returns undefined if the status has no usage figures, as
+ * when the snapshot is already invalid.
+ */
 export function parseSnapshotRoom(status: string): Room | undefined {
   const [, used, total] = /^\d+ \d+ snapshot(?:-merge)? (\d+)\/(\d+)/m.exec(status) ?? [];
   return total ? roomOf(Number(used), Number(total), SECTOR_BYTES) : undefined;
 }
 
-/** Reads `dmsetup status` and `dmsetup table` of a thin pool (thin-provisioning.rst). One that takes no writes has no room. */
+/**
+ * Reads `dmsetup status` and `dmsetup table` of a thin pool (thin-provisioning.rst). A pool that is not in read-write
+ * mode is reported as having no free space.
+ */
 export function parseThinPoolRoom(status: string, table: string): Room & { metadataFreeShare: number } {
   const [, usedMetadata, metadata, used, total] =
     / thin-pool \d+ (\d+)\/(\d+) (\d+)\/(\d+) \S+ rw\b/.exec(status) ?? [];

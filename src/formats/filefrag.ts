@@ -4,7 +4,7 @@ import { type Extent, normalizeExtents } from '../model/extent.js';
 const BTRFS_MAGIC = '9123683e';
 const SIZE_LINE = /^\s*File size of .* is (\d+) \(\d+ blocks? of (\d+) bytes\)/gm;
 const EXTENT_ROW = /^\s*(\d+):\s*(\d+)\.\.\s*\d+:\s*(\d+)\.\.\s*\d+:\s*(\d+):(.*)$/gm;
-/** Extents that are never read from the address given. */
+/** Flags of extents that have no data to read at the physical address that filefrag prints. */
 const WITHOUT_DATA = /unwritten|delalloc|unknown_loc|inline/;
 
 /** Reads the output of `filefrag -v` for one file. */

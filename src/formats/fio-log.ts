@@ -6,7 +6,7 @@ import { HOUR_MS, KIB, SECOND_MS } from '../model/units.js';
 import { groupBy } from '../stats/curves.js';
 import { ascending, median, quantileOfSorted } from '../stats/summary.js';
 
-/** The best first. One job's logs all show the same reads, so only its best is read. */
+/** The kinds of fio log, the most useful first. All logs of one job show the same reads, so only one is read. */
 export const FIO_LOG_KINDS = ['clat', 'lat', 'bw', 'iops', 'slat'] as const;
 
 export interface FioLogName {
@@ -15,12 +15,15 @@ export interface FioLogName {
 }
 
 const READ = 0;
-/** A window in which nothing was read is the worst kind of stall, and a throughput of zero would mean "not measured". */
+/**
+ * The lowest throughput that is recorded. A period with no reads is the worst kind of stall, but a throughput of zero
+ * would mean "not measured".
+ */
 const LEAST_MB_PER_S = 0.001;
 /** No drive answers in a microsecond, so smaller latencies are fio 2's, which are in microseconds. */
 const LEAST_LATENCY_NS = 1000;
 
-/** Only its name says what a log's values are. */
+/** Takes the job and the kind of log from the file name, since a fio log's content does not say what its values are. */
 export function fioLogNamed(baseName: string): FioLogName | undefined {
   const [, stem, kind, number = ''] =
     /^(.*?)[_.-]?(?<![a-z])(clat|slat|lat|bw|iops)(?![a-z])(\.\d+)?(?!.*_(?:[cs]?lat|bw|iops)\b)/i.exec(baseName) ?? [];
@@ -40,9 +43,9 @@ export function isFioLog(start: string): boolean {
   return isSample(cellsOf(start.split('\n').find((line) => line.trim() && !line.startsWith('#')) ?? ''));
 }
 
-/** Each averaged sample, or each second of single requests, becomes a pulse. */
+/** Turns a fio log into pulse readings: one for each averaged sample, or for each second of single requests. */
 export class FioLogReader {
-  /** Its samples do not say how much was read. */
+  /** True if the log's samples do not give the request size, so that throughput rests on an assumed size. */
   hasNoSizes = false;
   readonly #name: FioLogName;
   readonly #pulses: Reading[] = [];
@@ -59,7 +62,7 @@ export class FioLogReader {
     this.#name = name;
   }
 
-  /** The readings come with the last piece. */
+  /** Takes the next piece of the log's text. Returns all readings when `isLast` is set, and none before that. */
   read(piece: string, isLast: boolean): Reading[] {
     const lines = (this.#rest + piece).split('\n');
     this.#rest = isLast ? '' : (lines.pop() ?? '');
@@ -103,7 +106,7 @@ export class FioLogReader {
     if (kind !== 'iops' && Number.isFinite(latencyUs)) this.#window.latenciesUs.push(latencyUs);
   }
 
-  /** The last window of a log is never closed, since it is shorter than the others. */
+  /** Turns one second of requests into a pulse. A log's last second is incomplete, so it is never passed here. */
   #closeWindow({ startMs, bytes, latenciesUs }: { startMs: number; bytes: number; latenciesUs: number[] }): void {
     const sorted = ascending(latenciesUs);
     const quantile = (share: number): number | undefined =>
@@ -123,7 +126,10 @@ export class FioLogReader {
   }
 }
 
-/** The median of each hour stands for a round, so that a long log can show a slowdown that lasts. */
+/**
+ * Makes one direct reading from the median throughput of each whole hour. These take the place of the daemon's rounds,
+ * so that a long log can show a lasting slowdown.
+ */
 function hourlyReadings(pulses: readonly Reading[]): Reading[] {
   const firstMs = pulses[0]?.time ?? 0;
   const wholeHours = [...groupBy(pulses, ({ time }) => Math.floor((time - firstMs) / HOUR_MS)).values()].slice(0, -1);

@@ -39,7 +39,9 @@ interface Totals {
 }
 
 const MOST_CHARS = 256 * MIB;
-/** errno(3). A job that failed in any other way says nothing of the drive. */
+/**
+ * The error numbers (errno(3)) that point to the drive. A job that failed with another says nothing about the drive.
+ */
 const DRIVE_ERRORS: Partial<Record<number, string>> = { 5: 'EIO', 61: 'ENODATA', 110: 'ETIMEDOUT' };
 
 export function isFioResult(start: string): boolean {
@@ -48,10 +50,12 @@ export function isFioResult(start: string): boolean {
 
 export class FioResultReader {
   #text = '';
-  /** By job. With --status-interval, each result repeats the totals since the start. */
+  /**
+   * Each job's totals in the previous result. With --status-interval, every result repeats the totals since the start.
+   */
   readonly #earlier = new Map<string, Totals>();
 
-  /** The readings come with the last piece. */
+  /** Takes the next piece of fio's output. Returns all readings when `isLast` is set, and none before that. */
   read(piece: string, isLast: boolean): Reading[] {
     this.#text += piece;
     if (this.#text.length > MOST_CHARS)
@@ -67,7 +71,8 @@ export class FioResultReader {
     const jobs = Array.isArray(all) ? all.filter((job) => job?.jobname !== 'All clients') : [];
     const endMs = result.timestamp_ms ?? SECOND_MS * Number(result.timestamp);
     if (!Number.isFinite(endMs)) throw new InputError('this fio result has no timestamp; it needs fio 2.2 or later');
-    // Groups run one after another, and only the end of the last is recorded.
+    // fio's job groups run one after another, and the timestamp is the end of the last group. The end of an earlier
+    // group is found by subtracting the run times of the later ones.
     const lengthsMs = new Map<number, number>();
     for (const { groupid = 0, read } of jobs)
       lengthsMs.set(groupid, Math.max(lengthsMs.get(groupid) ?? 0, read?.runtime ?? 0));
@@ -115,7 +120,10 @@ export class FioResultReader {
   }
 }
 
-/** The job has run on since the last result, or had ended by then. */
+/**
+ * Whether two results belong to the same run of a job: its totals either kept growing, or are unchanged because the job
+ * had already ended.
+ */
 function continues(before: Totals, now: Totals): boolean {
   const isSame =
     now.bytes === before.bytes &&

@@ -42,8 +42,9 @@ function jobsOf(output: string): FioJob[] {
 }
 
 /**
- * Reads a latency log of fio 3 with offsets: `time_ms, latency_ns, direction, size, offset`.
- * Whole milliseconds are too coarse to place a read, so each is taken to start when one of `depth` slots falls free.
+ * Reads a latency log of fio 3 with offsets: `time_ms, latency_ns, direction, size, offset`. The log's whole
+ * milliseconds are too coarse to say when a read was issued, so each read is taken to start as soon as one of the
+ * `depth` queue slots is free.
  */
 export function parseFioLatencyLog(text: string, depth: number): TimedRead[] {
   const freeAtUs = new Array<number>(depth).fill(0);

@@ -47,7 +47,7 @@ export function mountOf(mounts: readonly Mount[], path: string): Mount | undefin
   return found;
 }
 
-/** Leaves out folders that are bound onto themselves, as systemd's sandbox does with each that may be written. */
+/** Leaves out folders that are bind-mounted onto themselves, as systemd's sandbox does with each writable folder. */
 export function withoutSelfBinds(mounts: readonly Mount[]): Mount[] {
   const pathOf = (...parts: string[]): string => parts.join('/').split('/').filter(Boolean).join('/');
   const isShownBy = (outer: Mount, { device, root, mountPoint }: Mount): boolean =>

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 
-// A Linux path is bytes, and need not be UTF-8. In a string, each byte that is not part of a UTF-8 character is kept as a
-// private-use character from U+EF80 to U+EFFF (the encoding known as OPTU-8). Such a string is valid Unicode, so it comes
-// back unchanged from JSON, SQLite, CSV and URLs, and can be turned into the path's bytes again.
+// A Linux path is bytes, and need not be UTF-8. In a string, each byte that is not part of a UTF-8 character is kept as
+// a private-use character from U+EF80 to U+EFFF (the encoding known as OPTU-8). Such a string is valid Unicode, so it
+// comes back unchanged from JSON, SQLite, CSV and URLs, and can be turned into the path's bytes again.
 
 const ESCAPE_BASE = 0xef00;
 export const ESCAPED_BYTE = /([\uef80-\uefff])/;

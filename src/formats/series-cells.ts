@@ -14,7 +14,7 @@ const GROUPED = { '.': /^[+-]?\d{1,3}(,\d{3})+(\.\d*)?$/, ',': /^[+-]?\d{1,3}(\.
 
 export type DecimalMark = '.' | ',';
 
-/** The decimal mark that a cell proves, if it proves one. */
+/** Returns the decimal mark that a cell uses, or undefined if the cell alone does not show which it is. */
 export function decimalMarkOf(cell: string): DecimalMark | undefined {
   const [, marks, last] = /^[+-]?\d([\d\s'’.,]*)([.,])\d+(?:e[+-]?\d+)?$/i.exec(cell) ?? [];
   if (!last || AMBIGUOUS_NUMBER.test(cell)) return undefined;
@@ -22,7 +22,7 @@ export function decimalMarkOf(cell: string): DecimalMark | undefined {
   return marks?.includes(last) === (last === '.') ? ',' : '.';
 }
 
-/** `mark` is undefined where nothing in the file tells which it uses. */
+/** Parses a number. `mark` is the file's decimal mark, or undefined if nothing in the file shows which it uses. */
 export function parseNumber(cell: string, mark: DecimalMark | undefined): number {
   if (mark === undefined && AMBIGUOUS_NUMBER.test(cell)) {
     throw new InputError(
@@ -46,10 +46,10 @@ const CLOCK =
   /(?:[T\s,]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?\s*(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?$/;
 const YEAR_FIRST = new RegExp(`^(\\d{4})[-/.](\\d{1,2})[-/.](\\d{1,2})${CLOCK.source}`, 'i');
 const YEAR_LAST = /^\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b/;
-/** Epoch seconds from 1973 to 2286. Each finer unit is the same range with three more digits. */
+/** Plausible epoch times in seconds, from 1973 to 2286. A larger number is tried as milli-, micro- and nanoseconds. */
 const EPOCH_SECONDS = { min: 1e8, max: 1e10 };
 
-/** Epoch milliseconds. A time with no zone is in UTC. */
+/** Parses a time into epoch milliseconds. A time with no zone is taken to be in UTC. */
 export function parseTime(cell: string): number {
   const time = UTC_TIME.test(cell) ? Date.parse(cell) : (parseEpoch(cell) ?? parseYearFirst(cell));
   if (Number.isFinite(time)) return time;

@@ -9,11 +9,11 @@ import { parseSlice } from './survey-slice.js';
 
 export type CellParser = (cell: string) => unknown;
 
-/** The latency buckets reach from a microsecond to many minutes within this. */
+/** The limit on an imported histogram's bucket numbers. It covers latencies from a microsecond to many minutes. */
 const MOST_BUCKETS = 1024;
 const EDITED = 'is not as "ssdwatch export" wrote it; was the cell cut short or edited?';
 
-/** Undefined for a column that means nothing here. */
+/** Returns the parser for a column's cells, or undefined for a column that ssdwatch does not know. */
 export function parserFor(name: string, mark: DecimalMark | undefined): CellParser | undefined {
   if (name === 'time' || name === 'written_at') return unlessMissing(parseTime);
   if (name === 'mode') return unlessMissing(parseMode);
@@ -24,7 +24,8 @@ export function parserFor(name: string, mark: DecimalMark | undefined): CellPars
   if (name === 'latency_histogram' || name === 'extent_start_histogram') return unlessMissing(parseHistogram);
   if (name === 'setup') return unlessMissing(parseSetup);
   if (name === 'survey_samples') return unlessMissing(parseSlice);
-  // An empty model is a drive that has none, while a series without the column is taken to be of one model.
+  // An empty model cell is kept as '', which means that the drive reports no model. That differs from a series with no
+  // model column, whose drives are all taken to be of one model.
   if (name === 'model') return (cell) => unlessMissing(unguardFormula)(cell) ?? '';
   if (TEXT_COLUMNS.some((column) => column === name)) return unlessMissing(unguardFormula);
   if (!NUMBER_COLUMNS.some((column) => column === name)) return undefined;
@@ -48,7 +49,7 @@ function unlessMissing(parse: CellParser): CellParser {
   };
 }
 
-/** Most columns repeat the cell above. */
+/** Caches the last cell that was parsed, since in most columns a cell repeats the one above it. */
 export function rememberLast(parse: CellParser): CellParser {
   let lastCell: string | undefined;
   let lastValue: unknown;
@@ -84,12 +85,15 @@ function parseSetup(cell: string): DriveSetup {
     if ([setup.label, setup.device, setup.serial, setup.inventory?.host, ...mounts].every(isText))
       return { ...setupOfRecord(setup), inventory: setup.inventory };
   } catch {
-    // Text that is not JSON, and JSON of another shape, get the same answer.
+    // Invalid JSON and JSON of the wrong shape both lead to the error below.
   }
   throw new InputError(EDITED);
 }
 
-/** InfluxDB 1.x puts the tags of a `GROUP BY` in one cell: `host=a,file=/b`. Its HTTP API escapes them, and its shell does not. */
+/**
+ * InfluxDB 1.x puts the tags of a `GROUP BY` in one cell: `host=a,file=/b`. Its HTTP API escapes them, and its shell
+ * does not.
+ */
 export function parseTags(cell: string): [name: string, value: string][] {
   const pairs = cell
     .trim()

@@ -1,6 +1,6 @@
 import type { Reading } from '../model/reading.js';
 
-/** Names break ties, so that the order of the rows never changes a finding. */
+/** Readings with the same time are ordered by these columns, so that the order of the rows never changes a finding. */
 export const TIE_BREAKERS = ['drive', 'round', 'file', 'mode'] as const;
 
 export function byTimeThenName(a: Reading, b: Reading): number {

@@ -7,12 +7,15 @@ import { type CellParser, parserFor, parseTags, rememberLast } from './series-co
 import { linesIn, MAX_LINE_CHARS } from './text.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
-/** Room for a title and some notes above the header. */
+/** The header must be within this many lines of the top, which allows for a title and some notes above it. */
 const MAX_HEADER_LINE = 50;
 const CHUNK_CHARS = 1 << 18;
 const REQUIRED = 'a series needs the columns time, file and throughput_mb_per_s';
 
-/** A Flux query that is not pivoted gives one row for each field, far apart, so all its readings are held until the end. */
+/**
+ * The most readings accepted from a Flux query that is not pivoted. Such a query puts each field of a reading in its
+ * own row, far from the others, so all readings must be held in memory until the end.
+ */
 const MOST_UNPIVOTED = 1_000_000;
 const FLUX_ANNOTATION = /^#(group|datatype|default)$/;
 
@@ -34,9 +37,9 @@ interface Header {
   body: string;
 }
 
-/** Reads a series as people save it, piece by piece. */
+/** Parses a series from CSV text that arrives in pieces. It detects the header line, delimiter and decimal mark. */
 export class SeriesReader {
-  /** By `driveKeyOf`. */
+  /** The drive set-ups found in the `setup` column, keyed by `driveKeyOf`. */
   readonly setups = new Map<string, DriveSetup>();
   /** What has not been parsed yet, and the line on which that begins. */
   #rest = '';
@@ -200,7 +203,10 @@ function findHeader(text: string): Header {
   throw new InputError(text.trim() ? `no header with a time column; ${REQUIRED}` : 'it is empty');
 }
 
-/** The first number that proves a mark decides. Failing that, a comma between cells implies a decimal point. */
+/**
+ * Takes the decimal mark from the first number that shows it unambiguously. If there is none, a comma-separated file is
+ * taken to use a decimal point.
+ */
 function findDecimalMark({ names, delimiter, body }: Header): DecimalMark | undefined {
   const numeric = names.map((name) => name === '_value' || NUMBER_COLUMNS.some((column) => column === name));
   for (const cells of Papa.parse<string[]>(body.slice(0, CHUNK_CHARS), { delimiter }).data.slice(0, -1)) {

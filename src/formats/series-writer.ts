@@ -28,7 +28,10 @@ const HISTOGRAMS = ['latency_histogram', 'extent_start_histogram'] as const;
 
 export const SERIES_HEADER = `${[...COLUMNS, ...HISTOGRAMS, 'setup'].join(',')}\n`;
 
-/** CSV rows that are safe to open in a spreadsheet. Needs at least one reading. `takeSetup` gives a drive's set-up only once. */
+/**
+ * Formats at least one reading as CSV rows that are safe to open in a spreadsheet. `takeSetup` fills the `setup`
+ * column, and should return each drive's set-up only once.
+ */
 export function formatSeriesRows(
   readings: readonly Reading[],
   takeSetup?: (reading: Reading) => DriveSetup | undefined,
@@ -38,7 +41,7 @@ export function formatSeriesRows(
     const histograms = HISTOGRAMS.map((name) => reading[name] && [reading[name].firstBucket, ...reading[name].counts]);
     return [...COLUMNS.map((column) => withTimes[column]), ...histograms, takeSetup?.(reading)].map(formatCell);
   });
-  // A spreadsheet may split at these too, which would start a new cell inside a name.
+  // Cells with a semicolon or tab are quoted, since a spreadsheet may treat those characters as delimiters too.
   return `${Papa.unparse(rows, { newline: '\n', quotes: (cell) => /[;\t]/.test(cell) })}\n`;
 }
 
@@ -48,7 +51,10 @@ function formatCell(value: string | number | number[] | StoredSlice | DriveSetup
   return typeof value === 'string' ? guardFormula(value) : String(value ?? '');
 }
 
-/** For `formatSeriesRows`. `setups` is by `driveKeyOf`. */
+/**
+ * Makes the `takeSetup` argument of `formatSeriesRows`, which returns a drive's set-up for that drive's first reading
+ * only. `setups` is keyed by `driveKeyOf`.
+ */
 export function eachSetupOnce(setups: ReadonlyMap<string, DriveSetup>): (reading: Reading) => DriveSetup | undefined {
   const left = new Map(setups);
   return (reading) => {

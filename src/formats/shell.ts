@@ -1,9 +1,11 @@
 import { bytesOfPath } from './path-bytes.js';
 
-/** Control characters, marks that reorder text, and bytes that are not UTF-8 would not survive being shown and copied. */
+/**
+ * Control characters, marks that reorder text, and bytes that are not UTF-8 would not survive being shown and copied.
+ */
 const INVISIBLE = /[\p{Cc}\p{Cf}\p{Co}\p{Zl}\p{Zp}]/u;
 
-/** The characters in `unsafe` are written as escapes too, for a place where they would be markup. */
+/** Quotes a word for the shell. Characters in `unsafe` are escaped too, for output in which they would be markup. */
 function quoted(word: string, unsafe: string): string {
   const mustEscape = (char: string): boolean => INVISIBLE.test(char) || unsafe.includes(char);
   const chars = [...word];

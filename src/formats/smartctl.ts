@@ -1,13 +1,25 @@
 import type { SmartHealth } from '../model/drive.js';
 
-/** Bits 0 and 1 of the exit status: bad arguments, or no answer. The others come with data (smartctl(8)). */
+/**
+ * Bits 0 and 1 of smartctl's exit status mean bad arguments, or a device that did not answer. With any other bit set,
+ * the report still has data (smartctl(8)).
+ */
 const NO_DATA_BITS = 0b11;
-/** Vendors' attributes that fall from 100 with wear. Their numbers mean other things elsewhere, so they go by name. */
+/**
+ * Vendor-specific SMART attributes that fall from 100 as the drive wears. They are matched by name, since other vendors
+ * use the same ids for other things.
+ */
 const LIFE_LEFT =
   /^(Wear_Leveling_Count|Media_Wearout_Indicator|SSD_Life_Left(_Perc)?|Percent_Life(time)?_Remain(ing)?|Remaining_Lifetime_Perc)$/;
-/** On WD and SanDisk drives this one rises on some models and falls on others. The top byte of its raw value is the wear. */
+/**
+ * On WD and SanDisk drives, the normalized value of attribute 230 rises with wear on some models and falls on others.
+ * The top byte of its raw value is the wear.
+ */
 const WD_WEAROUT = { id: 230, rawUnit: 2 ** 40, leastRaw: 2 ** 32 };
-/** On some drives the normalized value of these stays at 100 or rises, and the raw value is the life that is left. */
+/**
+ * SMART attributes whose raw value is the remaining life on some drives, where the normalized value stays at 100 or
+ * rises.
+ */
 const RAW_LIFE_LEFT_IDS = [169, 231];
 const UNCORRECTABLE_ERRORS_ID = 187;
 
@@ -49,7 +61,10 @@ export function parseSmartctl(text: string): SmartHealth {
   };
 }
 
-/** Undefined if the attribute is not about wear, or could mean either little or much. */
+/**
+ * The percentage of wear that a SMART attribute shows. Undefined if the attribute is not about wear, or if it is
+ * unclear whether its value counts up or down.
+ */
 function wearOf({ id, name, value, raw: { value: raw } = { value: 0 } }: Attribute): number | undefined {
   if (!LIFE_LEFT.test(name)) return undefined;
   if (id === WD_WEAROUT.id) {

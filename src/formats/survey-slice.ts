@@ -1,4 +1,5 @@
-// Slices are stored in classes of age and speed, so that a year of them takes a few megabytes.
+// Packs a slice (one batch of the survey's sampled requests) for storage. Ages and latency ratios are rounded to
+// logarithmic classes, so that a year of slices takes a few megabytes.
 
 import { InputError } from '../model/errors.js';
 import { REQUEST_BYTES } from '../model/reading.js';
@@ -8,13 +9,16 @@ import { sum } from '../stats/summary.js';
 
 const STEPS_PER_DOUBLING = 8;
 const AGE_CLASSES_PER_DOUBLING = 4;
-/** A slice with more was not written by ssdwatch, and a count in it could ask for any amount of memory. */
+/**
+ * The most requests accepted in an imported list. ssdwatch never writes more, and an unchecked repeat count could take
+ * any amount of memory to unpack.
+ */
 const MOST_REQUESTS = 4096;
 
 const stepOf = (ratio: number): number => Math.round(STEPS_PER_DOUBLING * Math.log2(ratio)) || 0;
 const ratioOf = (step: number): number => 2 ** (step / STEPS_PER_DOUBLING);
 
-/** The first 53 minutes are one class, which counts as new. */
+/** The lowest age class. It holds all data up to 53 minutes old, and is unpacked as an age of zero. */
 const NEWEST_CLASS = -19;
 
 const classOf = (ageS: number): number =>
@@ -86,13 +90,13 @@ export function unpackSlice(stored: StoredSlice): Slice {
   };
 }
 
-/** Reads the cell of a series. */
+/** Parses and validates the `survey_samples` cell of an exported series. */
 export function parseSlice(cell: string): StoredSlice {
   try {
     const stored: StoredSlice = JSON.parse(cell);
     if (isWellFormed(stored)) return stored;
   } catch {
-    // Text that is not JSON, and JSON of another shape, get the same answer.
+    // Invalid JSON and JSON of the wrong shape both lead to the error below.
   }
   throw new InputError('is not as "ssdwatch export" wrote it; was the cell cut short or edited?');
 }

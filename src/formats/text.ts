@@ -10,14 +10,17 @@ function encodingOf([first, second, third, fourth]: Uint8Array): string {
   return 'utf-8';
 }
 
-/** Decodes a file that a person saved, with `\n` line ends. A code page is refused, since it does not say which it is. */
+/**
+ * Decodes UTF-8 or UTF-16 text piece by piece, and turns all line ends into `\n`. Text in a legacy code page is
+ * refused, since nothing in it says which code page it uses.
+ */
 export class SavedText {
   #decoder: InstanceType<typeof TextDecoder> | undefined;
   #lines = 1;
   /** Carriage returns whose line feed may come with the next piece. */
   #held = '';
 
-  /** Takes the next piece. An empty one is the end. */
+  /** Decodes the next piece of the file. An empty piece marks the end of the file. */
   decode(bytes: Uint8Array): string {
     const isFirst = !this.#decoder;
     const encoding = this.#decoder?.encoding ?? encodingOf(bytes);
@@ -28,7 +31,8 @@ export class SavedText {
     try {
       raw = this.#held + this.#decoder.decode(bytes, { stream: bytes.length > 0 });
     } catch {
-      // A piece may begin with the end of a character.
+      // Finds the line of the first invalid byte. Invalid bytes at the very start are skipped, since they may be the
+      // rest of a character that began in the previous piece.
       const [sound = ''] = new TextDecoder()
         .decode(bytes)
         .replace(/^\uFFFD+/, '')
@@ -48,7 +52,7 @@ function withLineFeeds(text: string): string {
   return text.replace(/\r+\n?/g, '\n');
 }
 
-/** How many line ends it has. */
+/** Counts the line feeds in `text`. */
 export function linesIn(text: string): number {
   let count = 0;
   for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;

@@ -6,12 +6,14 @@ import { type BlockEvents, COMPLETED, deviceNumber, FAILED, ISSUED, QUEUED } fro
 const BLKPARSE_EVENT = /^\s*(\d+),(\d+)\s+\d+\s+\d+\s+(\d+\.\d+)\s+\d+\s+([A-Za-z]{1,2})\s+(\S+)\s*(.*)$/;
 // The same from the kernel's blk tracer: fio-532 [000] d..1.  48.794987: 259,0  D  RA 1667072 + 1024 [fio]
 const BLK_TRACER_EVENT = /\s(\d+\.\d+):\s+(\d+),(\d+)\s+([A-Za-z]{1,2})\s+(\S+)\s*(.*)$/;
-// tracefs, trace-cmd report and perf script: fio-25344 [000] .....  1717.104751: block_rq_issue: 7,0 RA 262144 () 69944 + 512 [fio]
+// tracefs, trace-cmd report and perf script:
+// fio-25344 [000] .....  1717.104751: block_rq_issue: 7,0 RA 262144 () 69944 + 512 [fio]
 // With tracefs's latency-format, the time is like 111364us!
 const TRACEPOINT =
   /\s(\d+\.\d+|\d+us)[ +!#*@$]?:\s+(?:\d+\s+)?(?:block:)?block_(rq_issue|rq_complete|bio_queue|bio_complete):\s+(.*)$/;
 const TRACEPOINT_TEXT = /^(\d+),(\d+)\s+(\S+)\s+(.*)$/;
-// trace-cmd report -R, or one that cannot parse the event's format: dev=271581184 sector=0 nr_sector=512 error=0 rwbs=RS
+// trace-cmd report -R, or one that cannot parse the event's format:
+// dev=271581184 sector=0 nr_sector=512 error=0 rwbs=RS
 const TRACEPOINT_FIELDS = /\bdev=(\w+) sector=(\w+) nr_sector=(\w+) (?:.*?\berrors?=(-?\w+) )?.*?\brwbs=(\S+)/;
 const ACTIONS: Record<string, string> = { rq_issue: 'D', rq_complete: 'C', bio_queue: 'Q', bio_complete: 'C' };
 // biosnoop of bcc, at each completion: 19.925329  cksum  20405  sdb  R 249631  16384  [17.17]  1.63
@@ -22,7 +24,7 @@ const HEADERS = {
   biosnoop: /^\s*TIME(\(s\))?\s+COMM\s.*\sSECTOR\s+BYTES\s.*LAT\(ms\)/,
   iosnoop: /^\s*STARTs\s+ENDs\s+COMM\s.*\sBLOCK\s+BYTES/,
 };
-/** What some tools print that has too little in it, and what to do. */
+/** The headers of tool outputs that lack the detail needed here, each with the advice to print. */
 const UNUSABLE: [header: RegExp, remedy: string][] = [
   [/\bCOMM\s+PID\s+TYPE\s+DEV\s+BLOCK\s/, "this is iosnoop's output without both times; run iosnoop -ts"],
   [
@@ -35,7 +37,8 @@ const UNUSABLE: [header: RegExp, remedy: string][] = [
   ],
   [/^=+ All Devices =+$/, "this is btt's summary; give the files of blktrace that it was made from"],
 ];
-// Kernels differ in what surrounds the range: a byte count, a command, a priority, an elapsed time.
+// Matches `sector + count` and the result in brackets. What else is printed around them differs between kernels: a byte
+// count, a command, a priority, an elapsed time.
 const RANGE_AND_RESULT = /(?:^|\s)(\d+) \+ (\d+)\s[^[]*\[(.*)\]\s*$/;
 const EVENT_START = /^\s*\d+,\d+\s|^(?!#).*\d:\s+(?:block:)?block_rq_(?:issue|complete)/;
 
@@ -43,7 +46,10 @@ const BUFFER_HEADER = /entries-in-buffer\/entries-written: (\d+)\/(\d+)/;
 const LOST_EVENTS =
   /\[(?:LOST )?(\d+) EVENTS(?: DROPPED)?\]|(?:^Skips: \d+ forward \(|^Possibly lost |PERF_RECORD_LOST lost )(\d+)/;
 
-/** Reads the text of blkparse, tracefs, trace-cmd, perf, biosnoop or iosnoop. Returns what was wrong with the file, if anything. */
+/**
+ * Reads the text of blkparse, tracefs, trace-cmd, perf, biosnoop or iosnoop. Returns what was wrong with the file, if
+ * anything.
+ */
 export function parseTraceText(lines: Iterable<string>, events: BlockEvents): string | undefined {
   let recognized = false;
   let [malformed, entries, promised] = [0, 0, 0];
@@ -97,7 +103,9 @@ function splitEvent(line: string): TextEvent | undefined {
   return fields ? (['0', String(Number(device)), seconds, ACTIONS[name], flags, range] as TextEvent) : undefined;
 }
 
-/** These tools print one line for each request, with its issue and its completion already matched. */
+/**
+ * Adds a read from biosnoop or iosnoop, which print one line for each request with its issue and completion matched.
+ */
 function takeSnoopedRead(tool: string, line: string, events: BlockEvents): void {
   const add = (device: number | string, startS: number, endS: number, sector: number, bytes: number): void => {
     if (bytes === 0) return;

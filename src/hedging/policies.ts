@@ -1,6 +1,6 @@
 import { ascending, pushRecent, quantileOfSorted } from '../stats/summary.js';
 
-/** When to hedge, and where to. Replicas are known by their places in the list. */
+/** Decides when a slow read is also sent to another replica, and to which. Replicas are identified by their index. */
 export interface Policy {
   /** How long a read of `replica` may take before it is hedged to `other`. */
   delayMs(replica: number, other: number): number;
@@ -11,16 +11,25 @@ export interface Policy {
 
 const STATIC_MS = 100;
 const SMART = { factor: 3, percentile: 0.95, reads: 20 };
-/** Latencies from more reads ago than this may lower the threshold, but no longer raise it past the static one. */
+/**
+ * Once the other replicas have not been timed for this many reads, their latencies are stale. The hedging delay is then
+ * capped at `STATIC_MS`.
+ */
 const STALE_READS = 100;
 const MAX_BACKOFF_READS = 1024;
-/** A replica that is backed off from is still tried if a read hangs this many times as long, and at least a second. */
+/**
+ * During its back-off, a replica is still hedged to if a read lasts `factor` times the normal hedging delay, and at
+ * least `leastMs`.
+ */
 const LAST_RESORT = { factor: 10, leastMs: 1000 };
 
 export const NO_HEDGING: Policy = { delayMs: () => Number.POSITIVE_INFINITY };
 export const STATIC_HEDGING: Policy = { delayMs: () => STATIC_MS };
 
-/** Section 4.4.2 of Borge's thesis. */
+/**
+ * Hedges a read that takes three times the 95th percentile of the other replicas' recent latencies, and backs off
+ * exponentially from a replica whose hedges lose (section 4.4.2 of Borge's thesis).
+ */
 export function smartHedging(count: number): Policy {
   const replicas = Array.from({ length: count }, () => ({
     latenciesMs: [] as number[],
@@ -48,7 +57,7 @@ export function smartHedging(count: number): Policy {
     },
     onHedge(replica: number, hasWon: boolean): void {
       const state = replicas[replica];
-      // Hedges that were under way together lose together, and count once.
+      // A loss during a back-off is ignored, so that several concurrent hedges that all lose double it only once.
       if (!state || (!hasWon && reads <= state.restsUntil)) return;
       state.backoffReads = hasWon ? 0 : Math.min(MAX_BACKOFF_READS, 2 * state.backoffReads || 1);
       state.restsUntil = hasWon ? 0 : reads + state.backoffReads;

@@ -11,9 +11,9 @@ export interface HedgedReader<Data = Uint8Array> {
 }
 
 /**
- * Reads from the first replica, and asks another as well when a read takes three times as long as the others' reads
- * lately have. It stays with whichever answers first, and backs off from one that keeps losing. The read that loses is
- * left to finish, since its time is worth knowing.
+ * Reads from the first replica, and sends the same read to another when it takes three times as long as the other
+ * replicas' recent reads. Later reads start with whichever replica answered first, and a replica that keeps losing is
+ * hedged to less often. The losing read is left to finish, since its latency helps to set the hedging delay.
  */
 export function createHedgedReader<Data = Uint8Array>(replicas: readonly RangeSource<Data>[]): HedgedReader<Data> {
   if (!Array.isArray(replicas) || replicas.length === 0 || replicas.some((source) => typeof source !== 'function')) {
@@ -34,7 +34,7 @@ export function readerWith<Data>(policy: Policy, replicas: readonly RangeSource<
       let timer: NodeJS.Timeout | undefined;
       let isDone = false;
 
-      /** The replica that may be hedged to soonest; of equals, the next in the list. */
+      /** The untried replica with the shortest hedging delay. On a tie, the next one in the list is taken. */
       const next = (): { replica: number; delayMs: number } | undefined =>
         untried
           .map((replica) => ({ replica, delayMs: policy.delayMs(first, replica) }))

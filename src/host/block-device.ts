@@ -13,7 +13,7 @@ import { attribute, THIS_SYSTEM } from './system.js';
 /** A block device, or a part of one, that is only ever read. */
 export interface Area {
   path: string;
-  /** The `major:minor` that the path must have. */
+  /** The expected `major:minor`. `openArea` fails if the path has come to name another device. */
   device: string;
   /** The whole disk, and where on it the area lies. */
   disk: Disk;
@@ -49,7 +49,7 @@ export function mayRead(disk: Disk): boolean {
   }
 }
 
-/** Never exclusive, so that it works beside a mounted file system or a running array. */
+/** Opens the device for direct reads. It omits O_EXCL, so that it works on a mounted device or an array's member. */
 export async function openArea({ path, device }: Area): Promise<FileHandle> {
   const handle = await openForReading(path, constants.O_DIRECT);
   if (numbersOfDevice((await handle.stat({ bigint: true })).rdev).join(':') === device) return handle;
@@ -57,7 +57,10 @@ export async function openArea({ path, device }: Area): Promise<FileHandle> {
   throw new InputError(`${path} has become another device`);
 }
 
-/** A disk with no serial number goes by the slot that it is in, since its name can change at any boot. */
+/**
+ * Identifies a disk. One with no serial number or other id is identified by its slot (its sysfs device path), since its
+ * kernel name can change at any boot.
+ */
 export function identifyDisk(disk: Disk): Drive {
   return identify(disk, `disk:${/\/devices\/((?!virtual\/).*?)\/block\//.exec(disk.sysPath)?.[1] ?? disk.name}`);
 }

@@ -20,7 +20,10 @@ export function cacheBeneathDevice(disk: Disk, system: System = THIS_SYSTEM): st
     .find((reason) => reason !== undefined);
 }
 
-/** Why the times of a file system's reads can neither blame nor clear its data; undefined if they can. */
+/**
+ * Returns why read latencies on this file system may not be those of its drive, so that they prove the data neither
+ * slow nor healthy. Undefined if no cache or other layer is known to lie between.
+ */
 export function cacheBeneath({ mount, disks, cache }: Volume, system: System = THIS_SYSTEM): string | undefined {
   if (cache) return cache;
   if (disks.length === 0)

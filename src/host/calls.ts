@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { getSystemErrorName } from 'node:util';
 import { lastErrno, onThread } from './libc.js';
 
-// System calls that the daemon never makes.
+// Bindings for system calls that only the one-off commands need, such as the studies. The daemon never makes them.
 
 const syncfs: (fd: number) => number = onThread('int syncfs(int)');
 const fallocate: (fd: number, mode: number, offset: number, length: number) => number = onThread(
@@ -49,7 +49,7 @@ export function punchHole(fd: number, offsetBytes: number, bytes: number): void 
   checked('fallocate', fallocate(fd, PUNCH_HOLE, offsetBytes, bytes));
 }
 
-/** Opens by a folder's descriptor, so that no path has to be looked up. */
+/** Opens a file relative to a folder's descriptor with openat(2), so that the folder's path is not looked up. */
 export function openIn(folderFd: number, name: string, flags: number): number {
   return checked('openat', openat(folderFd, name, flags, 0o600));
 }

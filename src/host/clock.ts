@@ -10,15 +10,19 @@ export async function pause(ms: number, signal: AbortSignal): Promise<boolean> {
   return !signal.aborted;
 }
 
-/** A pause of any length costs a countdown one tick, so even a short countdown has several. */
+/**
+ * Limits for a countdown's ticks. If the process is paused, the countdown loses one tick however long the pause is, so
+ * even a short countdown is divided into several.
+ */
 const TICK = { mostMs: SECOND_MS, leastCount: 4 };
 
-/** How much of a tick counts. It was meant to last `tickMs`. */
+/** Returns how many milliseconds to take off a countdown for a tick that was set for `tickMs` and took `elapsedMs`. */
 export type TickWeight = (tickMs: number, elapsedMs: number) => number;
 
 /**
- * Calls `onEnd` after `ms` of the time in which this process was able to run. A plain timer would fire at once after
- * SIGSTOP, a frozen cgroup or a paused machine, ahead of the answer that it waits for. Returns what cancels it.
+ * Calls `onEnd` after `ms`, counting only time in which this process was able to run. After SIGSTOP, a frozen cgroup or
+ * a paused machine, a plain timer would fire at once, before the awaited work could finish. Returns a function that
+ * cancels the countdown.
  */
 export function countDown(
   ms: number,

@@ -13,10 +13,12 @@ const MOUNT_ATTR = { readOnly: 0x1n, noAtime: 0x10n, atimeMask: 0x70n };
 
 let detachedRoot: string | undefined;
 
-/** tracefs's folder of instances. Where the host has not mounted it, this process gets a mount that no other can see. */
+/**
+ * tracefs's folder of instances. Where the host has not mounted it, this process gets a mount that no other can see.
+ */
 export function tracefsInstances(): string {
   const mounted = readMounts().find(({ type, options }) => type === 'tracefs' && options.startsWith('rw'));
-  // The service's sandbox mounts that folder alone writable.
+  // In the service's sandbox, the only writable tracefs mount is the `instances` folder itself.
   if (mounted) return mounted.mountPoint.replace(/(\/instances)?$/, '/instances');
   detachedRoot ??= `/proc/self/fd/${mountDetached()}`;
   return `${detachedRoot}/instances`;

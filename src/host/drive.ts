@@ -14,7 +14,10 @@ const SMARTCTL_TIMEOUT_MS = 20_000;
 /** The SCSI unit serial number page starts with a header of this length (SPC-4). */
 const VPD_HEADER_BYTES = 4;
 
-/** Prefers model and serial number, because cheap drives share a WWN. `fallback` serves a disk that has neither. */
+/**
+ * Identifies a drive, by model and serial number if possible, because cheap drives can share a WWN. `fallback` is the
+ * id of a disk for which sysfs has no identifier at all.
+ */
 export function identify(disk: Disk, fallback: string): Drive {
   const read = (path: string): string | undefined => attribute(disk.sysPath, path);
   const prefixed = (prefix: string, path: string): string | undefined => read(path)?.replace(/^/, prefix);
@@ -30,7 +33,7 @@ export function identify(disk: Disk, fallback: string): Drive {
   return { drive, device: disk.name, model: read('device/model'), serial: serialOf(disk), firmware };
 }
 
-/** The identity that its model, serial number and NVMe namespace make. */
+/** Builds a drive id from the disk's model, serial number and NVMe namespace. Undefined if it has no serial number. */
 export function serialIdOf(disk: Disk): string | undefined {
   const serial = serialOf(disk);
   if (!serial) return undefined;
@@ -39,7 +42,7 @@ export function serialIdOf(disk: Disk): string | undefined {
   return parts.filter(Boolean).join(' ').replace(/\s+/g, '_');
 }
 
-/** NVMe has it on the namespace, and SCSI on the device, from its identification page. */
+/** The disk's world-wide id. sysfs has it on the namespace for NVMe, and on the device for SCSI. */
 export function wwidOf({ sysPath }: Disk): string | undefined {
   return (attribute(sysPath, 'wwid') ?? attribute(sysPath, 'device/wwid'))?.replace(/\s+/g, '_');
 }
@@ -74,11 +77,12 @@ export function readQueueSettings(
   };
 }
 
-/** The sum over these drives. Undefined where the kernel keeps no counts for one of them. */
+/** The /proc/diskstats counters of these drives, added up. Undefined if the kernel keeps none for one of the drives. */
 export function readCounters(disks: readonly Disk[], system: System = THIS_SYSTEM): DiskCounters | undefined {
   const all = [...parseDiskstats(attribute(system.proc, 'diskstats') ?? '')];
   const names = new Set(disks.map(({ name }) => driveNameOf(name)));
-  // With NVMe multipath, the counts of nvme0n1 sit on nvme0c0n1 and its like, and in newer kernels on both.
+  // With NVMe multipath, the I/O of nvme0n1 is counted on its paths, such as nvme0c0n1. Newer kernels count it on
+  // nvme0n1 too, so only the paths are added up.
   const hasPaths = (name: string): boolean =>
     all.some(([other]) => other !== name && other.replace(/c\d+n/, 'n') === name);
   const isOff = ({ name, sysPath }: Disk): boolean => !hasPaths(name) && attribute(sysPath, 'queue/iostats') === '0';
@@ -86,14 +90,14 @@ export function readCounters(disks: readonly Disk[], system: System = THIS_SYSTE
   return own.length === 0 || disks.some(isOff) ? undefined : own.map(([, counters]) => counters).reduce(addCounters);
 }
 
-/** The namespaces of one NVMe drive share its flash, so each is load for the others. */
+/** Maps an NVMe namespace to its drive. Namespaces share the drive's flash, so I/O on one is load on the others. */
 function driveNameOf(name: string): string {
   return /^(nvme\d+)(c\d+)?n\d+$/.exec(name)?.[1] ?? name;
 }
 
-/** From the nvme or drivetemp hwmon driver. It asks the drive, so it can take a while. */
+/** Reads the temperature from the nvme or drivetemp hwmon driver. The driver queries the drive, which can be slow. */
 export async function readTemperatureC(disk: Disk): Promise<number | undefined> {
-  // In older kernels an NVMe drive's sensor hangs on its PCI device.
+  // In older kernels an NVMe drive's sensor is listed under its PCI device.
   const folders = controllersOf(disk).flatMap((folder) => [folder, `${folder}/hwmon`, `${folder}/device/hwmon`]);
   for (const folder of folders) {
     const sensor = entries(folder).find((entry) => /^hwmon\d+$/.test(entry));
@@ -106,7 +110,8 @@ export async function readTemperatureC(disk: Disk): Promise<number | undefined> 
 /** Throws with the reason where smartctl cannot be used. It never wakes a sleeping drive. */
 export async function readSmart({ name }: Disk): Promise<SmartHealth> {
   if (!/^(sd|nvme)/.test(name)) throw new Error(`${name} is not a SATA, SAS or NVMe drive`);
-  // SAS drives give their wear only with the last two, and SATA drives the standard figure only with the last.
+  // SAS drives report wear only with --health and --log=ssd. SATA drives report the standard wear figure only with
+  // --log=ssd.
   const args = ['--json', '--nocheck=standby', '--attributes', '--health', '--log=ssd', `/dev/${name}`];
   const { failure, stdout } = await runProcess('smartctl', args, { signal: timeoutSignal(SMARTCTL_TIMEOUT_MS) });
   if (failure && !stdout) throw new Error(failure);

@@ -35,8 +35,8 @@ export function reserve(fd: number, offsetBytes: number, bytes: number): void {
 }
 
 /**
- * ext4 copies these blocks to the donor's and exchanges them, page by page under its own locks. It stops at a page
- * that is not written back yet. Returns how many it moved.
+ * Calls EXT4_IOC_MOVE_EXT, with which ext4 copies these blocks to the donor's and exchanges them, page by page under
+ * its own locks. The call stops at a page that is not written back yet. Returns how many blocks were moved.
  */
 export function moveExtents(fd: number, donorFd: number, startBlock: number, blocks: number): number {
   const request = structOf(MOVE_EXT.bytes, [
@@ -51,7 +51,10 @@ export function moveExtents(fd: number, donorFd: number, startBlock: number, blo
   return blocks;
 }
 
-/** XFS exchanges all the blocks of two files at once, and fails with EBUSY unless the first still has these times. */
+/**
+ * Exchanges all the blocks of two files at once with XFS_IOC_SWAPEXT. It fails with EBUSY unless `fd` still has the
+ * modification and change times in `was`.
+ */
 export function swapExtents(
   fd: number,
   donorFd: number,
@@ -74,12 +77,15 @@ export function swapExtents(
   checked(ioctl(fd, SWAPEXT.request, request));
 }
 
-/** Whether the kernel knows the call. */
+/** Whether the kernel supports XFS_IOC_START_COMMIT on this file, which `startCommit` needs. */
 export function canCommitRanges(fd: number): boolean {
   return ioctl(fd, COMMIT.start, Buffer.alloc(COMMIT.bytes)) === 0;
 }
 
-/** Returns what exchanges this range with the donor's, and fails with EBUSY if the file has changed since this call. */
+/**
+ * Records the file's state with XFS_IOC_START_COMMIT, and returns a function that exchanges this range with the same
+ * range of a donor. That function fails with EBUSY if the file has changed in between.
+ */
 export function startCommit(fd: number, offsetBytes: number, bytes: number): (donorFd: number) => void {
   const request = Buffer.alloc(COMMIT.bytes);
   checked(ioctl(fd, COMMIT.start, request));
@@ -105,7 +111,8 @@ export function openKeepingTimes(fd: number, folderFd: number): number {
   ]);
   checked(ioctl(fd, HANDLE.get, request));
   const reopened = checked(ioctl(folderFd, HANDLE.open, request));
-  // This use keeps the collector from freeing what the request points at.
+  // `request` holds only the address of `handle`. Using `handle` here keeps it from being garbage-collected before the
+  // ioctls are done.
   handle.fill(0);
   return reopened;
 }

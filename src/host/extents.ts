@@ -24,18 +24,19 @@ const PARTS = 16;
 
 interface Layout {
   extents: Extent[];
-  /** Without what is compressed, which is read through the cache whatever the reader asks. */
+  /** The extents that are not compressed. Compressed data is read through the page cache even with O_DIRECT. */
   plain: Extent[];
-  /** Set aside, with no data yet. */
+  /** Extents that are preallocated and hold no data yet. */
   unwritten: Extent[];
   isShared: boolean;
-  /** Some of it may be only in memory so far. */
+  /** True if the file has delayed-allocation or unwritten extents, whose data may be only in memory so far. */
   hasUnplacedData: boolean;
 }
 
 /**
  * Writes a file's dirty pages to the drive and waits for them, where the file system can map extents. Use this on a
- * user's file and never `fsync`, which would collect an error of write-back that the file's owner has yet to be told of.
+ * user's file and never `fsync`, which would collect an error of write-back that the file's owner has yet to be told
+ * of.
  */
 export async function writeBack(file: { fd: number }): Promise<void> {
   const request = Buffer.alloc(HEADER.bytes);
@@ -51,8 +52,9 @@ export async function readExtents(file: FileHandle, bytes: number): Promise<Exte
 }
 
 /**
- * Of the file from `fromBytes` up to `bytes`. With `mostPerPart`, it skips the rest of each sixteenth of the file once that has shown about so many extents. It then
- * goes on at the share `phase` of the next sixteenth.
+ * Maps the file's extents from offset `fromBytes` up to offset `bytes` with FIEMAP. Undefined if the ioctl fails.
+ * `mostPerPart` limits the work on a very fragmented file: once a sixteenth of the file has given about that many
+ * extents, the rest of that sixteenth is skipped. Mapping resumes at the fraction `phase` of the next sixteenth.
  */
 export async function readLayout(
   file: FileHandle,

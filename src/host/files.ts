@@ -56,7 +56,10 @@ export function numbersOfDevice(dev: number | bigint): [major: number, minor: nu
   return [Number(major), Number(minor)];
 }
 
-/** Off the main thread, since the drive may hang. A file that cannot be asked for counts as there. */
+/**
+ * Checks for a file off the main thread, since the drive may hang. If the check fails with EIO, the file counts as
+ * existing.
+ */
 export function exists(path: string): Promise<boolean> {
   return access(bytesOfPath(path)).then(
     () => true,
@@ -64,7 +67,10 @@ export function exists(path: string): Promise<boolean> {
   );
 }
 
-/** Copying tools preserve the modification time, so data is no older than its file. Nor is it newer than its last change. */
+/**
+ * Estimates when a file's data was written: the later of its birth and modification times, since copying tools preserve
+ * an old modification time. A modification time well after the inode's last change cannot be true, and is ignored.
+ */
 export function writtenAtMs({ birthtimeMs, mtimeMs, ctimeMs }: Stats): number {
   return Math.floor(mtimeMs > ctimeMs + MINUTE_MS ? birthtimeMs || ctimeMs : Math.max(birthtimeMs, mtimeMs));
 }
@@ -80,7 +86,7 @@ export function* chunksOf(path: string): Generator<Uint8Array> {
   }
 }
 
-/** With the inode number, this tells a file from a later one that has been given the same number. */
+/** The file's birth time. It tells a file apart from a later one that reuses its inode number. */
 export function bornMsOf({ birthtimeMs }: Stats): number {
   return Math.floor(birthtimeMs);
 }

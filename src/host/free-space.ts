@@ -17,13 +17,13 @@ const HEAD = { bytes: 192, capacity: 8, entries: 12, lowKey: 64, highKey: 128 };
 const RECORD = { bytes: 64, device: 0, flags: 4, physical: 8, owner: 16, offset: 24, length: 32 };
 const FMR_OF_SPECIAL_OWNER = 0x10;
 const FMR_OWN_FREE = 1n;
-/** What lies beyond so many records of one range counts as in use. */
+/** The most records fetched for one range. Any part of the range that they do not cover counts as in use. */
 const RECORDS = 512;
 const ANSWERING = ['ext4', 'xfs'];
 
 /** Which parts of a disk the file systems that are mounted on it have freed. */
 export class FreeSpace {
-  /** On a large ext4, each question takes milliseconds of the kernel's time, so callers keep a budget. */
+  /** The total time spent in `usedIn`. On a large ext4 each query takes milliseconds, so callers limit this total. */
   spentMs = 0;
   readonly #volumes: { mount: Mount; segments: Segment[] }[];
 
@@ -31,7 +31,10 @@ export class FreeSpace {
     this.#volumes = volumes;
   }
 
-  /** Only ext4 and XFS can tell, on the disk itself, a partition or linear LVM. */
+  /**
+   * Finds the disk's mounted file systems that can report free space: ext4 and XFS, on the whole disk, a partition or
+   * linear LVM.
+   */
   static async on(disk: Disk): Promise<FreeSpace> {
     const mounts = readMounts().filter(({ type }) => ANSWERING.includes(type));
     const volumes = [];
@@ -71,7 +74,10 @@ export class FreeSpace {
   }
 }
 
-/** The mount point is open only for the question, so that it can still be unmounted. */
+/**
+ * Lists the free ranges between two offsets of a file system's device, with FS_IOC_GETFSMAP. The mount point is open
+ * only during the query, so that the file system can still be unmounted.
+ */
 async function freeRunsOf(
   { mountPoint, device }: Mount,
   fromBytes: number,

@@ -9,7 +9,10 @@ const VIRTUAL_NAME = /^(vd|xvd|loop|nbd|rbd|drbd|zd|dm-|md|bcache)/;
 /** The medium rotation rate in the SCSI page of block device characteristics (SBC-4). */
 const ROTATION = { offset: 4, none: 1, leastRpm: 0x401 };
 
-/** `perhaps` is for a disk behind a bridge or controller, which calls it rotational if it does not know. */
+/**
+ * Whether a disk is rotational. The answer is `perhaps` for a disk behind a bridge or controller, since those report a
+ * disk as rotational when they do not know.
+ */
 export function spins({ name, sysPath }: Disk): 'yes' | 'no' | 'perhaps' {
   if (attribute(sysPath, 'queue/rotational') !== '1') return 'no';
   const rate = rotationRate(sysPath);
@@ -46,7 +49,10 @@ function pcieLink(controller: string): string | undefined {
   return rate > 0 ? `PCIe ${rate.toFixed(1)} GT/s x${width}` : undefined;
 }
 
-/** The nearest port above the disk has its link: libata's, or that of a SAS controller or expander. */
+/**
+ * The SATA or SAS link speed, from the nearest port above the disk in sysfs: libata's, or a SAS controller's or
+ * expander's.
+ */
 function serialLink(sysPath: string): string | undefined {
   for (let folder = sysPath; folder !== dirname(folder); folder = dirname(folder)) {
     for (const entry of entries(folder)) {

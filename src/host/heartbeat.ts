@@ -1,21 +1,27 @@
 import { runQueueWaitUs } from './run-queue.js';
 
 const BEAT_MS = 5;
-/** Timers are rounded to whole milliseconds. */
+/** A beat that is late by no more than this counts as on time, since timers are rounded to whole milliseconds. */
 const ON_TIME_MS = 2;
 const LEAST_PAUSE_MS = 5;
-/** Ten minutes, which is past any deadline. A read that hangs for days must not keep the timer going. */
+/** The heartbeat stops after ten minutes, which is past any read deadline, so a hung read cannot keep it running. */
 const MOST_BEATS = 120_000;
 
 /** How the monitor was held up, as its main thread saw it. */
 export interface Delays {
-  /** Whatever the cause, the wait for a CPU included. */
+  /** The total time by which the heartbeat timer was late, for any reason, including waits for a CPU. */
   totalMs: number;
-  /** The times in which it did not even ask for a CPU: it was stopped or frozen, its machine paused, or its loop blocked. */
+  /**
+   * The length of each delay that was not a wait for a CPU: the process was stopped or frozen, the machine was paused,
+   * or the event loop was blocked.
+   */
   pausesMs: number[];
 }
 
-/** Notes how late a quick timer is while `work` runs. What stops a reader in mid-request stops that timer too. */
+/**
+ * Runs `work` beside a frequent timer, and records how late the timer fires. A pause of this process inflates the
+ * latency of a request in flight, and shows up as a late timer.
+ */
 export async function withHeartbeat<T>(work: () => Promise<T>): Promise<[T, Delays]> {
   const delays: Delays = { totalMs: 0, pausesMs: [] };
   let last = { atMs: performance.now(), cpuWaitUs: runQueueWaitUs() };
@@ -36,7 +42,10 @@ export async function withHeartbeat<T>(work: () => Promise<T>): Promise<[T, Dela
   return [result, delays];
 }
 
-/** Whether a request that took so long can have been quick but for this pause. One that took far longer was slow anyway. */
+/**
+ * Whether a pause of the monitor can account for a request's latency, which requires the two to be of similar length. A
+ * request that took far longer than the pause was slow anyway.
+ */
 export function explains(pauseMs: number, latencyUs: number): boolean {
   const latencyMs = latencyUs / 1000;
   return latencyMs >= pauseMs / 2 && latencyMs <= 2 * (pauseMs + BEAT_MS);

@@ -82,13 +82,17 @@ export class Helper<Request> {
   }
 }
 
-/** The far side of a `Helper`. The process ends when its parent has let go of it or died, after `onEnd`. */
+/**
+ * Answers a `Helper`'s requests in the child process. When the parent disconnects or dies, the child calls `onEnd` and
+ * exits.
+ */
 export function answerParent<Request>(answer: (request: Request) => unknown, onEnd?: () => void): void {
-  // A signal to all of a service's processes is for the parent, which still has work for this one.
+  // These signals are ignored. One that is sent to all of a service's processes is meant for the parent, which still
+  // needs this helper while it shuts down.
   for (const name of ['SIGHUP', 'SIGINT', 'SIGTERM']) process.on(name, () => undefined);
-  let turn: Promise<unknown> = Promise.resolve();
+  let queue: Promise<unknown> = Promise.resolve();
   process.on('message', ({ id, request }: { id: number; request: Request }) => {
-    turn = turn
+    queue = queue
       .then(() => answer(request))
       .then(
         (result): Reply => ({ id, result: result ?? null }),
@@ -96,5 +100,5 @@ export function answerParent<Request>(answer: (request: Request) => unknown, onE
       )
       .then((reply) => process.send?.(reply, undefined, undefined, () => undefined));
   });
-  process.on('disconnect', () => setImmediate(() => turn.then(onEnd).finally(() => process.exit())));
+  process.on('disconnect', () => setImmediate(() => queue.then(onEnd).finally(() => process.exit())));
 }

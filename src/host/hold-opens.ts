@@ -34,11 +34,15 @@ export function canHoldBesideReaders(): boolean {
   return canUseFanotify;
 }
 
-/** Undefined if another program has the file open: for writing, or, without fanotify, at all. */
+/**
+ * Opens a file for writing, and makes other programs' opens wait until the result is released. Returns undefined if
+ * another program has the file open for writing or, where fanotify is unavailable, has it open at all.
+ */
 export function holdOpens(path: string): SoleWriter | undefined {
   const group = openGroup();
   if (group < 0) return holdByLease(path);
-  // Closing the group lets the waiting opens go at once, and then takes milliseconds that nobody need wait for.
+  // Closing the fanotify group releases the waiting opens at once, but then takes milliseconds to return, so it is done
+  // asynchronously.
   const closeGroup = (): void => close(group, () => undefined);
   let outcome: ReturnType<typeof holdByGroup> | undefined;
   try {
@@ -58,8 +62,9 @@ export function holdOpens(path: string): SoleWriter | undefined {
 }
 
 /**
- * Each open of the file waits for the group's permission, which it never gives. Only a descriptor that comes with an
- * event gets past that, so this first causes an event of its own, and reads no other.
+ * Blocks opens of the file with FAN_OPEN_PERM: each waits for the fanotify group's permission, which is never given.
+ * This process's own open would block too, but the descriptor that comes with a fanotify event is exempt. So this
+ * function first causes a close event, and returns that event's descriptor. It reads no other event.
  */
 function holdByGroup(group: number, path: string): number | 'has-writer' | 'unsupported' {
   const reader = openSync(path, constants.O_RDONLY | QUIETLY);

@@ -3,7 +3,7 @@ import { ioctlNow as ioctl } from './libc.js';
 // include/uapi/linux/fs.h, on 64-bit machines.
 const FS_IOC = { getFlags: 0x80086601, setFlags: 0x40086602 };
 
-/** Those of chattr(1). */
+/** The inode flags, as described in chattr(1). */
 export const INODE_FLAG = {
   synchronous: 0x8,
   immutable: 0x10,
@@ -20,7 +20,7 @@ export function inodeFlags(fd: number): number {
   return ioctl(fd, FS_IOC.getFlags, flags) === 0 ? flags.readUInt32LE() : 0;
 }
 
-/** Returns whether the file system accepted it. */
+/** Returns whether the file system accepted the flags. */
 export function setInodeFlags(fd: number, flags: number): boolean {
   const request = Buffer.alloc(8);
   request.writeUInt32LE(flags);

@@ -7,7 +7,7 @@ import { runProcess } from './process.js';
 import { attribute } from './system.js';
 
 const ENTRY = fileURLToPath(new URL('./inventory-entry.js', import.meta.url));
-/** It takes well under a second, unless a tool that it runs hangs. */
+/** The time limit for listing the hardware. That takes well under a second, unless a tool that it runs hangs. */
 const TIMEOUT_MS = 5 * SECOND_MS;
 
 /** Never rejects. */
@@ -15,7 +15,10 @@ export async function takeInventory(): Promise<Inventory> {
   return { host: hostname(), ...(await hardware()), os: { name: osName(), kernel: release(), arch: machine() } };
 }
 
-/** In a process of its own, since systeminformation runs shell commands with no time limit and with all our secrets. */
+/**
+ * Lists the hardware in a child process, since systeminformation runs shell commands with no time limit, and would pass
+ * them the secrets in this process's environment.
+ */
 async function hardware(): Promise<Hardware> {
   try {
     const { stdout } = await runProcess(process.execPath, [ENTRY], { signal: timeoutSignal(TIMEOUT_MS) });

@@ -3,13 +3,14 @@ import { startProcess } from './process.js';
 
 interface Janitor {
   pid: number;
-  /** Resolves once it has cleared up. */
+  /** Makes the shell run `clearUp`, and resolves when that has finished. */
   finish(): Promise<void>;
 }
 
 /**
- * Runs the shell command `setUp`, and `clearUp` when this process is done or dies, even by `kill -9`: either closes the
- * pipe on which the shell waits. `args` are their `$1` and on, and `prefix` is a program that runs the shell.
+ * Starts a shell that runs `setUp`, waits for its input pipe to close, and then runs `clearUp`. The pipe closes when
+ * `finish` is called or this process dies, even by `kill -9`. Both commands get `args` as `$1`, `$2` and so on.
+ * `prefix` is a command under which the shell is run.
  */
 export async function startJanitor(
   { setUp, clearUp }: { setUp: string; clearUp: string },

@@ -12,7 +12,10 @@ const F_SETLEASE = 1024;
 const LEASE = { read: 0, write: 1, none: 2 };
 /** SIGURG, which is ignored. The default, SIGIO, would end this process when its lease is broken. */
 const HARMLESS_SIGNAL = 23;
-/** A reader of /proc/locks holds up all locking on the host, so a list is used for this many times as long as it took to read. */
+/**
+ * Reading /proc/locks holds up all file locking on the host, so the list of leases is cached for this many times as
+ * long as it took to read.
+ */
 const REUSE_FACTOR = 10;
 
 let known: { leases: Lease[]; untilMs: number } | undefined;
@@ -25,13 +28,15 @@ async function currentLeases(): Promise<Lease[]> {
   return leases;
 }
 
-/** Whether opening this file would break a lease or delegation, such as Samba and NFS servers hold for their clients. */
+/**
+ * Whether opening this file would break a lease or delegation, such as Samba and NFS servers hold for their clients.
+ */
 export async function wouldBreakLease(
   { dev, ino }: Pick<Stats, 'dev' | 'ino'>,
   access: 'read' | 'write',
 ): Promise<boolean> {
   const [major, minor] = numbersOfDevice(dev);
-  // btrfs and overlayfs give their files other device numbers than their locks, so there the inode has to decide.
+  // On btrfs and overlayfs, stat and /proc/locks give different device numbers, so only the inode is compared.
   const isOnDevice = (lease: Lease): boolean => major === 0 || (lease.major === major && lease.minor === minor);
   return (await currentLeases()).some(
     (lease) => lease.inode === ino && isOnDevice(lease) && (access === 'write' || !lease.allowsReaders),
@@ -48,12 +53,15 @@ function isGranted(readOnlyFd: number, type: 'read' | 'write'): boolean {
   return takeLease(readOnlyFd, type) && fcntl(readOnlyFd, F_SETLEASE, LEASE.none) === 0;
 }
 
-/** The kernel grants a read lease only then. It is given back at once, so that it holds nobody up. */
+/**
+ * Tests for writers by taking a read lease, which the kernel grants only if nobody has the file open for writing. The
+ * lease is released at once, so that it holds nobody up.
+ */
 export function isSurelyNotOpenForWriting(readOnlyFd: number): boolean {
   return isGranted(readOnlyFd, 'read');
 }
 
-/** The kernel grants a write lease only to a file's one descriptor. */
+/** Tests for other descriptors by briefly taking a write lease, which the kernel grants only if there are none. */
 export function isSurelyOnlyDescriptor(readOnlyFd: number): boolean {
   return isGranted(readOnlyFd, 'write');
 }

@@ -19,7 +19,10 @@ export function onThread<Arguments extends unknown[]>(prototype: string): Call<A
   return lazily<Arguments, number>(() => libc.func(prototype));
 }
 
-/** A call that fails gives the negative of its error number, since `lastErrno` may be another call's by then. */
+/**
+ * Binds a C function to run off the main thread. A failed call resolves to its negated errno, since `lastErrno` may
+ * belong to another call by the time the caller looks.
+ */
 export function offThread<Arguments extends unknown[]>(prototype: string): Call<Arguments, Promise<number>> {
   return lazily(() => promised(libc.func(prototype)));
 }
@@ -38,7 +41,7 @@ export function errorOf(errno: number): Error {
   return Object.assign(new Error(`the kernel refused with ${code}`), { code });
 }
 
-/** Throws if a call on this thread has failed. */
+/** Returns the result of an `onThread` call, or throws its errno if the result is negative. */
 export function checked(result: number): number {
   if (result < 0) throw errorOf(lastErrno());
   return result;

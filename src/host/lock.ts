@@ -16,7 +16,10 @@ const F_OFD_SETLK = 37;
 const BYTE_LOCK = { exclusive: 1, none: 2 };
 const FLOCK = { bytes: 32, type: 0, start: 8, length: 16 };
 
-/** Takes or releases the lock on one byte, so that one file can hold many locks. It too ends with the descriptor. */
+/**
+ * Takes or releases a lock on one byte, so that one file can hold many locks. The kernel drops the lock when the
+ * descriptor closes.
+ */
 export function trySetByteLock(fd: number, offset: number, kind: keyof typeof BYTE_LOCK): boolean {
   const lock = Buffer.alloc(FLOCK.bytes);
   lock.writeInt16LE(BYTE_LOCK[kind], FLOCK.type);

@@ -8,7 +8,9 @@ import { attribute, entries, type System } from './system.js';
 /** Where `zpool status` may have found a name that it prints with no folder. */
 const DEVICE_FOLDERS = ['', 'mapper', ...['id', 'vdev', 'path', 'partuuid', 'partlabel'].map((by) => `disk/by-${by}`)];
 
-/** The whole disks at the bottom of a stack of partitions, md and device-mapper. Each path of a multipath device is one. */
+/**
+ * The whole disks at the bottom of a stack of partitions, md and device-mapper. Each path of a multipath device is one.
+ */
 export function disksBeneath(system: System, devices: readonly string[]): Disk[] {
   const disks = devices.flatMap((device): Disk[] => {
     if (!existsSync(`${system.sys}/dev/block/${device}`)) return [];
@@ -42,7 +44,10 @@ export async function devicesOf(mount: Mount, system: System): Promise<string[]>
   return numbersOf(pools.find((members) => members.includes(name)) ?? [name], system);
 }
 
-/** The service may not open /dev/zfs, which gives no access that only reads. It goes by the labels that udev has seen. */
+/**
+ * The `major:minor` of each device in a ZFS pool, from `zpool status`. The service may not open /dev/zfs, which has no
+ * read-only access, so if `zpool` fails, the devices are found by their ZFS labels in udev's database.
+ */
 async function devicesOfPool(pool: string, system: System): Promise<string[]> {
   const paths = parseZpoolStatus(await system.zpoolStatus(pool).catch(() => '')).map(
     (name) =>

@@ -8,9 +8,9 @@ import { writeBack } from './extents.js';
 import { closingOnError, pathOfHandle } from './files.js';
 import { offThread } from './libc.js';
 
-// Linux cannot replay a fast commit of ext4 that holds a file with no name, and after a power cut the file system then
-// needs e2fsck before it mounts. Any program's fsync can cause such a commit. A change of an extended attribute makes the
-// next commit a full one, so each change to a nameless file has one of those on either side.
+// Linux cannot replay an ext4 fast commit that includes a file with no name, and after a power cut the file system then
+// needs e2fsck before it mounts. Any program's fsync can cause such a commit. Changing an extended attribute forces the
+// next commit to be a full one, so an attribute is set before and after each change to a nameless file.
 
 const fsetxattr = offThread<[fd: number, name: string, value: string, size: number, flags: 0]>(
   'int fsetxattr(int, str, str, size_t, int)',
@@ -20,7 +20,7 @@ const fsetxattr = offThread<[fd: number, name: string, value: string, size: numb
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 const EXT4_SUPER_MAGIC = 0xef53;
 
-/** Each attribute has a new value, since the kernel may pass over one that changes nothing. */
+/** A counter that gives the attribute a new value each time, since the kernel may skip a write that changes nothing. */
 let attributesSet = 0;
 
 async function ruleOutFastCommit(file: FileHandle): Promise<void> {
@@ -49,7 +49,10 @@ export async function openNameless(dir: string): Promise<FileHandle> {
   return file;
 }
 
-/** All that gives a nameless file blocks, or changes its size or times, goes through this. */
+/**
+ * Runs `change` with ext4's fast commit ruled out. Every operation that allocates blocks to a nameless file, or changes
+ * its size or times, must go through this function.
+ */
 export async function changeNameless<T>(file: FileHandle, change: () => Promise<T>): Promise<T> {
   await ruleOutFastCommit(file);
   try {

@@ -4,7 +4,8 @@ import { codeOf, InputError } from '../model/errors.js';
 import { closingOnError, openForReading, pathIn, pathOfHandle, using } from './files.js';
 import { wouldBreakLease } from './leases.js';
 
-// Whoever owns a folder can replace it by a link at any time, and must not be able to lead root elsewhere with that.
+// Opens paths without following symbolic links. A folder's owner can replace it with a link at any time, and must not
+// be able to make a root process open another file that way.
 
 /** Of include/uapi/asm-generic/fcntl.h. Such a descriptor only names a file, and the file's users cannot notice it. */
 const O_PATH = 0o10000000;
@@ -21,14 +22,18 @@ export class Leased extends InputError {
   }
 }
 
-/** A handle that names what is at this absolute path, and cannot read it. It fails with ELOOP if any part of the path is a link. */
+/**
+ * Opens an absolute path with O_PATH, which identifies the file but cannot read it. Fails with ELOOP if any component
+ * of the path is a symbolic link.
+ */
 async function locate(path: Buffer): Promise<FileHandle> {
   const quick = await open(path, O_PATH).catch((error: unknown) =>
     codeOf(error) === 'ENAMETOOLONG' ? undefined : Promise.reject(error),
   );
   if (quick && (await readlink(pathOfHandle(quick), 'buffer').catch(() => undefined))?.equals(path)) return quick;
   await quick?.close();
-  // The names also differ where a file system ignores case, so only going down folder by folder can tell.
+  // The kernel's path for the handle can also differ on a case-insensitive file system, where no link is involved. To
+  // be sure, the path is opened one component at a time, and each is checked.
   let handle = await open('/', O_PATH);
   for (const name of path.toString('latin1').split('/').filter(Boolean)) {
     handle = await using(handle, (folder) =>
@@ -44,7 +49,7 @@ async function assertNoLink(located: FileHandle): Promise<void> {
     throw Object.assign(new Error('a symbolic link is in its path'), { code: 'ELOOP' });
 }
 
-/** A handle that keeps an open file within reach, and does not count as having it open. */
+/** Returns an O_PATH handle to an open file. It lets the file be reopened later, but does not count as an open. */
 export function locateOpen(file: FileHandle): Promise<FileHandle> {
   return open(pathOfHandle(file), O_PATH);
 }

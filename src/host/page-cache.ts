@@ -9,7 +9,7 @@ const ADVICE = { random: 1, sequential: 2, dontNeed: 4 };
 const PROT_READ = 1;
 const MAP_SHARED = 1;
 const MAP_FAILED = -1;
-/** Of a file, so much is asked about at a time. */
+/** The page cache is queried in windows of this size. */
 const WINDOW_BYTES = 64 * MIB;
 const LOAD_BYTES = MIB;
 
@@ -17,7 +17,9 @@ const LOAD_BYTES = MIB;
 export interface CachedPages {
   offsetBytes: number;
   bytes: number;
-  /** A byte for each page, by the offset of each window that had any. */
+  /**
+   * For each window that had cached pages, keyed by its offset: one byte for each page, which is 1 if it was cached.
+   */
   windows: Map<number, Uint8Array>;
 }
 
@@ -27,7 +29,8 @@ export interface CachedPages {
  */
 export function cachedFraction(file: FileHandle, bytes: number): number | undefined {
   const pages = residency(file, 0, bytes);
-  // A kernel that will not say calls every page cached, even one far past the end of the file.
+  // Where mincore(2) withholds the answer, it reports every page as cached. Asking about a page far past the end of the
+  // file detects this.
   return pages && residency(file, 2 ** 40, 1)?.[0] === 0 ? sum(pages) / pages.length : undefined;
 }
 
@@ -62,8 +65,9 @@ function* windowsOf(offsetBytes: number, bytes: number): Generator<[offsetBytes:
 }
 
 /**
- * The range begins at a page. What an `earlier` look at the whole file found counts too, and then the range must begin
- * at a multiple of 64 MiB, or reach across none.
+ * Records which pages of a range are cached. `offsetBytes` must be page-aligned. If `earlier` is given, it must be a
+ * record of the whole file, and the pages cached then are included. In that case the range must either begin at a
+ * multiple of 64 MiB or cross no such multiple.
  */
 export function cachedPages(file: FileHandle, offsetBytes: number, bytes: number, earlier?: CachedPages): CachedPages {
   const windows = new Map<number, Uint8Array>();
@@ -77,7 +81,7 @@ export function cachedPages(file: FileHandle, offsetBytes: number, bytes: number
   return { offsetBytes, bytes, windows };
 }
 
-/** Leaves those pages of the range in the cache that were there, and no others. */
+/** Restores the page cache to what `cachedPages` recorded: reads the pages that were cached, and evicts the others. */
 export async function restoreCache(file: FileHandle, { offsetBytes, bytes, windows }: CachedPages): Promise<void> {
   await adviseRandom(file);
   for (const [startBytes, windowBytes] of windowsOf(offsetBytes, bytes)) {
@@ -101,7 +105,7 @@ export async function evict(file: FileHandle, bytes: number): Promise<void> {
   await evictRange(file, 0, bytes);
 }
 
-/** Drops what has been written back of this range. */
+/** Drops the clean pages of this range from the page cache. Dirty pages stay. */
 export async function evictRange(file: FileHandle, offsetBytes: number, bytes: number): Promise<void> {
   await fadvise(file.fd, offsetBytes, bytes, ADVICE.dontNeed);
 }
@@ -111,7 +115,7 @@ export async function adviseSequential(file: FileHandle): Promise<void> {
   await fadvise(file.fd, 0, 0, ADVICE.sequential);
 }
 
-/** This descriptor's reads then bring in just what they ask for, in single pages. */
+/** Turns off readahead for this descriptor, so that its reads cache only the pages that they ask for. */
 export async function adviseRandom(file: FileHandle): Promise<void> {
   await fadvise(file.fd, 0, 0, ADVICE.random);
 }

@@ -15,7 +15,10 @@ const ACL = 'system.posix_acl_access';
 const MAX_ACL_BYTES = 64 * KIB;
 const SAME_OWNER = -1;
 
-/** Gives an open file the owner, group, mode and ACL of the file at `path`. If the group or ACL cannot be given, only its owner has access. */
+/**
+ * Gives an open file the owner, group, mode and ACL of the file at `path`. If the group or ACL cannot be given, only
+ * its owner has access.
+ */
 export function copyPermissions(path: string, fd: number): void {
   const { uid, gid, mode } = statSync(path);
   for (const owner of [SAME_OWNER, uid]) {
@@ -25,7 +28,7 @@ export function copyPermissions(path: string, fd: number): void {
       // Only root may give a file away, and only a member may give it to a group.
     }
   }
-  // The folder's default ACL may let in users whom the other file keeps out.
+  // An ACL inherited from the folder may admit users who have no access to the file at `path`.
   fremovexattr(fd, ACL);
   const acl = Buffer.alloc(MAX_ACL_BYTES);
   const aclBytes = getxattr(path, ACL, acl, acl.length);

@@ -5,7 +5,7 @@ import { type Disk, diskAt } from './block-stack.js';
 import { lowerDevices } from './members.js';
 import { attribute, entries, type System } from './system.js';
 
-/** Something beneath a file system that new blocks take room in, however much room the file system has. */
+/** A thin pool or snapshot beneath a file system. Writes use up its space, however much the file system has free. */
 export interface Pool extends Room {
   /** Such as "thin pool vg-pool". */
   name: string;
@@ -15,13 +15,13 @@ export interface Pool extends Room {
 /** How LVM names the hidden devices of snapshots and thin pools. */
 const LVM_LAYER = /[^-]-(real|cow|tpool)$|_tdata$/;
 
-/** The thin pools and classic snapshots that a write to `major:minor` fills. Throws if there is one that cannot be asked. */
+/** The thin pools and classic snapshots whose space a write to `major:minor` uses. Throws if one cannot be queried. */
 export async function poolsBeneath(system: System, device: string): Promise<Pool[]> {
   const mapped = stackOf(system, device).filter(nameOf);
   try {
     return (await Promise.all(mapped.map((disk) => poolsOf(system, disk)))).flat();
   } catch (error) {
-    // Only root may ask device-mapper, and most volumes have nothing to ask about.
+    // Only root may query device-mapper. The failure is ignored unless a device's name shows a snapshot or thin pool.
     if (!mapped.some((disk) => LVM_LAYER.test(nameOf(disk) ?? ''))) return [];
     throw new Error(
       `the room in its LVM snapshot or thin pool is unknown (${messageOf(error)}); that takes root and dmsetup`,
@@ -47,7 +47,7 @@ async function poolsOf(system: System, disk: Disk): Promise<Pool[]> {
     return [{ name, ...parseThinPoolRoom(status, await system.dmTable(disk.device)) }];
   }
   if (!types.includes('snapshot-origin')) return snapshotOf(disk, status);
-  // An origin's snapshots lie beside it, on the same hidden device.
+  // An origin's snapshots are not beneath it in the stack. They are the other holders of its hidden lower device.
   const siblings = entries(disk.sysPath, 'slaves').flatMap((slave) =>
     entries(disk.sysPath, 'slaves', slave, 'holders').flatMap(
       (holder) => attribute(disk.sysPath, 'slaves', slave, 'holders', holder, 'dev') ?? [],

@@ -28,11 +28,11 @@ interface ProcessResult {
 
 export interface RunningProcess {
   child: ChildProcess;
-  /** Never rejects. A child that is stuck in a read outlives its kill, and so does this promise. */
+  /** Never rejects. It stays pending while the child is stuck in a read, since even SIGKILL cannot end such a child. */
   result: Promise<ProcessResult>;
 }
 
-/** Without ssdwatch's own variables, which hold its secrets. */
+/** The environment for a child process. It omits the SSDWATCH_ variables, which can hold secrets. */
 export function childEnvironment(): NodeJS.ProcessEnv {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('SSDWATCH_'));
   const path = `${process.env.PATH ?? '/usr/bin:/bin'}:${ADMIN_PATH}`;

@@ -1,7 +1,7 @@
 import { openSync, readSync } from 'node:fs';
 
 const text = Buffer.alloc(80);
-/** Stays open for the life of the thread. Null if the kernel keeps no such figures. */
+/** The descriptor of this thread's schedstat file, which is kept open. Null if the file cannot be read. */
 let fd: number | null | undefined;
 
 /**

@@ -21,7 +21,9 @@ export interface Ssd {
   volumes: Volume[];
 }
 
-/** The whole disks of the host that have a medium, in the order of their names. `whyNot` is set for one that is no SSD. */
+/**
+ * The whole disks of the host that have a medium, in the order of their names. `whyNot` is set for one that is no SSD.
+ */
 export function disksOfHost(system: System = THIS_SYSTEM): { disk: Disk; whyNot?: string }[] {
   const all = entries(system.sys, 'block').flatMap((name) => attribute(system.sys, 'block', name, 'dev') ?? []);
   const whyNot = (disk: Disk): string | undefined =>
@@ -38,7 +40,7 @@ export async function ssdsOfHost(system: System = THIS_SYSTEM): Promise<Ssd[]> {
   const mounts = readMounts(system).filter(
     ({ type, options }) => HOLDS_FOLDERS.includes(type) && !/(^|,)ro(,|$)/.test(options),
   );
-  // Of a pool's many datasets, and of a file system's subvolumes and binds, the first will do.
+  // One mount is enough for all the datasets of a ZFS pool, or all the subvolumes and bind mounts of a file system.
   const firstOfEach = [...groupBy(mounts, ({ source }) => source.replace(/^([^/]+)\/.*/, '$1')).values()].flatMap(
     (same) => same[0] ?? [],
   );
@@ -49,7 +51,10 @@ export async function ssdsOfHost(system: System = THIS_SYSTEM): Promise<Ssd[]> {
   }));
 }
 
-/** Where most of each drive's data can be read: its file systems where they fill most of it, and otherwise the device. */
+/**
+ * The paths through which most of each SSD's data can be read: the mount points of its file systems if they cover at
+ * least half of the drive, and otherwise the block device.
+ */
 export async function pathsOfSsds(system: System = THIS_SYSTEM): Promise<string[]> {
   const paths = new Set<string>();
   for (const { disk, volumes } of await ssdsOfHost(system)) {

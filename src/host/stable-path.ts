@@ -3,9 +3,10 @@ import type { Disk } from './block-stack.js';
 import { entries } from './system.js';
 
 /**
- * udev's links that name a device, the best first. Links that name its content,
- * such as `lvm-pv-uuid-`, go when it is wiped. The volumes of a RAID controller can share a `scsi-0` or `scsi-S` link, and the
- * namespaces of an NVMe drive one that lacks their number. Cheap drives share a WWN.
+ * Patterns for udev's links to a device, the most reliable first. Links that name the content, such as `lvm-pv-uuid-`,
+ * are left out because they disappear when the device is wiped. Links that can be ambiguous rank lower: the volumes of
+ * a RAID controller can share a `scsi-0` or `scsi-S` link, the namespaces of an NVMe drive can share a link without a
+ * namespace number, and cheap drives can share a WWN.
  */
 const LINKS_BEST_FIRST = [
   /^by-id\/ata-/,

@@ -3,17 +3,17 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { timeoutSignal } from './clock.js';
 import { runProcess } from './process.js';
 
-/** Where the kernel's views are. Tests point these at fixture trees. */
+/** The paths and commands through which the host is inspected. Tests point them at fixture trees. */
 export interface System {
   sys: string;
   proc: string;
   /** udev's database. */
   udev: string;
-  /** Throws if it cannot be had. */
+  /** The output of `zpool status` for a pool. Throws if the command fails. */
   zpoolStatus(pool: string): Promise<string>;
-  /** The device-mapper table of `major:minor`. Throws if it cannot be had. */
+  /** The output of `dmsetup table` for `major:minor`. Throws if the command fails. */
   dmTable(device: string): Promise<string>;
-  /** The same for its status. */
+  /** The output of `dmsetup status` for `major:minor`. Throws if the command fails. */
   dmStatus(device: string): Promise<string>;
 }
 
@@ -21,7 +21,7 @@ export const THIS_SYSTEM: System = {
   sys: '/sys',
   proc: '/proc',
   udev: '/run/udev/data',
-  // Only newer versions can give whole paths.
+  // Only newer versions of zpool have -P, which prints whole device paths.
   zpoolStatus: (pool) => outputOf('zpool', ['status', '-P', pool]).catch(() => outputOf('zpool', ['status', pool])),
   dmTable: (device) => dmsetup(device, 'table'),
   // Without this option, a thin pool commits its metadata each time that it is asked.
@@ -33,7 +33,10 @@ function dmsetup(device: string, ...command: string[]): Promise<string> {
   return outputOf('dmsetup', [...command, '-j', major, '-m', minor]);
 }
 
-/** Does not wait for one that hangs in the kernel, as zpool does on a pool that is suspended. */
+/**
+ * Runs a program and returns its output. After the timeout it throws without waiting for the program to exit, since
+ * zpool hangs in the kernel on a suspended pool.
+ */
 async function outputOf(program: string, args: string[]): Promise<string> {
   const signal = timeoutSignal(10_000);
   const gaveUp = once(signal, 'abort').then(() => ({ failure: `${program} did not answer`, stdout: '' }));

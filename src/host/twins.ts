@@ -2,7 +2,8 @@ import { type Disk, diskAt } from './block-stack.js';
 import { serialIdOf, wwidOf } from './drive.js';
 import { attribute, entries, type System, THIS_SYSTEM } from './system.js';
 
-// Disks that give one model and serial number. The logical volumes of an HPE Smart Array all give their controller's.
+// Twins are disks that report the same model and serial number. For example, all logical volumes of an HPE Smart Array
+// report those of their controller.
 
 /** The other disks of the host with this one's model and serial number. */
 export function twinsOf(disk: Disk, system: System = THIS_SYSTEM): Disk[] {
@@ -15,7 +16,7 @@ export function twinsOf(disk: Disk, system: System = THIS_SYSTEM): Disk[] {
       const other = diskAt(system, device);
       return serialIdOf(other) === serialId ? other : [];
     } catch {
-      // It has just been removed.
+      // The device was removed after it was listed.
       return [];
     }
   });
@@ -25,7 +26,10 @@ export function withWwid(serialId: string, wwid: string): string {
   return `${serialId}_${wwid}`;
 }
 
-/** The identity that tells a disk from its twins, for a command with no history to go by. Undefined if it needs none. */
+/**
+ * A drive id that includes the WWID, to tell a disk from others with the same model and serial number. It needs no
+ * stored history. Undefined if the disk has no such twin, or the WWID does not tell them apart.
+ */
 export function idAmongTwins(disk: Disk, system: System = THIS_SYSTEM): string | undefined {
   const [serialId, wwid] = [serialIdOf(disk), wwidOf(disk)];
   if (!serialId || !wwid) return undefined;

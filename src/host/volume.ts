@@ -21,7 +21,7 @@ export interface Volume {
   disk?: Disk;
   /** The drives at the bottom of the stack, where they can be found. */
   disks: Disk[];
-  /** Set where no reading of a file can be trusted to come from a drive. */
+  /** Why reads of files here may be answered by a cache that cannot be bypassed. Absent if there is no such cache. */
   cache?: string;
   /** Where the file system lies on the disk; absent with `unmappable` saying why. */
   segments?: Segment[];
@@ -71,7 +71,10 @@ export async function volumeOf(realPath: string, system: System = THIS_SYSTEM): 
   };
 }
 
-/** The drives that its files cannot speak for: those of an array or pool, each of which is a drive of its own. */
+/**
+ * The member drives of the array or pool beneath a volume; empty for a volume on a single drive. Reads of the volume's
+ * files cannot be attributed to one member, so each is treated as a drive of its own.
+ */
 export function membersOf({ disk, disks }: Volume): Disk[] {
   return disks.filter(({ device }) => device !== disk?.device);
 }

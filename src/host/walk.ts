@@ -23,7 +23,10 @@ const SEEK_SET = 0;
 const TYPE = { unknown: 0, folder: 4, file: 8 };
 const SLASH = Buffer.from('/');
 
-/** It holds one batch of names, and lists them itself because Node's way changes a folder's access time. */
+/**
+ * Lists a folder in batches, so that only one batch of names is in memory. It calls getdents directly, because Node's
+ * own listing changes the folder's access time.
+ */
 async function* batchesOf(folder: FileHandle): AsyncGenerator<{ name: Buffer; type: number; next: bigint }[]> {
   const bytes = Buffer.allocUnsafe(16 * KIB);
   for (let filled = 1; filled > 0; ) {
@@ -43,9 +46,9 @@ function openSubfolder(folder: FileHandle, name: Buffer): Promise<FileHandle> {
 }
 
 /**
- * Everything under a real path on the same file system, each folder before what is in it, through no symbolic link.
- * `mayEnter` is asked about each folder with another device number, as a btrfs subvolume has. A walk that `isBlocking` is
- * several times faster, but a drive that hangs stops the whole process.
+ * Yields everything under a real path on the same file system, each folder before its contents, and follows no symbolic
+ * link. `mayEnter` decides whether to enter a folder with another device number, such as a btrfs subvolume. With
+ * `isBlocking`, the walk is several times faster, but a drive that hangs stops the whole process.
  */
 export function walk(
   root: Buffer,
@@ -83,8 +86,8 @@ export function walk(
 }
 
 /**
- * The entries of one folder, from a position that an earlier listing gave, each with the position after it. ext4 and XFS
- * keep a position valid through other changes to the folder and through restarts, since NFS servers depend on that.
+ * The entries of one folder, from a position that an earlier listing gave, each with the position after it. ext4 and
+ * XFS keep a position valid through other changes to the folder and through restarts, since NFS servers depend on that.
  */
 export async function* entriesFrom(
   folder: FileHandle,

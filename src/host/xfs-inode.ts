@@ -19,7 +19,7 @@ const INODE_CORE_BYTES = { version4: 100, version5: 176 };
 const EXTENT_RECORD_BYTES = 16;
 /** Where the attribute fork begins unless its attributes call for another place. */
 const USUAL_FORK_OFFSET_BYTES = 192;
-/** The header of the attributes that an inode holds, and an attribute with a name of five letters and no value. */
+/** Sizes of extended attributes stored in the inode: their header, and one with a five-character name and no value. */
 const ATTRIBUTE_BYTES = { header: 4, each: 8 };
 
 function attributesOf(fd: number): Buffer {
@@ -45,12 +45,17 @@ export function extentCount(fd: number): number {
   return attributesOf(fd).readUInt32LE(FSXATTR.extents);
 }
 
-/** XFS also sets space aside on a guess, and marks the files for which it was asked to. */
+/**
+ * Whether a program asked for space to be preallocated to this file. XFS's speculative preallocation does not count.
+ */
 export function wasPreallocated(fd: number): boolean {
   return (attributesOf(fd).readUInt32LE() & XFLAG.preallocated) !== 0;
 }
 
-/** A new file takes its folder's project and extent size hint, and with the hint XFS would fill the holes. */
+/**
+ * Gives the donor the file's project, realtime flag and extent size hint. A new donor inherits those of its folder, and
+ * an inherited hint would make XFS allocate blocks where the file has holes.
+ */
 export function copyAllocationHints(fd: number, donorFd: number): void {
   const hints = attributesOf(fd);
   hints.writeUInt32LE(hints.readUInt32LE() & XFLAG.realtimeAndExtentSize);
@@ -67,15 +72,20 @@ export function forkOffsetBytes(fd: number): number | undefined {
   return ioctlNow(fd, BULKSTAT.request, request) < 0 ? undefined : memory.readUInt16LE(8 + BULKSTAT.forkOffset);
 }
 
-/** How many extents the inode itself can hold. With more, XFS keeps them in a tree. Without CAP_SYS_ADMIN it is a guess. */
+/**
+ * How many extents the inode itself can hold. With more, XFS keeps them in a tree. Without CAP_SYS_ADMIN it is a guess.
+ */
 export function extentsInInode(fd: number): number {
   const guessBytes = attributesOf(fd).readUInt32LE() & XFLAG.hasAttributes ? USUAL_FORK_OFFSET_BYTES : 0;
   return Math.floor(((forkOffsetBytes(fd) ?? guessBytes) || geometryOf(fd).forksBytes) / EXTENT_RECORD_BYTES);
 }
 
-/** Gives an empty file of ours room for this many extents in its inode, if it can, by means of attributes. */
+/**
+ * Tries to make an empty file's inode hold exactly `extents` extents. It removes any ACL, and then fills the spare
+ * space in the inode with dummy extended attributes.
+ */
 export function setExtentsInInode(fd: number, extents: number): void {
-  // An access list that it has inherited from its folder takes room, and only root can ask how much.
+  // An ACL inherited from the folder takes up space in the inode, and only root can find out how much.
   fremovexattr(fd, 'system.posix_acl_access');
   const spareBytes = geometryOf(fd).forksBytes - ATTRIBUTE_BYTES.header - extents * EXTENT_RECORD_BYTES;
   const isMeasured = forkOffsetBytes(fd) !== undefined;

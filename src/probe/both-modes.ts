@@ -9,9 +9,12 @@ import { TIMED_OUT, withReadDeadline } from './deadline.js';
 import { describeReading, type ReadingRequest } from './take-reading.js';
 import { NotMeasurable } from './target.js';
 
-/** Of a larger file, only the start is read. */
+/** The most that is read of a file. A larger file is read only up to this offset. */
 export const MAX_PROBE_BYTES = 4 * GIB;
-/** Of buffered reads, where one cannot tell whether extents start slowly. Together they stay within the bytes above. */
+/**
+ * The most buffered reads of a file, which are repeated while it is unclear whether its extents start slowly. Together
+ * they also stay within `MAX_PROBE_BYTES`.
+ */
 const MAX_PASSES = 12;
 
 type Probe = Omit<ReadingRequest, 'mode'> & { take(request: ReadingRequest): Promise<Reading> };
@@ -22,7 +25,10 @@ async function readOnce(request: Probe & ReadingRequest): Promise<Reading> {
   return reading === TIMED_OUT ? { ...describeReading(request), error: 'timeout' } : reading;
 }
 
-/** The speeds are those of the first read, since a read can cure old data; the extent starts are those of all. */
+/**
+ * Takes a buffered reading, and repeats it if needed to judge the extent starts. The speeds come from the first read
+ * only, since reading can make slow old data fast again. The extent starts are judged on all the reads.
+ */
 async function readBuffered(probe: Probe, extents: readonly Extent[] | undefined): Promise<[Reading, note?: string]> {
   const passes: Pass[] = [];
   const request = { ...probe, mode: 'buffered' as const, passes };

@@ -8,9 +8,12 @@ import { MAP_READ_BYTES, type ReadList, type SingleOutcome, type SingleRead } fr
 
 // The one way in which the daemon, scan, diagnose and refresh time data. docs/judging.md has the method.
 
-/** A stop is noticed between batches. */
+/** Requests are timed in batches of this size, and the abort signal is checked between batches. */
 const REQUESTS_PER_BATCH = 64;
-/** A request looks slow at this multiple of the fastest tenth of its participant's, or of all if that has too few. */
+/**
+ * A request looks slow if it takes more than `ratio` times the 10th percentile of its participant's latencies. For a
+ * participant with fewer than `leastRequests` requests, the percentile of all participants is used.
+ */
 export const LOOKS_SLOW = { ratio: 1.5, leastRequests: 8 };
 const REREADS = 2;
 
@@ -28,13 +31,13 @@ export interface TimedRequest {
   offset: number;
   firstUs: number;
   confirmedUs: number;
-  /** It did not reach flash, if that was asked. */
+  /** True if the request met blank space or was answered by a cache, whichever `leavesOut` asked to detect. */
   isLeftOut: boolean;
 }
 
 export interface Timings {
   requests: TimedRequest[];
-  /** False if it was stopped before all that looked slow had been read again. */
+  /** False if the allowance ran out before all of this participant's due rereads were done. */
   isConfirmed: boolean;
   /** A read met the end of the file. */
   hasShrunk: boolean;
@@ -43,11 +46,17 @@ export interface Timings {
 }
 
 export interface TurnOptions extends Partial<Pick<ReadList, 'blockBytes' | 'reading' | 'leavesOut'>> {
-  /** Which requests are read again. With `all`, a cure by reading shows in data that is slow all over. */
+  /**
+   * Which requests are read again. `all` can show that reading makes data fast again, even where the data is uniformly
+   * slow and no request stands out.
+   */
   rereads?: 'slow' | 'all' | 'none';
-  /** How many requests may be read next; 0 ends the sweep. Sweep 0 takes the first times, and the later ones confirm. */
+  /**
+   * Returns how many requests may be read next; 0 ends the sweep. Sweep 0 reads each request for the first time, and
+   * the later sweeps are the rereads.
+   */
   allowance?(sweep: number, shareDone: number): number;
-  /** For each participant, the time beyond which a request looks slow, given the first times of all. */
+  /** Returns each participant's latency above which a request looks slow, given all timings of the first sweep. */
   slowLimitsUs?(all: readonly Timings[]): number[];
   time?(list: ReadList): Promise<SingleOutcome[]>;
 }
@@ -59,9 +68,9 @@ interface Slot {
 }
 
 /**
- * Reads one request at a time from all participants in turn, so that all of them go through whatever the drive goes
- * through. A request that looks slow is read up to twice more and keeps its fastest time: a queue does not repeat
- * itself, and a weak page does.
+ * Reads one request at a time from all participants in turn, so that changes in the drive's load affect them all alike.
+ * A request that looks slow is read up to twice more, and its fastest time is kept as `confirmedUs`. A delay from
+ * queueing is unlikely to recur, whereas a weak flash page is slow again.
  */
 export async function readByTurns(
   participants: readonly Participant[],
@@ -70,7 +79,7 @@ export async function readByTurns(
 ): Promise<Timings[]> {
   const { rereads = 'slow', slowLimitsUs = ownLimitsUs } = options;
   const all = participants.map((): Timings => ({ requests: [], isConfirmed: true, hasShrunk: false, readBytes: 0 }));
-  // Each one's requests are spread evenly over the sweep, so a small file meets the same load as a large one.
+  // Each participant's requests are spread evenly over the sweep, so a small file meets the same load as a large one.
   const slots = participants
     .flatMap(({ file, offsets, bytes }, at) =>
       offsets.map((offset, turn) => ({
@@ -134,7 +143,10 @@ function note(slot: Slot, outcome: SingleOutcome): void {
   }
 }
 
-/** Each has a limit of its own, so that data which is merely out of the SLC cache is not all read three times. */
+/**
+ * The latency above which a request looks slow, for each participant. The limits are separate so that a file which is
+ * slower only because it has left the SLC cache does not have all its requests read three times.
+ */
 function ownLimitsUs(all: readonly Timings[]): number[] {
   const firstUs = all.map(({ requests }) => latenciesOf(requests).firstUs);
   const limitOf = (latenciesUs: number[]): number => LOOKS_SLOW.ratio * quantileOfSorted(ascending(latenciesUs), 0.1);
@@ -142,7 +154,7 @@ function ownLimitsUs(all: readonly Timings[]): number[] {
   return firstUs.map((own) => (own.length >= LOOKS_SLOW.leastRequests ? limitOf(own) : commonUs));
 }
 
-/** Of those that reached flash. */
+/** The first and confirmed latencies of the requests that reached flash, in order of offset. */
 export function latenciesOf(requests: readonly TimedRequest[]): Latencies {
   const kept = requests.filter(({ isLeftOut }) => !isLeftOut).sort((a, b) => a.offset - b.offset);
   return { firstUs: kept.map(({ firstUs }) => firstUs), confirmedUs: kept.map(({ confirmedUs }) => confirmedUs) };

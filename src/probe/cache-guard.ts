@@ -14,17 +14,26 @@ const CACHED_ON_EXT4 = INODE_FLAG.encrypted | INODE_FLAG.journalled | INODE_FLAG
 
 export interface CacheWatch {
   wasInUse: boolean;
-  /** After direct reads of `bytes`: whether they may have gone through a cache. What they left in it is dropped. */
+  /**
+   * Call after direct reads of `bytes`. Returns whether a cache may have answered them. If they filled the page cache
+   * and none of the file was cached before, the file is evicted again.
+   */
   hasAnswered(bytes: number): Promise<boolean>;
 }
 
-/** Whether direct reads of this file are known to go past the cache, so that pages which appear meanwhile are another program's. */
+/**
+ * Whether direct reads of this file are known to go past the cache, so that pages which appear meanwhile are another
+ * program's.
+ */
 export function isAlwaysDirect(file: FileHandle, { mount }: Volume): boolean {
   if (mount.type !== 'ext4') return ALWAYS_DIRECT.includes(mount.type);
   return !mount.options.split(',').includes('data=journal') && !(inodeFlags(file.fd) & CACHED_ON_EXT4);
 }
 
-/** Some file systems accept O_DIRECT and ignore it: for all files, or for those that are compressed. */
+/**
+ * Notes how much of a file is cached, in order to tell later whether direct reads went through the page cache. Some
+ * file systems accept O_DIRECT and ignore it, for all files or for compressed ones.
+ */
 export function watchCache({ handle, readBytes }: Pick<Target, 'handle' | 'readBytes'>, volume: Volume): CacheWatch {
   const before = cachedFraction(handle, readBytes) ?? 0;
   const wasInUse = before > MAX_CACHED_SHARE;
@@ -35,15 +44,16 @@ export function watchCache({ handle, readBytes }: Pick<Target, 'handle' | 'readB
       if (isAlwaysDirect(handle, volume)) return false;
       const hasFilled = ((cachedFraction(handle, readBytes) ?? 0) - before) * readBytes > MAX_CACHED_SHARE * bytes;
       if (hasFilled && before === 0) await evict(handle, readBytes);
-      // With no drive to ask, nothing shows that pages which were there already went unused.
+      // Without a drive's counters, there is no way to show that the reads bypassed pages that were already cached.
       return hasFilled || (wasInUse && volume.disks.length === 0);
     },
   };
 }
 
 /**
- * How much to evict after a buffered read of the first `bytes`; ask before it. That takes in what readahead adds, but
- * where the read part was not cached, it stops at a page that was.
+ * Returns how many bytes to evict after a buffered read of the file's first `bytes`. Call it before the read. The
+ * result includes what readahead may add. If the part to be read is not cached now, the result stops at the first
+ * cached page beyond it, so that this page stays cached.
  */
 export function bytesToEvict(file: FileHandle, bytes: number): number {
   const firstBytes = firstCachedBytes(file, bytes + READAHEAD_OVERRUN_BYTES) ?? 0;
@@ -51,8 +61,9 @@ export function bytesToEvict(file: FileHandle, bytes: number): number {
 }
 
 /**
- * A buffered reading evicts the part that it reads, so none of that may be cached for another program. Pages past it
- * show no use, since readahead that was still in flight escapes an eviction.
+ * Throws `InUse` if any of the part to be read is cached, since a buffered reading would evict pages that another
+ * program uses. Cached pages beyond that part are ignored: they may be ssdwatch's own readahead, which escapes eviction
+ * while it is in flight.
  */
 export function assertNotInUse({ handle, readBytes }: Target): void {
   const cached = cachedFraction(handle, readBytes);

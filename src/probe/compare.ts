@@ -10,15 +10,20 @@ import { readByTurns, type TimedRequest, type Timings, type TurnOptions } from '
 import { meterTraffic, type Traffic } from './load.js';
 import { type FileRange, spreadOver } from './offsets.js';
 
-/** Four in each sixteenth. Healthy files then scatter by about 1%. */
+/**
+ * The requests to each subject in a comparison: four in each sixteenth. The noise on healthy files is then about 1%.
+ */
 export const TURNS = 64;
-/** Other I/O of this share of the comparison's own makes it `contended`, and of the larger share doubles its turns. */
+/**
+ * Limits on other programs' I/O, as a share of the comparison's own bytes. Above `contended` the readings get that
+ * flag, and above `moreTurns` the number of turns is doubled.
+ */
 const FOREIGN_SHARE = { contended: 0.05, moreTurns: 0.5 };
-/** If less than this came from the drive, a cache has answered. */
+/** If the drive's counters show less than this share of the bytes that were read, a cache answered the reads. */
 const LEAST_FROM_DRIVE = 0.5;
-/** A range that is partly empty is judged on its data, if that takes this many requests. */
+/** The fewest requests that must reach flash. A partly blank range is still judged if this many of them meet data. */
 const LEAST_REQUESTS = TURNS / 4;
-/** Reading again ends after this long, so that data which is very slow in parts does not miss the deadline. */
+/** The time limit for rereads, so that data with very slow parts does not make the comparison miss its deadline. */
 const MOST_CONFIRMING_MS = 10 * SECOND_MS;
 
 export interface Subject {
@@ -28,13 +33,16 @@ export interface Subject {
   fileRanges: readonly FileRange[];
   fromBytes: number;
   spanBytes: number;
-  /** No block may give two first times, since the first read may cure it. */
+  /** Set if no block may be sampled twice, since the first read may make a slow block fast again. */
   isReadOnce: boolean;
 }
 
 let phase = Math.random();
 
-/** Reads files of one drive by turns, and gives the measured columns of each; undefined for one that has shrunk or is empty. */
+/**
+ * Reads subjects on one drive by turns, and returns the measured columns of each. The result is undefined for a subject
+ * that has shrunk or is mostly blank.
+ */
 export async function compare(
   subjects: readonly Subject[],
   { disks, ...options }: TurnOptions & { disks: readonly Disk[] },
@@ -51,7 +59,7 @@ export async function compare(
   };
   const takeTurns = async (isFirst: boolean): Promise<Partial<Traffic>> => {
     phase = (phase + GOLDEN_STEP) % 1;
-    // Every file is at the same place in each turn, so a burst of load falls on the same region of all.
+    // All subjects visit their regions in the same order, so a burst of load falls on the same region of each.
     const order = shuffled(
       Array.from({ length: TURNS }, (_, turn) => turn),
       Math.random,
@@ -80,7 +88,8 @@ export async function compare(
     const isTooFew = kept.length < Math.min(all.length, LEAST_REQUESTS);
     if (isTooFew && options.leavesOut === 'blank') return undefined;
     const flags: Flag[] = [];
-    // Where the kernel tells of each request, one cached file does not spoil the others, and a busy drive hides none.
+    // The drive's counters cover all subjects and other programs too, so they decide only if no single request was
+    // marked as left out. Otherwise each subject is flagged by its own requests.
     if (isTooFew || (isAllCached && !isAnyLeftOut)) flags.push('cached');
     if ((traffic.foreignBytes ?? 0) > FOREIGN_SHARE.contended * ownBytes) flags.push('contended');
     const isConfirmed = timings.every((one) => one.isConfirmed);
@@ -89,7 +98,10 @@ export async function compare(
   });
 }
 
-/** Halfway between the middle two, a region with two stalls in four requests would seem slow. NaN if it had none. */
+/**
+ * The lower of the two middle values, or NaN for an empty list. With the usual median, which averages the two, a region
+ * with two stalls in four requests would seem slow.
+ */
 function lowMedian(latenciesUs: readonly number[]): number {
   return ascending(latenciesUs)[(latenciesUs.length - 1) >> 1] ?? Number.NaN;
 }

@@ -8,11 +8,17 @@ import { SECOND_MS } from '../model/units.js';
 /** The kernel itself gives a request 30 s, and no working SSD reads slower than 8 MB/s. */
 const GRACE_MS = 30 * SECOND_MS;
 const SLOWEST_BYTES_PER_MS = 8000;
-/** A timer or a job in the thread pool that is later than this shows a monitor that is short of time. */
+/** If a timer or a job in the thread pool is later than this, the monitor itself is being delayed. */
 const ON_TIME_MS = 50;
-/** Such time still counts a little, so that a hang that no counters show is told of even on a host that is always short. */
+/**
+ * The weight of time in which the monitor itself was delayed. It is above zero so that, on a host that is always
+ * overloaded, a hang is still reported even if the drive's counters do not show it.
+ */
 const DELAYED_WEIGHT = 0.1;
-/** A paused machine holds its requests in flight too, so one tick can prove only a small part of a hang. */
+/**
+ * The most that one tick can count for when the counters show the drive stuck. Requests also stay in flight while the
+ * whole machine is paused, so one long tick does not prove a hang.
+ */
 const MOST_STUCK_TICK_MS = 5 * SECOND_MS;
 
 export const TIMED_OUT = Symbol('timed out');
@@ -23,7 +29,7 @@ export function deadlineMs(bytes: number): number {
 
 interface Attempt<T> {
   outcome: Promise<T | typeof TIMED_OUT>;
-  /** When the work has really ended. A read that is stuck in the kernel cannot be cancelled. */
+  /** Resolves when the work has really ended, which can be after the timeout: a stuck read cannot be cancelled. */
   ended: Promise<void>;
 }
 
@@ -54,7 +60,9 @@ export function withDeadline<T>(
   return { outcome: Promise.race([result, timeout]), ended: result.then(cleanUp, cleanUp) };
 }
 
-/** The deadline for reading `bytes` from `disks`. Missing it is blamed on the drive, so only the drive's time counts. */
+/**
+ * The deadline for reading `bytes` from `disks`. Missing it is blamed on the drive, so only the drive's time counts.
+ */
 export function withReadDeadline<T>(
   bytes: number,
   disks: readonly Disk[],
@@ -64,11 +72,14 @@ export function withReadDeadline<T>(
   return withDeadline(deadlineMs(bytes), stop, work, driveTime(disks));
 }
 
-/** A tick is the drive's if the monitor had nothing to do but wait, or if the kernel's counters show the drive stuck. */
+/**
+ * Weighs the ticks of a read deadline. A tick counts in full against the drive if the monitor had nothing to do but
+ * wait, or if the kernel's counters show the drive stuck.
+ */
 function driveTime(disks: readonly Disk[]): TickWeight {
   const stuckMsSinceLast = meterStuckTime(disks);
   return (tickMs, elapsedMs) => {
-    // Before the pool is probed, which wakes one of its threads.
+    // This check comes before `probeThreadPool`, which wakes a thread that would count as unfinished work.
     const isBusy = hasUnfinishedWork();
     const pool = probeThreadPool();
     const isDelayed = isBusy || Math.max(elapsedMs - tickMs, pool.waitMs) > ON_TIME_MS;

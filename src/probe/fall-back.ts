@@ -3,7 +3,10 @@ import type { Reading } from '../model/reading.js';
 import { type Method, PLAIN_METHOD, ToolFailure, TRACERS_BEST_FIRST } from './method.js';
 import { type ReadingRequest, takeReading } from './take-reading.js';
 
-/** What the settings leave to `auto` may be replaced by the next best. Undefined if nothing may. */
+/**
+ * Returns `method` with the failed tool replaced by the next best. Undefined if the tool's setting is not `auto`, or
+ * there is nothing to fall back to.
+ */
 function without(tool: ToolFailure['tool'], method: Method, settings: Settings['probe']): Method | undefined {
   if (tool === 'reader')
     return settings.reader === 'auto' && method.reader !== PLAIN_METHOD.reader
@@ -13,7 +16,10 @@ function without(tool: ToolFailure['tool'], method: Method, settings: Settings['
   return { ...method, tracer: TRACERS_BEST_FIRST[TRACERS_BEST_FIRST.indexOf(method.tracer) + 1] };
 }
 
-/** A fault of a tool is never the drive's, and costs no reading. `onFailure` hears of each, and of what stands in. */
+/**
+ * Takes a reading, and retries with the next best reader or tracer if one fails, so that a tool's failure is not blamed
+ * on the drive. `onFailure` is called with the cause of each failure and the method that is tried next.
+ */
 export async function takeReadingWithFallback(
   request: ReadingRequest,
   settings: Settings['probe'],

@@ -10,7 +10,7 @@ import { dynamicLayoutScore } from '../stats/layout.js';
 import { measureRequests } from '../stats/request-metrics.js';
 import { ascending } from '../stats/summary.js';
 
-/** What counts as an extent's start where none is slow. */
+/** How many requests count as the start of an extent when no slow start has been measured. */
 const START_REQUESTS = 4;
 
 /** Requests, and the file's extents with `physicalBytes` in the same address space as theirs. */
@@ -27,7 +27,7 @@ export function requestsWithin(events: BlockEvents, extentsOnDisk: readonly Exte
   return disk.pair((addressBytes) => find(addressBytes) !== undefined).requests;
 }
 
-/** A reading passes over each byte once, so the second request for one is another program's. */
+/** Whether any two requests overlap. A reading reads each byte once, so an overlap shows another program's reads. */
 export function readsAByteTwice({ count, addressBytes, sizeBytes }: Requests): boolean {
   const rows = Array.from({ length: count }, (_, row) => row).sort((a, b) => addressBytes.at(a) - addressBytes.at(b));
   let endBytes = 0;
@@ -38,12 +38,17 @@ export function readsAByteTwice({ count, addressBytes, sizeBytes }: Requests): b
   return false;
 }
 
-/** For a reader's own timings, whose addresses are offsets in the file. */
+/**
+ * Sets each extent's physical address to its file offset, since a reader's own timings are addressed by file offset.
+ */
 export function inFileOffsets(extents: readonly Extent[]): Extent[] {
   return extents.map((extent) => ({ ...extent, physicalBytes: extent.logicalBytes }));
 }
 
-/** Readahead fetches for two read calls at a time, so one waits for both. This shares the wait between them. */
+/**
+ * Averages the latencies of each pair of consecutive reads. Readahead fetches the data for two read calls at a time, so
+ * one call of the pair does the waiting for both.
+ */
 function evenedOut({ count, issuedUs, latencyUs, addressBytes, sizeBytes }: Requests): Requests {
   const even = new Requests();
   for (let row = 0; row + 1 < count; row += 2) {
@@ -54,7 +59,10 @@ function evenedOut({ count, issuedUs, latencyUs, addressBytes, sizeBytes }: Requ
   return even;
 }
 
-/** The first `length` requests of each extent but the file's first, where readahead is still ramping up. */
+/**
+ * A latency histogram of the first `length` requests of each extent. The file's first extent is left out, since
+ * readahead is still ramping up there.
+ */
 function startHistogram(requests: Requests, extents: readonly Extent[], length: number): Histogram | undefined {
   const find = extentFinder(extents.slice(1), 'physicalBytes');
   const rows = Array.from({ length: requests.count }, (_, row) => row);

@@ -8,9 +8,12 @@ import { evict } from '../host/page-cache.js';
 import type { Reading } from '../model/reading.js';
 import { BLOCK_BYTES, formatBytes, MIB } from '../model/units.js';
 
-/** The thesis's most fragmented files had 29. */
+/** How many extents the fragmented file gets. The most fragmented files in Borge's thesis had 29. */
 const EXTENTS = 32;
-/** A slow start shows only against the end of its extent, and fills half or more of 8 MiB (thesis 3.3.1). */
+/**
+ * The extent length needed to measure a slow start. A slow start is measured against the end of the same extent, and
+ * lasts for half or more of 8 MiB (Borge's thesis, 3.3.1).
+ */
 const LONG_EXTENT_BYTES = 8 * MIB;
 /** Dirty pages count against the service's memory, so they are written out as they come. */
 const SYNC_EVERY_BYTES = 32 * MIB;
@@ -26,7 +29,10 @@ function longExtentsIn(bytes: number): number {
   return bytes >= EXTENTS * LONG_EXTENT_BYTES ? EXTENTS : Math.ceil(bytes / LONG_EXTENT_BYTES) - 1;
 }
 
-/** Equal from 256 MiB up. A smaller file has as many long ones as fit, after short ones that make up the number. */
+/**
+ * Divides a file into the pieces that become its extents. From 256 MiB up, all are of equal length. A smaller file ends
+ * with as many 8 MiB pieces as fit, and begins with short ones that bring the count up to `EXTENTS`.
+ */
 function piecesOf(bytes: number): Piece[] {
   const long = longExtentsIn(bytes) % EXTENTS;
   const [even, evenBytes] = [EXTENTS - long, bytes - long * LONG_EXTENT_BYTES];
@@ -40,7 +46,10 @@ function piecesOf(bytes: number): Piece[] {
   })).filter(({ lengthBytes }) => lengthBytes > 0);
 }
 
-/** For ext4 and XFS, which place a block next to its neighbour in the file: reserves twice the room, and cuts gaps out. */
+/**
+ * Fragments a file on ext4 or XFS, which allocate a block next to its neighbour in the file. It preallocates twice the
+ * size, and then collapses a range after each piece. Returns false if the file system refuses.
+ */
 async function cutGaps({ fd }: FileHandle, pieces: readonly Piece[], bytes: number): Promise<boolean> {
   if ((await fallocate(fd, 0, 0, 2 * bytes + BLOCK_BYTES)) !== 0) return false;
   for (const { offsetBytes, lengthBytes } of pieces) {
@@ -49,7 +58,10 @@ async function cutGaps({ fd }: FileHandle, pieces: readonly Piece[], bytes: numb
   return true;
 }
 
-/** For btrfs, which places blocks in the order of asking: reserves a spacer past the file's end after each piece. */
+/**
+ * Fragments a file on btrfs, which allocates blocks in the order in which they are requested. After each piece it
+ * preallocates a spacer beyond the file's final size.
+ */
 async function interleaveGaps(file: FileHandle, pieces: readonly Piece[], bytes: number): Promise<void> {
   await file.truncate(0);
   for (const { offsetBytes, lengthBytes } of pieces) {
@@ -79,8 +91,8 @@ export async function fillFragmented(file: FileHandle, bytes: number, signal: Ab
 }
 
 /**
- * From a buffered reading of a file that `fillFragmented` filled. Undefined if nothing lasting stands in the way,
- * though this one reading may have been too noisy to tell.
+ * Given a buffered reading of a file that `fillFragmented` wrote, returns why its extent starts cannot be measured.
+ * Undefined if there is no permanent obstacle, even if this one reading was too noisy to measure them.
  */
 export function whyExtentStartsAreNotMeasurable(reading: Reading): string | undefined {
   const { bytes, extents, readahead_kib: readaheadKib, extent_start_loss: loss, error } = reading;

@@ -6,17 +6,26 @@ import { meterTraffic, type Traffic } from './load.js';
 import type { ReadJob, ReadOutcome } from './readers/reader.js';
 import { NotMeasurable } from './target.js';
 
-/** Every reader has some overhead. A delay spoils a reading once it is past both of these. */
+/**
+ * Every reader has some overhead, so the monitor's own delay spoils a reading only if it exceeds both `ms` and this
+ * `share` of the reading's time.
+ */
 const TOLERATED = { ms: 20, share: 0.25 };
-/** A pause of this share of a round's reading spoils it. In a pulse any does, since each request is judged by itself. */
+/**
+ * A pause of the monitor spoils a buffered or direct reading if it exceeds this share of the reading's time. A pause of
+ * any length can spoil a pulse, whose requests are judged one by one.
+ */
 const ROUND_PAUSE_SHARE = 0.05;
-/** Encryption and file systems add less than this to one request. */
+/** The most that encryption and the file system are taken to add to the drive's time for one request. */
 const MOST_ABOVE_DRIVE_MS = 250;
 const MOST_ATTEMPTS = 3;
-/** Attempts share one deadline, which a slow drive must not miss by being read again. */
+/**
+ * A reading is not retaken if the drive spent this long on it. All attempts share one deadline, which a slow drive
+ * could miss by being read again.
+ */
 const MOST_REPEATED_DRIVE_MS = 5 * SECOND_MS;
 
-/** A pulse's timings show a delay of the monitor's own, and say nothing about the drive. */
+/** Thrown when the monitor itself was delayed during a pulse, so that the timings say nothing about the drive. */
 export class HeldUp extends NotMeasurable {
   constructor() {
     super('ssdwatch itself was paused or short of CPU while it read');
@@ -31,7 +40,9 @@ export interface MeteredOutcome extends ReadOutcome {
   ownDelay: OwnDelay | undefined;
 }
 
-/** Reads with the drives' counters and the monitor's heartbeat beside it. */
+/**
+ * Runs `read` while sampling the drives' counters and the heartbeat, to detect other I/O and the monitor's own delays.
+ */
 export async function readMetered(
   { mode, bytes }: Pick<ReadJob, 'mode' | 'bytes'>,
   disks: readonly Disk[],
@@ -40,12 +51,15 @@ export async function readMetered(
   const trafficSoFar = meterTraffic(disks);
   const [outcome, delays] = await withHeartbeat(read);
   const traffic = trafficSoFar(bytes);
-  // Where a cache has answered, the drive's time is no measure of the reading's.
+  // If a cache answered most of the reading, the drive's read time does not show how long it should have taken.
   const driveMs = traffic && traffic.readBytes >= bytes / 2 ? traffic.readMs : undefined;
   return { ...outcome, traffic, ownDelay: ownDelayOf(mode, outcome, delays, driveMs) };
 }
 
-/** `driveMs` is the kernel's sum of the times of all reads meanwhile, so the drive cannot have caused more than that. */
+/**
+ * Tells whether the monitor spoiled a reading by being paused or starved of CPU. `driveMs` is the kernel's total time
+ * for all reads on the drives during the reading, and so the most that the drives can have caused.
+ */
 export function ownDelayOf(
   mode: ReadJob['mode'],
   { reads, wallUs }: ReadOutcome,
@@ -56,7 +70,8 @@ export function ownDelayOf(
   // A pulse's latencies already leave out the wait for a CPU.
   const tookMs = (mode === 'pulse' ? sum(latenciesUs) : wallUs) / 1000;
   const isStarved = Math.min(totalMs, tookMs - driveMs) > Math.max(TOLERATED.ms, TOLERATED.share * tookMs);
-  // The heartbeat misses a stop of the reading process alone.
+  // The heartbeat does not notice if only the child process that reads is stopped. That case shows as a latency far
+  // above the drive's total time.
   const isUnexplained = latenciesUs.some((latencyUs) => latencyUs / 1000 > driveMs + MOST_ABOVE_DRIVE_MS);
   const usualUs = median(latenciesUs);
   const hitsARequest = (pauseMs: number): boolean =>
@@ -68,7 +83,10 @@ export function ownDelayOf(
   return isUnexplained || pausedMs > 0 ? 'paused' : undefined;
 }
 
-/** A pause passes, so the reading is taken again. A shortage of CPU lasts, and more reads would only add to it. */
+/**
+ * Retakes a reading that a pause of the monitor spoiled, since a pause is brief. A reading that was starved of CPU is
+ * not retaken: the shortage lasts, and more reads would add to it.
+ */
 export async function retakeIfPaused<Outcome extends Pick<MeteredOutcome, 'ownDelay' | 'traffic'>>(
   take: () => Promise<Outcome>,
   signal: AbortSignal,

@@ -6,14 +6,20 @@ import { SECOND_MS } from '../model/units.js';
 import { builtinReader } from './readers/builtin.js';
 import type { Reader, ReadJob, ReadOutcome } from './readers/reader.js';
 
-/** Short of the least deadline, so that another reader has time to stand in. */
+/**
+ * How long to wait before checking for a hung reader. It is less than the shortest read deadline, so that another
+ * reader has time to take over.
+ */
 const PATIENCE_MS = 25 * SECOND_MS;
-/** A drive that holds up a read is busy all the while. */
+/**
+ * A drive that holds up a read is busy the whole time. If it was busy for less than this share, it is not the cause.
+ */
 const LEAST_BUSY_SHARE = 0.5;
 
 /**
- * Ends a reading program whose hang would be blamed on the drives at the deadline: one that reads nothing while they
- * stand idle, or one that has been stopped. The built-in reader hangs only where a read does, so only a stop counts for it.
+ * Runs a reader, and aborts it if it hangs for a reason of its own, which would otherwise be blamed on the drives at
+ * the deadline. A reader is aborted if its process has been stopped, or if it is unfinished while the drives are mostly
+ * idle. The second test is skipped for the built-in reader, which hangs only when a read does.
  */
 export async function readUnlessHung(reader: Reader, job: ReadJob, disks: readonly Disk[]): Promise<ReadOutcome> {
   if (job.mode === 'pulse') return reader.read(job);

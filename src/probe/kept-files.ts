@@ -18,7 +18,7 @@ import { TURNS } from './compare.js';
 export const KEPT_FOLDER = 'ssdwatch';
 const PLACES_ON_ROOT = ['/var/local', '/opt', '/'];
 const DAILY_NUMBERS = [7, 8];
-/** The age at which each young file is written anew. */
+/** The age at which each test file that must stay young is rewritten. */
 const RENEWED_AFTER_MS: Record<string, number> = {
   control: 7 * DAY_MS,
   pulse: 7 * DAY_MS,
@@ -28,18 +28,25 @@ const RENEWED_AFTER_MS: Record<string, number> = {
   'reference-4': 32 * DAY_MS,
 };
 export const REFERENCE_NAMES = Object.keys(RENEWED_AFTER_MS).filter((name) => name !== 'pulse');
-/** These two take turns, so that one of them has always just left the SLC cache. */
+/** These two references are rewritten alternately, so that one is always just old enough to have left the SLC cache. */
 const ALTERNATING = ['reference-2', 'reference-3'];
-/** A comparison reads a quarter of it, so that a controller's cache does not favour it over the larger files. */
+/**
+ * The size of a reference file. A comparison reads only a quarter of it, so that a controller's cache does not favour
+ * it over the larger files.
+ */
 const REFERENCE_BYTES = 64 * MIB;
 /**
- * Each part of the resting file has room for all the turns of a comparison, since a quantile of fewer requests cannot be
- * held against the other files'. Its ends are never read, which keeps the rest out of its neighbours' flash blocks.
+ * How the resting file is divided into parts, of which each comparison reads one. A part has room for all of a
+ * comparison's requests, since a quantile of fewer requests is not comparable with those of the other files. The ends
+ * of the file are never read, so that the parts that are read share no flash block with neighbouring files.
  */
 const RESTING_PARTS = { least: 4, most: 16, leastBytes: TURNS * REQUEST_BYTES, shareAtEachEnd: 1 / 8 };
 const MIN_FREE = { bytes: GIB, share: 0.1 };
 
-/** The folder of a watched folder's test files. Those of the root file system go where the FHS has a place for local data. */
+/**
+ * The folder that holds a watched folder's test files. When `/` is watched, they go where the Filesystem Hierarchy
+ * Standard puts local data.
+ */
 export function keptFolderOf(dir: string): string {
   if (dir !== '/') return join(dir, KEPT_FOLDER);
   const elsewhere = [
@@ -51,7 +58,7 @@ export function keptFolderOf(dir: string): string {
     existsSync(place) &&
     realpathSync(place) === place;
   const folders = PLACES_ON_ROOT.filter(isOnRoot).map((place) => join(place, KEPT_FOLDER));
-  // Test files that exist stay where they are, since their age is the experiment.
+  // Existing test files stay where they are, since new ones would lose the age that is being measured.
   return folders.find((folder) => existsSync(join(folder, 'control'))) ?? (folders[0] as string);
 }
 
@@ -74,7 +81,10 @@ export function keptFiles(watch: WatchSettings, { pulse, compare }: Settings['sc
   ];
 }
 
-/** The others only sharpen the verdict, so a drive with no room for them is still watched. */
+/**
+ * Whether a drive cannot be watched without this test file. The other files only make the verdict more precise, so a
+ * drive with no room for them is still watched.
+ */
 export function isEssential({ role }: TrackedFile): boolean {
   return role === 'aging' || role === 'control' || role === 'pulse';
 }
@@ -83,7 +93,10 @@ export function isCompared({ role }: TrackedFile): boolean {
   return role !== 'pulse' && role !== 'fragmented';
 }
 
-/** The resting file shows whether reading cures old data, so nothing else may read it. */
+/**
+ * Whether this is the resting file. It shows whether reading makes slow old data fast again, so nothing but its own
+ * comparison may read it.
+ */
 export function isKeptUnread(path: string): boolean {
   return path.endsWith(`/${KEPT_FOLDER}/resting`);
 }
@@ -105,7 +118,7 @@ export function bytesOf({ role }: TrackedFile, { file_size: bytes }: WatchSettin
   return role === 'reference' ? Math.min(bytes, REFERENCE_BYTES) : bytes;
 }
 
-/** Infinite for a file whose age is the experiment. */
+/** The age at which a test file is rewritten. Infinite for the files that are left to age. */
 export function renewedAfterMs({ file }: TrackedFile): number {
   return RENEWED_AFTER_MS[basename(file)] ?? Number.POSITIVE_INFINITY;
 }
@@ -119,7 +132,10 @@ export function restingPart(bytes: number, count: number): { fromBytes: number; 
   return { fromBytes: (atEachEnd + (count % (parts - 2 * atEachEnd))) * spanBytes, spanBytes };
 }
 
-/** The files that are missing, and the young ones that have had their time. An aging file that exists is never among them. */
+/**
+ * The test files to write now: those that are missing, and young ones that have reached their age for rewriting. An
+ * existing aging file is never among them.
+ */
 export async function filesDue(files: readonly TrackedFile[], nowMs: number): Promise<TrackedFile[]> {
   const agesMs = new Map<TrackedFile, number>();
   for (const kept of files) {
@@ -127,7 +143,7 @@ export async function filesDue(files: readonly TrackedFile[], nowMs: number): Pr
       if (codeOf(error) !== 'ENOENT') throw error;
     });
     const ageMs = stats ? nowMs - writtenAtMs(stats) : Number.POSITIVE_INFINITY;
-    // One that was written by a clock far ahead would otherwise stay young until that day.
+    // A file dated over a day ahead counts as very old, or it would not be rewritten until after that date.
     agesMs.set(kept, ageMs < -DAY_MS ? Number.MAX_SAFE_INTEGER : ageMs);
   }
   const ageMsOf = (kept: TrackedFile): number => agesMs.get(kept) ?? 0;

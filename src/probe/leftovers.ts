@@ -5,7 +5,10 @@ import { entries } from '../host/system.js';
 /** A process id means something only within its namespace. */
 const NAMESPACE_PREFIX = `ssdwatch-${statSync('/proc/self/ns/pid').ino}-`;
 
-/** Starts the name of whatever this process leaves outside its own folders, so that a later one can tell whose it is. */
+/**
+ * The name prefix of whatever this process creates outside its own folders, such as scratch folders and tracefs
+ * instances. A later process uses it to tell whether the creator is still alive.
+ */
 export const OWNER_PREFIX = `${NAMESPACE_PREFIX}${process.pid}-`;
 
 export function scratchPrefix(): string {

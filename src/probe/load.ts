@@ -9,7 +9,9 @@ export interface Traffic {
   readBytes: number;
   /** The times of all reads, added up. */
   readMs: number;
-  /** All that kept the drives busy, apart from the monitor's own reads. */
+  /**
+   * Other I/O on the drives: all reads but the monitor's own, all writes, and discards and flushes counted as bytes.
+   */
   foreignBytes: number;
 }
 

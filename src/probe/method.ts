@@ -32,7 +32,7 @@ export interface PassedOver {
 /** How files on one volume are read and timed. */
 export interface Method {
   reader: Reader;
-  /** Absent where the reader's own timings are the source. */
+  /** Absent if no tracer is used, in which case the latencies are those that the reader measured. */
   tracer?: Tracer;
   passedOver: PassedOver[];
 }
@@ -55,7 +55,8 @@ export async function chooseMethod(settings: Settings['probe'], volume: Volume):
       await trial();
       return true;
     } catch (error) {
-      // No tracer could serve this volume, and the setting is there for the others.
+      // No tracer can work on an unmappable volume. That is no error even if the settings name a tracer, since the
+      // setting also applies to other volumes.
       const isMoot = name !== 'fio' && volume.unmappable !== undefined;
       method.passedOver.push({ name, reason: causeOf(error), required: setting === name && !isMoot });
       return false;
@@ -81,7 +82,7 @@ export function describePassedOver({ name, reason }: PassedOver): string {
   return `${name} is not used: ${reason}`;
 }
 
-/** A reader or tracer that the settings name is never quietly replaced. */
+/** Throws if the settings name a reader or tracer that does not work, so that it is never silently replaced. */
 export function insistOnSettings({ passedOver }: Method): void {
   const missing = passedOver.find(({ required }) => required);
   if (missing) throw new Error(`the settings ask for ${missing.name}, which does not work here: ${missing.reason}`);

@@ -2,9 +2,11 @@ import type { Extent } from '../model/extent.js';
 import { BLOCK_BYTES, MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 
-/** A slow start lasts some MiB, or most of a short extent (thesis 3.3.1). */
+/**
+ * How much of an extent's beginning may read slowly: several MiB, or most of a short extent (Borge's thesis, 3.3.1).
+ */
 const START = { bytes: 8 * MIB, share: 0.75 };
-/** A slow start is lost in an extent of this length. */
+/** In an extent of at least this length, a slow start is too small a part to matter. */
 const HARMLESS_EXTENT_BYTES = 64 * MIB;
 
 export type FileRange = Pick<Extent, 'logicalBytes' | 'lengthBytes'>;
@@ -13,12 +15,15 @@ export function bytesIn(fileRanges: readonly FileRange[]): number {
   return sum(fileRanges.map(({ lengthBytes }) => lengthBytes));
 }
 
-/** Whether seams and slow starts can make a file of so many bytes look like old data. */
+/** Whether a file of `bytes` has so many extents that extent boundaries and slow starts can make it look aged. */
 export function hasManyExtents(extents: readonly FileRange[], bytes: number): boolean {
   return extents.length > 2 && bytes / extents.length < HARMLESS_EXTENT_BYTES;
 }
 
-/** The part of each extent that neither a seam nor a slow start touches, but at least its last `leastBytes`. */
+/**
+ * Returns each extent without its beginning, where reads may start slowly. At least the last `leastBytes` of an extent
+ * are kept, and extents shorter than that are dropped.
+ */
 export function insides(extents: readonly FileRange[], leastBytes: number): FileRange[] {
   return extents
     .filter(({ lengthBytes }) => lengthBytes >= leastBytes)
@@ -29,7 +34,7 @@ export function insides(extents: readonly FileRange[], leastBytes: number): File
     });
 }
 
-/** The same ground, with those that touch as one. They are in file order. */
+/** Merges adjacent ranges. The ranges must be in file order. */
 export function joined(fileRanges: readonly FileRange[]): FileRange[] {
   const runs: FileRange[] = [];
   for (const { logicalBytes, lengthBytes } of fileRanges) {
@@ -46,16 +51,19 @@ export function spreadOver(fileRanges: readonly FileRange[], blockBytes: number,
   const stride = Math.max(1, sum(fileRanges.map(blocksIn)) / count);
   const offsets: number[] = [];
   let next = phase * stride;
-  for (const stretch of fileRanges) {
-    for (; next < blocksIn(stretch) && offsets.length < count; next += stride) {
-      offsets.push(stretch.logicalBytes + Math.floor(next) * blockBytes);
+  for (const range of fileRanges) {
+    for (; next < blocksIn(range) && offsets.length < count; next += stride) {
+      offsets.push(range.logicalBytes + Math.floor(next) * blockBytes);
     }
-    next -= blocksIn(stretch);
+    next -= blocksIn(range);
   }
   return offsets;
 }
 
-/** Two sets that cover the same ground. A read can cure a block, so the second is kept unread to confirm the first. */
+/**
+ * Splits offsets into two interleaved sets that span the same data. Reading a slow block can make it fast again, so the
+ * second set is kept unread, for confirming what the first one shows.
+ */
 export function alternate(offsets: readonly number[]): [first: number[], second: number[]] {
   return [offsets.filter((_, at) => at % 2 === 0), offsets.filter((_, at) => at % 2 === 1)];
 }
@@ -73,7 +81,7 @@ export function rangeBetween(fromBytes: number, toBytes: number): FileRange {
   return { logicalBytes: fromBytes, lengthBytes: toBytes - fromBytes };
 }
 
-/** What both cover. Each list is in file order. */
+/** The intersection of two lists of ranges, each of which is in file order. */
 export function overlapOf(some: readonly FileRange[], others: readonly FileRange[]): FileRange[] {
   return some
     .flatMap((one) =>
@@ -95,7 +103,7 @@ export function without(ranges: readonly FileRange[], taken: readonly FileRange[
   return overlapOf(ranges, [...gaps, rangeBetween(fromBytes, Number.MAX_SAFE_INTEGER)]);
 }
 
-/** The ranges up to where they have covered so many bytes. */
+/** Cuts a list of ranges off after a total of `bytes`. */
 export function firstBytesOf(ranges: readonly FileRange[], bytes: number): FileRange[] {
   let leftBytes = bytes;
   return ranges.flatMap(({ logicalBytes, lengthBytes }) => {

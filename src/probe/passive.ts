@@ -36,7 +36,10 @@ export class Workload {
     this.#since = counters && { counters, ms: this.#clockMs() };
   }
 
-  /** The figures of a passive reading since the last one; undefined if too little time was observed. */
+  /**
+   * Returns the workload's figures since the previous result, and resets them. Undefined if too little time was
+   * observed.
+   */
   take(): Partial<Reading> | undefined {
     if (this.#since) {
       this.suspend();

@@ -8,11 +8,20 @@ import { clamp } from '../stats/summary.js';
 import { timeInThread } from './readers/builtin.js';
 import type { SingleRead } from './readers/timed-reads.js';
 
-/** Enough that a slow tenth of the data holds three of those that are followed. */
+/**
+ * Numbers of ranges on a device. `followed` ranges are read in every comparison, and there are enough of them that
+ * three fall in a slow tenth of the data.
+ */
 export const RANGES = { surveyed: 256, followed: 32, young: 4, least: 4 };
-/** A comparison reads a quarter of the longest. A small device is cut into `perDevice` shorter ones. */
+/**
+ * Limits on a range's length. A comparison reads a quarter of a range of `mostBytes`. A small device is divided into
+ * `perDevice` shorter ranges.
+ */
 const LENGTH = { leastBytes: MIB, mostBytes: 64 * MIB, perDevice: 64 };
-/** A block in each sixteenth of a range stands for it. `most` of them make it new data, and `half` make it data at all. */
+/**
+ * A range is fingerprinted by one block in each sixteenth. It holds data if at least `half` of these blocks are not
+ * blank, and counts as rewritten if `most` out of `all` of the blocks with data have changed.
+ */
 const PROBES = { all: 16, most: 12, half: 8 };
 
 /** What is known of one range on a device. No content is kept. */
@@ -22,11 +31,11 @@ export interface DeviceRange extends Range {
   /** When its content was seen to change. Unknown for data that was there at the start. */
   changedMs?: number;
   isFollowed?: boolean;
-  /** Its file system has freed most of it, so whatever it holds is nobody's data. */
+  /** True if the file system has freed most of the range, so that its content is no longer anyone's data. */
   isFree?: boolean;
 }
 
-/** Spread evenly over the area, on whole MiB. */
+/** Chooses ranges that are spread evenly over the area, at whole MiB from its start. */
 export function rangesIn({ startBytes, sizeBytes }: Pick<Area, 'startBytes' | 'sizeBytes'>): DeviceRange[] {
   const inMib = (bytes: number): number => Math.floor(bytes / MIB) * MIB;
   const length = clamp(inMib(sizeBytes / LENGTH.perDevice), LENGTH.leastBytes, LENGTH.mostBytes);
@@ -53,7 +62,10 @@ export function isYoung(range: DeviceRange, nowMs: number): boolean {
   return holdsData(range) && nowMs - (range.changedMs ?? Number.NEGATIVE_INFINITY) <= YOUNG_MS;
 }
 
-/** Takes a range's new fingerprints, and tells whether it has been rewritten. A few blocks that change leave it as old as it was. */
+/**
+ * Stores a range's new fingerprints, and returns whether the range has been rewritten. A change in only a few blocks
+ * does not reset its age.
+ */
 export function noteContent(range: DeviceRange, fingerprints: number[], nowMs: number): boolean {
   const before = range.fingerprints;
   const changed = fingerprints.filter((fingerprint, at) => fingerprint !== 0 && fingerprint !== before?.[at]).length;
@@ -64,7 +76,10 @@ export function noteContent(range: DeviceRange, fingerprints: number[], nowMs: n
   return isRewritten;
 }
 
-/** A block that cannot be read keeps its fingerprint, or counts as data, so that a comparison meets the error and reports it. */
+/**
+ * Reads the fingerprints of a range. An unreadable block keeps its previous fingerprint, or counts as data if it had
+ * none, so that a comparison still reads the range and reports the error.
+ */
 export async function readFingerprints(
   file: FileHandle,
   area: Area,
@@ -83,8 +98,9 @@ export async function readFingerprints(
 }
 
 /**
- * Marks the ranges to follow. One stays for as long as it holds data, since a small change needs its own past; but when
- * the data has spread, those in crowded parts give way. `isWanted` ones always stay.
+ * Marks the ranges that are read in every comparison: one from each equal group of the ranges that hold data. A range
+ * that is already followed is preferred, since a small slowdown shows only against the range's own history. If several
+ * followed ranges fall in one group, only the first stays, along with any for which `isWanted` is true.
  */
 export function chooseFollowed(ranges: readonly DeviceRange[], isWanted: (range: DeviceRange) => boolean): void {
   const data = ranges.filter(holdsData);
@@ -100,7 +116,7 @@ export function chooseFollowed(ranges: readonly DeviceRange[], isWanted: (range:
   for (const range of ranges) range.isFollowed = chosen.has(range);
 }
 
-/** Those that are followed, and some young data of several ages from among the others. */
+/** The ranges to read in a comparison: the followed and wanted ones, and a few young ones of different ages. */
 export function rangesToCompare(
   ranges: readonly DeviceRange[],
   nowMs: number,

@@ -5,20 +5,22 @@ import { SECOND_MS } from '../model/units.js';
 
 /** A full snapshot is lost and a full thin pool fails every write, so this share of each is left for other programs. */
 const LEAST_FREE_SHARE = 0.2;
-/** Others write too, and a backup may take a snapshot at any time. */
+/** How long a pool's free space is cached. Other programs write too, and a backup may take a snapshot at any time. */
 const LOOK_AGAIN_MS = SECOND_MS;
 
 /** A snapshot or thin pool is known to have too little room. */
 class NoRoomBeneath extends InputError {}
 
 /**
- * Keeps one run from filling the snapshots and thin pools beneath its file systems. The file system gets the old blocks
- * back after a move, but these do not.
+ * Keeps one run from filling the snapshots and thin pools beneath its file systems. After data is moved, the file
+ * system frees the old blocks, but a snapshot or thin pool does not get the space back.
  */
 export class RoomBeneath {
   readonly #system: System;
   readonly #looks = new Map<string, { atMs: number; pools: Pool[] }>();
-  /** By the name of each pool, since several file systems can share one. */
+  /**
+   * Each pool's free space when it was first queried. Keyed by pool name, since several file systems can share a pool.
+   */
   readonly #firstFreeBytes = new Map<string, number>();
   readonly #plannedBytes = new Map<string, number>();
 
@@ -36,12 +38,15 @@ export class RoomBeneath {
 
   /** Throws unless these bytes fit now. */
   async assertFits(device: string, bytes: number): Promise<void> {
-    // A block that is written twice takes room once, so the count is too high to refuse by.
+    // The cached free space can be too low, since `take` counts a block twice if it is written twice. So the pools are
+    // queried again before the write is refused.
     if ((await this.#poolsOf(device)).some((pool) => this.#whyNot(pool, bytes))) this.#looks.delete(device);
     for (const pool of await this.#poolsOf(device)) this.#assertFits(pool, bytes);
   }
 
-  /** Throws unless these bytes fit now. They count as written until the next look. */
+  /**
+   * Throws unless these bytes fit now, and deducts them from the cached free space until the pools are next queried.
+   */
   async take(device: string, bytes: number): Promise<void> {
     await this.assertFits(device, bytes);
     for (const pool of await this.#poolsOf(device)) pool.freeBytes -= bytes;
@@ -72,7 +77,10 @@ export class RoomBeneath {
   }
 }
 
-/** An experiment's copy is of a bounded size, so it is also made by one who may not ask for the room. */
+/**
+ * Throws if a snapshot or thin pool is known to lack room for an experiment's copy. The copy's size is bounded, so it
+ * is allowed when the room cannot be queried, as without root.
+ */
 export async function assertCopyFitsBeneath(
   device: string,
   bytes: number,

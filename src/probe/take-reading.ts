@@ -23,7 +23,9 @@ import { builtinReader, wakeDrive } from './readers/builtin.js';
 import type { ReadJob, ReadOutcome } from './readers/reader.js';
 import { assertUnchanged, extentsOf, NotMeasurable, openDirect, type Target } from './target.js';
 
-/** A reading is `contended` if other I/O came to this share of its own, which costs about as much throughput. */
+/**
+ * A reading is `contended` if other I/O exceeds this share of its bytes, which costs it a similar share of throughput.
+ */
 const MAX_FOREIGN_SHARE = 0.05;
 
 export interface ReadingRequest {
@@ -31,9 +33,11 @@ export interface ReadingRequest {
   volume: Volume;
   method: Method;
   mode: ReadJob['mode'];
-  /** The whole of the target if absent. */
+  /** The part to read. If absent, the target's first `readBytes` are read. */
   range?: { offsetBytes: number; bytes: number };
-  /** A buffered reading adds itself to these earlier ones, and judges the extent starts of them all. */
+  /**
+   * Earlier buffered passes over the file. A buffered reading appends its own, and judges extent starts on them all.
+   */
   passes?: Pass[];
   signal: AbortSignal;
 }
@@ -45,7 +49,7 @@ interface Observation extends MeteredOutcome {
   wasCached: boolean;
 }
 
-/** The columns that say when, what and how. */
+/** The columns of a reading that are not measurements: its time, its drive and file, and how it is taken. */
 export function describeReading(request: {
   volume: Pick<Volume, 'drive' | 'disk' | 'disks'> & Partial<Volume>;
   method: Method;
@@ -119,7 +123,7 @@ async function observe(request: ReadingRequest, offsetBytes: number, bytes: numb
       throw signal.aborted || (tool === 'reader' && codeOf(error)) ? error : new ToolFailure(tool, error);
     };
   try {
-    // Before the counters are read, so that its bytes are not taken for another program's.
+    // The drive is woken before its counters are read, so that the wake-up read is not taken for another program's I/O.
     if (mode === 'pulse') await wakeDrive(file, offsetBytes);
     const capture = volume.disk && (await method.tracer?.start(volume.disk, bytes, onDisk).catch(blame('tracer')));
     const job = { file, mode, offsetBytes, bytes, signal };
@@ -160,13 +164,13 @@ function evaluate({ mode, passes }: ReadingRequest, observation: Observation, by
   if (mode === 'pulse') return { ...pulseFigures(reads), ...loadColumns(bytes, traffic, wasCached) };
 
   const traced = events && onDisk && requestsWithin(events, onDisk);
-  // A trace that is short, or has another program's reads of the file, gives way to the reader's timings.
+  // The reader's own timings are used if the trace is incomplete, or includes another program's reads of the file.
   const isShort = !traced?.count || (measureRequests(traced).bytes ?? 0) < bytes * (1 - MAX_CACHED_SHARE);
   const timings =
     traced && !isShort && events.dropped === 0 && !readsAByteTwice(traced)
       ? { requests: traced, extents: onDisk, isTraced: true }
       : { requests: requestsOf(reads), extents: extents && inFileOffsets(extents), isTraced: false };
-  // One that is whole and still lacks the file's bytes shows a cache.
+  // If the trace dropped no events and still lacks some of the file's bytes, a cache answered those reads.
   const isHidden = !!traced?.count && isShort && events?.dropped === 0;
   return {
     ...roundFigures(timings, mode, bytes, passes),

@@ -8,7 +8,9 @@ import { codeOf, InputError } from '../model/errors.js';
 import type { Extent } from '../model/extent.js';
 import { MIB } from '../model/units.js';
 
-/** A file, open for measuring. All reads go through the handle, so they concern one file whatever becomes of its name. */
+/**
+ * A file, open for measuring. All reads go through the handle, so they concern one file whatever becomes of its name.
+ */
 export interface Target {
   path: string;
   handle: FileHandle;

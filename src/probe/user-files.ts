@@ -12,13 +12,13 @@ import { HOUR_MS, MIB } from '../model/units.js';
 
 /** Each file costs two readings a round, so a wide pattern must not turn the monitor into a workload. */
 export const MAX_TRACKED_FILES = 32;
-/** Of a wide pattern's matches, so many are asked for their age. */
+/** The most matches whose age is looked up when choosing which files to track. */
 const CANDIDATES = 4096;
 
 interface UserFiles {
   /** Real paths, but a name that matches nothing stands as it was given. */
   files: string[];
-  /** Counted only while there is room for more. */
+  /** How many files match. Patterns are searched only while fewer than `MAX_TRACKED_FILES` are already chosen. */
   matched: number;
 }
 
@@ -71,7 +71,10 @@ export async function findUserFiles(
   };
 }
 
-/** A file that cannot be asked may be the one that matters most. */
+/**
+ * Whether a tracked file still exists. A file whose lstat fails for another reason, such as an I/O error, stays
+ * tracked, since it may be the one that shows a fault.
+ */
 function isStillThere(path: string): Promise<boolean> {
   return lstat(bytesOfPath(path)).then(
     (stats) => stats.isFile(),
@@ -79,7 +82,7 @@ function isStillThere(path: string): Promise<boolean> {
   );
 }
 
-/** A sample that does not depend on the order of the listing. */
+/** Keeps the paths with the lowest hashes, which is a sample that does not depend on the order of the listing. */
 class LowestHashes {
   #byHash = new Map<string, string>();
 
@@ -98,7 +101,10 @@ class LowestHashes {
   }
 }
 
-/** The oldest first, and then each time the file whose age is furthest from all that are taken. Tiny files come last. */
+/**
+ * Chooses `count` files of widely different ages: the oldest first, and then repeatedly the file whose log age is
+ * furthest from those already chosen. Files under 1 MiB come last.
+ */
 async function spreadOverAges(candidates: string[], taken: readonly string[], count: number): Promise<string[]> {
   if (candidates.length <= count) return candidates;
   const logAgeOf = async (path: string): Promise<number> => {
@@ -130,7 +136,10 @@ async function globOf(pattern: string): Promise<Glob | undefined> {
   return { root: await realPathOf(base).catch(() => base), depth, isMatch: picomatch(glob) };
 }
 
-/** Walks as it goes, so that a million matches take no more memory than ten. It follows no links past the fixed part. */
+/**
+ * Yields a pattern's matches during the walk, so that a million take no more memory than ten. It follows no symbolic
+ * links below the pattern's fixed prefix.
+ */
 async function* expand({ root, depth, isMatch }: Glob): AsyncGenerator<string> {
   for await (const path of fileNamesUnder(root, depth)) if (isMatch(path)) yield join(root, path);
 }

@@ -56,7 +56,10 @@ export async function writeKeptFiles(
   }
 }
 
-/** Goes by a handle, since after an unmount the same path leads to the disk beneath. */
+/**
+ * Opens the folder of test files, and creates it if needed. It works through a handle to the parent folder, since after
+ * an unmount the same path would lead to the file system beneath the mount point.
+ */
 async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: number): Promise<FileHandle> {
   const parent = await open(dirname(keptFolderOf(dir)), constants.O_RDONLY | constants.O_DIRECTORY);
   try {
@@ -72,7 +75,10 @@ async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: 
   }
 }
 
-/** A folder that merely has the name, such as a checkout of this program, is someone else's. */
+/**
+ * Throws if the folder has entries but none of ssdwatch's test files. It then belongs to someone else and only shares
+ * the name, as a checkout of this program does.
+ */
 async function assertOurs(folder: FileHandle, path: string): Promise<void> {
   const names = await readdir(pathOfHandle(folder));
   if (names.length > 0 && !names.some((name) => name === PARTIAL_NAME || /^(aging-\d+|control|pulse)$/.test(name))) {
@@ -85,7 +91,7 @@ export async function assertFolderIsNoLink(dir: string): Promise<void> {
   if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
 }
 
-/** Whoever may write to the watched folder must not be able to steer root's writes elsewhere. */
+/** Refuses a symbolic link, with which a user who can write to the watched folder could redirect root's writes. */
 async function openFolder(path: string, name = path): Promise<FileHandle> {
   try {
     return await open(path, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);

@@ -12,10 +12,10 @@ export type FileSystemType = 'ext4' | 'xfs' | 'btrfs';
 /** Mounts the file system for as long as `work` takes. `work` must close all that it opens there. */
 type WithMount = <T>(work: (root: string) => Promise<T>) => Promise<T>;
 
-/** The image is sparse, and little but its metadata is ever written. */
+/** The free space that an image needs on the host. It is sparse, and little but its metadata is ever written. */
 const IMAGE_ROOM_BYTES = 256 * MIB;
 const IMAGE = '/proc/self/fd/3';
-/** A new namespace holds a copy of every mount. As a slave it lets go of one when the host unmounts that. */
+/** A new mount namespace holds a copy of every mount. Slave propagation releases a copy when the host unmounts it. */
 const IN_OWN_NAMESPACE = ['unshare', '--mount', '--propagation', 'slave'];
 
 /** How an image is made and mounted. `roomBytes` is the most that is written to it. */
@@ -27,12 +27,15 @@ export interface Format {
   mount: string;
 }
 
-/** ext4 spreads folders by this seed, which would otherwise differ from run to run (Cao et al.). */
+/**
+ * Makes a UUID for ext4's `hash_seed`. ext4 places folders by this seed, which would otherwise differ from run to run
+ * (Cao et al.).
+ */
 export function hashSeedOf(random: Random): string {
   return 'xxxxxxxx-xxxx-4xxx-8xxx-xxxxxxxxxxxx'.replace(/x/g, () => Math.floor(16 * random()).toString(16));
 }
 
-/** Quick to make, with nothing going on in the background. */
+/** A format that is quick to create, and does no initialization in the background once mounted. */
 export function quietFormat(type: FileSystemType, bytes: number, random: Random): Format {
   const common = { type, bytes, roomBytes: IMAGE_ROOM_BYTES };
   if (type !== 'ext4') return { ...common, mkfs: ['-q', '-K'], mount: 'defaults' };

@@ -1,7 +1,8 @@
 import { parentPort } from 'node:worker_threads';
 import { type ReadList, type ReadPlan, timeEach, timeReads } from './timed-reads.js';
 
-// The far side of `builtin.ts`: a thread that takes many plans, or a process that takes one.
+// The entry point that `builtin.ts` starts: as a worker thread that serves many requests, or as a process that runs one
+// read plan.
 if (parentPort) {
   parentPort.on('message', async (plan: ReadPlan | ReadList) =>
     parentPort?.postMessage('reads' in plan ? timeEach(plan) : await timeReads(plan)),

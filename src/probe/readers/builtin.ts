@@ -10,7 +10,9 @@ import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } fr
 import type { ReadList, ReadPlan, ReadReply, SingleOutcome } from './timed-reads.js';
 
 const ENTRY = fileURLToPath(new URL('./builtin-entry.js', import.meta.url));
-/** The largest block of a file system, below which direct I/O may be refused. */
+/**
+ * The size of the read that wakes a drive. It is the largest file system block, since a smaller direct read may fail.
+ */
 export const WAKE_UP_BYTES = 64 * KIB;
 const MOST_ATTEMPTS = 3;
 
@@ -28,7 +30,7 @@ export async function readByPlan(plan: ReadPlan, signal: AbortSignal): Promise<R
   return outcomeOf(await readInProcess(plan, signal));
 }
 
-/** A request during which the monitor was paused is read again. */
+/** Times each read of the list in a worker thread. A request during which the monitor was paused is read again. */
 export async function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
   const outcomes: SingleOutcome[] = [];
   let due = [...list.reads.entries()];
@@ -42,7 +44,9 @@ export async function timeInThread(list: ReadList): Promise<SingleOutcome[]> {
   return outcomes;
 }
 
-/** One pause can hit only one request: the longest of those that it explains. */
+/**
+ * The indexes of the requests that pauses spoiled. Each pause is matched to the longest request that it can explain.
+ */
 function hitByPauses(outcomes: readonly SingleOutcome[], pausesMs: readonly number[]): Set<number> {
   const hit = new Set<number>();
   const longestFirst = outcomes
@@ -55,7 +59,10 @@ function hitByPauses(outcomes: readonly SingleOutcome[], pausesMs: readonly numb
   return hit;
 }
 
-/** An idle NVMe drive takes milliseconds to wake, which would pass for a stall. An error is left for the timed read to meet. */
+/**
+ * Makes one untimed read, since an idle NVMe drive takes milliseconds to wake, which would look like a stall. A read
+ * error is ignored here, and left for the timed read to report.
+ */
 export async function wakeDrive(file: FileHandle, offsetBytes: number): Promise<void> {
   await readInThread({ reads: [[file.fd, offsetBytes]], blockBytes: WAKE_UP_BYTES });
 }
@@ -65,7 +72,10 @@ function outcomeOf(reply: ReadReply): ReadOutcome {
   return reply;
 }
 
-/** Parallel reads use Node's thread pool, and a process has its own to lose. */
+/**
+ * Runs a plan in a child process. Parallel reads use Node's thread pool, so a hung drive then blocks the child's pool
+ * and not the monitor's.
+ */
 async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadReply> {
   const args = [ENTRY, JSON.stringify({ ...plan, fd: 3 })];
   const { failure, stdout } = await runProcess(process.execPath, args, { fd: plan.fd, signal });
@@ -74,11 +84,14 @@ async function readInProcess(plan: ReadPlan, signal: AbortSignal): Promise<ReadR
   return JSON.parse(stdout);
 }
 
-/** All drives share the idle threads. Another is started only while those are busy, and ends when it is left over. */
+/**
+ * Idle worker threads, shared by all drives. A new thread is started only when none is idle, and a surplus thread ends
+ * after `SPARE_THREAD_MS`.
+ */
 const idleThreads: { thread: Worker; timer?: NodeJS.Timeout }[] = [];
 const SPARE_THREAD_MS = 10 * SECOND_MS;
 
-/** Pulses are too frequent to start a process for each. */
+/** Runs the reads in a worker thread, since pulses are too frequent to start a process for each. */
 async function readInThread<Reply = ReadReply>(plan: ReadPlan | ReadList): Promise<Reply> {
   const idle = idleThreads.shift();
   clearTimeout(idle?.timer);

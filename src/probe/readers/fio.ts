@@ -11,9 +11,11 @@ import { PATTERNS, type Reader, type ReadJob, type ReadOutcome, systemError } fr
 
 /** Version 3 is the first to log latency in nanoseconds. */
 const MIN_MAJOR_VERSION = 3;
-/** What the block layer and the file systems make of a failed read. With any other error, it is fio that has failed. */
+/** The errors that the block layer and file systems return for a failed read. Any other error is fio's own failure. */
 const READ_ERRORS = /^E(IO|NODATA|ILSEQ|TIMEDOUT|NOLINK|REMOTEIO|BADE|NXIO|NODEV|UCLEAN|BADMSG|STALE|INVAL)$/;
-/** Makes malloc touch fio's buffers. btrfs falls back to the cache when a direct read meets a page that is untouched. */
+/**
+ * Makes malloc touch fio's buffers. btrfs falls back to the cache when a direct read meets a page that is untouched.
+ */
 const TOUCH_BUFFERS = { MALLOC_PERTURB_: '1' };
 
 export const fioReader: Reader = {
@@ -30,14 +32,14 @@ export const fioReader: Reader = {
   },
 };
 
-/** Throws no `code`, which would pass for that of the read. */
+/** Makes a folder for fio's log. Its errors carry no `code`, since callers would take one for the error of a read. */
 function makeScratch(): Promise<string> {
   return mkdtemp(scratchPrefix()).catch((error: unknown) => {
     throw new Error(`fio's log cannot be kept in ${tmpdir()}: ${causeOf(error)}`);
   });
 }
 
-/** What stays is cleared with the other leftovers. */
+/** Ignores failure: a later ssdwatch process removes the folder with the other leftovers. */
 function removeScratch(scratch: string): Promise<void> {
   return rm(scratch, { recursive: true, force: true }).catch(() => undefined);
 }
@@ -55,14 +57,14 @@ export async function checkFio(): Promise<void> {
   await removeScratch(await makeScratch());
   const trial = ['--readonly', '--name=trial', '--filename=/dev/zero', '--size=4k', '--ioengine=libaio', '--iodepth=4'];
   const { failure: trouble, stdout: report, stderr } = await runProcess('fio', trial, { signal });
-  // Its other troubles may pass, and each reading has a fallback for them.
+  // Only a broken libaio engine rules fio out. Other failures may be temporary, and each reading has a fallback.
   const [line] = trouble
     ? (`${stderr}\n${report}`.match(/^.*(engine.*load|load.*engine|queue_init|io_setup|not implemented).*$/im) ?? [])
     : [];
   if (line) throw new Error(`its libaio engine does not work (${line.trim().slice(0, 120)})`);
 }
 
-/** Node knows none of these by name. */
+/** Linux error numbers that are missing from Node's `os.constants.errno`. */
 const LINUX_ERRNOS = { EBADE: 52, EUCLEAN: 117, EREMOTEIO: 121 };
 
 function nameOfErrno(errno: number): string {

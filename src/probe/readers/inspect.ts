@@ -2,11 +2,12 @@ import { createHmac } from 'node:crypto';
 import { openSync, readSync } from 'node:fs';
 import { BLOCK_BYTES } from '../../model/units.js';
 
-// What the reading thread can tell of a request. The data itself never leaves that thread.
+// Checks that the reading thread makes on each request: whether its data is blank, its fingerprint, and whether it
+// reached a drive. The data itself never leaves that thread.
 
-/** A drive answers space that was trimmed or never written with one of these, and without touching flash. */
+/** A drive returns all zeros or all ones for space that was trimmed or never written, without reading flash. */
 const BLANK_BLOCKS = [0x00, 0xff].map((byte) => Buffer.alloc(BLOCK_BYTES, byte));
-/** A request with more blank blocks than this is too quick to stand for data. */
+/** A request with more than this share of blank blocks is left out, since it returns faster than real data would. */
 const MAX_BLANK_SHARE = 1 / 8;
 
 export function isBlank(data: Uint8Array): boolean {
@@ -17,13 +18,16 @@ export function isBlank(data: Uint8Array): boolean {
   return blankBytes > MAX_BLANK_SHARE * data.length;
 }
 
-/** From 1 to 65,535, or 0 for a blank block. That is enough to see a change, and too little to tell the content. */
+/**
+ * A keyed 16-bit hash of a block, with 0 reserved for a blank block. That is enough to detect a change, and too little
+ * to reveal the content.
+ */
 export function fingerprintOf(data: Uint8Array, key: Uint8Array): number {
   return isBlank(data) ? 0 : createHmac('sha256', key).update(data).digest().readUInt16LE() || 1;
 }
 
 const text = Buffer.alloc(400);
-/** Stays open for the life of the thread. Null if the kernel keeps no such figures. */
+/** The descriptor of /proc/thread-self/io, which is kept open. Null if the file cannot be read. */
 let fd: number | null | undefined;
 
 /** What this thread has asked of the block layer so far, from proc_pid_io(5); NaN if that is unknown. */

@@ -10,7 +10,7 @@ export interface ReadPattern {
   omitsCpuWait?: boolean;
 }
 
-/** The thesis's two workloads, and a pulse in which each stall shows by itself. */
+/** The two workloads of Borge's thesis, and the pulse, which reads one request at a time so that each stall shows. */
 export const PATTERNS: Record<RoundMode | 'pulse', ReadPattern> = {
   buffered: { blockBytes: 256 * KIB, depth: 1 },
   direct: { blockBytes: MIB, depth: 4 },
@@ -28,7 +28,7 @@ export interface ReadJob {
 }
 
 export interface ReadOutcome {
-  /** Fewer bytes than were asked for if the file ended early. */
+  /** The timed reads. They cover fewer bytes than were asked for if the file ended early. */
   reads: TimedRead[];
   wallUs: number;
 }

@@ -13,25 +13,29 @@ export interface ReadPlan extends ReadPattern {
   bytes: number;
 }
 
-/** Without `bytes`, it has the size that its list gives. */
+/** One read request. If `bytes` is absent, its size is the `blockBytes` of its `ReadList`. */
 export type SingleRead = [fd: number, offsetBytes: number, bytes?: number];
 
 export interface ReadList {
   reads: SingleRead[];
   blockBytes: number;
-  /** Shows which request is being read: its descriptor, and if there is room its offset in blocks. */
+  /**
+   * Shared memory in which the thread publishes the request in progress: the descriptor at index 0, and the offset in
+   * blocks at index 1 if the array is that long.
+   */
   reading?: Int32Array;
   /** Which requests to mark as not from flash: those that met empty space, or those that a cache answered. */
   leavesOut?: 'blank' | 'cached';
-  /** Each request comes after an untimed read of its first block. */
+  /** If set, each request is preceded by an untimed read of its first block; see `MAP_READ_BYTES`. */
   loadsMap?: boolean;
-  /** Asks for a fingerprint of each block. */
+  /** If given, the data of each request is fingerprinted with this key. */
   hashKey?: Uint8Array;
 }
 
 /**
- * A drive without DRAM must first fetch the part of its map that a read needs, which would count against large files.
- * An untimed read of this size fetches it. That also wakes an idle NVMe drive, which takes milliseconds.
+ * The size of the untimed read before each request. A drive without DRAM must first fetch the part of its mapping table
+ * that a read needs, which would make large files look slower. The untimed read causes that fetch, and also wakes an
+ * idle NVMe drive, which takes milliseconds.
  */
 export const MAP_READ_BYTES = BLOCK_BYTES;
 
@@ -41,7 +45,7 @@ export interface SingleResult {
   fingerprint?: number;
 }
 
-/** Or an error's code, or undefined at the end of the file. */
+/** The result of a request, or its error code if it failed, or undefined if it met the end of the file. */
 export type SingleOutcome = SingleResult | string | undefined;
 
 export type ReadReply = ReadOutcome | { errorCode: string };
@@ -51,7 +55,10 @@ const WASM_PAGE_BYTES = 65536;
 /** O_DIRECT needs aligned memory, and this is the only kind that Node aligns. */
 export const alignedMemory: ArrayBuffer = new WebAssembly.Memory({ initial: (8 * MIB) / WASM_PAGE_BYTES }).buffer;
 
-/** btrfs falls back to the cache when a direct read meets a page that is not yet its own, as after a fork. */
+/**
+ * Returns a buffer whose pages have all been written to. btrfs falls back to the page cache when the buffer of a direct
+ * read has a page that is not yet faulted in for writing, as after a fork.
+ */
 function touched(offset: number, bytes: number): Uint8Array {
   return new Uint8Array(alignedMemory, offset, bytes).fill(1);
 }
@@ -71,7 +78,7 @@ export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
   async function keepOneInFlight(block: Uint8Array): Promise<void> {
     while (next * blockBytes < bytes) {
       const offset = offsetBytes + next++ * blockBytes;
-      // The waits are counted outside the timing, so that none slips through and counting adds no latency.
+      // The CPU wait counter is read outside the timed interval, so that no wait is missed and no latency is added.
       const waitedBeforeUs = waitedUs();
       const issuedUs = elapsedUs();
       const size =
@@ -80,11 +87,11 @@ export async function timeReads(plan: ReadPlan): Promise<ReadReply> {
           : (await readAsync(fd, block, 0, blockBytes, offset)).bytesRead;
       const tookUs = elapsedUs() - issuedUs;
       const cpuWaitUs = waitedUs() - waitedBeforeUs;
-      // A wait longer than the read fell outside it.
+      // A CPU wait that is longer than the read must have happened outside it, so it is not subtracted.
       const latencyUs = cpuWaitUs < tookUs ? tookUs - cpuWaitUs : tookUs;
       if (size === 0) return;
       reads.push([issuedUs, latencyUs, offset, size]);
-      // A read stops short at a bad block, and only the next one says why.
+      // A read that meets a bad block returns short. Only a further read from that offset throws the error.
       if (size < blockBytes) readSync(fd, block, 0, blockBytes, offset + size);
     }
   }
@@ -112,7 +119,8 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, loadsMap, hash
       const size = readSync(fd, block, 0, bytes, offsetBytes);
       const latencyUs = (performance.now() - startMs) * 1000;
       cpuWaitsUs[at] = runQueueWaitUs() - waitedBeforeUs;
-      // The drive reads the last block of a file whole, however little of it the file takes.
+      // A read that is short by less than a block still counts, since the drive reads a file's last block whole. After
+      // a shorter one, a further read throws if the cause was a bad block and not the end of the file.
       if (size <= bytes - BLOCK_BYTES) {
         readSync(fd, block, 0, blockBytes, offsetBytes + size);
         return undefined;
@@ -128,19 +136,23 @@ export function timeEach({ reads, blockBytes, reading, leavesOut, loadsMap, hash
   return withoutCpuWaits(outcomes, cpuWaitsUs, reads);
 }
 
-/** An error is left for the timed read to meet. A file system with larger blocks refuses the read, and does without. */
+/**
+ * Ignores errors, which the timed read will report. A file system with larger blocks refuses this small direct read,
+ * and its requests are then timed without it.
+ */
 function readUntimed(fd: number, block: Uint8Array, offsetBytes: number): void {
   try {
     readSync(fd, block, 0, MAP_READ_BYTES, offsetBytes);
   } catch {}
 }
 
-/** Shorter waits are part of waking any thread, and fall on all requests alike. */
+/** Shorter waits for a CPU are not subtracted: they are part of waking any thread, and affect all requests alike. */
 const LEAST_CPU_WAIT_US = 500;
 
 /**
- * Takes the wait for a CPU out of each latency, or a starved monitor would pass for a slow drive. The drive may have
- * worked during the wait, so no request is made quicker than the quickest of its size that had none: of its own file, if there is one.
+ * Subtracts the wait for a CPU from each latency, so that a starved monitor does not look like a slow drive. The drive
+ * may have been working during the wait, so no latency is reduced below that of the fastest request of the same size
+ * that did not wait. That request is taken from the same file if there is one, and otherwise from any file.
  */
 export function withoutCpuWaits(
   outcomes: readonly SingleOutcome[],
@@ -157,7 +169,7 @@ export function withoutCpuWaits(
   }
   return outcomes.map((outcome, at) => {
     const cpuWaitUs = cpuWaitsUs[at] ?? 0;
-    // A wait longer than the read fell outside it.
+    // A CPU wait that is longer than the read must have happened outside it, so it is not subtracted.
     if (typeof outcome !== 'object' || !hasWaited(at) || cpuWaitUs >= outcome.latencyUs) return outcome;
     const [ownUs, anyUs] = keysOf(at).map((key) => quickestUs.get(key));
     const leastUs = Math.min(outcome.latencyUs, ownUs ?? anyUs ?? 0);

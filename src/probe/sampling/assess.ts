@@ -9,26 +9,35 @@ import { resampled } from '../offsets.js';
 import type { BudgetedReader, Look } from './reader.js';
 import { KINDS, type Source } from './source.js';
 
-/** What one or two looks at some data have shown. */
+/** The verdict on one source, after one or two looks. A look is one pass of sampled reads over the sources. */
 export interface Assessment extends Partial<Omit<Judgement, 'proof'>> {
-  /** Of its single requests, in its last look. */
+  /** The typical latency of the source's requests in its last look. */
   typicalUs: number;
-  /** The same in the first look, which all shared. */
+  /** The typical latency in the first look, which is the only one in which all sources were read together. */
   firstLookUs: number;
   /** Undefined if there was nothing to compare it with, or it looked slow and could not be read again. */
   proof: Proof | undefined;
   isUnconfirmed: boolean;
 }
 
-/** For each source in the second look. With fewer than `measured`, a single request that is held up could decide. */
+/**
+ * Request counts for each source. The second look plans between `least` and `most`. A source with fewer than `measured`
+ * in the first look is not judged, since a single delayed request could decide its verdict.
+ */
 export const REQUESTS = { measured: 2, least: 8, most: 64 };
-/** Of the time and the bytes, for the first look; and of the bytes, for its first times. */
+/**
+ * The first look may use `share` of the time and byte budgets. Its requests, not counting rereads, are planned to take
+ * `plannedShare` of the bytes.
+ */
 export const FIRST_LOOK = { share: 0.6, plannedShare: 0.3 };
 /** In the second look each request is read twice, and some a third time. */
 const READS_PER_REQUEST = 2.5;
-/** So many healthy sources of each kind are read again beside the suspects, and so many that only may be slow. */
+/**
+ * Limits for the second look: `anchors` healthy sources of each kind are read for comparison, and at most `doubtful`
+ * sources are read that did not look slow but may be.
+ */
 const MOST = { anchors: 8, doubtful: 32 };
-/** With fewer of its own kind, a file that is not fragmented is compared with all that are not. */
+/** If an unfragmented kind has fewer sources than this, they are compared with all unfragmented sources. */
 const LEAST_OF_A_KIND = 4;
 
 export function mbPerSOf(latencyUs: number): number {
@@ -49,8 +58,9 @@ export function firstLook(
 }
 
 /**
- * Judges what the first look has measured, and gives the suspects a second one on blocks that are still unread. Only
- * that can call data slow. `references` are only compared with. With `suspectsAll`, every subject gets a second look.
+ * Judges the sources from the first look, and reads the suspects a second time on blocks that are still unread. Only
+ * this second look can declare data slow. `references` serve only for comparison. With `suspectsAll`, every source that
+ * is not a reference gets a second look.
  */
 export async function assess(
   looks: ReadonlyMap<Source, Look>,
@@ -81,7 +91,8 @@ export async function assess(
     const look = second.get(source);
     return !!look?.isConfirmed && look.firstUs.length >= clamp(offsets.length / 2, 1, REQUESTS.least);
   };
-  // The suspects may be most of those that are read again, and yet few of all.
+  // Suspects can be the majority in the second look while being a small part of all sources. So each healthy source
+  // that was read again is weighted to stand for those that were not.
   const isStandIn = (source: Source): boolean => anchors.includes(source) && !references.includes(source);
   const weight =
     ((subjects.length - suspects.length) / anchors.filter(isStandIn).length) * (affordable.length / suspects.length);
@@ -99,7 +110,7 @@ export async function assess(
   return assessments;
 }
 
-/** Each is judged among its kind. The references join the kinds that are not fragmented. */
+/** Judges each source against the others of its kind. Unfragmented kinds are also judged against the references. */
 function judged(
   sources: readonly Source[],
   references: readonly Source[],
@@ -132,7 +143,10 @@ function judged(
   return assessments;
 }
 
-/** Those that look slow, the worst first, and then some that noise or too few requests may have hidden. */
+/**
+ * The sources that need a second look: those that look slow, the worst first, and then some whose slowness may have
+ * been hidden by noise or by too few requests.
+ */
 function suspectsAmong(
   subjects: readonly Source[],
   assessments: ReadonlyMap<Source, Assessment>,
@@ -154,7 +168,10 @@ function suspectsAmong(
   ];
 }
 
-/** What the suspects are compared with: the references, and others of all ages, among them young data that has settled. */
+/**
+ * Chooses the sources that the suspects are compared with in the second look: the references, and non-suspects of all
+ * ages. These include a young source that is old enough to have left the SLC cache, if there is one.
+ */
 function anchorsFor(
   suspects: readonly Source[],
   measured: readonly Source[],
@@ -165,7 +182,7 @@ function anchorsFor(
   const others = measured.filter((source) => !suspects.includes(source) && !references.includes(source));
   const chosen = [...groupBy(others, ({ kind }) => kind)].flatMap(([kind, own]) => {
     if (!suspects.some((suspect) => suspect.kind === kind || (kind in KINDS && suspect.kind in KINDS))) return [];
-    // On a device all have one age, and then they are spread by speed.
+    // The ranges of a device all have the same age, so the tie is broken by speed, which spreads the choice.
     const speedOf = (source: Source): number => assessments.get(source)?.typicalUs ?? 0;
     const byAge = own.toSorted((a, b) => a.age.earliestMs - b.age.earliestMs || speedOf(a) - speedOf(b));
     const settledYoung = byAge.filter(({ age }) => isSettled(age, nowMs) && isSurelyYoung(age, nowMs));

@@ -14,7 +14,7 @@ import { type Skip, Skipped, type Source } from './source.js';
 const BYTES_PER_REQUEST = REQUEST_BYTES + MAP_READ_BYTES;
 /** The budget is checked this often, since a very slow file can take a tenth of a second for each request. */
 const REQUESTS_PER_BATCH = 32;
-/** The first times may take this share of a look's time. The rest is for reading again. */
+/** The first read of each request may use this share of a look's time. The rest is kept for rereads. */
 const FIRST_SWEEP_SHARE = 0.6;
 const HUNG = 'timeout';
 
@@ -25,7 +25,7 @@ export interface Budget {
 
 export const NO_BUDGET: Budget = { endMs: Number.POSITIVE_INFINITY, bytes: Number.MAX_SAFE_INTEGER };
 
-/** Blocks of one source. */
+/** The offsets to read from one source. */
 export interface Sample {
   source: Source;
   offsets: readonly number[];
@@ -34,15 +34,15 @@ export interface Sample {
 export interface Look extends Latencies {
   /** False if the budget ran out before all that looked slow had been read again. */
   isConfirmed: boolean;
-  /** Of the requests that `firstUs` and `confirmedUs` are for. */
+  /** The offsets of the requests, in the same order as `firstUs` and `confirmedUs`. */
   offsets: number[];
-  /** Of a device, where it is empty. */
+  /** The offsets of the requests that were left out. On a device, these are the ones that met blank space. */
   blankOffsets: number[];
 }
 
 export interface LookOptions extends Pick<TurnOptions, 'rereads'> {
   task: string;
-  /** It stops when this share of the time or of the bytes is used up. */
+  /** The look stops when this share of the time budget or of the byte budget is used up. */
   share: number;
 }
 
@@ -72,7 +72,7 @@ export class BudgetedReader {
     return this.#requestsWithin(1);
   }
 
-  /** Opens those that can be read, within `share` of the time. The caller closes them. */
+  /** Opens the items that can be read, and stops once `share` of the time budget is used. The caller closes them. */
   async open<Item extends { path: Buffer }, Opened>(
     items: readonly Item[],
     share: number,
@@ -87,7 +87,10 @@ export class BudgetedReader {
     return opened;
   }
 
-  /** Ctrl-C does not abort it, so what it has read still counts. A source that fails is left out. */
+  /**
+   * Reads the samples by turns. Ctrl-C ends the look early without throwing, so what has been read still counts. A
+   * source that fails is left out of the result.
+   */
   async look(samples: readonly Sample[], { task, share, rereads }: LookOptions): Promise<Map<Source, Look>> {
     const wanted = samples.filter(({ source }) => !this.failures.has(source.name));
     const [nowMs, endMs] = [performance.now(), this.#timeAt(share)];
@@ -120,7 +123,10 @@ export class BudgetedReader {
     return { ...latenciesOf(requests), offsets: [...offsets], isConfirmed, blankOffsets: leftOut };
   }
 
-  /** After a read that hangs, the outcomes end at the request that did. */
+  /**
+   * Times a batch under a deadline. If a read hangs, the outcomes end with a timeout for the source that was being
+   * read, and the requests before it are marked as left out.
+   */
   async #time(list: ReadList): Promise<SingleOutcome[]> {
     this.readBytes += list.reads.length * BYTES_PER_REQUEST;
     const outcomes = await this.#withDeadline(() => timeInThread(list));

@@ -17,11 +17,16 @@ import { type Candidate, candidateOf, KINDS, openFile, reasonToSkip, type Source
 // Finds data to compare a file with. `judge/references.ts` says what each of them can prove.
 
 export const FRESH_BYTES = 32 * MIB;
-/** In each look. A reference is healthy, so it has no weak requests to find. */
+/**
+ * The requests to a reference in each look. Few are needed, since a reference is healthy and has no rare slow requests
+ * to find.
+ */
 const REQUESTS = 32;
 const NEIGHBOURS = { most: 8, listed: 256 };
 
-/** One that cannot be read is no reference. The caller closes the others. */
+/**
+ * Opens the candidates as references, and drops those that are unreadable or fragmented. The caller closes the rest.
+ */
 async function openAll(candidates: readonly Candidate[], volume: Volume): Promise<Source[]> {
   const opened: Source[] = [];
   for (const candidate of candidates) {
@@ -32,7 +37,7 @@ async function openAll(candidates: readonly Candidate[], volume: Volume): Promis
   return opened;
 }
 
-/** The daemon's young data, if it keeps some in this folder or one above it. */
+/** Opens the daemon's reference files, if it keeps some in `dir` or in a parent folder on the same file system. */
 export async function openKeptReferences(dir: string, device: number, volume: Volume): Promise<Source[]> {
   const { mountPoint } = volume.mount;
   for (let above = dir; isWithin(above, mountPoint); above = dirname(above)) {
@@ -49,7 +54,10 @@ export async function openKeptReferences(dir: string, device: number, volume: Vo
   return [];
 }
 
-/** The files in its folder that are nearest to it in age. They show whether a small slowdown has spared older data. */
+/**
+ * Opens the files under `file`'s folder that are nearest to it in age. They show whether a small slowdown also affects
+ * older data, as it would if the cause were leaving the SLC cache.
+ */
 export async function openNeighbours(
   file: Candidate,
   volume: Volume,
@@ -74,13 +82,16 @@ export function folderOf(path: Buffer): Buffer {
   return path.subarray(0, Math.max(1, path.lastIndexOf('/')));
 }
 
-/** Young data that has left the SLC cache proves more than any that could be written now. */
+/**
+ * Whether a fresh reference must be written. It need not be if a reference is young and has already left the SLC cache,
+ * since that is a better basis for comparison than newly written data.
+ */
 export function needsFreshData(references: readonly Source[]): boolean {
   const nowMs = Date.now();
   return !references.some(({ age }) => isSettled(age, nowMs) && isSurelyYoung(age, nowMs));
 }
 
-/** Writes a file with no name, which the kernel frees when it is closed, or whatever else happens. */
+/** Writes a new reference as a file with no name, which the kernel frees when it is closed or this process dies. */
 export async function writeFreshReference(
   dir: Buffer,
   volume: Volume,
@@ -97,7 +108,8 @@ export async function writeFreshReference(
     await fill(file, bytes, signal, () => undefined, sync);
     return closingOnError(await openForReading(pathOfHandle(file), constants.O_DIRECT), async (direct) => {
       const candidate = candidateOf(Buffer.from('the fresh reference'), await direct.stat());
-      // Where free space is in pieces, so is the reference. That can only make it slower, and then it blames nothing.
+      // Fragmented free space gives a fragmented reference, which still counts as unfragmented here. Fragmentation can
+      // only slow the reference, so it cannot make other data look slow.
       return { ...(await sourceOf(candidate, direct, 2 * REQUESTS, volume)), kind: KINDS.long };
     });
   });

@@ -13,17 +13,22 @@ import { GIB, MIB, SECTOR_BYTES } from '../../model/units.js';
 import { isAlwaysDirect } from '../cache-guard.js';
 import { alternate, bytesIn, type FileRange, hasManyExtents, insides, joined, spreadOver } from '../offsets.js';
 
-/** Data of which two samples can be read. */
+/** A file or a range of a device, with two separate sets of offsets to sample: one for each look. */
 export interface Source {
   name: string;
   age: DataAge;
-  /** Only data of one kind can be compared. */
+  /** The source's class by size and fragmentation. Latencies are comparable only within one class. */
   kind: string;
   handle: FileHandle;
   firstOffsets: number[];
-  /** Left unread by the first look, since a read can cure a block. */
+  /**
+   * The offsets for the second look. The first look leaves them unread, since a read can make a slow block fast again.
+   */
   spareOffsets: number[];
-  /** After a look: leaves the cache as it was, and throws if the readings are not those of the file that was listed. */
+  /**
+   * Call after a look. Evicts what the reads put in the page cache, and throws if they went through the cache or the
+   * file has changed since it was listed.
+   */
   settle?(): Promise<void>;
 }
 
@@ -54,17 +59,20 @@ export class Skipped extends Error {
 }
 
 export const MIN_FILE_BYTES = MIB;
-/** Of a file's data, this share must have a place on the drive, and lie there uncompressed. */
+/** The share of a file's data that must be allocated on the drive and uncompressed for the file to be sampled. */
 const LEAST_PLACED_SHARE = 0.9;
-/** Of a larger file, only this much is checked for pages that its reads have left in the cache. */
+/** Only this much of a file is checked for pages that the reads have left in the page cache. */
 const MAX_CACHE_CHECK_BYTES = 4 * GIB;
-/** In each sixteenth of a file. Listing all the extents of a large disk image can take minutes. */
+/** The most extents listed in each sixteenth of a file. Listing all those of a large disk image can take minutes. */
 const MOST_EXTENTS_PER_PART = 1024;
-/** A slow start can fill an extent that is shorter. */
+/** An extent shorter than this can be slow throughout, because reads are slow at the start of an extent. */
 const SHORT_EXTENT_BYTES = 6 * MIB;
 export const KINDS = { long: 'long', short: 'short' };
 
-/** Data is no older than its file, unless it is shared with another. A later time may be that of one block, or of none. */
+/**
+ * The bounds on when a file's data was written. The earliest is the file's birth, unless its blocks are shared with
+ * another file. The modification time is only the latest, since it may come from a change to one block or none.
+ */
 function ageOf(stats: Stats): DataAge {
   const latestMs = writtenAtMs(stats);
   return { earliestMs: stats.birthtimeMs ? Math.min(Math.floor(stats.birthtimeMs), latestMs) : LONG_AGO_MS, latestMs };
@@ -80,7 +88,10 @@ export function reasonToSkip(stats: Stats, volume: Volume): Skip | undefined {
   return wouldChangeAccessTime(stats, volume) ? 'not_owned' : undefined;
 }
 
-/** Plans `requests` for each look, over all of the data. Where that has many extents it reads only their insides, so that fragmentation costs nothing. */
+/**
+ * Plans `requests` offsets for each of the two looks, spread over all the data. If the data has many extents, their
+ * beginnings are avoided, so that fragmentation does not add to the latencies.
+ */
 export function planOver(
   data: readonly FileRange[],
   requests: number,
@@ -117,7 +128,7 @@ async function dataOf(file: FileHandle): Promise<{ data: FileRange[]; extents?: 
   return { data: plain, extents: plain.length, isShared };
 }
 
-/** Direct where the file system allows, which leaves the cache as it is. */
+/** Opens a file with O_DIRECT, which leaves the page cache untouched, or without it if the file system refuses. */
 async function open(path: Buffer): Promise<FileHandle> {
   try {
     return await openFileWithoutLinks(path, constants.O_DIRECT);
@@ -155,7 +166,7 @@ export async function sourceOf(
     const hasFilled = mayFillCache && cachedFraction(handle, checkedBytes) !== 0;
     if (hasFilled) await evict(handle, sizeBytes);
     await assertUnchanged();
-    // Then its reads went through the cache, and readahead has answered some.
+    // The file's pages are now cached, so the reads were not direct, and readahead answered some of them.
     if (hasFilled) throw new Skipped('cached');
   };
   const ownAge = isShared ? { ...age, earliestMs: LONG_AGO_MS } : age;

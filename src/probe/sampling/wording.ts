@@ -1,7 +1,7 @@
 import { round } from '../../model/units.js';
 import type { Assessment } from './assess.js';
 
-// scan, diagnose and refresh explain a proof in the same words.
+// Wording that scan, diagnose and refresh share, so that they explain a verdict in the same way.
 
 type Figures = Pick<Assessment, 'typicalUs' | 'referenceUs'>;
 

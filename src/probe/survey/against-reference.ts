@@ -9,7 +9,9 @@ import { type Block, type Reference, requestAt } from './population.js';
 // Times single requests against requests of the same size to young data. The survey and `refresh` share this, so that
 // `refresh` moves what the survey calls slow.
 
-/** The usual time of the reference is the median of at least so many requests of each size. */
+/**
+ * The fewest reference requests of each size. Their median is the latency that samples of that size are compared with.
+ */
 const LEAST_REFERENCE_REQUESTS = 8;
 
 /** A request to a reference. */
@@ -68,7 +70,10 @@ export async function timeAgainst<One extends Block>(
   };
 }
 
-/** One request to a reference for each block, of the same size. The references take turns. */
+/**
+ * Plans one reference request of the same size for each block, using the references in rotation. The count for each
+ * size is kept between `LEAST_REFERENCE_REQUESTS` and `mostOfEachSize`.
+ */
 export function controlsFor(
   blocks: readonly Block[],
   references: readonly Reference[],
@@ -84,7 +89,7 @@ export function controlsFor(
   });
 }
 
-/** By size, of the requests that reached the drive. */
+/** The usual latency for each request size, counting only the requests that reached the drive. */
 function usualTimesUs(
   reads: readonly Control[],
   timings: readonly Timings[],
@@ -98,7 +103,10 @@ function usualTimesUs(
   );
 }
 
-/** A request of any size looks slow when it takes as many microseconds longer as one of 256 KiB would. */
+/**
+ * The latency above which a request of `bytes` looks slow. The margin over the usual latency is the same number of
+ * microseconds for every size, and is derived from the 256 KiB requests.
+ */
 function looksSlowUs(usualUs: ReadonlyMap<number, number>, bytes: number): number {
   const fullUs = usualUs.get(REQUEST_BYTES) ?? 0;
   return (usualUs.get(bytes) ?? 0) + Math.min((LOOKS_SLOW.ratio - 1) * fullUs, cacheStepUs(fullUs));

@@ -8,18 +8,24 @@ import { MIB, SECTOR_BYTES } from '../../model/units.js';
 import type { Random } from '../../stats/random.js';
 import { ascending } from '../../stats/summary.js';
 
-/** Files to draw from, each standing for so many bytes. It has a bounded size, however many files there are. */
+/**
+ * A weighted sample of a folder's files, from which the survey draws. Each file's weight is the number of bytes that it
+ * represents. The catalog's size is bounded, however many files the folder has.
+ */
 export interface Catalog {
   /** In the order of the listing. A path is relative to the folder, with one character for each of its bytes. */
   files: [path: string, weightBytes: number][];
-  /** Of the files that `files` stands for. */
+  /** The total bytes of all the files that the sample in `files` represents. */
   bytes: number;
-  /** Of other users' files, whose access times only root can keep. */
+  /** The bytes of other users' files, which are not read because only root could keep their access times unchanged. */
   forbiddenBytes: number;
   filesSeen: number;
 }
 
-/** Eight times the samples of an estimate, so that the choice of files adds little to its error. */
+/**
+ * The most files in a catalog. It is eight times the samples in one estimate, so that the choice of files adds little
+ * to the estimate's error.
+ */
 const MOST_FILES = 8192;
 
 interface Entry {
@@ -51,7 +57,7 @@ export class CatalogBuilder {
 
   add(path: Buffer, stats: Stats): void {
     this.filesSeen++;
-    // Holes hold no data, and each name of a file stands for its share.
+    // Holes are not counted, and the bytes of a file with hard links are divided among its names.
     const bytes = Math.min(stats.size, stats.blocks * SECTOR_BYTES) / Math.max(1, stats.nlink);
     if (bytes === 0) return;
     if (wouldChangeAccessTime(stats, this.#volume)) {
@@ -65,7 +71,7 @@ export class CatalogBuilder {
     if (this.#entries.length >= 2 * MOST_FILES) this.#trim();
   }
 
-  /** Of the files so far. */
+  /** Returns the catalog of the files that have been added so far. */
   catalog(): Catalog {
     this.#trim();
     return {
@@ -83,7 +89,7 @@ export class CatalogBuilder {
   }
 }
 
-/** With less, a folder counts as holding no data: all its samples would fall on a few blocks. */
+/** Whether a folder holds at least 1 MiB. With less, all its samples would fall on a few blocks. */
 export function holdsUserData({ bytes, forbiddenBytes }: Pick<Catalog, 'bytes' | 'forbiddenBytes'>): boolean {
   return bytes + forbiddenBytes >= MIB;
 }

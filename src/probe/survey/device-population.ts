@@ -11,10 +11,13 @@ import type { SingleRead } from '../readers/timed-reads.js';
 import type { Block, Miss, Population, Spot } from './population.js';
 import { requestAt } from './population.js';
 
-/** How long one slice may spend asking the file systems what is free. Blocks that were not asked about count as data. */
+/**
+ * How long one slice (one batch of samples) may spend querying the file systems for free space. Blocks that are not
+ * checked within this time count as data.
+ */
 const ASKING_MS = { slowBlocks: 10 * SECOND_MS, others: SECOND_MS };
 
-/** All the space of a device. What is blank, or what its file system has freed, is no data. */
+/** The whole of a device, for the survey to sample. Space that is blank, or free in its file system, is not data. */
 export class DevicePopulation implements Population {
   readonly listedBytes: number;
   readonly forbiddenBytes = 0;
@@ -25,7 +28,7 @@ export class DevicePopulation implements Population {
   readonly #file: FileHandle;
   readonly #freeSpace: FreeSpace;
 
-  /** It closes `file`. */
+  /** Takes ownership of `file`, which `close` closes. */
   constructor(area: Area, file: FileHandle, freeSpace: FreeSpace) {
     this.listedBytes = area.sizeBytes;
     this.#area = area;

@@ -21,11 +21,14 @@ import { isOnVolume } from './catalog.js';
 import type { Block, Miss, Population, Spot } from './population.js';
 import { locateShare, requestAt } from './population.js';
 
-/** A file that has changed this lately is being written, and a direct read would have to wait for that or force it out. */
+/**
+ * A file modified within this time counts as being written, and is skipped. A direct read would have to wait for its
+ * write-back, or force it.
+ */
 const QUIET_MS = 10 * SECOND_MS;
-/** In each sixteenth of a file: what one call returns. */
+/** The most extents listed in each sixteenth of a file. It is the number that one FIEMAP call returns. */
 const MOST_EXTENTS_PER_PART = 256;
-/** Slow data is located this many folders deep. */
+/** The location of slow data is reported to at most this many folder levels. */
 const LOCATION_DEPTH = 3;
 
 interface OpenFile {
@@ -33,7 +36,10 @@ interface OpenFile {
   stats: Stats;
   /** Where requests may go. */
   fileRanges: FileRange[];
-  /** The shares of its space that hold such data, and that are set aside with no data yet. The rest is compressed or inline. */
+  /**
+   * `plainShare` is the share of the file's allocated space that holds uncompressed data, and `emptyShare` the share
+   * that is preallocated but unwritten. The rest is compressed.
+   */
   plainShare: number;
   emptyShare: number;
 }
@@ -107,7 +113,7 @@ export class FolderPopulation implements Population {
   async #open(path: string): Promise<OpenFile | Miss> {
     const bytes = Buffer.from(path, 'latin1');
     if (!isOnVolume(bytes, this.#volume, this.#mounts)) return 'gone';
-    // Before it is opened, since an open file keeps its writer from taking a lease.
+    // This is checked before the file is opened, since having it open would keep its writer from taking a lease.
     if (isBeingWritten(await lstat(bytes))) return 'written';
     const file = await openFileWithoutLinks(bytes, constants.O_DIRECT);
     this.#handles.push(file);

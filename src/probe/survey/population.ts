@@ -4,7 +4,7 @@ import { BLOCK_BYTES } from '../../model/units.js';
 import { sum } from '../../stats/summary.js';
 import type { FileRange } from '../offsets.js';
 
-/** A request's worth of a file or a device, by a name under which it can be opened again. */
+/** The position and size of one request in a file or device, with the path by which that can be opened again. */
 export interface Spot {
   /** For the `file` column: a path, or the name of a range. */
   name: string;
@@ -18,7 +18,7 @@ export interface Spot {
 export interface Block extends Spot {
   file: FileHandle;
   ageS?: number;
-  /** Its folder, or its part of the device. */
+  /** Where the block is, for reporting slow data: its folder, or the number of its part of the device. */
   location: string;
 }
 
@@ -28,17 +28,23 @@ export type Obstacle = 'written' | 'gone' | 'leased' | 'cached' | 'forbidden';
 /** Why a draw gives no sample: it met no data, data that cannot be timed now, or an error of the drive. */
 export type Miss = 'no-data' | Obstacle | { failed: Spot; error: string };
 
-/** Data that can be drawn from by bytes. It is made for one slice, and closed after it. */
+/**
+ * A folder's files or a device, from which the survey draws samples in proportion to bytes. A population is made for
+ * one slice (one batch of samples), and closed after it.
+ */
 export interface Population {
   listedBytes: number;
-  /** Known to be there, and not among the listed bytes. */
+  /** Bytes that exist but may not be read. They are not included in `listedBytes`. */
   forbiddenBytes: number;
   /** So many draws may be made for each sample that is wanted. */
   drawsPerSample: number;
   leavesOut: 'blank' | 'cached';
   /** Each position is a share of all the bytes, from 0 to 1. `onOpen` is told of each spot before it is touched. */
   draw(positions: readonly number[], onOpen: (spot: Spot) => void, signal: AbortSignal): Promise<(Block | Miss)[]>;
-  /** Asked after the timing, first of the blocks that look slow. Undefined if the block's time counts. */
+  /**
+   * Checks after the timing that a block is still valid data, and returns why not, or undefined if its latency counts.
+   * It is called for the slowest blocks first.
+   */
   recheck(block: Block, looksSlow: boolean): Promise<Miss | undefined>;
   close(): Promise<void>;
 }
@@ -46,12 +52,12 @@ export interface Population {
 /** Young data, open for direct reads. */
 export interface Reference extends Pick<Spot, 'name' | 'path'> {
   file: FileHandle;
-  /** Each has room for a request of 256 KiB. */
+  /** The ranges that may be read. Each has room for a request of 256 KiB. */
   fileRanges: readonly FileRange[];
   ageS?: number;
 }
 
-/** The part that holds the byte at this share of them all, and how far into the part that byte lies. */
+/** Finds the byte that lies at the fraction `share` of all the parts' bytes. Returns its part, and its offset there. */
 export function locateShare<Part>(
   parts: readonly Part[],
   bytesOf: (part: Part) => number,
@@ -65,13 +71,16 @@ export function locateShare<Part>(
   return [parts.at(-1) as Part, leftBytes];
 }
 
-/** The request that covers the byte at this share of the ranges: of `mostBytes`, or the largest power of two that fits. */
+/**
+ * The request that covers the byte at the fraction `share` of the ranges. Its size is `mostBytes`, or the largest power
+ * of two that fits in the range if that is less.
+ */
 export function requestAt(
   fileRanges: readonly FileRange[],
   share: number,
   mostBytes = REQUEST_BYTES,
 ): Pick<Spot, 'offset' | 'bytes'> {
-  const [{ logicalBytes, lengthBytes }, intoBytes] = locateShare(fileRanges, (stretch) => stretch.lengthBytes, share);
+  const [{ logicalBytes, lengthBytes }, intoBytes] = locateShare(fileRanges, (range) => range.lengthBytes, share);
   const roomBytes = Math.ceil(lengthBytes / BLOCK_BYTES) * BLOCK_BYTES;
   const bytes = Math.min(mostBytes, 2 ** Math.floor(Math.log2(roomBytes)));
   return { offset: logicalBytes + Math.min(Math.floor(intoBytes / bytes) * bytes, roomBytes - bytes), bytes };

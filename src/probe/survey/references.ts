@@ -7,7 +7,7 @@ import { REQUEST_BYTES } from '../../model/reading.js';
 import { SECOND_MS } from '../../model/units.js';
 import type { Reference } from './population.js';
 
-/** Leaves the file open. Undefined if it has no room for requests. */
+/** Makes a reference of an open file, and leaves the file open. Undefined if no extent can hold a whole request. */
 export async function referenceOf(name: string, file: FileHandle): Promise<Reference | undefined> {
   const stats = await file.stat();
   const extents = (await readLayout(file, stats.size))?.plain ?? [];
@@ -18,7 +18,10 @@ export async function referenceOf(name: string, file: FileHandle): Promise<Refer
     : undefined;
 }
 
-/** Young data that has left the SLC cache proves the most. Failing that, all young data serves, or failing that any. */
+/**
+ * Picks the best references: the young ones that have left the SLC cache. If there are none it picks all young ones,
+ * and if none is young, all of them.
+ */
 export function bestReferences<One extends Pick<Reference, 'ageS'>>(all: readonly One[]): readonly One[] {
   const ageOf = ({ ageS = Number.POSITIVE_INFINITY }: One): DataAge => writtenAt(-ageS * SECOND_MS);
   const young = all.filter((one) => isSurelyYoung(ageOf(one), 0));

@@ -14,9 +14,11 @@ import type { Control } from './against-reference.js';
 import { controlsFor, timeAgainst } from './against-reference.js';
 import type { Block, Miss, Obstacle, Population, Reference, Spot } from './population.js';
 
-/** Each sweep ends after this long, so that very slow data gives fewer samples and does not hold up the other readings. */
+/**
+ * Each sweep ends after this long, so that very slow data gives fewer samples and does not hold up the other readings.
+ */
 const MOST_SWEEP_MS = 2 * SECOND_MS;
-/** The clock is looked at this often. */
+/** The sweep's time limit is checked after each batch of this many requests. */
 const REQUESTS_PER_BATCH = 16;
 
 /** The most that a slice reads of healthy data, for its deadline and for budgets. */
@@ -33,7 +35,7 @@ export interface SliceOutcome {
 
 /** Draws samples from a population, and reads them by turns with as many requests to the references. */
 export class SliceReader {
-  /** Of the last draw. The next slice goes on from here. */
+  /** The position of the last draw, from 0 to 1. The next slice continues the sequence from here. */
   position: number;
   readonly #reading = new Int32Array(new SharedArrayBuffer(2 * Int32Array.BYTES_PER_ELEMENT));
   #opening: Spot | undefined;
@@ -43,7 +45,7 @@ export class SliceReader {
     this.position = position;
   }
 
-  /** What it is waiting for, if the drive hangs. */
+  /** The spot that is being opened or read, which is the one to report if the drive hangs. */
   get current(): Spot | undefined {
     const [fd, block] = [Atomics.load(this.#reading, 0), Atomics.load(this.#reading, 1)];
     const found =
@@ -82,7 +84,7 @@ export class SliceReader {
         );
     }
 
-    // Where time ran out, the blocks that were read stand for those that were not.
+    // Blocks that were left unread when time ran out count as data, and the samples that were read represent them.
     const unreadShare = (drawn.length - samples.length - misses.length) / drawn.length;
     const emptyShare = misses.filter((miss) => miss === 'no-data').length / drawn.length;
     const dataShare = samples.length / drawn.length + unreadShare;

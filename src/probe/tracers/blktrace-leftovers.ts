@@ -23,7 +23,9 @@ function runningBlktraces(): { pid: number; commandLine: string }[] {
     .map((name) => ({ pid: Number(name), commandLine: attribute(THIS_SYSTEM.proc, name, 'cmdline') ?? '' }));
 }
 
-/** Removes the scratch folders of ssdwatch processes that were killed, and ends the traces that were writing to them. */
+/**
+ * Removes the scratch folders of ssdwatch processes that were killed, and ends the traces that were writing to them.
+ */
 export async function clearScratchLeftovers(): Promise<void> {
   // Another user's leftovers are not ours to remove.
   for (const leftover of leftoversIn(tmpdir())) await clear(leftover).catch(() => undefined);

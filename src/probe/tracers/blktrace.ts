@@ -18,7 +18,7 @@ import type { Capture, Tracer } from './tracer.js';
 const LIFETIME_S = 300;
 const START_TIMEOUT_MS = 20_000;
 const STOP_TIMEOUT_MS = 20_000;
-/** blktrace opens its files just before it starts the trace, and gives no other sign. */
+/** How long to wait after blktrace's files appear. It creates them just before tracing, and gives no other sign. */
 const SETTLE_MS = 200;
 
 export const blktraceTracer: Tracer = {
@@ -38,7 +38,9 @@ export const blktraceTracer: Tracer = {
   },
 };
 
-/** A closed debugfs is the host's policy, so it is reported and never mounted. */
+/**
+ * Finds debugfs. If it is locked down or not mounted, that is the host's policy, so this throws and never mounts it.
+ */
 function debugfsRoot(): string {
   const lockdown = /\[(\w+)\]/.exec(attribute(THIS_SYSTEM.sys, 'kernel/security/lockdown') ?? '')?.[1] ?? 'none';
   if (lockdown !== 'none') throw new Error(`kernel lockdown (${lockdown}) closes debugfs, which blktrace needs`);
@@ -71,7 +73,7 @@ async function collect({ child, result }: RunningProcess, disk: Disk, scratch: s
     try {
       if (parseCapture(chunksOf(`${scratch}/${name}`), events)) events.dropped++;
     } catch (error) {
-      // Not the parser's own error, which would blame the file that was read.
+      // The parser's InputError is replaced, since it would put the blame on the file that was being measured.
       throw new Error(`blktrace wrote rubbish (${messageOf(error)})`);
     }
   }

@@ -12,7 +12,7 @@ const EVENTS = ['block_rq_issue', 'block_rq_complete'];
 /** The kernel's default for each CPU, which holds some 10,000 requests: 256 MiB in pieces of 32 KiB. */
 const DEFAULT_BUFFER_KIB = 1408;
 const READ_BYTES_PER_BUFFER_KIB = 512 * KIB;
-/** A filter must fit in one page. */
+/** The most sector ranges in an event filter, whose text must fit in one memory page. */
 const MAX_FILTER_SPANS = 64;
 
 let instancesMade = 0;
@@ -22,7 +22,7 @@ export const tracefsTracer: Tracer = {
   name: 'tracefs',
   async start(disk: Disk, bytes: number, extents: readonly Extent[] = []): Promise<Capture> {
     const instances = tracefsInstances();
-    // Another ssdwatch may be removing the same ones.
+    // Errors are ignored, since another ssdwatch may be removing the same leftover instances.
     for (const leftover of leftoversIn(instances)) await rmdir(leftover).catch(() => undefined);
     const instance = `${instances}/${OWNER_PREFIX}${instancesMade++}`;
     await mkdir(instance);

@@ -31,13 +31,16 @@ export interface AgingStudy {
   bytes: number;
   skipped: number;
   complete: boolean;
-  /** Of the tree's data, what could not be evicted. */
+  /** The bytes of the tree's data that could not be evicted from the page cache. */
   still_cached_bytes: number;
 }
 
 const REPEATS = 5;
 
-/** Beside the tree if that is on its file system, so that the tree itself stays as it is. */
+/**
+ * Chooses a path for the fresh copy. It is beside the tree if the parent folder is writable and on the same file
+ * system, so that the tree stays unchanged. Otherwise it is inside the tree.
+ */
 function folderForCopy(dir: string): string {
   const folder = [dirname(dir), dir].find((candidate) => {
     try {

@@ -21,7 +21,7 @@ interface Tree {
 const MAX_ENTRIES = 200_000;
 const WRITABLE_BY_OTHERS = 0o022;
 
-/** As grep reads. */
+/** The read buffer, which has the same size as grep's. */
 const chunk = Buffer.allocUnsafe(96 * KIB);
 
 export async function listTree(dir: Buffer, maxBytes: number, signal: AbortSignal): Promise<Tree> {
@@ -53,7 +53,10 @@ export async function listTree(dir: Buffer, maxBytes: number, signal: AbortSigna
 
 type Visitor = (file: FileHandle, entry: Tree['files'][number]) => Promise<void> | void;
 
-/** A file that can no longer be opened is dropped from the tree, and so from both sides. */
+/**
+ * Opens and visits each file. One that can no longer be opened is dropped from `tree`, and so from the measurements of
+ * both the original and the copy.
+ */
 async function eachFile(root: Buffer, tree: Tree, signal: AbortSignal, visit: Visitor): Promise<void> {
   for (const entry of [...tree.files]) {
     signal.throwIfAborted();
@@ -79,10 +82,12 @@ function readThrough({ fd }: FileHandle, bytes: number, onChunk?: (filled: numbe
   }
 }
 
-/** One whole file after another, byte by byte, since a file system's own copy may share the old blocks. */
+/**
+ * Copies the files one after another by reading and writing, since a file system's own copy may share the old blocks.
+ */
 export async function copyTree(from: Buffer, to: Buffer, tree: Tree, signal: AbortSignal): Promise<void> {
   await using(await openFolderWithoutLinks(to), async (root) => {
-    // Inside a folder of its own that nobody else may enter, no name can be swapped for a link.
+    // The destination must be this user's and writable by nobody else, so that no name in it can be swapped for a link.
     const { uid, mode } = await root.stat();
     if (uid !== process.geteuid?.() || mode & WRITABLE_BY_OTHERS) throw new Error(`${to} has been replaced`);
     for (const folder of tree.folders) mkdirSync(pathIn(root, folder));
@@ -100,7 +105,7 @@ export async function copyTree(from: Buffer, to: Buffer, tree: Tree, signal: Abo
   });
 }
 
-/** Returns how many bytes would not leave the cache, as those of a running program do not. */
+/** Evicts the tree from the page cache. Returns how many bytes stayed cached, as a running program's pages do. */
 export async function evictTree(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
   let cachedBytes = 0;
   await eachFile(root, tree, signal, async (file, { bytes }) => {
@@ -110,7 +115,7 @@ export async function evictTree(root: Buffer, tree: Tree, signal: AbortSignal): 
   return Math.round(cachedBytes);
 }
 
-/** Of the reads alone, and of as much as was there to read. */
+/** Reads the tree, and returns the seconds for each byte actually read. Opening and closing files is not timed. */
 export async function secondsPerByte(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number> {
   let [totalMs, totalBytes] = [0, 0];
   await eachFile(root, tree, signal, (file, { bytes }) => {
@@ -123,7 +128,7 @@ export async function secondsPerByte(root: Buffer, tree: Tree, signal: AbortSign
   return totalMs / 1000 / totalBytes;
 }
 
-/** The dynamic layout score: that of all the blocks in the order in which a read of the tree asks for them. */
+/** The dynamic layout score: the layout score of all the tree's blocks, in the order in which they are read. */
 export async function layoutScoreOf(root: Buffer, tree: Tree, signal: AbortSignal): Promise<number | null> {
   const extents: Extent[] = [];
   await eachFile(root, tree, signal, async (file, { bytes }) => {

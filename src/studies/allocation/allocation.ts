@@ -34,12 +34,12 @@ export interface AllocationStudy {
   d_span_p50_bytes: number;
   d_span_p90_bytes: number;
   d_span_max_bytes: number;
-  /** Those above the 90th percentile. */
+  /** How many runs are in the tail, which means that their d-span is above the 90th percentile. */
   tail_runs: number;
   runs: Run[];
 }
 
-/** For each factor, and so divided among its levels. */
+/** The significance level for each factor. It is divided among the factor's levels (the Bonferroni correction). */
 const TAIL_CHANCE = 0.05;
 
 async function dSpanOf(path: string): Promise<number> {
@@ -56,7 +56,7 @@ async function dSpanOf(path: string): Promise<number> {
 function runTreatment(type: FileSystemType, treatment: Treatment, random: Random): Promise<number> {
   return withScratchFs(quietFormat(type, treatment.DiskSize, random), async (withMount) => {
     await withMount(async (root) => shapeFreeSpace(root, treatment, random));
-    // Mounted anew, so that the allocator remembers nothing of the filler.
+    // The file system is mounted again, so that the allocator keeps no state from writing the filler file.
     return withMount(async (root) => {
       const paths = onCpus(treatment.CPUCount, () => writeFiles(root, treatment));
       return Math.max(...(await Promise.all(paths.map(dSpanOf))));

@@ -11,7 +11,7 @@ const SIZES_BYTES = Array.from({ length: 16 }, (_, doublings) => BLOCK_BYTES * 2
 const LOGNORMAL = { centres: [2, 4.5, 7, 9.5, 12], spread: 2 };
 /** Millions of holes would take minutes a run. The space that this leaves over goes into the largest size. */
 const MAX_HOLES_OF_A_SIZE = 512;
-/** For the extent tree that the holes need. */
+/** Space left free for the filler file's extent tree, which grows as holes are punched. */
 const RESERVE_BYTES = 16 * MIB;
 
 function holesFor(freeBytes: number, centre: number): number[] {
@@ -24,7 +24,10 @@ function holesFor(freeBytes: number, centre: number): number[] {
   return [...holes, ...repeated(largest, (freeBytes - sum(holes)) / largest)];
 }
 
-/** Takes up the used share with one file that holds no data, and leaves the rest in pieces of the layout's sizes. */
+/**
+ * Fills `UsedRatio` of the file system with one preallocated file, and leaves the free space in extents of the sizes
+ * that `FreeSpaceLayout` selects.
+ */
 export function shapeFreeSpace(root: string, { UsedRatio, FreeSpaceLayout }: Treatment, random: Random): void {
   const { bavail, bsize } = statfsSync(root);
   const blocksIn = (bytes: number): number => Math.floor(bytes / BLOCK_BYTES) * BLOCK_BYTES;

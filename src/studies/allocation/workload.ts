@@ -2,7 +2,7 @@ import { closeSync, constants, fsyncSync, mkdirSync, openSync, writeSync } from 
 import { syncFileSystem } from '../../host/calls.js';
 import type { Treatment } from './factors.js';
 
-/** The folder at this place, from 1, in a breadth-first walk of a binary tree under the root. */
+/** The path of a folder in a binary tree of folders, which are numbered breadth-first with the root as 0. */
 function folderAt(root: string, place: number): string {
   return place === 0 ? root : `${folderAt(root, (place - 1) >> 1)}/${place}`;
 }

@@ -11,7 +11,7 @@ import { type FileSystemType, quietFormat, withScratchFs } from '../scratch-fs.j
 
 export interface CreateStudy {
   structural: number[];
-  /** How many creations were slow, over all runs, at other files than those. */
+  /** How many slow creations, over all runs, were of files that are not listed in `structural`. */
   by_chance: number;
   files: { number: number; latency_us: number; ratio: number; slow_runs: number }[];
 }
@@ -21,7 +21,10 @@ export const RUNS = 10;
 /** The length of a name decides when a folder's block is full. */
 const NAME_DIGITS = 7;
 const DISK_BYTES = 4 * GIB;
-/** A creation is slow if it takes this many times as long as those around it, whose pace drifts. */
+/**
+ * A creation is slow if it takes `ratio` times the median of the `neighbours` creations on each side; the median is
+ * local because the pace drifts. A file that is slow in at least `structuralRuns` runs is slow for a structural reason.
+ */
 export const SLOW = { ratio: 1.5, neighbours: 16, structuralRuns: 7 };
 const FILES_BETWEEN_PAUSES = 64;
 

@@ -14,7 +14,7 @@ export interface PolicyResult {
   latenciesUs: number[];
 }
 
-/** The policies take turns this often, so that an episode does not fall on one of them alone. */
+/** Each policy makes this many reads before the next takes over, so that a slow period does not hit only one policy. */
 const READS_PER_TURN = 16;
 
 /** Reads the first `bytes` once under each policy. The replicas are open for direct I/O. */
@@ -26,12 +26,13 @@ export async function studyHedging(
 ): Promise<PolicyResult[]> {
   const underWay: Promise<unknown>[] = [];
   let failure: Error | undefined;
-  // Nobody looks at the data, so all reads can land in one place.
+  // The data is never used, so all reads can share one buffer.
   const block = new Uint8Array(alignedMemory, 0, MIB);
   const sources = replicas.map(
     ({ path, handle }): RangeSource<unknown> =>
       (offsetBytes, lengthBytes) => {
-        // The reader would go on with another replica, and the figures would be that one's.
+        // A failure is recorded to end the study. If it were passed on, the hedged reader would silently switch to
+        // another replica, and the study would measure that one.
         const reading = handle.read(block, 0, lengthBytes, offsetBytes).catch((error: unknown) => {
           failure ??= new Error(`${path}: ${causeOf(error)}`);
         });

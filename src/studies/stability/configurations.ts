@@ -8,7 +8,10 @@ export type Levels = { fs: FileSystemType } & Record<string, string | number>;
 const ATIME = ['relatime', 'noatime'];
 const BLOCK_BYTES = [1024, 2048, 4096];
 
-/** The paper's second table, without the scheduler and the device, which here are a loop device's. */
+/**
+ * The factors of Table 2 in Cao et al., FAST '17, without the I/O scheduler and the device, since these runs always use
+ * a loop device.
+ */
 export const FACTORS: Record<FileSystemType, Record<string, readonly (string | number)[]>> = {
   ext4: {
     block_bytes: BLOCK_BYTES,
@@ -20,7 +23,7 @@ export const FACTORS: Record<FileSystemType, Record<string, readonly (string | n
   btrfs: { node_bytes: [4096, 16_384, 65_536], data: ['nodatacow', 'nodatasum', 'defaults'], atime: ATIME },
 };
 
-/** An inode must fit its block, on XFS twice. */
+/** Samples configurations by Latin hypercube. The inode size is capped at the block size, or at half of it on XFS. */
 export function sampleConfigurations(fs: FileSystemType, count: number, random: Random): Levels[] {
   return latinHypercubeOf(FACTORS[fs], count, random).map((levels) => {
     const mostBytes = Number(levels.block_bytes) / (fs === 'xfs' ? 2 : 1);
@@ -28,7 +31,9 @@ export function sampleConfigurations(fs: FileSystemType, count: number, random: 
   });
 }
 
-/** `hashSeed` is ext4's, and is left to chance without one. */
+/**
+ * The mkfs and mount options for a configuration. `hashSeed` is for ext4 only; without it, mkfs picks a random seed.
+ */
 export function formatOf(levels: Levels, { isLazy, hashSeed }: { isLazy: boolean; hashSeed?: string }): Format {
   const { fs, block_bytes: block, inode_bytes: inode, atime } = levels;
   const common = { type: fs, bytes: 4 * GIB, roomBytes: GIB };
@@ -45,7 +50,7 @@ export function formatOf(levels: Levels, { isLazy, hashSeed }: { isLazy: boolean
       '-d',
       `agcount=${levels.allocation_groups}`,
     ];
-    // Each group must have room for the log.
+    // The XFS image is larger, since each allocation group must have room for the log.
     return { ...common, bytes: 64 * GIB, mkfs, mount: `${atime}` };
   }
   const lazy = ['itable', 'journal'].map((what) => `lazy_${what}_init=${Number(isLazy)}`);

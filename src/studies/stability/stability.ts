@@ -14,16 +14,19 @@ export interface Spread {
   relative_range: number;
   rsd: number;
   mean_ops_per_s: number;
-  /** The operations a second of each. */
+  /** The operations per second of each run. */
   runs: number[];
 }
 
 export interface StabilityStudy {
   /** The least stable first. */
   configurations: (Spread & { levels: Levels })[];
-  /** The shares of the variance, in the runs' deviations and in their speed, that a factor's level explains. */
+  /**
+   * For each factor, the share of variance that its level explains: `sensitivity` for the configurations' relative
+   * standard deviations, and `speed_sensitivity` for their speeds.
+   */
   factors: { name: string; fs: FileSystemType | null; sensitivity: number | null; speed_sensitivity: number | null }[];
-  /** On ext4's least stable configuration, each on top of those before. */
+  /** The results of the remedies on ext4's least stable configuration. Each remedy is added to those before it. */
   remedies: (Spread & { name: (typeof REMEDIES)[number]; levels: Levels })[];
 }
 
@@ -36,10 +39,13 @@ export interface Plan {
   limitMs: number;
 }
 
-/** The first is a fresh measurement, since the worst of several was partly unlucky. */
+/**
+ * The remedies, which are applied cumulatively. `none` measures the least stable configuration again as a baseline,
+ * since the worst of several results is partly bad luck.
+ */
 const REMEDIES = ['none', 'no-lazy-init', 'remount', 'fixed-hash-seed'] as const;
 const LEAST_RUNS = 2;
-/** Of the time, where there are remedies to try. */
+/** The share of the time limit for the sampled configurations when ext4 is included. The rest is for the remedies. */
 const SAMPLE_SHARE = 0.7;
 
 function runOnce(levels: Levels, remedies: number, { workload, seed }: Plan): Promise<number> {
@@ -63,7 +69,10 @@ function spreadOf(runs: readonly number[]): Spread {
   };
 }
 
-/** By turns, so that the host's own ups and downs fall on all alike. It takes fewer runs where all would end after `endMs`. */
+/**
+ * Runs the trials in turn, so that the host's own noise affects them all alike. It makes fewer than `runs` runs of each
+ * if another run of all would end after `endMs`.
+ */
 async function byTurns(
   trials: (() => Promise<number>)[],
   runs: number,
@@ -90,7 +99,7 @@ function factorsOf(configurations: StabilityStudy['configurations']): StabilityS
     .map(({ name, fs }) => {
       const own = configurations.filter(({ levels }) => (fs ?? levels.fs) === levels.fs);
       const levels = new Set(own.map((one) => one.levels[name])).size;
-      // It takes two levels, and one that comes twice.
+      // A share of variance needs at least two levels, one of which occurs in more than one configuration.
       const shareOf = (response: (spread: Spread) => number): number | null =>
         levels > 1 && levels < own.length
           ? round(sensitivity(own.map((one) => [one.levels[name], response(one)])), 3)

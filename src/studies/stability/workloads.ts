@@ -14,7 +14,10 @@ interface Workload {
   cycle: Operation[];
 }
 
-/** After the three of Filebench that the paper uses: the same sizes of file and mixes, with fewer files and one thread. */
+/**
+ * Modelled on the three Filebench workloads of Cao et al.: the same file sizes and mixes of operations, with fewer
+ * files and one thread.
+ */
 export const WORKLOADS = {
   'mail-server': {
     files: 2000,
@@ -42,7 +45,7 @@ export const WORKLOADS = {
 export type WorkloadName = keyof typeof WORKLOADS;
 
 const APPEND_BYTES = 16 * KIB;
-/** A run ends at either, so that it neither fills the image nor waits long on a slow disk. */
+/** A run ends at whichever limit comes first, so that it neither fills the image nor takes long on a slow disk. */
 const RUN = { ms: SECOND_MS, cycles: 2500 };
 const CONTENT = Buffer.alloc(256 * KIB, 'x');
 
@@ -62,7 +65,10 @@ export function populate(root: string, name: WorkloadName, seed: number): void {
   syncFileSystem(root);
 }
 
-/** Operations a second, up to when all of them are on the device. Each run with a seed makes the same ones. */
+/**
+ * Runs the workload and returns its operations per second, including the time of the final sync. The same seed gives
+ * the same sequence of operations.
+ */
 export function operate(root: string, name: WorkloadName, seed: number): number {
   const [workload, random, startMs] = [WORKLOADS[name] as Workload, seededRandom(seed + 1), performance.now()];
   const options = { flush: workload.isDurable };
