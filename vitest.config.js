@@ -3,7 +3,7 @@ import { BaseSequencer } from 'vitest/node';
 import { FailureSummary } from './test/support/failure-summary.js';
 
 /** These take minutes, so the others fit in beside them only if they start first. */
-const LONGEST = /\/test\/(package\/|guest\/service\.)/;
+const LONGEST = /\/test\/(package\/|guest\/(service|stacks)\.|histories\/scenarios)/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -25,6 +25,7 @@ const tier = (name, groupOrder, options) => ({
 
 export default defineConfig({
   test: {
+    globalSetup: ['test/support/run-dir.js'],
     setupFiles: ['test/support/setup.js'],
     reporters: ['default', new FailureSummary()],
     testTimeout: 240_000,
@@ -33,15 +34,13 @@ export default defineConfig({
     expect: { poll: { timeout: 60_000 } },
     sequence: { sequencer: LongestFirst },
     projects: [
-      tier('everyday', 1, {
-        include: ['test/**/*.test.js'],
-        exclude: ['test/{live,guest,package,unit/mocked}/**', '**/node_modules/**'],
-        maxWorkers: '100%',
-      }),
+      tier('everyday', 1, { include: ['test/{unit,cli}/*.test.js'], maxWorkers: '100%' }),
       // A module can be replaced only where Vite transforms those that import it.
       tier('everyday-mocked', 1, { include: ['test/unit/mocked/*.test.js'], server: {}, maxWorkers: '100%' }),
+      // These replay months of simulated readings, and then show them in a browser or send them to a database.
+      tier('histories', 1, { include: ['test/{histories,outputs,release}/*.test.js'], maxWorkers: '100%' }),
       // Most of these wait for a daemon's schedule, so there can be more of them than cores.
-      tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 4 }),
+      tier('system', 2, { include: ['test/{live/*,package}/**/*.test.js'], maxWorkers: 6 }),
       // An emulated host needs a core of its own. With less, its daemon misses the 30 s that a read is given.
       tier('guest', 3, { include: ['test/guest/*.test.js'], maxWorkers: 2 }),
       tier('coarse', 4, { include: [COARSE], maxWorkers: 2 }),

@@ -113,7 +113,10 @@ function forAgedData(findings: readonly PermanentFinding[], circumstances: Circu
     (a, b) => b.loss - a.loss,
   )[0] as PermanentFinding;
   const ratio = Math.max(...findings.map((finding) => measuredRatioOf(finding) ?? 0));
-  const agesS = findings.flatMap(({ age_at_onset_s }) => age_at_onset_s ?? []);
+  // A followed file shows the age at which it slowed. The survey only shows an age by which data had slowed.
+  const dated = findings.filter(({ age_at_onset_s }) => age_at_onset_s);
+  const ofFiles = dated.filter(({ file }) => file !== undefined);
+  const agesS = (ofFiles.length > 0 ? ofFiles : dated).flatMap(({ age_at_onset_s }) => age_at_onset_s ?? []);
   const wait =
     agesS.length > 0
       ? `Wait ${duration(WAIT_MARGIN * Math.max(...agesS))}. The data slowed at an age of ${[...new Set([Math.min(...agesS), Math.max(...agesS)].map(duration))].join(' to ')}.`

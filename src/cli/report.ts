@@ -16,7 +16,7 @@ import { checkNotInStore, checkOutFile, targetOf, writeOutFile } from './out-fil
 import { printResult, type SettingsOptions } from './output.js';
 import { replaceFile } from './replace-file.js';
 import { readSeries } from './series.js';
-import { storedSetups } from './stored.js';
+import { storedSetups, withOwnInventory } from './stored.js';
 
 interface Options extends SettingsOptions {
   series?: string[];
@@ -75,11 +75,12 @@ async function fromStore(stateDir: string): Promise<ReportSource> {
 async function fromSeries(paths: readonly string[]): Promise<ReportSource> {
   const { readings, setups, notes } = await readSeries(paths);
   const names = paths.map((path) => (path === '-' ? 'standard input' : basename(path)));
-  return sourceOfSeries(readings, {
+  const source = sourceOfSeries(readings, {
     setups,
     origin: names.length > 3 ? `${names.length} files` : names.join(' and '),
     notes: [...notes],
   });
+  return { ...source, setups: await withOwnInventory(setups, source.store.history.driveIds()) };
 }
 
 /** A drive may be named by its identity, its device or its label. */

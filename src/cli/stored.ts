@@ -8,6 +8,7 @@ import type { Finding } from '../model/finding.js';
 import { driveKeyOf } from '../model/reading.js';
 import type { MoveTimes } from '../model/refresh.js';
 import { SNAPSHOT_NOTE } from '../outputs/status.js';
+import type { DriveId } from '../store/history.js';
 import { askRefreshState } from '../store/refresh/state.js';
 import { Store } from '../store/store.js';
 import { warn } from './output.js';
@@ -48,21 +49,25 @@ export function moveTimesIn(stateDir: string): MoveTimes {
   return async (drive, blocks) => askRefreshState(stateDir, ({ moves }) => moves.timesOf(drive, blocks)) ?? [];
 }
 
-/**
- * The set-up of each drive, keyed by `driveKeyOf`. This host's hardware is not used for drives that were measured
- * elsewhere.
- */
-export async function storedSetups(store: Store): Promise<Map<string, DriveSetup>> {
+/** The set-up of each drive in the store, keyed by `driveKeyOf`. */
+export function storedSetups(store: Store): Promise<Map<string, DriveSetup>> {
   const [records, driveIds] = [store.note(SNAPSHOT_NOTE)?.drives ?? [], store.history.driveIds()];
-  const inventory = driveIds.some(({ host }) => host === hostname()) ? await takeInventory() : undefined;
-  return new Map(
-    driveIds.flatMap((driveId): [string, DriveSetup][] => {
-      const record = records.find(({ drive }) => drive === driveId.drive);
-      const setup = {
-        ...(record && setupOfRecord(record)),
-        inventory: driveId.host === hostname() ? inventory : undefined,
-      };
-      return record || setup.inventory ? [[driveKeyOf(driveId), setup]] : [];
-    }),
-  );
+  const known = driveIds.flatMap((driveId): [string, DriveSetup][] => {
+    const record = records.find(({ drive }) => drive === driveId.drive);
+    return record ? [[driveKeyOf(driveId), setupOfRecord(record)]] : [];
+  });
+  return withOwnInventory(new Map(known), driveIds);
+}
+
+/** Adds this host's hardware to the set-up of each drive that was measured here and has no record of it yet. */
+export async function withOwnInventory(
+  setups: ReadonlyMap<string, DriveSetup>,
+  driveIds: readonly DriveId[],
+): Promise<Map<string, DriveSetup>> {
+  const keys = driveIds
+    .filter(({ host }) => host === hostname())
+    .map(driveKeyOf)
+    .filter((key) => !setups.get(key)?.inventory);
+  const inventory = keys.length > 0 ? await takeInventory() : undefined;
+  return new Map([...setups, ...keys.map((key): [string, DriveSetup] => [key, { ...setups.get(key), inventory }])]);
 }

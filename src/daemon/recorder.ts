@@ -115,11 +115,11 @@ export class Recorder {
       }
       this.#phase = 'judging';
       if (pages > 0) store.requestCheckpoint();
-      if (pages > 1) this.#log.info('the stored readings have been gone over');
+      if (pages > 1) this.#log.info('the stored readings have been replayed');
     } catch (error) {
       if (replay !== this.#replays) return;
       this.#phase = 'incomplete';
-      this.#log.warn(`not all stored readings could be gone over (${messageOf(error)}); judging without the rest`);
+      this.#log.warn(`not all stored readings could be replayed (${messageOf(error)}); judging without the rest`);
     }
     adopt();
     for (const reading of store.backlog.all()) this.detectors.observe(reading);

@@ -99,7 +99,7 @@ function agingOf(evidence: Evidence, facts: Facts, lost: string): Verdict | unde
 
 function causeOf(evidence: Evidence, facts: Facts): Verdict {
   const { look, modes, addedShare, startLoss = 0, startRatio, extents } = evidence;
-  if (facts.obstacle) return ['unknown', `No cause can be told here: ${facts.obstacle}.`, true];
+  if (facts.obstacle) return ['unknown', `The cause could not be found: ${facts.obstacle}.`, true];
   const [worst] = modes
     .filter(({ loss }) => exceeds(loss, NOTABLE.loss, NOTABLE.loss))
     .sort((a, b) => (b.loss?.value ?? 0) - (a.loss?.value ?? 0));
@@ -155,7 +155,10 @@ function causeOf(evidence: Evidence, facts: Facts): Verdict {
     ? byTurns.value < NOTABLE.addedShare && byTurns.high < RULED_OUT.addedShare
     : modes.every(({ loss }) => (loss?.high ?? 0) < RULED_OUT.loss);
   if (!isClear)
-    return ['unknown', 'The readings scatter too much to tell. Try a larger file, or when the drive is less busy.'];
+    return [
+      'unknown',
+      'The readings vary too much to reach a verdict. Try a larger file, or when the drive is less busy.',
+    ];
   return look?.proof === 'healthy' || facts.readBytes >= facts.sizeBytes - MIB
     ? ['none', 'Nothing is wrong with this file: it reads as fast as fresh data.', true]
     : [
@@ -167,7 +170,7 @@ function causeOf(evidence: Evidence, facts: Facts): Verdict {
 
 function sentencesOnCure({ typicalUs, referenceUs = 0 }: Assessment): string {
   return (
-    `The data had aged, and reading is the cure: a request took ${Math.round(typicalUs)} µs the first time and ` +
+    `The data had aged, and this drive renews data when it is read: a request took ${Math.round(typicalUs)} µs the first time and ` +
     `${Math.round(referenceUs)} µs the second. The rest of the old data needs reading once, which refresh does without writing anything. ` +
     'A cache in front of the drive would look the same.'
   );

@@ -103,7 +103,7 @@ async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<O
       return {
         status: 'limited',
         detail: `not all of its files fit: ${shortage}`,
-        remedy: 'Free some space. It sees less meanwhile.',
+        remedy: 'Free some space. Until then there are no test files, so only larger slowdowns are found.',
       };
     const files = `${plural(kept.length, 'file')}, ${formatBytes(bytesIn(kept))} in all,`;
     return { status: 'ok', detail: `room for ${files} in ${folder}, with ${due.length} still to be written` };

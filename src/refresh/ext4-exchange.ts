@@ -43,7 +43,7 @@ export async function exchangeDurably({ file, donor, step, blockBytes, ctimeNs }
       if (fstatSync(writer.fd, { bigint: true }).ctimeNs !== ctimeNs) throw new Unsafe(CHANGED);
       try {
         await changeNameless(donorFile, async () => {
-          for (const stretch of step) await exchange(writer.fd, donorFile.fd, stretch, blockBytes);
+          for (const range of step) await exchange(writer.fd, donorFile.fd, range, blockBytes);
         });
         await writeBack(writer);
       } finally {
@@ -55,9 +55,9 @@ export async function exchangeDurably({ file, donor, step, blockBytes, ctimeNs }
   });
 }
 
-async function exchange(fd: number, donorFd: number, stretch: FileRange, blockBytes: number): Promise<void> {
-  const endBlock = (stretch.logicalBytes + stretch.lengthBytes) / blockBytes;
-  for (let block = stretch.logicalBytes / blockBytes, vainTries = 0; vainTries < MOST_VAIN_TRIES; ) {
+async function exchange(fd: number, donorFd: number, range: FileRange, blockBytes: number): Promise<void> {
+  const endBlock = (range.logicalBytes + range.lengthBytes) / blockBytes;
+  for (let block = range.logicalBytes / blockBytes, vainTries = 0; vainTries < MOST_VAIN_TRIES; ) {
     const moved = moveExtents(fd, donorFd, block, endBlock - block);
     block += moved;
     if (block >= endBlock) return;

@@ -15,7 +15,7 @@ const LONG_WAIT_MS = 2 * SECOND_MS;
  */
 export class FileSystemLock {
   readonly #fd: number;
-  #hasToldOfWait = false;
+  #hasReportedWait = false;
 
   constructor(stateDir: string) {
     this.#fd = openSync(join(stateDir, 'refresh.lock'), 'a', 0o600);
@@ -26,8 +26,8 @@ export class FileSystemLock {
     const [gate, lock, startMs] = [2 * device, 2 * device + 1, performance.now()];
     const take = async (byte: number): Promise<void> => {
       while (!trySetByteLock(this.#fd, byte, 'exclusive')) {
-        if (!this.#hasToldOfWait && performance.now() - startMs > LONG_WAIT_MS) {
-          this.#hasToldOfWait = true;
+        if (!this.#hasReportedWait && performance.now() - startMs > LONG_WAIT_MS) {
+          this.#hasReportedWait = true;
           onLongWait();
         }
         await pause(POLL_MS, signal);

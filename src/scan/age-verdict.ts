@@ -55,7 +55,7 @@ function withoutLoss(verdict: AgeVerdict['verdict'], summary: string): AgeVerdic
 }
 
 export function cannotTell(reason: string): AgeVerdict {
-  return withoutLoss('unknown', `Whether old data is slower cannot be told: ${reason}.`);
+  return withoutLoss('unknown', `It is not known whether old data is slower: ${reason}.`);
 }
 
 function oldDataSlower(fromS: number, loss: number, against: string): AgeVerdict {
@@ -187,5 +187,5 @@ function doubtAmongFiles(byAge: readonly Ranked[], hasStep: boolean, nowMs: numb
   const third = Math.max(MIN_SIDE, Math.floor(speeds.length / 3));
   const [young, old] = [speeds.slice(0, third), speeds.slice(-third)];
   const margin = (2 * Math.hypot(standardDeviation(young), standardDeviation(old))) / Math.sqrt(third);
-  return mean(young) - mean(old) + margin > CLEARS.maxLoss ? 'the speeds scatter too much' : undefined;
+  return mean(young) - mean(old) + margin > CLEARS.maxLoss ? 'the speeds vary too much' : undefined;
 }

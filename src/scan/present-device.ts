@@ -35,7 +35,7 @@ export function presentDeviceScan({
     ]);
   const notes = [
     last &&
-      `It read ${formatBytes(read_bytes)} from ${regions.length} regions, direct and by turns, one 256 KiB request at a time.`,
+      `It read ${formatBytes(read_bytes)} from ${regions.length} regions in turn, with direct I/O and one 256 KiB request at a time.`,
     empty.length > 0 &&
       `${empty.length} regions are empty. A drive answers those without touching flash, so they are left out.`,
     members.length > 0 && `This device lies on ${members.join(', ')}. Scan each of those to tell which drive is slow.`,

@@ -31,7 +31,7 @@ function notesOn({
 }: Scan): string[] {
   const skips = Object.entries(skipped).map(([reason, count]) => `${count} ${SKIPS[reason as Skip]}`);
   return [
-    `It read ${formatBytes(read_bytes)}, direct and by turns, one request at a time, and judged ${files.length} of ${plural(files_seen, 'file')} one by one.`,
+    `It read ${formatBytes(read_bytes)} with direct I/O, one request at a time, and judged ${files.length} of ${plural(files_seen, 'file')} one by one.`,
     data !== null &&
       `Random samples of all the data, small files too, put the slow share between ${formatPercent(data.slow_share_low)} and ${formatPercent(data.slow_share_high)}.`,
     !!data &&

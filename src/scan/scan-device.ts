@@ -176,7 +176,7 @@ function besideData({ firstOffsets, range }: SampledRange, { blankOffsets }: Loo
 }
 
 function cannotTell(reason: string): Pick<DeviceScan, 'verdict' | 'summary'> {
-  return { verdict: 'unknown', summary: `Whether some data is slower cannot be told: ${reason}.` };
+  return { verdict: 'unknown', summary: `It is not known whether some data is slower: ${reason}.` };
 }
 
 function judge(

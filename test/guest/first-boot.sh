@@ -25,7 +25,7 @@ chown -R nobody /srv/ext4/private
 touch -d '1 hour ago' /srv/ext4/private /srv/ext4/private/*
 sync
 
-dpkg -i /host/ssdwatch_*.deb
+dpkg -i /host/current.deb
 systemd-analyze security ssdwatch | tail -n 1 >/host/exposure.txt
 cat >>/etc/ssdwatch/config.toml <<'TOML'
 [[alert]]
@@ -49,7 +49,8 @@ systemctl reload ssdwatch
 wait_until 'api /healthz | grep -q "were refused"'
 sed -i '$d' /etc/ssdwatch/config.toml
 # From here on the tracers are tested, and their rounds would wait for the comparisons after each start.
-printf '[schedule]\ncompare = "off"\npulse = "off"\n' >>/etc/ssdwatch/config.toml
+# fio takes seconds to start here, and is needed again only at the very end.
+printf '[schedule]\ncompare = "off"\npulse = "off"\n[probe]\nreader = "builtin"\n' >>/etc/ssdwatch/config.toml
 
 # Someone else's blktrace is left alone, and its capture serves to compare with btt.
 mkdir /run/capture

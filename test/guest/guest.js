@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname } from 'node:path';
-import { copyCheckout } from '../support/checkout.js';
 import { ROOT, runOrThrow } from '../support/cli.js';
+import { packages } from '../support/packages.js';
 
 const HERE = `${ROOT}test/guest`;
 const KERNEL_OPTIONS = [
@@ -32,11 +32,11 @@ async function image() {
   return folder;
 }
 
-/** Packages a copy of the checkout, made under `dir`, into `out`. Returns the path of the .deb. */
-export async function buildDeb(dir, out) {
-  mkdirSync(`${dir}/checkout`);
-  const printed = await runOrThrow(`${await copyCheckout(`${dir}/checkout`)}/scripts/package.sh`, [out]);
-  return printed.split('\n').find((name) => name.endsWith('.deb'));
+/** Puts the .deb of this checkout, or of the last release, in the guest's /host. Returns its path there. */
+export async function shareDeb(guest, version = 'current') {
+  const path = `${guest.share}/${version}.deb`;
+  copyFileSync((await packages(version)).deb, path);
+  return path;
 }
 
 /** An emulated Debian host with NVMe drives of these serial numbers. `${dir}/host` is its /host. `backings` replace drives' images. */

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { runOrThrow, ssdwatchJson } from '../support/cli.js';
 import { withoutDriveWide } from '../support/findings.js';
 import { LAB, lacks } from '../support/needs.js';
-import { buildDeb, createGuest } from './guest.js';
+import { createGuest, shareDeb } from './guest.js';
 
 const SERIALS = ['a', 'b', 'c', 'd', 'e', 'f'];
 const TRACEABLE = ['ext4', 'f2fs', 'xfs'];
@@ -18,7 +18,7 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
   beforeAll(async () => {
     dir = mkdtempSync('/var/tmp/ssdwatch-guest-');
     guest = await createGuest(dir, SERIALS);
-    const deb = await buildDeb(dir, guest.share);
+    const deb = await shareDeb(guest);
     await runOrThrow('dpkg-deb', ['--raw-extract', deb, `${dir}/upgrade`]);
     const control = `${dir}/upgrade/DEBIAN/control`;
     writeFileSync(control, readFileSync(control, 'utf8').replace(/^Version: .*/m, '$&+1'));
@@ -110,10 +110,12 @@ describe.skipIf(lacks(...LAB, 'qemu-system-x86_64', 'mmdebstrap'))('the package 
 
   test.each([
     ['killed', 'blktrace was stopped by SIGKILL'],
-    ['rubbish', 'blktrace wrote rubbish'],
+    ['rubbish', 'blktrace wrote invalid data'],
   ])('readings go on without a blktrace that fails: %s', (fault, cause) => {
     const { health, findings, files } = json(`blktrace-${fault}.json`);
-    const problem = expect.stringMatching(`${cause}.*; reading without them meanwhile`);
+    const problem = expect.stringMatching(
+      `${cause}.*; readings go on with the built-in reader and its own timings until that is mended`,
+    );
     expect(health.problems).toEqual(TRACEABLE.map(() => problem));
     expect(files.filter(({ role, direct_mb_per_s }) => role === 'aging' && direct_mb_per_s > 0)).toHaveLength(5);
     expect(findings.filter(({ kind }) => kind === 'unreadable')).toEqual([]);

@@ -18,7 +18,7 @@ mkdir /srv/lvm/below
 mount -o remount,ro /srv/lvm
 mount -o ro "${drives[0]}p3" /srv/btrfs
 
-dpkg -i /host/ssdwatch_*.deb
+dpkg -i /host/current.deb
 ssdwatch doctor --json >/host/drives.json
 ssdwatch doctor --json /srv/crypt /srv/lvm /srv/btrfs >/host/doctor.json
 # The host reads the drives many times faster.

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { fill, MIB, run, startLab, writeRandomFile } from '../lab/lab.js';
 import { checksumOf } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
-import { buildDeb, createGuest } from './guest.js';
+import { createGuest, shareDeb } from './guest.js';
 
 const SERIALS = ['a', 'b', 'c', 'd', 'e', 'f'];
 const REFRESHED = [...'12345678'];
@@ -19,7 +19,7 @@ async function bootStacks(dir) {
     drives[1].control('slow', SLOW.fromBytes, SLOW.toBytes - SLOW.fromBytes, 20_000);
     const backings = Object.fromEntries(serials.map((serial, at) => [serial, drives[at].device]));
     const guest = await createGuest(dir, SERIALS, backings);
-    await buildDeb(dir, guest.share);
+    await shareDeb(guest);
     mkdirSync(`${guest.share}/data`);
     for (const name of REFRESHED) writeRandomFile(`${guest.share}/data/${name}`, 5);
     const answer = () => {

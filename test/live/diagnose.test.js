@@ -59,7 +59,7 @@ describe.skipIf(lacks(...LAB))('diagnose', () => {
     expect(await ssdwatchJson(['diagnose', file])).toMatchObject({
       cause: 'aged-data',
       cured_by_reading: true,
-      summary: expect.stringContaining('reading is the cure'),
+      summary: expect.stringContaining('renews data when it is read'),
     });
   });
 

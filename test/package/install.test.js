@@ -1,7 +1,7 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { describe, test } from 'vitest';
 import { copyCheckout, copySources } from '../support/checkout.js';
-import { runOrThrow } from '../support/cli.js';
+import { ROOT, runOrThrow } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
 import { scratch } from '../support/scratch.js';
 import { expectReadingsAndReport } from './installed.js';
@@ -22,12 +22,20 @@ async function freshRepository() {
   return cwd;
 }
 
+/** Users get SQLite's binding prebuilt. Here the one that `npm ci` compiled is offered in that form. */
+async function prebuiltBinding() {
+  const [dir, cwd] = [scratch(), `${ROOT}node_modules/better-sqlite3`];
+  const { version } = JSON.parse(readFileSync(`${cwd}/package.json`, 'utf8'));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-linux-${process.arch}.tar.gz`;
+  await runOrThrow('tar', ['-czf', `${dir}/${name}`, 'build/Release/better_sqlite3.node'], { cwd });
+  return dir;
+}
+
 async function npmInstall(source, prefix, ...options) {
   const allow = '--allow-scripts=better-sqlite3,koffi';
   await runOrThrow('npm', ['install', '--global', `--prefix=${prefix}`, '--no-audit', allow, ...options, source], {
     cwd: prefix,
-    // Optimising SQLite would take most of the install's time.
-    env: { ...env, CFLAGS: '-O0', CXXFLAGS: '-O0' },
+    env: { ...env, npm_config_better_sqlite3_local_prebuilds: await prebuiltBinding() },
   });
   return `${prefix}/bin/ssdwatch`;
 }

@@ -2,20 +2,20 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:f
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { parseSettings } from '../../dist/config/load.js';
-import { copyCheckout } from '../support/checkout.js';
 import { ROOT, runOrThrow, start } from '../support/cli.js';
 import { lacks } from '../support/needs.js';
+import { packages } from '../support/packages.js';
 import { scratch } from '../support/scratch.js';
 import { expectReadingsAndReport } from './installed.js';
 
 const linesOf = async (script, ...args) => (await runOrThrow('sh', ['-c', script, ...args])).trim().split('\n');
 
 describe.skipIf(lacks('git', 'dpkg-deb', 'rpmbuild', 'objdump'))('the packages', () => {
-  let [dir, tarball, deb, rpm] = [];
+  let [dir, checkout, tarball, deb, rpm] = [];
 
   beforeAll(async () => {
     dir = mkdtempSync('/var/tmp/ssdwatch-test-');
-    [tarball, deb, rpm] = await linesOf('"$0/scripts/package.sh" "$0/out"', await copyCheckout(dir));
+    ({ checkout, tarball, deb, rpm } = await packages());
     await runOrThrow('dpkg-deb', ['--extract', deb, `${dir}/deb`]);
   }, 600_000);
 
@@ -80,7 +80,7 @@ describe.skipIf(lacks('git', 'dpkg-deb', 'rpmbuild', 'objdump'))('the packages',
     const home = scratch();
     mkdirSync(`${home}/bin`);
     await runOrThrow('g++', ['-xc++', '-', '-o', `${home}/bin/node`, ...flags], { input });
-    const { status, stderr } = await start(`${dir}/scripts/package.sh`, ['--node', home, `${home}/out`]).ended;
+    const { status, stderr } = await start(`${checkout}/scripts/package.sh`, ['--node', home, `${home}/out`]).ended;
     expect([status, stderr, existsSync(`${home}/out`)]).toEqual([1, expect.stringMatching(message), false]);
   });
 });

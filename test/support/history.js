@@ -27,7 +27,7 @@ export function storeHistory(stateDir, readings) {
   return store;
 }
 
-/** The daemon's own store and recorder, once the stored readings have been gone over. */
+/** The daemon's own store and recorder, once the stored readings have been replayed. */
 export async function recorderOn(stateDir) {
   const store = new LiveStore(stateDir);
   await store.open(new AbortController().signal);

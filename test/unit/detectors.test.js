@@ -9,19 +9,6 @@ import { SCENARIOS, score } from '../simulator/score.js';
 
 const history = (name, seed = 1) => SCENARIOS[name](randomFrom(seed)).readings;
 
-describe.each(Object.keys(SCENARIOS))('%s', (name) => {
-  // The accuracy benchmark gives the rates; this catches a detector that has broken.
-  test('raises no false alarm in three simulated histories, and gets two wholly right', () => {
-    const results = (name.includes('year') ? [1] : [1, 2, 3]).map((seed) => {
-      const scenario = SCENARIOS[name](randomFrom(seed));
-      return score(scenario, replay(scenario.readings));
-    });
-    expect(results.flatMap(({ falseAlarms }) => falseAlarms)).toEqual([]);
-    const wrong = results.map(({ mistakes }) => mistakes).filter(({ length }) => length > 0);
-    expect(wrong.slice(1)).toEqual([]);
-  });
-});
-
 test('a cache step has not grown merely because its references are renewed and enter the cache', () => {
   const findings = replay(history('flash: in the cache for weeks, beside old files', 1011));
   expect(new Set(findings.map(({ severity }) => severity))).toEqual(new Set(['info']));

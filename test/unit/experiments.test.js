@@ -67,13 +67,13 @@ test.each([
     'slow',
     /^Some data is slower: 3 of .* age does not explain/,
   ],
-  ['slower than fresh data alone', [1, 2], [100, 200, 300], 'unproven', /cannot be told.*factor of four/],
+  ['slower than fresh data alone', [1, 2], [100, 200, 300], 'unproven', /is not known whether.*factor of four/],
   [
     'cleared by their second look',
     [1, 2, 3, 4, 5, 6],
     [100, 200, 300, 400, 500, 600],
     'healthy',
-    /cannot be told.*none was confirmed/,
+    /is not known whether.*none was confirmed/,
   ],
 ])('the verdict agrees with the proofs of slow files that are %s', (_name, fastDays, slowDays, proof, summary) => {
   const files = [...fastDays.map((day) => measured(day, 400)), ...slowDays.map((day) => measured(day, 150, { proof }))];

@@ -50,13 +50,13 @@ const MOST_SHARE_OF_TIME = 1 / 4;
 const GAP = { mostMs: SECOND_MS, shareOfInterval: 1 / 32 };
 
 const WHY_UNPROVEN =
-  'those may be in an SLC cache for their first four days, and until then only a factor of four proves anything';
+  'those may be in an SLC cache for their first four days, so until then a difference below a factor of four is no proof of aging';
 const OBSTACLES: Record<Obstacle, string> = {
   written: 'it is being written; to sample it too, also watch the device',
   gone: 'its files have been renamed or deleted, and are yet to be listed again',
   leased: 'other programs hold leases on its files; to sample it too, also watch the device',
   cached: 'it can only be read through the cache, as when it is compressed; to sample it too, also watch the device',
-  forbidden: 'only root or its owner can read it without a trace',
+  forbidden: 'only root or its owner can read it without changing its access time',
 };
 
 /** Takes the slices of one folder's or device's survey. */

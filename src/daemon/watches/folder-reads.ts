@@ -105,7 +105,10 @@ export class FolderReads {
     const { tracked, facts, fileSystem, problems, busyMs } = entry;
     const topic = partTopic(`the reader and tracer for ${fileSystem.volume.mount.mountPoint}`);
     if (toolFailure) {
-      this.#context.problems.set(topic, `${toolFailure}; reading without them meanwhile`);
+      this.#context.problems.set(
+        topic,
+        `${toolFailure}; readings go on with the built-in reader and its own timings until that is mended`,
+      );
       this.#fileSystems.reconsider(fileSystem);
     } else this.#context.problems.clear(topic);
     if (!isUsable(reading)) problems.set(mode, `its ${mode} reading was unusable: ${reading.error ?? reading.flags}`);

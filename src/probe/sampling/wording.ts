@@ -10,8 +10,8 @@ export function timesAsLong({ typicalUs, referenceUs = typicalUs }: Figures): st
 }
 
 export const CACHE_STEP =
-  'as data does that has left the SLC cache. That is harmless, and a rewrite would help only for a while';
+  'which is normal for data that has left the SLC cache. It is harmless, and a rewrite would help only for a while';
 
 export const UNPROVEN =
-  'new data can sit in an SLC cache, so against it only a factor of four proves anything. ' +
+  'new data may be faster only because it is in an SLC cache, so a difference below a factor of four is no proof of aging. ' +
   'Once "ssdwatch run" has kept young data on this drive for four days, a smaller loss can be proven';

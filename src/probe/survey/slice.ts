@@ -76,7 +76,7 @@ export class SliceReader {
         else samples.push(sample);
       } else if (requests.length > 0 || hasShrunk)
         misses.push(
-          requests.every(({ isLeftOut }) => isLeftOut) && population.leavesOut === 'blank'
+          requests.length > 0 && requests.every(({ isLeftOut }) => isLeftOut) && population.leavesOut === 'blank'
             ? 'no-data'
             : hasShrunk
               ? 'written'

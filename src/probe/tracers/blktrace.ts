@@ -74,7 +74,7 @@ async function collect({ child, result }: RunningProcess, disk: Disk, scratch: s
       if (parseCapture(chunksOf(`${scratch}/${name}`), events)) events.dropped++;
     } catch (error) {
       // The parser's InputError is replaced, since it would put the blame on the file that was being measured.
-      throw new Error(`blktrace wrote rubbish (${messageOf(error)})`);
+      throw new Error(`blktrace wrote invalid data (${messageOf(error)})`);
     }
   }
 

@@ -7,7 +7,7 @@ const SLOWDOWN = { notable: 1.1, ruledOut: 1.3 };
 export function presentAging(study: AgingStudy): Presentation {
   const { slowdown, slowdown_low, slowdown_high, files, bytes, skipped, complete, still_cached_bytes } = study;
   const hasAged = slowdown >= SLOWDOWN.notable && slowdown_low > 1;
-  const otherwise = slowdown_high < SLOWDOWN.ruledOut ? 'No aging shows' : 'The times scatter too much to tell';
+  const otherwise = slowdown_high < SLOWDOWN.ruledOut ? 'No aging shows' : 'The times vary too much to reach a verdict';
   const notes = [
     `It read ${plural(files, 'file')}, ${formatBytes(bytes)}${complete ? '' : ', which is only the start of the tree; --bytes sets how much'}.`,
     skipped > 0 && `It skipped ${skipped} that are sparse, cannot be opened, or went meanwhile.`,

@@ -70,36 +70,39 @@ function slowFromS({ aging, new_mb_per_s, old_mb_per_s, old_age_s }: Ranked): nu
   return aging.curve.findLast(([ageS, mbPerS]) => ageS <= old_age_s && mbPerS > (new_mb_per_s + old_mb_per_s) / 2)?.[0];
 }
 
+/** The verdict where the age curves do not tell the drives apart; undefined if no drive has a finding either. */
+function byFindings(troubled: readonly Characterization[], drives: readonly Characterization[]): string | undefined {
+  const [worst] = troubled.toSorted((a, b) => (b.worst_case_loss ?? 0) - (a.worst_case_loss ?? 0));
+  if (!worst) return undefined;
+  const others = troubled.length > 1 ? `, of the ${troubled.length} drives with findings` : '';
+  return `${nameOf(worst)} holds up ${drives.length > 2 ? 'worst' : 'worse'}${others}. ${worst.conclusion?.headline ?? ''}`.trim();
+}
+
 /** Which drive holds up better, and why. */
 export function verdictOfComparison(drives: readonly Characterization[]): string {
   const ranked = rankedAtOneAge(drives);
   const [best, worst] = [ranked[0], ranked.at(-1)];
   const troubled = drives.filter(({ verdict }) => verdict === 'slow' || verdict === 'unreadable');
-  const butFor = (others: readonly Characterization[]): string =>
-    others.length > 0
-      ? ` ${others.map(nameOf).join(' and ')} ${others.length > 1 ? 'have findings' : 'has a finding'} that the age curves do not show.`
-      : '';
   if (!best || !worst || best === worst)
-    return `It cannot be said which drive holds up better, since fewer than two were read both when their data was new and later.${butFor(troubled)}`;
+    return `${byFindings(troubled, drives) ?? 'It cannot be said which drive holds up better.'} Fewer than two drives were read both when their data was new and later.`;
   const atAge = `At an age of ${age(Math.min(best.old_age_s, worst.old_age_s))}`;
   if (best.kept - worst.kept < CLEAR_DIFFERENCE || worst.kept > 1 - CLEAR_DIFFERENCE) {
     const shares = [...new Set([worst.kept, best.kept].map((kept) => `${Math.round(100 * kept)}%`))].join(' to ');
-    return `No drive holds up clearly better with age. ${atAge}, their data keeps ${shares} of the speed that it had when new.${butFor(troubled)}`;
+    return `${byFindings(troubled, drives) ?? 'No drive holds up clearly better with age.'} ${atAge}, the test files of all drives keep ${shares} of the speed that they had when new.`;
   }
   const [lead, fromS] = [worst.new_mb_per_s / best.new_mb_per_s - 1, slowFromS(worst)];
   const keeps = ({ kept, old_mb_per_s }: Ranked): string =>
     `${Math.round(100 * kept)}% of its speed (${rate(old_mb_per_s)} MB/s)`;
   const equals = ranked.filter(({ kept }) => best.kept - kept < CLEAR_DIFFERENCE).length - 1;
-  return (
-    [
-      `${best.name} holds up ${ranked.length > 2 ? 'best' : 'better'}${equals > 0 ? `, and ${plural(equals, 'other')} about as well` : ''}.`,
-      `${atAge} its data keeps ${keeps(best)}, while that of ${worst.name} keeps ${keeps(worst)}${fromS ? `, and slows from an age of about ${age(fromS)}` : ''}.`,
-      lead >= CLEAR_DIFFERENCE && `When new, ${worst.name} is the faster by ${formatPercent(lead)}.`,
-      worst.old_mb_per_s > best.old_mb_per_s && 'It is still the faster when old.',
-    ]
-      .filter(Boolean)
-      .join(' ') + butFor(troubled.filter((drive) => drive === best.drive))
-  );
+  return [
+    `${best.name} holds up ${ranked.length > 2 ? 'best' : 'better'}${equals > 0 ? `, and ${plural(equals, 'other')} about as well` : ''}.`,
+    `${atAge} its data keeps ${keeps(best)}, while that of ${worst.name} keeps ${keeps(worst)}${fromS ? `, and slows from an age of about ${age(fromS)}` : ''}.`,
+    lead >= CLEAR_DIFFERENCE && `When new, ${worst.name} is the faster by ${formatPercent(lead)}.`,
+    worst.old_mb_per_s > best.old_mb_per_s && 'It is still the faster when old.',
+    troubled.includes(best.drive) && `${nameOf(best.drive)} has a finding that the age curves do not show.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
 }
 
 /** Sentences that compare the drive before and after each change of its firmware. */

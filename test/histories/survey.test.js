@@ -226,7 +226,7 @@ describe('a series', () => {
   });
 
   test.each([
-    ['cut short', (text) => text.replace(']}"\n', '"\n')],
+    ['cut short', (text) => text.replace(']}",', '",')],
     ['with a count that is out of all proportion', (text) => text.replace(/\[0,\d+\]/, '[0,999999999999]')],
     ['without the time of its reference', (text) => text.replace('[256,600],', '')],
   ])('is refused with its line if a slice is %s', (_, edit) => {

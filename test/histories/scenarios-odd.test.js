@@ -1,0 +1,3 @@
+import { testScenariosFrom } from './scenarios.js';
+
+testScenariosFrom(1);
