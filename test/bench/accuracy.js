@@ -6,6 +6,7 @@ import { median } from './measure.js';
 
 const [seeds = 100, only = '', firstSeed = 1000] = process.argv.slice(2);
 
+const groups = new Map();
 console.log('| scenario | right | runs with a false alarm | median delay |\n|---|---|---|---|');
 for (const [name, make] of Object.entries(SCENARIOS).filter(([name]) => name.includes(only))) {
   let [expected, wrong, falseRuns, notes] = [0, 0, 0, 0];
@@ -22,4 +23,9 @@ for (const [name, make] of Object.entries(SCENARIOS).filter(([name]) => name.inc
   }
   const delay = delaysMs.length > 0 ? `${(median(delaysMs) / 3600_000).toFixed(1)} h` : '';
   console.log(`| ${name} | ${expected ? `${expected - wrong} of ${expected}` : ''} | ${falseRuns} | ${delay} |`);
+  const group = /^(paired|flash):/.exec(name)?.[1] ?? 'rounds and pulses alone';
+  const own = { scenarios: 1, expected, right: expected - wrong, runs: Number(seeds), 'false alarms': falseRuns };
+  const before = groups.get(group) ?? {};
+  groups.set(group, Object.fromEntries(Object.entries(own).map(([key, count]) => [key, count + (before[key] ?? 0)])));
 }
+console.table(Object.fromEntries(groups));

@@ -1,5 +1,5 @@
 // The real daemon on loop devices. It needs root.
-//   node test/bench/footprint.js idle DRIVES   memory and CPU at the default schedule
+//   node test/bench/footprint.js idle DRIVES [FILE_SIZE]   memory, CPU and the time to a verdict, at the default schedule
 //   node test/bench/footprint.js soak          memory, descriptors and start-up time over 100,000 readings
 //   node test/bench/footprint.js foreground    what an hour's schedule costs another program's reads of 4 KiB, on the lab drive
 import { mkdirSync } from 'node:fs';
@@ -13,12 +13,16 @@ import { benchmark } from './measure.js';
 const [IDLE_S, LEARNING_S] = [120, 70];
 const percent = (fraction) => `${(100 * fraction).toFixed(3)}%`;
 
-async function idle(dir, drives) {
+async function idle(dir, drives, file_size = '256MiB') {
   const dirs = Array.from({ length: Number(drives) }, (_, index) => mountImage(`${dir}/drive-${index}`));
-  const settings = { watch: dirs.map((each) => ({ dir: each })) };
+  const settings = { watch: dirs.map((each) => ({ dir: each, file_size })) };
   try {
     for (const each of dirs) writeData(`${each}/data`, SIZES.both);
-    const first = await startDaemon(dir, settings);
+    const [first, startMs] = [await startDaemon(dir, settings), performance.now()];
+    const isJudged = ({ drives }) =>
+      drives.length === dirs.length && drives.every(({ verdict }) => verdict !== 'learning');
+    await until('the verdicts', async () => isJudged(await first.status()), 1_800_000);
+    const verdictS = Math.round((performance.now() - startMs) / 1000);
     await first.untilRounds(dirs.length).finally(() => first.stop());
     const daemon = await startDaemon(dir, settings);
     await until('the API', () => daemon.readings().then(() => true));
@@ -36,6 +40,7 @@ async function idle(dir, drives) {
     console.table([
       {
         drives: dirs.length,
+        'all verdicts after s': verdictS,
         MiB: daemon.mib('VmRSS'),
         'peak MiB': daemon.mib('VmHWM'),
         'CPU between rounds': percent(between),
@@ -130,4 +135,4 @@ async function foreground(dir) {
   }
 }
 
-await benchmark((dir) => ({ idle, soak, foreground })[process.argv[2]](dir, process.argv[3]));
+await benchmark((dir) => ({ idle, soak, foreground })[process.argv[2]](dir, ...process.argv.slice(3)));
