@@ -3,7 +3,7 @@ import { BaseSequencer } from 'vitest/node';
 import { FailureSummary } from './test/support/failure-summary.js';
 
 /** These take minutes, so the others fit in beside them only if they start first. */
-const LONGEST = /\/test\/(package\/|guest\/(service|stacks)\.|histories\/scenarios)/;
+const LONGEST = /\/test\/(package\/|guest\/(service|stacks)\.|histories\/scenarios|live\/flash\.)/;
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -13,7 +13,7 @@ class LongestFirst extends BaseSequencer {
 }
 
 /** These measure effects so large, and use so little of a core, that two can run at once. */
-const COARSE = 'test/live/{bundle,detection,devices,diagnose,refresh,scan,survey}.test.js';
+const COARSE = 'test/live/{bundle,detection,devices,diagnose,flash,fragmented-file,refresh,scan,survey}.test.js';
 
 /** Node runs these itself. Through Vite's transform, the detectors and the simulator take twice as long. */
 const UNTRANSFORMED = { deps: { external: [/\/dist\//, /\/test\/simulator\//] } };

@@ -28,6 +28,9 @@ const AGED = ['aged-1', 'aged-2', 'aged-3', 'aged-4'];
 /** The job waits for this multiple of the age at which the data slowed. */
 const WAIT_MARGIN = 1.25;
 
+/** The data is random, so that a drive which compresses has to store all of it. */
+const WRITING = ['rw=write', 'ioengine=psync', 'direct=1', 'bs=1m', 'refill_buffers=1'];
+
 const WAYS = {
   buffered: ['ioengine=psync', 'direct=0', 'bs=256k', 'invalidate=1', 'fadvise_hint=0'],
   direct: ['ioengine=libaio', 'direct=1', 'bs=1m', 'iodepth=4'],
@@ -56,17 +59,8 @@ function each(names: readonly string[], ...more: string[]): string[][] {
   return names.map((name) => [name, `filename=ssdwatch-${name}.dat`, ...more]);
 }
 
-/** Random data, so that a drive which compresses has to store all of it. */
 function writeJob(names: readonly string[], bytes: number): string {
-  const global = [
-    'rw=write',
-    'ioengine=psync',
-    'direct=1',
-    'bs=1m',
-    `size=${bytes / MIB}m`,
-    'refill_buffers=1',
-    'end_fsync=1',
-  ];
+  const global = [...WRITING, `size=${bytes / MIB}m`, 'end_fsync=1'];
   return jobFile('Writes test data. Running it again makes the data new again.', global, each(names, 'stonewall'));
 }
 
@@ -172,12 +166,8 @@ function forEpisodes(
       ? `every ${duration(period_s)}`
       : 'at irregular times';
   const writer = [
-    'rw=write',
-    'ioengine=psync',
-    'direct=1',
-    'bs=1m',
+    ...WRITING,
     'size=256m',
-    'refill_buffers=1',
     'time_based=1',
     `runtime=${runtimeS}`,
     `rate=${Math.ceil((10 * (period_bytes ?? 0)) / runtimeS)}`,
@@ -211,15 +201,7 @@ function forEpisodes(
 
 function forExtentStarts({ loss }: Finding, circumstances: Circumstances): JobFiles {
   const mib = circumstances.fileBytes / MIB;
-  const global = [
-    'rw=write',
-    'ioengine=psync',
-    'direct=1',
-    'bs=1m',
-    'refill_buffers=1',
-    'fallocate=none',
-    'end_fsync=1',
-  ];
+  const global = [...WRITING, 'fallocate=none', 'end_fsync=1'];
   const section = [
     'pieces',
     'filename=ssdwatch-pieces.dat:ssdwatch-filler.dat',
@@ -227,7 +209,7 @@ function forExtentStarts({ loss }: Finding, circumstances: Circumstances): JobFi
     'file_service_type=roundrobin:8',
   ];
   return {
-    '1-write-pieces.fio': jobFile('Writes two files by turns, so that each lies in pieces.', global, [section]),
+    '1-write-pieces.fio': jobFile('Writes two files alternately, so that each lies in pieces.', global, [section]),
     '2-write-whole.fio': writeJob(['whole'], circumstances.fileBytes),
     '3-read-buffered.fio': readJob(
       'Reads each file as most programs do, and logs each request when it ends.',

@@ -134,7 +134,7 @@ export async function scanDevice(
       ? spinsAway
       : obstacle
         ? cannotTell(obstacle)
-        : withSurvey(judge(regions, all, reader.errors.length + survey.errors.length, area), survey);
+        : withDeviceSurvey(judge(regions, all, reader.errors.length + survey.errors.length, area), survey);
     return {
       ...verdict,
       data: survey.estimate?.data ?? null,
@@ -157,7 +157,7 @@ function referenceIn(sampled: SampledRange, looks: ReadonlyMap<Source, Look>, { 
 }
 
 /** The survey also finds slow data that is spread too thinly to show in any region. */
-function withSurvey(
+function withDeviceSurvey(
   byRegion: Pick<DeviceScan, 'verdict' | 'summary'>,
   survey: SurveyResult,
 ): Pick<DeviceScan, 'verdict' | 'summary'> {

@@ -1,31 +1,14 @@
 import { mkdirSync, utimesSync } from 'node:fs';
 import { basename } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import {
-  aboveInfo,
-  giveTraits,
-  startComparing,
-  startLoad,
-  TOOLS,
-  TRAITS,
-  weakenDevice,
-  writeTree,
-} from '../lab/flash.js';
+import { startLoad, TOOLS, weakenDevice, writeTree } from '../lab/flash.js';
 import { fill, MIB, run, writeRandomFile } from '../lab/lab.js';
 import { ROOT, ssdwatchJson } from '../support/cli.js';
+import { comparing, permanent } from '../support/comparing.js';
 import { daemonOn } from '../support/daemon.js';
 import { lab } from '../support/lab.js';
 import { LAB, lacks } from '../support/needs.js';
 import { imageOf } from '../support/refresh.js';
-import { scratch } from '../support/scratch.js';
-
-async function comparing(watch) {
-  const daemon = await startComparing(scratch(), watch);
-  onTestFinished(() => daemon.stop());
-  return daemon;
-}
-
-const permanent = (findings) => findings.filter(({ kind }) => kind === 'permanent');
 
 describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', { timeout: 480_000 }, () => {
   function busyLab(options, prepare) {
@@ -65,39 +48,6 @@ describe.skipIf(lacks(...LAB))('weak requests, beside 150 MB/s of other reads', 
     const [finding] = permanent(await daemon.compare(20, (findings) => permanent(findings)[0]?.ranges.length >= 2));
     expect(finding).toMatchObject({ severity: 'warning' });
     expect(finding.ranges.filter(({ offset_bytes: at }) => at < 256 * MIB || at >= 288 * MIB)).toEqual([]);
-  });
-});
-
-describe.skipIf(lacks(...LAB))('healthy flash', () => {
-  test('with an SLC cache, no DRAM and uneven placement, no tool blames a file', async () => {
-    const drive = lab();
-    giveTraits(drive, TRAITS);
-    const tree = writeTree(drive);
-    for (const [name, tool] of Object.entries(TOOLS)) expect((await tool(tree)).slow, name).toEqual([]);
-    const daemon = await comparing({ dir: drive.dir, files: 2, file_size: '16MiB', track: [tree.old[0]] });
-    expect(aboveInfo(permanent(await daemon.compare(8)))).toEqual([]);
-  });
-
-  test('old files that have left the cache are a trait of the drive, and pass status --check', async () => {
-    const drive = lab();
-    // A fast drive, on which a step of under 500 µs is large.
-    drive.control('drive', 450, 3000);
-    const daemon = await daemonOn(drive.dir, {
-      watch: { files: 3, file_size: '16MiB' },
-      schedule: { rounds: '6h', compare: '500ms' },
-    });
-    daemon.start();
-    await daemon.until('baselines', ({ files }) => files.find(({ role }) => role === 'control')?.comparisons > 8);
-    for (const number of [1, 2, 3]) drive.age(`${drive.dir}/ssdwatch/aging-${number}`, 250);
-    const { findings } = await daemon.until(
-      'the findings',
-      (status) => permanent(status.findings).length === 3 && status,
-    );
-    expect(permanent(findings)).toMatchObject(Array(3).fill({ severity: 'info' }));
-    expect(await (await fetch(`${daemon.url}/`)).text()).toMatch(
-      /The drive is healthy.*A harmless trait of this drive/s,
-    );
-    expect((await daemon.command(['status', '--check'])).status).toBe(0);
   });
 });
 

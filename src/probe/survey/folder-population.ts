@@ -141,7 +141,7 @@ export class FolderPopulation implements Population {
   }
 }
 
-export function textOfPath(path: string): string {
+function textOfPath(path: string): string {
   return Buffer.from(path, 'latin1').toString();
 }
 

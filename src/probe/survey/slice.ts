@@ -141,7 +141,7 @@ function firstUsOf({ timings }: { timings: Timings }): number {
   return timings.requests[0]?.firstUs ?? 0;
 }
 
-export function spotOf({ name, path, offset, bytes }: Spot): Spot {
+function spotOf({ name, path, offset, bytes }: Spot): Spot {
   return { name, path, offset, bytes };
 }
 
