@@ -12,7 +12,13 @@ const TEST_FILE = /^(?:(.*)\/ssdwatch\/)?((?:aging|reference)-\d+|resting|fragme
 export class Anonymizer {
   readonly #names = new Map<string, string>();
 
-  reading(reading: Reading): Reading {
+  /** A drive that has no serial number is identified by its mount point or its backing file. */
+  drive(id: string): string {
+    return /(^|:)\//.test(id) ? this.#numbered('disk', id) : id;
+  }
+
+  reading(original: Reading): Reading {
+    const reading = { ...original, drive: original.drive && this.drive(original.drive) };
     const { file, mode, survey_samples: slice } = reading;
     if (file === undefined || isRangeName(file)) return reading;
     const [isTestFile, dir, name] = TEST_FILE.exec(file) ?? [];
@@ -31,14 +37,14 @@ export class Anonymizer {
     };
   }
 
-  /** Mount options need anonymizing too, since one can name a subvolume or a folder. */
+  /** Mount options need anonymizing too, since one can name a subvolume, a folder or a quota file. */
   setup(setup: DriveSetup): DriveSetup {
     const file_systems = setup.file_systems?.map(({ mount_point, type, options }) => ({
       mount_point: `/${this.#numbered('folder', mount_point)}`,
       type,
       options: options
         .split(',')
-        .filter((option) => !option.includes('/'))
+        .filter((option) => !/\/|jquota=/.test(option))
         .join(','),
     }));
     return { ...setup, file_systems };

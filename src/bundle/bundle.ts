@@ -7,13 +7,17 @@ import { identifyDisk } from '../host/block-device.js';
 import { readFullSmart } from '../host/drive.js';
 import { runProcess } from '../host/process.js';
 import { disksOfHost } from '../host/ssds.js';
+import type { DriveSetup } from '../model/drive.js';
 import { causeOf } from '../model/errors.js';
 import { driveKeyOf, type Reading, ROUND_MODES } from '../model/reading.js';
 import { MIB } from '../model/units.js';
 import { clamp } from '../stats/summary.js';
 import type { ReadingFilter } from '../store/filter.js';
+import type { DriveId } from '../store/history.js';
 import { Sorter } from '../store/sorter.js';
+import type { Store } from '../store/store.js';
 import type { Characterization } from '../web/report/characterize.js';
+import { firmwareSentences } from '../web/report/comparison.js';
 import { reportHtml } from '../web/report/document.js';
 import { reportToJson } from '../web/report/json.js';
 import { type ReportSource, reportOf, sourceOfSeries } from '../web/report/source.js';
@@ -49,7 +53,7 @@ export async function withBundle(
     put('report.json', asJson(reportToJson(report)));
     put('series.csv', SERIES_HEADER);
     const takeSetup = eachSetupOnce(source.setups);
-    for (const page of pagesOf(source, period))
+    for (const page of pagesOf(source.store, [...source.drives, ...peersOf(source)], period))
       appendFileSync(join(home, FOLDER, 'series.csv'), formatSeriesRows(page, takeSetup));
     for (const [at, drive] of report.drives.entries())
       for (const [name, text] of Object.entries(await filesOf(drive, source))) put(`drive-${at + 1}/${name}`, text);
@@ -57,7 +61,10 @@ export async function withBundle(
       printable(`drive-${at + 1}: ${nameOf(drive)}. ${summaryOfKinds(drive)}`),
     );
     const names = keepsNames ? '' : "\nThe names of the owner's files and folders are replaced by numbers.\n";
-    put('README.txt', `Evidence of slow reads, gathered by ssdwatch\n\n${drives.join('\n')}\n\n${CONTENTS}\n${names}`);
+    put(
+      'README.txt',
+      `The read speed of SSDs, as measured by ssdwatch\n\n${drives.join('\n')}\n\n${CONTENTS}\n${names}`,
+    );
     const archive = join(home, 'bundle.tar.gz');
     const { failure } = await runProcess('tar', [
       '--create',
@@ -80,22 +87,38 @@ function asJson(document: object): string {
   return `${JSON.stringify(document, null, 2)}\n`;
 }
 
-function* pagesOf({ store, drives }: ReportSource, period: ReadingFilter): Generator<Reading[]> {
-  for (const { filter } of drives)
-    for (const page of store.readings.pagesMatching({ ...filter, ...period })) yield page.map(({ reading }) => reading);
+/** The drives that were left out, but against which a chosen drive was found to be slow. */
+function peersOf({ store, drives, leftOut = [] }: ReportSource): ReportSource['drives'] {
+  const slow = drives.filter(({ filter }) => store.findings.matching(filter).some(({ kind }) => kind === 'slow-drive'));
+  return leftOut.filter((other) => slow.some(({ driveId }) => driveId.host === other.driveId.host));
+}
+
+/** Readings from before the period are included, since the baselines come from them. */
+function* pagesOf(store: Store, drives: ReportSource['drives'], { toMs }: ReadingFilter): Generator<Reading[]> {
+  for (const { driveId, filter } of drives)
+    for (const page of store.readings.pagesMatching({ ...filter, toMs }))
+      yield page.map(({ reading }) => ({ ...reading, host: driveId.host ?? undefined }));
 }
 
 /**
  * The files in the readings are renamed and then judged again, so that no real name is left in a finding, a chart or a
  * diagnosis.
  */
-function anonymized(source: ReportSource, { toMs }: ReadingFilter): ReportSource {
+function anonymized(source: ReportSource, period: ReadingFilter): ReportSource {
   const [names, readings] = [new Anonymizer(), new Sorter()];
-  for (const drive of source.drives)
-    for (const page of pagesOf({ ...source, drives: [drive] }, { toMs }))
-      readings.add(page.map((reading) => ({ ...names.reading(reading), host: drive.driveId.host ?? undefined })));
-  const setups = new Map([...source.setups].map(([key, setup]) => [key, names.setup(setup)]));
-  return sourceOfSeries(readings, { setups, origin: 'series.csv', notes: [] });
+  const needed = [...source.drives, ...peersOf(source)];
+  for (const page of pagesOf(source.store, needed, period)) readings.add(page.map((one) => names.reading(one)));
+  const renamedKeyOf = ({ host, drive }: DriveId): string => driveKeyOf({ host, drive: drive && names.drive(drive) });
+  const setups = new Map(
+    needed.flatMap(({ driveId }): [string, DriveSetup][] => {
+      const setup = source.setups.get(driveKeyOf(driveId));
+      return setup ? [[renamedKeyOf(driveId), names.setup(setup)]] : [];
+    }),
+  );
+  const all = sourceOfSeries(readings, { setups, origin: 'series.csv', notes: [] });
+  const chosenKeys = new Set(source.drives.map(({ driveId }) => renamedKeyOf(driveId)));
+  const drives = all.drives.filter(({ driveId }) => chosenKeys.has(driveKeyOf(driveId)));
+  return { ...all, drives, leftOut: all.drives.filter((drive) => !drives.includes(drive)) };
 }
 
 async function filesOf(
@@ -107,7 +130,11 @@ async function filesOf(
   const sizes = ROUND_MODES.flatMap((mode) =>
     store.readings.latest({ ...filter, mode }, 1).flatMap(({ bytes }) => bytes ?? []),
   );
+  const model = [setup.model.at(-1), setup.firmware.join(' and ')].filter(Boolean).join(', with firmware ');
   const jobs = jobsFor(findings, {
+    drive: printable(
+      [`It was seen on ${nameOf(drive)}${model && `: ${model}`}.`, ...firmwareSentences(drive)].join(' '),
+    ),
     fileBytes: clamp(
       Math.floor((sizes[0] ?? JOB_FILE_BYTES.usual) / MIB) * MIB,
       JOB_FILE_BYTES.least,

@@ -16,6 +16,8 @@ import { clamp } from '../stats/summary.js';
 export type JobFiles = Record<string, string>;
 
 interface Circumstances {
+  /** Sentences that name the drive, its model and its firmware. */
+  drive: string;
   /** The size of the files that were measured. */
   fileBytes: number;
   readaheadKib: number | undefined;
@@ -82,7 +84,8 @@ function readme(
   title: string,
   steps: readonly string[],
   expected: readonly (string | false)[],
-  { readaheadKib }: Circumstances,
+  { drive, readaheadKib }: Circumstances,
+  hasDeepJob = true,
 ): string {
   const readahead =
     readaheadKib === undefined
@@ -90,6 +93,7 @@ function readme(
       : ` Readahead was ${readaheadKib} KiB (queue/read_ahead_kb); a larger one hides buffered losses.`;
   const blocks = [
     title,
+    drive,
     `Copy these files to an empty folder on a file system on the drive, and run them there, on an idle drive.${readahead}`,
     steps.map((step, at) => `${at + 1}. ${step}`).join('\n'),
     'What to expect',
@@ -97,33 +101,39 @@ function readme(
       .filter(Boolean)
       .map((line) => `- ${line}`)
       .join('\n'),
-    WHY_DEPTH_MATTERS,
+    ...(hasDeepJob ? [WHY_DEPTH_MATTERS] : []),
   ];
   return `${blocks.join('\n\n')}\n`;
 }
 
-function forAgedData(findings: readonly PermanentFinding[], circumstances: Circumstances): JobFiles {
-  const { loss, modes, before_mb_per_s, after_mb_per_s } = findings.toSorted(
-    (a, b) => b.loss - a.loss,
-  )[0] as PermanentFinding;
-  const ratio = Math.max(...findings.map((finding) => measuredRatioOf(finding) ?? 0));
-  // A followed file shows the age at which it slowed. The survey only shows an age by which data had slowed.
-  const dated = findings.filter(({ age_at_onset_s }) => age_at_onset_s);
-  const ofFiles = dated.filter(({ file }) => file !== undefined);
-  const agesS = (ofFiles.length > 0 ? ofFiles : dated).flatMap(({ age_at_onset_s }) => age_at_onset_s ?? []);
+function forAgedData(all: readonly PermanentFinding[], circumstances: Circumstances): JobFiles {
+  // A followed file shows the age at which it slowed, and the survey only an age by which data had slowed. The wait and
+  // the figures must be of the same data, so the survey is used only where no file has slowed.
+  const ofFiles = all.filter(({ file }) => file !== undefined);
+  const findings = ofFiles.length > 0 ? ofFiles : all;
+  const worst = findings.toSorted((a, b) => b.loss - a.loss)[0] as PermanentFinding;
+  const { loss, modes, before_mb_per_s, after_mb_per_s } = worst;
+  const ratio = measuredRatioOf(worst) ?? 0;
+  const agesS = findings.flatMap(({ age_at_onset_s }) => age_at_onset_s || []);
   const wait =
     agesS.length > 0
       ? `Wait ${duration(WAIT_MARGIN * Math.max(...agesS))}. The data slowed at an age of ${[...new Set([Math.min(...agesS), Math.max(...agesS)].map(duration))].join(' to ')}.`
       : `Wait ${circumstances.oldestS ? duration(circumstances.oldestS) : 'some weeks'}. The data was slow by that age; when it slowed is not known.`;
-  const [names, way] = [[...AGED, 'fresh'], modes[0] ?? 'single'];
+  const names = [...AGED, 'fresh'];
+  // A finding has the speeds of whichever mode lost the most.
+  const job =
+    modes.length > 1
+      ? '4-read-buffered.fio or 4-read-direct.fio, whichever loses more'
+      : modes.length > 0
+        ? `4-read-${modes[0]}.fio`
+        : '3-read-single.fio';
   const speeds = `about ${Math.round(after_mb_per_s)} MB/s against ${Math.round(before_mb_per_s)} MB/s, a loss of ${formatPercent(loss)}`;
-  const isOfSample = findings.every(({ file }) => file === undefined);
   return {
     '1-write-aged.fio': writeJob(AGED, circumstances.fileBytes),
     '2-write-fresh.fio': writeJob(['fresh'], circumstances.fileBytes),
     '3-read-single.fio': readJob('Reads each file one request at a time.', 'single', names),
     '4-read-buffered.fio': readJob('Reads each file as most programs do.', 'buffered', names),
-    ...(way === 'direct' && {
+    ...(modes.includes('direct') && {
       '4-read-direct.fio': readJob('Reads each file with four requests in flight.', 'direct', names),
     }),
     '5-read-deep.fio': readJob('The usual benchmark, which can hide the loss.', 'deep', names),
@@ -136,8 +146,7 @@ function forAgedData(findings: readonly PermanentFinding[], circumstances: Circu
         'fio --readonly 3-read-single.fio, and then each of the other read jobs in the same way. Compare the bandwidth of each aged file with that of the fresh one.',
       ],
       [
-        !(isOfSample && ratio > 1) &&
-          `${way === 'single' ? '3' : '4'}-read-${way}.fio: a slow aged file reads at ${speeds}.`,
+        (ofFiles.length > 0 || ratio <= 1) && `${job}: a slow aged file reads at ${speeds}.`,
         ratio > 1 &&
           `3-read-single.fio: a request to slow data takes about ${round(ratio, 1)} times as long as one to fresh data.`,
         '5-read-deep.fio: a smaller loss, or none.',
@@ -195,6 +204,7 @@ function forEpisodes(
         'The average of the whole run hides that.',
       ],
       circumstances,
+      false,
     ),
   };
 }

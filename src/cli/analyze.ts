@@ -16,24 +16,25 @@ export async function analyze(paths: string[], options: OutputOptions): Promise<
   const { readings, notes } = await readSeries(paths);
   const rows: Cell[][] = [];
   const detectors = new Detectors();
-  let [firstMs, lastMs, unusable] = [Number.POSITIVE_INFINITY, 0, 0];
+  let [firstMs, lastMs, count, unusable] = [Number.POSITIVE_INFINITY, 0, 0, 0];
   function* counted(): Generator<Reading> {
     for (const reading of readings) {
       [firstMs, lastMs] = [Math.min(firstMs, reading.time), reading.time];
       if (reading.mode !== 'passive' && !isUsable(reading)) unusable++;
       const { file, mode, source, throughput_mb_per_s, error } = reading;
-      if (readings.count <= MOST_LISTED_READINGS) rows.push([file, mode, source, whole(throughput_mb_per_s), error]);
+      if (++count <= MOST_LISTED_READINGS) rows.push([file, mode, source, whole(throughput_mb_per_s), error]);
       yield reading;
     }
   }
   const [findings, judged] = [replay(counted(), detectors), detectors.kindsJudged()];
-  printResult({ findings, readings: readings.count, kinds_judged: judged, notes: [...notes] }, options, () => {
-    const scope = `${plural(readings.count, 'reading')} over ${formatDuration(lastMs - firstMs)}${unusable ? `, ${unusable} unusable` : ''}.`;
+  printResult({ findings, readings: count, kinds_judged: judged, notes: [...notes] }, options, () => {
+    const scope = `${plural(count, 'reading')} over ${formatDuration(lastMs - firstMs)}${unusable ? `, ${unusable} unusable` : ''}.`;
     const remarks = [...notes].map((note) => coloured('dim', printable(note)));
     if (findings.length > 0) return [scope, ...remarks, '', ...findingLines(findings)];
     if (judged.length > 0)
       return [scope, ...remarks, `No findings. There was enough data to look for: ${judged.join(', ')}.`];
-    const listed = notes.size > 0 && rows.length > 0 ? table(['file', 'mode', 'how', 'MB/s', 'error'], rows) : [];
+    const isListed = notes.size > 0 && count > 0 && count <= MOST_LISTED_READINGS;
+    const listed = isListed ? table(['file', 'mode', 'how', 'MB/s', 'error'], rows) : [];
     return [scope, ...remarks, ...listed, 'Too little data to judge.'];
   });
 }

@@ -78,9 +78,10 @@ async function fromSeries(paths: readonly string[]): Promise<ReportSource> {
   const source = sourceOfSeries(readings, {
     setups,
     origin: names.length > 3 ? `${names.length} files` : names.join(' and '),
-    notes: [...notes],
+    notes: [],
   });
-  return { ...source, setups: await withOwnInventory(setups, source.store.history.driveIds()) };
+  // Some notes are made only while the readings are merged.
+  return { ...source, notes: [...notes], setups: await withOwnInventory(setups, source.store.history.driveIds()) };
 }
 
 /** A drive may be named by its identity, its device or its label. */
@@ -94,5 +95,6 @@ function narrowed(source: ReportSource, names: readonly string[] | undefined): R
     throw new InputError(
       `there is no drive ${unknown}; the drives are: ${source.drives.map(({ driveId }) => driveId.drive ?? 'one without a name').join(', ')}`,
     );
-  return { ...source, drives: source.drives.filter((drive) => names?.some((name) => isCalled(name, drive)) ?? true) };
+  const drives = source.drives.filter((drive) => names?.some((name) => isCalled(name, drive)) ?? true);
+  return { ...source, drives, leftOut: source.drives.filter((drive) => !drives.includes(drive)) };
 }

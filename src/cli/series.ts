@@ -1,4 +1,5 @@
 import { basename, dirname } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { FIO_LOG_KINDS, FioLogReader, fioLogNamed, isFioLog } from '../formats/fio-log.js';
 import { FioResultReader, isFioResult } from '../formats/fio-results.js';
 import { SeriesReader } from '../formats/series-reader.js';
@@ -6,8 +7,8 @@ import { SavedText } from '../formats/text.js';
 import type { DriveSetup } from '../model/drive.js';
 import { InputError } from '../model/errors.js';
 import { DAY_MS } from '../model/units.js';
-import { Sorter } from '../store/sorter.js';
 import { fromFile, streamOf } from './input.js';
+import { MergedSeries } from './merged-series.js';
 
 /** This many characters are enough to recognise a file's format, even if fio has printed warnings first. */
 const TELLING_CHARS = 1 << 16;
@@ -23,11 +24,10 @@ const NOTES = {
 };
 
 export interface SeriesInput {
-  /** In time order. */
-  readings: Sorter;
+  readings: MergedSeries;
   /** By `driveKeyOf`. */
   setups: Map<string, DriveSetup>;
-  /** What this kind of input can and cannot show. */
+  /** What this input can and cannot show. It is complete once the readings have been iterated. */
   notes: Set<string>;
 }
 
@@ -45,23 +45,19 @@ function readerFor(path: string, start: string): SeriesReader | FioLogReader | F
 
 /** Reads files of any size, each in whichever format it has, as one series. */
 export async function readSeries(given: readonly string[]): Promise<SeriesInput> {
-  const series: SeriesInput = { readings: new Sorter(), setups: new Map(), notes: new Set() };
-  const paths = [...new Set(given)];
+  const [paths, notes] = [[...new Set(given)], new Set<string>()];
+  const series: SeriesInput = { readings: new MergedSeries(paths, notes), setups: new Map(), notes };
   for (const path of paths) await fromFile(path, () => addFile(path, series, () => betterLogOf(path, paths)));
   return series;
 }
 
+/** The most useful log of the same job in the same folder, unless that is the given one. */
 function betterLogOf(path: string, paths: readonly string[]): string | undefined {
   const own = fioLogNamed(basename(path));
-  return paths.find((other) => {
-    const name = fioLogNamed(basename(other));
-    return (
-      own &&
-      name?.job === own.job &&
-      dirname(other) === dirname(path) &&
-      FIO_LOG_KINDS.indexOf(name.kind) < FIO_LOG_KINDS.indexOf(own.kind)
-    );
-  });
+  const beside = paths.filter((other) => dirname(other) === dirname(path));
+  return FIO_LOG_KINDS.slice(0, own ? FIO_LOG_KINDS.indexOf(own.kind) : 0)
+    .flatMap((kind) => beside.filter((other) => isDeepStrictEqual(fioLogNamed(basename(other)), { ...own, kind })))
+    .at(0);
 }
 
 async function addFile(
@@ -86,7 +82,7 @@ async function addFile(
     if (better) return void notes.add(`${basename(path)} is left out, since ${basename(better)} shows the same reads.`);
     reader ??= readerFor(path, piece);
     const some = reader.read(piece, isLast);
-    readings.add(some);
+    readings.add(path, some, !(reader instanceof SeriesReader));
     if (!isLast) continue;
     if (reader instanceof SeriesReader) for (const [key, setup] of reader.setups) setups.set(key, setup);
     else notes.add(reader instanceof FioLogReader ? NOTES.log : NOTES.results);

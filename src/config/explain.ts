@@ -55,7 +55,9 @@ function suggest(key: string, table: KeyPath, known: readonly string[][]): strin
   const closest = siblings.toSorted((a, b) => distance(a) - distance(b))[0];
   if (closest && distance(closest) <= Math.max(2, closest.length / 3)) return `did you mean ${closest}?`;
   const elsewhere = known.find((path) => path.at(-1) === key);
-  if (elsewhere) return `it belongs ${elsewhere.length > 1 ? `under [${elsewhere[0]}]` : 'above the first table'}`;
+  if (elsewhere?.length === 1) return 'it belongs above the first table';
+  if (elsewhere)
+    return `it belongs under ${['watch', 'alert'].includes(`${elsewhere[0]}`) ? `[[${elsewhere[0]}]]` : `[${elsewhere[0]}]`}`;
   return `the settings here are ${siblings.join(', ')}`;
 }
 

@@ -100,7 +100,14 @@ export class FioLogReader {
       return;
     }
     const startMs = this.#latestMs - (this.#latestMs % SECOND_MS);
-    if (this.#window && this.#window.startMs !== startMs) this.#closeWindow(this.#window);
+    if (this.#window && this.#window.startMs !== startMs) {
+      // A second in which nothing completed is a stall if this request was waiting in it. Otherwise the job was idle.
+      const waitedMs = kind === 'iops' ? 0 : Math.min(latencyUs / 1000, HOUR_MS);
+      const firstMs = Math.max(this.#window.startMs + SECOND_MS, startMs - waitedMs + (waitedMs % SECOND_MS));
+      this.#closeWindow(this.#window);
+      for (let stalledMs = firstMs; stalledMs < startMs; stalledMs += SECOND_MS)
+        this.#push(Math.round(stalledMs), { latency_p50_us: 1000 * waitedMs, latency_p99_us: 1000 * waitedMs });
+    }
     this.#window ??= { startMs, bytes: 0, latenciesUs: [] };
     this.#window.bytes += bytes;
     if (kind !== 'iops' && Number.isFinite(latencyUs)) this.#window.latenciesUs.push(latencyUs);

@@ -76,6 +76,8 @@ export class FioResultReader {
     const lengthsMs = new Map<number, number>();
     for (const { groupid = 0, read } of jobs)
       lengthsMs.set(groupid, Math.max(lengthsMs.get(groupid) ?? 0, read?.runtime ?? 0));
+    // fio lists the disks of all its jobs together. The first is the topmost device of the first job.
+    const drive = jobs.length === 1 || result.disk_util?.length === 1 ? result.disk_util?.[0]?.name : undefined;
     return jobs.flatMap((job, at) => {
       const options = { ...result['global options'], ...job['job options'] };
       const { io_bytes = 0, io_kbytes, runtime = 0, clat_ns, clat } = job.read ?? {};
@@ -92,7 +94,7 @@ export class FioResultReader {
       const common = {
         time: endMs - sum([...lengthsMs].map(([group, ms]) => (group > (job.groupid ?? 0) ? ms : 0))),
         host: job.hostname,
-        drive: result.disk_util?.[0]?.name,
+        drive,
         file:
           options.directory && !name.startsWith('/') ? `${String(options.directory).replace(/\/$/, '')}/${name}` : name,
         mode: options.direct === '1' || options.buffered === '0' ? 'direct' : 'buffered',

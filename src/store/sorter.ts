@@ -7,7 +7,7 @@ const MOST_IN_MEMORY = 250_000;
 
 /** Puts any number of readings in time order. Those that outgrow memory go to a temporary file that has no name. */
 export class Sorter {
-  count = 0;
+  #count = 0;
   readonly #mostInMemory: number;
   readonly #held: Reading[] = [];
   #spill: Database | undefined;
@@ -17,9 +17,9 @@ export class Sorter {
   }
 
   add(readings: readonly Reading[]): void {
-    this.count += readings.length;
+    this.#count += readings.length;
     for (const reading of readings) this.#held.push(reading);
-    if (this.count <= this.#mostInMemory) return;
+    if (this.#count <= this.#mostInMemory) return;
     this.#spill ??= openScratch().exec(`CREATE TABLE spill (time, ${TIE_BREAKERS}, json)`);
     const insert = this.#spill.prepare(`INSERT INTO spill VALUES (?, ${TIE_BREAKERS.map(() => '?')}, ?)`);
     this.#spill.transaction(() => {

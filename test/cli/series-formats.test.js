@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { replay } from '../../dist/detect/detectors.js';
 import { FioLogReader, fioLogNamed } from '../../dist/formats/fio-log.js';
@@ -82,11 +82,41 @@ describe("fio's logs", () => {
     (_, at) => `${50 * at}, ${isStalled(50 * at) && at % 5 === 0 ? 20_000_000 : 500_000}, ${at % 7 ? 0 : 1}, 262144, 0`,
   );
 
+  // Nothing at all completes during a stall.
+  const frozen = Array.from({ length: 12_000 }, (_, at) => 50 * at)
+    .filter((ms) => !isStalled(ms))
+    .map((ms) => `${ms}, ${ms > 0 && ms % 60_000 === 0 ? 10e9 : 500_000}, 0, 262144, 0`);
+
+  test('a job that pauses between its reads has not stalled', () => {
+    const paused = frozen.map((line) => line.replace('10000000000', '500000'));
+    expect(replay(read(new FioLogReader(fioLogNamed('job_clat.log')), paused))).toEqual([]);
+  });
+
+  test('of the same job on two drives are judged apart, and those of one day after another together', async () => {
+    const cwd = scratch();
+    const later = (line) => line.replace(/^\d+/, (ms) => Number(ms) + HOUR);
+    const logs = {
+      a: averaged((isSlow) => (isSlow ? 2e5 : 4e5)),
+      b: averaged(() => 4e5),
+      next: averaged(() => 4e5).map(later),
+    };
+    for (const [dir, lines] of Object.entries(logs)) {
+      mkdirSync(`${cwd}/${dir}`);
+      writeFileSync(`${cwd}/${dir}/job_bw.1.log`, lines.join('\n'));
+    }
+    const [apart, together] = await Promise.all(
+      ['b', 'next'].map((dir) => ssdwatchJson(['analyze', 'a/job_bw.1.log', `${dir}/job_bw.1.log`], { cwd })),
+    );
+    expect([apart.findings, together.findings]).toMatchObject([[{ kind: 'temporal', host: 'a' }], [{ host: null }]]);
+    expect(apart.notes.join()).toContain('each folder is judged as a host of its own');
+  });
+
   test.each([
     ['job_bw.1.log', averaged((isSlow) => (isSlow ? 200_000 : 400_000))],
     ['job_iops.1.log', averaged((isSlow) => (isSlow ? 0 : 4000))],
     ['job_lat.log', averaged((isSlow) => (isSlow ? 900_000 : 500_000))],
     ['job_clat.1.log', single],
+    ['frozen_clat.1.log', frozen],
   ])('%s shows the period of stalls', (name, lines) => {
     expect(replay(read(new FioLogReader(fioLogNamed(name)), lines))).toMatchObject([
       { kind: 'temporal', period_s: expect.closeTo(60, 0) },
@@ -130,6 +160,31 @@ test("fio's results, repeated and appended to one another, show a file that slow
   expect(replay(read(new FioResultReader(), results))).toMatchObject([
     { file: '/srv/f, 2', modes: ['direct'], loss: expect.closeTo(0.4, 1) },
   ]);
+});
+
+test("fio's results name a drive only if it is known which job read it", () => {
+  const job = { read: { io_bytes: 1e9, io_kbytes: 976_562, runtime: 1000 } };
+  const drivesOf = (jobs, disks) => {
+    const result = { 'fio version': 'fio-3.33', timestamp_ms: START, jobs, disk_util: disks.map((name) => ({ name })) };
+    return read(new FioResultReader(), [JSON.stringify(result)]).map(({ drive }) => drive);
+  };
+  expect([
+    drivesOf([job], ['md0', 'sda']),
+    drivesOf([job, job], ['sda']),
+    drivesOf([job, job], ['sda', 'sdb']),
+  ]).toEqual([['md0'], ['sda', 'sda'], [undefined, undefined]]);
+});
+
+test('exports that overlap count each reading once', async () => {
+  const rows = READINGS.map((one) => `${iso(one.time)},${one.host},"${one.file}",direct,${one.throughput_mb_per_s}`);
+  const paths = [rows.slice(0, 1200), rows.slice(800)].map((part) =>
+    scratchFile(['time,host,file,mode,throughput_mb_per_s', ...part].join('\n')),
+  );
+  expect(await ssdwatchJson(['analyze', ...paths])).toMatchObject({
+    readings: READINGS.length,
+    notes: [expect.stringContaining('400 repeated readings')],
+    findings: [{ host: 'b', loss: expect.closeTo(0.4, 1) }],
+  });
 });
 
 test.skipIf(lacks('fio'))('what a real fio writes is read, with what it can show', async () => {

@@ -28,7 +28,7 @@ describe.skipIf(lacks(...LAB))("a bundle's jobs", () => {
     const { findings } = JSON.parse(
       (await daemon.command(['report', '--json', '--bundle', `${home}/b.tar.gz`])).stdout,
     );
-    const { loss, latency_ratio } = findings.find(({ kind }) => kind === 'permanent');
+    const { loss, modes, latency_ratio } = findings.find(({ kind }) => kind === 'permanent');
 
     run('tar', '-xf', `${home}/b.tar.gz`, '-C', home);
     const fio = (name, ...options) =>
@@ -46,7 +46,9 @@ describe.skipIf(lacks(...LAB))("a bundle's jobs", () => {
       const { jobs } = JSON.parse((await fio(name, '--readonly')).stdout);
       return jobs[1].read.bw / Math.max(jobs[0].read.bw, jobs[4].read.bw);
     };
-    expect(1 - (await keptIn('4-read-buffered'))).toSatisfy((shown) => Math.abs(shown - loss) < 0.1);
+    const kept = [];
+    for (const mode of modes) kept.push(await keptIn(`4-read-${mode}`));
+    expect(1 - Math.min(...kept)).toSatisfy((shown) => Math.abs(shown - loss) < 0.1);
     expect((await keptIn('3-read-single')) * latency_ratio).toSatisfy((agreement) => Math.abs(agreement - 1) < 0.25);
     expect(1 - (await keptIn('5-read-deep'))).toBeLessThan(loss / 2);
   });

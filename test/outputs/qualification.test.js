@@ -1,7 +1,8 @@
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { formatSeriesRows, SERIES_HEADER } from '../../dist/formats/series-writer.js';
 import { SNAPSHOT_NOTE } from '../../dist/outputs/status.js';
-import { DAY, merged, START } from '../simulator/histories.js';
+import { DAY, merged, rounds, START } from '../simulator/histories.js';
 import { randomFrom } from '../simulator/random.js';
 import { AGES, compared, snapshotOf } from '../simulator/showcase.js';
 import { oldestSlow, slices } from '../simulator/survey.js';
@@ -9,11 +10,12 @@ import { launchBrowser, openTab } from '../support/browser.js';
 import { runOrThrow, ssdwatch, ssdwatchJson } from '../support/cli.js';
 import { storeHistory } from '../support/history.js';
 import { lacks } from '../support/needs.js';
-import { scratch } from '../support/scratch.js';
+import { scratch, scratchFile } from '../support/scratch.js';
 
 const UPDATE_MS = START + 15 * DAY;
 const home = mkdtempSync('/var/tmp/ssdwatch-test-');
 const [seriesA, seriesB] = ['a', 'b'].map((name) => ['--series', `${home}/${name}.csv`]);
+const seriesOf = (readings) => ['--series', scratchFile(SERIES_HEADER + formatSeriesRows(readings))];
 
 function history(drive, host, days, slower, more = () => ({})) {
   const readings = compared(randomFrom(1), { drive, days, endMs: START + days * DAY, slower, dir: '/srv/secret' });
@@ -121,16 +123,39 @@ test.each([
   expect(await ssdwatch(args)).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
 });
 
+test('drives are compared at one age, also after a firmware update', async () => {
+  const updated = history('F', 'host', 16, AGES, ({ time }) => ({ firmware: time < START + 2 * DAY ? 'F1' : 'F2' }));
+  const { comparison } = await ssdwatchJson(['report', ...seriesOf(merged(updated, history('G', 'host', 6, AGES)))]);
+  expect(comparison).toMatch(/At an age of [56](\.\d)? days, the test files of all drives keep/);
+});
+
+async function unpacked(...options) {
+  const cwd = scratch();
+  await ssdwatchJson(['report', '--bundle', 'b.tar.gz', ...options], { cwd });
+  await runOrThrow('tar', ['-xf', 'b.tar.gz'], { cwd });
+  const dir = `${cwd}/ssdwatch-bundle`;
+  const names = readdirSync(dir, { recursive: true }).filter((name) => statSync(`${dir}/${name}`).isFile());
+  return Object.fromEntries(names.map((name) => [name, readFileSync(`${dir}/${name}`, 'utf8')]));
+}
+
+test("one drive's bundle keeps a finding that rests on its peers, and hides a path in its identity", async () => {
+  const drives = [1000, 1040, 970, 500].map((speed, at) =>
+    rounds(randomFrom(at + 1), { days: 4, speed, effect: () => ({ drive: `disk:/srv/secret-${at}`, model: 'M' }) }),
+  );
+  const files = await unpacked(...seriesOf(merged(...drives)), '--drive', 'disk:/srv/secret-3');
+  const { findings } = await ssdwatchJson(['analyze', scratchFile(files['series.csv'])]);
+  expect([JSON.parse(files['report.json']).drives.length, findings.map(({ kind }) => kind)]).toEqual([
+    1,
+    ['slow-drive'],
+  ]);
+  expect(files['drive-1/slow-drive/README.txt']).toContain('slower than the healthy one');
+  expect(Object.keys(files).filter((name) => files[name].includes('secret'))).toEqual([]);
+});
+
 test("a bundle has the evidence and the jobs, and the user's names only if asked", async () => {
-  const unpacked = async (...options) => {
-    const cwd = scratch();
-    await ssdwatchJson(['report', '--config', `${home}/a.toml`, '--bundle', 'b.tar.gz', ...options], { cwd });
-    await runOrThrow('tar', ['-xf', 'b.tar.gz'], { cwd });
-    const dir = `${cwd}/ssdwatch-bundle`;
-    const names = readdirSync(dir, { recursive: true }).filter((name) => statSync(`${dir}/${name}`).isFile());
-    return Object.fromEntries(names.map((name) => [name, readFileSync(`${dir}/${name}`, 'utf8')]));
-  };
-  const [plain, named] = await Promise.all([unpacked(), unpacked('--with-names')]);
+  const [plain, named] = await Promise.all(
+    [[], ['--with-names']].map((more) => unpacked('--config', `${home}/a.toml`, ...more)),
+  );
   const naming = (files) =>
     Object.keys(files)
       .filter((name) => /secret|payroll|private/.test(files[name]))
@@ -144,7 +169,9 @@ test("a bundle has the evidence and the jobs, and the user's names only if asked
       .findings.map(({ loss }) => loss)
       .sort();
   expect(lossesOf(plain)).toEqual(lossesOf(named));
-  expect(plain['drive-1/permanent/README.txt']).toMatch(/Wait 1\d days.*a loss of \d\d%.*Why the queue depth matters/s);
+  expect(plain['drive-1/permanent/README.txt']).toMatch(
+    /with firmware F1.*Wait 1\d days.*a loss of [45]\d%.*about [23](\.\d)? times as long.*Why the queue depth matters/s,
+  );
   for (const [name, job] of Object.entries(named).filter(([name]) => name.endsWith('.fio'))) {
     expect(job.match(/^filename=.*/gm), name).toSatisfy((lines) =>
       lines.every((line) => /^filename=ssdwatch-[\w-]+\.dat$/.test(line)),

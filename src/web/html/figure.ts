@@ -27,7 +27,7 @@ export function tableHtml({ headings, rows }: Table, label: string): Html {
     const texts = cells.map(textOf).filter((text) => text !== undefined && text !== '');
     const isMap = cells.some((cell) => typeof cell === 'object' && cell.heat !== undefined);
     const isNumeric = texts.every(
-      (text) => typeof text === 'number' || /^[+−-]?[\d.]+( ?[%a-zµ]{1,4})?$/i.test(text ?? ''),
+      (text) => typeof text === 'number' || /^[+−-]?[\d.,]+( ?[%a-zµ]{1,4})?$/i.test(text ?? ''),
     );
     const length = texts.some((text) => String(text).length > MAX_UNWRAPPED_CHARS) ? 'long' : 'short';
     return texts.length > 0 ? { heading, index, kind: isMap ? 'heat' : isNumeric ? 'number' : length } : [];

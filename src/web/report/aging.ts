@@ -79,7 +79,10 @@ export class AgingCurves {
 /** `upToAgeS` lets drives with histories of different lengths be compared at one age. */
 export function speedsOf({ curve }: Aging, upToAgeS = Number.POSITIVE_INFINITY): Speeds {
   // An age is that of its bin's oldest reading, so one bin's width is allowed for.
-  const [old_age_s = 0, old_mb_per_s = 0] = curve.findLast(([ageS]) => ageS <= 1.09 * upToAgeS) ?? curve[0] ?? [];
+  const atOrBelow = curve.findLast(([ageS]) => ageS <= 1.09 * upToAgeS);
+  // After a firmware update the curve has a gap between the rewritten files and those that were already old.
+  const isInGap = (atOrBelow?.[0] ?? 0) < upToAgeS / 2;
+  const [old_age_s = 0, old_mb_per_s = 0] = (isInGap && curve.find(([ageS]) => ageS > upToAgeS)) || atOrBelow || [];
   const newUpToS = Math.min(NEW.mostMs / SECOND_MS, NEW.shareOfOldest * old_age_s);
   const young = curve.filter(([ageS]) => ageS <= newUpToS).map(([, mbPerS]) => mbPerS);
   return { new_mb_per_s: young.length > 0 ? round(median(young), 1) : null, old_mb_per_s, old_age_s };

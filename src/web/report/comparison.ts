@@ -10,6 +10,8 @@ import { nameOf, verdictWord } from './wording.js';
 
 /** Healthy drives can differ by up to this share of their speed. */
 const CLEAR_DIFFERENCE = 0.05;
+/** One healthy file can differ from the others by up to this share of their speed. */
+const ONE_FILE_DIFFERENCE = 0.15;
 /** A chart has only this many colours. With more drives, those of one model and firmware share a colour. */
 const MOST_NAMED_CURVES = 4;
 
@@ -26,6 +28,7 @@ interface Entry extends Speeds {
 type Ranked = Entry & { kept: number; new_mb_per_s: number };
 
 const rate = (mbPerS: number): string => Math.round(mbPerS).toLocaleString('en');
+const percent = (share: number): string => `${Math.round(100 * share)}%`;
 const age = (seconds: number): string => formatDuration(seconds * SECOND_MS);
 
 function entriesOf(drives: readonly Characterization[], upToAgeS?: number): Entry[] {
@@ -34,8 +37,11 @@ function entriesOf(drives: readonly Characterization[], upToAgeS?: number): Entr
     const own = drive.aging.filter((one) => one.mode === mode);
     const whenNew = own.map((aging) => speedsOf(aging).new_mb_per_s).find(Boolean) ?? null;
     return own.map((aging): Entry => {
-      const speeds = speedsOf(aging, aging === own.at(-1) && own.length > 1 ? undefined : upToAgeS);
-      const new_mb_per_s = speeds.new_mb_per_s ?? whenNew;
+      const speeds = speedsOf(aging, upToAgeS);
+      // A later firmware may have read only the control file when new, so a small difference is that file's own.
+      const isAsBefore =
+        aging !== own[0] && Math.abs((speeds.new_mb_per_s ?? 0) / (whenNew ?? 1) - 1) < ONE_FILE_DIFFERENCE;
+      const new_mb_per_s = isAsBefore ? whenNew : (speeds.new_mb_per_s ?? whenNew);
       return {
         ...{
           ...speeds,
@@ -85,14 +91,15 @@ export function verdictOfComparison(drives: readonly Characterization[]): string
   const troubled = drives.filter(({ verdict }) => verdict === 'slow' || verdict === 'unreadable');
   if (!best || !worst || best === worst)
     return `${byFindings(troubled, drives) ?? 'It cannot be said which drive holds up better.'} Fewer than two drives were read both when their data was new and later.`;
-  const atAge = `At an age of ${age(Math.min(best.old_age_s, worst.old_age_s))}`;
+  const [leastS, mostS] = [best.old_age_s, worst.old_age_s].sort((a, b) => a - b) as [number, number];
+  const atAge = `At an age of ${age(leastS)}${mostS > 1.25 * leastS ? ` to ${age(mostS)}` : ''}`;
   if (best.kept - worst.kept < CLEAR_DIFFERENCE || worst.kept > 1 - CLEAR_DIFFERENCE) {
-    const shares = [...new Set([worst.kept, best.kept].map((kept) => `${Math.round(100 * kept)}%`))].join(' to ');
+    const shares = [...new Set([worst.kept, best.kept].map(percent))].join(' to ');
     return `${byFindings(troubled, drives) ?? 'No drive holds up clearly better with age.'} ${atAge}, the test files of all drives keep ${shares} of the speed that they had when new.`;
   }
   const [lead, fromS] = [worst.new_mb_per_s / best.new_mb_per_s - 1, slowFromS(worst)];
   const keeps = ({ kept, old_mb_per_s }: Ranked): string =>
-    `${Math.round(100 * kept)}% of its speed (${rate(old_mb_per_s)} MB/s)`;
+    `${kept < 1 ? percent(kept) : 'all'} of its speed (${rate(old_mb_per_s)} MB/s)`;
   const equals = ranked.filter(({ kept }) => best.kept - kept < CLEAR_DIFFERENCE).length - 1;
   return [
     `${best.name} holds up ${ranked.length > 2 ? 'best' : 'better'}${equals > 0 ? `, and ${plural(equals, 'other')} about as well` : ''}.`,
@@ -136,7 +143,6 @@ function spreadOf(
 /** The figures that compare several drives, or the firmwares of one drive. */
 export function comparisonFigures(drives: readonly Characterization[]): Figure[] {
   const entries = entriesOf(drives).sort((a, b) => a.group.localeCompare(b.group) || (b.kept ?? 0) - (a.kept ?? 0));
-  const percent = (share: number): string => `${Math.round(100 * share)}%`;
   const measure = AGING_MODES[entries[0]?.aging.mode ?? 'buffered'];
   const series = entries.map(
     ({ name, group, aging }): Series => ({
@@ -167,11 +173,14 @@ export function comparisonFigures(drives: readonly Characterization[]): Figure[]
       entry?.name ?? nameOf(drive),
       entry?.group ?? drive.setup.model.join(', '),
       isLatest ? verdictWord(drive) : undefined,
-      ...[entry?.new_mb_per_s, entry?.old_mb_per_s].map((mbPerS) => (mbPerS ? Math.round(mbPerS) : undefined)),
+      ...[entry?.new_mb_per_s, entry?.old_mb_per_s].map((mbPerS) => (mbPerS ? rate(mbPerS) : undefined)),
       entry && age(entry.old_age_s),
       entry?.kept && percent(entry.kept),
       drive.passive_latency_us === null ? undefined : Math.round(drive.passive_latency_us),
-      isLatest && drive.worst_case_loss !== null ? formatPercent(drive.worst_case_loss) : undefined,
+      // The worst case is that of the whole history, so it belongs to no one firmware.
+      drive.setup.firmware.length <= 1 && drive.worst_case_loss !== null
+        ? formatPercent(drive.worst_case_loss)
+        : undefined,
     ];
   };
   const rows = [

@@ -17,6 +17,8 @@ export interface ReportSource {
   detectors: Detectors;
   /** Each drive, with the filter that finds its readings. */
   drives: { driveId: DriveId; filter: ReadingFilter }[];
+  /** The drives that `--drive` has left out. A `slow-drive` finding rests on their readings too. */
+  leftOut?: ReportSource['drives'];
   /** By `driveKeyOf`. */
   setups: ReadonlyMap<string, DriveSetup>;
   origin: string;

@@ -24,10 +24,8 @@ export function summaryOfKinds({ findings, worst_case_loss }: Characterization):
     return own.length === 0 ? [] : `${kind}${facts.length > 0 ? ` (${facts.join(', ')})` : ''}`;
   });
   const found = `Found: ${kinds.join(', ')}.`;
-  if (worst_case_loss === null)
-    return kinds.length > 0
-      ? `${found} That has no combined loss.`
-      : 'There is too little usable data to say what this drive loses.';
-  if (losses.size === 0) return 'Combined worst case: no loss was found.';
-  return `${found} Combined worst case: ${formatPercent(worst_case_loss)} of the throughput is lost${losses.size > 1 ? ', if the worst of each kind meet in one read' : ''}.`;
+  if (losses.size === 0 && kinds.length > 0) return found;
+  if (worst_case_loss === null) return 'There is too little usable data to say what this drive loses.';
+  if (losses.size === 0) return 'No slowdown was found.';
+  return `${found} Combined worst case: ${formatPercent(worst_case_loss)} less throughput${losses.size > 1 ? ', if the worst of each kind meet in one read' : ''}.`;
 }
