@@ -3,6 +3,7 @@ import { loadSettings } from '../config/load.js';
 import { LEAST_REFRESH_BYTES, type Settings } from '../config/settings.js';
 import { isWithin } from '../formats/mountinfo.js';
 import { bytesOfPath } from '../formats/path-bytes.js';
+import { InputError } from '../model/errors.js';
 import { isCacheStep } from '../model/finding.js';
 import { DAY_MS, MIB } from '../model/units.js';
 import { refreshPathOf } from '../outputs/advice.js';
@@ -29,6 +30,8 @@ interface Options extends SettingsOptions {
 
 export async function refreshPaths(given: string[], options: Options): Promise<number> {
   const { all = false, dryRun = false } = options;
+  if (all && options.olderThan !== undefined)
+    throw new InputError('give either --all or --older-than, since each chooses the data to move');
   const isByFindings = given.length === 0;
   const settings = isByFindings ? loadSettings(options.config) : settingsIfUsable(options.config);
   const usual = isByFindings

@@ -38,13 +38,17 @@ export type MoveTimes = (drive: string, blocks: readonly FileBlock[]) => Promise
 export function describeRefresh({ path, state, moved_bytes, slow_bytes, done_at, runs_left }: RefreshProgress): string {
   const [moved, slow] = [formatBytes(moved_bytes), slow_bytes && formatBytes(slow_bytes)];
   if (state === 'complete') {
-    const left = slow ? ` It had to leave ${slow} of slow data; its output says why.` : '';
+    const left = slow
+      ? ` It had to leave ${slow} of slow data. Its output says why; after the timer, see "journalctl -u ssdwatch-refresh".`
+      : '';
     return `The refresh of ${path} ended ${toMinute(done_at ?? '')}, and moved ${moved}.${left}`;
   }
-  const runs = runs_left ? `, after ${plural(runs_left, 'more run')}` : '';
-  const end = done_at ? `It should be done by ${toMinute(done_at)}${runs}.` : runs && `It should be done${runs}.`;
+  const runs = runs_left && plural(runs_left, 'more run');
+  const end = done_at
+    ? `It should be done by ${toMinute(done_at)}${runs ? `, after ${runs}` : ''}.`
+    : runs && `It needs about ${runs}.`;
   return [
-    `The refresh of ${path} is ${state}: it has moved ${moved} so far${slow ? `, and about ${slow} is still slow` : ''}.`,
+    `The refresh of ${path} is ${state}: it has moved ${moved} so far${slow ? `, and about ${slow} is left to move` : ''}.`,
     end,
     state === 'paused' && 'The next run goes on from there.',
   ]

@@ -12,7 +12,7 @@ export interface Advice {
   command?: { purpose: string; words: string[] };
 }
 
-/** The most paths that the refresh command names. If there are more, it names their folders instead. */
+/** The most paths that the refresh command names. */
 const MOST_PATHS = 4;
 
 const STEPS = {
@@ -20,8 +20,8 @@ const STEPS = {
   recovering: 'Nothing needs doing for now. It resolves by itself if its readings stay good.',
   unreadable: 'Make sure that the data has another copy, and check the kernel log and the SMART data.',
   ranges:
-    'Have the slow data rewritten: take the drive out of its array or pool and let it be rebuilt, or refresh the files on it ' +
-    'and then run fstrim, which drops the blocks that they leave.',
+    'Have the slow data rewritten. If the drive holds a file system, run "ssdwatch refresh" on its mount point and then fstrim, ' +
+    'which drops the old blocks. If it is in an array or a pool, take it out and let it be rebuilt.',
   unnamedFiles: 'Run "ssdwatch refresh" with the folder that holds the slow data.',
   intrinsic: 'Defragment the large files on this drive, or read them with direct I/O or a larger readahead.',
   temporal: 'Move latency-sensitive reads to another replica during episodes, or hedge them.',
@@ -62,23 +62,25 @@ function adviceOn(finding: Finding, all: readonly Finding[]): Advice {
     return { steps: [STEPS.ranges], command: onDevice('To map all the slow data', 'ssdwatch', 'scan') };
   // An imported series may name its files without their folder, which leaves no path to give to `refresh`.
   if (!refreshPathOf(finding)?.startsWith('/')) return { steps: [STEPS.unnamedFiles] };
-  if (finding !== all.find((one) => one.kind === 'permanent' && refreshPathOf(one)?.startsWith('/')))
-    return { steps: [] };
-  const paths = all
-    .flatMap((one) => (one.kind === 'permanent' && refreshPathOf(one)) || [])
-    .filter((path) => path.startsWith('/'));
-  return { steps: [], command: { purpose: 'To cure it', words: ['ssdwatch', 'refresh', ...fewestCovering(paths)] } };
+  const curable = all.filter((one) => one.kind === 'permanent' && refreshPathOf(one)?.startsWith('/'));
+  if (finding !== curable[0]) return { steps: [] };
+  return { steps: [], command: { purpose: 'To cure it', words: ['ssdwatch', 'refresh', ...pathsFor(curable)] } };
 }
 
-/** Replaces the deepest paths with their parent folders until at most `MOST_PATHS` remain. */
-function fewestCovering(paths: readonly string[]): string[] {
-  const sorted = [...new Set(paths)].sort((a, b) => a.length - b.length);
-  const outer: string[] = [];
-  for (const path of sorted) if (!outer.some((kept) => isWithin(path, kept))) outer.push(path);
-  if (outer.length <= MOST_PATHS) return outer.sort();
-  const depthOf = (path: string): number => path.split('/').length;
-  const deepest = Math.max(...outer.map(depthOf));
-  return fewestCovering(outer.map((path) => (depthOf(path) === deepest ? dirname(path) : path)));
+/**
+ * At most `MOST_PATHS` paths that cover these findings. Files may be replaced by their folders. A folder is never replaced by its parent,
+ * which could be on another file system; with no path at all, `refresh` takes every folder that has a finding.
+ */
+function pathsFor(findings: readonly Finding[]): string[] {
+  const outermost = (paths: readonly string[]): string[] => {
+    const outer: string[] = [];
+    for (const path of paths.toSorted((a, b) => a.length - b.length))
+      if (!outer.some((kept) => isWithin(path, kept))) outer.push(path);
+    return outer.sort();
+  };
+  const paths = findings.map((finding) => refreshPathOf(finding) ?? '');
+  const folders = paths.map((path, at) => (path === findings[at]?.file ? dirname(path) : path));
+  return [paths, folders].map(outermost).find(({ length }) => length <= MOST_PATHS) ?? [];
 }
 
 /** The advice as lines of text. Nothing follows the command on its line, so that it can be copied cleanly. */

@@ -41,7 +41,8 @@ export function withDeadline<T>(
   weigh?: TickWeight,
 ): Attempt<T> {
   const controller = new AbortController();
-  const abort = (): void => controller.abort();
+  // The reason is passed on, so that the caller can tell its own stop from a failure.
+  const abort = (): void => controller.abort(stop.reason);
   if (stop.aborted) abort();
   stop.addEventListener('abort', abort);
   let cancel: () => void;

@@ -1,25 +1,21 @@
 import { pathOfBytes } from '../formats/path-bytes.js';
 import { bornMsOf, writtenAtMs } from '../host/files.js';
-import { KIB, MIB } from '../model/units.js';
+import { KIB } from '../model/units.js';
 import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { type FileRange, rangeBetween, without } from '../probe/offsets.js';
 import { MIN_FILE_BYTES } from '../probe/sampling/source.js';
 import type { FileId, MoveTable } from '../store/refresh/moves.js';
-import type { PassPosition } from '../store/refresh/passes.js';
+import type { BatchSize, PassPosition } from '../store/refresh/passes.js';
+import { PART_BYTES } from './batch-size.js';
 import type { Visit } from './files-in-order.js';
 import { type Listed, NO_DATA } from './open-file.js';
 import type { Refusal } from './result.js';
 
 /**
- * A file is judged in parts of this size, so that a slow part of a large file is noticed, and a run can stop between
- * parts.
- */
-export const PART_BYTES = 256 * MIB;
-/**
  * The limits of one batch, whose parts are all open while they are judged together. The position of the pass is saved
  * after each batch, so `visits` bounds the time between saves when many files in a row need no work.
  */
-export const BATCH = { largeParts: 16, smallFiles: 128, bytes: 4 * PART_BYTES, visits: 2048 };
+export const BATCH = { largeParts: 16, smallFiles: 128, bytes: 4 * PART_BYTES.most, visits: 2048 };
 
 const LARGEST_BLOCK_BYTES = 64 * KIB;
 const TOO_YOUNG = 'its data is younger than --older-than';
@@ -54,12 +50,15 @@ export interface Choice {
   doneLinks: ReadonlySet<number>;
 }
 
-export function idOf({ stats, volume }: Listed): FileId {
+export function idOf({ stats, volume }: Pick<Listed, 'stats' | 'volume'>): FileId {
   return { drive: volume.drive.drive, inode: stats.ino, bornMs: bornMsOf(stats) };
 }
 
-/** `share` scales the batch, so that it is judged in a few seconds however slow the data is. */
-export async function nextBatch(visits: AsyncIterable<Visit>, choice: Choice, share: number): Promise<Batch> {
+export async function nextBatch(
+  visits: AsyncIterable<Visit>,
+  choice: Choice,
+  { share, partBytes }: BatchSize,
+): Promise<Batch> {
   const batch: Batch = { tasks: [], next: undefined };
   const [taken, inodes] = [{ largeParts: 0, smallFiles: 0, bytes: 0, visits: 0 }, new Set<number>()];
   const isFull = (): boolean =>
@@ -70,7 +69,7 @@ export async function nextBatch(visits: AsyncIterable<Visit>, choice: Choice, sh
     if (file && isFull()) return batch;
     if (refusal) batch.tasks.push({ refusal, at, next, afterFile: next });
     const isNew = file && !inodes.has(file.stats.ino) && !choice.doneLinks.has(file.stats.ino);
-    for (const task of isNew ? tasksOf(file, visit, choice) : []) {
+    for (const task of isNew ? tasksOf(file, visit, choice, partBytes) : []) {
       if (isFull()) return batch;
       batch.tasks.push(task);
       batch.next = task.next;
@@ -85,7 +84,7 @@ export async function nextBatch(visits: AsyncIterable<Visit>, choice: Choice, sh
   return batch;
 }
 
-function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice): Generator<Task> {
+function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice, partBytes: number): Generator<Task> {
   const { path, stats } = file;
   const refused = (reason: string): Task => ({
     refusal: { file: pathOfBytes(path), reason },
@@ -104,7 +103,7 @@ function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice):
   const endBytes = Math.ceil(stats.size / LARGEST_BLOCK_BYTES) * LARGEST_BLOCK_BYTES;
   let isAnyWanted = false;
   for (let fromBytes = at.inode === stats.ino ? (at.offsetBytes ?? 0) : 0; fromBytes < stats.size; ) {
-    const toBytes = Math.min(endBytes, fromBytes - (fromBytes % PART_BYTES) + PART_BYTES);
+    const toBytes = Math.min(endBytes, fromBytes - (fromBytes % partBytes) + partBytes);
     const [span, moved] = [
       rangeBetween(fromBytes, toBytes),
       choice.moves?.within(idOf(file), fromBytes, toBytes) ?? [],

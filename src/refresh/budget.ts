@@ -14,6 +14,11 @@ export interface Limits {
 /** Thrown when a limit or Ctrl-C ends the run. */
 export class Stopped extends Error {}
 
+/** Whether work was given up because a signal aborted. */
+export function isAbort(error: unknown): boolean {
+  return error instanceof Error && error.name === 'AbortError';
+}
+
 /** A piece that is being moved when the time is up gets this much longer, since abandoning it would waste its copy. */
 const GRACE_MS = 2 * SECOND_MS;
 /** Under a limit on bytes, the reference data that the run writes takes this share of the limit. */

@@ -28,12 +28,12 @@ export function describeCost(cost: Cost, what: string, { renewal }: Pass, limits
   const { path, move_bytes, write_bytes, duration_s, drive_writes_per_year } = cost;
   const runs = Math.ceil(Math.max(write_bytes / limits.bytes, (duration_s * SECOND_MS) / limits.ms));
   return [
-    `${path}: writing ${formatBytes(write_bytes)} to move ${what}${write_bytes > move_bytes ? ', since ext4 writes it twice' : ''}.`,
+    `${path}: writing ${formatBytes(write_bytes)} to move ${what}.${write_bytes > move_bytes ? ' ext4 writes what it moves twice.' : ''}`,
     `At ${formatBytes(limits.bytesPerS)} a second that takes ${formatDuration(duration_s * SECOND_MS)}` +
       `${runs > 1 ? `, or ${runs} runs with these limits` : ''}, besides the time to measure.`,
     renewal
       ? `Moving all the data every ${formatDuration(renewal.everyMs)}, as it reaches that age, takes about ${plural(drive_writes_per_year ?? 0, 'drive write')} a year.`
-      : 'It is not known at what age the data slows, nor so what it takes a year to keep up.',
+      : 'The age at which the data slows is not known, so the yearly cost cannot be given.',
   ].join(' ');
 }
 

@@ -1,4 +1,5 @@
-import { PART_BYTES, type Part } from './batch.js';
+import { endOf } from '../probe/offsets.js';
+import type { Part } from './batch.js';
 import { type RefreshedFile, weightier } from './result.js';
 
 /**
@@ -46,6 +47,6 @@ export class FileResults {
     const { ino: inode, nlink, size } = part.stats;
     if (!this.isOpen(part)) this.flush();
     this.#open = { inode, result: merge(this.#open?.result), slowBytes: this.slowBytesBefore(part) + slowBytes };
-    if (nlink > 1 && this.doneLinks.size < MOST_LINKS && size <= PART_BYTES) this.doneLinks.add(inode);
+    if (nlink > 1 && this.doneLinks.size < MOST_LINKS && endOf(part.span) >= size) this.doneLinks.add(inode);
   }
 }

@@ -5,10 +5,11 @@ import type { MoveTimes, RefreshRun } from '../model/refresh.js';
 import { formatBytes, formatTime, plural, SECOND_MS } from '../model/units.js';
 import { endOf } from '../probe/offsets.js';
 import { closeAll } from '../probe/sampling/references.js';
-import { clamp, sum } from '../stats/summary.js';
+import { sum } from '../stats/summary.js';
 import { type Pass, type PassPosition, slowBytesLeft } from '../store/refresh/passes.js';
 import { idOf, nextBatch, type Part, type Task } from './batch.js';
-import { Stopped } from './budget.js';
+import { firstSize, overrunMs, sizeAfter, sizeAfterOverrun } from './batch-size.js';
+import { isAbort, Stopped } from './budget.js';
 import { costOf, describeCost, forecastOf } from './cost.js';
 import { cure, type Mover, rateNow, rateOf } from './cure.js';
 import { FileResults } from './file-results.js';
@@ -21,9 +22,6 @@ import { openYoungData, type YoungData } from './references.js';
 import { reasonFor, STOPPED, skipped, UNMEASURED } from './result.js';
 import type { Run } from './run.js';
 
-/** Batches are sized to be judged in about this time, so that a stop wastes little. */
-const BATCH_MS = 3 * SECOND_MS;
-const BATCH_SHARE = { least: 1 / 16, afterSurvey: 1 / 4 };
 const SAVE_EVERY_MS = 2 * SECOND_MS;
 const KEPT_RUNS = 30;
 
@@ -40,7 +38,6 @@ export class PassRunner {
   readonly #pathsKey: string;
   readonly #results: FileResults;
   #young: Promise<YoungData> | undefined;
-  #share = 1;
   #hasToldCost = false;
   #savedMs = 0;
 
@@ -99,6 +96,7 @@ export class PassRunner {
         msLeft: budget.msLeft,
         watcher: { ...watcher, signal: budget.signal } satisfies Watcher,
       },
+      moves,
       moveTimes: async (...question: Parameters<MoveTimes>): Promise<number[]> => moves?.timesOf(...question) ?? [],
     };
     const references = async (): Promise<YoungData['references']> =>
@@ -110,6 +108,7 @@ export class PassRunner {
     const pass: Pass = {
       ...{ key: this.key, path: job.name, drive: job.volume.drive.drive, startedMs, place: startOf(plan.stages, 0) },
       ...{ ...plan, curedBytes: 0, movedBytes: 0, leftBytes: 0, runs: former?.runs ?? [] },
+      batchSize: firstSize(plan.limitRatio !== undefined),
     };
     state.passes.begin(pass);
     if (former) state.moves.dropOld(pass.drive, startedMs);
@@ -130,7 +129,6 @@ export class PassRunner {
 
   async #tellEstimate(pass: Pass): Promise<void> {
     if (this.#hasToldCost) return;
-    if (pass.limitRatio !== undefined) this.#share = BATCH_SHARE.afterSurvey;
     const bytes = (slowBytesLeft(pass) ?? 0) - pass.leftBytes;
     const amount = `${pass.isEstimateOfPart ? 'at least' : 'about'} ${formatBytes(bytes)}`;
     await this.#tellCost(pass, bytes, this.#run.isMeasuring ? `${amount} of slow data` : amount);
@@ -142,11 +140,13 @@ export class PassRunner {
     const cost = await costOf(this.#job, pass, bytes, budget.limits);
     costs.push(cost);
     if (bytes > 0)
-      options.announce(`${options.dryRun ? 'dry run, ' : ''}${describeCost(cost, what, pass, budget.limits)}`);
+      options.announce(
+        `${describeCost(cost, what, pass, budget.limits)}${options.dryRun ? ' This is a dry run.' : ''}`,
+      );
   }
 
   async #takeBatch(pass: Pass): Promise<void> {
-    const { state, moves, options, budget, isMeasuring } = this.#run;
+    const { state, moves, options } = this.#run;
     const { olderThanMs } = options;
     const choice = {
       writtenBeforeMs: olderThanMs === undefined ? Number.POSITIVE_INFINITY : pass.startedMs - olderThanMs,
@@ -154,12 +154,10 @@ export class PassRunner {
       moves,
       doneLinks: this.#results.doneLinks,
     };
-    const { tasks, next } = await nextBatch(filesInOrder(this.#job, pass, state.passes), choice, this.#share);
-    const [parts, startMs] = [tasks.flatMap((task) => ('part' in task ? task.part : [])), performance.now()];
-    const young = isMeasuring ? (): Promise<YoungData> => this.#youngData() : undefined;
-    const judged = await judgeBatch(parts, young, pass.limitRatio, budget.signal);
-    if (parts.length > 0)
-      this.#share = clamp((this.#share * BATCH_MS) / (performance.now() - startMs), BATCH_SHARE.least, 1);
+    const { tasks, next } = await nextBatch(filesInOrder(this.#job, pass, state.passes), choice, pass.batchSize);
+    const parts = tasks.flatMap((task) => ('part' in task ? task.part : []));
+    const judged = await this.#judge(pass, parts);
+    if (!judged) return;
     await this.#tellFindings(pass, [...judged.values()], next === undefined);
 
     let [done, endedInode] = [0, -1];
@@ -179,6 +177,25 @@ export class PassRunner {
     }
     const last = tasks.at(-1);
     if (!last || last.next !== next) pass.place = next;
+  }
+
+  /** Judges a batch and sizes the next one. Gives nothing if this one took too long, and has to be taken again. */
+  async #judge(pass: Pass, parts: readonly Part[]): Promise<Map<Part, Judged> | undefined> {
+    const [{ budget, isMeasuring }, startMs] = [this.#run, performance.now()];
+    if (!isMeasuring) return judgeBatch(parts, undefined, undefined, budget.signal);
+    const limitMs = overrunMs(pass.batchSize, budget.limits.ms);
+    const overrun = limitMs === undefined ? [] : [AbortSignal.timeout(limitMs)];
+    try {
+      const signal = AbortSignal.any([budget.signal, ...overrun]);
+      const judged = await judgeBatch(parts, () => this.#youngData(), pass.limitRatio, signal);
+      const wasSlow = [...judged.values()].some((one) => slowBytesOf(one) > 0);
+      if (parts.length > 0) pass.batchSize = sizeAfter(pass.batchSize, performance.now() - startMs, wasSlow);
+      return judged;
+    } catch (error) {
+      if (!overrun.some(({ aborted, reason }) => aborted && (error === reason || isAbort(error)))) throw error;
+      pass.batchSize = sizeAfterOverrun(pass.batchSize);
+      return undefined;
+    }
   }
 
   /** If the plan has no estimate, the cost is announced when the first batch with slow data has been judged. */

@@ -13,10 +13,11 @@ import { type Catalog, CatalogBuilder, holdsUserData } from '../probe/survey/cat
 import { FolderPopulation } from '../probe/survey/folder-population.js';
 import type { Population, Reference } from '../probe/survey/population.js';
 import { surveyNow } from '../scan/survey-now.js';
-import { sum } from '../stats/summary.js';
+import { clamp, sum } from '../stats/summary.js';
 import { catalogOf, type Listing } from '../store/listing.js';
+import type { MoveTable } from '../store/refresh/moves.js';
 import type { Pass, Stage } from '../store/refresh/passes.js';
-import { BATCH } from './batch.js';
+import { BATCH, idOf } from './batch.js';
 import type { Job } from './jobs.js';
 
 // Plans a pass from a quick look at the tree: how much there is to move, and where to begin.
@@ -30,6 +31,7 @@ export interface Planning {
   /** The daemon's lists of the folders that it watches. */
   listings: readonly Listing[];
   moveTimes: MoveTimes;
+  moves: MoveTable | undefined;
   /** The time that the run has left. The listing and the survey each take a share of it. */
   msLeft: number;
   watcher: Watcher;
@@ -57,7 +59,12 @@ export async function planByAge(job: Job, olderThanMs: number | undefined, plann
   const cutOffMs = Date.now() - (olderThanMs ?? Number.NEGATIVE_INFINITY);
   let oldBytes = 0;
   const { catalog, isComplete } = await list(job, planning, (stats) => {
-    if (writtenAtMs(stats) <= cutOffMs) oldBytes += Math.min(stats.size, stats.blocks * SECTOR_BYTES) / stats.nlink;
+    if (writtenAtMs(stats) > cutOffMs) return;
+    const moved = (olderThanMs && planning.moves?.within(idOf({ stats, volume: job.volume }), 0, stats.size)) || [];
+    const youngBytes = sum(
+      moved.map(({ fromBytes, toBytes, movedMs }) => (movedMs > cutOffMs ? toBytes - fromBytes : 0)),
+    );
+    oldBytes += clamp(stats.size - youngBytes, 0, stats.blocks * SECTOR_BYTES) / stats.nlink;
   });
   const scale = isComplete ? 1 : await scaleToWhole(job, catalog);
   return {

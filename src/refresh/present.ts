@@ -36,7 +36,9 @@ export class FileSummary {
       ...files.map(({ file, action, before_mb_per_s, after_mb_per_s, reason }) => [
         ...[file, action.replace('-', ' '), rate(before_mb_per_s), rate(after_mb_per_s), reason ?? undefined],
       ]),
-      ...(count > files.length ? [[`and ${count - files.length} more`, '', '', '', '']] : []),
+      ...(count > files.length
+        ? [[`and ${count - files.length} more`, files[0]?.action.replace('-', ' '), '', '', '']]
+        : []),
     ]);
   }
 }
@@ -50,14 +52,11 @@ export function presentRefresh(
   const sentences = [
     isDryRun
       ? `It would move ${plural(counts['would-refresh'], 'file')}, and write ${formatBytes(planned_bytes)}.`
-      : `It moved ${formatBytes(files.movedBytes)} in ${plural(files.movedFiles, 'file')}, and wrote ${formatBytes(written_bytes)}.`,
+      : written_bytes === 0
+        ? 'It moved nothing.'
+        : `It moved ${formatBytes(files.movedBytes)} in ${plural(files.movedFiles, 'file')}, and wrote ${formatBytes(written_bytes)}.`,
     counts['not-slow'] > 0 && `Not slow: ${counts['not-slow']}.`,
     counts.skipped > 0 && `Skipped: ${counts.skipped}.`,
-    complete &&
-      planned_bytes === 0 &&
-      counts['not-slow'] > 0 &&
-      passes.every(({ moved_bytes }) => !moved_bytes) &&
-      'For a smaller loss than it can prove, use --all.',
     !complete && (isDryRun ? 'It stopped before the end.' : 'It stopped before the end; run it again to go on.'),
   ];
   const long = passes.filter(

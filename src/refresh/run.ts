@@ -3,7 +3,7 @@ import type { Watcher } from '../model/progress.js';
 import type { Listing } from '../store/listing.js';
 import type { MoveTable } from '../store/refresh/moves.js';
 import { RefreshState } from '../store/refresh/state.js';
-import { Budget, type Limits, Stopped } from './budget.js';
+import { Budget, isAbort, type Limits, Stopped } from './budget.js';
 import { FileSystemLock } from './file-system-lock.js';
 import type { Job } from './jobs.js';
 import type { Cost, RefreshedFile } from './result.js';
@@ -55,10 +55,7 @@ export class Run {
   }
 
   isStop(error: unknown): boolean {
-    return (
-      error instanceof Stopped ||
-      [this.budget.signal, this.budget.moveSignal].some(({ aborted, reason }) => aborted && error === reason)
-    );
+    return error instanceof Stopped || (this.budget.signal.aborted && isAbort(error));
   }
 
   exclusively(job: Job, work: () => Promise<void>): Promise<void> {

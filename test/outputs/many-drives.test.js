@@ -82,7 +82,7 @@ describe.skipIf(lacks('chromium'))('the page of a host with 24 drives', () => {
 
   test('tells how far a refresh has come', async () => {
     expect(await (await visit('?drive=one')).locator('.refresh').innerText()).toMatch(
-      /moved 1 GiB so far, and about 2 GiB is still slow. It should be done by 2031-01-02 03:04.*reached its limit/s,
+      /moved 1 GiB so far, and about 2 GiB is left to move. It should be done by 2031-01-02 03:04.*reached its limit/s,
     );
   });
 

@@ -56,6 +56,7 @@ describe('an alert', () => {
     const findings = [slowFile('/srv/a', { status: 'resolved', resolution })];
     expect(linesOf(findings, { event: 'resolved', standing })).toEqual([
       `${opening} On store-7, drive ssd, /srv/a was reading 3 times slower than it should.`,
+      ...(resolution === 'recovered' ? ['It now reads normally.'] : []),
     ]);
     expect(summaryOf(findings[0])).toBe('/srv/a was reading 3 times slower than it should.');
   });
@@ -93,6 +94,11 @@ test.each([
   ["the user's own file", [slowFile('/srv/aging-1')], ['To cure it: ssdwatch refresh /srv/aging-1']],
   ['a file in a slow folder', [slowFile('/srv/data3/a'), SLOW_DATA], ['To cure it: ssdwatch refresh /srv/data3']],
   ['many files', [...'abcdef'].map((name) => slowFile(`/srv/b/${name}`)), ['To cure it: ssdwatch refresh /srv/b']],
+  [
+    'many folders, whose parent may be another file system',
+    [...'12345'].map((number) => ({ ...SLOW_DATA, dir: `/data${number}` })),
+    ['To cure it: ssdwatch refresh'],
+  ],
   ['a file without its folder', [slowFile('aging-1')], [expect.stringContaining('with the folder that holds')]],
   [
     'a device',

@@ -26,8 +26,9 @@ export interface Lasting {
 export interface DeviceData {
   slow_share: number;
   slow_bytes: number;
-  /** Set while enough data is slow to raise a finding. */
+  /** These two are set while enough data is slow to raise a finding. */
   summary?: string;
+  latency_ratio?: number;
 }
 
 /** The readings of one drive that were taken the same way, and so can be compared. */

@@ -116,8 +116,9 @@ export function deviceDataOf(surveys: Map<string, Survey>): DeviceData | undefin
   const own = [...surveys].flatMap(([source, survey]) => (isRangeName(source) ? survey : []));
   const data = combinedData(own.flatMap(({ window }) => window.estimate?.data ?? []));
   if (!data) return undefined;
-  const summary = own.some(({ alarm }) => alarm) ? describeSlowData(data) : undefined;
-  return { slow_share: data.slow_share, slow_bytes: data.slow_bytes, summary };
+  const { slow_share, slow_bytes, latency_ratio } = data;
+  if (!own.some(({ alarm }) => alarm)) return { slow_share, slow_bytes };
+  return { slow_share, slow_bytes, summary: describeSlowData(data), ...(latency_ratio && { latency_ratio }) };
 }
 
 /**

@@ -105,12 +105,15 @@ function detailsOf(alike: readonly Finding[], quote: Quote): string {
   const isActive = worst.status === 'active';
   const sentences = [
     isActive && isOfData(worst) && withFolder(circumstancesIn(worst.summary), worst.dir, quote),
-    worst.kind === 'permanent' && !!worst.ranges?.length && `It is in ${describeRanges(worst.ranges)}.`,
+    worst.kind === 'permanent' &&
+      !!worst.ranges?.length &&
+      `It ${worst.slow_bytes ? 'includes' : 'is in'} ${describeRanges(worst.ranges)}.`,
     worst.kind === 'drive-wide' &&
       worst.changes.map(({ what, from, to }) => `The ${what} went from ${quote(from)} to ${quote(to)}.`).join(' '),
     alike.length > 1 && `${alike.length > MOST.names ? 'Among them' : 'They are'}: ${named.join(', ')}.`,
     since && `It began about ${toMinute(since)}.`,
     isCacheStep(worst) && 'That looks like leaving the SLC cache, which is harmless.',
+    worst.resolution === 'recovered' && worst.kind !== 'monitor' && 'It now reads normally.',
     worst.recovering && 'Its latest readings are good again.',
     isActive && diagnosis && (file ? diagnosis.summary.replaceAll(file, () => quote(file)) : diagnosis.summary),
   ];

@@ -24,6 +24,12 @@ export interface PassPosition {
   offsetBytes?: number;
 }
 
+/** The size of a pass's next batch: its share of the largest, and the length of the parts into which it cuts files. */
+export interface BatchSize {
+  share: number;
+  partBytes: number;
+}
+
 /** One traversal of all the files under a path, which may take several runs of `refresh`. */
 export interface Pass {
   key: string;
@@ -39,6 +45,7 @@ export interface Pass {
   place: PassPosition | undefined;
   /** The survey's limit: a request is slow if it takes this many times as long as the reference. */
   limitRatio?: number;
+  batchSize: BatchSize;
   /** How much there was to move when the pass began, if that could be estimated. */
   estimatedBytes?: number;
   /** True if the estimate covers only the files that could be listed in the time allowed. */

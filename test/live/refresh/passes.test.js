@@ -61,6 +61,16 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('a refresh of several runs', () => {
     ]);
   });
 
+  test('data that is too slow to measure within one run is still moved, and each run ends cleanly', async () => {
+    const drive = lab({ mib: 512 });
+    const file = writeRandomFile(`${drive.dir}/large`, 256);
+    drive.control('drive', 2000, 1000);
+    drive.age(file, 100_000);
+    const results = [];
+    for (const time of ['2s', '2s', '30s']) results.push(await refresh('--for', time, '--bytes', '32MiB', file));
+    expect([movedMib(results) > 0, ...results.map(({ complete }) => complete)]).toEqual([true, false, false, false]);
+  });
+
   test('two runs at once on one tree share the work', async () => {
     const { dir } = imageOf('ext4');
     for (let at = 0; at < 40; at++) writeRandomFile(`${dir}/${at}`, 1);
@@ -76,7 +86,9 @@ describe.skipIf(lacks(...LAB, 'mkfs.xfs'))('a refresh of several runs', () => {
     const first = await refresh('--older-than', '73d', ...FAST, drive.dir);
     // Five times a year, a quarter of the drive is written twice.
     expect([namesOf(first, 'refreshed'), first.costs[0].drive_writes_per_year]).toEqual([['old'], 2.5]);
-    expect(namesOf(await refresh('--older-than', '73d', drive.dir), 'skipped')).toEqual(['old', 'young']);
+    const second = await refresh('--older-than', '73d', drive.dir);
+    expect([namesOf(second, 'skipped'), second.costs[0].move_bytes]).toEqual([['old', 'young'], 0]);
+    expect(await ssdwatch(['refresh', '--all', '--older-than', '73d', drive.dir])).toMatchObject({ status: 2 });
   });
 
   test('it cures slow small files, and leaves those beside them where they are', async () => {
