@@ -49,8 +49,7 @@ systemctl reload ssdwatch
 wait_until 'api /healthz | grep -q "were refused"'
 sed -i '$d' /etc/ssdwatch/config.toml
 # From here on the tracers are tested, and their rounds would wait for the comparisons after each start.
-# fio takes seconds to start here, and is needed again only at the very end.
-printf '[schedule]\ncompare = "off"\npulse = "off"\n[probe]\nreader = "builtin"\n' >>/etc/ssdwatch/config.toml
+printf '[schedule]\ncompare = "off"\npulse = "off"\n' >>/etc/ssdwatch/config.toml
 
 # Someone else's blktrace is left alone, and its capture serves to compare with btt.
 mkdir /run/capture

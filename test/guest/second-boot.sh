@@ -32,7 +32,7 @@ ls -A /srv/ext4 >/host/beneath.txt
 mount /srv/ext4
 wait_until 'ls /srv/ext4/ssdwatch/control'
 
-sed -i 's/^reader = "builtin"/tracer = "tracefs"/' /etc/ssdwatch/config.toml
+printf '[probe]\ntracer = "tracefs"\n' >>/etc/ssdwatch/config.toml
 # As the first release would have it for a folder below a mount point.
 mkdir /srv/ext4/below
 echo 'ReadWritePaths="-/srv/ext4/below"' >>/etc/systemd/system/ssdwatch.service.d/folders.conf
