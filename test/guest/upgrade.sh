@@ -61,7 +61,7 @@ divert "$(first_sector $slow)" 12288 "delay $(disk a) $(first_sector $slow) 100"
 mkdir /etc/ssdwatch/conf.d
 printf '[schedule]\nrounds = "1h"\ncompare = "5s"\npulse = "off"\n' >/etc/ssdwatch/conf.d/quick.toml
 systemctl restart ssdwatch
-wait_until 'api /api/v1/status | grep -q "\"command\":\"ssdwatch refresh"'
+wait_until 'journalctl -q -u ssdwatch -o cat | grep -q "^permanent: "'
 systemctl kill --signal=STOP ssdwatch
 systemctl start ssdwatch-refresh || (journalctl -q -u ssdwatch-refresh && false)
 systemctl kill --signal=CONT ssdwatch
