@@ -45,7 +45,10 @@ export async function scanPaths(
     async (watcher) => {
       if (given.length === 1) {
         const result = await scanOne(only, limits, watcher);
-        return { json: result, presentation: 'regions' in result ? presentDeviceScan(result) : presentScan(result) };
+        return {
+          json: result,
+          presentation: 'regions' in result ? presentDeviceScan(result) : presentScan(result, only.real),
+        };
       }
       const scans: PathScan[] = [];
       for (const one of paths) {

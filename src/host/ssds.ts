@@ -27,7 +27,7 @@ export interface Ssd {
 export function disksOfHost(system: System = THIS_SYSTEM): { disk: Disk; whyNot?: string }[] {
   const all = entries(system.sys, 'block').flatMap((name) => attribute(system.sys, 'block', name, 'dev') ?? []);
   const whyNot = (disk: Disk): string | undefined =>
-    NOT_A_DRIVE.test(disk.name) ? 'it is not a drive of this host' : spins(disk) === 'yes' ? 'it spins' : undefined;
+    NOT_A_DRIVE.test(disk.name) ? 'it is a virtual or optical device' : spins(disk) === 'yes' ? 'it spins' : undefined;
   return disksBeneath(system, all)
     .filter((disk) => wholeOf(disk).sizeBytes > 0)
     .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))

@@ -32,7 +32,10 @@ export class FileSummary {
 
   rows(): Cell[][] {
     const rate = (mbPerS: number | null): number | undefined => (mbPerS === null ? undefined : Math.round(mbPerS));
-    return [...this.#outcomes.values()].flatMap(({ count, files }) => [
+    // Healthy files are listed only where there is nothing else to show.
+    const hasSlowFiles = this.counts.refreshed + this.counts['would-refresh'] > 0;
+    const shown = [...this.#outcomes].filter(([key]) => !(hasSlowFiles && key === 'not-slow null'));
+    return shown.flatMap(([, { count, files }]) => [
       ...files.map(({ file, action, before_mb_per_s, after_mb_per_s, reason }) => [
         ...[file, action.replace('-', ' '), rate(before_mb_per_s), rate(after_mb_per_s), reason ?? undefined],
       ]),

@@ -1,3 +1,4 @@
+import { commandLine } from '../formats/shell.js';
 import type { Proof } from '../judge/proof.js';
 import { hasNotableUnmeasured, slowFoldersFigures } from '../model/describe-data.js';
 import { AXES, chartFigure, type Presentation, type Series, tableFigures } from '../model/figure.js';
@@ -53,7 +54,11 @@ const PROOFS: Record<Proof, string> = {
   cured: 'slow until read',
 };
 
-export function presentScan(result: Scan): Presentation {
+export function cureOf(path: string): string {
+  return `To cure it: ${commandLine(['ssdwatch', 'refresh', path])}`;
+}
+
+export function presentScan(result: Scan, path: string): Presentation {
   const { files, summary, from_age_s } = result;
   const slow = files.filter((file) => file.slow);
   const series = (name: string, isSlow: boolean): Series => ({
@@ -75,17 +80,20 @@ export function presentScan(result: Scan): Presentation {
       file.extents ?? undefined,
       file.file,
     ]);
-  // If reading cures the files, the scan has already cured the blocks that a diagnosis would examine.
-  const hint = slow.some((file) => !file.cured_by_reading) ? ' "ssdwatch diagnose FILE" finds out why.' : '';
   const blame =
     slow.length > 0
-      ? `${plural(slow.length, 'file')} proved slower than comparable ones in a second sample.${hint}`
+      ? `${plural(slow.length, 'file')} proved slower than comparable ones in a second sample.`
       : files.some(({ proof }) => proof !== null)
         ? 'No single file was confirmed to be slow.'
         : 'No file could be judged by itself.';
   return {
     title: 'Speed against age',
-    conclusions: [summary, blame, ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`)],
+    conclusions: [
+      summary,
+      blame,
+      ...result.errors.map(({ file, error }) => `Reading ${file} failed with ${error}.`),
+      ...(result.verdict.endsWith('data-slower') ? [cureOf(path)] : []),
+    ],
     notes: notesOn(result),
     figures: [
       chartFigure(

@@ -3,6 +3,7 @@ import { tableFigures } from '../model/figure.js';
 import { combinedData } from '../model/survey.js';
 import { formatBytes, formatPercent } from '../model/units.js';
 import { sum } from '../stats/summary.js';
+import { cureOf } from './present.js';
 import type { Scan } from './scan.js';
 import type { DeviceScan } from './scan-device.js';
 
@@ -43,6 +44,7 @@ export function presentScans(scans: readonly PathScan[]): Presentation {
     title: 'Slow data',
     conclusions: scans.flatMap((one) => [
       `${one.path}: ${one.summary}`,
+      ...('files' in one && one.verdict.endsWith('data-slower') ? [cureOf(one.path)] : []),
       ...('errors' in one
         ? one.errors.slice(0, 1).map(({ file, error }) => `Reading ${file} failed with ${error}.`)
         : []),

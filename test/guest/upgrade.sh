@@ -74,6 +74,9 @@ api /api/v1/status >/host/refreshed.json
 echo 0 >/sys/block/vda/queue/rotational
 printf '[schedule]\ncompare = "1h"\n' >/etc/ssdwatch/conf.d/slower.toml
 ssdwatch-watch --all >/host/all.txt
+# The root disk is too small for test files of the usual size.
+printf 'files = 1\nfile_size = "4MiB"\n' >>/etc/ssdwatch/config.toml
+systemctl reload ssdwatch
 wait_until 'ls /var/local/ssdwatch/reference-1'
 ssdwatch-watch --all >/host/all-again.txt
 ls /var/local/ssdwatch >/host/root-files.txt

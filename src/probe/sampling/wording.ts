@@ -14,4 +14,5 @@ export const CACHE_STEP =
 
 export const UNPROVEN =
   'new data may be faster only because it is in an SLC cache, so a difference below a factor of four is no proof of aging. ' +
-  'Once "ssdwatch run" has kept young data on this drive for four days, a smaller loss can be proven';
+  'To prove a smaller loss, use "ssdwatch scan" on a folder that also holds files of a few days or weeks, ' +
+  'or let "ssdwatch run" keep young data on this drive for four days';
