@@ -15,6 +15,6 @@ export function accept(id: string, options: SettingsOptions): void {
   store.closeAtRest();
   printResult(accepted, options, () => [
     `Accepted as the new normal: ${printable(finding.summary)}`,
-    'A further loss will be a new finding.',
+    'A further slowdown will be a new finding.',
   ]);
 }

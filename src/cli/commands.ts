@@ -66,7 +66,7 @@ export const COMMANDS: Definition[] = [
   },
   {
     usage: 'trace <captures...>',
-    summary: 'analyse the reads in a capture of blktrace, tracefs, trace-cmd, perf or biosnoop',
+    summary: 'analyze the reads in a capture of blktrace, tracefs, trace-cmd, perf or biosnoop',
     example: 'trace nvme0n1.blktrace.* --extents filefrag.txt --start-sector 2048',
     options: [
       ['--extents <file>', 'the output of filefrag -v; only reads of that file are counted'],
@@ -237,6 +237,6 @@ export const COMMANDS: Definition[] = [
 ];
 
 export const GROUPS = {
-  alerts: 'try the alerts, or silence a finding',
+  alerts: 'send a trial alert, or stop the reminders of a finding',
   study: 'run an experiment on the file system, or on hedged reads',
 };

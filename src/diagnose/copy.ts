@@ -5,8 +5,8 @@ import { openFolderWithoutLinks } from '../host/open-without-links.js';
 import { evict } from '../host/page-cache.js';
 import { MIB } from '../model/units.js';
 import { bytesToEvict } from '../probe/cache-guard.js';
-import { assertRoom } from '../probe/kept-files.js';
 import { NotMeasurable, type Target, targetOf } from '../probe/target.js';
+import { assertRoom } from '../probe/test-files.js';
 
 const CHUNK_BYTES = 4 * MIB;
 

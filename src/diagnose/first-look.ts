@@ -8,7 +8,7 @@ import {
   closeAll,
   folderOf,
   needsFreshData,
-  openKeptReferences,
+  openDaemonReferences,
   openNeighbours,
   writeFreshReference,
 } from '../probe/sampling/references.js';
@@ -52,7 +52,8 @@ export async function takeFirstLook(
   return using(await openDirect(target), async (direct) => {
     try {
       const source = { ...(await sourceOf(candidate, direct, REQUESTS.most, volume)), kind: KINDS.long };
-      if (sources.readsOthers) references.push(...(await openKeptReferences(dir.toString(), candidate.device, volume)));
+      if (sources.readsOthers)
+        references.push(...(await openDaemonReferences(dir.toString(), candidate.device, volume)));
       if (sources.writesFreshData && needsFreshData(references))
         references.push(await writeFreshReference(dir, volume, signal));
       if (sources.readsOthers)

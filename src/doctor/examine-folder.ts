@@ -13,19 +13,19 @@ import type { TrackedFile } from '../model/tracked-file.js';
 import { DAY_MS, formatBytes, formatDuration, formatPercent, plural } from '../model/units.js';
 import { TURNS } from '../probe/compare.js';
 import { checkedMountPoint } from '../probe/expected-mount.js';
+import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
+import { SLICE_BYTES } from '../probe/survey/slice.js';
 import {
   assertRoom,
   bytesOf,
   filesDue,
   isCompared,
   isEssential,
-  keptFiles,
-  keptFolderOf,
   renewedAfterMs,
   roundModesOf,
-} from '../probe/kept-files.js';
-import { chooseMethod, describePassedOver, type PassedOver } from '../probe/method.js';
-import { SLICE_BYTES } from '../probe/survey/slice.js';
+  testFiles,
+  testFolderOf,
+} from '../probe/test-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../probe/user-files.js';
 import { sum } from '../stats/summary.js';
 import { limited, type Outcome } from './check.js';
@@ -58,7 +58,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
     return [{ status: 'failed', detail: causeOf(error), remedy }];
   }
   const { drive, mount } = volume;
-  const kept = keptFiles(watch, settings.schedule);
+  const kept = testFiles(watch, settings.schedule);
   const user = await findUserFiles(watch.track, () => false);
   const what: Outcome = {
     status: 'ok',
@@ -93,7 +93,7 @@ export async function examineWatch(given: WatchSettings, settings: Settings): Pr
 
 async function examineRoom(watch: WatchSettings, kept: TrackedFile[]): Promise<Outcome> {
   try {
-    const folder = keptFolderOf(watch.dir);
+    const folder = testFolderOf(watch.dir);
     const due = await filesDue(kept, Date.now());
     await access(existsSync(folder) ? folder : dirname(folder), constants.W_OK);
     const bytesIn = (some: readonly TrackedFile[]): number => sum(some.map((file) => bytesOf(file, watch)));

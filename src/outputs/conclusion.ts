@@ -101,5 +101,5 @@ export function sensitivityOf(drive: DriveRecord): string | undefined {
   const { smallest_visible_loss: own, smallest_visible_common_loss: common } = drive;
   if (own === undefined) return undefined;
   const shared = common === undefined ? '' : `, and of ${formatPercent(common)} or more if all old data slows together`;
-  return `So far it can see a loss of ${formatPercent(own)} or more in one file or range${shared}.`;
+  return `So far it can detect a slowdown of ${formatPercent(own)} or more in one file or range${shared}.`;
 }

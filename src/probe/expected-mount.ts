@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { isWithin, mountOf, parseFstab, withoutSelfBinds } from '../formats/mountinfo.js';
 import { attribute } from '../host/system.js';
 import { readMounts } from '../host/volume.js';
-import { KEPT_FOLDER } from './kept-files.js';
+import { TEST_FOLDER } from './test-files.js';
 
 /** The watched file system is expected but absent. Unlike a wrong path, this may come right by itself. */
 export class NotMounted extends Error {}
@@ -14,8 +14,8 @@ export function checkedMountPoint(dir: string, remembered = '/'): string {
   const missing = [remembered, ...parseFstab(attribute('/etc/fstab') ?? '')].find(
     (expected) => isWithin(dir, expected) && expected.length > mountPoint.length,
   );
-  if (missing && !existsSync(join(dir, KEPT_FOLDER))) {
-    throw new NotMounted(`${missing} is not mounted; to use the disk beneath it, create ${join(dir, KEPT_FOLDER)}`);
+  if (missing && !existsSync(join(dir, TEST_FOLDER))) {
+    throw new NotMounted(`${missing} is not mounted; to use the disk beneath it, create ${join(dir, TEST_FOLDER)}`);
   }
   return mountPoint;
 }

@@ -1,9 +1,9 @@
 import { pathOfBytes } from '../formats/path-bytes.js';
 import { bornMsOf, writtenAtMs } from '../host/files.js';
 import { KIB } from '../model/units.js';
-import { KEPT_FOLDER } from '../probe/kept-files.js';
 import { type FileRange, rangeBetween, without } from '../probe/offsets.js';
 import { MIN_FILE_BYTES } from '../probe/sampling/source.js';
+import { TEST_FOLDER } from '../probe/test-files.js';
 import type { FileId, MoveTable } from '../store/refresh/moves.js';
 import type { BatchSize, PassPosition } from '../store/refresh/passes.js';
 import { PART_BYTES } from './batch-size.js';
@@ -95,7 +95,7 @@ function* tasksOf(file: Listed, { at, next: afterFile }: Visit, choice: Choice, 
   const isByAge = Number.isFinite(choice.writtenBeforeMs);
   const reason =
     (stats.size === 0 && NO_DATA) ||
-    (path.toString().endsWith(`/${KEPT_FOLDER}/fragmented`) && 'ssdwatch keeps it in pieces on purpose') ||
+    (path.toString().endsWith(`/${TEST_FOLDER}/fragmented`) && 'ssdwatch keeps it in pieces on purpose') ||
     (writtenAtMs(stats) > choice.writtenBeforeMs && TOO_YOUNG);
   if (reason) return yield refused(reason);
   const placeAt = (offsetBytes: number): PassPosition => ({ ...at, inode: stats.ino, offsetBytes });

@@ -8,10 +8,10 @@ import type { Watcher } from '../model/progress.js';
 import type { MoveTimes } from '../model/refresh.js';
 import type { DataSummary } from '../model/survey.js';
 import { plural, SECOND_MS, SECTOR_BYTES } from '../model/units.js';
-import { isKeptFile } from '../probe/kept-files.js';
 import { type Catalog, CatalogBuilder, holdsUserData } from '../probe/survey/catalog.js';
 import { FolderPopulation } from '../probe/survey/folder-population.js';
 import type { Population, Reference } from '../probe/survey/population.js';
+import { isTestFile } from '../probe/test-files.js';
 import { surveyNow } from '../scan/survey-now.js';
 import { clamp, sum } from '../stats/summary.js';
 import { catalogOf, type Listing } from '../store/listing.js';
@@ -149,7 +149,7 @@ async function list(job: Job, { msLeft, watcher }: Planning, onFile?: (stats: St
     if (count++ % 1000 === 0) watcher.onProgress(`listing, ${plural(count, 'file')} so far`, 0);
     bytes += stats.size;
     onFile?.(stats);
-    if (!isKeptFile(path)) builder.add(path, stats);
+    if (!isTestFile(path)) builder.add(path, stats);
   }
   return {
     dir,

@@ -1,5 +1,5 @@
 import { isSurelyYoung } from '../judge/references.js';
-import { closeAll, openKeptReferences, writeFreshReference } from '../probe/sampling/references.js';
+import { closeAll, openDaemonReferences, writeFreshReference } from '../probe/sampling/references.js';
 import type { Source } from '../probe/sampling/source.js';
 import type { Reference } from '../probe/survey/population.js';
 import { bestReferences, referenceOf } from '../probe/survey/references.js';
@@ -18,7 +18,7 @@ export async function openYoungData(
   budget: Budget,
   onWrite: (bytes: number) => void,
 ): Promise<YoungData> {
-  const sources = await openKeptReferences(dir.toString(), device, volume);
+  const sources = await openDaemonReferences(dir.toString(), device, volume);
   try {
     if (!sources.some(({ age }) => isSurelyYoung(age, Date.now()))) {
       const bytes = budget.takeForReference();

@@ -59,7 +59,7 @@ export function cannotTell(reason: string): AgeVerdict {
 }
 
 function oldDataSlower(fromS: number, loss: number, against: string): AgeVerdict {
-  const summary = `Old data is slower: files that are ${age(fromS)} old or more have lost about ${formatPercent(loss)} against ${against}, in single requests.`;
+  const summary = `Old data is slower: files that are ${age(fromS)} old or more read about ${formatPercent(loss)} slower than ${against}, in single requests.`;
   return { verdict: 'old-data-slower', summary, loss: round(loss, 3), from_age_s: fromS };
 }
 

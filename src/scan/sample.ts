@@ -3,10 +3,10 @@ import { readMounts, type Volume } from '../host/volume.js';
 import { walk } from '../host/walk.js';
 import type { Watcher } from '../model/progress.js';
 import { plural } from '../model/units.js';
-import { isKeptFile } from '../probe/kept-files.js';
 import { type Candidate, candidateOf, reasonToSkip, type Skip } from '../probe/sampling/source.js';
 import type { Catalog } from '../probe/survey/catalog.js';
 import { CatalogBuilder, isOnVolume } from '../probe/survey/catalog.js';
+import { isTestFile } from '../probe/test-files.js';
 import { shuffled } from '../stats/random.js';
 
 export interface FileListing {
@@ -48,7 +48,7 @@ export async function listFiles(
     if (!result.isComplete) break;
     if (!stats.isFile()) continue;
     if (result.seen++ % 1000 === 0) onProgress(`listing, ${plural(result.seen, 'file')} so far`, elapsedMs / limitMs);
-    if (!isKeptFile(path)) builder.add(path, stats);
+    if (!isTestFile(path)) builder.add(path, stats);
     const reason = reasonToSkip(stats, volume);
     if (reason) {
       skip(reason);

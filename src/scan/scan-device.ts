@@ -190,7 +190,7 @@ function judge(
   if (slow.length > 0) {
     const loss = formatPercent(median(slow.map((region) => region.loss ?? 0)));
     const remarks = [
-      `Some data is slower: ${slow.length} of the ${data.length} regions that hold data have lost about ${loss} (${describeRanges(slow)}).`,
+      `Some data is slower: ${slow.length} of the ${data.length} regions that hold data read about ${loss} slower (${describeRanges(slow)}).`,
       slow.some(({ cured_by_reading }) => cured_by_reading) &&
         'Reading is the cure: blocks were slow the first time and fast the second, so read the whole device once.',
       attribute(disk.sysPath, 'dm/uuid')?.startsWith('CRYPT') &&

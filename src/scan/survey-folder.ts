@@ -3,7 +3,7 @@ import type { Volume } from '../host/volume.js';
 import type { Watcher } from '../model/progress.js';
 import type { MoveTimes } from '../model/refresh.js';
 import type { Budget } from '../probe/sampling/reader.js';
-import { closeAll, openKeptReferences } from '../probe/sampling/references.js';
+import { closeAll, openDaemonReferences } from '../probe/sampling/references.js';
 import type { Source } from '../probe/sampling/source.js';
 import { UNPROVEN } from '../probe/sampling/wording.js';
 import type { Catalog } from '../probe/survey/catalog.js';
@@ -40,7 +40,7 @@ export async function surveyFolder(
   watcher: Watcher,
 ): Promise<FolderSurvey> {
   if (!holdsUserData(catalog) || !canAffordSlice(budget, watcher)) return { ...NO_SURVEY, hasOwnReference: false };
-  const kept = await openKeptReferences(dir, (await stat(dir)).dev, volume);
+  const kept = await openDaemonReferences(dir, (await stat(dir)).dev, volume);
   try {
     const own = kept.length > 0 ? kept : [(await fresh()) ?? []].flat();
     const references = await Promise.all(

@@ -12,7 +12,7 @@ import { stablePathOf } from '../host/stable-path.js';
 import { attribute } from '../host/system.js';
 import { readMounts } from '../host/volume.js';
 import { causeOf, InputError } from '../model/errors.js';
-import { keptFolderOf } from '../probe/kept-files.js';
+import { testFolderOf } from '../probe/test-files.js';
 
 export const DROP_INS = {
   monitor: '/etc/systemd/system/ssdwatch.service.d/folders.conf',
@@ -95,7 +95,7 @@ export class ServicePlan {
     if (!watch.some((known) => this.#realPathOf(known.dir) === dir)) this.#addWatch('dir', dir);
     // The folder for the test files is made in advance in two cases. The service may not create it inside another
     // user's folder, and on the root file system the service may write nowhere else.
-    const folder = keptFolderOf(dir);
+    const folder = testFolderOf(dir);
     if ((dir === '/' || statSync(dir).uid !== 0) && !existsSync(folder)) this.newFolders.push(folder);
     this.#allow(dir);
   }
@@ -114,7 +114,7 @@ export class ServicePlan {
    */
   #allow(dir: string): void {
     const points = [...this.#mounted, ...this.#expected].filter((point) => point !== '/' && isWithin(dir, point));
-    const path = points.sort().at(-1) ?? (dir === '/' ? keptFolderOf(dir) : dir);
+    const path = points.sort().at(-1) ?? (dir === '/' ? testFolderOf(dir) : dir);
     const line = `ReadWritePaths="-${path}"\n`;
     this.#addToUnit(DROP_INS.monitor, line, `let the service write in ${path}`);
     const forRefresh = dir === '/' ? 'ProtectSystem=no\nProtectHome=no\n' : line;

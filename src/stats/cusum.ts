@@ -9,8 +9,8 @@ export interface Cusum {
 }
 
 /**
- * The CUSUM's decision threshold, in σ. With a slack of 0.5 σ, normal noise reaches it under once in 100 million
- * readings.
+ * The CUSUM's decision threshold, in σ. Even with the textbook slack of 0.5 σ, normal noise reaches it less than once
+ * in 100 million readings.
  */
 export const DECISION_THRESHOLD = 18;
 

@@ -4,7 +4,7 @@ import { openNameless } from '../host/nameless-file.js';
 import { runProcess } from '../host/process.js';
 import { causeOf, InputError } from '../model/errors.js';
 import { MIB } from '../model/units.js';
-import { assertRoom } from '../probe/kept-files.js';
+import { assertRoom } from '../probe/test-files.js';
 import type { Random } from '../stats/random.js';
 
 export type FileSystemType = 'ext4' | 'xfs' | 'btrfs';

@@ -35,7 +35,7 @@ function host() {
   return it;
 }
 
-const told = (server) => server.messages().map(({ event, findings }) => `${event} ${findings.map(({ id }) => id)}`);
+const sent = (server) => server.messages().map(({ event, findings }) => `${event} ${findings.map(({ id }) => id)}`);
 
 test.each([
   ['pagerduty', 400, 'Invalid routing key'],
@@ -48,7 +48,7 @@ test.each([
   ['slack', 200, '{"ok":false,"error":"invalid_auth"}'],
   ['json', 400, 'The plain HTTP request was sent to HTTPS port'],
   ['json', 422, ''],
-])('%s: after %i %s the message is kept through a restart, and then told in order', async (format, status, reply) => {
+])('%s: after %i %s the message is kept through a restart, and then sent in order', async (format, status, reply) => {
   const [it, server] = [host(), await receiver(() => [status, reply])];
   const alert = { webhook: server.url, format, routing_key_file: scratchFile('0123abc') };
   it.restart(alert);
@@ -92,8 +92,8 @@ test('a mended address gets what was kept for the wrong one, and an added one on
   await it.deliver();
   it.restart({ webhook: added.url }, { webhook: `${server.url}/new` });
   await it.deliver();
-  expect(told(server)).toEqual(['raised id-stands,id-brief', 'resolved id-ends,id-brief']);
-  expect(told(added)).toEqual(['raised id-stands']);
+  expect(sent(server)).toEqual(['raised id-stands,id-brief', 'resolved id-ends,id-brief']);
+  expect(sent(added)).toEqual(['raised id-stands']);
 });
 
 test.each([
@@ -110,5 +110,5 @@ test.each([
   expect(it.counts()).toEqual([1, 0]);
   it.raise('new');
   for (const _try of [1, 2]) await it.deliver();
-  expect([told(server), it.counts()]).toEqual([['raised id-new'], counts]);
+  expect([sent(server), it.counts()]).toEqual([['raised id-new'], counts]);
 });

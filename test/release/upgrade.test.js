@@ -4,7 +4,7 @@ import { HOST, RELEASES, recordedSurface, unpacked } from './fixture.js';
 import { missing, surfaceOfUpgrade } from './names.js';
 import { observeUpgrade, rowsOf } from './observe-upgrade.js';
 
-/** What each store still owes its webhook, which its README explains. `named` joins a slowdown that had been told. */
+/** What each store still owes its webhook, which its README explains. `named` joins a slowdown that had been announced. */
 const OWED = {
   1: {
     news: [
@@ -87,19 +87,19 @@ describe.each(RELEASES)('release %i', (release) => {
   });
 
   describe('over two starts of the daemon', () => {
-    const told = () => seen.messages.flatMap(({ event, findings }) => own(findings).map(({ id }) => `${event} ${id}`));
+    const sent = () => seen.messages.flatMap(({ event, findings }) => own(findings).map(({ id }) => `${event} ${id}`));
     const isReminder = (line) => line.startsWith('reminder');
 
     test('each undelivered alert is sent once, and no other', () => {
-      const news = told().filter((line) => !isReminder(line));
+      const news = sent().filter((line) => !isReminder(line));
       expect(news.sort()).toEqual(owed.news);
-      // The slowdown of its drive had been told, so it is named in the next message about that.
-      expect(told()).toContain(`reminder ${owed.named}`);
+      // The slowdown of its drive had been announced, so it is named in the next message about that.
+      expect(sent()).toContain(`reminder ${owed.named}`);
     });
 
     test('reminders go on, but not of the acknowledged finding', () => {
-      expect(told()).toContain(`reminder ${owed.reminded}`);
-      expect(told()).not.toContain(`reminder ${owed.acknowledged}`);
+      expect(sent()).toContain(`reminder ${owed.reminded}`);
+      expect(sent()).not.toContain(`reminder ${owed.acknowledged}`);
     });
 
     test.each(['ssdwatch_reading', 'ssdwatch_episode'])('InfluxDB gets each %s that it lacks, and no other', (name) => {

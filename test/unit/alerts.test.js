@@ -90,7 +90,7 @@ test.each([
   [{ min_severity: 'critical' }, ['failed']],
   [{ min_severity: 'info' }, ['aged', 'failed', 'stalls', 'step']],
   [{ kinds: ['temporal', 'permanent'] }, ['aged', 'stalls']],
-])('a destination with %j is told of %j', async (settings, ids) => {
+])('a destination with %j is notified of %j', async (settings, ids) => {
   const it = world();
   it.settings = settings;
   it.restart();
@@ -118,7 +118,7 @@ test.each([
   },
 );
 
-test('a finding that was told, and turns out to be a cache step, gets its end', async () => {
+test('an announced finding that turns out to be a cache step gets an all-clear', async () => {
   const it = world();
   it.set('a');
   await it.pass(MINUTE);
@@ -157,7 +157,7 @@ test('files that slow together share a message, and another drive has its own', 
   expect(await it.pass(20 * MINUTE, MINUTE)).toEqual(['raised a,b']);
 });
 
-test('what came and went while the receiver was down is told afterwards, in order, once', async () => {
+test('what came and went while the receiver was down is sent afterwards, in order, once', async () => {
   const it = world();
   it.isDown = true;
   it.set('a');
@@ -184,7 +184,7 @@ test('a new destination hears of what is active, and not of what is over', async
   expect(await world(store).pass(HOUR)).toEqual(['raised now']);
 });
 
-test('a diagnosis is told once, after the finding, and does not come again when it worsens', async () => {
+test('a diagnosis is sent once, after the finding, and does not come again when it worsens', async () => {
   const it = world();
   it.set('a');
   it.store.findings.setDiagnosis('a', { cause: 'aged-data', summary: 'Aged.', remedies: [] }, it.nowMs);
@@ -281,7 +281,7 @@ test('slow ranges that spread are much worse, and end an acknowledgement', async
   expect([await it.pass(HOUR), await it.pass(HOUR)]).toEqual([['worsened a'], []]);
 });
 
-test("a device's unreadable ranges are told as one trouble", async () => {
+test("a device's unreadable ranges share one alert", async () => {
   const it = world();
   const fail = (id, at) => it.set(id, { kind: 'unreadable', file: `range:${at}+1` });
   fail('a', 0);

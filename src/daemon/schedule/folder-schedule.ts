@@ -2,7 +2,7 @@ import { compareMsOf, followUpGapMs } from '../../config/schedule.js';
 import type { Finding } from '../../model/finding.js';
 import type { Reading } from '../../model/reading.js';
 import { DAY_MS } from '../../model/units.js';
-import { isCompared } from '../../probe/kept-files.js';
+import { isCompared } from '../../probe/test-files.js';
 import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import { FolderSource } from '../survey/folder-source.js';

@@ -2,7 +2,7 @@ import { followUpGapMs, msUntilNextRound } from '../../config/schedule.js';
 import { pause } from '../../host/clock.js';
 import { ROUND_MODES, type RoundMode } from '../../model/reading.js';
 import { DAY_MS, MINUTE_MS, plural } from '../../model/units.js';
-import { roundModesOf } from '../../probe/kept-files.js';
+import { roundModesOf } from '../../probe/test-files.js';
 import { BASELINE_VALUES } from '../../stats/baseline.js';
 import { shuffled } from '../../stats/random.js';
 import { median, sum } from '../../stats/summary.js';

@@ -4,9 +4,9 @@ import { readMounts } from '../../host/volume.js';
 import { walk } from '../../host/walk.js';
 import { causeOf } from '../../model/errors.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/units.js';
-import { isKeptFile } from '../../probe/kept-files.js';
 import type { Catalog } from '../../probe/survey/catalog.js';
 import { CatalogBuilder, isOnVolume } from '../../probe/survey/catalog.js';
+import { isTestFile } from '../../probe/test-files.js';
 import type { Listing } from '../../store/listing.js';
 import { catalogOf, listingNote, packFiles } from '../../store/listing.js';
 import type { Note } from '../../store/note.js';
@@ -131,7 +131,7 @@ export class FolderListing {
       options,
     )) {
       if (signal.aborted) return;
-      if (!stats.isFile() || isKeptFile(path)) continue;
+      if (!stats.isFile() || isTestFile(path)) continue;
       builder.add(path, stats);
       const elapsedMs = performance.now() - startMs;
       const aheadMs = (builder.filesSeen / RENEWAL_FILES_PER_S) * SECOND_MS - elapsedMs;

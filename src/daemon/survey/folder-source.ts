@@ -8,7 +8,6 @@ import { isOfData } from '../../model/finding.js';
 import type { Reading } from '../../model/reading.js';
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { formatBytes, MIB, plural } from '../../model/units.js';
-import { bytesOf, keptFolderOf } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { holdsUserData } from '../../probe/survey/catalog.js';
 import { FolderPopulation } from '../../probe/survey/folder-population.js';
@@ -16,6 +15,7 @@ import type { Reference, Spot } from '../../probe/survey/population.js';
 import { bestReferences, referenceOf } from '../../probe/survey/references.js';
 import type { SliceOutcome } from '../../probe/survey/slice.js';
 import { describeReading } from '../../probe/take-reading.js';
+import { bytesOf, testFolderOf } from '../../probe/test-files.js';
 import { sum } from '../../stats/summary.js';
 import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
@@ -87,7 +87,7 @@ export class FolderSource implements SurveySource {
     if (!home || !dir || !this.#everyMs || this.obstacle()?.state === 'off' || this.#references().length === 0)
       return false;
     const others = this.#folder.allFolders().filter((other) => other !== dir && other !== this.name);
-    const skipped = [keptFolderOf(dir), this.#context.settings.state_dir, ...others];
+    const skipped = [testFolderOf(dir), this.#context.settings.state_dir, ...others];
     await this.#listing.update(
       { dir, volume: home.volume, skipped, space: () => this.#space(dir) },
       this.#everyMs,

@@ -6,11 +6,11 @@ import { isDriveFault, REQUEST_BYTES, type Reading } from '../../model/reading.j
 import { readingRoleOf } from '../../model/tracked-file.js';
 import { type CacheWatch, watchCache } from '../../probe/cache-guard.js';
 import { compare, type Subject, TURNS } from '../../probe/compare.js';
-import { restingPart } from '../../probe/kept-files.js';
 import { PLAIN_METHOD } from '../../probe/method.js';
 import { bytesIn, hasManyExtents, insides } from '../../probe/offsets.js';
 import { describeReading } from '../../probe/take-reading.js';
 import { assertUnchanged, NotMeasurable, openDirect, openTarget, type Target } from '../../probe/target.js';
+import { restingPart } from '../../probe/test-files.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
 import type { WatchedFile } from './watched-file.js';
 

@@ -4,8 +4,8 @@ import { type Volume, volumeOf } from '../../host/volume.js';
 import type { Drive, DriveRecord } from '../../model/drive.js';
 import { InputError } from '../../model/errors.js';
 import { driveTopic } from '../../outputs/problems.js';
-import { keptFolderOf } from '../../probe/kept-files.js';
 import { chooseMethod, describePassedOver, insistOnSettings, type Method, sourceOf } from '../../probe/method.js';
+import { testFolderOf } from '../../probe/test-files.js';
 import type { Context } from '../context.js';
 import { DriveIds } from '../drives/drive-ids.js';
 import { DriveMonitor } from '../drives/drive-monitor.js';
@@ -68,8 +68,8 @@ export class FileSystems {
 
   /** Reserves a folder for one watch. Throws if another has it, since the two would rewrite each other's files. */
   claim(realDir: string, dir: string): void {
-    const keptFolder = keptFolderOf(realDir);
-    const [, first = dir] = [...this.#claims].find(([other]) => keptFolderOf(other) === keptFolder) ?? [];
+    const testFolder = testFolderOf(realDir);
+    const [, first = dir] = [...this.#claims].find(([other]) => testFolderOf(other) === testFolder) ?? [];
     if (first !== dir) throw new InputError(`it is the same folder as ${first}; merge their [[watch]] tables`);
     this.#claims.set(realDir, dir);
   }

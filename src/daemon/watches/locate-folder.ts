@@ -2,7 +2,7 @@ import { readdir, realpath, stat } from 'node:fs/promises';
 import { causeOf, codeOf, InputError } from '../../model/errors.js';
 import { isDriveFault } from '../../model/reading.js';
 import { checkedMountPoint } from '../../probe/expected-mount.js';
-import { keptFolderOf } from '../../probe/kept-files.js';
+import { testFolderOf } from '../../probe/test-files.js';
 import { noteNamed } from '../../store/note.js';
 import type { Context } from '../context.js';
 
@@ -21,7 +21,7 @@ export async function locate(dir: string, { store }: Context): Promise<{ dir: st
   if (!real || !stats.isDirectory())
     throw new InputError(`not a folder${stats.isBlockDevice() ? '; in [[watch]], give it as device' : ''}`);
   // The caller lists this folder next. Listing it here first makes a hang occur where `Watch.isHung` can notice it.
-  await readdir(keptFolderOf(real)).catch(() => undefined);
+  await readdir(testFolderOf(real)).catch(() => undefined);
   // The file system may have been unmounted during the calls above.
   checkedMountPoint(real, mountPoint);
   if (remembered !== mountPoint) store.setNote(note, mountPoint);

@@ -10,9 +10,9 @@ import { formatBytes, plural } from '../../model/units.js';
 import { pathTopic } from '../../outputs/problems.js';
 import { deadlineMs } from '../../probe/deadline.js';
 import { NotMounted } from '../../probe/expected-mount.js';
-import { isEssential, keptFiles, keptFolderOf } from '../../probe/kept-files.js';
+import { isEssential, testFiles, testFolderOf } from '../../probe/test-files.js';
 import { findUserFiles, MAX_TRACKED_FILES, userFileBytes } from '../../probe/user-files.js';
-import { assertFolderIsNoLink } from '../../probe/write-kept-files.js';
+import { assertFolderIsNoLink } from '../../probe/write-test-files.js';
 import { noteNamed } from '../../store/note.js';
 import type { Context } from '../context.js';
 import type { DriveMonitor } from '../drives/drive-monitor.js';
@@ -155,7 +155,7 @@ export class Watch {
       let unwritable: unknown;
       try {
         await assertFolderIsNoLink(watch.dir);
-        kept = fileSystem.volume.cache ? [] : keptFiles(watch, settings.schedule);
+        kept = fileSystem.volume.cache ? [] : testFiles(watch, settings.schedule);
         await keepFiles(watch, kept, fileSystem, this.#context);
       } catch (error) {
         if (error instanceof NotMounted) throw error;
@@ -239,8 +239,8 @@ export class Watch {
 
   async #userFiles(dir: string, ownFileSystem: FileSystem): Promise<Pick<WatchedFile, 'tracked' | 'fileSystem'>[]> {
     const { problems, store } = this.#context;
-    const keptFolders = this.#fileSystems.folders().map(keptFolderOf);
-    const isKept = (path: string): boolean => keptFolders.some((folder) => isWithin(path, folder));
+    const testFolders = this.#fileSystems.folders().map(testFolderOf);
+    const isKept = (path: string): boolean => testFolders.some((folder) => isWithin(path, folder));
     const note = noteNamed<string[]>(`tracked for ${this.settings.dir}`);
     const earlier = store.note(note) ?? this.#stored.flatMap(({ file, role }) => (role === 'user' ? file : []));
     const { files, matched } = await findUserFiles(this.settings.track, isKept, earlier);

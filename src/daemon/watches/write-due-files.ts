@@ -1,7 +1,7 @@
 import type { TrackedFile } from '../../model/tracked-file.js';
 import { formatBytes, formatPercent, plural, SECOND_MS } from '../../model/units.js';
-import { bytesOf, filesDue, isEssential, keptFolderOf } from '../../probe/kept-files.js';
-import { type LocatedWatch, type Progress, writeKeptFiles } from '../../probe/write-kept-files.js';
+import { bytesOf, filesDue, isEssential, testFolderOf } from '../../probe/test-files.js';
+import { type LocatedWatch, type Progress, writeTestFiles } from '../../probe/write-test-files.js';
 import { groupBy } from '../../stats/curves.js';
 import { sum } from '../../stats/summary.js';
 import type { Context } from '../context.js';
@@ -9,7 +9,7 @@ import type { FileSystem } from './file-systems.js';
 
 const LOG_PROGRESS_EVERY_MS = 5 * SECOND_MS;
 
-/** Writes the kept files that are missing or due for renewal. */
+/** Writes the test files that are missing or due for renewal. */
 export async function keepFiles(
   watch: LocatedWatch,
   kept: TrackedFile[],
@@ -17,13 +17,13 @@ export async function keepFiles(
   context: Context,
 ): Promise<void> {
   const due = await filesDue(kept, Date.now());
-  const folder = keptFolderOf(watch.dir);
+  const folder = testFolderOf(watch.dir);
   const batchOf = (file: TrackedFile): number => (isEssential(file) ? 0 : file.role === 'reference' ? 1 : 2);
   // The essential files are written first and the references next, in case there is not room for all the files.
   for (const batch of groupBy(due, batchOf).values()) {
     const files = plural(batch.length, 'file');
     const { onProgress, stop } = await showProgress(`writing ${files} in ${folder}`, context);
-    await fileSystem.monitor.withLock(() => writeKeptFiles(watch, batch, context.signal, onProgress)).finally(stop);
+    await fileSystem.monitor.withLock(() => writeTestFiles(watch, batch, context.signal, onProgress)).finally(stop);
     context.log.info(
       `wrote ${files}, ${formatBytes(sum(batch.map((file) => bytesOf(file, watch))))} in all, in ${folder}`,
     );

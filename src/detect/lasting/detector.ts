@@ -8,7 +8,7 @@ import { noteSurroundings } from './changes.js';
 import { contrast } from './contrasts.js';
 import { sizeInRounds } from './describe-file.js';
 import { testDrive } from './drive-test.js';
-import { testFile } from './file-test.js';
+import { judgeFile } from './file-test.js';
 import { RULES } from './modes.js';
 import { observationsOf, viewsOf } from './observations.js';
 import { report } from './report.js';
@@ -38,7 +38,7 @@ export function observeTogether(state: Lasting, readings: readonly Reading[], le
     const rules = RULES[series.mode];
     const observations = observationsOf(state, series, alike, ledger);
     for (const subject of contrast(observations, rules.freshDataAsPeers)) {
-      const recoveredMs = testFile(rules, subject, series.drive);
+      const recoveredMs = judgeFile(rules, subject, series.drive);
       if (recoveredMs !== undefined) noteRecovery(state, series.mode, subject.reading.file ?? '', recoveredMs);
     }
     // If the references are in another series, skip the drive test: old files slowing together do not implicate it.

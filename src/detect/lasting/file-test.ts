@@ -18,7 +18,7 @@ const RAMP_SHARE = 1 / 3;
 const FIRM_BASELINE_READINGS = 24;
 
 /** Tests one file for a slowdown, or for the end of one. Returns when a recovery began, once that is proven. */
-export function testFile(rules: Rules, subject: Contrasted, drive: DriveHistory): number | undefined {
+export function judgeFile(rules: Rules, subject: Contrasted, drive: DriveHistory): number | undefined {
   const { reading, file, values, references } = subject;
   const sample: Sample = {
     timeMs: reading.time,

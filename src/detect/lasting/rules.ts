@@ -23,7 +23,7 @@ export interface Hypothesis {
   limit: number;
 }
 
-/** The tests of one signal. One is undefined if it has nothing to compare with. */
+/** The tests of one signal. A test is undefined if there is no reference for it. */
 export interface Tests extends Record<Against, Hypothesis | undefined> {
   sigma: number;
   /** The fewest readings that prove a slowdown, and its end. */

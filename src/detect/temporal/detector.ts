@@ -130,7 +130,7 @@ function report(state: Temporal, pattern: Pattern, pulse: Reading, ledger: Ledge
   ledger.report(pulse, episodes[0]?.startMs ?? pulse.time, {
     kind: 'temporal',
     loss,
-    summary: `Reads stall for ${formatDuration(durationMs)} ${when}, and lose ${formatPercent(loss)} meanwhile.`,
+    summary: `Reads stall for ${formatDuration(durationMs)} ${when}, and are ${formatPercent(loss)} slower meanwhile.`,
     episodes: total,
     duration_s: round(durationMs / SECOND_MS, 1),
     trigger: pattern.trigger,

@@ -90,7 +90,7 @@ function eventFor(topic: readonly Finding[], situation: Situation): AlertEvent |
   if (topic.every(({ status }) => status === 'resolved'))
     return isWithinRateLimit('resolved', topic, situation) ? 'resolved' : undefined;
   const open = findingsToName(topic, 'reminder');
-  // A topic that was sent as harmless and no longer is bypasses the rate limit, as a new slowdown does.
+  // A topic that was announced at `info` and has become more severe bypasses the rate limit, as a new slowdown does.
   if (known.every(({ severity }) => severity === 'info') && open.some(({ severity }) => severity !== 'info'))
     return 'worsened';
   if (open.length === 0 || !isWithinRateLimit('reminder', topic, situation)) return undefined;

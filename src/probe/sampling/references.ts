@@ -9,9 +9,9 @@ import type { Volume } from '../../host/volume.js';
 import { walk } from '../../host/walk.js';
 import { isSettled, isSurelyYoung } from '../../judge/references.js';
 import { MIB } from '../../model/units.js';
-import { isKeptUnread, keptFolderOf, REFERENCE_NAMES } from '../kept-files.js';
 import { RoomBeneath } from '../room-beneath.js';
-import { fill } from '../write-kept-files.js';
+import { isKeptUnread, REFERENCE_NAMES, testFolderOf } from '../test-files.js';
+import { fill } from '../write-test-files.js';
 import { type Candidate, candidateOf, KINDS, openFile, reasonToSkip, type Source, sourceOf } from './source.js';
 
 // Finds data to compare a file with. `judge/references.ts` says what each of them can prove.
@@ -38,12 +38,12 @@ async function openAll(candidates: readonly Candidate[], volume: Volume): Promis
 }
 
 /** Opens the daemon's reference files, if it keeps some in `dir` or in a parent folder on the same file system. */
-export async function openKeptReferences(dir: string, device: number, volume: Volume): Promise<Source[]> {
+export async function openDaemonReferences(dir: string, device: number, volume: Volume): Promise<Source[]> {
   const { mountPoint } = volume.mount;
   for (let above = dir; isWithin(above, mountPoint); above = dirname(above)) {
     const candidates: Candidate[] = [];
     for (const name of REFERENCE_NAMES) {
-      const path = join(keptFolderOf(above), name);
+      const path = join(testFolderOf(above), name);
       const stats = await lstat(path).catch(() => undefined);
       if (stats?.isFile() && stats.dev === device && !reasonToSkip(stats, volume))
         candidates.push(candidateOf(Buffer.from(path), stats));

@@ -39,7 +39,7 @@ export interface Population {
   /** So many draws may be made for each sample that is wanted. */
   drawsPerSample: number;
   leavesOut: 'blank' | 'cached';
-  /** Each position is a share of all the bytes, from 0 to 1. `onOpen` is told of each spot before it is touched. */
+  /** Each position is a share of all the bytes, from 0 to 1. `onOpen` is called with each spot before it is opened. */
   draw(positions: readonly number[], onOpen: (spot: Spot) => void, signal: AbortSignal): Promise<(Block | Miss)[]>;
   /**
    * Checks after the timing that a block is still valid data, and returns why not, or undefined if its latency counts.

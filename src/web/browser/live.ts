@@ -1,6 +1,6 @@
 import { drawCharts } from './charts.js';
 
-const REFRESH_MS = 5000;
+const RELOAD_MS = 5000;
 /**
  * The pause between updates is at least this multiple of the time that the last one took, so that an open tab never
  * keeps the daemon busy.
@@ -48,8 +48,8 @@ async function load(): Promise<void> {
   } catch {
     offline.hidden = false;
   }
-  refreshIn(
-    offline.hidden ? Math.max(REFRESH_MS, PAUSE_PER_WORK * Math.min(600, performance.now() - loadedAtMs)) : REFRESH_MS,
+  reloadIn(
+    offline.hidden ? Math.max(RELOAD_MS, PAUSE_PER_WORK * Math.min(600, performance.now() - loadedAtMs)) : RELOAD_MS,
   );
 }
 
@@ -58,10 +58,10 @@ function isInUse(): boolean {
   return getSelection()?.isCollapsed === false || main.querySelector('.chart:active, .chart:focus-visible') !== null;
 }
 
-function refreshIn(ms: number): void {
+function reloadIn(ms: number): void {
   clearTimeout(timer);
   const mustWait = (): boolean => document.hidden || (isInUse() && performance.now() - loadedAtMs < MAX_HOLD_MS);
-  timer = setTimeout(() => (mustWait() ? refreshIn(REFRESH_MS / 5) : load()), ms);
+  timer = setTimeout(() => (mustWait() ? reloadIn(RELOAD_MS / 5) : load()), ms);
 }
 
 function go(address: string): Promise<void> {
@@ -99,4 +99,4 @@ addEventListener('popstate', load);
 drawCharts(zoomTo);
 // uPlot gives its charts their height in a microtask.
 requestAnimationFrame(revealZoomed);
-refreshIn(REFRESH_MS);
+reloadIn(RELOAD_MS);

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { filesDue, keptFiles, restingPart } from '../../../dist/probe/kept-files.js';
+import { filesDue, restingPart, testFiles } from '../../../dist/probe/test-files.js';
 
 const [MIB, DAY_MS] = [2 ** 20, 86_400_000];
 
@@ -39,7 +39,7 @@ test('the resting file is read in twelve parts by turns, and never at its ends',
 
 test('a part of the resting file always holds 64 requests, so small files have no resting file', () => {
   const hasResting = (mib) =>
-    keptFiles({ dir: '/d', files: 1, file_size: mib * MIB }, {}).some(({ role }) => role === 'resting');
+    testFiles({ dir: '/d', files: 1, file_size: mib * MIB }, {}).some(({ role }) => role === 'resting');
   expect([1, 63, 64].map(hasResting)).toEqual([false, false, true]);
   for (const mib of [64, 100, 255, 4096]) {
     const { fromBytes, spanBytes } = restingPart(mib * MIB, 11);

@@ -15,7 +15,7 @@ import { DAY_MS, formatBytes, GIB, MIB } from '../model/units.js';
 import { clamp } from '../stats/summary.js';
 import { TURNS } from './compare.js';
 
-export const KEPT_FOLDER = 'ssdwatch';
+export const TEST_FOLDER = 'ssdwatch';
 const PLACES_ON_ROOT = ['/var/local', '/opt', '/'];
 const DAILY_NUMBERS = [7, 8];
 /** The age at which each test file that must stay young is rewritten. */
@@ -47,8 +47,8 @@ const MIN_FREE = { bytes: GIB, share: 0.1 };
  * The folder that holds a watched folder's test files. When `/` is watched, they go where the Filesystem Hierarchy
  * Standard puts local data.
  */
-export function keptFolderOf(dir: string): string {
-  if (dir !== '/') return join(dir, KEPT_FOLDER);
+export function testFolderOf(dir: string): string {
+  if (dir !== '/') return join(dir, TEST_FOLDER);
   const elsewhere = [
     ...withoutSelfBinds(readMounts()).map(({ mountPoint }) => mountPoint),
     ...parseFstab(attribute('/etc/fstab') ?? ''),
@@ -57,14 +57,14 @@ export function keptFolderOf(dir: string): string {
     !elsewhere.some((other) => other !== '/' && isWithin(place, other)) &&
     existsSync(place) &&
     realpathSync(place) === place;
-  const folders = PLACES_ON_ROOT.filter(isOnRoot).map((place) => join(place, KEPT_FOLDER));
+  const folders = PLACES_ON_ROOT.filter(isOnRoot).map((place) => join(place, TEST_FOLDER));
   // Existing test files stay where they are, since new ones would lose the age that is being measured.
   return folders.find((folder) => existsSync(join(folder, 'control'))) ?? (folders[0] as string);
 }
 
-export function keptFiles(watch: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
+export function testFiles(watch: WatchSettings, { pulse, compare }: Settings['schedule']): TrackedFile[] {
   const { dir, files, file_size: bytes } = watch;
-  const folder = keptFolderOf(dir);
+  const folder = testFolderOf(dir);
   const hasResting = files > 0 && compare !== 'off' && bytes >= RESTING_PARTS.least * RESTING_PARTS.leastBytes;
   const kept = (role: TrackedFile['role'], name: string = role): TrackedFile => ({
     file: join(folder, name),
@@ -98,13 +98,13 @@ export function isCompared({ role }: TrackedFile): boolean {
  * comparison may read it.
  */
 export function isKeptUnread(path: string): boolean {
-  return path.endsWith(`/${KEPT_FOLDER}/resting`);
+  return path.endsWith(`/${TEST_FOLDER}/resting`);
 }
 
 /** Whether a file is one of ssdwatch's own, whichever watch keeps or once kept it. */
-export function isKeptFile(path: Buffer): boolean {
+export function isTestFile(path: Buffer): boolean {
   return (
-    path.includes(`/${KEPT_FOLDER}/`) &&
+    path.includes(`/${TEST_FOLDER}/`) &&
     /\/ssdwatch\/(aging-\d+|reference-\d|resting|fragmented|control|pulse)$/.test(path.toString())
   );
 }

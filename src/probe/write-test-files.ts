@@ -12,7 +12,7 @@ import { MIB } from '../model/units.js';
 import { sum } from '../stats/summary.js';
 import { checkedMountPoint } from './expected-mount.js';
 import { fillFragmented } from './fragmented-file.js';
-import { assertRoom, bytesOf, KEPT_FOLDER, keptFolderOf } from './kept-files.js';
+import { assertRoom, bytesOf, TEST_FOLDER, testFolderOf } from './test-files.js';
 
 const PARTIAL_NAME = '.partial';
 /** Dirty pages count against the service's memory, so they are written out as they come. */
@@ -24,13 +24,13 @@ export type Progress = (writtenBytes: number, totalBytes: number) => void;
 export type LocatedWatch = WatchSettings & { mountPoint: string };
 
 /** Writes each file under another name and then renames it, so that a kill leaves no file half written. */
-export async function writeKeptFiles(
+export async function writeTestFiles(
   watch: LocatedWatch,
   due: readonly TrackedFile[],
   signal: AbortSignal,
   onProgress: Progress,
 ): Promise<void> {
-  const folderPath = keptFolderOf(watch.dir);
+  const folderPath = testFolderOf(watch.dir);
   const totalBytes = sum(due.map((kept) => bytesOf(kept, watch)));
   const folder = await openOrMakeFolder(watch, totalBytes);
   const partial = `${pathOfHandle(folder)}/${PARTIAL_NAME}`;
@@ -61,15 +61,15 @@ export async function writeKeptFiles(
  * an unmount the same path would lead to the file system beneath the mount point.
  */
 async function openOrMakeFolder({ dir, mountPoint }: LocatedWatch, neededBytes: number): Promise<FileHandle> {
-  const parent = await open(dirname(keptFolderOf(dir)), constants.O_RDONLY | constants.O_DIRECTORY);
+  const parent = await open(dirname(testFolderOf(dir)), constants.O_RDONLY | constants.O_DIRECTORY);
   try {
     checkedMountPoint(dir, mountPoint);
-    const path = join(pathOfHandle(parent), KEPT_FOLDER);
+    const path = join(pathOfHandle(parent), TEST_FOLDER);
     if (!(await lstat(path).catch(() => undefined))) {
       await assertRoom(pathOfHandle(parent), neededBytes);
       await mkdir(path, { mode: 0o755 });
     }
-    return await openFolder(path, keptFolderOf(dir));
+    return await openFolder(path, testFolderOf(dir));
   } finally {
     await parent.close();
   }
@@ -87,7 +87,7 @@ async function assertOurs(folder: FileHandle, path: string): Promise<void> {
 }
 
 export async function assertFolderIsNoLink(dir: string): Promise<void> {
-  const path = keptFolderOf(dir);
+  const path = testFolderOf(dir);
   if ((await lstat(path).catch(() => undefined))?.isSymbolicLink()) await (await openFolder(path)).close();
 }
 

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { filesDue } from '../../../dist/probe/kept-files.js';
+import { filesDue } from '../../../dist/probe/test-files.js';
 import { MIB, run, writeRandomFile } from '../../lab/lab.js';
 import { until } from '../../support/cli.js';
 import { daemonOn } from '../../support/daemon.js';
