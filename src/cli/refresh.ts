@@ -3,6 +3,7 @@ import { loadSettings } from '../config/load.js';
 import { LEAST_REFRESH_BYTES, type Settings } from '../config/settings.js';
 import { isWithin } from '../formats/mountinfo.js';
 import { bytesOfPath } from '../formats/path-bytes.js';
+import { keepHeapSmall } from '../host/heap.js';
 import { InputError } from '../model/errors.js';
 import { isCacheStep } from '../model/finding.js';
 import { DAY_MS, MIB } from '../model/units.js';
@@ -32,6 +33,7 @@ export async function refreshPaths(given: string[], options: Options): Promise<n
   const { all = false, dryRun = false } = options;
   if (all && options.olderThan !== undefined)
     throw new InputError('give either --all or --older-than, since each chooses the data to move');
+  keepHeapSmall();
   const isByFindings = given.length === 0;
   const settings = isByFindings ? loadSettings(options.config) : settingsIfUsable(options.config);
   const usual = isByFindings

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { loadSettings } from '../config/load.js';
 import type { Settings } from '../config/settings.js';
 import { untilLogged } from '../daemon/log.js';
 import { runService } from '../daemon/service.js';
 import { commandLine } from '../formats/shell.js';
 import { pause } from '../host/clock.js';
+import { keepHeapSmall } from '../host/heap.js';
 import { InputError } from '../model/errors.js';
 import { chooseAll } from '../setup/choose-drives.js';
 import { interruption } from './interruption.js';
@@ -18,9 +18,7 @@ const NOTHING_TO_WATCH =
 
 export async function run(dirs: string[], options: SettingsOptions & { for?: string; all?: boolean }): Promise<void> {
   const durationMs = options.for === undefined ? Number.POSITIVE_INFINITY : durationOption('--for', options.for);
-  // By default V8 spends tens of MiB of memory on speed, which a daemon that mostly sleeps does not need.
-  setFlagsFromString('--semi-space-growth-factor=1');
-  setFlagsFromString('--optimize-for-size');
+  keepHeapSmall();
   const found = options.all ? await chooseAll(loadSettings(options.config, dirs), warn) : [];
   const load = (): Settings => {
     const given = loadSettings(options.config, dirs);
