@@ -23,26 +23,34 @@ async function idle(dir, drives, file_size = '256MiB') {
       drives.length === dirs.length && drives.every(({ verdict }) => verdict !== 'learning');
     await until('the verdicts', async () => isJudged(await first.status()), 1_800_000);
     const verdictS = Math.round((performance.now() - startMs) / 1000);
-    await first.untilRounds(dirs.length).finally(() => first.stop());
-    const daemon = await startDaemon(dir, settings);
+    await first.untilRounds(dirs.length);
+    // Follow-ups go on for a little while after the first verdict.
+    await sleep(LEARNING_S * 1000);
+    const restingS = first.cpuS();
+    await sleep(IDLE_S * 1000);
+    const between = (first.cpuS() - restingS) / IDLE_S;
+    const [mib, peakMib] = [first.mib('VmRSS'), first.mib('VmHWM')];
+    await first.stop();
+
+    // A start takes a round at once. The comparisons and slices that follow come each minute here, and not each hour.
+    const daemon = await startDaemon(dir, { ...settings, schedule: { compare: '1m', io_budget: '0%' } });
     await until('the API', () => daemon.readings().then(() => true));
     const startS = daemon.cpuS();
     await daemon.untilRounds(dirs.length);
     const roundS = daemon.cpuS() - startS;
-    // It is still learning, so comparisons follow each other closely.
-    const compared = await daemon.comparisons();
-    await sleep(LEARNING_S * 1000);
-    const restingS = daemon.cpuS();
-    const followUps = (await daemon.comparisons()) - compared;
-    await sleep(IDLE_S * 1000);
-    const between = (daemon.cpuS() - restingS) / IDLE_S;
-    const comparisonS = Math.max(0, restingS - startS - roundS - between * LEARNING_S) / followUps;
+    const ownCpuAtNextComparison = async () => {
+      const count = await daemon.comparisons();
+      while ((await daemon.comparisons()) === count) await sleep(5000);
+      return daemon.cpuS() - (between * performance.now()) / 1000;
+    };
+    const beforeS = await ownCpuAtNextComparison();
+    const comparisonS = (await ownCpuAtNextComparison()) - beforeS;
     console.table([
       {
         drives: dirs.length,
         'all verdicts after s': verdictS,
-        MiB: daemon.mib('VmRSS'),
-        'peak MiB': daemon.mib('VmHWM'),
+        MiB: mib,
+        'peak MiB': peakMib,
         'CPU between rounds': percent(between),
         'CPU overall': percent(between + roundS / (12 * 3600) + comparisonS / 3600),
       },
