@@ -71,7 +71,7 @@ test('status and the metrics give the ratios, and status says what to do', async
   const { stdout } = await ssdwatch(['status', ...settings(stateDir)]);
   for (const pattern of [
     CONCLUSION,
-    /see a loss of 6%/,
+    /detect a slowdown of 6%/,
     /aging-1 +20 days +[23]\.\d\d/,
     /^ {2}To cure it: ssdwatch refresh \/srv\/ages$/m,
   ])
