@@ -13,7 +13,7 @@ class LongestFirst extends BaseSequencer {
 }
 
 /** These measure effects so large, and use so little of a core, that two can run at once. */
-const COARSE = 'test/live/{bundle,detection,devices,diagnose,flash,fragmented-file,refresh,scan,survey}.test.js';
+const COARSE = 'test/live/{bundle,detection,devices,diagnose,flash,fragmented-file,scan,survey}.test.js';
 
 /** Node runs these itself. Through Vite's transform, the detectors and the simulator take twice as long. */
 const UNTRANSFORMED = { deps: { external: [/\/dist\//, /\/test\/simulator\//] } };

@@ -1,4 +1,6 @@
+import { SECTOR_BYTES } from '../model/units.js';
 import { bytesIn, overlapOf } from '../probe/offsets.js';
+import { sum } from '../stats/summary.js';
 import type { Part } from './batch.js';
 import { Stopped } from './budget.js';
 import { judgeParts, type OpenPart, type Verdict } from './judge-parts.js';
@@ -18,6 +20,19 @@ export type Judged = JudgedPart | { failure: unknown };
 export function slowBytesOf(judged: Judged | undefined): number {
   const isSlow = judged && 'verdict' in judged && judged.verdict.proof === 'slow';
   return isSlow ? bytesIn(overlapOf(judged.part.data, judged.verdict.ranges)) : 0;
+}
+
+/** What it takes to cure these slow parts. Where a file can be moved only as a whole, all of it counts, once. */
+export function moveBytesOf(slow: readonly Judged[]): number {
+  const wholeFiles = new Map<number, number>();
+  let pieceBytes = 0;
+  for (const one of slow) {
+    if (!('part' in one)) continue;
+    const { ino, size, blocks } = one.part.stats;
+    if (one.isMovedInPieces) pieceBytes += slowBytesOf(one);
+    else wholeFiles.set(ino, Math.min(size, blocks * SECTOR_BYTES));
+  }
+  return pieceBytes + sum([...wholeFiles.values()]);
 }
 
 /** Without `youngData` nothing is measured, and all the data counts as slow. */

@@ -15,7 +15,7 @@ import { cure, type Mover, rateNow, rateOf } from './cure.js';
 import { FileResults } from './file-results.js';
 import { filesInOrder, startOf } from './files-in-order.js';
 import type { Job } from './jobs.js';
-import { type Judged, judgeBatch, slowBytesOf } from './judge-batch.js';
+import { type Judged, judgeBatch, moveBytesOf, slowBytesOf } from './judge-batch.js';
 import { writesPerByte } from './move.js';
 import { planByAge, planBySurvey } from './plan.js';
 import { openYoungData, type YoungData } from './references.js';
@@ -205,7 +205,8 @@ export class PassRunner {
     const bytes = sum(slow.map(slowBytesOf));
     run.isAgainstFresh ||= judged.some((one) => 'verdict' in one && one.verdict.isAgainstFresh);
     if (bytes === 0) return;
-    if (!run.options.dryRun) run.plannedBytes += writesPerByte(this.#job.volume) * bytes;
+    const moveBytes = moveBytesOf(slow);
+    if (!run.options.dryRun) run.plannedBytes += writesPerByte(this.#job.volume) * moveBytes;
     if (isLast || pass.estimatedBytes !== undefined)
       pass.estimatedBytes = Math.max(isLast ? 0 : (pass.estimatedBytes ?? 0), pass.curedBytes + pass.leftBytes + bytes);
     if (this.#hasToldCost) return;
@@ -217,8 +218,8 @@ export class PassRunner {
     const files = new Set(slow.map((one) => 'part' in one && one.part.stats.ino)).size;
     await this.#tellCost(
       pass,
-      bytes,
-      `${formatBytes(bytes)} in ${plural(files, 'file')}${isLast ? '' : ', and whatever else it finds'}`,
+      moveBytes,
+      `${formatBytes(moveBytes)} in ${plural(files, 'file')}${isLast ? '' : ', and whatever else it finds'}`,
     );
   }
 

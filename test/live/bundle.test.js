@@ -35,8 +35,9 @@ describe.skipIf(lacks(...LAB))("a bundle's jobs", () => {
       start('fio', ['--output-format=json', ...options, `${home}/ssdwatch-bundle/drive-1/permanent/${name}.fio`], {
         cwd: drive.dir,
       }).ended;
+    // fio's exit status is the number of jobs that failed, and none of the five finds its file.
     expect([(await fio('3-read-single')).status, readdirSync(drive.dir).sort()]).toEqual([
-      1,
+      5,
       ['lost+found', 'ssdwatch'],
     ]);
     await fio('1-write-aged');
