@@ -20,7 +20,7 @@ import type { Characterization } from '../web/report/characterize.js';
 import { firmwareSentences } from '../web/report/comparison.js';
 import { reportHtml } from '../web/report/document.js';
 import { reportToJson } from '../web/report/json.js';
-import { type ReportSource, reportOf, sourceOfSeries } from '../web/report/source.js';
+import { type ReportSource, reportOf, sourceOfSeries, withOnly } from '../web/report/source.js';
 import { nameOf, summaryOfKinds } from '../web/report/wording.js';
 import { Anonymizer } from './anonymize.js';
 import { jobsFor } from './jobs.js';
@@ -117,8 +117,7 @@ function anonymized(source: ReportSource, period: ReadingFilter): ReportSource {
   );
   const all = sourceOfSeries(readings, { setups, origin: 'series.csv', notes: [] });
   const chosenKeys = new Set(source.drives.map(({ driveId }) => renamedKeyOf(driveId)));
-  const drives = all.drives.filter(({ driveId }) => chosenKeys.has(driveKeyOf(driveId)));
-  return { ...all, drives, leftOut: all.drives.filter((drive) => !drives.includes(drive)) };
+  return withOnly(all, ({ driveId }) => chosenKeys.has(driveKeyOf(driveId)));
 }
 
 async function filesOf(

@@ -9,7 +9,7 @@ import { databasePath, Store } from '../store/store.js';
 import { verdictOfComparison } from '../web/report/comparison.js';
 import { reportHtml } from '../web/report/document.js';
 import { reportToJson } from '../web/report/json.js';
-import { type ReportSource, reportOf, sourceOfSeries, sourceOfStore } from '../web/report/source.js';
+import { type ReportSource, reportOf, sourceOfSeries, sourceOfStore, withOnly } from '../web/report/source.js';
 import { nameOf, verdictWord } from '../web/report/wording.js';
 import { periodOptions } from './options.js';
 import { checkNotInStore, checkOutFile, targetOf, writeOutFile } from './out-file.js';
@@ -95,6 +95,5 @@ function narrowed(source: ReportSource, names: readonly string[] | undefined): R
     throw new InputError(
       `there is no drive ${unknown}; the drives are: ${source.drives.map(({ driveId }) => driveId.drive ?? 'one without a name').join(', ')}`,
     );
-  const drives = source.drives.filter((drive) => names?.some((name) => isCalled(name, drive)) ?? true);
-  return { ...source, drives, leftOut: source.drives.filter((drive) => !drives.includes(drive)) };
+  return withOnly(source, (drive) => names?.some((name) => isCalled(name, drive)) ?? true);
 }

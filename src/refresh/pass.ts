@@ -1,7 +1,7 @@
 import { pathOfBytes } from '../formats/path-bytes.js';
 import { cacheBeneath } from '../host/cache-beneath.js';
 import type { Watcher } from '../model/progress.js';
-import type { MoveTimes, RefreshRun } from '../model/refresh.js';
+import type { RefreshRun } from '../model/refresh.js';
 import { formatBytes, formatTime, plural, SECOND_MS } from '../model/units.js';
 import { endOf } from '../probe/offsets.js';
 import { closeAll } from '../probe/sampling/references.js';
@@ -97,7 +97,6 @@ export class PassRunner {
         watcher: { ...watcher, signal: budget.signal } satisfies Watcher,
       },
       moves,
-      moveTimes: async (...question: Parameters<MoveTimes>): Promise<number[]> => moves?.timesOf(...question) ?? [],
     };
     const references = async (): Promise<YoungData['references']> =>
       (await this.#youngData().catch(() => undefined))?.references ?? [];

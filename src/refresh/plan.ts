@@ -30,7 +30,6 @@ export type Plan = Pick<
 export interface Planning {
   /** The daemon's lists of the folders that it watches. */
   listings: readonly Listing[];
-  moveTimes: MoveTimes;
   moves: MoveTable | undefined;
   /** The time that the run has left. The listing and the survey each take a share of it. */
   msLeft: number;
@@ -81,7 +80,8 @@ export async function planBySurvey(
   references: () => Promise<readonly Reference[]>,
   planning: Planning,
 ): Promise<Plan> {
-  const { listings, moveTimes, msLeft, watcher } = planning;
+  const { listings, moves, msLeft, watcher } = planning;
+  const moveTimes: MoveTimes = async (drive, blocks) => moves?.timesOf(drive, blocks) ?? [];
   const { dir, catalog, isComplete, isOneBatch } = catalogOfDaemon(job, listings) ?? (await list(job, planning));
   const unsurveyed = { stages: [stageOf(job.dir, true)] };
   if (isOneBatch || !holdsUserData(catalog)) return unsurveyed;

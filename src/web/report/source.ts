@@ -59,6 +59,14 @@ export function sourceOfSeries(readings: Iterable<Reading>, about: About): Repor
   };
 }
 
+export function withOnly(
+  source: ReportSource,
+  isChosen: (drive: ReportSource['drives'][number]) => boolean,
+): ReportSource {
+  const { drives } = source;
+  return { ...source, drives: drives.filter(isChosen), leftOut: drives.filter((drive) => !isChosen(drive)) };
+}
+
 /**
  * Readings from before the period still count for the baselines. A drive with no readings in the period is left out.
  */
